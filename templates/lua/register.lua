@@ -51,3 +51,11 @@ function finder.dissector(_, pinfo, tree)
 end
 
 register_postdissector(finder)
+
+-- Each call leaves three objects with finalizers. By default Lua 5.4 falls behind them, so memory grows
+-- with the capture, and older releases free a few on every frame, which is slower than freeing many at once.
+if _VERSION >= "Lua 5.4" then
+  collectgarbage("generational")
+else
+  collectgarbage("setstepmul", 100000)
+end

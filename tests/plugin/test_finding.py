@@ -9,7 +9,7 @@ import pytest
 from support import nas_frames as build
 from support.nas_frames import RAW_IP, eps, exported, five_gs, ngap, s1ap, write_capture
 from support.places import LAB, PUBLIC, SAMPLES, needs_shared
-from support.tshark import SRSRAN_OPTIONS, tshark_fields, tshark_output
+from support.tshark import PLUGIN, SRSRAN_OPTIONS, tshark_fields, tshark_output
 
 CLOSE, CLOSED = "0f800003040000", "0f81"
 LONG_CLOSE = "0f800006040000080001"
@@ -130,6 +130,15 @@ def test_ciphertext_without_its_security_mode_command(tmp_path):
 def test_a_ciphered_nas_container_is_no_message(tmp_path):
     service_request = "7e004c10" + "0007f4000000000001" + "710002" + CLOSED
     assert_found(tmp_path, [(exported("ngap", ngap(five_gs(service_request, 1))), [])])
+
+
+def test_user_data_does_not_grow_luas_heap(tmp_path):
+    probed = tmp_path / "probed.lua"
+    probe = 'probe = Listener.new() function probe.draw() print((collectgarbage("count"))) end'
+    probed.write_text(PLUGIN.read_text() + probe)
+    capture = write_capture(tmp_path / "data.pcap", [build.udp(9, b"data")] * 60_000, RAW_IP)
+    kibibytes = float(tshark_output("-q", "-r", capture, plugin=probed))
+    assert 100 < kibibytes < 2048
 
 
 def links_in(capture, *arguments):
