@@ -109,4 +109,4 @@ def _blocks(file: str, progress: Progress | None = None) -> Iterator[pcapng.Bloc
         octets = Octets(stream, progress)
         start = octets.more(b"", len(pcapng.MAGIC))
         if start.startswith(pcapng.MAGIC):
-            yield from pcapng.blocks(octets, start)
+            yield from pcapng.Blocks(octets, start)

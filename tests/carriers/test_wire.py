@@ -1,14 +1,27 @@
 """The recorded S1 and NG runs, as other taps and other equipment would have saved them."""
 
 import itertools
+import math
 import random
 import struct
 import zlib
+from unittest import mock
 
 import dpkt
 import pytest
 
-from support.captures import MS, Record, assert_recorded, audit, pcap, rules, sample, snapped, wireshark_reads
+from support.captures import (
+    MS,
+    Record,
+    assert_recorded,
+    audit,
+    pcap,
+    rules,
+    sample,
+    snapped,
+    wireshark_reads,
+    words,
+)
 from support.wire_dress import (
     CORE,
     STATION,
@@ -30,6 +43,8 @@ from support.wire_dress import (
     udp,
     values_named,
 )
+from tcaudit.carriers.wire import packets
+from tcaudit.carriers.wire.packets import Packets
 from tcaudit.pipeline import Listeners
 
 LTE, NR = "lte-a-pass.wire", "nr-a-pass.wire"
@@ -428,9 +443,52 @@ def test_a_snap_length_is_inconclusive(name, length):
     assert audit(pcap(1, snapped(sample(name)[1], length))).verdict == "inconclusive"
 
 
+def audit_on_both_paths(capture):
+    """The result and the pairs, which must not depend on the hot path, and how many frames took that."""
+    outcomes, careful = [], []
+    for probation in (packets._PROBATION, math.inf):
+        pairs = []
+        with (
+            mock.patch.object(packets, "_PROBATION", probation),
+            mock.patch.object(Packets, "_read_one", autospec=True, side_effect=Packets._read_one) as read_one,
+        ):
+            outcomes.append((audit(capture, listeners=Listeners(pair=pairs.append)), pairs))
+        careful.append(read_one.call_count)
+    assert outcomes[0] == outcomes[1]
+    return *outcomes[0], careful[1] - careful[0]
+
+
+@BOTH
+@pytest.mark.parametrize("layer", [layer for layer in LINK_LAYERS if layer not in ("FCS", "padding")])
+def test_the_hot_path_serves_each_link_layer(name, layer):
+    link_type, dress = LINK_LAYERS[layer]
+    records = Dress(is_nr(name)).records(repeated(items_of(name), 12))
+    result, _, quick = audit_on_both_paths(
+        pcap(link_type, [Record(one.time, dress(one.data)) for one in records])
+    )
+    assert_recorded(result, name, sdus_times=12)
+    assert quick > result.seen.sdus / 2
+
+
+@BOTH
+@pytest.mark.parametrize("lost", [None, 60])
+def test_the_hot_path_follows_sequence_numbers_round_their_end(name, lost):
+    class Numbering(Dress):
+        def datagrams(self, item):
+            count = next(self.tsns[item.down, item.teid])
+            return [] if count == lost and not item.down else [udp(2152, gtpu(item, count - 50 & 0xFFFF))]
+
+    result, _, quick = audit_on_both_paths(Numbering(is_nr(name)).capture(repeated(items_of(name), 12)))
+    assert quick > result.seen.sdus / 2
+    if lost:
+        assert (result.verdict, "skips 1 packet" in words(result)) == ("inconclusive", True)
+    else:
+        assert_recorded(result, name, sdus_times=12)
+
+
 @BOTH
 def test_the_hot_path_agrees_with_the_general_path_and_dpkt(name):
-    """Raw IP never takes the hot path. Past each tunnel's first packets, some frames are unusual."""
+    """Past each tunnel's first packets, some frames are unusual."""
     chance = random.Random(1)
 
     class Mixed(Dress):
@@ -446,12 +504,10 @@ def test_the_hot_path_agrees_with_the_general_path_and_dpkt(name):
     frames = [
         Record(time, ethernet(packet) + bytes(chance.choice([0] * 8 + [4]))) for time, packet, _ in records
     ]
-    pairs = [], []
-    quick = audit(pcap(1, frames), listeners=Listeners(pair=pairs[0].append))
-    assert quick == audit(pcap(101, records), listeners=Listeners(pair=pairs[1].append))
-    assert pairs[0] == pairs[1]
-    assert_recorded(quick, name, sdus_times=12)
-    for pair in pairs[0]:
+    result, pairs, quick = audit_on_both_paths(pcap(1, frames))
+    assert_recorded(result, name, sdus_times=12)
+    assert quick > 0
+    for pair in pairs:
         gtp = dpkt.ethernet.Ethernet(frames[pair.dl_frame - 1].data).data.data.data
         headers = 8 if gtp[0] == 0x30 else 12 + 4 * ((gtp[11] == 0x40) + is_nr(name))
         assert pair.dl_size == len(gtp) - headers

@@ -16,6 +16,8 @@ MAX_INTERFACES = 65_536
 _SHORTEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
 _TIME_RESOLUTION, _TIME_OFFSET = 9, 14
 _BATCH_FRAMES = 512
+# The length that ends one block, and the fixed part of an enhanced packet block after it.
+_WITH_TRAILER_BEFORE = {order: Struct(order + "8I") for order in "<>"}
 
 Block = tuple[str, int, bytes, int, int, int]  # byte order, type, buffer, start, end, offset of the buffer
 
@@ -29,39 +31,44 @@ class _Source:
     offset: int
 
 
-def blocks(octets: Octets, buffer: bytes) -> Iterator[Block | Damage]:
-    """Each whole block, as a place in a buffer."""
-    order, offset, position = "<", 0, 0
-    unpack = Struct("<II").unpack_from
-    while True:
-        if position + 12 > len(buffer):
-            buffer, offset, position = octets.more(buffer[position:], 12), offset + position, 0
-            if len(buffer) < 12:
-                if buffer or octets.failure:
+class Blocks:
+    """Each whole block, as a place in a buffer. A reader that takes further blocks moves `position` on."""
+
+    def __init__(self, octets: Octets, first_chunk: bytes) -> None:
+        self.position = 0
+        self._octets = octets
+        self._first_chunk = first_chunk
+
+    def __iter__(self) -> Iterator[Block | Damage]:
+        octets, buffer = self._octets, self._first_chunk
+        order, offset = "<", 0
+        while True:
+            start = self.position
+            if start + 12 > len(buffer):
+                buffer, offset, start = octets.more(buffer[start:], 12), offset + start, 0
+                if len(buffer) < 12:
+                    if buffer or octets.failure:
+                        yield Damage(offset, octets.failure or "it ends inside a block")
+                    return
+            if buffer.startswith(MAGIC, start):
+                order = BYTE_ORDERS.get(buffer[start + 8 : start + 12], "")
+                if not order:
+                    yield Damage(offset + start, "a section header has no byte-order mark")
+                    return
+            kind, length = unpack_from(order + "II", buffer, start)
+            if length & 3 or not _SHORTEST.get(kind, 12) <= length <= MAX_RECORD_OCTETS:
+                yield Damage(offset + start, f"a block claims {length} octets (limit {MAX_RECORD_OCTETS})")
+                return
+            if start + length > len(buffer):
+                buffer, offset, start = octets.more(buffer[start:], length), offset + start, 0
+                if len(buffer) < length:
                     yield Damage(offset, octets.failure or "it ends inside a block")
+                    return
+            end = self.position = start + length
+            if buffer[end - 4 : end] != buffer[start + 4 : start + 8]:
+                yield Damage(offset + start, "a block's two lengths differ")
                 return
-        kind, length = unpack(buffer, position)
-        if kind == SECTION:
-            order = BYTE_ORDERS.get(buffer[position + 8 : position + 12], "")
-            if not order:
-                yield Damage(offset + position, "a section header has no byte-order mark")
-                return
-            unpack = Struct(order + "II").unpack_from
-            kind, length = unpack(buffer, position)
-        if length & 3 or not _SHORTEST.get(kind, 12) <= length <= MAX_RECORD_OCTETS:
-            yield Damage(offset + position, f"a block claims {length} octets (limit {MAX_RECORD_OCTETS})")
-            return
-        if position + length > len(buffer):
-            buffer, offset, position = octets.more(buffer[position:], length), offset + position, 0
-            if len(buffer) < length:
-                yield Damage(offset, octets.failure or "it ends inside a block")
-                return
-        end = position + length
-        if buffer[end - 4 : end] != buffer[position + 4 : position + 8]:
-            yield Damage(offset + position, "a block's two lengths differ")
-            return
-        yield order, kind, buffer, position, end, offset
-        position = end
+            yield order, kind, buffer, start, end, offset
 
 
 def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
@@ -69,14 +76,14 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
     nowhere = Interface(NO_PACKET)
     frames = Frames(nowhere, 1)
     number, time, damage = 1, 0, None
-    enhanced = Struct("<IIIII").unpack_from
-    for block in blocks(octets, first_chunk):
+    blocks = Blocks(octets, first_chunk)
+    for block in blocks:
         if isinstance(block, Damage):
             damage = block
             break
         order, kind, buffer, start, end, offset = block
         if kind in (ENHANCED_PACKET, OLD_PACKET):
-            index, high, low, length, original = enhanced(buffer, start + 8)
+            index, high, low, length, original = unpack_from(order + "5I", buffer, start + 8)
             if kind == OLD_PACKET:
                 index = unpack_from(order + "H", buffer, start + 8)[0]
             if index >= len(sources) or start + 32 + length > end:
@@ -98,7 +105,7 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
             interface, packet, length, original = nowhere, b"", 0, 0
         else:
             if kind == SECTION:
-                sources, enhanced = [], Struct(order + "IIIII").unpack_from
+                sources = []
             elif kind == INTERFACE and len(sources) < MAX_INTERFACES:
                 sources.append(_source(order, buffer[start + 8 : end - 4], len(sources)))
             continue
@@ -110,11 +117,34 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
             frames.cut[number] = original - length
         frames.times.append(time)
         frames.packets.append(packet)
-        number += 1
+        if kind == ENHANCED_PACKET:
+            blocks.position = _add_like_packets(frames, source, order, buffer, end)
+        number, time = frames.first + len(frames.times), frames.times[-1]
     if frames.times:
         yield frames
     if damage:
         yield damage
+
+
+def _add_like_packets(frames: Frames, source: _Source, order: str, buffer: bytes, start: int) -> int:
+    """The hot path: the whole, uncut packets that follow on the same interface. Returns where they end."""
+    tick, fraction = divmod(1_000_000_000, source.ticks_a_second)
+    unpack, own_index, offset = _WITH_TRAILER_BEFORE[order].unpack_from, source.interface.index, source.offset
+    add_time, add_packet, last = frames.times.append, frames.packets.append, len(buffer) - 28
+    if fraction or start > last:
+        return start
+    _, kind, size, index, high, low, length, original = unpack(buffer, start - 4)
+    while kind == ENHANCED_PACKET and index == own_index and length == original and length + 32 <= size:
+        end, time, packet_end = start + size, (high << 32 | low) * tick + offset, start + 28 + length
+        if size & 3 or end > last:
+            break
+        trailer, kind, size, index, high, low, length, original = unpack(buffer, end - 4)
+        if trailer != end - start:
+            break
+        add_time(time)
+        add_packet(buffer[start + 28 : packet_end])
+        start = end
+    return start
 
 
 def options(order: str, data: bytes) -> Iterator[tuple[int, bytes]]:

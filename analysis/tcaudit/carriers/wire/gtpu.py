@@ -12,7 +12,10 @@ from tcgen.text import counted
 
 PORT = 2152
 T_PDU = 255
+HEADER_OCTETS, USUAL_OPTIONS_OCTETS = 8, 8
 _HEADER = Struct("!BBHI")
+_NUMBERED, _EXTENDED, _NUMBERED_AND_EXTENDED = 0x32FF, 0x34FF, 0x36FF  # the first two octets of a T-PDU
+_LONE_CONTAINER = b"\x85\x01"
 _OPTIONAL_FIELDS, _EXTENSION, _SEQUENCE = 0x07, 0x04, 0x02
 _PDU_SESSION_CONTAINER, _DOWNLINK_PDU = 0x85, 0
 _SIGNALLING = (1, 2, 26, 31, 253, 254)  # echo, error indication, supported headers, tunnel status, end marker
@@ -37,6 +40,26 @@ class Tunnel:
     ip_id_varies: bool = False
     sequence: int | None = None
     sequence_frame: int = 0
+
+    def after_usual_options(self, kind: int, packet: bytes, at: int, frame: int, time: int) -> Sdu | None:
+        """For the hot path: the next sequence number, a lone PDU session container, or both."""
+        if kind == _NUMBERED:
+            bearer, flow, start = self.bearer, None, at + 4
+        elif (
+            kind in (_EXTENDED, _NUMBERED_AND_EXTENDED)
+            and packet[at + 3 : at + 5] == _LONE_CONTAINER
+            and not packet[at + 7]
+        ):
+            flow, start = packet[at + 6] & 0x3F, at + 8
+            bearer = self.flows.get(flow, self.bearer)
+        else:
+            return None
+        if kind != _EXTENDED:
+            sequence = packet[at] << 8 | packet[at + 1]
+            if (sequence - 1) & 0xFFFF != self.sequence:
+                return None
+            self.sequence, self.sequence_frame = sequence, frame
+        return tuple.__new__(Sdu, (bearer, self.downlink, packet[start:], frame, time, flow))
 
 
 class Gtpu:
@@ -63,7 +86,7 @@ class Gtpu:
 
     def receive(self, destination: bytes, packet: bytes, ip_id: int, place: object, *, cut: bool) -> bool:
         """False for user data that belongs to no known tunnel."""
-        if len(packet) < _HEADER.size:
+        if len(packet) < HEADER_OCTETS:
             raise MalformedError("GTP-U header")
         flags, kind, length, teid = _HEADER.unpack_from(packet)
         if flags >> 4 != 3:
@@ -97,7 +120,7 @@ class Gtpu:
         tunnel.packets, tunnel.last_ip_id, tunnel.last_packet = tunnel.packets + 1, ip_id, packet
         if self._duplicates.is_copy((ip_id, destination, packet), tap.time, place, id_proves_within):
             return
-        end = _HEADER.size + length
+        end = HEADER_OCTETS + length
         if length == len(packet) and not cut:  # OpenAirInterface's UPF counts the header too
             end = length
         if end > len(packet):
@@ -157,7 +180,7 @@ class Gtpu:
 def _payload_start(packet: bytes, flags: int, end: int) -> tuple[int, int | None]:
     """Where the SDU starts, and its QoS flow if a PDU session container gives one."""
     if not flags & _OPTIONAL_FIELDS:
-        return 8, None
+        return HEADER_OCTETS, None
     position, flow = 12, None
     if position > end:
         raise MalformedError("GTP-U header")

@@ -1,6 +1,8 @@
 """Link layers, IP and UDP: finds the SCTP, the GTP-U and the logged radio frames in a packet."""
 
+import re
 from collections.abc import Callable
+from functools import cache
 from struct import Struct
 
 import dpkt
@@ -24,7 +26,8 @@ LINK_LAYERS: dict[int, tuple[int | None, int]] = {
     **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
 }
 _VLAN_TAGS = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
-_IP_TYPES = {b"\x08\x00": 4, b"\x86\xdd": 6}  # EtherType -> version
+_IPV4_TYPE = b"\x08\x00"
+_IP_TYPES = {_IPV4_TYPE: 4, b"\x86\xdd": 6}  # EtherType -> version
 _UDP, _SCTP = 17, 132
 _IPV6_EXTENSIONS = (0, 43, 44, 60)
 _PROTOCOL_NAMES = {1: "ICMP", 2: "IGMP", 6: "TCP", 50: "IPsec ESP", 58: "ICMPv6"}
@@ -32,11 +35,8 @@ _IPV4 = Struct("!BxHHHxB2x4s4s")
 _IPV6 = Struct("!4xHBx16s16s")
 _UDP_HEADER = Struct("!HHH")
 
-# Ethernet, IPv4 without options, UDP and GTP-U in one unpack: nearly every frame of a long capture.
-_COMMON = Struct("!12x3s3xHHxB6x4s2xH4xHHI")
-_COMMON_START = b"\x08\x00\x45"
-_PLAIN_T_PDU, _EXTENDED_T_PDU = 0x30FF, 0x34FF
-_LONE_CONTAINER = b"\x85\x01"
+_TAGGING = re.compile(b"(?:(?:%b)..){0,2}" % b"|".join(_VLAN_TAGS), re.DOTALL)
+_PLAIN_T_PDU = 0x30FF
 _PROBATION = 32  # packets of each tunnel that take the careful path, where a tap's copies come to light
 
 # both addresses, ports, payload, octets cut -> whether it was understood
@@ -57,41 +57,42 @@ class Packets:
         self._cut = 0
 
     def read(self, frames: Frames) -> None:
-        if frames.interface.link_type == ETHERNET and not frames.cut:
-            self._read_ethernet(frames)
-        else:
+        if frames.cut:
             for number, time, packet in frames:
                 self._read_one(frames, number, time, packet)
+        else:
+            self._read_whole(frames)
 
-    def _read_ethernet(self, frames: Frames) -> None:
+    def _read_whole(self, frames: Frames) -> None:
         """The hot path. Whatever is in any way unusual goes to `_read_one`, which defines the behaviour."""
-        unpack, tunnel_at = _COMMON.unpack_from, self._gtpu.tunnels.get
+        ipv4_mark, headers = _usual_headers(frames.interface.link_type, frames.packets[-1])
+        unpack, body, tunnel_at = headers.unpack_from, headers.size, self._gtpu.tunnels.get
         emit, new = self._tap.emit, tuple.__new__
         quick = not self._duplicates.found
         for number, time, packet in frames:
-            if quick and (size := len(packet)) > 58:
-                start, ip_id, fragment, protocol, address, port, kind, length, teid = unpack(packet)
+            if quick and (size := len(packet) - body) > gtpu.USUAL_OPTIONS_OCTETS:
+                mark, first, ip_id, fragment, protocol, address, port, kind, length, teid = unpack(packet)
                 tunnel = tunnel_at((address, teid))
                 if (
                     tunnel is not None
                     and tunnel.packets >= _PROBATION
-                    and length + 50 == size
+                    and length == size
                     and port == 2152
                     and protocol == 17
-                    and start == _COMMON_START
+                    and first == 0x45
+                    and mark == ipv4_mark
                     and not fragment & 0x3FFF
                 ):
                     if tunnel.ip_id_varies:
-                        if ip_id == tunnel.last_ip_id and ip_id and tunnel.last_packet.endswith(packet[42:]):
+                        repeated = ip_id == tunnel.last_ip_id and ip_id
+                        if repeated and tunnel.last_packet.endswith(packet[body - gtpu.HEADER_OCTETS :]):
                             continue
                         tunnel.last_ip_id, tunnel.last_packet = ip_id, packet
                     if kind == _PLAIN_T_PDU:
-                        emit(new(Sdu, (tunnel.bearer, tunnel.downlink, packet[50:], number, time, None)))
+                        emit(new(Sdu, (tunnel.bearer, tunnel.downlink, packet[body:], number, time, None)))
                         continue
-                    if kind == _EXTENDED_T_PDU and packet[53:55] == _LONE_CONTAINER and not packet[57]:
-                        flow = packet[56] & 0x3F
-                        bearer = tunnel.flows.get(flow, tunnel.bearer)
-                        emit(new(Sdu, (bearer, tunnel.downlink, packet[58:], number, time, flow)))
+                    if sdu := tunnel.after_usual_options(kind, packet, body, number, time):
+                        emit(sdu)
                         continue
             self._read_one(frames, number, time, packet)
             quick = not self._duplicates.found
@@ -171,6 +172,23 @@ class Packets:
         if self._duplicates.is_copy((ip_id, destination, payload), self._tap.time, self._place, BACK_TO_BACK):
             return True
         return self._udp(source + destination, (source_port, port), payload, self._cut)
+
+
+def _usual_headers(link_type: int, sample: bytes) -> tuple[bytes, Struct]:
+    """For packets tagged like `sample`: the link layer's mark of IPv4, and all headers up to the SDU."""
+    type_at, start = LINK_LAYERS[link_type]
+    if type_at is None:
+        return b"", _headers(0, 0, start)
+    tagging = _TAGGING.match(sample, type_at) if type_at + len(_IPV4_TYPE) == start else None
+    tags = tagging[0] if tagging else b""
+    mark = tags + _IPV4_TYPE
+    return mark, _headers(type_at, len(mark), start + len(tags))
+
+
+@cache
+def _headers(mark_at: int, mark_octets: int, ip_at: int) -> Struct:
+    """The link layer, IPv4 without options, UDP and GTP-U: nearly every frame of a long capture."""
+    return Struct(f"!{mark_at}x{mark_octets}s{ip_at - mark_at - mark_octets}x B3xHHxB6x4s 2xH4x HHI")
 
 
 def _after_extensions(packet: bytes, protocol: int) -> tuple[int, int, int, int, bool]:
