@@ -75,6 +75,7 @@ def step(radio, bearers, chance):
         lambda: radio.command("0f82"),
         lambda: radio.nas("dl", pick(COMMANDS)),
         lambda: radio.nas(pick(["ul", None]), pick(REPLIES)),
+        lambda: radio.swap_frames(max(since, len(radio.events) - 8), -1),
         lambda: radio.wait(pick([0.3, 1, 6, -2])),
         lambda: radio.add(events.Bearers, tuple(chance.sample(bearers, since % 4)), flag),
         lambda: radio.add(events.Sessions, sessions, flag),

@@ -204,6 +204,13 @@ def test_a_loop_whose_packets_are_all_damaged_does_not_pass():
     assert radio.audit().verdict == "inconclusive"
 
 
+def test_a_damaged_packet_between_closings_that_were_logged_out_of_order():
+    radio = Radio()
+    radio.bearers(radio.drb(1)).command(mode_a()).command("0f82").add(events.DamagedPacket).command(mode_a())
+    result = radio.swap_frames(-7, -2).command("0f82").audit()
+    assert ([loop.mode for loop in result.loops], result.errors) == (["A", "A"], ())
+
+
 def test_the_loop_survives_a_handover_that_loses_what_is_in_flight():
     radio = Radio()
     drb = radio.drb(1)

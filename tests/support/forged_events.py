@@ -1,5 +1,7 @@
 """Events straight into the rules, for what only the air interface shows."""
 
+from dataclasses import replace
+
 from support.forge import schema
 from tcaudit import events
 from tcaudit.result import Seen
@@ -53,6 +55,14 @@ class Radio:
 
     def echo(self, bearer, sent, returned):
         return self.sdu(bearer, True, sent).sdu(bearer, False, returned)
+
+    def swap_frames(self, first, second):
+        """Two events were logged in each other's place, and RLC put them back in order."""
+        pair = self.events[first], self.events[second]
+        for index, event, other in zip((first, second), pair, reversed(pair), strict=True):
+            change = events.Sdu._replace if isinstance(event, events.Sdu) else replace
+            self.events[index] = change(event, frame=other.frame, time=other.time)
+        return self
 
     def audit(self, **options):
         auditor = Auditor(schema(), load_settings(None, options))

@@ -25,7 +25,7 @@ def weigh_damage(model: UeModel, shared: Shared, last_frame: int) -> None:
         count = bisect_right(damaged, end) - start
         if len(damaged) >= MAX_DAMAGED_PACKETS and end > damaged[-1]:  # the rest were not kept
             count, start = last_frame, min(start, len(damaged) - 1)
-        if not count:
+        if count <= 0:  # RLC may deliver a CLOSE after one that the log holds later
             continue
         withdrawn = [model.ledger.withdraw(rule, record, count) for rule in _EXCUSED_BY_DAMAGE]
         unseen = not record.dl_sdus and damaged[start] <= (record.end[0] if record.end else end)
