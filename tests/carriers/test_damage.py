@@ -1,7 +1,6 @@
 """Cut, damaged and hostile files: no traceback, no false accusation, and bounded memory."""
 
 import gzip
-import importlib.util
 import random
 import struct
 import subprocess
@@ -10,10 +9,11 @@ import zlib
 
 import pytest
 
+from mutation import mutate_frames
 from support.captures import Pcapng, Record, audit, path_of, pcap, rules, sample, words
 from support.nas_frames import s1ap
-from support.places import ROOT
 from support.wire_dress import CORE, SCTP, STATION, UDP, data_chunk, ipv4, udp
+from targets import TARGETS
 from tcaudit.capture.reader import UnreadableCaptureError
 from tcaudit.carriers.nas import directory
 
@@ -130,19 +130,9 @@ def test_a_flipped_header_octet_never_fails(name):
     assert failing == []
 
 
-def fuzz_targets():
-    specification = importlib.util.spec_from_file_location("targets", ROOT / "fuzz" / "targets.py")
-    module = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(module)
-    return module
-
-
-FUZZ = fuzz_targets()
-
-
-@pytest.mark.parametrize("name", FUZZ.TARGETS)
+@pytest.mark.parametrize("name", TARGETS)
 def test_seeded_mutations_raise_nothing(name):
-    target, chance = FUZZ.TARGETS[name], random.Random(name)
+    target, chance = TARGETS[name], random.Random(name)
 
     def mutate(data):
         data = bytearray(data or b"\0")
@@ -154,7 +144,7 @@ def test_seeded_mutations_raise_nothing(name):
     for _ in range(25):
         data = chance.choice(seeds)
         for _ in range(4 if target.aim else 1):
-            data = FUZZ.mutate_frames(data, target.aim, mutate, chance) if target.aim else mutate(data)
+            data = mutate_frames(data, target.aim, mutate, chance) if target.aim else mutate(data)
         result = target.run(data)
         assert result is None or result.verdict in ("pass", "fail", "inconclusive")
 
