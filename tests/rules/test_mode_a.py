@@ -6,6 +6,7 @@ from support.forge import ip_packet, mode_a
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
 from tcaudit import events
+from tcaudit.rules.shared import KEPT
 
 
 def rules(result):
@@ -188,8 +189,10 @@ def test_a_sequence_gap_takes_the_blame_from_the_ue(downlink, gap, verdict):
     assert radio.wait(1).command("0f82").audit().verdict == verdict
 
 
+@pytest.mark.parametrize("loops_listed", [0, 1])
 @pytest.mark.parametrize(("damaged", "verdict"), [(0, "fail"), (1, "fail"), (2, "inconclusive")])
-def test_damaged_packets_excuse_as_many_lost_sdus(damaged, verdict):
+def test_damaged_packets_excuse_as_many_lost_sdus(damaged, verdict, loops_listed, monkeypatch):
+    monkeypatch.setitem(KEPT, "loops", loops_listed)
     radio = Radio()
     drb = radio.drb(1)
     radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).sdu(drb, True, OTHER)

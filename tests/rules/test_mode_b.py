@@ -138,6 +138,28 @@ def test_a_clock_step_under_the_timer_is_inconclusive(step):
     assert (result.verdict, result.checks["loopback"]) == ("inconclusive", "inconclusive")
 
 
+@pytest.mark.parametrize("later_jumps", [0, 3000])
+@pytest.mark.parametrize("under_the_timer", [False, True])
+def test_later_clock_jumps_do_not_hide_one_under_the_timer(under_the_timer, later_jumps):
+    radio = Radio()
+    drb = radio.drb(1)
+    radio.bearers(drb).command(mode_b(5)).wait(1).sdu(drb, True, PACKET)
+    if under_the_timer:
+        radio.add(events.ClockJump, -4 * events.SECOND)
+    radio.wait(1).sdu(drb, False, PACKET)
+    for _ in range(later_jumps):
+        radio.add(events.ClockJump, 0)
+    assert radio.command("0f82").audit().verdict == ("inconclusive" if under_the_timer else "fail")
+
+
+def test_a_clock_that_jumped_past_counting_is_not_trusted(monkeypatch):
+    monkeypatch.setattr("tcaudit.rules.shared.MAX_CLOCK_JUMPS", 2)
+    radio = Radio().add(events.ClockJump, 0).add(events.ClockJump, 0)
+    drb = radio.drb(1)
+    radio.bearers(drb).command(mode_b(5)).wait(1).sdu(drb, True, PACKET).add(events.ClockJump, 0)
+    assert radio.sdu(drb, False, PACKET).command("0f82").audit().verdict == "inconclusive"
+
+
 @pytest.mark.parametrize(("flow", "expected"), [(2, []), (None, []), (1, ["mode-b-bearer"])])
 def test_qos_rules_choose_the_uplink_flow(flow, expected):
     phone = attached(nr=True, bearer=False).default_bearer(second_flow_port=5001).command(mode_b(0)).wait(0.5)

@@ -82,7 +82,7 @@ class Auditor:
             if len(shared.damaged) < MAX_DAMAGED_PACKETS:
                 insort(shared.damaged, event.frame)  # a lost fragment shows late
         elif isinstance(event, events.ClockJump):
-            shared.clock_jumps.append(event.frame)
+            shared.note_clock_jump(event.frame)
             self.ledger.report(None, visibility.clock_jump(event))
         elif isinstance(event, events.Truncated):
             self.finish(event.frame, event.time)

@@ -8,6 +8,7 @@ from tcaudit.result import Finding
 from tcaudit.rules import visibility
 from tcaudit.rules.delay_timer import MODE_B_EARLY, MODE_B_LATE
 from tcaudit.rules.ledger import MAX_RELATED_FRAMES, Note
+from tcaudit.rules.record import LoopRecord
 from tcaudit.rules.sdu_rules import SDU_MISSING, SDU_UNEXPECTED
 from tcaudit.rules.shared import MAX_DAMAGED_PACKETS, Shared
 from tcaudit.rules.size_choice import BEARER_INFERRED
@@ -18,7 +19,9 @@ _EXCUSED_BY_DAMAGE = (SDU_MISSING, SDU_UNEXPECTED, MODE_B_EARLY, MODE_B_LATE)
 
 def weigh_damage(model: UeModel, shared: Shared, last_frame: int) -> None:
     """A damaged packet could be any UE's SDU. A lost fragment shows late, so count up to the next CLOSE."""
-    records, damaged = model.loops.records, shared.damaged
+    with_findings = (note.loop for note in model.ledger.notes.values() if isinstance(note.loop, LoopRecord))
+    records = list(dict.fromkeys([*model.loops.records, *with_findings]))  # also those that are not listed
+    damaged = shared.damaged
     for record, following in zip(records, [*records[1:], None], strict=False):
         close, end = record.close.event, following.close.event.frame if following else last_frame
         start = bisect_left(damaged, close.frame)

@@ -1,6 +1,7 @@
 """What the models of all UEs in a capture share: settings, limits, and what belongs to no one UE."""
 
 from array import array
+from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable
 
@@ -12,6 +13,7 @@ from tcaudit.settings import Settings
 KEPT = {"findings": 20_000, "messages": 100_000, "loops": 20_000, "steps": 20_000, "samples": 20_000}
 MAX_WAITING_OCTETS = 16 * 1024 * 1024  # of SDUs that await their return, over all loops
 MAX_DAMAGED_PACKETS = 100_000
+MAX_CLOCK_JUMPS = 100_000
 
 
 class Shared:
@@ -24,7 +26,7 @@ class Shared:
         self.running_loops = 0
         self.untied = 0
         self.damaged = array("q")  # frames
-        self.clock_jumps: deque[int] = deque(maxlen=1024)  # frames
+        self._clock_jumps = array("q")  # frames
         self.multicast_channels: int | None = None
         self.multicast_sdus: Counter[int] = Counter()
         self.multicast_recent: deque[tuple[int, int]] = deque(maxlen=1024)  # time, channel
@@ -41,9 +43,16 @@ class Shared:
         self.omitted[kind] += 1
         return False
 
+    def note_clock_jump(self, frame: int) -> None:
+        if len(self._clock_jumps) < MAX_CLOCK_JUMPS:
+            self._clock_jumps.append(frame)
+
     def clock_jumped(self, after: int, through: int) -> bool:
-        """Between two frames."""
-        return any(after < frame <= through for frame in self.clock_jumps)
+        """Between two frames. A clock that has jumped too often to keep count is never trusted again."""
+        jumps = self._clock_jumps
+        if len(jumps) == MAX_CLOCK_JUMPS and through > jumps[-1]:
+            return True
+        return bisect_right(jumps, after) < bisect_right(jumps, through)
 
 
 def duration(nanoseconds: float) -> str:
