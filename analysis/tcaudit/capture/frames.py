@@ -7,6 +7,20 @@ MAX_RECORD_OCTETS = 16 * 1024 * 1024
 NO_PACKET = -1  # the link type of a record that has a frame number and holds no packet
 FILTERED = -2  # ... and of a frame in which Wireshark finds no protocol that we read
 EXPORTED_PDU = 252
+# srsRAN's use of the user link types, under the names that exported PDUs give the same content.
+USER_LINK_TYPES = {
+    147: "mac-lte-framed",
+    148: "nas-eps",
+    149: "udp",
+    150: "s1ap",
+    151: "nas-5gs",
+    152: "ngap",
+    153: "e1ap",
+    154: "f1ap",
+    155: "e2ap",
+    156: "gtp",
+    157: "mac-nr-framed",
+}
 
 
 @dataclass(frozen=True, slots=True)

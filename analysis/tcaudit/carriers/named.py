@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from tcaudit.capture.frames import Frames
+from tcaudit.capture.frames import USER_LINK_TYPES, Frames
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.core.protocols import BARE_PROTOCOLS, CoreProtocols
 from tcaudit.carriers.exported import ExportedPdu, read_exported
@@ -16,20 +16,6 @@ from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.packets import Packets
 from tcaudit.carriers.wire.sctp import Association
 
-# srsRAN's use of the user link types, under the names that exported PDUs give the same content.
-USER_LINK_TYPES = {
-    147: "mac-lte-framed",
-    148: "nas-eps",
-    149: "udp",
-    150: "s1ap",
-    151: "nas-5gs",
-    152: "ngap",
-    153: "e1ap",
-    154: "f1ap",
-    155: "e2ap",
-    156: "gtp",
-    157: "mac-nr-framed",
-}
 _RRC_NAME = re.compile(r"(lte|nr)[-_]rrc[._](dl|ul)[._](dcch|ccch)1?([._]nb)?")
 _UMTS_NAME = re.compile(r"rrc\.(dl|ul)\.dcch")
 _UDP_HEADER = 8

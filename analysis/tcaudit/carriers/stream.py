@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from tcaudit.capture.frames import EXPORTED_PDU, FILTERED, NO_PACKET, Damage, Frames, Reading
+from tcaudit.capture.frames import EXPORTED_PDU, FILTERED, NO_PACKET, USER_LINK_TYPES, Damage, Frames, Reading
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.core.protocols import CoreProtocols
 from tcaudit.carriers.logs import Logs
-from tcaudit.carriers.named import USER_LINK_TYPES, NamedMessages
+from tcaudit.carriers.named import NamedMessages
 from tcaudit.carriers.nas.layer import NasLayer, Sightings
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.duplicates import Duplicates

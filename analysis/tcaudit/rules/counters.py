@@ -74,11 +74,9 @@ class Counting:
         return self._close.decoded.fields.get("communication") == "transmit"
 
     def report_of(self, response: Control) -> None:
-        payload = response.event.payload
-        if len(payload) != 6 or self._close.mode not in ("C", "F", "3"):
-            return
         count = next((value for value in response.decoded.fields.values() if isinstance(value, int)), None)
-        count = int.from_bytes(payload[2:]) if count is None else count
+        if count is None or len(response.event.payload) != 6 or self._close.mode not in ("C", "F", "3"):
+            return
         if self._last:
             self.checked = True
             if count < self._last[0]:

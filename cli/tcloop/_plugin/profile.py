@@ -1,20 +1,12 @@
 """The files of the Wireshark profile that opens srsRAN's captures."""
 
+from tcaudit.capture.frames import USER_LINK_TYPES
 from tcgen.builtin import PREFIX
 
 PROFILE_NAME = "tcloop"
 
 _FIRST_USER_DLT = 147
-_DISSECTOR_BY_DLT = {
-    147: "mac-lte-framed",
-    148: "nas-eps",
-    149: "udp",
-    150: "s1ap",
-    151: "nas-5gs",
-    152: "ngap",
-    154: "f1ap",
-    156: "gtp",
-}
+_NOT_IN_EVERY_RELEASE = ("e2ap", "mac-nr-framed")
 _HEURISTICS = ("mac_lte_udp", "mac_nr_udp", "rlc_lte_udp", "rlc_nr_udp", "pdcp_lte_udp", "pdcp_nr_udp")
 _USER_DATA = "gtp.message == 255 || rlc-lte.channel-type == 5 || rlc-nr.bearer-type == 5"
 
@@ -38,7 +30,8 @@ def profile_files() -> dict[str, str]:
     lines = {
         "user_dlts": [
             f'"User {dlt - _FIRST_USER_DLT} (DLT={dlt})","{dissector}","0","","0",""'
-            for dlt, dissector in _DISSECTOR_BY_DLT.items()
+            for dlt, dissector in USER_LINK_TYPES.items()
+            if dissector not in _NOT_IN_EVERY_RELEASE
         ],
         "heuristic_protos": [f"{name},1" for name in _HEURISTICS],
         "dfilter_buttons": [f'"TRUE","{label}","{shown}","{tooltip}"' for label, shown, tooltip in _BUTTONS],
