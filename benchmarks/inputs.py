@@ -3,7 +3,7 @@
 import random
 import struct
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tcaudit.capture.frames import Frames
@@ -17,7 +17,7 @@ from tcgen.loader import load_schema
 
 LAB_K, LAB_OPC = "00112233445566778899aabbccddeeff", "63bfa50ee6523365ff14c1f45f88737d"
 SECOND = 1_000_000_000
-ETHERNET, SRSRAN_MAC = 1, 149
+ETHERNET, SRSRAN_MAC, LINUX_COOKED_2 = 1, 149, 276
 _STEP = 500_000  # between frames
 _UPLINK_OCTETS = 128  # the samples close their loop with 1024 bits
 _STATION, _CORE = bytes([127, 0, 1, 1]), bytes([127, 0, 1, 100])
@@ -58,6 +58,9 @@ class Run:
         )
         return cls(path, records[:complete], records[complete : opening - 1], records[opening - 1 :])
 
+    def tunnel_header(self, downlink: bool) -> bytes:
+        return next(frame[:50] for _, frame in self.during if (frame[26:30] == _CORE) == downlink)
+
     def around(self, frames: Iterable[bytes]) -> Iterator[Record]:
         yield from self.before
         time = self.before[-1][0] + SECOND
@@ -81,9 +84,8 @@ def write(path: Path, link_type: int, records: Iterable[Record]) -> Path:
 def s1_loop(frames: int, ue: UeBehaviour = conforming, ues: int = 1) -> Iterator[Record]:
     """Each UE has a base station and a core of its own, and all loop at once."""
     run = Run.of("lte-a-zero-pad.wire.pcap")
-    templates = {frame[26:30] == _CORE: frame for _, frame in run.during}
     headers = [
-        [_as_ue(templates[downlink][:50], index) for downlink in (False, True)] for index in range(ues)
+        [_as_ue(run.tunnel_header(downlink), index) for downlink in (False, True)] for index in range(ues)
     ]
 
     def loop() -> Iterator[bytes]:
@@ -102,6 +104,21 @@ def s1_loop(frames: int, ue: UeBehaviour = conforming, ues: int = 1) -> Iterator
         )
 
     return Run(run.path, each_ue(run.before), [], each_ue(run.after)).around(loop())
+
+
+def cooked_s1_loop(frames: int) -> Iterator[Record]:
+    header = struct.pack("!HxxIHBB8x", 0x0800, 1, 772, 0, 6)
+    return ((time, header + frame[14:]) for time, frame in s1_loop(frames))
+
+
+def s1_mode_b(frames: int) -> Iterator[Record]:
+    run = Run.of("lte-b-pass.wire.pcap")
+    delayed, prompt = bytes.fromhex("0f800103"), bytes.fromhex("0f800100")
+    before = [(time, frame.replace(delayed, prompt)) for time, frame in run.before]
+    headers = run.tunnel_header(downlink=True), run.tunnel_header(downlink=False)
+    sdus = zip(range(frames // 2), _sdus(), strict=False)
+    loop = (_tunnelled(header, sdu, number) for number, sdu in sdus for header in headers)
+    return replace(run, before=before).around(loop)
 
 
 def repeated_mac(frames: int) -> Iterator[Record]:

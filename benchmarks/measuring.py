@@ -1,12 +1,17 @@
 """Runs a command, and takes its time and its peak memory."""
 
 import os
+import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+
+_SLICE_SECONDS = 0.05
 
 
 class Cost(NamedTuple):
@@ -14,21 +19,54 @@ class Cost(NamedTuple):
     mebibytes: float
 
 
-def cost_of(
-    command: Sequence[str | Path], expected: str, *, status: int = 0, home: Path | None = None
-) -> Cost:
+@dataclass(frozen=True)
+class Work:
     """The start of the output must hold `expected`, so that a run that did no work is never timed."""
-    environment = os.environ | ({"HOME": str(home)} if home else {})
-    with tempfile.TemporaryFile() as output:
+
+    command: Sequence[str | Path]
+    expected: str
+    status: int = 0
+    home: Path | None = None
+
+    def cost(self) -> Cost:
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL, env=environment)
-        _, ending, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(ending)
-        output.seek(0)
-        start = output.read(1 << 16).decode(errors="replace")
-    if process.returncode != status or expected not in start:
-        raise SystemExit(
-            f"{' '.join(map(str, command))}: status {process.returncode}, and output:\n{start[:2000]}"
-        )
-    return Cost(seconds, usage.ru_maxrss / 1024)
+        with self.running() as process:
+            _, ending, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(ending)
+            return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)
+
+    @contextmanager
+    def running(self) -> Iterator["subprocess.Popen[bytes]"]:
+        environment = os.environ | ({"HOME": str(self.home)} if self.home else {})
+        with tempfile.TemporaryFile() as output:
+            process = subprocess.Popen(
+                self.command, stdout=output, stderr=subprocess.DEVNULL, env=environment
+            )
+            try:
+                yield process
+            finally:
+                process.kill()
+            output.seek(0)
+            start = output.read(1 << 16).decode(errors="replace")
+        if process.returncode != self.status or self.expected not in start:
+            command = " ".join(map(str, self.command))
+            raise SystemExit(f"{command}: status {process.returncode}, and output:\n{start[:2000]}")
+
+
+def in_slices(works: Sequence[Work]) -> list[float]:
+    """The processor time of each. They take short turns, so the machine's changing speed hits all alike."""
+    seconds = [0.0] * len(works)
+    with ExitStack() as stack:
+        processes = [stack.enter_context(work.running()) for work in works]
+        for process in processes:
+            os.kill(process.pid, signal.SIGSTOP)
+        while waiting := [process for process in processes if process.returncode is None]:
+            for process in waiting:
+                os.kill(process.pid, signal.SIGCONT)
+                time.sleep(_SLICE_SECONDS)
+                os.kill(process.pid, signal.SIGSTOP)
+                ended, ending, usage = os.wait4(process.pid, os.WNOHANG)
+                if ended:
+                    process.returncode = os.waitstatus_to_exitcode(ending)
+                    seconds[processes.index(process)] = usage.ru_utime + usage.ru_stime
+    return seconds

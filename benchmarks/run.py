@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import ciphers
 import inputs
-from measuring import Cost, cost_of
+from measuring import Cost, Work, in_slices
 from tcgen.files import data_folder
 
 TCLOOP = str(Path(sys.executable).with_name("tcloop"))
@@ -46,8 +46,6 @@ with pyshark.FileCapture(sys.argv[1], keep_packets=False, eventloop=asyncio.new_
     print(sum("gtp" in packet for packet in capture), "tunnelled")
 """
 
-Work = Callable[[], Cost]
-
 
 class Ratio(NamedTuple):
     work: str
@@ -60,7 +58,7 @@ class Ratio(NamedTuple):
 
 def side_by_side(ours: Work, theirs: Work, turns: int) -> tuple[float, float]:
     """The best time of each, taken in turns so that both meet the same load."""
-    pairs = [(ours().seconds, theirs().seconds) for _ in range(turns)]
+    pairs = [(ours.cost().seconds, theirs.cost().seconds) for _ in range(turns)]
     return min(first for first, _ in pairs), min(second for _, second in pairs)
 
 
@@ -77,7 +75,7 @@ def faster(work: str, times: tuple[float, float], least: float) -> Ratio:
 
 
 def audit(path: Path, *options: str, verdict: str = "PASS") -> Work:
-    return partial(cost_of, [TCLOOP, "audit", path, *options], verdict, status=int(verdict == "FAIL"))
+    return Work([TCLOOP, "audit", path, *options], verdict, status=int(verdict == "FAIL"))
 
 
 def tshark(folder: Path, arguments: list[str | Path], expected: str, *, plugin: bool = False) -> Work:
@@ -88,7 +86,21 @@ def tshark(folder: Path, arguments: list[str | Path], expected: str, *, plugin: 
     if plugin:
         shutil.copy(data_folder("dissectors") / "nas_tc.lua", plugins)
     user = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"] if os.geteuid() == 0 else []
-    return partial(cost_of, [*user, "tshark", *arguments], expected, home=home)
+    return Work([*user, "tshark", *arguments], expected, home=home)
+
+
+def plugin_overhead(folder: Path, capture: Path) -> Ratio:
+    finding: list[str | Path] = ["-r", capture, "-c", "20", "-T", "fields", "-e", "nas_tc.msg_type"]
+    tshark(folder, finding, "0x84", plugin=True).cost()
+    both = [
+        tshark(folder, ["-r", capture, *S1_FIELDS], "0x00000001\t4500", plugin=flag) for flag in (True, False)
+    ]
+    _, middle, _ = sorted((in_slices(both) for _ in range(3)), key=lambda pair: pair[0] / pair[1])
+    slow, quick = middle
+    work = "tshark with the plugin, beside without"
+    return Ratio(
+        work, f"{slow:.2f} s", f"{quick:.2f} s", f"{slow / quick - 1:.1%} slower", "15%", slow / quick <= 1.15
+    )
 
 
 def ratios(folder: Path) -> Iterator[Ratio]:
@@ -99,27 +111,18 @@ def ratios(folder: Path) -> Iterator[Ratio]:
     yield faster("1,000,000 S1-U frames, beside tshark", side_by_side(audit(long), printing, 2), 5)
     numbers = tshark(folder, ["-r", mac, *MAC_FIELDS], "\n100\n")
     yield faster("200,000 LTE MAC frames, beside tshark", side_by_side(audit(mac), numbers, 3), 3)
-    looping = cost_of([sys.executable, "-c", PYSHARK_LOOP, short], "tunnelled").seconds
-    yield faster(
-        "100,000 S1-U frames, beside pyshark", (min(audit(short)() for _ in range(3)).seconds, looping), 100
-    )
+    shorter = inputs.write(folder / "s1-shorter.pcap", inputs.ETHERNET, inputs.s1_loop(50_000))
+    looping = Work([sys.executable, "-c", PYSHARK_LOOP, shorter], "tunnelled")
+    yield faster("50,000 S1-U frames, beside pyshark", side_by_side(audit(shorter), looping, 1), 100)
     start = tshark(folder, ["-r", inputs.write(folder / "empty.pcap", inputs.ETHERNET, ())], "")
     for words, expected in ((["--help"], "Usage"), (["decode", "0f8400"], "ACTIVATE")):
         yield faster(
             f"{words[0]}, beside tshark's start",
-            side_by_side(partial(cost_of, [TCLOOP, *words], expected), start, 9),
+            side_by_side(Work([TCLOOP, *words], expected), start, 9),
             1,
         )
-    tshark(folder, ["-r", short, "-c", "20", "-T", "fields", "-e", "nas_tc.msg_type"], "0x84", plugin=True)()
-    loaded, bare = (
-        tshark(folder, ["-r", short, *S1_FIELDS], "0x00000001\t4500", plugin=flag) for flag in (True, False)
-    )
-    slow, quick = side_by_side(loaded, bare, 7)
-    work = "tshark with the plugin, beside without"
-    yield Ratio(
-        work, f"{slow:.2f} s", f"{quick:.2f} s", f"{slow / quick - 1:.0%} slower", "15%", slow / quick <= 1.15
-    )
-    large, small = audit(long)().mebibytes, audit(short)().mebibytes
+    yield plugin_overhead(folder, long)
+    large, small = audit(long).cost().mebibytes, audit(short).cost().mebibytes
     work = "Memory, 1,000,000 beside 100,000 frames"
     yield Ratio(
         work,
@@ -152,13 +155,15 @@ def hard_cases(folder: Path) -> Iterator[tuple[str, Cost, Cost]]:
             "FAIL",
         ),
         ("1,000 UEs at once", 1_000_000, inputs.ETHERNET, partial(inputs.s1_loop, ues=1000), (), "PASS"),
+        ("Mode B without a delay", 1_000_000, inputs.ETHERNET, inputs.s1_mode_b, (), "PASS"),
+        ("Mode A from tcpdump -i any", 1_000_000, inputs.LINUX_COOKED_2, inputs.cooked_s1_loop, (), "PASS"),
         ("LTE MAC under AES", 1_000_000, inputs.SRSRAN_MAC, inputs.ciphered_mac, keys, "loopback pass"),
         ("Test-control messages alone", 100_000, inputs.ETHERNET, inputs.signalling, (), "PASS"),
     ]
     for name, frames, link_type, build, options, verdict in cases:
         path = folder / "hard.pcap"
         tenth, whole = (
-            audit(inputs.write(path, link_type, build(count)), *options, verdict=verdict)()
+            audit(inputs.write(path, link_type, build(count)), *options, verdict=verdict).cost()
             for count in (frames // 10, frames)
         )
         yield f"{name}, {frames:,} frames", tenth, whole
