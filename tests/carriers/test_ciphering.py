@@ -2,6 +2,7 @@
 
 import shlex
 from collections import Counter
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
@@ -15,11 +16,13 @@ from support.captures import (
     path_of,
     pcap,
     rules,
+    sample,
     wireshark_reads,
     words,
 )
 from support.nas_dress import RUN, Nas, xor_challenge
 from support.tshark import SRSRAN_OPTIONS, tshark_fields
+from tcaudit.crypto import algorithms
 from tcaudit.crypto.kdf import KeyUse
 from tcloop.commands.audit import command as audit_command
 from tcloop.commands.keys import command as keys_command
@@ -126,6 +129,15 @@ def test_session_keys_open_a_radio_capture_that_starts_late(tmp_path, given):
     assert result.verdict == "pass", words(result)
     assert [(loop.dl_sdus, loop.ul_sdus) for loop in result.loops] == [(8, 8)]
     assert audit(radio.capture(), radio_bearer=["lcid=4,drb=1"]).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(("octets", "searched"), [(100, True), (60_000, False)])
+def test_the_count_is_searched_only_on_a_short_message(octets, searched):
+    link_type, records = sample("lte-a-pass.ue_nas")
+    forged = records[5]._replace(data=records[5].data + bytes(octets))
+    with mock.patch.object(algorithms, "integrity_tag", wraps=algorithms.integrity_tag) as tag:
+        audit(pcap(link_type, [*records[:5], forged]))
+    assert (tag.call_count > 64) == searched
 
 
 def test_the_nas_count_wraps_around():

@@ -223,6 +223,23 @@ def test_reassembly_is_bounded(tmp_path, kind):
     )
 
 
+# link type, headers, and what is repeated. An IPv4 length of 0 means "the whole frame".
+HUGE_FRAMES = {
+    "SCTP chunks": (101, b"\x45" + bytes(3) + ipv4(STATION, CORE, SCTP, bytes(12))[4:], b"\3\0\0\4"),
+    "IPv6 extension headers": (101, b"\x60\0\0\0\xff\xff" + bytes(34), bytes(8)),
+    "common-channel messages": (149, udp(1, b"mac-nr\1\1\3\2\0\x46\1"), b"\0\4\3\0\0\4"),
+}
+
+
+@linux_only
+@pytest.mark.parametrize("kind", HUGE_FRAMES)
+def test_a_frame_of_a_million_parts_is_no_hang(tmp_path, kind):
+    link_type, headers, part = HUGE_FRAMES[kind]
+    path = tmp_path / "huge.pcap"
+    path.write_bytes(pcap(link_type, [Record(10**9, headers + part * 1_000_000)]))
+    assert audit_under_a_cap(path).startswith("inconclusive")
+
+
 @linux_only
 def test_a_record_past_the_limit_is_not_read(tmp_path):
     path = tmp_path / "huge.pcap"

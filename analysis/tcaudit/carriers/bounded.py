@@ -7,6 +7,7 @@ from typing import ClassVar, TypeVar
 from tcaudit.carriers.tap import LimitError
 
 MAX_HELD_OCTETS = 128 * 1024 * 1024
+LONGEST_SEARCHED = 2048  # octets of a message on which many counts or keys are tried
 _OVERHEAD = 200  # of the objects around one piece
 
 Key = TypeVar("Key")

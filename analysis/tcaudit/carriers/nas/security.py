@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
+from tcaudit.carriers.bounded import LONGEST_SEARCHED
 from tcaudit.carriers.nas import messages
 from tcaudit.carriers.nas.header import NEW_CONTEXT, Protected
 from tcaudit.carriers.nas.identity import Names
@@ -139,9 +140,8 @@ class NasSecurity:
 
     def _adopt_session(self, message: Protected, direction: Direction | None) -> None:
         """Without a security mode command, the algorithms and the count's upper part must be found."""
-        if not message.says_ciphered or not self._searches or not any(message.mac):
+        if not message.says_ciphered or not any(message.mac) or not self._spend_a_search(message):
             return
-        self._searches -= 1
         counts = range(message.sequence, _OVERFLOWS_SEARCHED << 8, 256)
         for session, way in product(self._tap.keyring.sessions, (direction,) if direction else _BOTH):
             cipherings = ALGORITHMS if session.nas_ciphering is None else (session.nas_ciphering,)
@@ -167,7 +167,7 @@ class NasSecurity:
         keys = self.keys
         if keys is None or not keys.can_verify or not any(message.mac):
             return None
-        for way, count in self._counts(message.sequence, direction):
+        for way, count in self._counts(message, direction):
             if keys.verifies(message, count, way == "dl"):
                 self._ways[way].shows_true_mac, self._searches = True, _SEARCHES
                 hidden = message.says_ciphered and keys.ciphering != NULL
@@ -175,15 +175,19 @@ class NasSecurity:
                 return self._counted(Opened(payload, way, mac_correct=True, deciphered=hidden), count)
         return None
 
-    def _counts(self, sequence: int, direction: Direction | None) -> Iterator[tuple[Direction, int]]:
-        ways = (direction,) if direction else _BOTH
+    def _counts(self, message: Protected, direction: Direction | None) -> Iterator[tuple[Direction, int]]:
+        sequence, ways = message.sequence, (direction,) if direction else _BOTH
         for way in ways:
             yield way, self._ways[way].count + self._ways[way].step_to(sequence)
-        if self._searches:  # hundreds of messages may be lost, or lie before the capture
-            self._searches -= 1
+        if self._spend_a_search(message):  # hundreds of messages may be lost, or lie before the capture
             for way in ways:
                 start = max(0, (self._ways[way].count & ~0xFF) - 256) | sequence
                 yield from ((way, count) for count in range(start, start + (_OVERFLOWS_SEARCHED << 8), 256))
+
+    def _spend_a_search(self, message: Protected) -> bool:
+        affordable = self._searches > 0 and len(message.body) <= LONGEST_SEARCHED
+        self._searches -= affordable
+        return affordable
 
     def _deciphered(self, message: Protected, direction: Direction | None) -> Opened | None:
         """Deciphering that no MAC backs counts only when a known message comes out."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, product
 
+from tcaudit.carriers.bounded import LONGEST_SEARCHED
 from tcaudit.carriers.nas.security import NasSecurity
 from tcaudit.carriers.radio.keys import AsKeys, KnownCells, first_keys, stated_keys
 from tcaudit.carriers.radio.rrc import Rrc
@@ -15,6 +16,7 @@ from tcaudit.crypto.kdf import KeyUse
 MAC_I_OCTETS = 4
 _HYPER_FRAMES_SEARCHED = 32
 _SEARCHES = 2
+_LONGEST_FOR_EVERY_EARFCN = 128  # octets; the first message in a new cell has about ten
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +94,7 @@ class AsSecurity:
         """The RRC message, and whether that is sure. If not, it may as well be ciphertext."""
         if self.ciphering == NULL:
             return pdu.body[:-MAC_I_OCTETS], True
-        if self.keys is None and self._searches:
+        if self.keys is None and self._searches and len(pdu.body) <= LONGEST_SEARCHED:
             self._searches -= 1
             self._search(pdu)
         if self.keys:
@@ -130,12 +132,13 @@ class AsSecurity:
 
     def _counts(self, pdu: SignallingPdu) -> Iterator[int]:
         yield pdu.count + self._hyper_frames.get((pdu.srb, pdu.downlink), 0)
-        if not self._counts_known and (pdu.srb, pdu.downlink) not in self._hyper_frames:
+        unknown = not self._counts_known and (pdu.srb, pdu.downlink) not in self._hyper_frames
+        if unknown and len(pdu.body) <= LONGEST_SEARCHED:
             step = 1 << (12 if self._nr else 5)
             yield from range(pdu.count + step, pdu.count + _HYPER_FRAMES_SEARCHED * step, step)
 
     def _search(self, pdu: SignallingPdu) -> None:
-        for keys, cell, hop in self._changed_keys() if self._change else self._given_keys():
+        for keys, cell, hop in self._changed_keys(pdu) if self._change else self._given_keys():
             for count in (pdu.count,) if self._change else self._counts(pdu):
                 trial = replace(pdu, count=count)
                 if _verifies(keys, trial, _deciphered(keys, trial)):
@@ -156,7 +159,9 @@ class AsSecurity:
                 for keys in first_keys(self._tap, None, self._nr, ciphering, integrity):
                     yield keys, None, None
 
-    def _changed_keys(self) -> Iterator[tuple[AsKeys, tuple[int, int] | None, tuple[int, bytes] | None]]:
+    def _changed_keys(
+        self, pdu: SignallingPdu
+    ) -> Iterator[tuple[AsKeys, tuple[int, int] | None, tuple[int, bytes] | None]]:
         if self._change is None:
             return
         old, hop_count, pci = self._change
@@ -169,7 +174,8 @@ class AsSecurity:
             base = hop[1]
         if base is None:
             return
-        search = () if self._nr or pci is None or not _can_verify(old) else self._cells.every_earfcn(pci)
+        searchable = not self._nr and _can_verify(old) and len(pdu.body) <= _LONGEST_FOR_EVERY_EARFCN
+        search = self._cells.every_earfcn(pci) if searchable and pci is not None else ()
         for cell in self._cells.likely(pci):
             for keys in fresh[:2]:  # a new K_ASME or K_AMF taken into use by an intra-cell handover
                 if keys.station:

@@ -136,7 +136,7 @@ class Packets:
             length, protocol, source, destination = _IPV6.unpack_from(packet)
             header, length, ip_id, offset, more = _IPV6.size, length + _IPV6.size, 0, 0, False
             if protocol in _IPV6_EXTENSIONS:
-                header, protocol, ip_id, offset, more = _after_extensions(packet, protocol)
+                header, protocol, ip_id, offset, more = _after_extensions(packet[:length], protocol)
             payload = packet[header:length]
         else:
             raise MalformedError("IP header")

@@ -145,15 +145,14 @@ def _data_chunks(packet: bytes) -> Iterator[dpkt.sctp.Chunk]:
     # Not dpkt's SCTP class: it forgets the padding of every chunk but DATA.
     position = _PORTS_AND_TAG.size
     while position < len(packet):
+        length = int.from_bytes(packet[position + 2 : position + 4])
         try:
-            chunk = dpkt.sctp.Chunk(packet[position:])
+            chunk = dpkt.sctp.Chunk(packet[position : position + length])
         except dpkt.UnpackError as error:
             raise MalformedError("SCTP chunk") from error
-        if chunk.len < 4:
-            raise MalformedError("SCTP chunk")
         if chunk.type == dpkt.sctp.DATA:
             yield chunk
-        position += chunk.len + -chunk.len % 4
+        position += length + -length % 4
 
 
 def _assembled(stream: _Stream, tsn: int, flags: int, body: bytes) -> bytes | None:
