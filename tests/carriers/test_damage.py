@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 import zlib
+from unittest import mock
 
 import pytest
 
@@ -16,6 +17,7 @@ from support.wire_dress import CORE, SCTP, STATION, UDP, data_chunk, ipv4, udp
 from targets import TARGETS
 from tcaudit.capture.reader import UnreadableCaptureError
 from tcaudit.carriers.nas import directory
+from tcaudit.carriers.radio.bearers import RadioBearers
 
 RUN = "lte-b-idle-pass.wire"
 RECORDS = sample(RUN)[1]
@@ -227,7 +229,7 @@ def test_reassembly_is_bounded(tmp_path, kind):
 HUGE_FRAMES = {
     "SCTP chunks": (101, b"\x45" + bytes(3) + ipv4(STATION, CORE, SCTP, bytes(12))[4:], b"\3\0\0\4"),
     "IPv6 extension headers": (101, b"\x60\0\0\0\xff\xff" + bytes(34), bytes(8)),
-    "common-channel messages": (149, udp(1, b"mac-nr\1\1\3\2\0\x46\1"), b"\0\4\3\0\0\4"),
+    "MAC subheaders": (149, udp(1, b"mac-nr\1\1\3\2\0\x46\1"), b"\4\0" * 7),
 }
 
 
@@ -253,6 +255,19 @@ def test_gzip_growth_is_limited(tmp_path):
     member = gzip.compress(pcap(1, [Record(10**9, bytes(8 << 20))])[24:])
     path.write_bytes(gzip.compress(pcap(1, [])) + member * 2000)
     assert "more than 600 times its size" in audit_under_a_cap(path)
+
+
+def test_connections_that_fell_silent_cost_no_more_work():
+    """Each of 300 RNTIs speaks once, a minute after the last, and is never released."""
+    section = Pcapng()
+    section.interface(149)
+    section.interface(149)
+    for n in range(300):
+        frame = udp(1, b"mac-lte" + struct.pack("!4BH2B", 1, 1, 3, 2, 70 + n, 1, 1) + b"\0\4")
+        section.packet(Record((n + 1) * 60 * 10**9, frame), n % 2)
+    with mock.patch.object(RadioBearers, "expire", autospec=True) as expire:
+        audit(section.data)
+    assert 300 <= expire.call_count < 10 * 300
 
 
 def test_too_many_ues_are_refused(tmp_path, monkeypatch):

@@ -9,7 +9,9 @@ from tcaudit.carriers.radio.framing import HeaderReader
 from tcaudit.carriers.radio.mac_log import MacLog
 from tcaudit.carriers.radio.pdcp_log import PdcpLog
 from tcaudit.carriers.radio.rlc_log import RlcLog
-from tcaudit.carriers.tap import Tap
+from tcaudit.carriers.tap import MalformedError, Tap
+
+MAX_LOGGED_OCTETS = 256 * 1024  # the largest transport block of NR has 160 KB
 
 # How to read its header, whether it is NR, and its log if that is taken above MAC.
 _Framing = tuple[Callable[[bytes, int], tuple[dict[int, int], int]], bool, RlcLog | PdcpLog | None]
@@ -32,8 +34,10 @@ class Air:
         read_header, nr, upper_log = self._framings.get(name) or self._first_of(name)
         tags, length = read_header(data, start)
         payload = start + length
-        if payload >= len(data) and not cut:
+        if payload >= (size := len(data)) and not cut:
             return
+        if size > MAX_LOGGED_OCTETS:
+            raise MalformedError(f"{name} length")
         if upper_log is None:
             self._mac.read(nr, origin, data, start, tags, payload, cut)
         else:

@@ -13,6 +13,7 @@ MAX_CONNECTIONS = 20_000
 _STRAGGLERS_WITHIN = 2 * SECOND  # acknowledgements and repeats after a release, and repeats of a request
 
 _EXPIRE_EVERY = 50 * MILLISECOND
+_ASLEEP_AFTER = 60 * SECOND  # of silence: nothing fills its holes any more
 
 Address = tuple[object, bool, int]  # who logged it, is NR, RNTI
 
@@ -22,6 +23,8 @@ class Cells:
         self.links: dict[Address, RadioLink] = {}
         self._tap = tap
         self._nas = nas
+        # Only these are watched, since a night leaves thousands of links that were never released.
+        self._awake: Recent[RadioLink, None] = Recent(MAX_CONNECTIONS)
         self._known_cells = KnownCells(tap)
         self._announced: Recent[tuple[bool, int], RadioLink] = Recent(1024)
         self._suspended: Recent[int, RadioLink] = Recent(MAX_CONNECTIONS)
@@ -40,6 +43,7 @@ class Cells:
             link = self._new(address, Connection(self._tap.frame, now))
         if not 0 <= now - link.checked < _EXPIRE_EVERY:
             link.checked, link.ue_id = now, ue_id
+            self._awake.keep(link, None)
             link.bearers.expire(now)
         return link
 
@@ -70,11 +74,18 @@ class Cells:
 
     def expire(self, now: int | None) -> None:
         """Gives up on PDUs that have not come. None is the end of the capture."""
-        for link in dict.fromkeys(self.links.values()):
-            if now is None:
+        if now is None:
+            for link in dict.fromkeys(self.links.values()):
                 link.bearers.flush()
-            elif link.ended is None:
-                link.bearers.expire(now)
+            return
+        for link in list(self._awake):
+            if link.ended is not None:
+                del self._awake[link]
+                continue
+            link.bearers.expire(now)
+            if abs(now - link.checked) > _ASLEEP_AFTER:
+                del self._awake[link]
+                link.bearers.flush()
 
     def _has_left(self, link: RadioLink, address: Address) -> bool:
         """The connection ended or took another RNTI, too long ago for this to be a straggler."""
@@ -127,6 +138,7 @@ class Cells:
         if displaced and displaced is not link and displaced.rnti == address[2]:
             displaced.end(Leaving.INFERRED)
         self.links[address] = link
+        self._awake.keep(link, None)
         if link.nr == address[1]:
             link.rnti, link.moved = address[2], self._tap.time
         if len(self.links) > MAX_CONNECTIONS:

@@ -55,11 +55,9 @@ class MacLog:
                     rnti = int.from_bytes(content)
         address = (origin, nr, rnti or ue_id)
         last_channel, link = mac.NR_LAST_CHANNEL if nr else mac.LTE_LAST_CHANNEL, None
-        had_common = False  # a MAC PDU has room for one such message
         for lcid, content in parts:
             if lcid == 0 or (nr and not downlink and lcid in mac.NR_COMMON_CHANNELS):
-                if content and not had_common:
-                    had_common = True
+                if content:
                     narrowband = not nr and bool(tags.get(_NARROWBAND))
                     self._cells.common_channel(address, downlink, content, narrowband=narrowband)
             elif lcid <= last_channel:
