@@ -3,15 +3,25 @@
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 _SLICE_SECONDS = 0.05
+# A process's peak memory counts its parent's too, so a small parent stands between.
+_LAUNCHER = """
+import os, sys, time
+started = time.perf_counter()
+_, ending, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as figures:
+    print(time.perf_counter() - started, usage.ru_maxrss, file=figures)
+sys.exit(os.waitstatus_to_exitcode(ending))
+"""
 
 
 class Cost(NamedTuple):
@@ -29,11 +39,14 @@ class Work:
     home: Path | None = None
 
     def cost(self) -> Cost:
-        started = time.perf_counter()
-        with self.running() as process:
-            _, ending, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(ending)
-            return Cost(time.perf_counter() - started, usage.ru_maxrss / 1024)
+        with tempfile.NamedTemporaryFile("r") as figures:
+            launched = replace(
+                self, command=[sys.executable, "-S", "-c", _LAUNCHER, figures.name, *self.command]
+            )
+            with launched.running() as process:
+                process.wait()
+            seconds, kibibytes = map(float, figures.read().split())
+        return Cost(seconds, kibibytes / 1024)
 
     @contextmanager
     def running(self) -> Iterator["subprocess.Popen[bytes]"]:
