@@ -40,6 +40,7 @@ def as_pcapng(capture):
         seconds, microseconds = struct.unpack("<II", time)
         ticks = divmod(seconds * 1_000_000 + microseconds, 1 << 32)
         blocks.append(block(6, struct.pack("<5I", 0, *ticks, len(data), len(data)) + data))
+    blocks.append(block(5, struct.pack("<3IHHQ", 0, 0, 0, 5, 8, 1)))  # one packet dropped
     return b"".join(blocks)
 
 

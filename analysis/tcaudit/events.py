@@ -219,6 +219,13 @@ class DamagedPacket(CaptureEvent):
 
 
 @dataclass(frozen=True, slots=True)
+class DroppedPackets(CaptureEvent):
+    """The recorder's own count. It does not say when it lost them."""
+
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
 class UntiedData(CaptureEvent):
     """User data in a tunnel that no signalling in the capture sets up."""
 

@@ -114,6 +114,56 @@ def test_the_loss_of_a_numbered_frame_never_fails(name):
     assert failing == []
 
 
+def with_drop_counts(records, *counts, order="<"):
+    """Each count is a statistics block's."""
+    section = Pcapng(order)
+    section.interface(1)
+    for record in records:
+        section.packet(record)
+    for count in counts:
+        section.block(5, "3I HHQ I", 0, 0, 0, 5, 8, count, 0)
+    return section.data
+
+
+@pytest.mark.parametrize("name", [*PASSING[:3], "lte-b-pass.wire"])
+def test_the_loss_of_an_sdu_that_the_recorder_counted_never_fails(name):
+    records = sample(name)[1]
+    lost = [index for index, record in enumerate(records) if is_sdu(name, record)]
+    results = [audit(with_drop_counts(records[:index] + records[index + 1 :], 1)) for index in lost]
+    assert [
+        (index + 1, words(result)) for index, result in zip(lost, results, strict=True) if result.errors
+    ] == []
+    assert any("the recorder dropped 1 packet" in words(result) for result in results)
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(
+    ("counts", "verdict"),
+    [((0,), "fail"), ((1, 1), "fail"), ((2**64 - 1,), "fail"), ((1, 2), "inconclusive")],
+)
+def test_drops_excuse_no_more_sdus_than_they_are(order, counts, verdict):
+    """Frames 30 and 32 are uplink SDUs. All ones means that the count is unknown."""
+    records = [one for frame, one in enumerate(sample("lte-b-pass.wire")[1], 1) if frame not in (30, 32)]
+    assert audit(with_drop_counts(records, *counts, order=order)).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"),
+    [("lte-b-pass.wire", "pass"), ("lte-b-timer-at-close.wire", "fail"), ("lte-a-zero-pad.wire", "fail")],
+)
+def test_drops_change_nothing_in_a_loop_that_lacks_no_sdu(name, verdict):
+    assert audit(with_drop_counts(sample(name)[1], 500)).verdict == verdict
+
+
+def test_drops_count_in_a_merge(tmp_path):
+    import tcloop
+
+    records, paths = sample("lte-b-pass.wire")[1], [tmp_path / "1.pcapng", tmp_path / "2.pcapng"]
+    paths[0].write_bytes(with_drop_counts(records[:29], 1))
+    paths[1].write_bytes(with_drop_counts(records[30:]))
+    assert "the recorder dropped 1 packet" in words(tcloop.audit(paths))
+
+
 @pytest.mark.parametrize("name", PASSING[:3])
 def test_a_flipped_header_octet_never_fails(name):
     """From the EtherType to the end of the GTP-U or the SCTP chunk header."""

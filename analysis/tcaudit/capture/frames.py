@@ -40,13 +40,15 @@ class Frames:
     times: list[int] = field(default_factory=list)  # nanoseconds since 1970
     packets: list[bytes] = field(default_factory=list)
     cut: dict[int, int] = field(default_factory=dict)  # frame number -> octets that the snap length took
+    dropped: int = 0  # packets that the recorder, after these frames, owns to have lost at some time
 
     def __iter__(self) -> Iterator[tuple[int, int, bytes]]:
         return zip(range(self.first, self.first + len(self.times)), self.times, self.packets, strict=True)
 
     def part(self, start: int, stop: int) -> "Frames":
         times, packets = self.times[start:stop], self.packets[start:stop]
-        return Frames(self.interface, self.first + start, times, packets, self.cut)
+        dropped = self.dropped if stop == len(self.times) else 0
+        return Frames(self.interface, self.first + start, times, packets, self.cut, dropped)
 
 
 @dataclass(frozen=True, slots=True)

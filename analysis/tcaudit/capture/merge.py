@@ -63,7 +63,7 @@ class Merge:
         self._own_numbers.append(frames.first)
         own = range(frames.first, frames.first + len(frames.times)) if frames.cut else ()
         cut = {at - frames.first + number: frames.cut[at] for at in own if at in frames.cut}
-        return Frames(frames.interface, number, frames.times, frames.packets, cut)
+        return Frames(frames.interface, number, frames.times, frames.packets, cut, frames.dropped)
 
 
 def _due(frames: Frames, limit: int) -> int:

@@ -10,11 +10,13 @@ from tcaudit.capture.octets import Octets
 MAGIC = b"\x0a\x0d\x0d\x0a"
 BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, ENHANCED_PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+STATISTICS = 5
 # Journal entries, system calls and custom blocks: Wireshark gives each a frame number.
 NUMBERED_BLOCKS = frozenset({9, 0x204, 0x216, 0x221, 0xBAD, 0x40000BAD})
 MAX_INTERFACES = 65_536
 _SHORTEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
 _TIME_RESOLUTION, _TIME_OFFSET = 9, 14
+_DROP_COUNTS = (5, 7)  # by the interface, by the operating system
 _BATCH_FRAMES = 512
 # The length that ends one block, and the fixed part of an enhanced packet block after it.
 _WITH_TRAILER_BEFORE = {order: Struct(order + "8I") for order in "<>"}
@@ -22,13 +24,14 @@ _WITH_TRAILER_BEFORE = {order: Struct(order + "8I") for order in "<>"}
 Block = tuple[str, int, bytes, int, int, int]  # byte order, type, buffer, start, end, offset of the buffer
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Source:
     interface: Interface
     without_clock: Interface
     snap_length: int
     ticks_a_second: int
     offset: int
+    dropped: int = 0
 
 
 class Blocks:
@@ -108,6 +111,8 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
                 sources = []
             elif kind == INTERFACE and len(sources) < MAX_INTERFACES:
                 sources.append(_source(order, buffer[start + 8 : end - 4], len(sources)))
+            elif kind == STATISTICS:
+                frames.dropped += _newly_dropped(order, buffer[start + 8 : end - 4], sources)
             continue
         if interface is not frames.interface or number - frames.first >= _BATCH_FRAMES:
             if frames.times:
@@ -155,6 +160,17 @@ def options(order: str, data: bytes) -> Iterator[tuple[int, bytes]]:
             return
         yield code, data[position + 4 : position + 4 + length]
         position += 4 + length + -length % 4
+
+
+def _newly_dropped(order: str, body: bytes, sources: list[_Source]) -> int:
+    """A statistics block counts from the start of the recording."""
+    if len(body) < 12 or (index := unpack_from(order + "I", body)[0]) >= len(sources):
+        return 0
+    counts = (value for code, value in options(order, body[12:]) if code in _DROP_COUNTS and len(value) == 8)
+    source = sources[index]
+    more = max(0, sum(unpack_from(order + "q", value)[0] for value in counts) - source.dropped)
+    source.dropped += more
+    return more
 
 
 def _source(order: str, body: bytes, index: int) -> _Source:

@@ -14,7 +14,7 @@ from tcaudit.carriers.wire.duplicates import Duplicates
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
 from tcaudit.carriers.wire.sctp import Sctp
-from tcaudit.events import MILLISECOND, SECOND, ClockJump, Event, Truncated
+from tcaudit.events import MILLISECOND, SECOND, ClockJump, DroppedPackets, Event, Truncated
 
 # Threads and interfaces log a little out of order. No wait of a test loop comes near five minutes.
 _CLOCK_STEPS = range(-20 * MILLISECOND, 300 * SECOND)
@@ -50,6 +50,8 @@ class Carriers:
             else:
                 for frames in self._between_clock_jumps(item):
                     self._read(frames)
+                if item.dropped:
+                    tap.emit(DroppedPackets(self.frames, self.last_time, item.dropped))
             yield tap.events
             tap.events.clear()
         self._expire(None)

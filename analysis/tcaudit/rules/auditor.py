@@ -81,6 +81,8 @@ class Auditor:
         elif isinstance(event, events.DamagedPacket):
             if len(shared.damaged) < MAX_DAMAGED_PACKETS:
                 insort(shared.damaged, event.frame)  # a lost fragment shows late
+        elif isinstance(event, events.DroppedPackets):
+            shared.dropped += event.count
         elif isinstance(event, events.ClockJump):
             shared.note_clock_jump(event.frame)
             self.ledger.report(None, visibility.clock_jump(event))

@@ -25,6 +25,7 @@ class Shared:
         self.omitted: Counter[str] = Counter()
         self.running_loops = 0
         self.untied = 0
+        self.dropped = 0
         self.damaged = array("q")  # frames
         self._clock_jumps = array("q")  # frames
         self.multicast_channels: int | None = None

@@ -9,7 +9,7 @@ from tcaudit.result import CaptureResult, Check, Finding, Loop, Message, Outcome
 from tcaudit.rules import visibility
 from tcaudit.rules.auditor import Auditor
 from tcaudit.rules.control import Control
-from tcaudit.rules.findings import finding, in_order, weigh_damage
+from tcaudit.rules.findings import finding, in_order, weigh_damage, weigh_drops
 from tcaudit.rules.record import LoopRecord
 from tcaudit.rules.shared import Shared
 from tcaudit.rules.ue_model import UeModel
@@ -31,6 +31,7 @@ def conclude(auditor: Auditor, path: str, seen: Seen) -> CaptureResult:
     loops: list[Loop] = []
     for model, label in labels.items():
         weigh_damage(model, shared, seen.frames)
+        weigh_drops(model, shared)
         by_loop: dict[object, list[Finding]] = defaultdict(list)
         for note in model.ledger.notes.values():
             # A bystander's gaps hide no test.

@@ -46,8 +46,9 @@ CAPTURE_TRUNCATED = _of_capture(
 CAPTURE_GAP = _of_capture(
     "capture-gap",
     "The capture lacks messages or data",
-    "Sequence numbers (NAS, SCTP, GTP-U, RLC, PDCP), the snap length or a missing set-up show that the "
-    "capture does not hold all that was sent. Findings that the missing part could explain are withdrawn.",
+    "Sequence numbers (NAS, SCTP, GTP-U, RLC, PDCP), the snap length, the recorder's count of drops or a "
+    "missing set-up show that the capture does not hold all that was sent. Findings that the missing part "
+    "could explain are withdrawn.",
     "Record again from before the attach, with no capture filter, no snap length and a larger buffer.",
 )
 CAPTURE_ENDS_EARLY = _of_capture(
