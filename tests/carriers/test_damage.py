@@ -1,6 +1,7 @@
 """Cut, damaged and hostile files: no traceback, no false accusation, and bounded memory."""
 
 import gzip
+import itertools
 import random
 import struct
 import subprocess
@@ -153,6 +154,21 @@ def test_drops_excuse_no_more_sdus_than_they_are(order, counts, verdict):
 )
 def test_drops_change_nothing_in_a_loop_that_lacks_no_sdu(name, verdict):
     assert audit(with_drop_counts(sample(name)[1], 500)).verdict == verdict
+
+
+@pytest.mark.parametrize("cause", ["dropped", "damaged"])
+def test_the_loss_of_two_neighbouring_sdus_never_fails(cause):
+    """One SDU's return and the next SDU leave two halves that are no pair."""
+    records, failing = sample("lte-a-eea1-pass.wire")[1], []
+    sdus = [index for index, record in enumerate(records) if is_sdu("wire", record)]
+    for first, second in itertools.pairwise(sdus):
+        harmed = list(records)
+        for index in (second, first):
+            cut_short = records[index]._replace(data=records[index].data[:45])
+            harmed[index : index + 1] = [] if cause == "dropped" else [cut_short]
+        result = audit(with_drop_counts(harmed, 2 * (cause == "dropped")))
+        failing += [(first + 1, error.rule) for error in result.errors]
+    assert failing == []
 
 
 def test_drops_count_in_a_merge(tmp_path):

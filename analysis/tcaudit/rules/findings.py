@@ -1,59 +1,13 @@
 """Notes -> findings: the rule's defaults, the user's settings, and one line for what all UEs share."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import replace
 
 from tcaudit.result import Finding
 from tcaudit.rules import visibility
-from tcaudit.rules.delay_timer import MODE_B_EARLY, MODE_B_LATE
 from tcaudit.rules.ledger import MAX_RELATED_FRAMES, Note
-from tcaudit.rules.record import LoopRecord
-from tcaudit.rules.sdu_rules import SDU_MISSING, SDU_UNEXPECTED
-from tcaudit.rules.shared import MAX_DAMAGED_PACKETS, Shared
+from tcaudit.rules.shared import Shared
 from tcaudit.rules.size_choice import BEARER_INFERRED
-from tcaudit.rules.ue_model import UeModel
-from tcgen.text import counted
-
-_SIGNS_OF_A_LOSS, _TIMING = (SDU_MISSING, SDU_UNEXPECTED), (MODE_B_EARLY, MODE_B_LATE)
-
-
-def weigh_damage(model: UeModel, shared: Shared, last_frame: int) -> None:
-    """A damaged packet could be any UE's SDU. A lost fragment shows late, so count up to the next CLOSE."""
-    records, damaged = _closings(model), shared.damaged
-    for record, following in zip(records, [*records[1:], None], strict=False):
-        close, end = record.close.event, following.close.event.frame if following else last_frame
-        start = bisect_left(damaged, close.frame)
-        count = bisect_right(damaged, end) - start
-        if len(damaged) >= MAX_DAMAGED_PACKETS and end > damaged[-1]:  # the rest were not kept
-            count, start = last_frame, min(start, len(damaged) - 1)
-        if count <= 0:  # RLC may deliver a CLOSE after one that the log holds later
-            continue
-        withdrawn = [model.ledger.withdraw(rule, record, count) for rule in (*_SIGNS_OF_A_LOSS, *_TIMING)]
-        unseen = not record.dl_sdus and damaged[start] <= (record.end[0] if record.end else end)
-        if any(withdrawn) or unseen:
-            reason = "the loop's SDUs may be in damaged packets, which were passed over"
-            note = visibility.gap(close.frame, close.time, reason, since=damaged[start], loop=record)
-            model.ledger.report((record, "damage"), note)
-
-
-def weigh_drops(model: UeModel, shared: Shared) -> None:
-    """A dropped SDU shows as a missing or an unexpected one. Only then may it also have misled the timer."""
-    ledger = model.ledger
-    for record in _closings(model) if shared.dropped else ():
-        withdrawn = [ledger.withdraw(rule, record, shared.dropped) for rule in _SIGNS_OF_A_LOSS]
-        if any(withdrawn):
-            for rule in _TIMING:
-                ledger.withdraw(rule, record)
-            close, dropped = record.close.event, counted(shared.dropped, "packet")
-            reason = f"the loop lacks SDUs, and the file says that the recorder dropped {dropped}"
-            ledger.report((record, "drops"), visibility.gap(close.frame, close.time, reason, loop=record))
-
-
-def _closings(model: UeModel) -> list[LoopRecord]:
-    """Those that the result lists, and past its limit those with a finding."""
-    with_findings = (note.loop for note in model.ledger.notes.values() if isinstance(note.loop, LoopRecord))
-    return list(dict.fromkeys([*model.loops.records, *with_findings]))
 
 
 def finding(note: Note, ue: str | None, shared: Shared) -> Finding:

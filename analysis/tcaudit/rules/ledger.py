@@ -51,9 +51,12 @@ class Ledger:
         self.frame = 0  # the latest of this UE
         self._shared = shared
 
+    def find(self, rule: Rule, cause: Hashable) -> Note | None:
+        return self.notes.get((rule.id, cause))
+
     def repeat(self, rule: Rule, cause: Hashable, frame: int, count: int = 1) -> bool:
         """Counts one more, if this cause already has its finding."""
-        note = self.notes.get((rule.id, cause))
+        note = self.find(rule, cause)
         if note:
             note.add((frame,), count)
         return note is not None
@@ -84,7 +87,7 @@ class Ledger:
 
     def withdraw(self, rule: Rule, cause: Hashable, up_to: int | None = None) -> bool:
         """Unless it has happened more often than `up_to`."""
-        note = self.notes.get((rule.id, cause))
+        note = self.find(rule, cause)
         if note is None or (up_to is not None and note.count > up_to):
             return False
         del self.notes[rule.id, cause]

@@ -9,10 +9,11 @@ from tcaudit.result import CaptureResult, Check, Finding, Loop, Message, Outcome
 from tcaudit.rules import visibility
 from tcaudit.rules.auditor import Auditor
 from tcaudit.rules.control import Control
-from tcaudit.rules.findings import finding, in_order, weigh_damage, weigh_drops
+from tcaudit.rules.findings import finding, in_order
 from tcaudit.rules.record import LoopRecord
 from tcaudit.rules.shared import Shared
 from tcaudit.rules.ue_model import UeModel
+from tcaudit.rules.unread_packets import weigh_damage, weigh_drops
 from tcgen.text import counted
 
 
