@@ -150,9 +150,14 @@ def test_drops_excuse_no_more_sdus_than_they_are(order, counts, verdict):
 
 @pytest.mark.parametrize(
     ("name", "verdict"),
-    [("lte-b-pass.wire", "pass"), ("lte-b-timer-at-close.wire", "fail"), ("lte-a-zero-pad.wire", "fail")],
+    [
+        ("lte-b-pass.wire", "pass"),
+        ("lte-b-timer-at-close.wire", "fail"),
+        ("lte-a-zero-pad.wire", "fail"),
+        ("lte-b-stock-ue.wire", "fail"),
+    ],
 )
-def test_drops_change_nothing_in_a_loop_that_lacks_no_sdu(name, verdict):
+def test_drops_change_nothing_where_they_explain_nothing(name, verdict):
     assert audit(with_drop_counts(sample(name)[1], 500)).verdict == verdict
 
 
@@ -169,6 +174,13 @@ def test_the_loss_of_two_neighbouring_sdus_never_fails(cause):
         result = audit(with_drop_counts(harmed, 2 * (cause == "dropped")))
         failing += [(first + 1, error.rule) for error in result.errors]
     assert failing == []
+
+
+@pytest.mark.parametrize(("drops", "verdict"), [(0, "fail"), (3, "inconclusive")])
+@pytest.mark.parametrize("lost", [(35, 38, 39), (34, 36, 37, 39)], ids=["last request", "last answers"])
+def test_drops_excuse_the_last_messages_of_a_direction(lost, drops, verdict):
+    records = [one for frame, one in enumerate(sample("lte-b-pass.wire")[1], 1) if frame not in lost]
+    assert audit(with_drop_counts(records, drops)).verdict == verdict
 
 
 def test_drops_count_in_a_merge(tmp_path):

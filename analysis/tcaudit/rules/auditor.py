@@ -64,6 +64,7 @@ class Auditor:
     def _nas(self, event: events.NasMessage) -> None:
         model = self.models[event.ue]
         model.nas_messages += 1
+        model.last_nas_frames[event.direction] = event.frame
         if not event.payload or event.payload[0] & 0x0F != DISCRIMINATOR:
             return
         decoded = self._decode(event.payload)

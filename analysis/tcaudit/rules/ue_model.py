@@ -51,6 +51,7 @@ class UeModel:
         self.messages: list[Control] = []
         self.has_control = False
         self.nas_messages = self.ciphered = self.unreadable_sdus = 0
+        self.last_nas_frames: dict[events.Direction | None, int] = {}
         self._shared = shared
         self._procedures = Procedures(schema, shared, self.ledger, self.state, self.loops)
         self._responses = self._procedures.responses

@@ -1,7 +1,8 @@
-"""Packets that were damaged or dropped could be any UE's SDUs: withdraws what they would explain."""
+"""Packets that were damaged or dropped could be any UE's: withdraws what they would explain."""
 
 from bisect import bisect_left, bisect_right
 
+from tcaudit.events import Direction
 from tcaudit.result import SduComparison
 from tcaudit.rules import visibility
 from tcaudit.rules.delay_timer import MODE_B_EARLY, MODE_B_LATE
@@ -9,12 +10,14 @@ from tcaudit.rules.ledger import Ledger
 from tcaudit.rules.mode_a_faults import MODE_A_CONTENT, MODE_A_SIZE
 from tcaudit.rules.mode_b import MODE_B_MODIFIED
 from tcaudit.rules.record import LoopRecord
+from tcaudit.rules.responses import NO_RESPONSE, UNSOLICITED_RESPONSE
 from tcaudit.rules.sdu_rules import SDU_MISSING, SDU_UNEXPECTED
 from tcaudit.rules.shared import MAX_DAMAGED_PACKETS, Shared
 from tcaudit.rules.ue_model import UeModel
 from tcgen.text import counted
 
 _TIMING = (MODE_B_EARLY, MODE_B_LATE)
+_WAY_OF_THE_MISSING_MESSAGE: dict[str, Direction] = {NO_RESPONSE.id: "ul", UNSOLICITED_RESPONSE.id: "dl"}
 
 
 def weigh_damage(model: UeModel, shared: Shared, last_frame: int) -> None:
@@ -39,14 +42,25 @@ def weigh_damage(model: UeModel, shared: Shared, last_frame: int) -> None:
 
 def weigh_drops(model: UeModel, shared: Shared) -> None:
     """Drops have no place in the file, so they excuse a timer only in a loop that lacks SDUs."""
-    ledger = model.ledger
-    for record in _closings(model) if shared.dropped else ():
+    if not shared.dropped:
+        return
+    ledger, drops = (
+        model.ledger,
+        f"the file says that the recorder dropped {counted(shared.dropped, 'packet')}",
+    )
+    for record in _closings(model):
         if _excuse_sdus(ledger, record, shared.dropped):
             for rule in _TIMING:
                 ledger.withdraw(rule, record)
-            close, dropped = record.close.event, counted(shared.dropped, "packet")
-            reason = f"the loop lacks SDUs, and the file says that the recorder dropped {dropped}"
+            close, reason = record.close.event, f"the loop lacks SDUs, and {drops}"
             ledger.report((record, "drops"), visibility.gap(close.frame, close.time, reason, loop=record))
+    # A lost message shows in the number of the next one that goes the same way, if there is one.
+    for key, note in list(ledger.notes.items()):
+        way = _WAY_OF_THE_MISSING_MESSAGE.get(note.rule.id)
+        if way and note.frame and model.last_nas_frames.get(way, 0) < note.frame:
+            del ledger.notes[key]
+            reason = f"a request or its answer is missing, and {drops}"
+            ledger.report("drops", visibility.gap(note.frame, note.time or 0, reason))
 
 
 def _excuse_sdus(ledger: Ledger, record: LoopRecord, lost: int) -> bool:
