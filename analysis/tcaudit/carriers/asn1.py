@@ -18,6 +18,11 @@ _DECODER_SLIPS = (AssertionError, ArithmeticError, LookupError, TypeError, Value
 
 @cache
 def _definition(path: str) -> Any:
+    from pycrate_asn1rt.asnobj import ASN1Obj
+
+    ASN1Obj._SILENT = True
+    ASN1Obj._SAFE_INIT = False  # it would check its own compiled modules at every start
+    ASN1Obj._SAFE_BND = False  # real equipment oversteps bounds that do not matter here
     module, group, name = path.split(".")
     # A module is a million objects that live for ever: collecting among them doubles the import,
     # and slows every collection after it.
@@ -29,10 +34,6 @@ def _definition(path: str) -> Any:
         gc.freeze()
         if collecting:
             gc.enable()
-    from pycrate_asn1rt.asnobj import ASN1Obj
-
-    ASN1Obj._SILENT = True
-    ASN1Obj._SAFE_BND = False  # real equipment oversteps bounds that do not matter here
     return getattr(getattr(loaded, group), name)
 
 

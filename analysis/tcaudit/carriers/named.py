@@ -35,11 +35,15 @@ class NamedMessages:
     def read(self, frames: Frames) -> None:
         tap, read_air, device = self._tap, self._logs.air.receive, frames.interface.device
         name = USER_LINK_TYPES.get(frames.interface.link_type)
+        # The hot path: a log's frames nearly all have the framing of the first.
+        framing = framing_of(frames.packets[0], _UDP_HEADER) if name == "udp" else None
+        magic = (framing or "").encode()
+        start = _UDP_HEADER + len(magic)
         for tap.frame, tap.time, packet in frames:
             cut = frames.cut.get(tap.frame, 0) if frames.cut else 0
             try:
-                if name == "udp" and (framing := framing_of(packet, _UDP_HEADER)):  # the hot path
-                    read_air(framing, b"", packet, _UDP_HEADER + len(framing), cut)
+                if framing and packet[_UDP_HEADER:start] == magic:
+                    read_air(framing, b"", packet, start, cut)
                 else:
                     pdu = ExportedPdu(name, _NOWHERE, _NOWHERE, packet) if name else read_exported(packet)
                     self._read_pdu(pdu, device, cut)

@@ -33,8 +33,10 @@ def split_lte_without_elements(data: bytes, position: int, cut: int) -> SubPdus:
 def split_lte(
     data: bytes, position: int, downlink: bool, cut: int, fixed: dict[int, int] | None = None
 ) -> SubPdus:
-    fixed = fixed or _LTE_FIXED[downlink]
-    size, headers = len(data), []
+    size = len(data)
+    if not cut and position < size and data[position] <= LTE_LAST_CHANNEL:  # most often: one SDU alone
+        return [(data[position], data[position + 1 :])]
+    fixed, headers = fixed or _LTE_FIXED[downlink], []
     while True:
         if position >= size:
             raise MalformedError("MAC header")

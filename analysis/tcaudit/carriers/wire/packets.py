@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import cache
 from struct import Struct
 
-import dpkt
-
 from tcaudit.capture.frames import Frames
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire import gtpu
@@ -195,6 +193,8 @@ def _after_extensions(packet: bytes, protocol: int) -> tuple[int, int, int, int,
     """IPv6: header length, upper protocol, and the fragment's identification, offset and "more" flag."""
     position = _IPV6.size
     while protocol in _IPV6_EXTENSIONS:
+        import dpkt
+
         try:
             header = dpkt.ip6.EXT_HDRS_CLS[protocol](packet[position:])
         except (dpkt.UnpackError, IndexError) as error:  # dpkt indexes past the end of cut options

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from struct import Struct
-
-import dpkt
+from typing import Any
 
 from tcaudit.carriers.bounded import Claim, Recent
 from tcaudit.carriers.tap import MalformedError, Tap
@@ -141,7 +140,9 @@ class Sctp:
         return tsn
 
 
-def _data_chunks(packet: bytes) -> Iterator[dpkt.sctp.Chunk]:
+def _data_chunks(packet: bytes) -> Iterator[Any]:
+    import dpkt  # it loads all its protocols, which a radio log need not wait for
+
     # Not dpkt's SCTP class: it forgets the padding of every chunk but DATA.
     position = _PORTS_AND_TAG.size
     while position < len(packet):
