@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,30 +40,27 @@ class Work:
 
     def cost(self) -> Cost:
         with tempfile.NamedTemporaryFile("r") as figures:
-            launched = replace(
-                self, command=[sys.executable, "-S", "-c", _LAUNCHER, figures.name, *self.command]
-            )
-            with launched.running() as process:
+            with self.running(launcher=[sys.executable, "-S", "-c", _LAUNCHER, figures.name]) as process:
                 process.wait()
             seconds, kibibytes = map(float, figures.read().split())
         return Cost(seconds, kibibytes / 1024)
 
     @contextmanager
-    def running(self) -> Iterator["subprocess.Popen[bytes]"]:
+    def running(self, launcher: Sequence[str] = ()) -> Iterator["subprocess.Popen[bytes]"]:
         environment = os.environ | ({"HOME": str(self.home)} if self.home else {})
-        with tempfile.TemporaryFile() as output:
-            process = subprocess.Popen(
-                self.command, stdout=output, stderr=subprocess.DEVNULL, env=environment
-            )
+        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+            command = [*launcher, *self.command]
+            process = subprocess.Popen(command, stdout=output, stderr=errors, env=environment)
             try:
                 yield process
             finally:
                 process.kill()
-            output.seek(0)
-            start = output.read(1 << 16).decode(errors="replace")
+            start, complaint = (
+                os.pread(file.fileno(), 1 << 16, 0).decode(errors="replace") for file in (output, errors)
+            )
         if process.returncode != self.status or self.expected not in start:
-            command = " ".join(map(str, self.command))
-            raise SystemExit(f"{command}: status {process.returncode}, and output:\n{start[:2000]}")
+            words = " ".join(map(str, self.command))
+            raise SystemExit(f"{words}: status {process.returncode}\n{start[:2000]}{complaint[-2000:]}")
 
 
 def in_slices(works: Sequence[Work]) -> list[float]:

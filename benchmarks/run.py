@@ -40,10 +40,14 @@ MAC_FIELDS = [
         "pdcp-lte.seq-num",
     ),
 ]
+# pyshark races asyncio for tshark's exit status, and may take a clean end for a crash. The count shows which.
 PYSHARK_LOOP = """
-import asyncio, sys, pyshark
-with pyshark.FileCapture(sys.argv[1], keep_packets=False, eventloop=asyncio.new_event_loop()) as capture:
-    print(sum("gtp" in packet for packet in capture), "tunnelled")
+import asyncio, contextlib, sys, pyshark
+frames = 0
+with contextlib.suppress(pyshark.capture.capture.TSharkCrashException):
+    for packet in pyshark.FileCapture(sys.argv[1], keep_packets=False, eventloop=asyncio.new_event_loop()):
+        frames += 1
+print(frames, "frames")
 """
 
 
@@ -110,9 +114,9 @@ def ratios(folder: Path) -> Iterator[Ratio]:
     printing = tshark(folder, ["-r", long, *S1_FIELDS], "0x00000001\t4500")
     yield faster("1,000,000 S1-U frames, beside tshark", side_by_side(audit(long), printing, 2), 5)
     numbers = tshark(folder, ["-r", mac, *MAC_FIELDS], "\n100\n")
-    yield faster("200,000 LTE MAC frames, beside tshark", side_by_side(audit(mac), numbers, 3), 3)
+    yield faster("200,000 LTE MAC frames, beside tshark", side_by_side(audit(mac), numbers, 5), 3)
     shorter = inputs.write(folder / "s1-shorter.pcap", inputs.ETHERNET, inputs.s1_loop(50_000))
-    looping = Work([sys.executable, "-c", PYSHARK_LOOP, shorter], "tunnelled")
+    looping = Work([sys.executable, "-c", PYSHARK_LOOP, shorter], "50000 frames")
     yield faster("50,000 S1-U frames, beside pyshark", side_by_side(audit(shorter), looping, 1), 100)
     start = tshark(folder, ["-r", inputs.write(folder / "empty.pcap", inputs.ETHERNET, ())], "")
     for words, expected in ((["--help"], "Usage"), (["decode", "0f8400"], "ACTIVATE")):
