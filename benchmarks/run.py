@@ -115,8 +115,9 @@ def ratios(folder: Path) -> Iterator[Ratio]:
     yield faster("1,000,000 S1-U frames, beside tshark", side_by_side(audit(long), printing, 2), 5)
     numbers = tshark(folder, ["-r", mac, *MAC_FIELDS], "\n100\n")
     yield faster("200,000 LTE MAC frames, beside tshark", side_by_side(audit(mac), numbers, 5), 3)
-    shorter = inputs.write(folder / "s1-shorter.pcap", inputs.ETHERNET, inputs.s1_loop(50_000))
-    looping = Work([sys.executable, "-c", PYSHARK_LOOP, shorter], "50000 frames")
+    records = list(inputs.s1_loop(50_000))
+    shorter = inputs.write(folder / "s1-shorter.pcap", inputs.ETHERNET, records)
+    looping = Work([sys.executable, "-c", PYSHARK_LOOP, shorter], f"{len(records)} frames")
     yield faster("50,000 S1-U frames, beside pyshark", side_by_side(audit(shorter), looping, 1), 100)
     start = tshark(folder, ["-r", inputs.write(folder / "empty.pcap", inputs.ETHERNET, ())], "")
     for words, expected in ((["--help"], "Usage"), (["decode", "0f8400"], "ACTIVATE")):
