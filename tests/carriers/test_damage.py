@@ -115,6 +115,17 @@ def test_the_loss_of_a_numbered_frame_never_fails(name):
     assert failing == []
 
 
+@pytest.mark.parametrize(("name", "command"), [("lte-a-pass.ue_nas", 4), ("lte-a-pass.enb_s1ap", 6)])
+@pytest.mark.parametrize("lost", range(1, 13))
+def test_a_loss_that_starts_at_the_security_mode_command_never_fails(name, command, lost):
+    """These logs have no numbers below NAS. The third frame from `command` is ACTIVATE TEST MODE."""
+    link_type, records = sample(name)
+    del records[command - 1 : command - 1 + lost]
+    result = audit(pcap(link_type, records))
+    assert result.verdict == ("pass" if lost < 3 else "inconclusive"), words(result)
+    assert ("capture-gap" in rules(result)) == (lost >= 3)
+
+
 def with_drop_counts(records, *counts, order="<"):
     """Each count is a statistics block's."""
     section = Pcapng(order)

@@ -55,7 +55,7 @@ class NasLayer:
             look = security.look_at(pdu)
             opened = Opened(pdu, direction or (look.direction if look else None))
             if mobility.is_attach(pdu):
-                security.forget_counts()
+                security.attach_unprotected()
             if mobility.is_authentication(pdu):
                 self._sighted(context, pdu)
         else:

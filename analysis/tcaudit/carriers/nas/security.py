@@ -36,6 +36,7 @@ class _Way:
     count: int = 0
     frame: int = 0  # of the last message; 0 while a step of the count proves nothing
     shows_true_mac: bool = False
+    unprotected_attach: int = 0  # its frame, until a security mode command or a protected message follows
 
     def step_to(self, sequence: int, modulus: int = 256) -> int:
         step = (sequence - self.count) % modulus
@@ -69,9 +70,10 @@ class NasSecurity:
         self._unused_authentication = True
         return self._authentication
 
-    def forget_counts(self) -> None:
+    def attach_unprotected(self) -> None:
+        """The UE has no context, so a security mode procedure comes first and takes count 0."""
         for way in self._ways.values():
-            way.frame = 0
+            way.frame, way.unprotected_attach = 0, self._tap.frame
 
     def could_have_sent(self, sequence: int, modulus: int) -> bool:
         way = self._ways["ul"]
@@ -119,6 +121,8 @@ class NasSecurity:
         if fresh:
             self._ways = {"dl": _Way(command.sequence), "ul": _Way()}
             self.uplink_counts.clear()
+        for way in self._ways.values():
+            way.unprotected_attach = 0
         self._ciphering, self._evidence, self._searches = ciphering, PlainTextEvidence(), _SEARCHES
         candidates = list(self._candidates(command.nr, ciphering, integrity, fresh))
         count = self._ways["dl"].count + self._ways["dl"].step_to(command.sequence)
@@ -206,7 +210,8 @@ class NasSecurity:
             if len(fitting) == 1:
                 self._counted(Opened(None, fitting[0]), self._ways[fitting[0]].count + 1)
             else:
-                self.forget_counts()
+                for unsure in self._ways.values():
+                    unsure.frame = 0
             return opened
         way = self._ways[opened.direction]
         return self._counted(opened, way.count + way.step_to(sequence))
@@ -215,7 +220,9 @@ class NasSecurity:
         way = self._ways[opened.direction or "ul"]
         if way.frame and count > way.count + 1 and (opened.mac_correct or count - way.count <= _LONGEST_LOSS):
             opened.lost, opened.lost_since = count - way.count - 1, way.frame
-        way.count, way.frame = count, self._tap.frame
+        elif way.unprotected_attach and 1 < count % 256 <= _LONGEST_LOSS:
+            opened.lost, opened.lost_since = count % 256, way.unprotected_attach
+        way.count, way.frame, way.unprotected_attach = count, self._tap.frame, 0
         if opened.direction == "ul":
             self.uplink_counts.append(count)
         return opened
