@@ -72,8 +72,13 @@ class NasSecurity:
 
     def attach_unprotected(self) -> None:
         """The UE has no context, so a security mode procedure comes first and takes count 0."""
+        self._forget_counts()
         for way in self._ways.values():
-            way.frame, way.unprotected_attach = 0, self._tap.frame
+            way.unprotected_attach = self._tap.frame
+
+    def _forget_counts(self) -> None:
+        for way in self._ways.values():
+            way.frame = 0
 
     def could_have_sent(self, sequence: int, modulus: int) -> bool:
         way = self._ways["ul"]
@@ -210,8 +215,7 @@ class NasSecurity:
             if len(fitting) == 1:
                 self._counted(Opened(None, fitting[0]), self._ways[fitting[0]].count + 1)
             else:
-                for unsure in self._ways.values():
-                    unsure.frame = 0
+                self._forget_counts()
             return opened
         way = self._ways[opened.direction]
         return self._counted(opened, way.count + way.step_to(sequence))

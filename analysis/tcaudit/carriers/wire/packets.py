@@ -191,10 +191,10 @@ def _headers(mark_at: int, mark_octets: int, ip_at: int) -> Struct:
 
 def _after_extensions(packet: bytes, protocol: int) -> tuple[int, int, int, int, bool]:
     """IPv6: header length, upper protocol, and the fragment's identification, offset and "more" flag."""
+    import dpkt  # slow to load, and most captures never get here
+
     position = _IPV6.size
     while protocol in _IPV6_EXTENSIONS:
-        import dpkt
-
         try:
             header = dpkt.ip6.EXT_HDRS_CLS[protocol](packet[position:])
         except (dpkt.UnpackError, IndexError) as error:  # dpkt indexes past the end of cut options
