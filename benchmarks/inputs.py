@@ -11,7 +11,7 @@ from tcaudit.capture.reader import read_capture
 from tcaudit.carriers.tap import RadioKeys
 from tcaudit.crypto.algorithms import Cipher
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.pipeline import Job, Listeners, audit_capture
+from tcaudit.run.pipeline import Job, Listeners, audit_capture
 from tcgen.files import data_folder
 from tcgen.loader import load_schema
 

@@ -26,10 +26,10 @@ from tcaudit.carriers.wire.gtpu import Gtpu, Tunnel
 from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
 from tcaudit.carriers.wire.sctp import Sctp
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.events import Bearer, Ue
-from tcaudit.pipeline import Job, Listeners, audit_frames
+from tcaudit.model.events import Bearer, Ue
 from tcaudit.report.json_report import render_json
-from tcaudit.settings_file import load_settings
+from tcaudit.run.pipeline import Job, Listeners, audit_frames
+from tcaudit.run.settings_file import load_settings
 from tcgen import loader
 from tcgen.codec import decode
 from tcgen.encoder import encode

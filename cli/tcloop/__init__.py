@@ -7,9 +7,10 @@ from tcgen.errors import InputError
 from tcgen.version import VERSION
 
 if TYPE_CHECKING:
-    from tcaudit.result import CaptureResult, Finding, Loop, Message, SduComparison, Seen
+    from tcaudit.model.result import CaptureResult, Finding, Loop, Message, SduComparison, Seen
     from tcgen.codec import Decoded, Problem
-    from tcloop._api import audit, decode, encode
+    from tcloop._api.auditing import audit
+    from tcloop._api.messages import decode, encode
 
 __version__ = VERSION
 __all__ = [
@@ -27,6 +28,14 @@ __all__ = [
     "encode",
 ]
 
+_HOMES = {
+    "audit": "tcloop._api.auditing",
+    "decode": "tcloop._api.messages",
+    "encode": "tcloop._api.messages",
+    "Decoded": "tcgen.codec",
+    "Problem": "tcgen.codec",
+}
+
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
@@ -38,11 +47,5 @@ if not TYPE_CHECKING:
         """Loads on first use, so that the command's --help pays for none of it."""
         if name not in __all__:
             raise AttributeError(f"module 'tcloop' has no attribute '{name}'")
-        home = (
-            "tcloop._api"
-            if name.islower()
-            else "tcgen.codec"
-            if name in ("Decoded", "Problem")
-            else "tcaudit.result"
-        )
+        home = _HOMES.get(name, "tcaudit.model.result")
         return getattr(import_module(home), name)

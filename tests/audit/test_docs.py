@@ -8,7 +8,7 @@ import pytest
 
 from support.places import ROOT, SHARED, needs_shared, tcloop
 from tcaudit.rules.catalog import RULES
-from tcaudit.settings_file import load_settings
+from tcaudit.run.settings_file import load_settings
 
 README = (ROOT / "README.md").read_text()
 COVERAGE = (ROOT / "docs" / "coverage.md").read_text()

@@ -12,7 +12,7 @@ from support.rule_cases import LAB_KEYS
 from tcaudit.capture.frames import Frames
 from tcaudit.capture.reader import read_capture
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.pipeline import Job, Listeners, audit_frames
+from tcaudit.run.pipeline import Job, Listeners, audit_frames
 
 FILES = sorted(LAB.glob("*/*.pcap"))
 PASSING = [

@@ -9,7 +9,7 @@ from support.nas_dress import plain_messages
 from support.nas_frames import exported
 from support.tshark import SRSRAN_OPTIONS
 from support.wire_dress import elements, encoded, procedure, udp
-from tcaudit import events
+from tcaudit.model import events
 
 
 def spaced(link_type, frames):

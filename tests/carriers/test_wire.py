@@ -45,7 +45,7 @@ from support.wire_dress import (
 )
 from tcaudit.carriers.wire import packets
 from tcaudit.carriers.wire.packets import Packets
-from tcaudit.pipeline import Listeners
+from tcaudit.run.pipeline import Listeners
 
 LTE, NR = "lte-a-pass.wire", "nr-a-pass.wire"
 RUNS = pytest.mark.parametrize("name", [LTE, NR, "lte-b-idle-pass.wire", "nr-b-nea2-pass.wire"])

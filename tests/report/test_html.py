@@ -7,8 +7,8 @@ from support.forge import ip_packet, mode_a, mode_b
 from support.places import SAMPLES
 from support.results import crowded, forged, sample
 from support.tshark import tshark_fields
-from tcaudit.pipeline import unreadable
 from tcaudit.report.html import render_html
+from tcaudit.run.pipeline import unreadable
 
 MIXED = (
     "lte-b-pass.wire",

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 import pytest
 
 from support.results import sample
-from tcaudit.pipeline import unreadable
 from tcaudit.report.junit import render_junit
+from tcaudit.run.pipeline import unreadable
 
 # What junit-10.xsd of Jenkins's xUnit plugin requires and allows. GitLab reads a part of the same.
 ATTRIBUTES = {

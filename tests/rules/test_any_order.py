@@ -6,8 +6,8 @@ import pytest
 
 from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
-from tcaudit import events
-from tcaudit.events import PacketFilter, Session
+from tcaudit.model import events
+from tcaudit.model.events import PacketFilter, Session
 from tcaudit.report.html import render_html
 from tcaudit.report.json_report import render_json
 

@@ -5,7 +5,7 @@ import pytest
 from support.forge import ip_packet, mode_a
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
-from tcaudit import events
+from tcaudit.model import events
 from tcaudit.rules.shared import KEPT
 
 

@@ -5,8 +5,8 @@ import pytest
 from support.forge import Wire, audit_records, ip_packet, mode_b
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
-from tcaudit import events
-from tcaudit.events import PacketFilter, Session
+from tcaudit.model import events
+from tcaudit.model.events import PacketFilter, Session
 from tcaudit.rules.routing import routes
 
 

@@ -5,7 +5,7 @@ import pytest
 from support.forge import Wire, audit_records, mode_a, mode_b
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended, layer_3
-from tcaudit import events
+from tcaudit.model import events
 
 
 def rules(result):

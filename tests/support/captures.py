@@ -14,9 +14,9 @@ from tcaudit.carriers.stream import Carriers
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.pipeline import Job, Listeners, audit_frames
-from tcaudit.settings import Settings
-from tcaudit.settings_file import load_settings
+from tcaudit.model.settings import Settings
+from tcaudit.run.pipeline import Job, Listeners, audit_frames
+from tcaudit.run.settings_file import load_settings
 from tcgen.loader import load_schema
 
 MS, SECOND = 10**6, 10**9

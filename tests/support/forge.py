@@ -10,8 +10,8 @@ from functools import cache
 from pycrate_asn1dir import NGAP, S1AP
 
 from tcaudit.capture.reader import read_stream
-from tcaudit.pipeline import Job, Listeners, audit_frames
-from tcaudit.settings_file import load_settings
+from tcaudit.run.pipeline import Job, Listeners, audit_frames
+from tcaudit.run.settings_file import load_settings
 from tcgen.loader import load_schema
 
 STATION, CORE = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from support.forge import schema
-from tcaudit import events
-from tcaudit.result import Seen
+from tcaudit.model import events
+from tcaudit.model.result import Seen
 from tcaudit.rules.auditor import Auditor
 from tcaudit.rules.verdict import conclude
-from tcaudit.settings_file import load_settings
+from tcaudit.run.settings_file import load_settings
 
 
 class Radio:

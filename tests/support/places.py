@@ -12,6 +12,8 @@ ROOT = Path(__file__).resolve().parents[2]
 SAMPLES = ROOT / "samples"
 SHARED = ROOT.parent / "shared"
 LAB = SHARED / "captures" / "lab"
+MOBILITY = SHARED / "captures" / "mobility"
+CASES = SHARED / "cases"
 PUBLIC = SHARED / "captures" / "public"
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is not here")

@@ -6,7 +6,7 @@ from functools import cache
 import tcloop
 from support.forge import Wire
 from support.places import SAMPLES
-from tcaudit.result import Finding, Step
+from tcaudit.model.result import Finding, Step
 
 LAB_KEYS = {"k": "00112233445566778899aabbccddeeff", "opc": "63bfa50ee6523365ff14c1f45f88737d"}
 LAB_KEY_OPTIONS = ("--k", LAB_KEYS["k"], "--opc", LAB_KEYS["opc"])

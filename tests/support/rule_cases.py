@@ -8,7 +8,7 @@ from support.forge import Wire, audit_records, ip_packet, mode_a, mode_b, pcap
 from support.forged_events import Radio
 from support.nas_frames import EXPORTED_PDU, exported
 from support.places import SAMPLES
-from tcaudit import events
+from tcaudit.model import events
 
 CASES = {}
 PACKET, OTHER = ip_packet(bytes(range(32)), number=1), ip_packet(bytes(range(100, 140)), number=2)

@@ -12,9 +12,9 @@ import tcloop
 from support import places
 from support.tshark import run_tshark
 from tcaudit.crypto.keyfile import build_keyring
+from tcaudit.model.settings import Drb, RadioBearer, Settings
 from tcaudit.rules.catalog import RULES
-from tcaudit.settings import Drb, RadioBearer, Settings
-from tcaudit.settings_file import NAMES, load_settings
+from tcaudit.run.settings_file import NAMES, load_settings
 from tcloop.main import main
 
 HERE = Path(__file__).parent

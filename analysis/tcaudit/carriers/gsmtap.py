@@ -6,7 +6,7 @@ from tcaudit.carriers.cursor import Cursor
 from tcaudit.carriers.modem import Modem
 from tcaudit.carriers.nas.header import read_protected
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.events import Direction
+from tcaudit.model.events import Direction
 
 PORT = 4729
 _UPLINK_FLAG = 0x4000

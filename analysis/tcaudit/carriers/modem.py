@@ -6,7 +6,7 @@ from tcaudit.carriers.radio.link import is_of_no_use, read_rrc
 from tcaudit.carriers.radio.rrc import Kind, Rrc
 from tcaudit.carriers.radio.rrc_umts import UmtsRrc
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.events import Bearer, Bearers, Connected, Handover, Leaving, Released
+from tcaudit.model.events import Bearer, Bearers, Connected, Handover, Leaving, Released
 
 _LEAVING = {Kind.RELEASE: Leaving.RELEASED, Kind.LEAVE: Leaving.OUT_OF_SIGHT, Kind.SUSPEND: Leaving.POSSIBLE}
 

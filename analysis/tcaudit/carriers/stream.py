@@ -14,7 +14,7 @@ from tcaudit.carriers.wire.duplicates import Duplicates
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
 from tcaudit.carriers.wire.sctp import Sctp
-from tcaudit.events import MILLISECOND, SECOND, ClockJump, DroppedPackets, Event, Truncated
+from tcaudit.model.events import MILLISECOND, SECOND, ClockJump, DroppedPackets, Event, Truncated
 
 # Threads and interfaces log a little out of order. No wait of a test loop comes near five minutes.
 _CLOCK_STEPS = range(-20 * MILLISECOND, 300 * SECOND)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.events import DamagedPacket, Direction, Event
-from tcaudit.settings import Settings
+from tcaudit.model.events import DamagedPacket, Direction, Event
+from tcaudit.model.settings import Settings
 
 MAX_KINDS_NAMED = 64
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from itertools import zip_longest
 
-from tcaudit.result import CaptureResult, Message
+from tcaudit.model.result import CaptureResult, Message
 
 Row = tuple[Message | None, Message | None]  # good, bad
 

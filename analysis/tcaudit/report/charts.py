@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tcaudit.model.result import Loop, SduPair, Timer
 from tcaudit.report import words
-from tcaudit.result import Loop, SduPair, Timer
 
 _PLOT_TOP, _PLOT_BOTTOM = 12, 172
 _MOST_MARKS = 120

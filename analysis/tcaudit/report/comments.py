@@ -8,8 +8,8 @@ from struct import Struct
 
 import numpy as np
 
+from tcaudit.model.result import CaptureResult, Finding, SduPair
 from tcaudit.report import words
-from tcaudit.result import CaptureResult, Finding, SduPair
 from tcgen.text import printable
 
 PREFIX = "tcloop: "

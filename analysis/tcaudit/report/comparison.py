@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from tcaudit.model.result import CaptureResult, Finding, Loop, Message
 from tcaudit.report.alignment import Row, align, paired_ues
 from tcaudit.report.difference import Difference, Kind, Side
 from tcaudit.report.loop_differences import loop_differences
-from tcaudit.result import CaptureResult, Finding, Loop, Message
 
 Agreement = Literal["match", "differ", "inconclusive"]
 

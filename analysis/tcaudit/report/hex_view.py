@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tcaudit.result import SduComparison
+from tcaudit.model.result import SduComparison
 
 _BLOCK = 8
 _BLOCKS_SHOWN = 3

@@ -8,8 +8,8 @@ from hashlib import sha256
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from tcaudit.model.result import CaptureResult, Finding, Loop
 from tcaudit.report import charts, hex_view, ladder, overview, words
-from tcaudit.result import CaptureResult, Finding, Loop
 from tcgen.files import data_folder
 from tcgen.text import counted, printable
 from tcgen.version import VERSION

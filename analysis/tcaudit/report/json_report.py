@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from tcaudit.result import CaptureResult, Finding
+from tcaudit.model.result import CaptureResult, Finding
 
 FORMAT_VERSION = 1
 

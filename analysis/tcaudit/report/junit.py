@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from tcaudit.model.result import CaptureResult, Check, Finding
 from tcaudit.report import words
 from tcaudit.report.terminal import Line, Screen, render
 from tcaudit.report.text import finding_lines, heading_lines, more_lines
-from tcaudit.result import CaptureResult, Check, Finding
 from tcgen.text import printable
 
 _FINDINGS_SHOWN = 40

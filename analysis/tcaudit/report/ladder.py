@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from tcaudit.result import CaptureResult, Finding, Step
+from tcaudit.model.result import CaptureResult, Finding, Step
 from tcgen.text import counted
 
 STATES = ("test_mode", "loop", "connection")

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from textwrap import wrap
 
+from tcaudit.model.result import CaptureResult, Finding
 from tcaudit.report.ladder import Fold, Ladder, Rung, build_ladders
 from tcaudit.report.terminal import Line, Screen, paint, render
 from tcaudit.report.text import finding_lines, heading_lines, more_lines
-from tcaudit.result import CaptureResult, Finding
 from tcgen.text import printable
 
 _MOST_UES = 20

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from tcaudit.model.result import Loop, SduPair
 from tcaudit.report import words
 from tcaudit.report.difference import Difference, Side
-from tcaudit.result import Loop, SduPair
 
 # Samples thin out only after the first 63. The slack lets bearers overtake each other between tap points.
 _LEADING, _LEADING_WITH_SLACK = 32, 60

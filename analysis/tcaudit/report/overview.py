@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tcaudit.result import CaptureResult, Finding, Loop, Verdict
+from tcaudit.model.result import CaptureResult, Finding, Loop, Verdict
 
 WORST_FIRST: tuple[Verdict, ...] = ("fail", "unreadable", "inconclusive", "pass")
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from tcaudit.model.result import CaptureResult, Finding, Loop
 from tcaudit.report import overview, words
 from tcaudit.report.terminal import STYLES, Line, Screen, render
-from tcaudit.result import CaptureResult, Finding, Loop
 from tcgen.text import counted
 
 _LOOPS_SHOWN = 40

@@ -1,6 +1,6 @@
 """The wording that every format shares."""
 
-from tcaudit.result import CaptureResult, Finding, Loop, SduPair, Seen
+from tcaudit.model.result import CaptureResult, Finding, Loop, SduPair, Seen
 from tcgen.text import counted
 
 PARTIES = {"ue": "UE", "ss": "SS", "capture": "capture"}

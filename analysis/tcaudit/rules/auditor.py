@@ -4,15 +4,15 @@ from bisect import insort
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 
-from tcaudit import events
-from tcaudit.events import Event, Sdu, Ue
-from tcaudit.result import SduPair
+from tcaudit.model import events
+from tcaudit.model.events import Event, Sdu, Ue
+from tcaudit.model.result import SduPair
+from tcaudit.model.settings import Settings
 from tcaudit.rules import visibility
 from tcaudit.rules.control import Control
 from tcaudit.rules.ledger import Ledger
 from tcaudit.rules.shared import MAX_DAMAGED_PACKETS, Shared
 from tcaudit.rules.ue_model import UeModel
-from tcaudit.settings import Settings
 from tcgen.codec import decode
 from tcgen.model import DISCRIMINATOR, Schema
 

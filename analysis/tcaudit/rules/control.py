@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from tcaudit.events import Direction, NasMessage
+from tcaudit.model.events import Direction, NasMessage
 from tcaudit.rules.ledger import Note
 from tcaudit.rules.rule import Rule
 from tcgen.codec import Decoded

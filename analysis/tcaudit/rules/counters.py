@@ -1,6 +1,6 @@
 """The loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
 
-from tcaudit.events import SidelinkSdu
+from tcaudit.model.events import SidelinkSdu
 from tcaudit.rules.control import Control
 from tcaudit.rules.ledger import Ledger, Note
 from tcaudit.rules.likeness import sketch

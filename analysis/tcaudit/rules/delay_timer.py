@@ -1,7 +1,7 @@
 """T_delay_modeB (TS 36.509 5.4.4.2, 5.4.4.3): it starts at the first downlink SDU, and runs once."""
 
-from tcaudit.events import MILLISECOND, SECOND, Connected, Sdu
-from tcaudit.result import Timer
+from tcaudit.model.events import MILLISECOND, SECOND, Connected, Sdu
+from tcaudit.model.result import Timer
 from tcaudit.rules import visibility
 from tcaudit.rules.lane import Waiting
 from tcaudit.rules.rule import Rests, Rule

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tcaudit.events import Bearer
+from tcaudit.model.events import Bearer
+from tcaudit.model.settings import Drb, Settings
 from tcaudit.rules.control import Control
 from tcaudit.rules.scaling import Scaling
-from tcaudit.settings import Drb, Settings
 
 _FIRST_EPS_BEARER = 5
 

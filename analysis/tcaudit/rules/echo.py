@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from tcaudit.events import DataGap, Sdu
-from tcaudit.ip import is_address_set_up
+from tcaudit.model.events import DataGap, Sdu
+from tcaudit.model.ip import is_address_set_up
 from tcaudit.rules import likeness, visibility
 from tcaudit.rules.lane import Excuse, Lane, Waiting
 from tcaudit.rules.ledger import Ledger

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tcaudit.result import Finding
+from tcaudit.model.result import Finding
 from tcaudit.rules import visibility
 from tcaudit.rules.ledger import MAX_RELATED_FRAMES, Note
 from tcaudit.rules.shared import Shared

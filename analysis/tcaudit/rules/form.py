@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from tcaudit.result import Party
+from tcaudit.model.result import Party
 from tcaudit.rules.control import Control
 from tcaudit.rules.ledger import Ledger, Note
 from tcaudit.rules.rule import Rests, Rule

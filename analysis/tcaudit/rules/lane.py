@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from itertools import chain, islice
 
-from tcaudit.events import Bearer, Sdu
+from tcaudit.model.events import Bearer, Sdu
 from tcaudit.rules.scaling import Scaling
 
 ENTRY_OVERHEAD = 256  # octets of memory, so that tiny SDUs count too

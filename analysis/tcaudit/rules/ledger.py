@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
-from tcaudit.result import Check, Party, SduComparison, Severity
+from tcaudit.model.result import Check, Party, SduComparison, Severity
 from tcaudit.rules.rule import Rests, Rule
 from tcaudit.rules.shared import Shared
 

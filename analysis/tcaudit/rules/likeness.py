@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tcaudit.result import SduComparison
+from tcaudit.model.result import SduComparison
 from tcaudit.rules.lane import Waiting
 from tcgen.text import counted
 

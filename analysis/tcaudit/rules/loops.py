@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from tcaudit.events import DataGap, Sdu, UnreadableData
+from tcaudit.model.events import DataGap, Sdu, UnreadableData
 from tcaudit.rules import visibility
 from tcaudit.rules.control import Control
 from tcaudit.rules.counters import Counting

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tcaudit.events import Bearer, Sdu
+from tcaudit.model.events import Bearer, Sdu
 from tcaudit.rules import mode_a_faults
 from tcaudit.rules.echo import EchoLoop
 from tcaudit.rules.lane import Excuse, Lane, Waiting

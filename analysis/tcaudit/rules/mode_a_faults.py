@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tcaudit.events import Sdu
+from tcaudit.model.events import Sdu
 from tcaudit.rules import likeness
 from tcaudit.rules.drb_sizes import Entry
 from tcaudit.rules.lane import Waiting

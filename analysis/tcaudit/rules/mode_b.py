@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tcaudit.events import DataGap, Sdu
-from tcaudit.ip import has_header, read_packet
+from tcaudit.model.events import DataGap, Sdu
+from tcaudit.model.ip import has_header, read_packet
 from tcaudit.rules import likeness, routing
 from tcaudit.rules.delay_timer import DelayTimer
 from tcaudit.rules.echo import NEVER, EchoLoop

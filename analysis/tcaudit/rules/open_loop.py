@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from tcaudit.events import Sdu
-from tcaudit.ip import is_address_set_up
+from tcaudit.model.events import Sdu
+from tcaudit.model.ip import is_address_set_up
 from tcaudit.rules.ledger import Ledger, Note
 from tcaudit.rules.likeness import TELLING_OCTETS
 from tcaudit.rules.rule import Rests, Rule

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tcaudit.events import Sdu
-from tcaudit.result import SduPair, Timer
+from tcaudit.model.events import Sdu
+from tcaudit.model.result import SduPair, Timer
 from tcaudit.rules.control import Control
 from tcaudit.rules.shared import Shared
 

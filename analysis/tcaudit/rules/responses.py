@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tcaudit.events import MILLISECOND, SECOND
+from tcaudit.model.events import MILLISECOND, SECOND
 from tcaudit.rules import visibility
 from tcaudit.rules.control import UMTS_CLOSE, Answer, Control
 from tcaudit.rules.ledger import Ledger, Note

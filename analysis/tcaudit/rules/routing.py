@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tcaudit.events import Bearer, PacketFilter, Sdu, Session
-from tcaudit.ip import Packet, read_packet
+from tcaudit.model.events import Bearer, PacketFilter, Sdu, Session
+from tcaudit.model.ip import Packet, read_packet
 
 Route = tuple[int, int | None]  # EPS bearer or PDU session, and QoS flow
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal
 
-from tcaudit.result import Check, Party, Severity
+from tcaudit.model.result import Check, Party, Severity
 
 
 class Rests(Enum):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tcaudit.events import Sdu
+from tcaudit.model.events import Sdu
 from tcaudit.rules.lane import Excuse, Waiting
 from tcaudit.rules.ledger import Ledger, Note
 from tcaudit.rules.likeness import sketch

@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Callable
 
-from tcaudit.events import SECOND
-from tcaudit.result import SduPair
-from tcaudit.settings import Settings
+from tcaudit.model.events import SECOND
+from tcaudit.model.result import SduPair
+from tcaudit.model.settings import Settings
 
 # Past these, everything is still judged and counted, and the result says how much it leaves out.
 KEPT = {"findings": 20_000, "messages": 100_000, "loops": 20_000, "steps": 20_000, "samples": 20_000}

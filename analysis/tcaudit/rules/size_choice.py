@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from tcaudit.events import Bearer, Sdu
+from tcaudit.model.events import Bearer, Sdu
 from tcaudit.rules import drb_sizes
 from tcaudit.rules.drb_sizes import Sizing
 from tcaudit.rules.lane import Lane

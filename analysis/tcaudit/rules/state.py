@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from tcaudit.events import MILLISECOND, Bearer, Session
+from tcaudit.model.events import MILLISECOND, Bearer, Session
 
 # "unspecified": the SS did something after which the texts let the UE do anything.
 TestMode = Literal["on", "off", "unknown", "unspecified"]

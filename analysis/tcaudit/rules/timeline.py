@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Literal
 
-from tcaudit.events import Direction, Sdu
-from tcaudit.result import Step
+from tcaudit.model.events import Direction, Sdu
+from tcaudit.model.result import Step
 from tcaudit.rules.shared import Shared
 from tcaudit.rules.state import UeState
 from tcgen.text import counted

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from tcaudit import events
-from tcaudit.events import Leaving
+from tcaudit.model import events
+from tcaudit.model.events import Leaving
 from tcaudit.rules import visibility
 from tcaudit.rules.control import Control
 from tcaudit.rules.ledger import Ledger, Note

@@ -2,8 +2,8 @@
 
 from bisect import bisect_left, bisect_right
 
-from tcaudit.events import Direction
-from tcaudit.result import SduComparison
+from tcaudit.model.events import Direction
+from tcaudit.model.result import SduComparison
 from tcaudit.rules import visibility
 from tcaudit.rules.delay_timer import MODE_B_EARLY, MODE_B_LATE
 from tcaudit.rules.ledger import Ledger

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from tcaudit.events import SECOND
-from tcaudit.result import CaptureResult, Check, Finding, Loop, Message, Outcome, Seen, Verdict
+from tcaudit.model.events import SECOND
+from tcaudit.model.result import CaptureResult, Check, Finding, Loop, Message, Outcome, Seen, Verdict
 from tcaudit.rules import visibility
 from tcaudit.rules.auditor import Auditor
 from tcaudit.rules.control import Control

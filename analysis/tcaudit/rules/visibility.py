@@ -1,7 +1,7 @@
 """The rules about the capture itself: what it hides, and what to do about that."""
 
-from tcaudit.events import CipheredMessage, ClockJump, KeyMismatch, Obstacle, Truncated, UnreadableData
-from tcaudit.result import Check, Seen
+from tcaudit.model.events import CipheredMessage, ClockJump, KeyMismatch, Obstacle, Truncated, UnreadableData
+from tcaudit.model.result import Check, Seen
 from tcaudit.rules.ledger import Note
 from tcaudit.rules.rule import Rests, Rule
 from tcaudit.rules.shared import duration

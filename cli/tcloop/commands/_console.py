@@ -15,8 +15,8 @@ import click
 from tcgen.text import printable
 
 if TYPE_CHECKING:
+    from tcaudit.model.result import CaptureResult
     from tcaudit.report.terminal import Screen
-    from tcaudit.result import CaptureResult
 
 # The first that occurs wins.
 STATUSES = {"unreadable": 2, "fail": 1, "inconclusive": 3, "pass": 0}
@@ -55,7 +55,7 @@ def progress_bar(paths: Sequence[str]) -> Iterator[Callable[[int], None] | None]
     if not sys.stderr.isatty():
         yield None
         return
-    from tcaudit.campaign import size_of
+    from tcaudit.run.campaign import size_of
 
     total, done = sum(map(size_of, paths)) or None, 0
     started, update = None, None

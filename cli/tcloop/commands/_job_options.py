@@ -11,7 +11,7 @@ import click
 from tcloop.commands._schema_option import schema_option
 
 if TYPE_CHECKING:
-    from tcaudit.pipeline import Job
+    from tcaudit.run.pipeline import Job
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -84,9 +84,9 @@ def job_options(command: Command) -> Command:
 
 
 def job_from(options: Mapping[str, Any]) -> Job:
-    from tcaudit import settings_file
     from tcaudit.crypto.keyfile import build_keyring
-    from tcaudit.pipeline import Job
+    from tcaudit.run import settings_file
+    from tcaudit.run.pipeline import Job
     from tcgen.loader import load_schema
 
     keys = {name: options[name] for name in ("k", "opc", "op", "plmn", "imsi")}
@@ -106,6 +106,6 @@ def files_read(options: Mapping[str, Any]) -> list[Path]:
 
 
 def _settings_path(options: Mapping[str, Any]) -> Path | None:
-    from tcaudit.settings_file import FILE_NAME
+    from tcaudit.run.settings_file import FILE_NAME
 
     return options["settings"] or (Path(FILE_NAME) if Path(FILE_NAME).exists() else None)

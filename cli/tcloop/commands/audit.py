@@ -11,9 +11,9 @@ from tcloop.commands import _console
 from tcloop.commands._job_options import CAPTURE, FILE, files_read, job_from, job_options
 
 if TYPE_CHECKING:
-    from tcaudit.pipeline import Job
+    from tcaudit.model.result import CaptureResult
     from tcaudit.report.terminal import Screen
-    from tcaudit.result import CaptureResult
+    from tcaudit.run.pipeline import Job
 
 _BY_SUFFIX = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
 
@@ -90,12 +90,12 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
 def _audit(
     paths: Sequence[str], job: Job, annotate: Path | None, merge: bool, jobs: int
 ) -> list[CaptureResult]:
-    from tcaudit.campaign import audit_each
-    from tcaudit.pipeline import Listeners, audit_capture
+    from tcaudit.run.campaign import audit_each
+    from tcaudit.run.pipeline import Listeners, audit_capture
 
     with _console.progress_bar(paths) as progress:
         if annotate:
-            from tcaudit.annotating import audit_and_annotate
+            from tcaudit.run.annotating import audit_and_annotate
 
             return [audit_and_annotate(paths, job, annotate, progress)]
         if merge:

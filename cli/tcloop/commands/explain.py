@@ -13,8 +13,8 @@ from tcloop.commands._job_options import complete_rule
 )
 def command(rule: str | None, output_format: str) -> None:
     """List the audit's rules, or explain one."""
-    from tcaudit import rule_book
     from tcaudit.rules.catalog import RULES
+    from tcaudit.run import rule_book
 
     wanted = rule.strip().lower().replace("_", "-") if rule else None
     if wanted and wanted not in RULES:

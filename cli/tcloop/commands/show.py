@@ -13,8 +13,8 @@ from tcloop.commands._job_options import CAPTURE, job_from, job_options
 def command(captures: tuple[str, ...], merge: bool, **options: Any) -> None:
     """Draw a run as a ladder diagram, with its findings."""
     from tcaudit.capture.discover import find_captures
-    from tcaudit.pipeline import Listeners, audit_capture
     from tcaudit.report.ladder_text import render_ladder
+    from tcaudit.run.pipeline import Listeners, audit_capture
     from tcgen.errors import InputError
 
     job = job_from(options)

@@ -10,7 +10,7 @@ from tcaudit.carriers.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.gtpu import Endpoint, Gtpu, Tunnel
-from tcaudit.events import Bearer, Bearers, Handover, Leaving
+from tcaudit.model.events import Bearer, Bearers, Handover, Leaving
 
 _ENDPOINTS_KEPT = 4  # for one bearer and direction: the current tunnel, and those still draining
 _MAX_STATION_KEYS = 16

@@ -5,7 +5,7 @@ from typing import Any
 from tcaudit.carriers import asn1
 from tcaudit.carriers.core.links import Link
 from tcaudit.carriers.core.station import Elements, StationProtocol
-from tcaudit.events import BearerRefused
+from tcaudit.model.events import BearerRefused
 
 # IE ids of PDU session lists
 _REQUESTED = (71, 74, 73, 64)  # initial context, set-up, handover, modification

@@ -8,7 +8,7 @@ from tcaudit.carriers.core.links import Link, Links
 from tcaudit.carriers.nas.directory import MAX_UES, Connection
 from tcaudit.carriers.nas.identity import digits
 from tcaudit.carriers.tap import Tap
-from tcaudit.events import Direction, Leaving
+from tcaudit.model.events import Direction, Leaving
 
 _PDU = "RANAP.RANAP_PDU_Descriptions.RANAP_PDU"
 _NAS, _PERMANENT_IDENTITY = 16, 23

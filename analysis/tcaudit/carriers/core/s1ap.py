@@ -5,7 +5,7 @@ from typing import Any
 from tcaudit.carriers import asn1
 from tcaudit.carriers.core.links import Link
 from tcaudit.carriers.core.station import Elements, StationProtocol
-from tcaudit.events import BearerRefused
+from tcaudit.model.events import BearerRefused
 
 # IE ids of E-RAB lists
 _UPLINK_TUNNELS = (16, 24, 53, 95)  # set-up, initial context, handover request, path switch answer

@@ -9,7 +9,7 @@ from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.nas.identity import network_digits
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.sctp import Association
-from tcaudit.events import Leaving, Undelivered
+from tcaudit.model.events import Leaving, Undelivered
 
 Elements = dict[int, Any]
 

@@ -10,7 +10,7 @@ from tcaudit.carriers.nas.header import is_service_request, read_protected
 from tcaudit.carriers.nas.layer import NasLayer, protection_of, system_of
 from tcaudit.carriers.nas.security import Opened
 from tcaudit.carriers.tap import Tap
-from tcaudit.events import SECOND, Connected, Direction, Leaving, Protection, Released, System
+from tcaudit.model.events import SECOND, Connected, Direction, Leaving, Protection, Released, System
 
 Form = Literal["in RRC", "protected", "plain"]
 

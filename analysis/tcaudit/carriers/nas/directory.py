@@ -7,7 +7,7 @@ from tcaudit.carriers.nas.identity import Identity, Names
 from tcaudit.carriers.nas.security import NasSecurity
 from tcaudit.carriers.nas.sessions import SessionTable
 from tcaudit.carriers.tap import LimitError, Tap
-from tcaudit.events import SECOND, Connected, Leaving, Released, SameUe, Ue
+from tcaudit.model.events import SECOND, Connected, Leaving, Released, SameUe, Ue
 
 MAX_UES = 100_000
 # A UE that attaches while its old connection still speaks is another device with the same test USIM.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from tcaudit.carriers.cursor import Cursor
 from tcaudit.carriers.tap import MalformedError
-from tcaudit.events import PacketFilter
+from tcaudit.model.events import PacketFilter
 
 _COMPONENT_OCTETS = {
     0x01: 0,

@@ -8,7 +8,7 @@ from tcaudit.carriers.nas.identity import Identity, identity_in
 from tcaudit.carriers.nas.messages import FIVEG_MM, FIVEG_SM
 from tcaudit.carriers.nas.security import Opened
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.events import (
+from tcaudit.model.events import (
     SECOND,
     CipheredMessage,
     Direction,

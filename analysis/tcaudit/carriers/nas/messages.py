@@ -1,7 +1,7 @@
 """The message types of TS 24.301 9.8 and TS 24.501 9.7: enough to tell plain NAS, and its direction."""
 
 from tcaudit.carriers.tap import Recognised
-from tcaudit.events import Direction
+from tcaudit.model.events import Direction
 
 EMM, ESM, FIVEG_MM, FIVEG_SM = 0x07, 0x02, 0x7E, 0x2E
 SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5D, 0x5E

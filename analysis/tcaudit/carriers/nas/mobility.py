@@ -6,7 +6,7 @@ from tcaudit.carriers.nas.directory import Connection, Directory, UeContext
 from tcaudit.carriers.nas.identity import identity_in
 from tcaudit.carriers.nas.messages import EMM, FIVEG_SM
 from tcaudit.carriers.tap import Tap
-from tcaudit.events import Attach, Detach, Direction, KeyMismatch, RoundTrip
+from tcaudit.model.events import Attach, Detach, Direction, KeyMismatch, RoundTrip
 
 _SWITCH_OFF = 0x08
 _INITIAL_REGISTRATIONS = (1, 4)  # initial and emergency

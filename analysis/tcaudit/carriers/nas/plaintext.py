@@ -8,7 +8,7 @@ so a look alone convinces only where nothing speaks against it.
 from tcaudit.carriers.nas import messages
 from tcaudit.carriers.nas.header import CIPHERED_NEW_CONTEXT, Protected
 from tcaudit.carriers.tap import Recognised
-from tcaudit.events import Direction
+from tcaudit.model.events import Direction
 
 _FIRST_OCTETS = (b"\x07", b"\x7e", b"\x0f")
 _STREAK_THAT_CONVINCES = 3

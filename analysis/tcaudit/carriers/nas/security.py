@@ -13,7 +13,7 @@ from tcaudit.carriers.nas.keys import Authentication, NasKeys, keys_from_root, k
 from tcaudit.carriers.nas.plaintext import PlainTextEvidence
 from tcaudit.carriers.tap import Recognised, Tap
 from tcaudit.crypto.algorithms import ALGORITHMS, NULL
-from tcaudit.events import Direction
+from tcaudit.model.events import Direction
 
 _LONGEST_LOSS = 64  # a longer step of the sequence number is a restart, unless a MAC proves the count
 _OVERFLOWS_SEARCHED = 64

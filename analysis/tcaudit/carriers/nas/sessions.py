@@ -7,7 +7,7 @@ from tcaudit.carriers.cursor import Cursor
 from tcaudit.carriers.nas.filters import FilterSet
 from tcaudit.carriers.nas.messages import FIVEG_SM
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.events import BearerRefused, Session, Sessions, Ue
+from tcaudit.model.events import BearerRefused, Session, Sessions, Ue
 
 _IP_TYPES = (1, 2, 3)
 

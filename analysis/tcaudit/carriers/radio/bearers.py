@@ -10,8 +10,8 @@ from tcaudit.carriers.radio.rrc import ChannelChange, DrbChange, Rrc
 from tcaudit.carriers.radio.security import AsSecurity, SignallingPdu
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.algorithms import NULL
-from tcaudit.events import Bearer, Bearers, Ue
-from tcaudit.settings import RadioBearer
+from tcaudit.model.events import Bearer, Bearers, Ue
+from tcaudit.model.settings import RadioBearer
 
 
 class RadioBearers:

@@ -4,7 +4,7 @@ from tcaudit.carriers import asn1
 from tcaudit.carriers.radio import mac, rrc_lte, rrc_nr
 from tcaudit.carriers.radio.channel import Channel, usual_rlc
 from tcaudit.carriers.tap import Tap
-from tcaudit.events import SECOND, MulticastChannels, MulticastSdu, SidelinkSdu
+from tcaudit.model.events import SECOND, MulticastChannels, MulticastSdu, SidelinkSdu
 
 _SYSTEM_INFORMATION_READ = 8  # different messages; only the first block is of use
 _LAST_MTCH = 28

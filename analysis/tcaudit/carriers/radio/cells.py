@@ -7,7 +7,7 @@ from tcaudit.carriers.radio.keys import KnownCells
 from tcaudit.carriers.radio.link import RadioLink, read_rrc
 from tcaudit.carriers.radio.rrc import Kind, Rrc
 from tcaudit.carriers.tap import Tap
-from tcaudit.events import MILLISECOND, SECOND, Connected, Leaving
+from tcaudit.model.events import MILLISECOND, SECOND, Connected, Leaving
 
 MAX_CONNECTIONS = 20_000
 _STRAGGLERS_WITHIN = 2 * SECOND  # acknowledgements and repeats after a release, and repeats of a request

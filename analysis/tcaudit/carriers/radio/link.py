@@ -14,7 +14,7 @@ from tcaudit.carriers.radio.security import MAC_I_OCTETS, AsSecurity, Signalling
 from tcaudit.carriers.tap import MalformedError, RadioKeys, Tap
 from tcaudit.crypto.algorithms import NULL
 from tcaudit.crypto.kdf import KeyUse
-from tcaudit.events import CipheredMessage, Handover, Leaving, Obstacle, Released, Ue, UnreadableData
+from tcaudit.model.events import CipheredMessage, Handover, Leaving, Obstacle, Released, Ue, UnreadableData
 
 # The first five bits of measurement reports and UE capabilities: long, frequent and of no use here.
 _SKIPPED_UPLINK = {False: (1, 7), True: (0, 9)}

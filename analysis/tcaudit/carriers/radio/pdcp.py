@@ -7,8 +7,8 @@ from tcaudit.carriers.radio.reorder import Reorder
 from tcaudit.carriers.radio.security import MAC_I_OCTETS, AsSecurity, SignallingPdu
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.algorithms import NULL, Cipher
-from tcaudit.events import Bearer, DataGap, Obstacle, Sdu, UnreadableData
-from tcaudit.ip import is_intact_header
+from tcaudit.model.events import Bearer, DataGap, Obstacle, Sdu, UnreadableData
+from tcaudit.model.ip import is_intact_header
 
 _HYPER_FRAMES_SEARCHED = 64
 _SEARCHES = 4

@@ -4,7 +4,7 @@ from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.radio.link import RadioLink
 from tcaudit.carriers.radio.pdcp import DataBearer
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.settings import RadioBearer
+from tcaudit.model.settings import RadioBearer
 
 _SIGNALLING = 1
 _SN_BITS, _DIRECTION, _CHANNEL = 0x02, 0x03, 0x04

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from tcaudit.carriers.bounded import Claim
-from tcaudit.events import MILLISECOND, SECOND
+from tcaudit.model.events import MILLISECOND, SECOND
 
 Item = TypeVar("Item")
 

@@ -6,7 +6,7 @@ from tcaudit.carriers.bounded import Claim, Recent
 from tcaudit.carriers.radio.reorder import Reorder
 from tcaudit.carriers.radio.rlc import RlcConfig, Upper
 from tcaudit.carriers.tap import MalformedError
-from tcaudit.events import SECOND
+from tcaudit.model.events import SECOND
 
 _WHOLE, _FIRST, _LAST = 0, 1, 2
 _MAX_SEGMENTED_SDUS = 256

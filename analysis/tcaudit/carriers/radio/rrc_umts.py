@@ -3,7 +3,7 @@
 from tcaudit.carriers import asn1
 from tcaudit.carriers.nas.device_log import DeviceLog
 from tcaudit.carriers.tap import Tap
-from tcaudit.events import Bearer, Bearers, Leaving, Released
+from tcaudit.model.events import Bearer, Bearers, Leaving, Released
 
 _FIRST_USER_BEARER = 5
 _DIRECT_TRANSFERS = ("downlinkDirectTransfer", "uplinkDirectTransfer", "initialDirectTransfer")

@@ -1,7 +1,7 @@
 """Packets that a tap saw twice: on the `any` interface, on two interfaces, or on a mirror port."""
 
 from tcaudit.carriers.bounded import Recent
-from tcaudit.events import MILLISECOND
+from tcaudit.model.events import MILLISECOND
 
 COPIES_WITHIN = 5 * MILLISECOND
 BACK_TO_BACK = MILLISECOND // 5

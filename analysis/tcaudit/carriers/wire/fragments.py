@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.events import SECOND, DamagedPacket
+from tcaudit.model.events import SECOND, DamagedPacket
 
 MAX_DATAGRAMS = 256
 MAX_FRAGMENTS = 128

@@ -6,8 +6,8 @@ from struct import Struct
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, COPIES_WITHIN, Duplicates
-from tcaudit.events import Bearer, DataGap, Obstacle, Sdu, UnreadableData, UntiedData
-from tcaudit.ip import is_one_packet
+from tcaudit.model.events import Bearer, DataGap, Obstacle, Sdu, UnreadableData, UntiedData
+from tcaudit.model.ip import is_one_packet
 from tcgen.text import counted
 
 PORT = 2152

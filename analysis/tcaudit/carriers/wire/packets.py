@@ -11,8 +11,8 @@ from tcaudit.carriers.wire import gtpu
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, Duplicates
 from tcaudit.carriers.wire.fragments import Fragments
 from tcaudit.carriers.wire.sctp import Sctp
-from tcaudit.events import Sdu
-from tcaudit.ip import has_wrong_checksum, is_intact_header
+from tcaudit.model.events import Sdu
+from tcaudit.model.ip import has_wrong_checksum, is_intact_header
 
 ETHERNET, LINUX_COOKED, LINUX_COOKED_2 = 1, 113, 276
 # link type -> where its EtherType is (None: go by the IP version), and where its payload starts

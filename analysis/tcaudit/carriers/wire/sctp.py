@@ -8,7 +8,7 @@ from typing import Any
 from tcaudit.carriers.bounded import Claim, Recent
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.duplicates import COPIES_WITHIN, Duplicates
-from tcaudit.events import SECOND
+from tcaudit.model.events import SECOND
 
 MAX_MESSAGE_FRAGMENTS = 256
 MAX_STREAMS = 20_000

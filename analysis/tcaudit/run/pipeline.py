@@ -13,11 +13,11 @@ from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, read_
 from tcaudit.carriers.stream import Carriers
 from tcaudit.carriers.tap import LimitError, RadioKeys, Recognised, Recogniser, Tap
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.events import SECOND
-from tcaudit.result import CaptureResult, SduPair, Seen
+from tcaudit.model.events import SECOND
+from tcaudit.model.result import CaptureResult, SduPair, Seen
+from tcaudit.model.settings import Settings
 from tcaudit.rules.auditor import Auditor
 from tcaudit.rules.verdict import conclude
-from tcaudit.settings import Settings
 from tcgen.codec import decode
 from tcgen.model import DISCRIMINATOR, Schema
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tcaudit.model.settings import Settings, parse_bearer_map, parse_cell, parse_radio_bearer
 from tcaudit.rules.catalog import RULES
-from tcaudit.settings import Settings, parse_bearer_map, parse_cell, parse_radio_bearer
 from tcgen.errors import InputError
 from tcgen.files import read_text
 from tcgen.text import did_you_mean

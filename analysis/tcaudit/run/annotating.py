@@ -13,9 +13,9 @@ from tcaudit.capture.frames import Damage
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Octets, Progress
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, opened, read_capture
-from tcaudit.pipeline import Job, Listeners, audit_capture, unreadable
+from tcaudit.model.result import CaptureResult
 from tcaudit.report.comments import PREFIX, Pairings, file_comment, frame_comments
-from tcaudit.result import CaptureResult
+from tcaudit.run.pipeline import Job, Listeners, audit_capture, unreadable
 from tcgen.errors import InputError
 from tcgen.files import atomic_output
 

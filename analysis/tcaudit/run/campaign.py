@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tcaudit.capture.reader import STANDARD_INPUT
-from tcaudit.pipeline import Job, Listeners, audit_capture, unreadable
-from tcaudit.result import CaptureResult
+from tcaudit.model.result import CaptureResult
+from tcaudit.run.pipeline import Job, Listeners, audit_capture, unreadable
 
 
 def audit_each(

@@ -1,21 +1,17 @@
-"""The functions of the public API."""
+"""`tcloop.audit`."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from tcaudit.capture.discover import find_captures
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.pipeline import Job, audit_capture
-from tcaudit.result import CaptureResult
-from tcaudit.settings_file import load_settings
-from tcgen import codec, encoder
-from tcgen.codec import Decoded
+from tcaudit.model.result import CaptureResult
+from tcaudit.run.pipeline import Job, audit_capture
+from tcaudit.run.settings_file import load_settings
 from tcgen.errors import InputError
 from tcgen.loader import load_schema
-
-StrPath = str | os.PathLike[str]
+from tcloop._api.paths import StrPath, as_paths
 
 
 def audit(
@@ -54,32 +50,12 @@ def audit(
     }
     lists = {"radio_bearer": radio_bearer, "cell": cell, "ignore": ignore, "warn": warn}
     job = Job(
-        load_schema(_paths(schema)),
+        load_schema(as_paths(schema)),
         load_settings(Path(settings) if settings else None, {**options, **lists}),
         build_keyring(k=k, opc=opc, op=op, key_file=Path(keys) if keys else None, plmn=plmn, imsi=imsi),
         engine,
     )
-    files = find_captures(map(str, _paths(capture)), any_format=engine == "wireshark")
+    files = find_captures(map(str, as_paths(capture)), any_format=engine == "wireshark")
     if not files:
         raise InputError("capture: the list is empty. Name at least one file.")
     return audit_capture(files, job)
-
-
-def decode(message: bytes | str, *, schema: StrPath | Sequence[StrPath] = ()) -> Decoded:
-    """Decodes one plain message, as bytes or hex from its `0f` octet on. What is wrong is in `problems`."""
-    try:
-        data = bytes.fromhex(message) if isinstance(message, str) else message
-    except ValueError as error:
-        raise InputError(f"message: not hex: {error}. Write it like '0f8400'.") from error
-    return codec.decode(load_schema(_paths(schema)), data)
-
-
-def encode(
-    message: str | int, fields: Mapping[str, Any] | None = None, *, schema: StrPath | Sequence[StrPath] = ()
-) -> bytes:
-    """Encodes a message, given by name or type octet, from fields as `decode` returns them."""
-    return encoder.encode(load_schema(_paths(schema)), message, fields or {})
-
-
-def _paths(given: StrPath | Sequence[StrPath]) -> list[Path]:
-    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given]

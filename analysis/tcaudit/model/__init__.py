@@ -1,0 +1,1 @@
+"""What the stages hand to each other: events, doubts, settings and the result."""
