@@ -21,6 +21,8 @@ HERE = Path(__file__).parent
 FREE_KEYS = ("fields", "identities", "not_understood_kinds", "omitted", "sizes_bits")
 FOR_REPORTS_ONLY = {
     "CaptureResult.steps",
+    "CaptureResult.spans",
+    "Loop.not_owed",
     "Loop.close_time",
     "Loop.end_time",
     "Loop.timer",

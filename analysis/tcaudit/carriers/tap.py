@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from tcaudit.crypto.keyring import Keyring
+from tcaudit.model.doubts import Blindness, BlindSpot, DoubtEnds, Hindrance, Obstacle, Scope
 from tcaudit.model.events import DamagedPacket, Direction, Event
 from tcaudit.model.settings import Settings
+from tcaudit.model.ue import Ue
 
 MAX_KINDS_NAMED = 64
 
@@ -60,6 +62,46 @@ class Tap:
         self.networks: dict[str, None] = {}  # PLMNs that cells broadcast
         self.station_keys: dict[bytes, None] = {}  # the latest K_eNB and K_gNB seen in S1AP and NGAP
         self.on_radio_keys: Callable[[RadioKeys], None] | None = None
+
+    def harmless(self, kind: str, count: int = 1) -> None:
+        """Passes over what is known to hold no test control and no looped data."""
+        self.pass_over(kind, count)
+
+    def unread(
+        self,
+        what: str,
+        kind: Blindness = Blindness.UNREAD,
+        hides: Scope = Scope.TRAFFIC,
+        *,
+        reason: str = "",
+        ue: Ue | None = None,
+        bearer: str | None = None,
+        count: int | None = None,
+        certain: bool = True,
+        advice: str = "",
+        holds: Literal["sdu", "nas"] | None = None,
+    ) -> None:
+        """Passes over anything else in the current frame. By default it may hide all, of any UE."""
+        self.pass_over(what)
+        reason = reason or f"the capture holds something that is not read: {what}"
+        where = (self.frame, self.time, kind, reason, hides, ue, bearer)
+        self.emit(BlindSpot(*where, count=count, certain=certain, advice=advice, holds=holds))
+
+    def hinder(
+        self,
+        kind: Obstacle,
+        reason: str,
+        ue: Ue | None,
+        *,
+        bearer: str | None = None,
+        since: int | None = None,
+        until: int | None = None,
+        affects: Scope = Scope.TRAFFIC,
+    ) -> None:
+        self.emit(Hindrance(self.frame, self.time, kind, reason, ue, bearer, since, until, affects))
+
+    def end_doubt(self, kind: Obstacle | Blindness, ue: Ue | None, bearer: str | None = None) -> None:
+        self.emit(DoubtEnds(self.frame, self.time, kind, ue, bearer))
 
     def pass_over(self, kind: str, count: int = 1) -> None:
         if kind not in self.not_understood and len(self.not_understood) >= MAX_KINDS_NAMED:

@@ -1,8 +1,11 @@
-"""What the carriers tell the rules. Times are integer nanoseconds; frames are Wireshark's numbers."""
+"""What the carriers tell the story. Times are integer nanoseconds; frames are Wireshark's numbers."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
+
+from tcaudit.model.doubts import Doubt
+from tcaudit.model.ue import Ue as Ue
 
 SECOND = 1_000_000_000
 MILLISECOND = 1_000_000
@@ -11,13 +14,6 @@ Direction = Literal["dl", "ul"]
 System = Literal["eps", "5gs", "legacy"]  # legacy is UMTS and GSM
 Protection = Literal["not-shown", "none", "integrity-only", "full"]
 Obstacle = Literal["ciphered", "compressed", "cut", "unconfigured", "untied"]
-
-
-@dataclass(eq=False, slots=True)
-class Ue:
-    """One device, across all its connections. `identity` fills in as the capture shows it."""
-
-    identity: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +32,8 @@ class Bearer:
     two_way: bool = True
     sdap_down: bool = False
     sdap_up: bool = False
+    discard_timer: int | None = None  # PDCP's, where RRC shows a finite one
+    shows_receipts: bool = False  # the carrier sees RLC's reports, and tells what stays unacknowledged
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +56,11 @@ class Session:
 
 
 class Sdu(NamedTuple):
-    """A tuple, not a dataclass: there are millions of them."""
+    """A tuple, not a dataclass: there are millions of them.
+
+    A downlink SDU is told only if, and in the order in which, a conforming RLC and PDCP deliver it.
+    Its time is that of the delivery.
+    """
 
     bearer: Bearer
     downlink: bool
@@ -83,6 +85,25 @@ class NasMessage(UeEvent):
     protection: Protection = "not-shown"
     mac_correct: bool | None = None
     deciphered: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class DroppedSdu(UeEvent):
+    """A downlink SDU that a conforming MAC, RLC or PDCP drops. It must not come back."""
+
+    bearer: Bearer
+    data: bytes | None  # None where it cannot be put together
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class ControlPlaneData(UeEvent):
+    """User data inside signalling."""
+
+    downlink: bool
+    path: Literal["esm", "sms", "rlc"]  # ESM DATA TRANSPORT; TP-User-Data; an RLC SDU on SRB1bis, no RRC
+    data: bytes
+    session: int | None = None  # the EPS bearer of an ESM message
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,6 +166,7 @@ class Connected(UeEvent):
     """Frame and time are those of the UE's first sign of asking for the connection."""
 
     for_data: bool
+    paged: bool = False  # it says that it answers paging
 
 
 class Leaving(Enum):
@@ -248,4 +270,22 @@ class SidelinkSdu(CaptureEvent):
     data: bytes
 
 
-Event = Sdu | UeEvent | CaptureEvent
+@dataclass(frozen=True, slots=True)
+class Signal(CaptureEvent):
+    """An ordinary message by name, for the ladder and the post-mortem. Nothing is judged by it."""
+
+    ue: Ue | None  # None for paging or a request that names no UE that we know
+    layer: Literal["NAS", "RRC", "S1AP", "NGAP"]
+    direction: Direction | None
+    name: str  # as its specification writes it
+    detail: str = ""  # causes and timer values
+    # "failure" ends an attach, an authentication, a security mode or a request for service.
+    weight: Literal["routine", "notable", "failure"] = "routine"
+
+
+@dataclass(frozen=True, slots=True)
+class Tick(CaptureEvent):
+    """A live capture's time has gone on, with no new frame."""
+
+
+Event = Sdu | UeEvent | CaptureEvent | Doubt

@@ -9,6 +9,7 @@ Outcome = Literal["pass", "fail", "inconclusive", "not_checked"]
 Check = Literal["procedure", "loopback"]
 Severity = Literal["error", "warning", "info"]
 Party = Literal["ue", "ss", "capture"]
+Evidence = Literal["seen", "absent"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -69,6 +70,11 @@ class Finding:
     overridden: Literal["ignored", "lowered"] | None = None  # by a setting
     comparison: SduComparison | None = None
     origin: str | None = None  # in a merged audit: the file that holds the frame, and its number there
+    evidence: Evidence = "seen"  # frames that are there, or something that is not there in time
+    ruled_out: tuple[str, ...] = ()  # of an absent error: the innocent explanations that the capture excludes
+    not_ruled_out: tuple[str, ...] = ()  # ... and those that this tap cannot exclude
+    cause: str = ""  # how far the run got, in a few words that are the same for the same cause
+    last_good_frame: int | None = None  # the last at which all was well
 
     @property
     def display_filter(self) -> str:
@@ -90,6 +96,8 @@ class SduPair:
     ul_frame: int | None = None
     ul_time: float | None = None
     ul_size: int | None = None
+    reason: str = ""  # why an excused SDU was not owed, or could not be judged
+    reason_frame: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -119,14 +127,15 @@ class Loop:
     measured_delay_s: float | None = None
     timer: Timer | None = None
     sizes_bits: Mapping[str, int | None] = field(default_factory=dict)  # by bearer; None is unscaled
-    samples: tuple[SduPair, ...] = ()  # the first SDUs, the first faulty ones, and a thinning rest
+    samples: tuple[SduPair, ...] = ()  # the first SDUs, the first faulty or excused ones, a thinning rest
+    not_owed: Mapping[str, int] = field(default_factory=dict)  # SDUs, by the hindrance that excuses them
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Step:
     """A rung of the ladder diagram, with the UE's state after it."""
 
-    kind: Literal["message", "event", "sdus"]
+    kind: Literal["message", "event", "sdus", "signal"]  # a signal is an ordinary NAS or RRC message
     frame: int
     time: float
     ue: str
@@ -138,6 +147,20 @@ class Step:
     last_frame: int | None = None  # of a run of SDUs
     dl_sdus: int = 0
     ul_sdus: int = 0
+    layer: str = ""  # of a signal
+    weight: Literal["routine", "notable", "failure"] = "notable"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Span:
+    """A hindrance or a blind spot, for the ladder and the timeline."""
+
+    kind: Literal["hindrance", "blind-spot"]
+    ue: str | None  # None is every UE
+    frame: int  # the one that shows it
+    start: float
+    end: float | None  # None when it lasts to the end of the capture
+    text: str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -151,6 +174,7 @@ class CaptureResult:
     loops: tuple[Loop, ...] = ()
     findings: tuple[Finding, ...] = ()  # errors first, then what keeps it from passing, then the rest
     steps: tuple[Step, ...] = ()
+    spans: tuple[Span, ...] = ()
     identities: Mapping[str, str] = field(default_factory=dict)  # "UE 1" -> "IMSI 001010123456780"
     ignored_rules: tuple[str, ...] = ()
     lowered_rules: tuple[str, ...] = ()

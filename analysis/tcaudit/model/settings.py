@@ -40,6 +40,8 @@ class Settings:
     bearer_map: Mapping[tuple[int, int | None], Drb] = field(default_factory=dict)
     radio_bearers: tuple[RadioBearer, ...] = ()
     cells: tuple[tuple[int, int], ...] = ()  # physical cell identity, downlink ARFCN
+    link_types: Mapping[int, str] = field(default_factory=dict)  # user link type -> what it holds
+    free_to_ask: bool = False  # the user vouches that no cell bars or rejects an idle UE unseen
     ignore: frozenset[str] = frozenset()
     warn: frozenset[str] = frozenset()
 

@@ -4,7 +4,7 @@ from bisect import insort
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 
-from tcaudit.model import events
+from tcaudit.model import doubts, events
 from tcaudit.model.events import Event, Sdu, Ue
 from tcaudit.model.result import SduPair
 from tcaudit.model.settings import Settings
@@ -52,6 +52,10 @@ class Auditor:
                 self._nas(event)
             elif isinstance(event, events.SameUe):
                 self.same[event.ue, event.other] = event.other_tap
+            elif isinstance(event, doubts.BlindSpot | doubts.Hindrance):
+                self.feed(_as_older_events(event))
+            elif isinstance(event, events.DroppedSdu | events.ControlPlaneData):
+                pass
             elif isinstance(event, events.UeEvent):
                 models[event.ue].receive(event)
             elif isinstance(event, events.CaptureEvent):
@@ -106,3 +110,35 @@ class Auditor:
         self._transmitters = dict.fromkeys(sending)
         if len(sending) == 1:
             next(iter(sending.values())).sidelink(event)
+
+
+def _as_older_events(one: doubts.BlindSpot | doubts.Hindrance) -> list[Event]:
+    here, blind, scope = (one.frame, one.time), doubts.Blindness, doubts.Scope
+    if isinstance(one, doubts.Hindrance):
+        if one.ue and one.kind in (doubts.Obstacle.HANDOVER, doubts.Obstacle.LINK_FAILURE):
+            return [events.Handover(one.ue, *here)]
+        if one.ue and one.kind is doubts.Obstacle.REFUSED and one.affects & scope.SIGNALLING:
+            return [events.Undelivered(one.ue, *here)]
+        return []
+    if one.kind is blind.CLOCK:
+        return [events.ClockJump(*here, 1)]
+    if one.kind is blind.TRUNCATED:
+        return [events.Truncated(*here, one.reason)]
+    if one.ue is None:
+        if one.kind is blind.DROPPED:
+            return [events.DroppedPackets(*here, one.count or 1)]
+        return [events.UntiedData(*here, None) if one.kind is blind.UNTIED else events.DamagedPacket(*here)]
+    since, downlink = one.frame - 1 if one.since is None else one.since, bool(one.hides & scope.DL_DATA)
+    if one.hides & scope.SIGNALLING:
+        if one.kind is blind.CIPHERED:
+            return [events.CipheredMessage(one.ue, *here, "NAS" if one.holds else "RRC", one.reason)]
+        return [events.SignallingGap(one.ue, *here, since, one.reason, one.certain)]
+    if one.kind is blind.LOST:
+        return [events.DataGap(one.ue, *here, since, downlink, one.reason)]
+    known: dict[doubts.Blindness, events.Obstacle] = {
+        blind.CIPHERED: "ciphered",
+        blind.COMPRESSED: "compressed",
+        blind.CUT: "cut",
+        blind.UNTIED: "untied",
+    }
+    return [events.UnreadableData(one.ue, *here, downlink, known.get(one.kind, "unconfigured"), one.reason)]

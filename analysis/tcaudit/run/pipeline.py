@@ -14,7 +14,7 @@ from tcaudit.carriers.stream import Carriers
 from tcaudit.carriers.tap import LimitError, RadioKeys, Recognised, Recogniser, Tap
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.events import SECOND
-from tcaudit.model.result import CaptureResult, SduPair, Seen
+from tcaudit.model.result import CaptureResult, Finding, Message, SduPair, Seen
 from tcaudit.model.settings import Settings
 from tcaudit.rules.auditor import Auditor
 from tcaudit.rules.verdict import conclude
@@ -39,6 +39,9 @@ class Listeners:
     progress: Progress | None = None  # octets read from the files
     pair: Callable[[SduPair], None] | None = None  # every SDU's pairing, not only the result's samples
     radio_keys: Callable[[RadioKeys], None] | None = None
+    # With these the audit is live: each message comes as it is read, and each finding once it is settled.
+    message: Callable[[Message], None] | None = None
+    finding: Callable[[Finding], None] | None = None
 
 
 def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = None) -> CaptureResult:
