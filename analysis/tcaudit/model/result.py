@@ -38,6 +38,7 @@ class Message:
     fields: Mapping[str, Any]
     summary: str
     deciphered: bool = False
+    system: Literal["eps", "5gs", "legacy"] = "eps"  # that carried it; legacy is UMTS and GSM
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -110,6 +111,7 @@ class Timer:
     latest_s: float
     round_trip_s: float  # allowed beyond `latest_s`, because the tap is not inside the UE
     expiry_frame: int | None = None  # the first sign of expiry: data, or a request for a connection
+    clock: str = "the recorder's clock"  # or "the modem's clock"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

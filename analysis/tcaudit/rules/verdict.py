@@ -154,6 +154,7 @@ def _message(message: Control, ue: str, shared: Shared) -> Message:
         fields=decoded.fields,
         summary=decoded.summary,
         deciphered=event.deciphered,
+        system=event.system,
     )
 
 
