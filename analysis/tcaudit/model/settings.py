@@ -102,3 +102,16 @@ def parse_cell(text: str) -> tuple[int, int]:
     if not match or int(match[1]) > 1007 or int(match[2]) > 3_279_165:
         raise ValueError(f"'{text}' is not PCI:ARFCN. Write it like 1:3350.")
     return int(match[1]), int(match[2])
+
+
+def parse_link_types(text: str) -> dict[int, str]:
+    """`147=nas-eps`, or several with commas. The names are the carriers' to check."""
+    pairs = {}
+    for pair in text.lower().replace(" ", "").split(","):
+        match = re.fullmatch(r"(\d{3})[=:](.+)", pair, re.ASCII)
+        if not match or not 147 <= int(match[1]) <= 162:
+            raise ValueError(
+                f"'{pair}' is not N=NAME with a user link type of 147 to 162. Write it like 147=nas-eps."
+            )
+        pairs[int(match[1])] = match[2]
+    return pairs

@@ -8,7 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tcaudit.model.settings import Settings, parse_bearer_map, parse_cell, parse_radio_bearer
+from tcaudit.model.settings import (
+    Settings,
+    parse_bearer_map,
+    parse_cell,
+    parse_link_types,
+    parse_radio_bearer,
+)
 from tcaudit.rules.catalog import RULES
 from tcgen.errors import InputError
 from tcgen.files import read_text
@@ -46,11 +52,24 @@ def _rules(value: Any) -> frozenset[str]:
     return frozenset(ids)
 
 
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("it takes true or false.")
+    return value
+
+
+def _pairs(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        return [f"{left}={right}" for left, right in value.items()]
+    return _texts(value)
+
+
 def _bearer_map(value: Any) -> dict[Any, Any]:
-    texts = (
-        [f"{bearer}={drb}" for bearer, drb in value.items()] if isinstance(value, Mapping) else _texts(value)
-    )
-    return {bearer: drb for text in texts for bearer, drb in parse_bearer_map(text).items()}
+    return {bearer: drb for text in _pairs(value) for bearer, drb in parse_bearer_map(text).items()}
+
+
+def _link_types(value: Any) -> dict[int, str]:
+    return {number: name for text in _pairs(value) for number, name in parse_link_types(text).items()}
 
 
 # A list adds to what is set already; a number replaces it.
@@ -63,6 +82,8 @@ _SETTERS: dict[str, Callable[[Settings, Any], Settings]] = {
         old, radio_bearers=(*map(parse_radio_bearer, _texts(value)), *old.radio_bearers)
     ),
     "cell": lambda old, value: replace(old, cells=(*old.cells, *map(parse_cell, _texts(value)))),
+    "link_type": lambda old, value: replace(old, link_types={**old.link_types, **_link_types(value)}),
+    "free_to_ask": lambda old, value: replace(old, free_to_ask=_flag(value)),
     "ignore": lambda old, value: replace(old, ignore=old.ignore | _rules(value)),
     "warn": lambda old, value: replace(old, warn=old.warn | _rules(value)),
 }

@@ -31,6 +31,8 @@ def audit(
     bearer_map: Mapping[int, int] | Mapping[str, str] | str | None = None,
     radio_bearer: Sequence[str] = (),
     cell: Sequence[str] = (),
+    link_type: Mapping[int, str] | Sequence[str] = (),
+    free_to_ask: bool | None = None,
     ignore: Sequence[str] = (),
     warn: Sequence[str] = (),
     engine: Literal["native", "wireshark"] = "native",
@@ -47,11 +49,16 @@ def audit(
         "guard_time": guard_time,
         "ue_buffer": ue_buffer,
         "bearer_map": bearer_map,
+        "radio_bearer": radio_bearer,
+        "cell": cell,
+        "link_type": link_type,
+        "free_to_ask": free_to_ask,
+        "ignore": ignore,
+        "warn": warn,
     }
-    lists = {"radio_bearer": radio_bearer, "cell": cell, "ignore": ignore, "warn": warn}
     job = Job(
         load_schema(as_paths(schema)),
-        load_settings(Path(settings) if settings else None, {**options, **lists}),
+        load_settings(Path(settings) if settings else None, options),
         build_keyring(k=k, opc=opc, op=op, key_file=Path(keys) if keys else None, plmn=plmn, imsi=imsi),
         engine,
     )

@@ -52,6 +52,15 @@ _OPTIONS = (
         help="A DRB set up before the capture, as in lcid=3,drb=1,rlc=am.",
     ),
     click.option(
+        "--link-type", metavar="N=NAME", multiple=True, help="What a user link type holds, as in 147=nas-eps."
+    ),
+    click.option(
+        "--free-to-ask",
+        is_flag=True,
+        default=None,  # so that its absence leaves the settings file's value
+        help="Nothing unseen barred or rejected an idle UE: its lateness is an error.",
+    ),
+    click.option(
         "--ignore",
         multiple=True,
         help="Do not count this rule. The report names it.",
