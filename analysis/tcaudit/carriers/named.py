@@ -16,6 +16,13 @@ from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.packets import Packets
 from tcaudit.carriers.wire.sctp import Association
 
+# What a user may say that a user link type holds. The names are those of Wireshark's dissectors.
+LINK_CONTENTS = (
+    *("nas-eps", "nas-eps_plain", "nas-5gs", "gsm_a_dtap"),
+    *("s1ap", "ngap", "f1ap", "ranap", "e1ap", "e2ap", "x2ap", "xnap"),
+    *("gtp", "gsmtap", "ip", "udp"),
+    *(f"{framing}-framed" for framing in FRAMINGS),
+)
 _RRC_NAME = re.compile(r"(lte|nr)[-_]rrc[._](dl|ul)[._](dcch|ccch)1?([._]nb)?")
 _UMTS_NAME = re.compile(r"rrc\.(dl|ul)\.dcch")
 _UDP_HEADER = 8

@@ -26,6 +26,7 @@ class Connection:
     network: str | None = None
     context: "UeContext | None" = None
     loss_would_show: bool = False  # had the capture lost its opening, SCTP would tell
+    paged: bool = False  # the UE says that it answers paging
 
 
 @dataclass(eq=False, slots=True)
@@ -64,6 +65,11 @@ class Directory:
         if connection.tmsi is None and not connection.loss_would_show:
             self.missed_a_return()
         return self._bind(connection, self._by_tmsi.get(connection.tmsi or -1))
+
+    def find(self, *, tmsi: int | None = None, imsi: str | None = None) -> Ue | None:
+        """The UE that paging or a rejected request names. Nothing is bound, and no UE is made."""
+        context = self._by_imsi.get(imsi or "") or self._by_tmsi.get(-1 if tmsi is None else tmsi)
+        return context.ue if context else None
 
     def missed_a_return(self) -> None:
         self._lose_sight_of(list(self._idle_in_sight))
@@ -160,7 +166,8 @@ class Directory:
         connection.context, context.connection = context, connection
         self.name(context, Identity(network=connection.network))
         if connection.from_start:
-            self._tap.emit(Connected(context.ue, connection.frame, connection.time, connection.for_data))
+            asked = connection.frame, connection.time
+            self._tap.emit(Connected(context.ue, *asked, connection.for_data, connection.paged))
         return context
 
     def _new_context(self) -> UeContext:

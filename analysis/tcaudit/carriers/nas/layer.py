@@ -8,6 +8,7 @@ from tcaudit.carriers.nas.identity import Identity, identity_in
 from tcaudit.carriers.nas.messages import FIVEG_MM, FIVEG_SM
 from tcaudit.carriers.nas.security import Opened
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
 from tcaudit.model.events import (
     SECOND,
     CipheredMessage,
@@ -100,10 +101,22 @@ class NasLayer:
         self._mobility.read_legacy(context, message, alone=alone)
         context.last_heard = tap.time
 
-    def gap(self, connection: Connection, since: int, reason: str) -> None:
+    def gap(
+        self,
+        connection: Connection,
+        since: int,
+        reason: str,
+        *,
+        hides: Scope = Scope.SIGNALLING,
+        kind: Blindness = Blindness.LOST,
+        count: int | None = None,
+        certain: bool = True,
+    ) -> None:
         """A lower layer shows that signalling of this connection is missing."""
         if context := connection.context:
-            self._tap.emit(SignallingGap(context.ue, self._tap.frame, self._tap.time, since, reason))
+            tap = self._tap
+            where = tap.frame, tap.time, kind, reason, hides, context.ue
+            tap.emit(BlindSpot(*where, since=since, count=count, certain=certain))
             context.sessions.restart(complete=False)
 
     def lose_track(self, context: UeContext) -> None:
