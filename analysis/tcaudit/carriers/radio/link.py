@@ -14,7 +14,8 @@ from tcaudit.carriers.radio.security import MAC_I_OCTETS, AsSecurity, Signalling
 from tcaudit.carriers.tap import MalformedError, RadioKeys, Tap
 from tcaudit.crypto.algorithms import NULL
 from tcaudit.crypto.kdf import KeyUse
-from tcaudit.model.events import CipheredMessage, Handover, Leaving, Obstacle, Released, Ue, UnreadableData
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
+from tcaudit.model.events import Leaving, Released, Ue
 
 # The first five bits of measurement reports and UE capabilities: long, frequent and of no use here.
 _SKIPPED_UPLINK = {False: (1, 7), True: (0, 9)}
@@ -78,18 +79,19 @@ class RadioLink:
     def cut(self, downlink: bool, *, signalling: bool) -> None:
         if signalling:
             self.gap(self._tap.frame - 1, "the snap length cut a signalling message")
-        self._tap.pass_over("PDU cut by the snap length")
-        self._unreadable(downlink, "cut", "the snap length cut the SDUs")
+        self._unreadable(
+            "PDU cut by the snap length", downlink, Blindness.CUT, "the snap length cut the SDUs"
+        )
 
     def unconfigured(self, downlink: bool, what: str) -> None:
-        self._tap.pass_over("data of a bearer that is not set up")
-        self._unreadable(downlink, "unconfigured", f"the capture does not set up {what}")
+        reason = f"the capture does not set up {what}"
+        self._unreadable("data of a bearer that is not set up", downlink, Blindness.UNCONFIGURED, reason)
 
     def arrive(self) -> None:
         """The first frame under the RNTI that a handover gave."""
         command, self._handover = self._handover, None
         if command:
-            self._tap.emit(Handover(self.ue(), self._tap.frame, self._tap.time))
+            self._moved()
             self._reconfigure(command)
 
     def come_back(self, request: Rrc) -> None:
@@ -98,7 +100,7 @@ class RadioLink:
         self._cells.note(request.pci, [])
         resumes = request.kind is Kind.RESUME_REQUEST
         self.bearers.reestablish(only_srb1=self.nr and not resumes, resumes=resumes)
-        self._tap.emit(Handover(self.ue(), self._tap.frame, self._tap.time))
+        self._moved()
         if not resumes:
             self._expected = Kind.REESTABLISH
         elif self.nr:
@@ -127,7 +129,7 @@ class RadioLink:
         if rrc.secondary_counter is not None:
             self._security.secondary_counter = rrc.secondary_counter
         if rrc.new_rnti is not None:
-            tap.emit(Handover(self.ue(), tap.frame, tap.time))
+            self._moved()
         unbound = self.connection.context is None
         if self.known_by_rnti and rrc.new_rnti not in (None, self.rnti):
             self._handover = rrc
@@ -154,10 +156,14 @@ class RadioLink:
         if rrc.kind is not Kind.SETUP:
             self.bearers.apply(rrc)
 
-    def _unreadable(self, downlink: bool, obstacle: Obstacle, reason: str) -> None:
+    def _moved(self) -> None:
+        self._tap.hinder(Obstacle.HANDOVER, "the UE changed its cell", self.ue(), until=self._tap.time)
+
+    def _unreadable(self, what: str, downlink: bool, kind: Blindness, reason: str) -> None:
         if self.ended is None:
-            tap = self._tap
-            tap.emit(UnreadableData(self.ue(), tap.frame, tap.time, downlink, obstacle, reason))
+            self._tap.unread(what, kind, Scope.data(downlink), reason=reason, ue=self.ue())
+        else:
+            self._tap.harmless(what)
 
     def _signalling(self, pdu: SignallingPdu) -> None:
         data, sure = self._security.open(pdu)
@@ -174,7 +180,7 @@ class RadioLink:
             return
         if not sure and not self._convinces(rrc, pdu):
             if self._security.ciphering is None and rrc.exact and not self._noisy:
-                self._tap.pass_over("RRC that could as well be ciphertext")
+                self._tap.unread("RRC that could as well be ciphertext", ue=self.ue(), certain=False)
             else:
                 self._ciphered()
             return
@@ -199,13 +205,13 @@ class RadioLink:
         return True
 
     def _undecodable(self, error: MalformedError) -> None:
-        self._tap.pass_over(f"damaged {error}")
+        self._tap.harmless(f"damaged {error}")
         self.gap(self._tap.frame - 1, f"one {error} cannot be decoded")
 
     def _ciphered(self) -> None:
         tap, self._noisy = self._tap, True
-        tap.pass_over("ciphered RRC")
-        tap.emit(CipheredMessage(self.ue(), tap.frame, tap.time, "RRC", self._security.why_no_keys()))
+        reason = self._security.why_no_keys()
+        tap.unread("ciphered RRC", Blindness.CIPHERED, Scope.SIGNALLING, reason=reason, ue=self.ue())
         self.bearers.complete = False
         self._nas.lose_track(self._nas.directory.context_of(self.connection))
 

@@ -95,6 +95,6 @@ class MacLog:
             elif kind == _SL_RNTI and not nr and not downlink:
                 self._broadcast.sidelink(data, payload, cut)
             elif kind > _M_RNTI:
-                self._tap.pass_over("MAC on a multicast or sidelink channel")
+                self._tap.harmless("MAC on a multicast or sidelink channel")
         except MalformedError:  # no UE's data is in it, so it excuses nothing
-            self._tap.pass_over("undecodable broadcast")
+            self._tap.harmless("undecodable broadcast")

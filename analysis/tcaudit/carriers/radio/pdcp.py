@@ -7,7 +7,8 @@ from tcaudit.carriers.radio.reorder import Reorder
 from tcaudit.carriers.radio.security import MAC_I_OCTETS, AsSecurity, SignallingPdu
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.algorithms import NULL, Cipher
-from tcaudit.model.events import Bearer, DataGap, Obstacle, Sdu, UnreadableData
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import Bearer, Sdu
 from tcaudit.model.ip import is_intact_header
 
 _HYPER_FRAMES_SEARCHED = 64
@@ -157,7 +158,8 @@ class DataBearer(_Entity):
         tap, side = self._tap, "downlink" if downlink else "uplink"
         cause = "the capture" if self.bearer.acknowledged else "the radio or the capture"
         reason = f"{side} {layer} sequence numbers of {self.bearer.name} show that {cause} lost data"
-        tap.emit(DataGap(self.bearer.ue, tap.frame, tap.time, since, downlink, reason))
+        where = Scope.data(downlink), self.bearer.ue, self.bearer.name
+        tap.emit(BlindSpot(tap.frame, tap.time, Blindness.LOST, reason, *where, since))
 
     def _way(self, downlink: bool, from_start: bool) -> _Way:
         emit, new = self._tap.emit, tuple.__new__
@@ -167,10 +169,12 @@ class DataBearer(_Entity):
             data = pdu[way.header :]
             way.count += (number - way.count) & way.mask
             if self.config.compressed:
-                self._unreadable(downlink, held, "compressed", f"{self.bearer.name} uses header compression")
+                self._unreadable(
+                    downlink, held, Blindness.COMPRESSED, f"{self.bearer.name} uses header compression"
+                )
                 return
             if not self._settled[downlink] and not self._settle(downlink, data):
-                self._unreadable(downlink, held, "ciphered", self._security.why_no_keys())
+                self._unreadable(downlink, held, Blindness.CIPHERED, self._security.why_no_keys())
                 return
             if cipher := self._ciphers[downlink]:
                 sdap = self._sdap_octets(downlink)
@@ -212,6 +216,7 @@ class DataBearer(_Entity):
             sure = False
         return False
 
-    def _unreadable(self, downlink: bool, held: _Held, obstacle: Obstacle, reason: str) -> None:
-        self._tap.pass_over(f"{obstacle} PDCP data")
-        self._tap.emit(UnreadableData(self.bearer.ue, held[1], held[2], downlink, obstacle, reason))
+    def _unreadable(self, downlink: bool, held: _Held, kind: Blindness, reason: str) -> None:
+        self._tap.harmless(f"{kind.name.lower()} PDCP data")
+        where = Scope.data(downlink), self.bearer.ue, self.bearer.name
+        self._tap.emit(BlindSpot(held[1], held[2], kind, reason, *where, holds="sdu"))

@@ -30,7 +30,7 @@ class PdcpLog:
                 self._cells.common_channel(address, downlink, pdu)
             return
         if not nr and fixed[0]:
-            tap.damaged("PDCP logged without its header")
+            tap.unread("PDCP logged without its header")
             return
         if not signalling and not 1 <= number <= 32:
             raise MalformedError("PDCP context header")
