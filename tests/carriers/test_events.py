@@ -9,7 +9,7 @@ from support.nas_dress import plain_messages
 from support.nas_frames import exported
 from support.tshark import SRSRAN_OPTIONS
 from support.wire_dress import elements, encoded, procedure, udp
-from tcaudit.model import events
+from tcaudit.model import doubts, events
 
 
 def spaced(link_type, frames):
@@ -176,13 +176,13 @@ def test_a_reset_releases_the_connections_that_it_names(station_id, released):
 
 def test_an_undelivered_message_is_not_read_again():
     found = s1_events(
-        (events.Undelivered, events.NasMessage),
+        (doubts.Hindrance, events.NasMessage),
         16,
         "NASNonDeliveryIndication",
         *IDS,
         (26, "NAS-PDU", b"\x0f\x82"),
     )
-    assert [type(event) for event in found] == [events.Undelivered]
+    assert [type(event) for event in found] == [doubts.Hindrance]
 
 
 def test_a_bearer_that_fails_on_the_radio_is_refused():

@@ -10,7 +10,8 @@ from tcaudit.carriers.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.gtpu import Endpoint, Gtpu, Tunnel
-from tcaudit.model.events import Bearer, Bearers, Handover, Leaving
+from tcaudit.model.doubts import Obstacle
+from tcaudit.model.events import Bearer, Bearers, Leaving
 
 _ENDPOINTS_KEPT = 4  # for one bearer and direction: the current tunnel, and those still draining
 _MAX_STATION_KEYS = 16
@@ -160,7 +161,7 @@ class Links:
         self.moved(link)
 
     def moved(self, link: Link) -> None:
-        self._tap.emit(Handover(self.context(link).ue, self._tap.frame, self._tap.time))
+        self._tap.hinder(Obstacle.HANDOVER, "a handover", self.context(link).ue, until=self._tap.time)
         self.announce(link)
 
     def release(self, link: Link, how: Leaving) -> None:

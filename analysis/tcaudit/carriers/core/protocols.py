@@ -45,7 +45,7 @@ class CoreProtocols:
         try:
             self._dispatch(protocol, association, source, data)
         except MalformedError as error:
-            self._tap.pass_over(f"damaged {error}")
+            self._tap.harmless(f"damaged {error}")
             self.lose(association, self._tap.frame - 1, f"one {error} is damaged")
 
     def _dispatch(self, protocol: str, association: Association, source: bytes, data: bytes) -> None:
@@ -62,7 +62,7 @@ class CoreProtocols:
         elif protocol == "rua":
             self._sigtran.receive_rua(association, source, data)
         else:
-            self._tap.pass_over(f"SCTP with {protocol}")
+            self._tap.harmless(f"SCTP with {protocol}")
 
     def lose(self, association: Association, since: int, reason: str) -> None:
         for protocol in (self._s1ap, self._ngap, self._ranap):

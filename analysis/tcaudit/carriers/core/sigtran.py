@@ -49,7 +49,7 @@ class Sigtran:
                 if user == _SCCP_USER:
                     self._read_sccp(association, sender, receiver, value.rest())
                 else:
-                    self._tap.pass_over("M3UA that holds no SCCP")
+                    self._tap.harmless("M3UA that holds no SCCP")
 
     def _read_sccp(self, association: object, sender: int, receiver: int, data: bytes) -> None:
         cursor = Cursor(data, "SCCP message")

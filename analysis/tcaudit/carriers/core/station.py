@@ -9,7 +9,8 @@ from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.nas.identity import network_digits
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.sctp import Association
-from tcaudit.model.events import Leaving, Undelivered
+from tcaudit.model.doubts import Obstacle, Scope
+from tcaudit.model.events import Leaving
 
 Elements = dict[int, Any]
 
@@ -69,7 +70,8 @@ class StationProtocol(ABC):
         elif name == "UEContextReleaseComplete":
             self.links.forget(link)
         elif name == "NASNonDeliveryIndication":
-            self._tap.emit(Undelivered(self.links.context(link).ue, self._tap.frame, self._tap.time))
+            reason, ue = "the base station could not deliver a NAS message", self.links.context(link).ue
+            self._tap.hinder(Obstacle.REFUSED, reason, ue, until=self._tap.time, affects=Scope.DL_SIGNALLING)
         elif name != "RerouteNASRequest":
             self._read_transport(link, name, elements)
             self._read_mobility(link, name, elements)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.model.events import SECOND, DamagedPacket
+from tcaudit.model.doubts import Blindness, BlindSpot
+from tcaudit.model.events import SECOND
 
 MAX_DATAGRAMS = 256
 MAX_FRAGMENTS = 128
@@ -58,5 +59,6 @@ class Fragments:
                 return
             del self._datagrams[key]
             if not oldest.done:
-                self._tap.pass_over("IP datagram that lacks a fragment")
-                self._tap.emit(DamagedPacket(oldest.frame, oldest.time))
+                self._tap.harmless("IP datagram that lacks a fragment")  # the tally; its frame is long past
+                reason = "an IP datagram lacks a fragment"
+                self._tap.emit(BlindSpot(oldest.frame, oldest.time, Blindness.LOST, reason, count=1))

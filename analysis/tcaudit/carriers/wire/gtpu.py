@@ -6,7 +6,8 @@ from struct import Struct
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, COPIES_WITHIN, Duplicates
-from tcaudit.model.events import Bearer, DataGap, Obstacle, Sdu, UnreadableData, UntiedData
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import Bearer, Sdu
 from tcaudit.model.ip import is_one_packet
 from tcgen.text import counted
 
@@ -22,7 +23,10 @@ _SIGNALLING = (1, 2, 26, 31, 253, 254)  # echo, error indication, supported head
 _LONGEST_END_MARKER = 16
 _LONGEST_LOSS = 1024
 _REMEMBERED = 4096
-_KINDS = {"untied": "GTP-U in a tunnel that the capture does not set up", "cut": "SDU cut by the snap length"}
+_KINDS = {
+    Blindness.UNTIED: "GTP-U in a tunnel that the capture does not set up",
+    Blindness.CUT: "SDU cut by the snap length",
+}
 
 Endpoint = tuple[bytes, int]  # destination address, TEID
 
@@ -110,7 +114,7 @@ class Gtpu:
         flags, _, length, _ = _HEADER.unpack_from(packet)
         if not tunnel.paired:  # its data would look lost, or made up
             reason = f"the capture sets up the tunnel of {tunnel.bearer.name} in one direction only"
-            self._unreadable(tunnel, "untied", reason)
+            self._unreadable(tunnel, Blindness.UNTIED, reason)
             return
         # Some senders give every packet the same identification, so it proves a copy once it has varied.
         id_proves_within = (
@@ -126,7 +130,7 @@ class Gtpu:
         if end > len(packet):
             if not cut:
                 raise MalformedError("GTP-U length")
-            self._unreadable(tunnel, "cut", "the snap length cut the SDUs")
+            self._unreadable(tunnel, Blindness.CUT, "the snap length cut the SDUs")
             return
         start, flow = _payload_start(packet, flags, end)
         if end < len(packet) and not is_one_packet(packet[start:end]):  # padding, or a damaged length?
@@ -148,23 +152,23 @@ class Gtpu:
         if packet[0] & _EXTENSION and len(packet) > 13 and packet[11] == _PDU_SESSION_CONTAINER:
             return self._by_teid[teid, packet[13] >> 4 == _DOWNLINK_PDU]
         tap, reason = self._tap, "GTP-U without addresses does not show its direction"
-        tap.emit(UnreadableData(tunnels[0].bearer.ue, tap.frame, tap.time, False, "untied", reason))
+        tap.emit(BlindSpot(tap.frame, tap.time, Blindness.UNTIED, reason, Scope.DATA, tunnels[0].bearer.ue))
         return None
 
     def _untied(self, endpoint: Endpoint) -> None:
         tap = self._tap
-        tap.pass_over(_KINDS["untied"])
         if endpoint[0] in self._addresses and endpoint not in self._known_untied:
             self._known_untied.keep(endpoint, None)
-            tap.suspect()  # a TEID that shows for the first time may be a known one, damaged
+            reason = "a TEID that shows for the first time may be a known one, damaged"
+            tap.emit(BlindSpot(tap.frame, tap.time, Blindness.DAMAGED, reason, count=1, certain=False))
         # An unused tunnel with this TEID at another address suggests NAT.
         owners = (tunnel.bearer.ue for tunnel in self._with_teid(endpoint[1]) if not tunnel.packets)
-        tap.emit(UntiedData(tap.frame, tap.time, next(owners, None)))
+        tap.unread(_KINDS[Blindness.UNTIED], Blindness.UNTIED, Scope.DATA, ue=next(owners, None), count=1)
 
-    def _unreadable(self, tunnel: Tunnel, obstacle: Obstacle, reason: str) -> None:
-        tap = self._tap
-        tap.pass_over(_KINDS[obstacle])
-        tap.emit(UnreadableData(tunnel.bearer.ue, tap.frame, tap.time, tunnel.downlink, obstacle, reason))
+    def _unreadable(self, tunnel: Tunnel, kind: Blindness, reason: str) -> None:
+        self._tap.unread(
+            _KINDS[kind], kind, Scope.data(tunnel.downlink), reason=reason, ue=tunnel.bearer.ue, count=1
+        )
 
     def _follow_sequence(self, tunnel: Tunnel, sequence: int) -> None:
         tap = self._tap
@@ -172,7 +176,16 @@ class Gtpu:
         if 0 < lost < _LONGEST_LOSS:
             reason = f"the GTP-U sequence number of {tunnel.bearer.name} skips {counted(lost, 'packet')}"
             tap.emit(
-                DataGap(tunnel.bearer.ue, tap.frame, tap.time, tunnel.sequence_frame, tunnel.downlink, reason)
+                BlindSpot(
+                    tap.frame,
+                    tap.time,
+                    Blindness.LOST,
+                    reason,
+                    Scope.data(tunnel.downlink),
+                    tunnel.bearer.ue,
+                    since=tunnel.sequence_frame,
+                    count=lost,
+                )
             )
         tunnel.sequence, tunnel.sequence_frame = sequence, tap.frame
 

@@ -11,6 +11,7 @@ from tcaudit.carriers.wire import gtpu
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, Duplicates
 from tcaudit.carriers.wire.fragments import Fragments
 from tcaudit.carriers.wire.sctp import Sctp
+from tcaudit.model.doubts import Blindness, BlindSpot
 from tcaudit.model.events import Sdu
 from tcaudit.model.ip import has_wrong_checksum, is_intact_header
 
@@ -106,17 +107,22 @@ class Packets:
             while kind in _VLAN_TAGS:
                 kind, start = packet[start + 2 : start + 4], start + 4
             if kind not in _IP_TYPES:
-                tap.pass_over("ARP" if kind == b"\x08\x06" else "link-layer frame that holds no IP")
+                tap.harmless("ARP" if kind == b"\x08\x06" else "link-layer frame that holds no IP")
                 if is_intact_header(packet[start:]):
-                    tap.suspect()
+                    self._suspect()
                 return
             if packet[start : start + 1] and packet[start] >> 4 != _IP_TYPES[kind]:
-                tap.damaged("damaged IP header")
+                tap.unread("damaged IP header", Blindness.DAMAGED, count=1)
                 return
         try:
             self._read_ip(packet[start:])
         except MalformedError as error:
-            tap.damaged(f"{error} cut by the snap length" if self._cut else f"damaged {error}")
+            what = f"{error} cut by the snap length" if self._cut else f"damaged {error}"
+            tap.unread(what, Blindness.CUT if self._cut else Blindness.DAMAGED, count=1)
+
+    def _suspect(self) -> None:
+        tap, reason = self._tap, "a packet's header is damaged"
+        tap.emit(BlindSpot(tap.frame, tap.time, Blindness.DAMAGED, reason, count=1, certain=False))
 
     def read_ip(self, packet: bytes, cut: int) -> None:
         self._place, self._cut = None, cut
@@ -139,7 +145,7 @@ class Packets:
         else:
             raise MalformedError("IP header")
         if protocol not in (_UDP, _SCTP):
-            self._tap.pass_over(_PROTOCOL_NAMES.get(protocol, f"IP protocol {protocol}"))
+            self._tap.harmless(_PROTOCOL_NAMES.get(protocol, f"IP protocol {protocol}"))
             self._doubt_header(packet)
             return
         if not 20 <= header <= length or (length > len(packet) and not self._cut):
@@ -157,7 +163,7 @@ class Packets:
     def _doubt_header(self, packet: bytes) -> None:
         """Offloading leaves wrong checksums on good packets, so one counts only on a packet of no use."""
         if has_wrong_checksum(packet):
-            self._tap.suspect()
+            self._suspect()
 
     def _read_udp(self, source: bytes, destination: bytes, ip_id: int, datagram: bytes) -> bool:
         """False when the datagram is of no use."""

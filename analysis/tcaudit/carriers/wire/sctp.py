@@ -78,7 +78,7 @@ class Sctp:
             stream = self._stream(source, destination, _PORTS_AND_TAG.unpack_from(data), tsn)
             if len(chunk.data) != chunk.len - 4:
                 reason = "the snap length cut a signalling message" if cut else "an SCTP chunk is damaged"
-                self._tap.pass_over("SCTP chunk cut short")
+                self._tap.harmless("SCTP chunk cut short")
                 self._lose(stream.association, stream.frame, reason)
                 return
             body = chunk.data[_DATA.size :]
