@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from tcaudit.model.result import CaptureResult, Finding
+from tcaudit.model.result import CaptureResult, Finding, Loop, Message
 
 FORMAT_VERSION = 1
 
@@ -31,6 +31,7 @@ _LOOP = (
     "delay_s",
     "measured_delay_s",
     "sizes_bits",
+    "not_owed",
 )
 _FINDING = (
     *(
@@ -46,6 +47,7 @@ _FINDING = (
         "next_step",
     ),
     *("count", "time", "ue", "check", "inconclusive", "overridden", "origin", "display_filter"),
+    *("evidence", "ruled_out", "not_ruled_out", "cause", "last_good_frame"),
 )
 _COMPARISON = ("downlink", "expected", "seen", "first_difference")
 _CAPTURE = ("path", "verdict", "summary", "checks", "identities", "ignored_rules", "lowered_rules", "omitted")
@@ -65,12 +67,20 @@ def _pick(source: object, keys: Sequence[str]) -> dict[str, Any]:
 def _capture(result: CaptureResult) -> dict[str, Any]:
     return _pick(result, _CAPTURE) | {
         "seen": _pick(result.seen, _SEEN),
-        "messages": [_pick(message, _MESSAGE) for message in result.messages],
-        "loops": [_pick(loop, _LOOP) for loop in result.loops],
-        "findings": list(map(_finding, result.findings)),
+        "messages": list(map(message_object, result.messages)),
+        "loops": list(map(_loop, result.loops)),
+        "findings": list(map(finding_object, result.findings)),
     }
 
 
-def _finding(finding: Finding) -> dict[str, Any]:
+def _loop(loop: Loop) -> dict[str, Any]:
+    return _pick(loop, _LOOP) | {"clock": loop.timer.clock if loop.timer else None}
+
+
+def message_object(message: Message) -> dict[str, Any]:
+    return _pick(message, _MESSAGE)
+
+
+def finding_object(finding: Finding) -> dict[str, Any]:
     comparison = _pick(finding.comparison, _COMPARISON) if finding.comparison else None
     return _pick(finding, _FINDING) | {"comparison": comparison}

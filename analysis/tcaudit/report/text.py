@@ -12,9 +12,10 @@ _FINDINGS_SHOWN = 40
 _PATHS_SHOWN = 5
 
 
-def render_text(results: Sequence[CaptureResult], screen: Screen) -> str:
+def render_text(results: Sequence[CaptureResult], screen: Screen, *, details: bool = False) -> str:
     blocks = [list(_overview(results))] if len(results) > 1 else []
-    blocks += (list(_capture(result)) for result in results if result.verdict != "unreadable")
+    if details or len(results) == 1:
+        blocks += (list(_capture(result)) for result in results if result.verdict != "unreadable")
     return "\n".join(render(block, screen) for block in blocks)
 
 
