@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tcaudit.crypto import lanes, snow3g, zuc
+from tcaudit.crypto import keystream_batches, snow3g, zuc
 from tcaudit.crypto.algorithms import Cipher, integrity_tag
 from tcaudit.crypto.readahead import START_RUN
 
@@ -41,14 +41,14 @@ def test_snow3g_keystream(key, iv, first, last, words):
     key, iv = last_word_first(key), last_word_first(iv)
     stream = snow3g.keystream(key, iv, 4 * words)
     assert (stream[:4].hex(), stream[-4:].hex()) == (first, last)
-    assert lanes.snow3g_keystreams(key, iv * 2, words) == stream * 2
+    assert keystream_batches.snow3g_keystreams(key, iv * 2, words) == stream * 2
 
 
 @pytest.mark.parametrize(("key", "iv", "first", "last", "words"), ZUC_KEYSTREAMS)
 def test_zuc_keystream(key, iv, first, last, words):
     stream = zuc.keystream(octets(key), octets(iv), 4 * words)
     assert (stream[:4].hex(), stream[-4:].hex()) == (first, last)
-    assert lanes.zuc_keystreams(octets(key), octets(iv) * 2, words) == stream * 2
+    assert keystream_batches.zuc_keystreams(octets(key), octets(iv) * 2, words) == stream * 2
 
 
 @pytest.mark.parametrize("packets_before", [0, 1, START_RUN + 20])

@@ -54,12 +54,12 @@ def _unchanged(count: int, data: bytes) -> bytes:
 
 # NumPy takes longer to import than most captures take to decipher, so it waits for the first batch.
 def _snow3g_keystreams(key: bytes, ivs: bytes, words: int) -> bytes:
-    from tcaudit.crypto.lanes import snow3g_keystreams
+    from tcaudit.crypto.keystream_batches import snow3g_keystreams
 
     return snow3g_keystreams(key, ivs, words)
 
 
 def _zuc_keystreams(key: bytes, ivs: bytes, words: int) -> bytes:
-    from tcaudit.crypto.lanes import zuc_keystreams
+    from tcaudit.crypto.keystream_batches import zuc_keystreams
 
     return zuc_keystreams(key, ivs, words)
