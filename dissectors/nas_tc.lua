@@ -51,6 +51,8 @@ local FILTERS = {
   mbsfn_area_id = { type = "uint32", label = "MBSFN area" },
   mch_id = { type = "uint32", label = "MCH" },
   logical_channel_id = { type = "uint32", label = "Logical channel" },
+  mbs_broadcast = { type = "bool", label = "MBS broadcast" },
+  mrb_id_coded = { type = "uint32", label = "MRB identity, coded" },
   discovery = { type = "string", label = "Discovery" },
   prose_app_codes = { type = "none", label = "ProSe App Code" },
   prose_app_code = { type = "uint32", label = "ProSe App Code" },
@@ -65,14 +67,35 @@ local FILTERS = {
   bearing = { type = "uint32", label = "Bearing" },
   horizontal_speed = { type = "uint32", label = "Horizontal speed" },
   gnss_tod_ms = { type = "uint32", label = "GNSS time of day" },
+  psdch_counts = { type = "none", label = "PSDCH count" },
+  psdch_count = { type = "uint32", label = "PSDCH count" },
+  pscch_counts = { type = "none", label = "PSCCH count" },
+  pscch_count = { type = "uint32", label = "PSCCH count" },
+  stch_counts = { type = "none", label = "STCH count" },
+  stch_count = { type = "uint32", label = "STCH count" },
+  pssch_counts = { type = "none", label = "PSSCH count" },
+  pssch_count = { type = "uint32", label = "PSSCH count" },
   body = { type = "bytes", label = "Body" },
   scptm_packet_count = { type = "uint32", label = "SC-PTM packet count" },
+  use_preconfigured = { type = "bool", label = "Use the preconfigured message" },
   beamlock = { type = "string", label = "Beamlock function" },
   meas_object_id = { type = "uint32", label = "MeasObjectId" },
   ssbs = { type = "none", label = "SSB report" },
   ssb_id = { type = "uint32", label = "SSB identity" },
   rsrpb_branch0 = { type = "uint32", label = "SS-RSRPB of branch 0" },
   rsrpb_branch1 = { type = "uint32", label = "SS-RSRPB of branch 1" },
+  delete_nssai = { type = "string", label = "NSSAI to delete" },
+  plmn = { type = "bytes", label = "PLMN" },
+  access_type = { type = "string", label = "Access type" },
+  preferred_rrc_state = { type = "string", label = "Preferred RRC state" },
+  musim_rrc_state_coded = { type = "uint32", label = "Preferred RRC state, coded" },
+  musim_gap_list_id = { type = "uint32", label = "Element identifier" },
+  musim_gaps = { type = "none", label = "Gap" },
+  gap_start_sfn = { type = "uint32", label = "Starting SFN" },
+  gap_start_subframe = { type = "uint32", label = "Starting subframe" },
+  gap_length_coded = { type = "uint32", label = "Gap length, coded" },
+  gap_repetition_coded = { type = "uint32", label = "Gap repetition, coded" },
+  gap_offset = { type = "uint32", label = "Gap offset" },
   loop = { type = "string", label = "Loop" },
   subchannel = { type = "uint32", label = "Sub-channel" },
   acknowledgement = { type = "uint32", label = "Acknowledgement" },
@@ -89,7 +112,9 @@ local FILTERS = {
 
 local MESSAGES = {
   [0x00] = {
-    type = 0, name = "CLOSE_TCH_LOOP_CMD", direction = "dl", reply = 1, spec = "TS 44.014", certain = true,
+    type = 0, name = "CLOSE_TCH_LOOP_CMD", direction = "dl",
+    replies = { 1 },
+    spec = "TS 44.014", certain = true,
     layout = {
       {
         kind = "word", label = "Loop", octets = 1,
@@ -113,13 +138,18 @@ local MESSAGES = {
         },
       },
     },
+    reply = 1,
   },
   [0x01] = {
-    type = 1, name = "CLOSE_TCH_LOOP_ACK", direction = "ul", spec = "TS 44.014", certain = true,
+    type = 1, name = "CLOSE_TCH_LOOP_ACK", direction = "ul",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {},
   },
   [0x06] = {
-    type = 6, name = "OPEN_LOOP_CMD", direction = "both", spec = "TS 44.014",
+    type = 6, name = "OPEN_LOOP_CMD", direction = "both",
+    replies = {},
+    spec = "TS 44.014",
     layout = {
       {
         kind = "group", label = "Acknowledgement", length_octets = 0, optional = true, certain = true,
@@ -139,13 +169,23 @@ local MESSAGES = {
     },
   },
   [0x0c] = {
-    type = 12, name = "ACT_EMMI_CMD", direction = "dl", reply = 13, spec = "TS 44.014", certain = true,
+    type = 12, name = "ACT_EMMI_CMD", direction = "dl",
+    replies = { 13 },
+    spec = "TS 44.014", certain = true,
+    layout = {},
+    reply = 13,
+  },
+  [0x0d] = {
+    type = 13, name = "ACT_EMMI_ACK", direction = "ul",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {},
   },
-  [0x0d] = { type = 13, name = "ACT_EMMI_ACK", direction = "ul", spec = "TS 44.014", certain = true, layout = {} },
-  [0x10] = { type = 16, name = "DEACT_EMMI", direction = "dl", spec = "TS 44.014", layout = {} },
+  [0x10] = { type = 16, name = "DEACT_EMMI", direction = "dl", replies = {}, spec = "TS 44.014", layout = {} },
   [0x14] = {
-    type = 20, name = "TEST_INTERFACE", direction = "dl", spec = "TS 44.014",
+    type = 20, name = "TEST_INTERFACE", direction = "dl",
+    replies = {},
+    spec = "TS 44.014",
     layout = {
       {
         kind = "word", label = "Tested device", octets = 1,
@@ -165,7 +205,9 @@ local MESSAGES = {
     },
   },
   [0x20] = {
-    type = 32, name = "CLOSE_MULTI-SLOT_LOOP_CMD", direction = "dl", reply = 33, spec = "TS 44.014", certain = true,
+    type = 32, name = "CLOSE_MULTI-SLOT_LOOP_CMD", direction = "dl",
+    replies = { 33 },
+    spec = "TS 44.014", certain = true,
     layout = {
       {
         kind = "word", label = "Timeslot", octets = 1,
@@ -189,9 +231,12 @@ local MESSAGES = {
         },
       },
     },
+    reply = 33,
   },
   [0x21] = {
-    type = 33, name = "CLOSE_MULTI-SLOT_LOOP_ACK", direction = "ul", spec = "TS 44.014", certain = true,
+    type = 33, name = "CLOSE_MULTI-SLOT_LOOP_ACK", direction = "ul",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {
       {
         kind = "word", label = "Loop", octets = 1,
@@ -218,15 +263,22 @@ local MESSAGES = {
     },
   },
   [0x22] = {
-    type = 34, name = "OPEN_MULTI-SLOT_LOOP_CMD", direction = "dl", reply = 35, spec = "TS 44.014", certain = true,
+    type = 34, name = "OPEN_MULTI-SLOT_LOOP_CMD", direction = "dl",
+    replies = { 35 },
+    spec = "TS 44.014", certain = true,
     layout = {},
+    reply = 35,
   },
   [0x23] = {
-    type = 35, name = "OPEN_MULTI-SLOT_LOOP_ACK", direction = "ul", spec = "TS 44.014", certain = true,
+    type = 35, name = "OPEN_MULTI-SLOT_LOOP_ACK", direction = "ul",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {},
   },
   [0x24] = {
-    type = 36, name = "GPRS_TEST_MODE_CMD", direction = "dl", spec = "TS 44.014", certain = true,
+    type = 36, name = "GPRS_TEST_MODE_CMD", direction = "dl",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {
       {
         kind = "group", label = "Test mode setup", length_octets = 0,
@@ -272,7 +324,9 @@ local MESSAGES = {
     },
   },
   [0x25] = {
-    type = 37, name = "EGPRS_START_RADIO_BLOCK_LOOPBACK_CMD", direction = "dl", spec = "TS 44.014", certain = true,
+    type = 37, name = "EGPRS_START_RADIO_BLOCK_LOOPBACK_CMD", direction = "dl",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {
       {
         kind = "group", label = "Loopback setup", length_octets = 0,
@@ -298,7 +352,9 @@ local MESSAGES = {
     },
   },
   [0x26] = {
-    type = 38, name = "RESET MS POSITIONING STORED INFORMATION", direction = "dl", spec = "TS 44.014", certain = true,
+    type = 38, name = "RESET MS POSITIONING STORED INFORMATION", direction = "dl",
+    replies = {},
+    spec = "TS 44.014", certain = true,
     layout = {
       {
         kind = "word", label = "Positioning technology", octets = 1,
@@ -314,8 +370,9 @@ local MESSAGES = {
     },
   },
   [0x40] = {
-    type = 64, name = "CLOSE UE TEST LOOP", direction = "dl", reply = 65, spec = "TS 34.109", clause = "6.2",
-    certain = true,
+    type = 64, name = "CLOSE UE TEST LOOP", direction = "dl",
+    replies = { 65 },
+    spec = "TS 34.109", clause = "6.2", certain = true,
     layout = {
       {
         kind = "word", label = "UE test loop mode", octets = 1,
@@ -382,45 +439,57 @@ local MESSAGES = {
         },
       },
     },
+    reply = 65,
   },
   [0x41] = {
-    type = 65, name = "CLOSE UE TEST LOOP COMPLETE", direction = "ul", spec = "TS 34.109", clause = "6.3",
-    certain = true,
+    type = 65, name = "CLOSE UE TEST LOOP COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 34.109", clause = "6.3", certain = true,
     layout = {},
   },
   [0x42] = {
-    type = 66, name = "OPEN UE TEST LOOP", direction = "dl", reply = 67, spec = "TS 34.109", clause = "6.4",
-    certain = true,
+    type = 66, name = "OPEN UE TEST LOOP", direction = "dl",
+    replies = { 67 },
+    spec = "TS 34.109", clause = "6.4", certain = true,
     layout = {},
+    reply = 67,
   },
   [0x43] = {
-    type = 67, name = "OPEN UE TEST LOOP COMPLETE", direction = "ul", spec = "TS 34.109", clause = "6.5",
-    certain = true,
+    type = 67, name = "OPEN UE TEST LOOP COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 34.109", clause = "6.5", certain = true,
     layout = {},
   },
   [0x44] = {
-    type = 68, name = "ACTIVATE RB TEST MODE", direction = "dl", reply = 69, spec = "TS 34.109", clause = "6.6",
-    certain = true,
+    type = 68, name = "ACTIVATE RB TEST MODE", direction = "dl",
+    replies = { 69 },
+    spec = "TS 34.109", clause = "6.6", certain = true,
     layout = {},
+    reply = 69,
   },
   [0x45] = {
-    type = 69, name = "ACTIVATE RB TEST MODE COMPLETE", direction = "ul", spec = "TS 34.109", clause = "6.7",
-    certain = true,
+    type = 69, name = "ACTIVATE RB TEST MODE COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 34.109", clause = "6.7", certain = true,
     layout = {},
   },
   [0x46] = {
-    type = 70, name = "DEACTIVATE RB TEST MODE", direction = "dl", reply = 71, spec = "TS 34.109", clause = "6.8",
-    certain = true,
+    type = 70, name = "DEACTIVATE RB TEST MODE", direction = "dl",
+    replies = { 71 },
+    spec = "TS 34.109", clause = "6.8", certain = true,
     layout = {},
+    reply = 71,
   },
   [0x47] = {
-    type = 71, name = "DEACTIVATE RB TEST MODE COMPLETE", direction = "ul", spec = "TS 34.109", clause = "6.9",
-    certain = true,
+    type = 71, name = "DEACTIVATE RB TEST MODE COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 34.109", clause = "6.9", certain = true,
     layout = {},
   },
   [0x48] = {
-    type = 72, name = "RESET UE POSITIONING STORED INFORMATION", direction = "dl", spec = "TS 34.109", clause = "6.10",
-    certain = true,
+    type = 72, name = "RESET UE POSITIONING STORED INFORMATION", direction = "dl",
+    replies = {},
+    spec = "TS 34.109", clause = "6.10", certain = true,
     layout = {
       {
         kind = "word", label = "Positioning technology", octets = 1,
@@ -436,13 +505,16 @@ local MESSAGES = {
     },
   },
   [0x49] = {
-    type = 73, name = "UE TEST LOOP MODE 3 RLC SDU COUNTER REQUEST", direction = "dl", reply = 74, spec = "TS 34.109",
-    clause = "6.11", certain = true,
+    type = 73, name = "UE TEST LOOP MODE 3 RLC SDU COUNTER REQUEST", direction = "dl",
+    replies = { 74 },
+    spec = "TS 34.109", clause = "6.11", certain = true,
     layout = {},
+    reply = 74,
   },
   [0x4a] = {
-    type = 74, name = "UE TEST LOOP MODE 3 RLC SDU COUNTER RESPONSE", direction = "ul", spec = "TS 34.109",
-    clause = "6.12", certain = true,
+    type = 74, name = "UE TEST LOOP MODE 3 RLC SDU COUNTER RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 34.109", clause = "6.12", certain = true,
     layout = {
       {
         kind = "word", label = "RLC SDU count", octets = 4,
@@ -457,8 +529,9 @@ local MESSAGES = {
     },
   },
   [0x4b] = {
-    type = 75, name = "UPDATE UE LOCATION INFORMATION", direction = "dl", spec = "TS 34.109", clause = "6.13",
-    certain = true,
+    type = 75, name = "UPDATE UE LOCATION INFORMATION", direction = "dl",
+    replies = {},
+    spec = "TS 34.109", clause = "6.13", certain = true,
     layout = {
       {
         kind = "word", label = "Latitude sign", octets = 3,
@@ -511,8 +584,9 @@ local MESSAGES = {
     },
   },
   [0x80] = {
-    type = 128, name = "CLOSE UE TEST LOOP", direction = "dl", reply = 129, spec = "TS 36.509", clause = "6.1",
-    certain = true,
+    type = 128, name = "CLOSE UE TEST LOOP", direction = "dl",
+    replies = { 129 },
+    spec = "TS 36.509", clause = "6.1", certain = true,
     layout = {
       {
         kind = "word", label = "UE test loop mode", octets = 1,
@@ -587,37 +661,88 @@ local MESSAGES = {
           },
           ["C"] = {
             {
-              kind = "group", label = "Mode C setup", length_octets = 0,
-              layout = {
-                {
-                  kind = "word", label = "MBSFN area", octets = 1,
-                  parts = {
-                    {
-                      kind = "number", name = "mbsfn_area_id", label = "MBSFN area",
-                      summary = { "MBSFN area ", { name = "mbsfn_area_id" } },
-                      bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+              kind = "bysystem", usual = "eps",
+              cases = {
+                eps = {
+                  {
+                    kind = "word", label = "MBSFN area", octets = 1,
+                    parts = {
+                      {
+                        kind = "number", name = "mbsfn_area_id", label = "MBSFN area",
+                        summary = { "MBSFN area ", { name = "mbsfn_area_id" } },
+                        bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+                      },
+                    },
+                  },
+                  {
+                    kind = "word", label = "MCH", octets = 1,
+                    parts = {
+                      { kind = "spare", bits = 4 },
+                      {
+                        kind = "number", name = "mch_id", label = "MCH",
+                        summary = { "MCH ", { name = "mch_id" } },
+                        bits = 4, offset = 0, minimum = 0, maximum = 14, multiple_of = 1,
+                      },
+                    },
+                  },
+                  {
+                    kind = "word", label = "Logical channel", octets = 1,
+                    parts = {
+                      { kind = "spare", bits = 3 },
+                      {
+                        kind = "number", name = "logical_channel_id", label = "Logical channel",
+                        summary = { "LCID ", { name = "logical_channel_id" } },
+                        bits = 5, offset = 0, minimum = 0, maximum = 28, multiple_of = 1,
+                      },
                     },
                   },
                 },
-                {
-                  kind = "word", label = "MCH", octets = 1,
-                  parts = {
-                    { kind = "spare", bits = 4 },
-                    {
-                      kind = "number", name = "mch_id", label = "MCH",
-                      summary = { "MCH ", { name = "mch_id" } },
-                      bits = 4, offset = 0, minimum = 0, maximum = 14, multiple_of = 1, certain = true,
-                    },
-                  },
-                },
-                {
-                  kind = "word", label = "Logical channel", octets = 1,
-                  parts = {
-                    { kind = "spare", bits = 3 },
-                    {
-                      kind = "number", name = "logical_channel_id", label = "Logical channel",
-                      summary = { "LCID ", { name = "logical_channel_id" } },
-                      bits = 5, offset = 0, minimum = 0, maximum = 28, multiple_of = 1, certain = true,
+                ["5gs"] = {
+                  {
+                    kind = "group", label = "Mode C setup", length_octets = 0,
+                    layout = {
+                      {
+                        kind = "word", label = "MBS broadcast", octets = 1,
+                        parts = {
+                          { kind = "spare", bits = 7 },
+                          {
+                            kind = "flag", name = "mbs_broadcast", label = "MBS broadcast",
+                            summary = { { name = "mbs_broadcast", wording = { "broadcast", "multicast" } } },
+                            bits = 1, true_when = 1,
+                          },
+                        },
+                      },
+                      {
+                        kind = "switch", on = "mbs_broadcast",
+                        cases = {
+                          ["true"] = {
+                            {
+                              kind = "word", label = "Logical channel", octets = 2,
+                              parts = {
+                                {
+                                  kind = "number", name = "logical_channel_id", label = "Logical channel",
+                                  summary = { "LCID ", { name = "logical_channel_id" } },
+                                  bits = 9, offset = 0, minimum = 0, maximum = 511, multiple_of = 1, certain = true,
+                                },
+                                { kind = "spare", bits = 7 },
+                              },
+                            },
+                          },
+                          ["false"] = {
+                            {
+                              kind = "word", label = "MRB identity, coded", octets = 2,
+                              parts = {
+                                {
+                                  kind = "number", name = "mrb_id_coded", label = "MRB identity, coded",
+                                  summary = { "MRB code ", { name = "mrb_id_coded" } },
+                                  bits = 9, offset = 0, minimum = 0, maximum = 511, multiple_of = 1, certain = true,
+                                },
+                                { kind = "spare", bits = 7 },
+                              },
+                            },
+                          },
+                        },
+                      },
                     },
                   },
                 },
@@ -626,7 +751,7 @@ local MESSAGES = {
           },
           ["D"] = {
             {
-              kind = "group", label = "Mode D setup", length_octets = 2,
+              kind = "group", label = "Mode D setup", length_octets = 2, certain = true,
               layout = {
                 {
                   kind = "word", label = "Discovery", octets = 1,
@@ -656,7 +781,7 @@ local MESSAGES = {
                       },
                     },
                   },
-                  entry_min_octets = 2, minimum = 0, maximum = 400, certain = true,
+                  entry_min_octets = 2, minimum = 0, maximum = 400,
                 },
               },
             },
@@ -767,29 +892,34 @@ local MESSAGES = {
               },
             },
           },
-          ["I"] = { { kind = "group", label = "No further octets", length_octets = 0, layout = {} } },
         },
       },
     },
+    reply = 129,
   },
   [0x81] = {
-    type = 129, name = "CLOSE UE TEST LOOP COMPLETE", direction = "ul", spec = "TS 36.509", clause = "6.2",
-    certain = true,
+    type = 129, name = "CLOSE UE TEST LOOP COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", clause = "6.2", certain = true,
     layout = {},
   },
   [0x82] = {
-    type = 130, name = "OPEN UE TEST LOOP", direction = "dl", reply = 131, spec = "TS 36.509", clause = "6.3",
-    certain = true,
+    type = 130, name = "OPEN UE TEST LOOP", direction = "dl",
+    replies = { 131 },
+    spec = "TS 36.509", clause = "6.3", certain = true,
     layout = {},
+    reply = 131,
   },
   [0x83] = {
-    type = 131, name = "OPEN UE TEST LOOP COMPLETE", direction = "ul", spec = "TS 36.509", clause = "6.4",
-    certain = true,
+    type = 131, name = "OPEN UE TEST LOOP COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", clause = "6.4", certain = true,
     layout = {},
   },
   [0x84] = {
-    type = 132, name = "ACTIVATE TEST MODE", direction = "dl", reply = 133, spec = "TS 36.509", clause = "6.5",
-    certain = true,
+    type = 132, name = "ACTIVATE TEST MODE", direction = "dl",
+    replies = { 133 },
+    spec = "TS 36.509", clause = "6.5", certain = true,
     layout = {
       {
         kind = "word", label = "UE test loop mode", octets = 1,
@@ -805,25 +935,31 @@ local MESSAGES = {
         },
       },
     },
+    reply = 133,
   },
   [0x85] = {
-    type = 133, name = "ACTIVATE TEST MODE COMPLETE", direction = "ul", spec = "TS 36.509", clause = "6.6",
-    certain = true,
+    type = 133, name = "ACTIVATE TEST MODE COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", clause = "6.6", certain = true,
     layout = {},
   },
   [0x86] = {
-    type = 134, name = "DEACTIVATE TEST MODE", direction = "dl", reply = 135, spec = "TS 36.509", clause = "6.7",
-    certain = true,
+    type = 134, name = "DEACTIVATE TEST MODE", direction = "dl",
+    replies = { 135 },
+    spec = "TS 36.509", clause = "6.7", certain = true,
     layout = {},
+    reply = 135,
   },
   [0x87] = {
-    type = 135, name = "DEACTIVATE TEST MODE COMPLETE", direction = "ul", spec = "TS 36.509", clause = "6.8",
-    certain = true,
+    type = 135, name = "DEACTIVATE TEST MODE COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", clause = "6.8", certain = true,
     layout = {},
   },
   [0x88] = {
-    type = 136, name = "RESET UE POSITIONING STORED INFORMATION", direction = "dl", spec = "TS 36.509", clause = "6.9",
-    certain = true,
+    type = 136, name = "RESET UE POSITIONING STORED INFORMATION", direction = "dl",
+    replies = {},
+    spec = "TS 36.509", clause = "6.9", certain = true,
     layout = {
       {
         kind = "word", label = "Positioning technology", octets = 1,
@@ -839,13 +975,16 @@ local MESSAGES = {
     },
   },
   [0x89] = {
-    type = 137, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER REQUEST", direction = "dl", reply = 138,
+    type = 137, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER REQUEST", direction = "dl",
+    replies = { 138 },
     spec = "TS 36.509", certain = true,
     layout = {},
+    reply = 138,
   },
   [0x8a] = {
-    type = 138, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER RESPONSE", direction = "ul", spec = "TS 36.509",
-    certain = true,
+    type = 138, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", certain = true,
     layout = {
       {
         kind = "word", label = "MBMS packet count", octets = 4,
@@ -860,7 +999,9 @@ local MESSAGES = {
     },
   },
   [0x8b] = {
-    type = 139, name = "UPDATE UE LOCATION INFORMATION", direction = "dl", spec = "TS 36.509", certain = true,
+    type = 139, name = "UPDATE UE LOCATION INFORMATION", direction = "dl",
+    replies = {},
+    spec = "TS 36.509", clause = "6.12", certain = true,
     layout = {
       {
         kind = "word", label = "Latitude sign", octets = 3,
@@ -886,12 +1027,9 @@ local MESSAGES = {
         parts = {
           {
             kind = "number", name = "longitude_coded", label = "Longitude, coded",
-            summary = { "longitude code ", { name = "longitude_coded" } },
+            summary = { "longitude ", { name = "longitude" } },
             bits = 24, signed = true, offset = 0, minimum = -8388608, maximum = 8388607, multiple_of = 1,
-            scaled = {
-              name = "longitude", label = "Longitude (sign coding unverified)", multiply = 360, divide = 16777216,
-              unit = "degrees",
-            },
+            scaled = { name = "longitude", label = "Longitude", multiply = 360, divide = 16777216, unit = "degrees" },
             certain = true,
           },
         },
@@ -943,52 +1081,145 @@ local MESSAGES = {
     },
   },
   [0x8c] = {
-    type = 140, name = "UE TEST LOOP PROSE PACKET COUNTER REQUEST", direction = "dl", reply = 141, spec = "TS 36.509",
-    certain = true,
-    layout = { { kind = "group", label = "No further octets", length_octets = 0, layout = {} } },
+    type = 140, name = "UE TEST LOOP PROSE PACKET COUNTER REQUEST", direction = "dl",
+    replies = { 141 },
+    spec = "TS 36.509", clause = "6.13",
+    layout = {},
+    reply = 141,
   },
   [0x8d] = {
-    type = 141, name = "UE TEST LOOP PROSE PACKET COUNTER RESPONSE", direction = "ul", spec = "TS 36.509",
-    certain = true,
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0x8e] = {
-    type = 142, name = "UE TEST LOOP MODE F SCPTM PACKET COUNTER REQUEST", direction = "dl", reply = 143,
-    spec = "TS 36.509", certain = true,
-    layout = { { kind = "group", label = "No further octets", length_octets = 0, layout = {} } },
-  },
-  [0x8f] = {
-    type = 143, name = "UE TEST LOOP MODE F SCPTM PACKET COUNTER RESPONSE", direction = "ul", spec = "TS 36.509",
-    certain = true,
+    type = 141, name = "UE TEST LOOP PROSE PACKET COUNTER RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", clause = "6.14",
     layout = {
       {
-        kind = "group", label = "Counter", length_octets = 0,
+        kind = "group", label = "PSDCH counters", identifier = 0, length_octets = 2, certain = true,
         layout = {
           {
-            kind = "word", label = "SC-PTM packet count", octets = 4,
-            parts = {
+            kind = "repeat", name = "psdch_counts", label = "PSDCH count",
+            entry = {
               {
-                kind = "number", name = "scptm_packet_count", label = "SC-PTM packet count",
-                summary = { "count ", { name = "scptm_packet_count" } },
-                bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                kind = "word", label = "PSDCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "psdch_count", label = "PSDCH count",
+                    summary = { "PSDCH ", { name = "psdch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
               },
             },
+            entry_min_octets = 4, minimum = 1, maximum = 401, certain = true,
+          },
+        },
+      },
+      {
+        kind = "group", label = "PSCCH counters", identifier = 1, length_octets = 1, certain = true,
+        layout = {
+          {
+            kind = "repeat", name = "pscch_counts", label = "PSCCH count",
+            entry = {
+              {
+                kind = "word", label = "PSCCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "pscch_count", label = "PSCCH count",
+                    summary = { "PSCCH ", { name = "pscch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
+              },
+            },
+            entry_min_octets = 4, minimum = 1, maximum = 17, certain = true,
+          },
+        },
+      },
+      {
+        kind = "group", label = "STCH counters", identifier = 2, length_octets = 1, certain = true,
+        layout = {
+          {
+            kind = "repeat", name = "stch_counts", label = "STCH count",
+            entry = {
+              {
+                kind = "word", label = "STCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "stch_count", label = "STCH count",
+                    summary = { "STCH ", { name = "stch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
+              },
+            },
+            entry_min_octets = 4, minimum = 1, maximum = 17, certain = true,
+          },
+        },
+      },
+      {
+        kind = "group", label = "PSSCH counters", identifier = 3, length_octets = 1, certain = true,
+        layout = {
+          {
+            kind = "repeat", name = "pssch_counts", label = "PSSCH count",
+            entry = {
+              {
+                kind = "word", label = "PSSCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "pssch_count", label = "PSSCH count",
+                    summary = { "PSSCH ", { name = "pssch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
+              },
+            },
+            entry_min_octets = 4, minimum = 1, maximum = 17, certain = true,
+          },
+        },
+      },
+    },
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+  },
+  [0x8e] = {
+    type = 142, name = "UE TEST LOOP MODE F SCPTM PACKET COUNTER REQUEST", direction = "dl",
+    replies = { 143 },
+    spec = "TS 36.509", clause = "6.15",
+    layout = {},
+    reply = 143,
+  },
+  [0x8f] = {
+    type = 143, name = "UE TEST LOOP MODE F SCPTM PACKET COUNTER RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", clause = "6.16",
+    layout = {
+      {
+        kind = "word", label = "SC-PTM packet count", octets = 4,
+        parts = {
+          {
+            kind = "number", name = "scptm_packet_count", label = "SC-PTM packet count",
+            summary = { "count ", { name = "scptm_packet_count" } },
+            bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
           },
         },
       },
     },
   },
   [0x90] = {
-    type = 144, name = "ANTENNA INFORMATION REQUEST", direction = "dl", reply = 145, spec = "TS 36.509",
+    type = 144, name = "ANTENNA INFORMATION REQUEST", direction = "dl",
+    replies = { 145 },
+    spec = "TS 36.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    reply = 145,
   },
   [0x91] = {
-    type = 145, name = "ANTENNA INFORMATION RESPONSE", direction = "ul", spec = "TS 36.509",
+    type = 145, name = "ANTENNA INFORMATION RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
   },
   [0xa0] = {
-    type = 160, name = "ACTIVATE BEAMLOCK", direction = "dl", reply = 161, spec = "TS 38.509", clause = "6.4.1",
-    certain = true,
+    type = 160, name = "ACTIVATE BEAMLOCK", direction = "dl",
+    replies = { 161 },
+    spec = "TS 38.509", clause = "6.4.1", certain = true,
     layout = {
       {
         kind = "word", label = "Beamlock function", octets = 1,
@@ -1004,25 +1235,31 @@ local MESSAGES = {
         },
       },
     },
+    reply = 161,
   },
   [0xa1] = {
-    type = 161, name = "ACTIVATE BEAMLOCK COMPLETE", direction = "ul", spec = "TS 38.509", clause = "6.4.2",
-    certain = true,
+    type = 161, name = "ACTIVATE BEAMLOCK COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.4.2", certain = true,
     layout = {},
   },
   [0xa2] = {
-    type = 162, name = "DEACTIVATE BEAMLOCK", direction = "dl", reply = 163, spec = "TS 38.509", clause = "6.4.3",
-    certain = true,
+    type = 162, name = "DEACTIVATE BEAMLOCK", direction = "dl",
+    replies = { 163 },
+    spec = "TS 38.509", clause = "6.4.3", certain = true,
     layout = {},
+    reply = 163,
   },
   [0xa3] = {
-    type = 163, name = "DEACTIVATE BEAMLOCK COMPLETE", direction = "ul", spec = "TS 38.509", clause = "6.4.4",
-    certain = true,
+    type = 163, name = "DEACTIVATE BEAMLOCK COMPLETE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.4.4", certain = true,
     layout = {},
   },
   [0xa4] = {
-    type = 164, name = "SS-RSRPB REPORT REQUEST", direction = "dl", reply = 165, reply_repeats = true,
-    spec = "TS 38.509", clause = "6.5.1", certain = true,
+    type = 164, name = "SS-RSRPB REPORT REQUEST", direction = "dl",
+    replies = { 165 },
+    reply_repeats = true, spec = "TS 38.509", clause = "6.5.1", certain = true,
     layout = {
       {
         kind = "word", label = "MeasObjectId", octets = 1,
@@ -1035,10 +1272,12 @@ local MESSAGES = {
         },
       },
     },
+    reply = 165,
   },
   [0xa5] = {
-    type = 165, name = "SS-RSRPB REPORT RESPONSE", direction = "ul", spec = "TS 38.509", clause = "6.5.2",
-    certain = true,
+    type = 165, name = "SS-RSRPB REPORT RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.5.2", certain = true,
     layout = {
       {
         kind = "group", label = "Report", length_octets = 0,
@@ -1092,53 +1331,310 @@ local MESSAGES = {
     },
   },
   [0xa6] = {
-    type = 166, name = "NSSAI DELETE REQUEST", direction = "dl", reply = 167, spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    type = 166, name = "NSSAI DELETE REQUEST", direction = "dl",
+    replies = { 167 },
+    spec = "TS 38.509", clause = "6.7", certain = true,
+    layout = {
+      {
+        kind = "word", label = "NSSAI to delete", octets = 1,
+        parts = {
+          {
+            kind = "choice", name = "delete_nssai", label = "NSSAI to delete",
+            summary = { { name = "delete_nssai" }, " NSSAI" },
+            bits = 8,
+            names = { [0] = "default configured", [1] = "configured", [2] = "allowed" },
+          },
+        },
+      },
+      {
+        kind = "switch", on = "delete_nssai",
+        cases = {
+          configured = {
+            { kind = "octets", name = "plmn", label = "PLMN", summary = { "PLMN ", { name = "plmn" } }, size = 3 },
+          },
+          allowed = {
+            { kind = "octets", name = "plmn", label = "PLMN", summary = { "PLMN ", { name = "plmn" } }, size = 3 },
+            {
+              kind = "word", label = "Access type", octets = 1,
+              parts = {
+                { kind = "spare", bits = 6 },
+                {
+                  kind = "choice", name = "access_type", label = "Access type",
+                  summary = { "access ", { name = "access_type" } },
+                  bits = 2,
+                  names = { [0] = "3GPP", [1] = "non-3GPP", [2] = "both" },
+                  certain = true,
+                },
+              },
+            },
+          },
+        },
+      },
+    },
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    reply = 167,
   },
   [0xa7] = {
-    type = 167, name = "NSSAI DELETE RESPONSE", direction = "ul", spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    type = 167, name = "NSSAI DELETE RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.7", certain = true,
+    layout = {},
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
   },
   [0xa8] = {
-    type = 168, name = "SET UAI REQUEST", direction = "dl", reply = 169, spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    type = 168, name = "SET UAI REQUEST", direction = "dl",
+    replies = { 169 },
+    spec = "TS 38.509", clause = "6.8", certain = true,
+    layout = {
+      {
+        kind = "word", label = "Preferred RRC state", octets = 1,
+        parts = {
+          { kind = "spare", bits = 6 },
+          {
+            kind = "choice", name = "preferred_rrc_state", label = "Preferred RRC state",
+            summary = { "prefer ", { name = "preferred_rrc_state" } },
+            bits = 2,
+            names = { [0] = "idle", [1] = "inactive", [2] = "connected", [3] = "out of connected" },
+            certain = true,
+          },
+        },
+      },
+    },
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    reply = 169,
   },
   [0xa9] = {
-    type = 169, name = "SET UAI RESPONSE", direction = "ul", spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    type = 169, name = "SET UAI RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.8", certain = true,
+    layout = {},
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
   },
   [0xaa] = {
-    type = 170, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER REQUEST", direction = "dl", reply = 171,
+    type = 170, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER REQUEST", direction = "dl",
+    replies = { 171 },
+    spec = "TS 38.509", clause = "5.9",
+    layout = {},
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    reply = 171,
+  },
+  [0xab] = {
+    type = 171, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "5.9",
+    layout = {
+      {
+        kind = "group", label = "PSCCH counters", identifier = 1, length_octets = 1, certain = true,
+        layout = {
+          {
+            kind = "repeat", name = "pscch_counts", label = "PSCCH count",
+            entry = {
+              {
+                kind = "word", label = "PSCCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "pscch_count", label = "PSCCH count",
+                    summary = { "PSCCH ", { name = "pscch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
+              },
+            },
+            entry_min_octets = 4, minimum = 1, certain = true,
+          },
+        },
+      },
+      {
+        kind = "group", label = "STCH counters", identifier = 2, length_octets = 1, certain = true,
+        layout = {
+          {
+            kind = "repeat", name = "stch_counts", label = "STCH count",
+            entry = {
+              {
+                kind = "word", label = "STCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "stch_count", label = "STCH count",
+                    summary = { "STCH ", { name = "stch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
+              },
+            },
+            entry_min_octets = 4, minimum = 1, certain = true,
+          },
+        },
+      },
+      {
+        kind = "group", label = "PSSCH counters", identifier = 3, length_octets = 1, certain = true,
+        layout = {
+          {
+            kind = "repeat", name = "pssch_counts", label = "PSSCH count",
+            entry = {
+              {
+                kind = "word", label = "PSSCH count", octets = 4,
+                parts = {
+                  {
+                    kind = "number", name = "pssch_count", label = "PSSCH count",
+                    summary = { "PSSCH ", { name = "pssch_count" } },
+                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                  },
+                },
+              },
+            },
+            entry_min_octets = 4, minimum = 1, certain = true,
+          },
+        },
+      },
+    },
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+  },
+  [0xac] = {
+    type = 172, name = "SET UL MESSAGE REQUEST", direction = "dl",
+    replies = { 173 },
+    spec = "TS 36.509", certain = true,
+    layout = {
+      {
+        kind = "word", label = "Use the preconfigured message", octets = 1,
+        parts = {
+          { kind = "spare", bits = 7 },
+          {
+            kind = "flag", name = "use_preconfigured", label = "Use the preconfigured message",
+            summary = { { name = "use_preconfigured", wording = { "preconfigured", "not preconfigured" } } },
+            bits = 1, true_when = 1,
+          },
+        },
+      },
+    },
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    reply = 173,
+  },
+  [0xad] = {
+    type = 173, name = "SET UL MESSAGE RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 36.509", certain = true,
+    layout = {},
+    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+  },
+  [0xae] = {
+    type = 174, name = "ACTIVATE POWER LIMIT REQUEST", direction = "dl",
+    replies = { 175 },
+    spec = "TS 38.509",
+    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    reply = 175,
+  },
+  [0xaf] = {
+    type = 175, name = "ACTIVATE POWER LIMIT RESPONSE", direction = "ul",
+    replies = {},
     spec = "TS 38.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
   },
-  [0xab] = {
-    type = 171, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE", direction = "ul", spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xac] = {
-    type = 172, name = "SET UL MESSAGE REQUEST", direction = "dl", reply = 173, spec = "TS 36.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xad] = {
-    type = 173, name = "SET UL MESSAGE RESPONSE", direction = "ul", spec = "TS 36.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xae] = {
-    type = 174, name = "ACTIVATE POWER LIMIT REQUEST", direction = "dl", reply = 175, spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xaf] = {
-    type = 175, name = "ACTIVATE POWER LIMIT RESPONSE", direction = "ul", spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
   [0xb0] = {
-    type = 176, name = "DEACTIVATE POWER LIMIT REQUEST", direction = "dl", reply = 177, spec = "TS 38.509",
+    type = 176, name = "DEACTIVATE POWER LIMIT REQUEST", direction = "dl",
+    replies = { 177 },
+    spec = "TS 38.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    reply = 177,
   },
   [0xb1] = {
-    type = 177, name = "DEACTIVATE POWER LIMIT RESPONSE", direction = "ul", spec = "TS 38.509",
+    type = 177, name = "DEACTIVATE POWER LIMIT RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+  },
+  [0xb2] = {
+    type = 178, name = "SET MUSIM UAI REQUEST", direction = "dl",
+    replies = { 179 },
+    spec = "TS 38.509", clause = "5.13",
+    layout = {
+      {
+        kind = "word", label = "Preferred RRC state, coded", octets = 1,
+        parts = {
+          { kind = "spare", bits = 6 },
+          {
+            kind = "number", name = "musim_rrc_state_coded", label = "Preferred RRC state, coded",
+            summary = { "state code ", { name = "musim_rrc_state_coded" } },
+            bits = 2, offset = 0, minimum = 0, maximum = 3, multiple_of = 1, certain = true,
+          },
+        },
+      },
+      {
+        kind = "group", label = "Gap preferences", length_octets = 0, optional = true, certain = true,
+        layout = {
+          {
+            kind = "word", label = "Element identifier", octets = 1,
+            parts = {
+              {
+                kind = "number", name = "musim_gap_list_id", label = "Element identifier",
+                summary = {},
+                bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+              },
+            },
+          },
+          {
+            kind = "group", label = "Gap list", length_octets = 1, certain = true,
+            layout = {
+              {
+                kind = "repeat", name = "musim_gaps", label = "Gap",
+                entry = {
+                  {
+                    kind = "word", label = "Starting SFN", octets = 2,
+                    parts = {
+                      {
+                        kind = "number", name = "gap_start_sfn", label = "Starting SFN",
+                        summary = {},
+                        bits = 10, offset = 0, minimum = 0, maximum = 1023, multiple_of = 1, certain = true,
+                      },
+                      {
+                        kind = "number", name = "gap_start_subframe", label = "Starting subframe",
+                        summary = { "gap at ", { name = "gap_start_sfn" }, ".", { name = "gap_start_subframe" } },
+                        bits = 4, offset = 0, minimum = 0, maximum = 15, multiple_of = 1, certain = true,
+                      },
+                      { kind = "spare", bits = 2 },
+                    },
+                  },
+                  {
+                    kind = "word", label = "Gap length, coded", octets = 1,
+                    parts = {
+                      {
+                        kind = "number", name = "gap_length_coded", label = "Gap length, coded",
+                        summary = {},
+                        bits = 3, offset = 0, minimum = 0, maximum = 7, multiple_of = 1, certain = true,
+                      },
+                      {
+                        kind = "number", name = "gap_repetition_coded", label = "Gap repetition, coded",
+                        summary = {},
+                        bits = 4, offset = 0, minimum = 0, maximum = 15, multiple_of = 1, certain = true,
+                      },
+                      { kind = "spare", bits = 1 },
+                    },
+                  },
+                  {
+                    kind = "word", label = "Gap offset", octets = 2,
+                    parts = {
+                      {
+                        kind = "number", name = "gap_offset", label = "Gap offset",
+                        summary = {},
+                        bits = 14, offset = 0, minimum = 0, maximum = 16383, multiple_of = 1, certain = true,
+                      },
+                      { kind = "spare", bits = 2 },
+                    },
+                  },
+                },
+                entry_min_octets = 5, minimum = 0, certain = true,
+              },
+            },
+          },
+        },
+      },
+    },
+    reply = 179,
+  },
+  [0xb3] = {
+    type = 179, name = "SET MUSIM UAI RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "5.13",
+    layout = {},
   },
 }
 
@@ -1182,6 +1678,9 @@ local decode = (function()
   end
 
   local function add(state, item)
+    if state.unfiltered and state.unfiltered[item.name] then
+      item.name = nil
+    end
     state.items[#state.items + 1] = item
     return item
   end
@@ -1374,8 +1873,20 @@ local decode = (function()
     end
   end
 
+  function readers.bysystem(state, forms, record)
+    local own = forms.cases[state.system]
+    state.certain = state.certain and own ~= nil
+    read(state, own or forms.cases[forms.usual], record)
+  end
+
   function readers.group(state, group, record)
-    if group.optional and state.position == state.limit then
+    local first, at_end = state.position, state.position == state.limit
+    if group.identifier then
+      if at_end or state.data:byte(first + 1) ~= group.identifier then
+        return
+      end
+      state.position = first + 1
+    elseif group.optional and at_end then
       return
     end
     -- Doubt lasts to the end of the message: all that follows is placed by this layout.
@@ -1395,7 +1906,7 @@ local decode = (function()
       state.cut_reported = true
     end
     state.limit = state.position + math.min(length, left)
-    local outer_items = descend(state, add(state, { offset = start, length = state.limit - start, text = group.label }))
+    local outer_items = descend(state, add(state, { offset = first, length = state.limit - first, text = group.label }))
     add(state, { name = "length", value = length, offset = start, length = size, text = "Length: " .. octets(length) })
     read(state, group.layout, record)
     expect_end(state, group.label)
@@ -1458,9 +1969,14 @@ local decode = (function()
       report(state, "unknown", format("Message type 0x%02x is not in the schema", octet), 1, 1, false)
       return give_up(state)
     end
-    state.certain = state.certain and state.message.certain
+    state.certain, state.unfiltered = state.certain and state.message.certain, state.message.unfiltered
     read(state, state.message.layout, new_record())
     expect_end(state, "the message")
+    local raw = state.message.raw
+    if raw and #state.data > 2 then
+      local text = raw.label .. ": " .. abridged_hex(state.data:sub(3))
+      add(state, { name = raw.name, offset = 2, length = #state.data - 2, text = text, generated = true })
+    end
   end
 
   local function summarise(state)
@@ -1479,9 +1995,11 @@ local decode = (function()
   end
 
   -- `data` has at least one octet. When the capture has cut it short, the sender gets no blame.
-  return function(data, cut_by_capture)
+  -- `system` is the NAS that carries it: "eps", "5gs", "legacy", or nil where that is not known.
+  return function(data, cut_by_capture, system)
     local state = {
-      data = data, position = 2, limit = #data, certain = not cut_by_capture, items = {}, pieces = {}, problems = {},
+      data = data, system = system, position = 2, limit = #data, certain = not cut_by_capture,
+      items = {}, pieces = {}, problems = {},
     }
     read_message(state)
     state.name = state.message and state.message.name or "UNKNOWN"

@@ -10,10 +10,10 @@ messages:
     direction: dl
     reply: CLOSE UE TEST LOOP COMPLETE
     note: >-
-      Modes A and B follow the specification; the NR flag is from TS 38.509 6.3.1. Modes C to H follow
-      Wireshark's decoder. Mode C has another form in NR, and mode E others for V2X and NR sidelink,
-      which are not decoded. Sources disagree on the width of mode D's length. That mode I has no setup
-      is unverified.
+      Modes A and B follow the specification; the NR flag is from TS 38.509 6.3.1. Modes C to I follow the
+      conformance suites (TS 36.523-3, TS 38.523-3) and Wireshark's decoder. That the nine bits of mode C in
+      5GS are one number is a guess, so they are shown as coded. Mode E has other forms for V2X and NR
+      sidelink, which are not decoded. The byte order of mode F is Wireshark's, and unverified.
     fields:
       - &mode
         name: mode
@@ -49,24 +49,42 @@ messages:
           B:
             - {name: ip_pdu_delay_s, label: IP PDU delay, bits: 8, unit: s, summary: "delay {ip_pdu_delay_s} s"}
           C:
-            - group: Mode C setup
-              certain: false
-              fields:
-                - {name: mbsfn_area_id, label: MBSFN area, bits: 8}
-                - spare: 4
-                - {name: mch_id, label: MCH, bits: 4, range: [0, 14]}
-                - spare: 3
-                - {name: logical_channel_id, label: Logical channel, bits: 5, range: [0, 28], summary: "LCID {logical_channel_id}"}
+            - by_system:
+                eps:
+                  - {name: mbsfn_area_id, label: MBSFN area, bits: 8}
+                  - spare: 4
+                  - {name: mch_id, label: MCH, bits: 4, range: [0, 14], certain: false}
+                  - spare: 3
+                  - name: logical_channel_id
+                    label: Logical channel
+                    bits: 5
+                    range: [0, 28]
+                    certain: false
+                    summary: "LCID {logical_channel_id}"
+                5gs:
+                  - group: Mode C setup
+                    certain: false  # the suite defines it, but no test is known to send it
+                    fields:
+                      - spare: 7
+                      - {name: mbs_broadcast, label: MBS broadcast, bits: 1, true_when: 1, summary: "{mbs_broadcast?broadcast|multicast}"}
+                      - switch: mbs_broadcast
+                        cases:
+                          true:
+                            - {name: logical_channel_id, label: Logical channel, bits: 9, summary: "LCID {logical_channel_id}"}
+                            - spare: 7
+                          false:
+                            - {name: mrb_id_coded, label: "MRB identity, coded", bits: 9, summary: "MRB code {mrb_id_coded}"}
+                            - spare: 7
           D:
             - group: Mode D setup
               length_octets: 2
-              certain: false
               fields:
                 - spare: 7
                 - {name: discovery, label: Discovery, bits: 1, enum: {0: monitor, 1: announce}, summary: "{discovery}"}
                 - list: prose_app_codes
                   label: ProSe App Code
                   max: 400
+                  certain: false
                   fields:
                     - spare: 7
                     - {name: prose_app_code, label: ProSe App Code, bits: 9, byte_order: little, summary: "code {prose_app_code}"}
@@ -92,8 +110,6 @@ messages:
             - {name: return_via, label: Return path, bits: 1, enum: {0: SMR, 1: RLC}, summary: "via {return_via}"}
             - *repetitions
             - *delay
-          I:
-            - &presumably_empty {group: No further octets, certain: false, fields: []}
 
   - type: 0x81
     name: CLOSE UE TEST LOOP COMPLETE
@@ -138,7 +154,7 @@ messages:
     name: RESET UE POSITIONING STORED INFORMATION
     clause: "6.9"
     direction: dl
-    note: The codes follow Wireshark's decoder. Later releases may add more.
+    note: Later releases may add codes.
     fields:
       - name: positioning_technology
         label: Positioning technology
@@ -160,11 +176,11 @@ messages:
 
   - type: 0x8b
     name: UPDATE UE LOCATION INFORMATION
+    clause: "6.12"
     direction: dl
     note: >-
-      The layout follows Wireshark's decoder, except for the longitude: it is read as two's complement,
-      as in TS 34.109 6.13, where Wireshark subtracts 2^23. Which is right here is unverified, and so are
-      the ranges of the bearing and the time.
+      The longitude is two's complement, as in TS 34.109 6.13; Wireshark's own decoder subtracts 2^23 instead.
+      The ranges of the bearing and the time are unverified.
     fields:
       - {name: latitude_sign, label: Latitude sign, bits: 1, enum: {0: north, 1: south}, summary: ""}
       - name: latitude_coded
@@ -176,8 +192,8 @@ messages:
         label: Longitude, coded
         bits: 24
         signed: true
-        scaled: {name: longitude, label: Longitude (sign coding unverified), multiply: 360, divide: 0x1000000, unit: degrees}
-        summary: "longitude code {longitude_coded}"
+        scaled: {name: longitude, label: Longitude, multiply: 360, divide: 0x1000000, unit: degrees}
+        summary: "longitude {longitude}"
       - {name: altitude_direction, label: Altitude direction, bits: 1, enum: {0: height, 1: depth}, summary: ""}
       - {name: altitude_coded, label: Altitude, bits: 15, unit: m, summary: "{altitude_direction} {altitude_coded} m"}
       - {name: bearing, label: Bearing, bits: 9, range: [0, 359], unit: degrees, certain: false, summary: ""}
@@ -188,40 +204,89 @@ messages:
 
   - type: 0x8c
     name: UE TEST LOOP PROSE PACKET COUNTER REQUEST
+    clause: "6.13"
     direction: dl
     reply: UE TEST LOOP PROSE PACKET COUNTER RESPONSE
-    fields: [*presumably_empty]
+    certain: false
+    note: &one_source The type octet is known from Wireshark alone.
 
   - type: 0x8d
     name: UE TEST LOOP PROSE PACKET COUNTER RESPONSE
+    clause: "6.14"
     direction: ul
-    note: It holds lists of 32-bit counts, whose framing is not known.
-    fields: &raw
-      - {name: body, label: Body, octets: rest, summary: "body {body}"}
+    certain: false
+    note: >-
+      The type octet is known from Wireshark alone. Mode D reports PSDCH, and mode E the others; Release 12 has
+      no PSSCH. Each list has a count for each entry of the loop's monitor list, then one for the packets that
+      matched none.
+    raw: body
+    fields:
+      - group: PSDCH counters
+        identifier: 0
+        length_octets: 2
+        fields:
+          - list: psdch_counts
+            label: PSDCH count
+            min: 1
+            max: 401
+            fields:
+              - {name: psdch_count, label: PSDCH count, bits: 32, summary: "PSDCH {psdch_count}"}
+      - group: PSCCH counters
+        identifier: 1
+        length_octets: 1
+        fields:
+          - list: pscch_counts
+            label: PSCCH count
+            min: 1
+            max: 17
+            fields:
+              - {name: pscch_count, label: PSCCH count, bits: 32, summary: "PSCCH {pscch_count}"}
+      - group: STCH counters
+        identifier: 2
+        length_octets: 1
+        fields:
+          - list: stch_counts
+            label: STCH count
+            min: 1
+            max: 17
+            fields:
+              - {name: stch_count, label: STCH count, bits: 32, summary: "STCH {stch_count}"}
+      - group: PSSCH counters
+        identifier: 3
+        length_octets: 1
+        fields:
+          - list: pssch_counts
+            label: PSSCH count
+            min: 1
+            max: 17
+            fields:
+              - {name: pssch_count, label: PSSCH count, bits: 32, summary: "PSSCH {pssch_count}"}
 
   - type: 0x8e
     name: UE TEST LOOP MODE F SCPTM PACKET COUNTER REQUEST
+    clause: "6.15"
     direction: dl
     reply: UE TEST LOOP MODE F SCPTM PACKET COUNTER RESPONSE
-    fields: [*presumably_empty]
+    certain: false
+    note: *one_source
 
   - type: 0x8f
     name: UE TEST LOOP MODE F SCPTM PACKET COUNTER RESPONSE
+    clause: "6.16"
     direction: ul
-    note: The body is taken to be like that of the MBMS counter, which is unverified.
+    certain: false
+    note: *one_source
     fields:
-      - group: Counter
-        certain: false
-        fields:
-          - {name: scptm_packet_count, label: SC-PTM packet count, bits: 32, summary: "count {scptm_packet_count}"}
+      - {name: scptm_packet_count, label: SC-PTM packet count, bits: 32, summary: "count {scptm_packet_count}"}
 
   - type: 0x90
     name: ANTENNA INFORMATION REQUEST
     direction: dl
     reply: ANTENNA INFORMATION RESPONSE
     certain: false
-    note: &name_only Only the name is known. The type octet is unverified.
-    fields: *raw
+    note: &name_only Only the name is known. The type octet is a guess.
+    fields: &raw
+      - {name: body, label: Body, octets: rest, summary: "body {body}"}
 
   - type: 0x91
     name: ANTENNA INFORMATION RESPONSE
@@ -234,13 +299,17 @@ messages:
     name: SET UL MESSAGE REQUEST
     direction: dl
     reply: SET UL MESSAGE RESPONSE
-    certain: false
-    note: &no_layout Only the name and the type octet are known. TS 38.509 uses it too.
-    fields: *raw
+    note: TS 38.509 5.10 uses it too.
+    raw: body
+    fields:
+      - spare: 7
+      - name: use_preconfigured
+        label: Use the preconfigured message
+        bits: 1
+        true_when: 1
+        summary: "{use_preconfigured?preconfigured|not preconfigured}"
 
   - type: 0xad
     name: SET UL MESSAGE RESPONSE
     direction: ul
-    certain: false
-    note: *no_layout
-    fields: *raw
+    raw: body

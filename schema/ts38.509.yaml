@@ -66,57 +66,107 @@ messages:
 
   - type: 0xa6
     name: NSSAI DELETE REQUEST
+    clause: "6.7"
     direction: dl
     reply: NSSAI DELETE RESPONSE
-    certain: false
-    note: &name_only Only the name is known. The type octet is unverified.
-    fields: &raw
-      - {name: body, label: Body, octets: rest, summary: "body {body}"}
+    note: The PLMN is coded as in NAS, and 000000 means every PLMN.
+    raw: body
+    fields:
+      - name: delete_nssai
+        label: NSSAI to delete
+        bits: 8
+        enum: {0: default configured, 1: configured, 2: allowed}
+        certain: false  # a later release may add kinds
+        summary: "{delete_nssai} NSSAI"
+      - switch: delete_nssai
+        cases:
+          configured:
+            - &plmn {name: plmn, label: PLMN, octets: 3}
+          allowed:
+            - *plmn
+            - spare: 6
+            - {name: access_type, label: Access type, bits: 2, enum: {0: 3GPP, 1: non-3GPP, 2: both}, summary: "access {access_type}"}
 
   - type: 0xa7
     name: NSSAI DELETE RESPONSE
+    clause: "6.7"
     direction: ul
-    certain: false
-    note: *name_only
-    fields: *raw
+    raw: body
 
   - type: 0xa8
     name: SET UAI REQUEST
+    clause: "6.8"
     direction: dl
     reply: SET UAI RESPONSE
-    certain: false
-    note: *name_only
-    fields: *raw
+    note: The name of code 3 is a guess, from RRC's preferredRRC-State.
+    raw: body
+    fields:
+      - spare: 6
+      - name: preferred_rrc_state
+        label: Preferred RRC state
+        bits: 2
+        enum: {0: idle, 1: inactive, 2: connected, 3: out of connected}
+        summary: "prefer {preferred_rrc_state}"
 
   - type: 0xa9
     name: SET UAI RESPONSE
+    clause: "6.8"
     direction: ul
-    certain: false
-    note: *name_only
-    fields: *raw
+    raw: body
 
   - type: 0xaa
     name: UE TEST LOOP NR SIDELINK PACKET COUNTER REQUEST
+    clause: "5.9"
     direction: dl
     reply: UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE
     certain: false
-    note: *name_only
-    fields: *raw
+    note: &guessed_type The type octet is a guess.
+    raw: body
 
   - type: 0xab
     name: UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE
+    clause: "5.9"
     direction: ul
     certain: false
-    note: *name_only
-    fields: *raw
+    note: The type octet is a guess, and so are the identifiers, which are those of the ProSe counters.
+    raw: body
+    fields:
+      - group: PSCCH counters
+        identifier: 1
+        length_octets: 1
+        fields:
+          - list: pscch_counts
+            label: PSCCH count
+            min: 1
+            fields:
+              - {name: pscch_count, label: PSCCH count, bits: 32, summary: "PSCCH {pscch_count}"}
+      - group: STCH counters
+        identifier: 2
+        length_octets: 1
+        fields:
+          - list: stch_counts
+            label: STCH count
+            min: 1
+            fields:
+              - {name: stch_count, label: STCH count, bits: 32, summary: "STCH {stch_count}"}
+      - group: PSSCH counters
+        identifier: 3
+        length_octets: 1
+        fields:
+          - list: pssch_counts
+            label: PSSCH count
+            min: 1
+            fields:
+              - {name: pssch_count, label: PSSCH count, bits: 32, summary: "PSSCH {pssch_count}"}
 
   - type: 0xae
     name: ACTIVATE POWER LIMIT REQUEST
     direction: dl
     reply: ACTIVATE POWER LIMIT RESPONSE
     certain: false
-    note: *name_only
-    fields: *raw
+    note: &name_only Only the name is known. The type octet is a guess.
+    fields: &raw
+      - {name: body, label: Body, octets: rest, summary: "body {body}"}
 
   - type: 0xaf
     name: ACTIVATE POWER LIMIT RESPONSE
@@ -137,5 +187,41 @@ messages:
     name: DEACTIVATE POWER LIMIT RESPONSE
     direction: ul
     certain: false
-    note: Both the name and the type octet are unverified.
+    note: Both the name and the type octet are guesses.
     fields: *raw
+
+  - type: 0xb2
+    name: SET MUSIM UAI REQUEST
+    clause: "5.13"
+    direction: dl
+    reply: SET MUSIM UAI RESPONSE
+    certain: false
+    note: The type octet is a guess. What the codes mean is not known, nor is the gap list's identifier.
+    fields:
+      - spare: 6
+      - {name: musim_rrc_state_coded, label: "Preferred RRC state, coded", bits: 2, summary: "state code {musim_rrc_state_coded}"}
+      - group: Gap preferences
+        optional: true
+        fields:
+          - {name: musim_gap_list_id, label: Element identifier, bits: 8, summary: ""}
+          - group: Gap list
+            length_octets: 1
+            fields:
+              - list: musim_gaps
+                label: Gap
+                fields:
+                  - {name: gap_start_sfn, label: Starting SFN, bits: 10, summary: ""}
+                  - {name: gap_start_subframe, label: Starting subframe, bits: 4, summary: "gap at {gap_start_sfn}.{gap_start_subframe}"}
+                  - spare: 2
+                  - {name: gap_length_coded, label: "Gap length, coded", bits: 3, summary: ""}
+                  - {name: gap_repetition_coded, label: "Gap repetition, coded", bits: 4, summary: ""}
+                  - spare: 1
+                  - {name: gap_offset, label: Gap offset, bits: 14, summary: ""}
+                  - spare: 2
+
+  - type: 0xb3
+    name: SET MUSIM UAI RESPONSE
+    clause: "5.13"
+    direction: ul
+    certain: false
+    note: *guessed_type

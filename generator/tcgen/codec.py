@@ -7,6 +7,7 @@ from tcgen.model import (
     DISCRIMINATOR,
     HEADER_OCTETS,
     UNDECODED,
+    BySystem,
     Choice,
     Field,
     Flag,
@@ -19,6 +20,7 @@ from tcgen.model import (
     Schema,
     Spare,
     Switch,
+    System,
     Word,
 )
 
@@ -49,9 +51,9 @@ class Decoded:
     problems: tuple[Problem, ...]
 
 
-def decode(schema: Schema, data: bytes) -> Decoded:
+def decode(schema: Schema, data: bytes, system: System | None = None) -> Decoded:
     """Read `data`, from the discriminator octet on, as far as it goes. Never raises."""
-    reader = _Reader(bytes(data))
+    reader = _Reader(bytes(data), system)
     message = reader.read_message(schema)
     name = message.name if message else UNKNOWN_NAME
     pieces = reader.pieces
@@ -81,11 +83,12 @@ class _Record:
 
 
 class _Reader:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, system: System | None) -> None:
         self.top = _Record()
         self.pieces: list[str] = []
         self.problems: list[Problem] = []
         self._data = data
+        self._system = system
         self._position = HEADER_OCTETS
         self._end = len(data)
         self._certain = True
@@ -111,6 +114,8 @@ class _Reader:
         self._certain = message.certain
         self._read(message.layout, self.top)
         self._expect_end("the message")
+        if message.raw and len(data) > HEADER_OCTETS:
+            self.top.values[message.raw.name] = data[HEADER_OCTETS:].hex()
         return message
 
     def _report(self, kind: ProblemKind, text: str, offset: int, certain: bool = True) -> None:
@@ -159,6 +164,15 @@ class _Reader:
                     self._give_up()
                 case Switch():
                     self._read(element.cases.get(record.shown[element.on], ()), record)
+                case BySystem():
+                    self._by_system(element, record)
+
+    def _by_system(self, forms: BySystem, record: _Record) -> None:
+        if self._system and self._system in forms.cases:
+            self._read(forms.cases[self._system], record)
+        else:
+            self._certain = False
+            self._read(forms.cases[forms.usual], record)
 
     def _word(self, word: Word, record: _Record) -> None:
         if not self._has(word.octets, word.label):
@@ -227,7 +241,12 @@ class _Reader:
             self.pieces.append(piece)
 
     def _group(self, group: Group, record: _Record) -> None:
-        if group.optional and self._position == self._end:
+        at_end = self._position == self._end
+        if group.identifier is not None:
+            if at_end or self._data[self._position] != group.identifier:
+                return
+            self._position += 1
+        elif group.optional and at_end:
             return
         # Doubt lasts to the end of the message: all that follows is placed by this layout.
         self._certain = self._certain and group.certain

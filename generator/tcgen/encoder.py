@@ -1,15 +1,15 @@
 """A message's name and fields -> its octets."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from tcgen.checking import parse_integer, quoted, suggestion
-from tcgen.codec import value_text
+from tcgen.codec import decode, value_text
 from tcgen.errors import InputError
 from tcgen.model import (
     DISCRIMINATOR,
+    BySystem,
     Choice,
     Flag,
     Group,
@@ -22,34 +22,56 @@ from tcgen.model import (
     Schema,
     Spare,
     Switch,
+    System,
     Word,
     record_members,
 )
-from tcgen.text import counted, did_you_mean
+from tcgen.text import counted, did_you_mean, spelling
+
+FIRST_EPS_TYPE = 0x80  # those below are of TS 44.014 and TS 34.109
 
 
-def encode(schema: Schema, name_or_type: str | int, fields: Mapping[str, Any]) -> bytes:
+def encode(
+    schema: Schema, name_or_type: str | int, fields: Mapping[str, Any], system: System | None = None
+) -> bytes:
     """The legal message with these fields, or an InputError.
 
     Of several messages with one name, the fields choose; where they fit more than one, the highest
-    type octet wins, which puts LTE before UMTS. The type octet in place of the name leaves no choice.
+    type octet wins, which puts LTE before UMTS unless the system is legacy. The type octet in place of
+    the name leaves no choice. Without a system, the fields also choose among the layouts for each.
     """
+    candidates = _candidates(schema, name_or_type)
+    if system == "legacy":
+        candidates.sort(key=lambda message: message.type >= FIRST_EPS_TYPE)
     refusals = []
-    for message in _candidates(schema, name_or_type):
+    for message in candidates:
         try:
-            return bytes([DISCRIMINATOR, message.type]) + _record(message.layout, fields, "")
+            return _message(schema, message, fields, system)
         except InputError as error:
             refusals.append(f"{message.name} (0x{message.type:02x}, {message.spec}): {error}")
     raise InputError("\n".join(refusals))
 
 
+def _message(schema: Schema, message: Message, fields: object, system: System | None) -> bytes:
+    header, raw = bytes([DISCRIMINATOR, message.type]), message.raw
+    if not (raw and isinstance(fields, Mapping) and raw.name in fields):
+        return header + _record(message.layout, fields, "", system)
+    as_given = header + _octets(raw, _Source(fields, "", system))
+    if others := {name: value for name, value in fields.items() if name != raw.name}:
+        built = header + _record(message.layout, others, "", system)
+        theirs, ours = (decode(schema, data, system).fields | {raw.name: ""} for data in (as_given, built))
+        if theirs != ours:
+            raise InputError(f"'{raw.name}' disagrees with the other fields. Give either it or them.")
+    return as_given
+
+
 def _candidates(schema: Schema, name_or_type: str | int) -> list[Message]:
     octet = parse_integer(name_or_type) if isinstance(name_or_type, str) else name_or_type
-    wanted = _spelling(name_or_type) if isinstance(name_or_type, str) else None
+    wanted = spelling(name_or_type) if isinstance(name_or_type, str) else None
     found = [
         message
         for message in reversed(list(schema.messages.values()))
-        if (message.type == octet if octet is not None else _spelling(message.name) == wanted)
+        if (message.type == octet if octet is not None else spelling(message.name) == wanted)
     ]
     if found:
         return found
@@ -58,10 +80,6 @@ def _candidates(schema: Schema, name_or_type: str | int) -> list[Message]:
         f"no message is called {_shown(name_or_type)}."
         + (hint or " Give a name or a type octet such as 0x80, or add the message with --schema.")
     )
-
-
-def _spelling(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", name).strip().upper()
 
 
 def _shown(value: object) -> str:
@@ -78,6 +96,7 @@ class _Source:
 
     values: Mapping[str, Any]
     path: str
+    system: System | None
     written: dict[str, str] = field(default_factory=dict)
 
     def refuse(self, name: str, cause: str) -> NoReturn:
@@ -89,7 +108,7 @@ class _Source:
         return self.values[name]
 
 
-def _record(layout: Layout, values: object, path: str) -> bytes:
+def _record(layout: Layout, values: object, path: str, system: System | None) -> bytes:
     names = dict.fromkeys(member.name for member in record_members(layout))
     if not isinstance(values, Mapping):
         where = f"'{path[:-1]}'" if path else "the set of fields"
@@ -98,7 +117,7 @@ def _record(layout: Layout, values: object, path: str) -> bytes:
         if key not in names:
             hint = suggestion(key if isinstance(key, str) else "", names) or " This message has none."
             raise InputError(f"there is no field {_shown(key)}.{hint}")
-    source = _Source(values, path)
+    source = _Source(values, path, system)
     content = _layout(layout, source)
     for key in values:
         if key not in source.written:
@@ -119,11 +138,23 @@ def _layout(layout: Layout, source: _Source) -> bytes:
                 content += _octets(element, source)
             case Switch():
                 content += _layout(element.cases.get(source.written[element.on], ()), source)
+            case BySystem():
+                content += _layout(_form(element, source), source)
             case Repeat():
                 content += _repeat(element, source)
             case Group():
                 content += _group(element, source)
     return content
+
+
+def _form(forms: BySystem, source: _Source) -> Layout:
+    if source.system:
+        return forms.cases.get(source.system, forms.cases[forms.usual])
+    return max(forms.cases.values(), key=lambda layout: len(_given(layout, source)))
+
+
+def _given(layout: Layout, source: _Source) -> set[str]:
+    return {member.name for member in record_members(layout) if member.name in source.values}
 
 
 def _code(part: Part, source: _Source) -> int:
@@ -194,18 +225,20 @@ def _repeat(repeat: Repeat, source: _Source) -> bytes:
             repeat.entry,
             {repeat.sole_field: entry} if repeat.sole_field else entry,
             f"{source.path}{repeat.name}[{index}].",
+            source.system,
         )
         for index, entry in enumerate(entries)
     )
 
 
 def _group(group: Group, source: _Source) -> bytes:
-    if group.optional and not any(member.name in source.values for member in record_members(group.layout)):
+    identifier = b"" if group.identifier is None else bytes([group.identifier])
+    if (group.optional or identifier) and not _given(group.layout, source):
         return b""
     content = _layout(group.layout, source)
     if not group.length_octets:
-        return content
+        return identifier + content
     limit = 256**group.length_octets - 1
     if len(content) > limit:
         raise InputError(f"{group.label} takes {len(content)} octets. Shorten it to {limit}.")
-    return len(content).to_bytes(group.length_octets, "big") + content
+    return identifier + len(content).to_bytes(group.length_octets, "big") + content

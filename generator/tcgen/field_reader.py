@@ -21,6 +21,7 @@ from tcgen.model import (
     Summary,
     value_range,
 )
+from tcgen.reserved import RESERVED_FIELDS
 from tcgen.yamltree import Node, Place
 
 MAX_BITS = 32
@@ -78,7 +79,10 @@ class FieldReader:
     def __init__(self, checker: Checker) -> None:
         self._checker = checker
         self.filters: dict[str, Filter] = {}
+        self.shipped = False  # whether the file being read is one of ours
+        self.ceded: list[str] = []  # shipped names that a user's file has taken for another type
         self._first_use: dict[str, Place] = {}
+        self._giving_way: set[str] = set()
 
     def read(self, kind: str, entry: Entry, record: Record) -> Number | Choice | Flag | Octets:
         name = entry.text("name")
@@ -107,6 +111,10 @@ class FieldReader:
         name = wanted.name
         if not name:
             return
+        if self.shipped and name not in RESERVED_FIELDS:
+            self._giving_way.add(name)
+        elif name in self._giving_way:
+            self._cede(wanted)
         first = self.filters.get(name, wanted)
         if not _NAME.fullmatch(name):
             mistake = f"{quoted(name)} cannot be a name. Use up to 60 of a-z, 0-9 and _, a letter first."
@@ -125,6 +133,12 @@ class FieldReader:
             record.taken[name] = node.place
             return
         self._checker.error(node, mistake)
+
+    def _cede(self, wanted: Filter) -> None:
+        self._giving_way.remove(wanted.name)
+        self._first_use.pop(wanted.name, None)
+        if self.filters.pop(wanted.name, wanted).type != wanted.type:
+            self.ceded.append(wanted.name)
 
     def _declare(self, declared: _F, filter_type: FilterType, entry: Entry, record: Record) -> _F:
         self.claim(Filter(declared.name, declared.label, filter_type), entry.at("name"), record)

@@ -1,8 +1,12 @@
 """Reads a `fields` list: packs bit fields into words, and checks that the layout reads one way only."""
 
+from collections.abc import Callable
+
 from tcgen.checking import Checker, Entry, parse_integer, quoted, suggestion
 from tcgen.field_reader import FIELD_KEYS, MAX_BITS, MAX_OCTETS, FieldReader, Record
 from tcgen.model import (
+    SYSTEMS,
+    BySystem,
     Choice,
     Element,
     Filter,
@@ -29,8 +33,9 @@ ELEMENT_KEYS = {
     "spare": (("spare",), ()),
     "extension": (("extension",), ()),
     "switch": (("switch", "cases"), ()),
+    "by_system": (("by_system",), ()),
     "list": (("list", "fields"), ("label", "min", "max", "certain")),
-    "group": (("group", "fields"), ("length_octets", "optional", "certain")),
+    "group": (("group", "fields"), ("identifier", "length_octets", "optional", "certain")),
     **FIELD_KEYS,
 }
 
@@ -69,11 +74,14 @@ class LayoutReader:
             return Spare(entry.integer(kind, 1, MAX_BITS, MAX_BITS), kind == "extension")
         if kind == "switch":
             return self._switch(entry, record)
+        if kind == "by_system":
+            return self._by_system(entry, record)
         if kind == "list":
             return self._repeat(entry, record)
         if kind == "group":
             return Group(
                 label=entry.text("group"),
+                identifier=entry.optional_integer("identifier", 0, 0xFF),
                 length_octets=entry.integer("length_octets", 1, 2, 0),
                 optional=entry.boolean("optional", False),
                 certain=entry.boolean("certain", True),
@@ -85,7 +93,7 @@ class LayoutReader:
         known_before = dict(record.known)
         mistakes_before = self._checker.count
         layout = self.read(entry.items("fields"), record)
-        if entry.boolean("optional", False):
+        if entry.boolean("optional", False) or "identifier" in entry.values:
             record.known = known_before
             if self._checker.count == mistakes_before and not any(record_members(layout)):
                 entry.error("optional", "an optional group has no named field to tell it by. Add one.")
@@ -98,19 +106,35 @@ class LayoutReader:
             usable = [key for key, known in record.known.items() if isinstance(known, Part)]
             hint = suggestion(name, usable) or " Put that field first."
             entry.error("switch", f"no number, enum or flag {quoted(name)} comes before this switch.{hint}")
+        return Switch(name, self._cases(entry, "cases", lambda key: self._case_text(key, selector), record))
+
+    def _by_system(self, entry: Entry, record: Record) -> BySystem:
+        mistakes_before = self._checker.count
+        cases = self._cases(entry, "by_system", self._system_text, record)
+        if not cases and self._checker.count == mistakes_before and "by_system" in entry.values:
+            entry.error("by_system", f"'by_system' is empty. Give fields for any of: {', '.join(SYSTEMS)}.")
+        return BySystem(next(iter(cases), ""), cases)
+
+    def _system_text(self, key: Node) -> str:
+        text = key.text.lower()
+        if text not in SYSTEMS:
+            self._checker.error(key, f"there is no system {quoted(key.text)}.{suggestion(text, SYSTEMS)}")
+        return text
+
+    def _cases(
+        self, entry: Entry, under: str, case_text: Callable[[Node], str], record: Record
+    ) -> dict[str, Layout]:
         cases: dict[str, Layout] = {}
         taken = dict(record.taken)
-        for key, value in (
-            self._checker.pairs(entry.at("cases"), "'cases'") if "cases" in entry.values else ()
-        ):
-            text = self._case_text(key, selector)
+        for key, value in self._checker.pairs(entry.at(under), f"'{under}'") if under in entry.values else ():
+            text = case_text(key)
             if text in cases:
                 self._checker.error(key, f"case {quoted(text)} is there twice. Remove one.")
             branch = record.branch()
             cases[text] = self.read(self._checker.items(value, "a case"), branch)
             taken |= branch.taken
         record.taken = taken
-        return Switch(name, cases)
+        return cases
 
     def _case_text(self, key: Node, selector: object) -> str:
         text = self._checker.text(key, "a case")
@@ -212,12 +236,12 @@ def _kind_of(node: Node) -> str:
 def _is_open_ended(layout: Layout) -> bool:
     """Whether only the end of the message, or of a group around it, tells where `layout` ends."""
     match layout[-1] if layout else None:
-        case Repeat() | Octets(size=None) | Group(optional=True):
+        case Repeat() | Octets(size=None) | Group(optional=True, identifier=None):
             return True
         case Group(length_octets=0) as group:
             return _is_open_ended(group.layout)
-        case Switch() as switch:
-            return any(map(_is_open_ended, switch.cases.values()))
+        case Switch(cases=cases) | BySystem(cases=cases):
+            return any(map(_is_open_ended, cases.values()))
     return False
 
 
@@ -229,6 +253,8 @@ def _min_octets(layout: Layout) -> int:
                 total += element.octets
             case Octets():
                 total += element.size or 0
-            case Group(optional=False):
+            case BySystem():
+                total += min(map(_min_octets, element.cases.values()), default=0)
+            case Group(optional=False, identifier=None):
                 total += element.length_octets + _min_octets(element.layout)
     return total

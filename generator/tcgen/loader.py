@@ -10,8 +10,9 @@ from tcgen.errors import InputError
 from tcgen.field_reader import Record
 from tcgen.files import data_folder
 from tcgen.layout_reader import LayoutReader
-from tcgen.model import Direction, Message, Schema
-from tcgen.text import did_you_mean
+from tcgen.model import Direction, Filter, Message, Octets, Schema
+from tcgen.reserved import RESERVED_TYPES
+from tcgen.text import did_you_mean, spelling
 from tcgen.yamltree import Node, read_tree
 
 SCHEMA_VERSION = 1
@@ -20,7 +21,7 @@ MAX_NOTE = 600
 FILE_KEYS = (("schema_version", "spec", "messages"), ())
 MESSAGE_KEYS = (
     ("type", "name", "direction"),
-    ("clause", "reply", "reply_repeats", "certain", "note", "replaces", "fields"),
+    ("clause", "reply", "reply_repeats", "certain", "note", "replaces", "raw", "fields"),
 )
 
 
@@ -32,13 +33,14 @@ def load_schema(extra: Sequence[Path] = ()) -> Schema:
     """The shipped messages, then those in `extra`. Raises one InputError with a line for each mistake."""
     loader = _Loader()
     failures = []
-    for path in dict.fromkeys([*shipped_files(), *map(Path, extra)]):
+    shipped = shipped_files()
+    for path in dict.fromkeys([*shipped, *map(Path, extra)]):
         try:
             root = read_tree(path)
         except InputError as error:
             failures.append(str(error))
         else:
-            loader.add_file(root)
+            loader.add_file(root, path in shipped)
     try:
         schema = loader.finish()
     except InputError as error:
@@ -50,10 +52,16 @@ def load_schema(extra: Sequence[Path] = ()) -> Schema:
 
 @dataclass(frozen=True)
 class _Draft:
-    """A message whose reply is not looked up yet, because it may be defined further on."""
+    """A message whose replies are not looked up yet, because they may be defined further on."""
 
     message: Message
     entry: Entry
+    shipped: bool
+    replaces: bool
+
+    @property
+    def gives_way(self) -> bool:
+        return self.shipped and self.message.type not in RESERVED_TYPES
 
     @property
     def file(self) -> str:
@@ -68,7 +76,8 @@ class _Loader:
         self._by_type: dict[int, _Draft] = {}
         self._by_file_and_name: dict[tuple[str, str], _Draft] = {}
 
-    def add_file(self, root: Node) -> None:
+    def add_file(self, root: Node, shipped: bool) -> None:
+        self._layouts.fields.shipped = shipped
         entry = self._checker.entry(root, "the schema", *FILE_KEYS)
         version = entry.integer("schema_version", 1, 999, SCHEMA_VERSION)
         if version != SCHEMA_VERSION:
@@ -80,31 +89,35 @@ class _Loader:
             return
         spec = entry.text("spec")
         for node in entry.items("messages"):
-            self._add_message(self._checker.entry(node, "a message", *MESSAGE_KEYS), spec)
+            self._add_message(self._checker.entry(node, "a message", *MESSAGE_KEYS), spec, shipped)
 
     def finish(self) -> Schema:
-        messages = {}
+        self._withdraw_displaced()
+        messages, ceded = {}, self._layouts.fields.ceded
         for draft in self._drafts:
-            message = replace(draft.message, reply=self._reply_of(draft))
+            unfiltered = tuple(ceded) if draft.shipped else ()
+            message = replace(draft.message, replies=self._replies_of(draft), unfiltered=unfiltered)
             if self._by_type.get(message.type) is draft:
                 messages[message.type] = message
         self._checker.fail_if_any()
         return Schema(dict(sorted(messages.items())), self._layouts.fields.filters)
 
-    def _add_message(self, entry: Entry, spec: str) -> None:
+    def _add_message(self, entry: Entry, spec: str, shipped: bool) -> None:
+        record = Record()
         message = Message(
             type=entry.integer("type", 0, 0xFF, -1),
             name=entry.text("name"),
             direction=cast(Direction, entry.one_of("direction", get_args(Direction), "both")),
-            reply=None,
+            replies=(),
             reply_repeats=entry.boolean("reply_repeats", False),
             spec=spec,
             clause=entry.text("clause"),
             certain=entry.boolean("certain", True),
             note=entry.text("note", limit=MAX_NOTE),
-            layout=self._layouts.read(entry.items("fields"), Record()),
+            layout=self._layouts.read(entry.items("fields"), record),
+            raw=self._raw(entry, record),
         )
-        draft = _Draft(message, entry)
+        draft = _Draft(message, entry, shipped, entry.boolean("replaces", False))
         self._drafts.append(draft)
         namesake = self._by_file_and_name.setdefault((draft.file, message.name), draft)
         if message.name and namesake is not draft:
@@ -113,13 +126,24 @@ class _Loader:
         if message.type >= 0:
             self._claim_type(draft)
 
+    def _raw(self, entry: Entry, record: Record) -> Octets | None:
+        name = entry.text("raw")
+        if not name:
+            return None
+        raw = Octets(name, name.replace("_", " ").capitalize(), (), None)
+        self._layouts.fields.claim(Filter(name, raw.label, "bytes"), entry.at("raw"), record)
+        return raw
+
     def _claim_type(self, draft: _Draft) -> None:
-        octet, entry = draft.message.type, draft.entry
-        replaces = entry.boolean("replaces", False)
+        octet, entry, replaces = draft.message.type, draft.entry, draft.replaces
         holder = self._by_type.get(octet)
         if holder is None and replaces:
             entry.error("replaces", f"no message has type 0x{octet:02x}. Correct it, or remove 'replaces'.")
-        if holder is None or (replaces and holder.file != draft.file):
+        if (
+            holder is None
+            or (replaces and holder.file != draft.file)
+            or (holder.gives_way and not draft.shipped)
+        ):
             self._by_type[octet] = draft
             return
         way_out = "" if holder.file == draft.file else ", or add 'replaces: true' to take its place"
@@ -129,23 +153,54 @@ class _Loader:
             f"Choose another{way_out}.",
         )
 
-    def _reply_of(self, draft: _Draft) -> int | None:
+    def _withdraw_displaced(self) -> None:
+        """Where a user's message has the type or the name of one that gives way, its whole procedure goes."""
+        own = [draft.message for draft in self._drafts if not (draft.shipped or draft.replaces)]
+        types, names = {message.type for message in own}, {spelling(message.name) for message in own}
+        yielding = [draft for draft in self._drafts if draft.gives_way]
+        displaced = {
+            draft.message.type
+            for draft in yielding
+            if draft.message.type in types or spelling(draft.message.name) in names
+        }
+        for draft in yielding:
+            procedure = {draft.message.type, *self._replies_of(draft)}
+            if procedure & displaced:
+                displaced |= procedure
+        self._drafts = [one for one in self._drafts if not (one.gives_way and one.message.type in displaced)]
+        self._by_type = {
+            octet: one for octet, one in self._by_type.items() if not (one.gives_way and octet in displaced)
+        }
+
+    def _replies_of(self, draft: _Draft) -> tuple[int, ...]:
         entry = draft.entry
-        wanted = entry.text("reply")
+        given = entry.values.get("reply")
+        nodes = [] if given is None else given.children if given.kind == "list" else [given]
+        if not nodes and draft.message.reply_repeats:
+            entry.error("reply_repeats", "'reply_repeats' needs a 'reply'. Add one.")
+        replies: list[int] = []
+        for node in nodes:
+            octet = self._reply(node, draft)
+            if octet in replies:
+                self._checker.error(node, f"the reply {quoted(node.text)} is there twice. Remove one.")
+            elif octet is not None:
+                replies.append(octet)
+        return tuple(replies)
+
+    def _reply(self, node: Node, draft: _Draft) -> int | None:
+        wanted, error = self._checker.text(node, "'reply'"), self._checker.error
         if not wanted:
-            if draft.message.reply_repeats:
-                entry.error("reply_repeats", "'reply_repeats' needs a 'reply'. Add one.")
             return None
         found = self._messages_called(wanted, draft.file)
         if not found:
             hint = did_you_mean(wanted, {other.message.name for other in self._by_type.values()})
-            entry.error("reply", f"the reply {quoted(wanted)} does not exist.{hint or ' Define it.'}")
+            error(node, f"the reply {quoted(wanted)} does not exist.{hint or ' Define it.'}")
             return None
         if len(found) > 1:
             octets = " or ".join(f"0x{message.type:02x}" for message in found)
-            entry.error("reply", f"several messages are called {quoted(wanted)}. Write {octets} instead.")
+            error(node, f"several messages are called {quoted(wanted)}. Write {octets} instead.")
         elif found[0].direction == draft.message.direction != "both":
-            entry.error("reply", f"{quoted(wanted)} goes the same way as its request. Correct a 'direction'.")
+            error(node, f"{quoted(wanted)} goes the same way as its request. Correct a 'direction'.")
         return found[0].type
 
     def _messages_called(self, wanted: str, file: str) -> list[Message]:

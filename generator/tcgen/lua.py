@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 
-from tcgen.model import Element, Part
+from tcgen.model import Element, Message, Part
 
 LINE_WIDTH = 120
 INDENT = "  "
@@ -62,6 +62,8 @@ def _keyed_items(value: object) -> list[tuple[str, object]]:
         {"kind": type(value).__name__.lower()} if isinstance(value, Element | Part) else {}
     )
     members |= {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Message):
+        members |= {"reply": value.reply, "unfiltered": dict.fromkeys(value.unfiltered, True) or None}
     return [
         (_key(name), item)
         for name, item in members.items()

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Direction = Literal["dl", "ul", "both"]
+System = Literal["eps", "5gs", "legacy"]  # the NAS that carries a message; legacy is UMTS and GSM
 FilterType = Literal[
     "uint8", "uint32", "int32", "bool", "string", "bytes", "double", "none", "framenum", "relative_time"
 ]
@@ -14,6 +15,7 @@ FilterType = Literal[
 DISCRIMINATOR = 0xF
 HEADER_OCTETS = 2
 UNDECODED = "undecoded"
+SYSTEMS: tuple[System, ...] = get_args(System)
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,14 @@ class Switch:
 
 
 @dataclass(frozen=True)
+class BySystem:
+    """A layout for each carrying system. Any other system, or an unknown one, gets `usual`, with doubt."""
+
+    usual: str
+    cases: Mapping[str, Layout]
+
+
+@dataclass(frozen=True)
 class Repeat:
     """Entries up to the end of the group or message. `sole_field` names the value of a one-field entry."""
 
@@ -135,31 +145,45 @@ class Repeat:
 
 @dataclass(frozen=True)
 class Group:
+    """With an `identifier`, it starts with that octet, and is absent where another stands."""
+
     label: str
+    identifier: int | None
     length_octets: int
     optional: bool
     certain: bool
     layout: Layout
 
 
-Element = Word | Octets | Switch | Repeat | Group
+Element = Word | Octets | Switch | BySystem | Repeat | Group
 Layout = tuple[Element, ...]
 
 
 @dataclass(frozen=True)
 class Message:
-    """No error may rest on a message that is not `certain`. With `reply_repeats`, one request gets many."""
+    """No error may rest on a message that is not `certain`.
+
+    Any of `replies` answers it, and the first completes the procedure; with `reply_repeats`, many come.
+    `raw` gives all the octets of `layout` once more. `unfiltered` names the fields whose Wireshark
+    filter a user's schema has taken for another type.
+    """
 
     type: int
     name: str
     direction: Direction
-    reply: int | None
+    replies: tuple[int, ...]
     reply_repeats: bool
     spec: str
     clause: str
     certain: bool
     note: str
     layout: Layout
+    raw: Octets | None = None
+    unfiltered: tuple[str, ...] = ()
+
+    @property
+    def reply(self) -> int | None:
+        return self.replies[0] if self.replies else None
 
 
 @dataclass(frozen=True)
@@ -193,6 +217,6 @@ def record_members(layout: Layout) -> Iterator[Field | Repeat]:
                 yield element
             case Group():
                 yield from record_members(element.layout)
-            case Switch():
+            case Switch() | BySystem():
                 for case in element.cases.values():
                     yield from record_members(case)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tcgen.model import (
+    BySystem,
     Choice,
     Flag,
     Group,
@@ -48,6 +49,11 @@ def layout_rows(layout: Layout, depth: int = 0) -> Iterator[Row]:
                 for value, case in element.cases.items():
                     yield Row(depth, f"If {element.on} is {value}:")
                     yield from layout_rows(case, depth + 1)
+            case BySystem():
+                for system, case in element.cases.items():
+                    usual = "also where the system is not known" if system == element.usual else ""
+                    yield Row(depth, f"If the system is {system}:", values=usual)
+                    yield from layout_rows(case, depth + 1)
             case Repeat():
                 count = (
                     f"{element.minimum} to {element.maximum}"
@@ -58,12 +64,15 @@ def layout_rows(layout: Layout, depth: int = 0) -> Iterator[Row]:
                 yield Row(depth, element.label, element.name, "", values)
                 yield from layout_rows(element.entry, depth + 1)
             case Group():
+                tagged = element.identifier is not None
                 values = _remarks(
+                    f"identifier 0x{element.identifier:02x}" if tagged else "",
                     "length of what follows" if element.length_octets else "",
-                    "optional" if element.optional else "",
+                    "optional" if element.optional or tagged else "",
                     "" if element.certain else "layout unverified",
                 )
-                size = counted(8 * element.length_octets, "bit") if element.length_octets else ""
+                octets = tagged + element.length_octets
+                size = counted(8 * octets, "bit") if octets else ""
                 yield Row(depth, element.label, "", size, values)
                 yield from layout_rows(element.layout, depth + 1)
 

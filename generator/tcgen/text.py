@@ -1,5 +1,6 @@
 """Keeping outside text harmless, and small helpers for messages."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -16,6 +17,11 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
     close = get_close_matches(word, list(choices), n=1)
     return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def spelling(name: str) -> str:
+    """A message's name, whatever its case and its separators."""
+    return re.sub(r"[\s_-]+", " ", name).strip().upper()
 
 
 def counted(number: int, noun: str) -> str:

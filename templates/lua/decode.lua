@@ -37,6 +37,9 @@ local function descend(state, item)
 end
 
 local function add(state, item)
+  if state.unfiltered and state.unfiltered[item.name] then
+    item.name = nil
+  end
   state.items[#state.items + 1] = item
   return item
 end
@@ -229,8 +232,20 @@ function readers.switch(state, switch, record)
   end
 end
 
+function readers.bysystem(state, forms, record)
+  local own = forms.cases[state.system]
+  state.certain = state.certain and own ~= nil
+  read(state, own or forms.cases[forms.usual], record)
+end
+
 function readers.group(state, group, record)
-  if group.optional and state.position == state.limit then
+  local first, at_end = state.position, state.position == state.limit
+  if group.identifier then
+    if at_end or state.data:byte(first + 1) ~= group.identifier then
+      return
+    end
+    state.position = first + 1
+  elseif group.optional and at_end then
     return
   end
   -- Doubt lasts to the end of the message: all that follows is placed by this layout.
@@ -250,7 +265,7 @@ function readers.group(state, group, record)
     state.cut_reported = true
   end
   state.limit = state.position + math.min(length, left)
-  local outer_items = descend(state, add(state, { offset = start, length = state.limit - start, text = group.label }))
+  local outer_items = descend(state, add(state, { offset = first, length = state.limit - first, text = group.label }))
   add(state, { name = "length", value = length, offset = start, length = size, text = "Length: " .. octets(length) })
   read(state, group.layout, record)
   expect_end(state, group.label)
@@ -313,9 +328,14 @@ local function read_message(state)
     report(state, "unknown", format("Message type 0x%02x is not in the schema", octet), 1, 1, false)
     return give_up(state)
   end
-  state.certain = state.certain and state.message.certain
+  state.certain, state.unfiltered = state.certain and state.message.certain, state.message.unfiltered
   read(state, state.message.layout, new_record())
   expect_end(state, "the message")
+  local raw = state.message.raw
+  if raw and #state.data > 2 then
+    local text = raw.label .. ": " .. abridged_hex(state.data:sub(3))
+    add(state, { name = raw.name, offset = 2, length = #state.data - 2, text = text, generated = true })
+  end
 end
 
 local function summarise(state)
@@ -334,9 +354,11 @@ local function summarise(state)
 end
 
 -- `data` has at least one octet. When the capture has cut it short, the sender gets no blame.
-return function(data, cut_by_capture)
+-- `system` is the NAS that carries it: "eps", "5gs", "legacy", or nil where that is not known.
+return function(data, cut_by_capture, system)
   local state = {
-    data = data, position = 2, limit = #data, certain = not cut_by_capture, items = {}, pieces = {}, problems = {},
+    data = data, system = system, position = 2, limit = #data, certain = not cut_by_capture,
+    items = {}, pieces = {}, problems = {},
   }
   read_message(state)
   state.name = state.message and state.message.name or "UNKNOWN"

@@ -9,6 +9,7 @@ from support.places import needs_shared
 from support.tc_vectors import (
     CLOSE,
     FAULTY,
+    IN_5GS,
     RAW_BODY,
     VALID,
     VENDOR,
@@ -63,10 +64,11 @@ def test_shared_vectors():
 
 def test_vectors_reach_every_message_field_and_loop_mode():
     for octet, message in SCHEMA.messages.items():
-        rows = [fields for text, _, fields in VALID if int(text[2:4], 16) == octet]
+        rows = [fields for text, _, fields in VALID + IN_5GS if int(text[2:4], 16) == octet]
         members = list(record_members(message.layout))
         assert rows, message.name
-        assert {member.name for member in members} == {name for fields in rows for name in fields}
+        names = {name for fields in rows for name in fields} - {message.raw and message.raw.name}
+        assert {member.name for member in members} == names
         if message.name == CLOSE:
             assert isinstance(members[0], Choice)
             assert set(members[0].names.values()) == {fields["mode"] for fields in rows}
@@ -112,7 +114,7 @@ def test_what_is_no_test_control(text):
 
 def test_unverified_messages_are_marked():
     doubtful = {octet for octet, message in SCHEMA.messages.items() if not message.certain}
-    assert doubtful == set(RAW_BODY) - {0x8D} | {0x06, 0x10, 0x14}
+    assert doubtful == {*RAW_BODY, 0x06, 0x10, 0x14, *range(0x8C, 0x90), 0xAA, 0xAB, 0xB2, 0xB3}
 
 
 def test_lte_requests_name_their_replies():

@@ -1,7 +1,8 @@
 """Test-control messages worked out by hand from the bit diagrams, for the codec and the dissector alike.
 
 The sources are TS 36.509 v8.6.0, TS 38.509 v15.3.0 and TS 34.109 v11.2.0, clause 6 of each. LTE modes C to
-H, the later LTE messages and GSM are as tshark 4.0 decodes them.
+H, the later LTE messages and GSM are as tshark 4.0 decodes them. What tshark lacks follows the records of
+3GPP's conformance suites, TS 36.523-3 v18.11.0 and TS 38.523-3 v18.6.0.
 """
 
 import csv
@@ -14,6 +15,8 @@ VENDOR_SCHEMA = ROOT / "tests" / "schema" / "vendor.yaml"
 
 CLOSE = "CLOSE UE TEST LOOP"
 LOCATION = "UPDATE UE LOCATION INFORMATION"
+NSSAI = "NSSAI DELETE REQUEST"
+PROSE_COUNTS = "UE TEST LOOP PROSE PACKET COUNTER RESPONSE"
 RESET = "RESET UE POSITIONING STORED INFORMATION"
 
 _WITHOUT_BODY = {
@@ -44,19 +47,15 @@ _WITHOUT_BODY = {
     0xA1: "ACTIVATE BEAMLOCK COMPLETE",
     0xA2: "DEACTIVATE BEAMLOCK",
     0xA3: "DEACTIVATE BEAMLOCK COMPLETE",
-}
-RAW_BODY = {
-    0x8D: "UE TEST LOOP PROSE PACKET COUNTER RESPONSE",
-    0x90: "ANTENNA INFORMATION REQUEST",
-    0x91: "ANTENNA INFORMATION RESPONSE",
-    0xA6: "NSSAI DELETE REQUEST",
     0xA7: "NSSAI DELETE RESPONSE",
-    0xA8: "SET UAI REQUEST",
     0xA9: "SET UAI RESPONSE",
     0xAA: "UE TEST LOOP NR SIDELINK PACKET COUNTER REQUEST",
-    0xAB: "UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE",
-    0xAC: "SET UL MESSAGE REQUEST",
     0xAD: "SET UL MESSAGE RESPONSE",
+    0xB3: "SET MUSIM UAI RESPONSE",
+}
+RAW_BODY = {
+    0x90: "ANTENNA INFORMATION REQUEST",
+    0x91: "ANTENNA INFORMATION RESPONSE",
     0xAE: "ACTIVATE POWER LIMIT REQUEST",
     0xAF: "ACTIVATE POWER LIMIT RESPONSE",
     0xB0: "DEACTIVATE POWER LIMIT REQUEST",
@@ -66,6 +65,10 @@ RAW_BODY = {
 
 def _drb(size, drb, nr=False):
     return {"ul_sdu_size_bits": size, "drb": drb, "nr": nr}
+
+
+def _with_body(text, name, **fields):
+    return text, name, fields | {"body": text[4:]}
 
 
 _POINT = {
@@ -80,7 +83,47 @@ _POINT = {
 VALID = [
     *((f"0f{octet:02x}", name, {}) for octet, name in _WITHOUT_BODY.items()),
     *((f"0f{octet:02x}c0de", name, {"body": "c0de"}) for octet, name in RAW_BODY.items()),
-    ("0fa7", RAW_BODY[0xA7], {}),
+    ("0f91", RAW_BODY[0x91], {}),
+    _with_body("0f8d" + "000008" + "00000064" + "80000002", PROSE_COUNTS, psdch_counts=[100, 2**31 + 2]),
+    _with_body("0f8d" + "000644" + "00000001" * 401, PROSE_COUNTS, psdch_counts=[1] * 401),
+    _with_body(
+        "0f8d" + "01040000000a" + "020400000009" + "030400000008",
+        PROSE_COUNTS,
+        pscch_counts=[10],
+        stch_counts=[9],
+        pssch_counts=[8],
+    ),
+    _with_body(
+        "0fab" + "010400000003" + "020400000002" + "030400000001",
+        "UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE",
+        pscch_counts=[3],
+        stch_counts=[2],
+        pssch_counts=[1],
+    ),
+    _with_body("0fa600", NSSAI, delete_nssai="default configured"),
+    _with_body("0fa60100f110", NSSAI, delete_nssai="configured", plmn="00f110"),
+    _with_body("0fa60200000001", NSSAI, delete_nssai="allowed", plmn="000000", access_type="non-3GPP"),
+    _with_body("0fa802", "SET UAI REQUEST", preferred_rrc_state="connected"),
+    _with_body("0fa803", "SET UAI REQUEST", preferred_rrc_state="out of connected"),
+    _with_body("0fac01", "SET UL MESSAGE REQUEST", use_preconfigured=True),
+    ("0fb201", "SET MUSIM UAI REQUEST", {"musim_rrc_state_coded": 1}),
+    (
+        "0fb202" + "0705" + "8064" + "a6" + "8004",
+        "SET MUSIM UAI REQUEST",
+        {
+            "musim_rrc_state_coded": 2,
+            "musim_gap_list_id": 7,
+            "musim_gaps": [
+                {
+                    "gap_start_sfn": 513,
+                    "gap_start_subframe": 9,
+                    "gap_length_coded": 5,
+                    "gap_repetition_coded": 3,
+                    "gap_offset": 8193,
+                }
+            ],
+        },
+    ),
     ("0f800000", CLOSE, {"mode": "A", "lb_setup": []}),
     ("0f800003040000", CLOSE, {"mode": "A", "lb_setup": [_drb(1024, 1)]}),
     ("0f8000062f801f000022", CLOSE, {"mode": "A", "lb_setup": [_drb(12160, 32), _drb(0, 3, nr=True)]}),
@@ -131,6 +174,12 @@ VALID = [
     ("0f2600", "RESET MS POSITIONING STORED INFORMATION", {"positioning_technology": "AGPS"}),
 ]
 
+# The same for messages that 5GS carries in a layout of its own.
+IN_5GS = [
+    ("0f8002010f00", CLOSE, {"mode": "C", "mbs_broadcast": True, "logical_channel_id": 30}),
+    ("0f800200ff80", CLOSE, {"mode": "C", "mbs_broadcast": False, "mrb_id_coded": 511}),
+]
+
 # Hex, then the one problem's kind and offset, and whether an error may rest on it.
 FAULTY = [
     ("0f", "malformed", 1, True),
@@ -155,7 +204,21 @@ FAULTY = [
     ("0f8002000f00", "out-of-range", 4, False),
     ("0f80040402123456", "unknown", 4, False),  # mode E for V2X
     ("0f80041200" + "01" * 17, "out-of-range", 5, False),
-    ("0f800801", "surplus", 3, False),
+    ("0f800801", "surplus", 3, True),
+    ("0f80030005000100", "malformed", 3, True),
+    ("0fa601", "malformed", 3, True),
+    ("0fa60000", "surplus", 3, True),
+    ("0fa60200f11003", "out-of-range", 6, True),
+    ("0fa603", "out-of-range", 2, False),
+    ("0fa700", "surplus", 2, True),
+    ("0fa8", "malformed", 2, True),
+    ("0fac0100", "surplus", 3, True),
+    ("0f8c00", "surplus", 2, False),
+    ("0f8d00000800000064", "malformed", 3, False),
+    ("0f8d01", "malformed", 3, False),
+    ("0f8d0148" + "00000000" * 18, "out-of-range", 4, False),
+    ("0fab090400000001", "surplus", 2, False),  # an identifier other than those guessed
+    ("0fb2", "malformed", 2, False),
     ("0f8f01", "malformed", 2, False),
     ("0fa501", "malformed", 2, False),  # the size that the table in TS 38.509 6.5.2 gives
     ("0fa5", "malformed", 2, False),
@@ -188,16 +251,26 @@ def shared_vectors():
     """Hex, name, and the fields, or None for a message that must be refused."""
     with (SHARED / "vectors.tsv").open(newline="") as stream:
         rows = list(csv.DictReader(stream, delimiter="\t", quoting=csv.QUOTE_NONE))
-    return [
-        (row["hex"], row["name"], json.loads(row["fields"]) if row["valid"] == "yes" else None)
-        for row in rows
-    ]
+    return [_vector(row) for row in rows]
+
+
+def later_vectors():
+    """The same for later releases, then the system. The file leaves some fields out."""
+    with (SHARED / "vectors-later.tsv").open(newline="") as stream:
+        rows = list(csv.DictReader(stream, delimiter="\t", quoting=csv.QUOTE_NONE))
+    return [(*_vector(row), row["carrier"] or None) for row in rows]
+
+
+def _vector(row):
+    return row["hex"], row["name"], json.loads(row["fields"]) if row["valid"] == "yes" else None
 
 
 def mutations(count, seed):
     """Byte strings near the vectors, and some far from them."""
     generator = random.Random(seed)
-    seeds = [bytes.fromhex(row[0]) for row in (*VALID, *FAULTY, *VENDOR * 5) if len(row[0]) > 4]
+    seeds = [
+        bytes.fromhex(row[0]) for row in (*VALID, *IN_5GS, *FAULTY, *VENDOR * 5) if 4 < len(row[0]) < 200
+    ]
     for _ in range(count):
         data = bytearray(generator.choice(seeds))
         for _ in range(generator.randint(1, 3)):
