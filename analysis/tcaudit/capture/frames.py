@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 MAX_RECORD_OCTETS = 16 * 1024 * 1024
 NO_PACKET = -1  # the link type of a record that has a frame number and holds no packet
-FILTERED = -2  # ... and of a frame in which Wireshark finds no protocol that we read
+FILTERED = -2  # ... of a frame that Wireshark knows as a protocol that is of no use to us
+UNDISSECTED = -3  # ... and of one whose protocol Wireshark does not know
 EXPORTED_PDU = 252
 # srsRAN's use of the user link types, under the names that exported PDUs give the same content.
 USER_LINK_TYPES = {
@@ -31,16 +33,27 @@ class Interface:
     has_clock: bool = True  # if not, a frame takes the time of the one before
 
 
+class Drop(NamedTuple):
+    """Packets that the recorder lost between two frames of one interface."""
+
+    packets: int
+    since: int  # the number of the earlier frame, or 0
+
+
 @dataclass(slots=True)
 class Frames:
-    """Consecutive frames of one interface, in columns: an object a frame would cost a third of an audit."""
+    """Consecutive frames of one interface, in columns: an object a frame would cost a third of an audit.
+
+    There is at least one, unless `dropped` is all that there is to tell.
+    """
 
     interface: Interface
     first: int  # Wireshark's number of the first frame
     times: list[int] = field(default_factory=list)  # nanoseconds since 1970
     packets: list[bytes] = field(default_factory=list)
     cut: dict[int, int] = field(default_factory=dict)  # frame number -> octets that the snap length took
-    dropped: int = 0  # packets that the recorder, after these frames, owns to have lost at some time
+    dropped: int = 0  # further packets that the recorder, after these frames, owns to have lost at some time
+    dropped_before: dict[int, Drop] = field(default_factory=dict)  # by frame number
 
     def __iter__(self) -> Iterator[tuple[int, int, bytes]]:
         return zip(range(self.first, self.first + len(self.times)), self.times, self.packets, strict=True)
@@ -48,7 +61,9 @@ class Frames:
     def part(self, start: int, stop: int) -> "Frames":
         times, packets = self.times[start:stop], self.packets[start:stop]
         dropped = self.dropped if stop == len(self.times) else 0
-        return Frames(self.interface, self.first + start, times, packets, self.cut, dropped)
+        return Frames(
+            self.interface, self.first + start, times, packets, self.cut, dropped, self.dropped_before
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,4 +79,12 @@ class Damage:
         return f"{self.file or 'the file'} cannot be read {place}: {self.reason}"
 
 
-Reading = Iterator[Frames | Damage]
+@dataclass(frozen=True, slots=True)
+class Silence:
+    """A live input has nothing more for now."""
+
+    inside_record: bool  # so its writer holds something back
+    waited: int = 0  # nanoseconds that are taken to have passed since the last frame
+
+
+Reading = Iterator[Frames | Damage | Silence]

@@ -3,10 +3,10 @@
 import heapq
 from array import array
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from itertools import islice
 
-from tcaudit.capture.frames import Damage, Frames, Reading
+from tcaudit.capture.frames import Damage, Drop, Frames, Reading, Silence
 
 
 class Merge:
@@ -29,13 +29,11 @@ class Merge:
         readers: dict[int, Reading] = {}
         for index, path in enumerate(self._paths):
             reader = self._read(path)
-            first = next(reader, None)
-            if isinstance(first, Damage):
-                yield first
-            elif first and self._reopen:
-                queue.append((first.times[0], index, None))
-            elif first:
-                readers[index] = reader
+            if self._reopen and (time := _first_time(reader)) is not None:
+                queue.append((time, index, None))
+                continue
+            readers[index] = self._read(path) if self._reopen else reader
+            if first := (yield from _next_frames(readers[index])):
                 queue.append((first.times[0], index, first))
         heapq.heapify(queue)
         number = 1
@@ -50,20 +48,40 @@ class Merge:
                 if count < len(frames.times):
                     heapq.heappush(queue, (frames.times[count], index, frames.part(count, len(frames.times))))
                     continue
-            following = next(readers[index], None)
-            if isinstance(following, Frames):
+            if following := (yield from _next_frames(readers[index])):
                 heapq.heappush(queue, (following.times[0], index, following))
-            elif following:
-                del readers[index]
-                yield following
 
     def _renumbered(self, frames: Frames, index: int, number: int) -> Frames:
         self._starts.append(number)
         self._files.append(index)
         self._own_numbers.append(frames.first)
-        own = range(frames.first, frames.first + len(frames.times)) if frames.cut else ()
-        cut = {at - frames.first + number: frames.cut[at] for at in own if at in frames.cut}
-        return Frames(frames.interface, number, frames.times, frames.packets, cut, frames.dropped)
+        merged = Frames(frames.interface, number, frames.times, frames.packets, dropped=frames.dropped)
+        if frames.cut or frames.dropped_before:
+            for at, own in enumerate(range(frames.first, frames.first + len(frames.times)), number):
+                if own in frames.cut:
+                    merged.cut[at] = frames.cut[own]
+                if drop := frames.dropped_before.get(own):
+                    merged.dropped_before[at] = Drop(drop.packets, self._merged_number(index, drop.since))
+        return merged
+
+    def _merged_number(self, index: int, own: int) -> int:
+        for run in reversed(range(len(self._starts) if own else 0)):
+            if self._files[run] == index and self._own_numbers[run] <= own:
+                return self._starts[run] + own - self._own_numbers[run]
+        return 0
+
+
+def _first_time(reader: Reading) -> int | None:
+    return next((item.times[0] for item in reader if isinstance(item, Frames) and item.times), None)
+
+
+def _next_frames(reader: Reading) -> Generator[Frames | Damage | Silence, None, Frames | None]:
+    """What has no place in time is passed on at once."""
+    for item in reader:
+        if isinstance(item, Frames) and item.times:
+            return item
+        yield item
+    return None
 
 
 def _due(frames: Frames, limit: int) -> int:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from struct import Struct, unpack_from
+from struct import Struct, pack, unpack_from
 
-from tcaudit.capture.frames import MAX_RECORD_OCTETS, NO_PACKET, Damage, Frames, Interface, Reading
+from tcaudit.capture.frames import MAX_RECORD_OCTETS, NO_PACKET, Damage, Drop, Frames, Interface, Reading
+from tcaudit.capture.link_types import NOT_CELLULAR
 from tcaudit.capture.octets import Octets
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
@@ -17,6 +18,9 @@ MAX_INTERFACES = 65_536
 _SHORTEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
 _TIME_RESOLUTION, _TIME_OFFSET = 9, 14
 _DROP_COUNTS = (5, 7)  # by the interface, by the operating system
+_PACKET_DROP_COUNT = 4
+_PACKET_DROP_COUNT_HEAD = {order: pack(order + "HH", _PACKET_DROP_COUNT, 8) for order in "<>"}
+_WITH_OPTIONS = 36  # a packet block that is this much longer than its packet has more than padding
 _BATCH_FRAMES = 512
 # The length that ends one block, and the fixed part of an enhanced packet block after it.
 _WITH_TRAILER_BEFORE = {order: Struct(order + "8I") for order in "<>"}
@@ -32,6 +36,7 @@ class _Source:
     ticks_a_second: int
     offset: int
     dropped: int = 0
+    last_frame: int = 0
 
 
 class Blocks:
@@ -115,17 +120,24 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
                 frames.dropped += _newly_dropped(order, buffer[start + 8 : end - 4], sources)
             continue
         if interface is not frames.interface or number - frames.first >= _BATCH_FRAMES:
-            if frames.times:
+            if frames.times or frames.dropped:
                 yield frames
             frames = Frames(interface, number)
         if original > length:
             frames.cut[number] = original - length
         frames.times.append(time)
         frames.packets.append(packet)
+        if kind == OLD_PACKET or (kind == ENHANCED_PACKET and end - start - length >= _WITH_OPTIONS):
+            count = _dropped_before(order, kind, buffer[start:end], length)
+            if count and interface.link_type not in NOT_CELLULAR:
+                frames.dropped_before[number] = Drop(count, source.last_frame)
+                source.dropped += count
         if kind == ENHANCED_PACKET:
             blocks.position = _add_like_packets(frames, source, order, buffer, end)
         number, time = frames.first + len(frames.times), frames.times[-1]
-    if frames.times:
+        if interface is not nowhere:
+            source.last_frame = number - 1
+    if frames.times or frames.dropped:
         yield frames
     if damage:
         yield damage
@@ -139,9 +151,16 @@ def _add_like_packets(frames: Frames, source: _Source, order: str, buffer: bytes
     if fraction or start > last:
         return start
     _, kind, size, index, high, low, length, original = unpack(buffer, start - 4)
-    while kind == ENHANCED_PACKET and index == own_index and length == original and length + 32 <= size:
+    while kind == ENHANCED_PACKET and index == own_index and length == original:
         end, time, packet_end = start + size, (high << 32 | low) * tick + offset, start + 28 + length
-        if size & 3 or end > last:
+        if (
+            size != length + 35 & ~3
+            and (  # more than padding follows the packet
+                size & 3 or size < length + 32 or _PACKET_DROP_COUNT_HEAD[order] in buffer[packet_end:end]
+            )
+        ):
+            break
+        if end > last:
             break
         trailer, kind, size, index, high, low, length, original = unpack(buffer, end - 4)
         if trailer != end - start:
@@ -162,15 +181,27 @@ def options(order: str, data: bytes) -> Iterator[tuple[int, bytes]]:
         position += 4 + length + -length % 4
 
 
+def _dropped_before(order: str, kind: int, block: bytes, length: int) -> int:
+    """All ones says that the count is not known."""
+    if kind == OLD_PACKET:
+        count: int = unpack_from(order + "H", block, 10)[0]
+        return 0 if count == 0xFFFF else count
+    return _count(order, block[28 + length + -length % 4 : -4], (_PACKET_DROP_COUNT,))
+
+
+def _count(order: str, data: bytes, codes: tuple[int, ...]) -> int:
+    values = (value for code, value in options(order, data) if code in codes and len(value) == 8)
+    return sum(max(0, unpack_from(order + "q", value)[0]) for value in values)
+
+
 def _newly_dropped(order: str, body: bytes, sources: list[_Source]) -> int:
     """A statistics block counts from the start of the recording."""
     if len(body) < 12 or (index := unpack_from(order + "I", body)[0]) >= len(sources):
         return 0
-    counts = (value for code, value in options(order, body[12:]) if code in _DROP_COUNTS and len(value) == 8)
     source = sources[index]
-    more = max(0, sum(unpack_from(order + "q", value)[0] for value in counts) - source.dropped)
+    more = max(0, _count(order, body[12:], _DROP_COUNTS) - source.dropped)
     source.dropped += more
-    return more
+    return 0 if source.interface.link_type in NOT_CELLULAR else more
 
 
 def _source(order: str, body: bytes, index: int) -> _Source:

@@ -1,10 +1,21 @@
 """Hands each frame to its carrier by link type, watches the clock, and yields the events."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
-from tcaudit.capture.frames import EXPORTED_PDU, FILTERED, NO_PACKET, USER_LINK_TYPES, Damage, Frames, Reading
+from tcaudit.capture.frames import (
+    EXPORTED_PDU,
+    FILTERED,
+    NO_PACKET,
+    UNDISSECTED,
+    USER_LINK_TYPES,
+    Damage,
+    Drop,
+    Frames,
+    Reading,
+)
+from tcaudit.capture.link_types import NOT_CELLULAR, USB, is_usb_without_payload
 from tcaudit.carriers.bounded import Recent
+from tcaudit.carriers.clock import Clock
 from tcaudit.carriers.core.protocols import CoreProtocols
 from tcaudit.carriers.logs import Logs
 from tcaudit.carriers.named import NamedMessages
@@ -14,12 +25,22 @@ from tcaudit.carriers.wire.duplicates import Duplicates
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
 from tcaudit.carriers.wire.sctp import Sctp
-from tcaudit.model.events import MILLISECOND, SECOND, ClockJump, DroppedPackets, Event, Truncated
+from tcaudit.model.doubts import Blindness, BlindSpot
+from tcaudit.model.events import SECOND, Event, Tick
+from tcgen.text import counted
 
-# Threads and interfaces log a little out of order. No wait of a test loop comes near five minutes.
-_CLOCK_STEPS = range(-20 * MILLISECOND, 300 * SECOND)
 _EXPIRE_EVERY = SECOND
-_NOT_PACKETS = {NO_PACKET: "record that is no packet", FILTERED: "frame with no protocol that we read"}
+_HARMLESS = {
+    NO_PACKET: "record that is no packet",
+    FILTERED: "frame with no protocol that we read",
+    **NOT_CELLULAR,
+}
+_TRY_WIRESHARK = "If Wireshark decodes these frames, try --engine wireshark."
+# link type -> what it is called, and the way out
+_UNREAD = {
+    UNDISSECTED: ("frame that Wireshark does not decode", "Tell Wireshark the protocol of these frames."),
+    **dict.fromkeys(USB, ("USB bulk transfer", "If it is a modem's, record its log with SCAT or QCSuper.")),
+}
 
 
 class Carriers:
@@ -38,46 +59,50 @@ class Carriers:
         self._sctp = Sctp(tap, duplicates, self._core.receive, self._core.lose)
         self._packets = Packets(tap, gtpu, self._sctp, duplicates, self._logs.read_udp)
         self._named = NamedMessages(tap, self._logs, self._logged_core, self._packets, gtpu)
+        self._clock = Clock()
         self._expired = 0
 
     def events(self, reading: Reading) -> Iterator[list[Event]]:
         """Each list is valid until the next one is asked for."""
         tap = self._tap
         for item in reading:
-            if isinstance(item, Damage):
-                self._expire(None)
-                tap.emit(Truncated(self.frames, self.last_time, str(item)))
-            else:
-                for frames in self._between_clock_jumps(item):
+            if isinstance(item, Frames):
+                for frames in self._between_blind_spots(item) if item.times else ():
                     self._read(frames)
                 if item.dropped:
-                    tap.emit(DroppedPackets(self.frames, self.last_time, item.dropped))
+                    tap.emit(_dropped(self.frames, self.last_time, Drop(item.dropped, since=0)))
+            elif isinstance(item, Damage):
+                self._expire(None)
+                # It lasts, since other files of a merge may go on.
+                where = (self.frames, self.last_time, Blindness.TRUNCATED, str(item))
+                tap.emit(BlindSpot(*where, since=self.frames, lasting=True))
+            elif item.waited and self.first_time is not None:
+                self._expire(self.last_time + item.waited)
+                tap.emit(Tick(self.frames, self.last_time + item.waited))
             yield tap.events
             tap.events.clear()
         self._expire(None)
         yield tap.events
 
-    def _between_clock_jumps(self, frames: Frames) -> Iterator[Frames]:
-        times = frames.times
+    def _between_blind_spots(self, frames: Frames) -> Iterator[Frames]:
+        """A jump of the clock, or a drop, is told before the frame that shows it."""
         if frames.interface.link_type == NO_PACKET:
-            frames.times = [self.last_time] * len(times)
+            frames.times = [self.last_time] * len(frames.times)
             yield frames
             return
         if self.first_time is None:
-            self.first_time = self.last_time = times[0]
-        if not frames.interface.has_clock:
-            for index, time in enumerate(times):
-                self._tap.emit(ClockJump(frames.first + index, time, 0))
+            self.first_time = self.last_time = frames.times[0]
+        spots = self._clock.doubts(frames, self.last_time)
+        if drops := frames.dropped_before:
+            spots += (_dropped(number, time, drops[number]) for number, time, _ in frames if number in drops)
+            spots.sort(key=lambda spot: spot.frame)
         start = 0
-        steady = self.last_time <= times[0] and times[-1] - self.last_time in _CLOCK_STEPS
-        if not steady or times != sorted(times):
-            for index, (before, after) in enumerate(pairwise([self.last_time, *times])):
-                if after - before not in _CLOCK_STEPS:
-                    if index > start:
-                        yield frames.part(start, index)
-                    self._tap.emit(ClockJump(frames.first + index, after, after - before))
-                    start = index
-        yield frames.part(start, len(times)) if start else frames
+        for spot in spots:
+            if (index := spot.frame - frames.first) > start:
+                yield frames.part(start, index)
+                start = index
+            self._tap.emit(spot)
+        yield frames.part(start, len(frames.times)) if start else frames
 
     def _read(self, frames: Frames) -> None:
         tap, link_type = self._tap, frames.interface.link_type
@@ -86,11 +111,23 @@ class Carriers:
         elif link_type in USER_LINK_TYPES or link_type == EXPORTED_PDU:
             self._named.read(frames)
         else:
-            tap.pass_over(_NOT_PACKETS.get(link_type, f"link type {link_type}"), len(frames.times))
+            self._pass_over(frames)
         tap.frame = self.frames = frames.first + len(frames.times) - 1
         tap.time = self.last_time = frames.times[-1]
         if abs(tap.time - self._expired) > _EXPIRE_EVERY:
             self._expire(tap.time)
+
+    def _pass_over(self, frames: Frames) -> None:
+        tap, link_type = self._tap, frames.interface.link_type
+        if link_type in _HARMLESS:
+            tap.harmless(_HARMLESS[link_type], len(frames.times))
+            return
+        what, advice = _UNREAD.get(link_type, (f"link type {link_type}", _TRY_WIRESHARK))
+        for tap.frame, tap.time, packet in frames:
+            if is_usb_without_payload(link_type, packet):
+                tap.harmless("USB")
+            else:
+                tap.unread(what, advice=advice)
 
     def _new_layer(self) -> NasLayer:
         return NasLayer(self._tap, self._sightings)
@@ -100,3 +137,8 @@ class Carriers:
         self._expired = now or 0
         for waiting in (self._packets.fragments, self._sctp, self._core, self._logged_core, self._logs):
             waiting.expire(now)
+
+
+def _dropped(frame: int, time: int, drop: Drop) -> BlindSpot:
+    reason = f"the recorder dropped {counted(drop.packets, 'packet')}"
+    return BlindSpot(frame, time, Blindness.DROPPED, reason, since=drop.since, count=drop.packets)

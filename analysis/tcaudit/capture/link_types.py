@@ -1,0 +1,22 @@
+"""The link types of tcpdump.org's registry that a host may record beside a cellular interface."""
+
+NOT_CELLULAR = {
+    **dict.fromkeys((187, 201, 251, 254, 255, 256, 272), "Bluetooth"),
+    **dict.fromkeys((191, 195, 215, 230, 283), "IEEE 802.15.4"),
+    **dict.fromkeys((190, 227), "CAN"),
+    **dict.fromkeys((245, 264), "NFC"),
+    209: "I2C",
+    210: "FlexRay",
+    212: "LIN",
+    231: "D-Bus",
+    253: "Netlink",
+    270: "LoRa",
+}
+# Linux's usbmon and USBPcap -> where the transfer type is
+USB = {189: 9, 220: 9, 249: 22}
+_NOT_BULK = (b"\0", b"\1", b"\2")  # isochronous, interrupt, control
+
+
+def is_usb_without_payload(link_type: int, packet: bytes) -> bool:
+    """A modem's log and its user data travel in bulk transfers; a keyboard's reports do not."""
+    return link_type in USB and packet[USB[link_type] : USB[link_type] + 1] in _NOT_BULK

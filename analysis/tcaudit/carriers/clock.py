@@ -1,0 +1,41 @@
+"""Finds the frames whose time cannot be compared with that of the frame before."""
+
+from tcaudit.capture.frames import Frames
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import MILLISECOND, SECOND
+
+# Threads and interfaces log a little out of order. No wait of a test loop comes near five minutes.
+_STEPS = range(-20 * MILLISECOND, 300 * SECOND)
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._fell_from: int | None = None  # the time before a step back, until the clock is there again
+        self._fell_by = 0
+
+    def doubts(self, frames: Frames, before: int) -> list[BlindSpot]:
+        """`before` is the time of the frame before these."""
+        times = frames.times
+        if not frames.interface.has_clock:
+            return [_spot(number, time, "frames have no time stamp") for number, time, _ in frames]
+        steady = before <= times[0] and times[-1] - before in _STEPS and times == sorted(times)
+        if steady and (self._fell_from is None or times[-1] < self._fell_from):
+            return []
+        spots = []
+        for number, time in enumerate(times, frames.first):
+            step = time - before
+            jumps = step not in _STEPS
+            if self._fell_from is not None and time >= self._fell_from:
+                jumps |= step > max(self._fell_by // 2, SECOND)  # a modem stamped a few records early
+                self._fell_from = None
+            elif jumps and step < 0:
+                self._fell_from, self._fell_by = before, -step
+            if jumps:
+                way = "back" if step < 0 else "forward"
+                spots.append(_spot(number, time, f"the clock steps {way} by {abs(step) / SECOND:,.3f} s"))
+            before = time
+        return spots
+
+
+def _spot(frame: int, time: int, reason: str) -> BlindSpot:
+    return BlindSpot(frame, time, Blindness.CLOCK, reason, Scope.TIME, since=frame - 1)
