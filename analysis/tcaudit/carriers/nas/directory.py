@@ -27,6 +27,7 @@ class Connection:
     context: "UeContext | None" = None
     loss_would_show: bool = False  # had the capture lost its opening, SCTP would tell
     paged: bool = False  # the UE says that it answers paging
+    served: bool = False  # the network has set up a UE context or a data bearer on it
 
 
 @dataclass(eq=False, slots=True)
