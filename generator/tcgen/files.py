@@ -1,16 +1,21 @@
 """Finding the shipped data, reading text as people save it, and writing without half results."""
 
 import codecs
+import errno
 import os
 import stat
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO, Literal
 
+from tcgen.code_pages import decode_mixed
 from tcgen.errors import InputError
 
 MAX_TEXT_OCTETS = 4 * 1024 * 1024
+_PAUSES_S = (0.02, 0.1, 0.4)  # a virus scanner holds a file for a moment
 
 # UTF-32 first: its little-endian mark starts like UTF-16's.
 _MARKS = (
@@ -29,7 +34,7 @@ def data_folder(name: Literal["schema", "templates", "dissectors", "samples"]) -
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or UTF-32 text with any line ends, which come back as LF."""
+    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ends, which come back as LF."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MAX_TEXT_OCTETS + 1)
@@ -41,8 +46,10 @@ def read_text(path: Path) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}:{line}: not {encoding.upper()} text. Save it as UTF-8.") from error
+        if encoding != "utf-8" or 0 in raw:
+            line = raw[: error.start].count(b"\n") + 1
+            raise InputError(f"{path}:{line}: not {encoding.upper()} text. Save it as UTF-8.") from None
+        text = decode_mixed(raw.removeprefix(codecs.BOM_UTF8))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -93,10 +100,35 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         if target.exists():
             scratch.chmod(stat.S_IMODE(target.stat().st_mode))
-        scratch.replace(target)
+        if not _replace_once_free(scratch, target):
+            raise InputError(
+                f"{target}: cannot replace it: another program has it open, or it is protected. "
+                f"It is unchanged, and the new content is beside it in {_set_aside(scratch, target).name}. "
+                "Close that program and rename the file, or run the command again."
+            )
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _replace_once_free(scratch: Path, target: Path) -> bool:
+    """Windows denies access to a file that another program has open; a mounted share calls it busy."""
+    for pause in (0, *_PAUSES_S):
+        time.sleep(pause)
+        try:
+            scratch.replace(target)
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EBUSY) or not target.exists():
+                raise
+        else:
+            return True
+    return False
+
+
+def _set_aside(scratch: Path, target: Path) -> Path:
+    """The suffix changes, or Wireshark would load a plugin twice."""
+    names = (target.with_name(f"{target.name}.new{number if number > 1 else ''}") for number in count(1))
+    return scratch.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def write_text(path: Path, text: str) -> None:
