@@ -4,48 +4,26 @@ import pickle
 import re
 import subprocess
 import sys
-import traceback
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from support import key_files
+from support.key_files import IMSI, OP, OPC, K, refusal
 from support.places import ROOT
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.crypto.keyring import Keyring, SessionKeys, Subscriber
 from tcaudit.crypto.sections import SESSION_NAMES
-from tcgen.errors import InputError
 
-# TS 35.207, set 1.
-K = "465b5ce8b199b49faa5f0a2ee238a6bc"
-OP = "cdc202d5123e20f62b6d676ac72cb318"
-OPC = "cd63cb71954a9f4e48a5994e37a02baf"
 octets = bytes.fromhex
 MILENAGE = Subscriber(octets(K), octets(OPC))
-IMSI = "001010123456780"
 
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-    def read(text, encoding="utf-8", **options):
-        Path("keys.txt").write_bytes(text.encode(encoding))
-        return build_keyring(key_file=Path("keys.txt"), **options)
-
-    return read
-
-
-def refusal(action):
-    """The error's text, once neither it nor its causes are found to hold a piece of a key."""
-    with pytest.raises(InputError) as caught:
-        action()
-    error, shown = caught.value, ""
-    while error:
-        shown += "".join(traceback.format_exception_only(error))
-        error = error.__cause__ or error.__context__
-    shown = re.sub(r"[\s:]", "", shown.lower())
-    assert not [key for key in (K, OP, OPC) for start in range(28) if key[start : start + 5] in shown]
-    return str(caught.value)
+    return partial(key_files.read, Path())
 
 
 def test_nothing_given():
@@ -113,6 +91,19 @@ def test_whole_file(read, encoding, line_end):
     assert read(text.replace("\n", line_end), encoding) == Keyring(subscribers, (session,), "00101")
 
 
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (f"# Prüfplatz \u2026 k = 0\r\nk\xa0=\xa0{K}\r\nopc = \u201c{OPC}\u201d", "cp1252"),
+        (f"# 試験の表\r\nk\u3000\uff1d{K} \uff03 ソ\r\nopc = {OPC}", "cp932"),
+        (f"```ini\n\tk\t=\t{K}\n\topc\t=\t{OPC}\n```", "utf-8"),
+    ],
+    ids=["cp1252", "shift-jis", "fenced"],
+)
+def test_files_as_people_save_them(read, text, encoding):
+    assert read(text, encoding) == Keyring((MILENAGE,))
+
+
 def test_session_keys_need_no_section(read):
     assert read(f"k_amf = {K}{K}\nnas_ciphering = aes").sessions == (
         SessionKeys(k_amf=octets(K + K), nas_ciphering=2),
@@ -150,6 +141,7 @@ def test_bad_option(options, start):
     [
         ("# nothing\nversion = 1", ": holds no key."),
         (f"\n{K}", ":2: no '=' in this line."),
+        (f"```\nk\t{K}", ":2: a tab, but no '=' in this line."),
         (f"{K} = {OPC}", ":1: unknown name. The names here are version, plmn, imsi, k,"),
         (octets(K).hex(":"), ":1: unknown name."),
         (f"key = {K}", ":1: unknown name. Did you mean 'k'?"),

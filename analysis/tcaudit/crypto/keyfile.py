@@ -1,5 +1,6 @@
 """From the key options and a key file to a checked Keyring."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,15 @@ from tcaudit.crypto.sections import (
     ROOT_KEYS,
     SESSION_NAMES,
     SUBSCRIBER_NAMES,
+    Section,
     read_sections,
 )
+from tcaudit.crypto.srsran_files import srsran_subscribers
 from tcaudit.crypto.values import Value
 from tcgen.errors import InputError
+from tcgen.files import read_text
+from tcgen.pasted import plain_characters, without_code_fence
+from tcgen.text import printable
 
 Values = Mapping[str, Value]
 
@@ -30,7 +36,11 @@ def build_keyring(
     """Only what was given: the options' subscriber before the file's, their PLMN and IMSI in its place."""
     options = {"k": k, "opc": opc, "op": op, "plmn": plmn, "imsi": imsi}
     given = _unsectioned(
-        {name: Value(f"--{name}", text) for name, text in options.items() if text is not None}
+        {
+            name: Value(f"--{name}", plain_characters(text))
+            for name, text in options.items()
+            if text is not None
+        }
     )
     if key_file is None:
         return given
@@ -44,7 +54,7 @@ def build_keyring(
 
 
 def _read_key_file(path: Path) -> Keyring:
-    top, *sections = read_sections(path)
+    top, *sections = _sections(path)
     shared = _unsectioned(top.values)
     subscribers, sessions = list(shared.subscribers), list(shared.sessions)
     for section in sections:
@@ -58,6 +68,24 @@ def _read_key_file(path: Path) -> Keyring:
     if keyring == Keyring():
         raise InputError(f"{top.place}: holds no key. Write lines such as 'k = HEX' and 'opc = HEX'.")
     return keyring
+
+
+def _sections(path: Path) -> list[Section]:
+    lines, file_name = without_code_fence(plain_characters(_text(path))).split("\n"), printable(str(path))
+    subscribers = srsran_subscribers(lines, file_name)
+    if subscribers is None:
+        return read_sections(lines, file_name)
+    return [Section(None, file_name), *subscribers]
+
+
+def _text(path: Path) -> str:
+    try:
+        return read_text(path)
+    except InputError as error:
+        unopened = isinstance(error.__cause__, OSError)
+        if not (unopened and re.search("[0-9a-f]{24}", re.sub(r"0x|[\s:,-]", "", path.name.lower()))):
+            raise
+    raise InputError("--keys names no readable file, and looks like a key. Give a file, or the key with --k.")
 
 
 def _unsectioned(values: Values) -> Keyring:

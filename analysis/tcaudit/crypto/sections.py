@@ -1,13 +1,12 @@
 """The syntax of a key file: `name = value` lines in sections. No error quotes the file's text."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from tcaudit.crypto.values import Value
 from tcgen.errors import InputError
-from tcgen.files import read_text
-from tcgen.text import did_you_mean, printable
+from tcgen.text import did_you_mean
 
 ROOT_KEYS = ("k_asme", "k_amf", "k_enb", "k_gnb")
 ALGORITHM_KEYS = ("k_nas_enc", "k_nas_int", "k_rrc_enc", "k_rrc_int", "k_up_enc", "k_up_int")
@@ -19,8 +18,7 @@ _NAMES_BY_SECTION = {"subscriber": (*SUBSCRIBER_NAMES, "imsi"), "session": (*SES
 _ALL_NAMES = ("version", "plmn", "imsi", *SUBSCRIBER_NAMES, *SESSION_NAMES)
 _NAMES_BY_LETTERS = {name.replace("_", ""): name for name in _ALL_NAMES}
 _COMMENT = re.compile("#|;|//")
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")  # these come along from web pages and documents
-_QUOTES = "\"'\u2018\u2019\u201c\u201d"
+_QUOTES = "\"'"
 
 
 @dataclass
@@ -32,11 +30,10 @@ class Section:
     values: dict[str, Value] = field(default_factory=dict)
 
 
-def read_sections(path: Path) -> list[Section]:
+def read_sections(lines: Sequence[str], file_name: str) -> list[Section]:
     """The top of the file, then each section."""
-    file_name = printable(str(path))
     sections = [Section(None, file_name)]
-    for number, whole_line in enumerate(_INVISIBLE.sub("", _read(path)).split("\n"), start=1):
+    for number, whole_line in enumerate(lines, start=1):
         line = _COMMENT.split(whole_line, maxsplit=1)[0].strip()
         place = f"{file_name}:{number}"
         if line.startswith("["):
@@ -46,21 +43,14 @@ def read_sections(path: Path) -> list[Section]:
     return sections
 
 
-def _read(path: Path) -> str:
-    try:
-        return read_text(path)
-    except InputError as error:
-        unopened = isinstance(error.__cause__, OSError)
-        if not (unopened and re.search("[0-9a-f]{24}", re.sub(r"0x|[\s:,-]", "", path.name.lower()))):
-            raise
-    raise InputError("--keys names no readable file, and looks like a key. Give a file, or the key with --k.")
-
-
 def _section_kind(line: str, place: str) -> str:
     word = re.split("[^a-z]", line.lower().lstrip("[").lstrip(), maxsplit=1)[0]
     if word not in _NAMES_BY_SECTION:
         hint = did_you_mean(word, _NAMES_BY_SECTION)
-        raise InputError(f"{place}: unknown section.{hint} Write [subscriber] or [session].")
+        raise InputError(
+            f"{place}: unknown section.{hint} Write [subscriber] or [session], "
+            "or give srsRAN's ue.conf with its [usim], or user_db.csv."
+        )
     if not re.fullmatch(r"\[+[^\[\]]*\]+", line):
         raise InputError(f"{place}: this heading does not end at its ']'. Write [{word}] alone on the line.")
     return word
@@ -69,6 +59,8 @@ def _section_kind(line: str, place: str) -> str:
 def _add_value(section: Section, line: str, place: str) -> None:
     written_name, *rest = re.split("[=:]", line, maxsplit=1)
     if not rest:
+        if "\t" in line:
+            raise InputError(f"{place}: a tab, but no '=' in this line. Write 'name = value'.")
         raise InputError(f"{place}: no '=' in this line. Write 'name = value', or start a comment with '#'.")
     name = _known_name(written_name, section, place)
     value = Value(f"{place}: {name}", rest[0].strip().strip(_QUOTES).strip())

@@ -1,6 +1,5 @@
 """tcloop.toml: the settings of a lab. Its keys are the command line's options, with underscores."""
 
-import math
 import re
 import tomllib
 from collections.abc import Callable, Mapping
@@ -8,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tcaudit.carriers.named import LINK_CONTENTS
 from tcaudit.model.settings import (
     Settings,
     parse_bearer_map,
@@ -18,28 +18,34 @@ from tcaudit.model.settings import (
 from tcaudit.rules.catalog import RULES
 from tcgen.errors import InputError
 from tcgen.files import read_text
+from tcgen.pasted import plain_characters, without_code_fence
 from tcgen.text import did_you_mean
 
 FILE_NAME = "tcloop.toml"
 FORMAT_VERSION = 1
 
+_KEY_NAMES = ("k", "op", "opc", "keys", "imsi", "plmn")
+_LIKE_A_KEY = re.compile(r"[0-9a-f]{2}(?:[ :-]?[0-9a-f]{2}){11,}[0-9a-f]?", re.IGNORECASE)
+_DECIMAL = re.compile(r"\s*\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)\s*")
+
+
+def _unquoted(value: Any) -> Any:
+    return float(value) if isinstance(value, str) and _DECIMAL.fullmatch(value) else value
+
 
 def _number(value: Any, lowest: float, highest: float, unit: str) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float)
-        or math.isnan(value)
-        or not lowest <= value <= highest
-    ):
-        raise ValueError(f"{value!r} is not a number from {lowest:,} to {highest:,} ({unit}).")
-    return value
+    number = _unquoted(value)
+    if isinstance(number, bool) or not isinstance(number, int | float) or not lowest <= number <= highest:
+        hint = " Write it with a decimal point, and no comma or unit." if isinstance(number, str) else ""
+        raise ValueError(f"{value!r} is not a number from {lowest:,} to {highest:,} ({unit}).{hint}")
+    return number
 
 
 def _texts(value: Any) -> list[str]:
     texts = [value] if isinstance(value, str) else value
     if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
         raise ValueError('it takes text in quotes, or a list like ["a", "b"].')
-    return list(texts)
+    return list(map(plain_characters, texts))
 
 
 def _rules(value: Any) -> frozenset[str]:
@@ -53,6 +59,8 @@ def _rules(value: Any) -> frozenset[str]:
 
 
 def _flag(value: Any) -> bool:
+    if isinstance(value, str):
+        value = {"true": True, "false": False}.get(value.strip().lower())
     if not isinstance(value, bool):
         raise ValueError("it takes true or false.")
     return value
@@ -69,7 +77,12 @@ def _bearer_map(value: Any) -> dict[Any, Any]:
 
 
 def _link_types(value: Any) -> dict[int, str]:
-    return {number: name for text in _pairs(value) for number, name in parse_link_types(text).items()}
+    named = {number: name for text in _pairs(value) for number, name in parse_link_types(text).items()}
+    for name in named.values():
+        if name not in LINK_CONTENTS:
+            hint = did_you_mean(name, LINK_CONTENTS)
+            raise ValueError(f"we read no '{name}'.{hint} The names are {', '.join(LINK_CONTENTS)}.")
+    return named
 
 
 # A list adds to what is set already; a number replaces it.
@@ -102,26 +115,43 @@ def load_settings(path: Path | None, options: Mapping[str, Any]) -> Settings:
 
 
 def _from_file(path: Path) -> Settings:
-    text = read_text(path)
+    text = without_code_fence(plain_characters(read_text(path)))
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not TOML: {error}. Write lines like guard_time = 5.") from error
+        raise InputError(
+            f"{path}: not TOML: {_without_keys(str(error))}. "
+            'Write lines like guard_time = 2.5, free_to_ask = true and cell = ["1:3350"].'
+        ) from None
     settings, errors = Settings(), []
     for key, value in table.items():
-        name = key.replace("-", "_")
         try:
-            if name == "version" and value != FORMAT_VERSION:
-                raise ValueError(f"this tcloop reads version {FORMAT_VERSION} only. Upgrade tcloop.")
-            if name != "version" and name not in _SETTERS:
-                raise ValueError(
-                    f"no such setting.{did_you_mean(name, NAMES) or ' There are: ' + ', '.join(NAMES) + '.'}"
-                )
-            settings = settings if name == "version" else _SETTERS[name](settings, value)
+            settings = _with_entry(settings, key.lower().replace("-", "_"), value)
         except ValueError as error:
-            found = re.search(rf"^[ \t\[\"']*{re.escape(key)}", text, re.MULTILINE)
+            found = re.search(rf"^[ \t\[\"']*{re.escape(key)}(?![\w-])", text, re.MULTILINE)
             line = text.count("\n", 0, found.start()) + 1 if found else 1
-            errors.append(f"{path}:{line}: {key}: {error}")
+            errors.append(f"{path}:{line}: {_without_keys(f'{key}: {error}')}")
     if errors:
         raise InputError("\n".join(errors))
     return settings
+
+
+def _with_entry(settings: Settings, name: str, value: Any) -> Settings:
+    if name in _SETTERS:
+        return _SETTERS[name](settings, value)
+    if name in _KEY_NAMES:
+        raise ValueError(
+            "no such setting. Keys and subscribers go in a file of their own, named with --keys."
+        )
+    if name != "version":
+        raise ValueError(
+            f"no such setting.{did_you_mean(name, NAMES) or ' There are: ' + ', '.join(NAMES) + '.'}"
+        )
+    if _unquoted(value) != FORMAT_VERSION:
+        raise ValueError(f"this tcloop reads version {FORMAT_VERSION} only. Upgrade tcloop.")
+    return settings
+
+
+def _without_keys(message: str) -> str:
+    """A key may have been pasted into the wrong file."""
+    return _LIKE_A_KEY.sub("...", message)
