@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -41,6 +42,21 @@ def test_same_result_as_a_new_cipher_for_each_packet(algorithm, traffic):
     for count, size in TRAFFIC[traffic]:
         packet = source.randbytes(size)
         assert running.apply(count, packet) == Cipher(algorithm, KEY, 5, 1).apply(count, packet), count
+
+
+def test_threads_that_take_each_others_room_still_decipher_rightly(monkeypatch):
+    monkeypatch.setattr(readahead, "MAX_HELD_OCTETS", 1)
+    monkeypatch.setattr(readahead, "START_RUN", 8)
+
+    def bearer(number):
+        running = Cipher(SNOW_3G, KEY, number, 1)
+        return [running.apply(count, bytes(8)) for count in range(60)]
+
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(bearer, range(4)))
+    assert found == [
+        [Cipher(SNOW_3G, KEY, number, 1).apply(count, bytes(8)) for count in range(60)] for number in range(4)
+    ]
 
 
 class Meter:

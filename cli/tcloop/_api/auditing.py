@@ -41,6 +41,7 @@ def audit(
 
     The arguments are the options of `tcloop audit`. No settings file is read unless `settings` names it.
     A capture that cannot be read gives the verdict "unreadable"; a wrong argument raises `InputError`.
+    It may be called from several threads at once, and inside a running event loop, which it blocks.
     """
     if engine not in ("native", "wireshark"):
         raise InputError(f"engine: '{engine}' is neither 'native' nor 'wireshark'.")
