@@ -2,9 +2,19 @@
 -- Made by `tcloop generate` 0.1.0 from the message schema: change that, not this file.
 -- SPDX-License-Identifier: MIT
 
-set_plugin_info({ version = "0.1.0", description = "3GPP test control (tcloop)" })
+-- Asking for any field makes Wireshark dissect every frame, even with the protocols disabled.
+if os.getenv("TCLOOP_PLUGIN") == "off" then
+  return
+end
 
 local PREFIX = "nas_tc"
+
+local is_first_copy, protocol = pcall(Proto, PREFIX, "3GPP Test Control")
+if not is_first_copy then
+  return
+end
+
+set_plugin_info({ version = "0.1.0", description = "3GPP test control (tcloop)" })
 
 local LIMITS = { summary_pieces = 10, summary_octets = 8 }
 
@@ -2008,47 +2018,174 @@ local decode = (function()
   end
 end)()
 
-local link = (function()
-  -- Pairs requests with replies, for each UE. A message is paired once, when it is first seen, and keeps
-  -- that link, so that a second pass or a click on any frame shows the same.
+local order = (function()
+  -- Gives each NAS message a position in the capture, and keeps positions sorted. Frames may come in any
+  -- order, as they do in sharkd, so all that is known of a UE is looked up by position.
 
-  local links, waiting = {}, {}
+  local PER_FRAME = 16777216
+  local COUNTER = PREFIX .. ".count"
+
+  local starts, newest = {}, 0 -- of the frames that were met on the first pass
+  local order = {}
+
+  function order.reset()
+    starts, newest = {}, 0
+  end
+
+  -- The position of the frame's next message. Each dissection of the frame gives the same ones.
+  function order.next(pinfo)
+    local frame, count = pinfo.number, tonumber(pinfo.private[COUNTER] or 0) + 1
+    pinfo.private[COUNTER] = tostring(count)
+    if not pinfo.visited then
+      if count == 1 then
+        starts[frame] = math.max(newest, frame * PER_FRAME)
+      end
+      newest = starts[frame] + count
+    end
+    return (starts[frame] or frame * PER_FRAME) + count
+  end
+
+  -- Nothing for a frame that a read filter dropped: its number went to the next one.
+  function order.frame_of(position)
+    local frame = math.floor(position / PER_FRAME)
+    return position > (starts[frame] or 0) and frame or nil
+  end
+
+  -- The first pass of sharkd, or of `tshark -2` without a filter, builds no tree and so shows us nothing.
+  function order.knows_all(pinfo)
+    return pinfo.visited and starts[pinfo.number] ~= nil
+  end
+
+  local function count_below(positions, position)
+    local low, high = 0, #positions
+    while low < high do
+      local middle = math.floor((low + high + 1) / 2)
+      if positions[middle] < position then
+        low = middle
+      else
+        high = middle - 1
+      end
+    end
+    return low
+  end
+
+  -- A sorted set of positions for each key.
+  function order.index()
+    local sets, none, index = {}, {}, {}
+
+    function index.add(key, position)
+      sets[key] = sets[key] or {}
+      local place = count_below(sets[key], position) + 1
+      if sets[key][place] ~= position then
+        table.insert(sets[key], place, position)
+      end
+    end
+
+    function index.before(key, position)
+      local positions = sets[key] or none
+      return positions[count_below(positions, position)]
+    end
+
+    function index.after(key, position)
+      local positions = sets[key] or none
+      return positions[count_below(positions, position + 1) + 1]
+    end
+
+    return index
+  end
+
+  return order
+end)()
+
+local link = (function()
+  -- Pairs requests with replies, for each UE. Links are worked out when they are shown, from all that has been met.
+
+  local STRAY_REPLIES_TRIED = 8
+
+  local sent, requests, replies, unreadable -- by position; by reply type and UE; the same; by UE
   local link = {}
 
   function link.reset()
-    links, waiting = {}, {}
+    sent, requests, replies, unreadable = {}, order.index(), order.index(), order.index()
   end
 
-  -- `place` tells apart the messages of one frame.
-  function link.find(pinfo, place)
-    return links[pinfo.number .. " " .. place]
-  end
-
-  -- Under a read filter, the number of a dropped frame is given to the next one.
-  function link.forget(pinfo, place)
-    links[pinfo.number .. " " .. place] = nil
-  end
-
-  function link.make(pinfo, place, ue_key, decoded)
-    local own = { frame = pinfo.number, time = pinfo.abs_ts }
-    links[pinfo.number .. " " .. place] = own
-    local message = decoded.message
-    if not message or decoded.skipped then
-      return own
-    end
-    local slot = message.type .. " " .. ue_key
-    local request = waiting[slot]
-    if request then
-      own.request, request.reply = request, request.reply or own
-      if not request.repeats then
-        waiting[slot] = nil
+  local function first_reply(request, ue_key)
+    local first
+    for _, reply_type in ipairs(request.message.replies) do
+      local key = reply_type .. " " .. ue_key
+      local reply = replies.after(key, request.position)
+      if reply and reply < math.min(requests.after(key, request.position) or math.huge, first or math.huge) then
+        first = reply
       end
-    elseif message.reply then
-      own.repeats = message.reply_repeats
-      waiting[message.reply .. " " .. ue_key] = own
+    end
+    return sent[first]
+  end
+
+  local function request_of(reply)
+    local request = sent[requests.before(reply.message.type .. " " .. reply.ue, reply.position)]
+    if request and (request.message.reply_repeats or first_reply(request, reply.ue) == reply) then
+      return request
+    end
+  end
+
+  -- `own` has the position, time, message and UE. With an `alias`, messages of that UE find it too.
+  function link.add(own)
+    if sent[own.position] then
+      return sent[own.position]
+    end
+    sent[own.position] = own
+    replies.add(own.message.type, own.position)
+    for _, ue_key in ipairs({ own.ue, own.alias }) do
+      replies.add(own.message.type .. " " .. ue_key, own.position)
+    end
+    own.asks = #own.message.replies > 0 and not request_of(own)
+    for _, reply_type in ipairs(own.asks and own.message.replies or {}) do
+      for _, ue_key in ipairs({ own.ue, own.alias }) do
+        requests.add(reply_type .. " " .. ue_key, own.position)
+      end
     end
     return own
   end
+
+  function link.add_unreadable(ue_key, position)
+    unreadable.add(ue_key, position)
+  end
+
+  -- After a handover the UE has other identities, so a reply that nobody asked for may be this one's.
+  local function has_stray_reply(request, reply_type)
+    local position = request.position
+    for _ = 1, STRAY_REPLIES_TRIED do
+      position = replies.after(reply_type, position)
+      if not position or not request_of(sent[position]) then
+        return position ~= nil
+      end
+    end
+  end
+
+  local function may_be_answered(request)
+    local hidden = not request.deciphered and unreadable.after(request.alias or request.ue, request.position)
+    for _, reply_type in ipairs(request.message.replies) do
+      local following = sent[requests.after(reply_type .. " " .. request.ue, request.position)]
+      local is_copied = following and request.protected and following.protected == request.protected
+      if is_copied or hidden and not (following and following.position < hidden) then
+        return true
+      elseif not request.named_by_audit and has_stray_reply(request, reply_type) then
+        return true
+      end
+    end
+  end
+
+  function link.describe(pinfo, own)
+    local request, reply = request_of(own), own.asks and first_reply(own, own.ue)
+    return {
+      request_frame = request and order.frame_of(request.position),
+      delay = request and own.time - request.time,
+      reply_frame = reply and order.frame_of(reply.position),
+      unanswered = own.asks and not reply and order.knows_all(pinfo) and not may_be_answered(own),
+    }
+  end
+
+  link.reset()
 
   return link
 end)()
@@ -2056,11 +2193,37 @@ end)()
 local show = (function()
   -- Registers the protocol with its fields, and puts a decoded message into the packet tree.
 
-  local protocol = Proto(PREFIX, "3GPP Test Control")
+  local DECIPHERED = ".deciphered" -- a key that no schema's field can have
+
   local fields, experts = {}, {}
+  local show = {}
+
+  -- The values of a table, in the order of their keys.
+  function show.sorted(by_name)
+    local names, list = {}, {}
+    for name in pairs(by_name) do
+      names[#names + 1] = name
+    end
+    table.sort(names)
+    for index, name in ipairs(names) do
+      list[index] = by_name[name]
+    end
+    return list
+  end
+
+  function show.duration(seconds)
+    local sign = seconds < 0 and -1 or 1
+    local microseconds = math.floor(sign * seconds * 1e6 + 0.5) -- a Lua number holds a date no finer
+    return NSTime.new(sign * math.floor(microseconds / 1e6), sign * math.floor(microseconds % 1e6) * 1000)
+  end
+
+  -- A user's schema keeps a name that it had first.
+  local function free_name(name)
+    return PREFIX .. (FILTERS[name] and ".audit." or ".") .. name
+  end
 
   local function register_fields()
-    local type_names, names, list = {}, {}, {}
+    local type_names = {}
     for octet, message in pairs(MESSAGES) do
       type_names[octet] = message.name
     end
@@ -2069,22 +2232,20 @@ local show = (function()
       response_in = { base.NONE, frametype.RESPONSE },
       response_to = { base.NONE, frametype.REQUEST },
     }
-    for name in pairs(FILTERS) do
-      names[#names + 1] = name
+    for name, filter in pairs(FILTERS) do
+      local new, full_name, extra = ProtoField[filter.type], PREFIX .. "." .. name, arguments[name]
+      fields[name] = extra and new(full_name, filter.label, extra[1], extra[2]) or new(full_name, filter.label)
     end
-    table.sort(names)
-    for index, name in ipairs(names) do
-      local new, filter, label = ProtoField[FILTERS[name].type], PREFIX .. "." .. name, FILTERS[name].label
-      local extra = arguments[name]
-      fields[name] = extra and new(filter, label, extra[1], extra[2]) or new(filter, label)
-      list[index] = fields[name]
-    end
-    protocol.fields = list
+    fields[DECIPHERED] = ProtoField.bool(free_name("deciphered"), "Deciphered by tcloop")
+    protocol.fields = show.sorted(fields)
   end
+
+  local no_response =
+    ProtoExpert.new(free_name("no_response"), "No response in this capture", expert.group.SEQUENCE, expert.severity.WARN)
 
   -- Each kind of problem is a warning under its filter name; a certain fault is an error under the same name.
   local function register_experts()
-    local list = {}
+    local list = { no_response }
     for _, kind in ipairs(EXPERTS) do
       local filter, group = PREFIX .. "." .. kind.name, expert.group[kind.group]
       local warning = ProtoExpert.new(filter, kind.title, group, expert.severity.WARN)
@@ -2131,25 +2292,22 @@ local show = (function()
     end
   end
 
-  local function add_link(tree, own)
-    if own.reply then
-      tree:add(fields.response_in, own.reply.frame):set_generated()
+  local function add_links(tree, name, links)
+    if links.reply_frame then
+      tree:add(fields.response_in, links.reply_frame):set_generated()
+    elseif links.unanswered then
+      tree:add_proto_expert_info(no_response, "No response to " .. name .. " in this capture")
     end
-    if own.request then
-      local delay = own.time - own.request.time
-      local sign = delay < 0 and -1 or 1
-      local microseconds = math.floor(sign * delay * 1e6 + 0.5) -- a Lua number holds a date no finer
-      local time = NSTime.new(sign * math.floor(microseconds / 1e6), sign * math.floor(microseconds % 1e6) * 1000)
-      tree:add(fields.response_to, own.request.frame):set_generated()
-      tree:add(fields.response_time, time):set_generated()
+    if links.request_frame then
+      tree:add(fields.response_to, links.request_frame):set_generated()
+      tree:add(fields.response_time, show.duration(links.delay)):set_generated()
     end
   end
 
-  local show = { protocol = protocol }
-
-  function show.message(tree, range, decoded, own_link)
+  function show.message(tree, found)
+    local range, decoded = found.range, found.decoded
     local root, message = tree:add(protocol, range), decoded.message
-    root:append_text(", " .. decoded.summary)
+    root:append_text(", " .. decoded.summary .. (found.deciphered and " (deciphered by tcloop)" or ""))
     add_items(root, range, decoded.items)
     add_problems(root, range, decoded.problems)
     root:add(fields.msg_name, range, decoded.name):set_hidden()
@@ -2159,7 +2317,10 @@ local show = (function()
       root:add(fields.direction, message.direction):set_generated()
       root:add(fields.spec, message.certain and source or source .. " (unverified)"):set_generated()
     end
-    add_link(root, own_link)
+    if found.deciphered then
+      root:add(fields[DECIPHERED], range, true):set_generated()
+    end
+    add_links(root, decoded.name, found.links)
   end
 
   return show
@@ -2190,31 +2351,27 @@ local ue = (function()
     return known and field or never_there
   end
 
-  for _, carrier in ipairs(CARRIERS) do
-    carrier.fields = {}
-    for index, name in ipairs(carrier) do
-      carrier.fields[index] = extractor(name)
+  local SCCP = { "sccp.dlr" }
+  local ICMP = { "icmp.type", "icmpv6.type" }
+  local ICMP_ERRORS = {
+    ["icmp.type"] = { [3] = true, [4] = true, [5] = true, [11] = true, [12] = true },
+    ["icmpv6.type"] = { true, true, true, true },
+  }
+
+  local fields = {}
+  for _, names in ipairs({ SCCP, ICMP, (table.unpack or unpack)(CARRIERS) }) do
+    for _, name in ipairs(names) do
+      fields[name] = extractor(name)
     end
   end
 
-  local sccp_source, sccp_destination = extractor("sccp.slr"), extractor("sccp.dlr")
-  local sccp_connections = {}
+  local sccp_source, sccp_destination = extractor("sccp.slr"), fields[SCCP[1]]
+  local sccp_ends
 
-  -- With several PDUs in a frame, a message belongs to the last identity before it.
-  local function value_before(field, offset)
-    local chosen
-    for _, found in ipairs({ field() }) do
-      if not chosen or found.offset < offset then
-        chosen = found
-      end
-    end
-    return chosen and tostring(chosen.value)
-  end
-
-  local ue = { extractor = extractor, sccp_source = sccp_source }
+  local ue = { extractor = extractor, sccp_source = sccp_source, sccp_destination = sccp_destination }
 
   function ue.reset()
-    sccp_connections = {}
+    sccp_ends = order.index()
   end
 
   -- SCCP data names only the receiver's reference. The connection confirm ties the two ends together.
@@ -2223,30 +2380,90 @@ local ue = (function()
     for _, destination in ipairs({ sccp_destination() }) do
       for _, source in ipairs(sources) do
         if source.offset == destination.offset + destination.len then
-          local connection = "sccp " .. pinfo.number .. " " .. source.offset
-          sccp_connections[tostring(pinfo.src) .. " " .. tostring(source.value)] = connection
-          sccp_connections[tostring(pinfo.dst) .. " " .. tostring(destination.value)] = connection
+          local position = order.next(pinfo)
+          sccp_ends.add(tostring(pinfo.src) .. " " .. tostring(source.value), position)
+          sccp_ends.add(tostring(pinfo.dst) .. " " .. tostring(destination.value), position)
         end
       end
     end
   end
 
-  -- Returns a key that is the same in both directions, and the carrier; a log of one UE has none.
-  function ue.identify(pinfo, offset)
-    local source, destination = tostring(pinfo.src), tostring(pinfo.dst)
-    local key = source < destination and source .. " " .. destination or destination .. " " .. source
+  local function carrier_of_frame()
     for _, carrier in ipairs(CARRIERS) do
-      if carrier.fields[1]() then
-        key = key .. " " .. carrier[1]
-        for _, field in ipairs(carrier.fields) do
-          key = key .. " " .. (value_before(field, offset) or "")
-        end
-        return key, carrier
+      if fields[carrier[1]]() then
+        return carrier
       end
     end
-    local reference = value_before(sccp_destination, offset)
-    return reference and sccp_connections[destination .. " " .. reference] or key
   end
+
+  -- The last value of each of these fields, and whether one of them has others besides.
+  local function last_values(names)
+    local values, mixed = {}, false
+    for _, name in ipairs(names) do
+      for _, found in ipairs({ fields[name]() }) do
+        local value = tostring(found.value)
+        values[name], mixed = value, mixed or (values[name] or value) ~= value
+      end
+    end
+    return values, mixed
+  end
+
+  -- For each item of the `anchors`, the identities that come last before it, or false inside an ICMP error.
+  -- Only the tree has that order: NAS in RRC is a copy, whose offset says nothing of its place in the frame.
+  local function values_in_tree_order(names, anchors)
+    local wanted, values, quoted, by_anchor = {}, {}, false, {}
+    for _, name in ipairs(names) do
+      wanted[name] = true
+    end
+    for _, name in ipairs(anchors) do
+      by_anchor[name] = {}
+    end
+    for _, item in ipairs({ all_field_infos() }) do
+      local name = item.name
+      if wanted[name] then
+        local earlier = values
+        values = {}
+        for _, other in ipairs(names) do
+          values[other] = other == name and tostring(item.value) or earlier[other]
+        end
+      elseif by_anchor[name] then
+        table.insert(by_anchor[name], not quoted and values)
+      elseif ICMP_ERRORS[name] and not next(values) then -- after an identity, it is the UE's own data
+        quoted = quoted or ICMP_ERRORS[name][item.value]
+      end
+    end
+    return by_anchor
+  end
+
+  -- Returns the frame's carrier, which a log of one UE does not have, and a function that gives a key for the
+  -- UE: the same in both directions, and nothing for a message that ICMP quotes. That function takes the
+  -- message's position, and for an item of `anchors` its name and which of that name it is.
+  function ue.identify(pinfo, anchors)
+    local source, destination = tostring(pinfo.src), tostring(pinfo.dst)
+    local ends = source < destination and source .. " " .. destination or destination .. " " .. source
+    local carrier = carrier_of_frame()
+    local last, mixed = last_values(carrier or SCCP)
+    local needs_order = anchors and (mixed or next((last_values(ICMP))))
+    local by_anchor = needs_order and values_in_tree_order(carrier or SCCP, anchors) or {}
+    return carrier, function(position, anchor, ordinal)
+      local values = by_anchor[anchor] and by_anchor[anchor][ordinal]
+      if values == false then
+        return nil
+      end
+      values = values or last
+      if not carrier then
+        local confirm = values[SCCP[1]] and sccp_ends.before(destination .. " " .. values[SCCP[1]], position)
+        return confirm and string.format("sccp %.0f", confirm) or ends
+      end
+      local key = ends .. " " .. carrier[1]
+      for _, name in ipairs(carrier) do
+        key = key .. " " .. (values[name] or "")
+      end
+      return key
+    end
+  end
+
+  ue.reset()
 
   return ue
 end)()
@@ -2257,13 +2474,14 @@ local cipher = (function()
 
   local BELIEVE_FLAWLESS, BELIEVE_ALL = 1, 2
   local EPS_HEADER, FIVE_GS_HEADER = 6, 7
-  local CIPHERED_HEADERS = { [2] = true, [4] = true }
+  local CIPHERED, CIPHERED_ANEW = 2, 4
+  local SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5d, 0x5e
 
-  local contexts, algorithms_seen = {}, {}
+  local signs, algorithms -- where each UE showed what; each SECURITY MODE COMMAND's choice, by position
   local cipher = {}
 
   function cipher.reset()
-    contexts, algorithms_seen = {}, {}
+    signs, algorithms = order.index(), {}
   end
 
   -- The security header of TS 24.301 9.1 or TS 24.501 9.1.1: its length, its type, and whether its MAC is 0.
@@ -2279,7 +2497,8 @@ local cipher = (function()
       return { length = 0 }
     end
     local unsigned = nas:sub(length - 4, length - 1) == "\0\0\0\0"
-    return { length = length, ciphered = CIPHERED_HEADERS[header_type], unsigned = unsigned }
+    local ciphered = header_type == CIPHERED or header_type == CIPHERED_ANEW
+    return { length = length, type = header_type, ciphered = ciphered, unsigned = unsigned, five_gs = first == 0x7e }
   end
 
   -- Random octets almost never decode in full and without a problem.
@@ -2302,77 +2521,299 @@ local cipher = (function()
     return first % 16 == 2 and third and third >= 0xc1 and third <= 0xeb
   end
 
+  local function is_command(decoded)
+    return decoded and cipher.is_flawless(decoded) and decoded.message.direction == "dl"
+  end
+
+  -- Call it for each NAS message. `pdu.decoded` is there when `pdu.inner` looks like test control.
+  function cipher.observe(pdu)
+    local function note(sign)
+      signs.add(sign .. " " .. pdu.ue, pdu.position)
+    end
+    local header, inner, decoded = pdu.header, pdu.inner, pdu.decoded
+    local message_type, choice = mobility_message(inner)
+    if not header.ciphered then
+      if message_type == SECURITY_MODE_COMMAND and choice then
+        algorithms[pdu.position] = math.floor(choice / 16) % 8 == 0 and "null" or "real"
+        signs.add(algorithms[pdu.position], pdu.position)
+        note("command")
+      end
+      return
+    end
+    if header.type == CIPHERED_ANEW then
+      if message_type == SECURITY_MODE_COMPLETE then
+        note("all plain")
+      end
+    elseif header.five_gs and (message_type and inner:byte(1) == 0x7e or is_command(decoded) and #inner > 2) then
+      note("downlink plain")
+    end
+    if message_type or decoded and cipher.is_flawless(decoded) then
+      note("readable")
+    elseif not decoded and not may_be_session_message(inner) then
+      note("unreadable")
+    end
+  end
+
   -- With a real cipher, only a UE's own log has plain text under a ciphered header: in both directions
   -- when SECURITY MODE COMPLETE is readable, and else, as srsUE writes 5GS, at most in the downlink.
-  local function judge_log(context, header, inner, decoded)
-    local message_type = mobility_message(inner)
-    local is_command = decoded and cipher.is_flawless(decoded) and decoded.message.direction == "dl"
-    if context.awaits_complete then
-      context.awaits_complete, context.all_plain = false, message_type == 0x5e
-    elseif header.length == FIVE_GS_HEADER and (message_type and inner:byte(1) == 0x7e or is_command and #inner > 2) then
-      context.downlink_plain = true
+  local function judge_log(pdu, command)
+    local function since_command(sign)
+      return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
     end
-    return context.all_plain or context.downlink_plain and is_command
+    return since_command("all plain") or since_command("downlink plain") and is_command(pdu.decoded)
   end
 
   -- Without a SECURITY MODE COMMAND, trust grows with each readable message and ends with an unreadable one.
-  local function judge_by_record(context, header, inner, decoded)
-    local flawless = decoded and cipher.is_flawless(decoded)
-    local believed = header.unsigned or context.trust >= (flawless and BELIEVE_FLAWLESS or BELIEVE_ALL)
-    if flawless or mobility_message(inner) then
-      context.trust = context.trust + 1
-    elseif not decoded and not may_be_session_message(inner) then
-      context.trust = -math.huge
+  local function judge_by_record(pdu)
+    if pdu.header.unsigned or signs.before("unreadable " .. pdu.ue, pdu.position) then
+      return pdu.header.unsigned
     end
-    return believed
+    local only_real = signs.before("real", pdu.position) and not signs.before("null", pdu.position)
+    local trust, readable = only_real and 0 or BELIEVE_FLAWLESS, signs.before("readable " .. pdu.ue, pdu.position)
+    while readable and trust < BELIEVE_ALL do
+      trust, readable = trust + 1, signs.before("readable " .. pdu.ue, readable)
+    end
+    return trust >= (pdu.decoded and cipher.is_flawless(pdu.decoded) and BELIEVE_FLAWLESS or BELIEVE_ALL)
   end
 
-  -- Call it once for each NAS message, in capture order. `decoded` is there when `inner` looks like test control.
-  function cipher.is_plain(ue_key, is_log, header, inner, decoded)
-    if not header.ciphered then
-      local message_type, algorithms = mobility_message(inner)
-      if message_type == 0x5d and algorithms then -- SECURITY MODE COMMAND
-        local algorithm = math.floor(algorithms / 16) % 8 == 0 and "null" or "real"
-        contexts[ue_key], algorithms_seen[algorithm] = { algorithm = algorithm, awaits_complete = true }, true
-      end
+  function cipher.is_plain(pdu)
+    if not pdu.header.ciphered then
       return true
     end
-    local context = contexts[ue_key]
-    if not context then
-      local only_real = algorithms_seen.real and not algorithms_seen.null
-      context = { trust = only_real and 0 or BELIEVE_FLAWLESS }
-      contexts[ue_key] = context
+    local command = signs.before("command " .. pdu.ue, pdu.position)
+    if not command then
+      return judge_by_record(pdu)
     end
-    if context.algorithm == "real" then
-      return is_log and judge_log(context, header, inner, decoded)
-    end
-    return context.algorithm == "null" or judge_by_record(context, header, inner, decoded)
+    return algorithms[command] == "null" or not pdu.carrier and judge_log(pdu, command)
   end
+
+  cipher.reset()
 
   return cipher
 end)()
 
-local find = (function()
-  -- Finds the test-control messages in a frame, from the items that Wireshark's NAS and DTAP dissectors left.
-  -- Only the place of those items is used: what Wireshark makes of their content differs by release.
+local comments = (function()
+  -- Reads what `tcloop audit --annotate` wrote into a frame's comments (tcaudit/report/comments.py).
+  -- Anyone can edit a comment, so a line that does not fit its form in full is passed over.
 
-  local eps, five_gs, dtap = ue.extractor("nas-eps"), ue.extractor("nas-5gs"), ue.extractor("gsm_a.dtap")
-  local newest_frame = 0
+  local SEVERITIES = { error = true, warning = true, info = true }
+  local VERDICTS = { PASS = true, FAIL = true, INCONCLUSIVE = true }
+  local SYSTEMS = { EPS = "eps", ["5GS"] = "5gs", ["UMTS or GSM"] = "legacy" }
+  local PARTIES = {
+    ["UE at fault"] = "ue", ["about the UE"] = "ue", ["SS at fault"] = "ss", ["about the SS"] = "ss",
+    ["about the capture"] = "capture",
+  }
+  local EVIDENCE = { ["evidence seen"] = "seen", ["evidence absent"] = "absent" }
+  local DETAILS = { "Next", "Seen", "Expected" } -- from the line's end
 
-  local find = { eps = eps, five_gs = five_gs, dtap = dtap }
+  local comment = ue.extractor("frame.comment")
 
-  function find.reset()
-    newest_frame = 0
+  local function frame_number(digits)
+    local number = digits and #digits <= 10 and tonumber(digits)
+    return number and number >= 1 and number <= 4294967295 and number or nil
   end
 
-  local function add_pdus(pdus, field)
-    for _, item in ipairs({ field() }) do
+  local function read_message(said, kind, text)
+    local head, hex = text:match("^(.*) %((%x+)%)$")
+    if not hex or #hex % 2 == 1 then
+      return
+    end
+    local ue_name, system = head:match("; ([^;]+) over ([^;]+)$")
+    local octets = hex:gsub("..", function(pair)
+      return string.char(tonumber(pair, 16))
+    end)
+    table.insert(said.messages, {
+      hex = hex, octets = octets, ue = SYSTEMS[system] and ue_name, system = SYSTEMS[system],
+      deciphered = kind == "deciphered",
+    })
+  end
+
+  local function read_finding(said, severity, text)
+    local rule, facts, rest = text:match("^([%w%-]+) %((.-)%): (.*)$")
+    if not rule then
+      return
+    end
+    local finding = { severity = severity, rule = rule, facts = facts, details = {} }
+    for fact in (facts .. ", "):gmatch("(.-), ") do
+      finding.party, finding.evidence = finding.party or PARTIES[fact], finding.evidence or EVIDENCE[fact]
+    end
+    for _, label in ipairs(DETAILS) do
+      local start = rest:find(" " .. label .. ": ", 1, true)
+      if start then
+        table.insert(finding.details, 1, rest:sub(start + 1))
+        rest = rest:sub(1, start - 1)
+      end
+    end
+    finding.text = rest
+    table.insert(said.findings, finding)
+  end
+
+  local function read_reference(said, text)
+    local severity, rule, digits = text:match("^(%a+) ([%w%-]+) in frame (%d+)$")
+    if SEVERITIES[severity] and frame_number(digits) then
+      table.insert(said.references, { severity = severity, rule = rule, frame = frame_number(digits) })
+    end
+  end
+
+  local function read_sdu(said, direction, text)
+    local bearer, fate = text:match("^SDU[^(]* %((.-)%): (.*)$")
+    if not bearer then
+      return
+    end
+    local digits, seconds = text:match("^SDU, [%a ]+ frame (%d+) after (%-?%d+%.%d+) s %(")
+    local delay = seconds and tonumber(seconds)
+    table.insert(said.sdus, {
+      direction = direction, bearer = bearer, fate = fate, other_frame = frame_number(digits),
+      delay = delay and math.abs(delay) < 2 ^ 31 and delay or nil,
+      reason_frame = frame_number(fate:match(", see frame (%d+)$")),
+    })
+  end
+
+  local function read_line(said, line)
+    local word, mark, text = line:match("^tcloop: (%a+)([:.]?) (.*)$")
+    if mark == ":" and (word == "deciphered" or word == "message") then
+      read_message(said, word, text)
+    elseif mark == "." and VERDICTS[word] then
+      said.verdict = { outcome = word:lower(), text = text }
+    elseif SEVERITIES[word] then
+      read_finding(said, word, text)
+    elseif word == "see" then
+      read_reference(said, text)
+    elseif word == "downlink" or word == "uplink" then
+      read_sdu(said, word, text)
+    end
+  end
+
+  local comments = { field = comment }
+
+  function comments.read()
+    local said = { messages = {}, findings = {}, references = {}, sdus = {} }
+    for _, item in ipairs({ comment() }) do
+      for line in tostring(item.value):gmatch("[^\r\n]+") do
+        read_line(said, line)
+      end
+    end
+    return said
+  end
+
+  return comments
+end)()
+
+local outcome = (function()
+  -- Puts the audit's verdict, findings and SDU pairings into the packet tree. They have a protocol of their
+  -- own, so that the filter `nas_tc` still shows only test-control messages.
+
+  local protocol = Proto(PREFIX .. "_audit", "tcloop audit")
+
+  local fields = {
+    verdict = ProtoField.string(PREFIX .. ".audit.verdict", "Verdict"),
+    rule = ProtoField.string(PREFIX .. ".finding.rule", "Rule"),
+    severity = ProtoField.string(PREFIX .. ".finding.severity", "Severity"),
+    party = ProtoField.string(PREFIX .. ".finding.party", "Party"),
+    evidence = ProtoField.string(PREFIX .. ".finding.evidence", "Evidence"),
+    text = ProtoField.string(PREFIX .. ".finding.text", "Text"),
+    shown_in = ProtoField.framenum(PREFIX .. ".finding.in_frame", "Finding in frame"),
+    sdu = ProtoField.string(PREFIX .. ".sdu.text", "SDU"),
+    downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Returned in frame", base.NONE, frametype.RESPONSE),
+    uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "Return of frame", base.NONE, frametype.REQUEST),
+    delay = ProtoField.relative_time(PREFIX .. ".sdu.delay", "Delay"),
+    reason = ProtoField.framenum(PREFIX .. ".sdu.reason_in", "Reason in frame"),
+  }
+
+  local function new_expert(name, title, severity)
+    return ProtoExpert.new(PREFIX .. "." .. name, title, expert.group.SEQUENCE, expert.severity[severity])
+  end
+
+  local experts = {
+    error = new_expert("finding.error", "Error of the audit", "ERROR"),
+    warning = new_expert("finding.warning", "Warning of the audit", "WARN"),
+    info = new_expert("finding.info", "Remark of the audit", "NOTE"),
+    verdict = new_expert("audit.summary", "Verdict of the audit", "CHAT"),
+  }
+
+  protocol.fields, protocol.experts = show.sorted(fields), show.sorted(experts)
+
+  local function add_finding(root, finding)
+    local item = root:add(fields.rule, finding.rule)
+    item:set_text(finding.severity .. " " .. finding.rule .. " (" .. finding.facts .. ")")
+    item:add(fields.text, finding.text):set_text(finding.text)
+    for _, detail in ipairs(finding.details) do
+      item:add(detail)
+    end
+    for _, name in ipairs({ "severity", "party", "evidence" }) do
+      if finding[name] then
+        item:add(fields[name], finding[name])
+      end
+    end
+    item:add_proto_expert_info(experts[finding.severity], finding.rule .. ": " .. finding.text)
+    root:append_text(", " .. finding.severity .. " " .. finding.rule)
+  end
+
+  local function add_sdu(root, sdu)
+    local item = root:add(fields.sdu, sdu.fate)
+    item:set_text((sdu.direction == "uplink" and "Uplink" or "Downlink") .. " SDU (" .. sdu.bearer .. "): " .. sdu.fate)
+    if sdu.other_frame then
+      item:add(fields[sdu.direction], sdu.other_frame):set_generated()
+    end
+    if sdu.other_frame and sdu.delay then
+      item:add(fields.delay, show.duration(sdu.delay)):set_generated()
+    end
+    if sdu.reason_frame then
+      item:add(fields.reason, sdu.reason_frame):set_generated()
+    end
+  end
+
+  local outcome = {}
+
+  function outcome.show(tree, said)
+    if not (said.verdict or said.findings[1] or said.references[1] or said.sdus[1]) then
+      return
+    end
+    local root = tree:add(protocol)
+    if said.verdict then
+      local text = said.verdict.outcome:upper() .. ". " .. said.verdict.text
+      root:add(fields.verdict, said.verdict.outcome):add_proto_expert_info(experts.verdict, text)
+      root:append_text(", " .. said.verdict.outcome:upper())
+    end
+    for _, finding in ipairs(said.findings) do
+      add_finding(root, finding)
+    end
+    for _, reference in ipairs(said.references) do
+      local item = root:add(fields.shown_in, reference.frame)
+      item:append_text(" (" .. reference.severity .. " " .. reference.rule .. ")")
+      item:set_generated()
+    end
+    for _, sdu in ipairs(said.sdus) do
+      add_sdu(root, sdu)
+    end
+  end
+
+  return outcome
+end)()
+
+local find = (function()
+  -- Finds the test-control messages in a frame: from the items that Wireshark's NAS and DTAP dissectors left, and
+  -- in the audit's comments. Only the place of those items is used: what Wireshark makes of them differs by release.
+
+  local ANCHORS = { "nas-eps", "nas-5gs", "gsm_a.dtap" }
+  local SYSTEMS = { ["nas-eps"] = "eps", ["nas-5gs"] = "5gs", ["gsm_a.dtap"] = "legacy" }
+  local SHOWN_BARE = PREFIX .. ".bare"
+
+  local anchors = {}
+  for _, name in ipairs(ANCHORS) do
+    anchors[name] = ue.extractor(name)
+  end
+
+  local function add_pdus(pdus, anchor)
+    for ordinal, item in ipairs({ anchors[anchor]() }) do
       local source = item.source
       local length = source and math.min(item.len, source:len() - item.offset) or 0
       if length > 0 then
-        local cut = item.offset + length == source:len() and source:len() < source:reported_len()
-        local octets = source:raw(item.offset, length)
-        pdus[#pdus + 1] = { source = source, offset = item.offset, octets = octets, cut = cut, dtap = field == dtap }
+        pdus[#pdus + 1] = {
+          anchor = anchor, ordinal = ordinal, dtap = anchor == "gsm_a.dtap",
+          source = source, offset = item.offset, octets = source:raw(item.offset, length),
+          cut = item.offset + length == source:len() and source:len() < source:reported_len(),
+        }
       end
     end
   end
@@ -2386,9 +2827,9 @@ local find = (function()
 
   local function outermost_pdus()
     local all, outermost = {}, {}
-    add_pdus(all, eps)
-    add_pdus(all, five_gs)
-    add_pdus(all, dtap)
+    for _, anchor in ipairs(ANCHORS) do
+      add_pdus(all, anchor)
+    end
     for _, pdu in ipairs(all) do
       local nested = false
       for _, other in ipairs(all) do
@@ -2401,41 +2842,94 @@ local find = (function()
     return outermost
   end
 
-  local function first_sight(pinfo, place, pdu, header, inner, decoded)
-    link.forget(pinfo, place)
-    local ue_key, carrier = ue.identify(pinfo, pdu.offset)
-    if not cipher.is_plain(ue_key, not carrier, header, inner, decoded) or not decoded then
-      return
-    end
-    -- Ciphered PDCP that Wireshark takes for RRC yields random NAS, which has no security header.
-    if header.length > 0 or not (carrier and carrier.radio) or cipher.is_flawless(decoded) then
-      link.make(pinfo, place, ue_key, decoded)
+  -- A message that is both in the frame and in a comment is one message.
+  local function claim(commented, octets)
+    for index, comment in ipairs(commented) do
+      if comment.octets == octets then
+        return table.remove(commented, index)
+      end
     end
   end
 
+  local function is_believed(pdu)
+    if not cipher.is_plain(pdu) then
+      link.add_unreadable(pdu.ue, pdu.position)
+      return false
+    end
+    -- Ciphered PDCP that Wireshark takes for RRC yields random NAS, which has no security header.
+    local is_bare_on_air = pdu.header.length == 0 and pdu.carrier and pdu.carrier.radio
+    return pdu.decoded and (not is_bare_on_air or cipher.is_flawless(pdu.decoded))
+  end
+
+  -- The audit follows a UE through handovers, so its name for the UE counts where a comment has one.
+  local function entered(pinfo, place, range, decoded, comment)
+    local own = decoded.message and not decoded.skipped and link.add({
+      position = place.position, time = pinfo.abs_ts, message = decoded.message, protected = place.protected,
+      ue = comment.ue or place.ue, alias = comment.ue and place.ue, named_by_audit = comment.ue ~= nil,
+      deciphered = comment.deciphered,
+    })
+    return { range = range, decoded = decoded, own = own, deciphered = comment.deciphered }
+  end
+
+  local function from_pdu(pinfo, pdu, commented)
+    pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
+    pdu.inner, pdu.protected = pdu.octets:sub(pdu.header.length + 1), pdu.header.length > 0 and pdu.octets
+    if pdu.inner == "" then
+      return
+    end
+    local comment = claim(commented, pdu.inner)
+    local system = comment and comment.system or pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
+    pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
+    cipher.observe(pdu)
+    if comment or is_believed(pdu) then
+      local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
+      return entered(pinfo, pdu, range, pdu.decoded, comment or {})
+    end
+  end
+
+  local function from_comment(pinfo, comment, key_of, system)
+    local position = order.next(pinfo)
+    local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
+    local decoded = decode(comment.octets, false, comment.system or system)
+    return entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
+  end
+
+  local function with_links(pinfo, found)
+    for _, message in ipairs(found) do
+      message.links = message.own and link.describe(pinfo, message.own) or {}
+    end
+    return found
+  end
+
+  local find = {}
+
   -- Returns the messages, and whether the frame has other NAS besides.
-  function find.messages(pinfo)
-    -- The first pass of `tshark -2` has no items unless there is a filter, so a visited frame can be new.
-    local is_new = not pinfo.visited or pinfo.number > newest_frame
-    if is_new then
-      newest_frame = pinfo.number
-      ue.learn_sccp_connections(pinfo)
-    end
+  function find.messages(pinfo, commented)
     local pdus, found = outermost_pdus(), {}
-    for place, pdu in ipairs(pdus) do
-      local header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
-      local inner = pdu.octets:sub(header.length + 1)
-      local decoded = inner ~= "" and inner:byte(1) % 16 == 15 and decode(inner, pdu.cut)
-      if is_new and inner ~= "" then
-        first_sight(pinfo, place, pdu, header, inner, decoded)
-      end
-      local own_link = decoded and link.find(pinfo, place)
-      if own_link then
-        local range = pdu.source:range(pdu.offset + header.length, #inner)
-        found[#found + 1] = { range = range, decoded = decoded, link = own_link }
+    if #pdus + #commented == 0 then
+      return found
+    end
+    local carrier, key_of = ue.identify(pinfo, ANCHORS)
+    for _, pdu in ipairs(pdus) do
+      pdu.position, pdu.carrier = order.next(pinfo), carrier
+      pdu.ue = key_of(pdu.position, pdu.anchor, pdu.ordinal)
+      found[#found + 1] = pdu.ue and from_pdu(pinfo, pdu, commented) or nil
+    end
+    for _, comment in ipairs(commented) do
+      if not (pinfo.private[SHOWN_BARE] or ""):find(" " .. comment.hex:upper() .. " ", 1, true) then
+        found[#found + 1] = from_comment(pinfo, comment, key_of, pdus[1] and SYSTEMS[pdus[1].anchor])
       end
     end
-    return found, #found < #pdus
+    return with_links(pinfo, found), #found < #pdus
+  end
+
+  -- A message with nothing around it, from a user link type or an exported PDU.
+  function find.bare(pinfo, tvb)
+    local position, _, key_of = order.next(pinfo), ue.identify(pinfo)
+    local decoded = decode(tvb:raw(), tvb:len() < tvb:reported_len())
+    pinfo.private[SHOWN_BARE] = (pinfo.private[SHOWN_BARE] or " ") .. tvb:bytes():tohex() .. " "
+    local found = entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, {})
+    return with_links(pinfo, { found })[1]
   end
 
   return find
@@ -2443,35 +2937,34 @@ end)()
 
 local COLUMN_NAME = "NAS-TC"
 
-function show.protocol.init()
+-- An SCCP confirm follows a request, which carries NAS. So past a capture's start, only NAS in SCCP makes it
+-- worth looking for confirms in every frame.
+local FRAMES_AT_THE_START = 100
+local frames_to_search = FRAMES_AT_THE_START
+
+function protocol.init()
+  order.reset()
   link.reset()
   ue.reset()
   cipher.reset()
-  find.reset()
+  frames_to_search = FRAMES_AT_THE_START
 end
 
--- For bare messages, from a user DLT or an exported PDU.
-function show.protocol.dissector(tvb, pinfo, tree)
+function protocol.dissector(tvb, pinfo, tree)
   if tvb:len() == 0 then
     return 0
   end
-  local decoded, place = decode(tvb:raw(), tvb:len() < tvb:reported_len()), "bare " .. tvb:offset()
-  local own_link = pinfo.visited and link.find(pinfo, place)
-    or link.make(pinfo, place, ue.identify(pinfo, tvb:offset()), decoded)
-  show.message(tree, tvb:range(), decoded, own_link)
+  local found = find.bare(pinfo, tvb)
+  show.message(tree, found)
   pinfo.cols.protocol:set(COLUMN_NAME)
-  pinfo.cols.info:set(decoded.summary)
+  pinfo.cols.info:set(found.decoded.summary)
   return tvb:len()
 end
 
-local function show_frame(pinfo, tree)
-  local found, has_other_nas = find.messages(pinfo)
-  if #found == 0 then
-    return
-  end
+local function show_messages(pinfo, tree, found, has_other_nas)
   local summaries = {}
   for index, message in ipairs(found) do
-    show.message(tree, message.range, message.decoded, message.link)
+    show.message(tree, message)
     summaries[index] = message.decoded.summary
   end
   pinfo.cols.protocol:append("/" .. COLUMN_NAME)
@@ -2483,13 +2976,30 @@ local function show_frame(pinfo, tree)
   end
 end
 
--- Wireshark has no dissector table for discriminator 15, so this runs after every frame: keep it short.
+local function show_frame(pinfo, tree)
+  if ue.sccp_source() or ue.sccp_destination() then
+    frames_to_search = math.huge
+    ue.learn_sccp_connections(pinfo)
+  end
+  local said = comments.read()
+  local found, has_other_nas = find.messages(pinfo, said.messages)
+  if #found > 0 then
+    show_messages(pinfo, tree, found, has_other_nas)
+  end
+  outcome.show(tree, said)
+end
+
+-- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that
+-- it asks for costs. EPS NAS and DTAP share the field of their discriminator.
 local finder = Proto(PREFIX .. "_finder", "3GPP Test Control finder")
-local eps, five_gs, dtap, sccp = find.eps, find.five_gs, find.dtap, ue.sccp_source
+local eps_or_dtap, five_gs = ue.extractor("gsm_a.L3_protocol_discriminator"), ue.extractor("nas-5gs")
+local comment, sccp = comments.field, ue.sccp_source
 
 function finder.dissector(_, pinfo, tree)
-  if eps() or five_gs() or dtap() or sccp() then
+  if eps_or_dtap() or five_gs() or comment() or frames_to_search > 0 and sccp() then
     show_frame(pinfo, tree)
+  elseif frames_to_search > 0 then
+    frames_to_search = frames_to_search - 1
   end
 end
 

@@ -3,13 +3,14 @@
 
 local BELIEVE_FLAWLESS, BELIEVE_ALL = 1, 2
 local EPS_HEADER, FIVE_GS_HEADER = 6, 7
-local CIPHERED_HEADERS = { [2] = true, [4] = true }
+local CIPHERED, CIPHERED_ANEW = 2, 4
+local SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5d, 0x5e
 
-local contexts, algorithms_seen = {}, {}
+local signs, algorithms -- where each UE showed what; each SECURITY MODE COMMAND's choice, by position
 local cipher = {}
 
 function cipher.reset()
-  contexts, algorithms_seen = {}, {}
+  signs, algorithms = order.index(), {}
 end
 
 -- The security header of TS 24.301 9.1 or TS 24.501 9.1.1: its length, its type, and whether its MAC is 0.
@@ -25,7 +26,8 @@ function cipher.header(nas)
     return { length = 0 }
   end
   local unsigned = nas:sub(length - 4, length - 1) == "\0\0\0\0"
-  return { length = length, ciphered = CIPHERED_HEADERS[header_type], unsigned = unsigned }
+  local ciphered = header_type == CIPHERED or header_type == CIPHERED_ANEW
+  return { length = length, type = header_type, ciphered = ciphered, unsigned = unsigned, five_gs = first == 0x7e }
 end
 
 -- Random octets almost never decode in full and without a problem.
@@ -48,51 +50,72 @@ local function may_be_session_message(inner)
   return first % 16 == 2 and third and third >= 0xc1 and third <= 0xeb
 end
 
+local function is_command(decoded)
+  return decoded and cipher.is_flawless(decoded) and decoded.message.direction == "dl"
+end
+
+-- Call it for each NAS message. `pdu.decoded` is there when `pdu.inner` looks like test control.
+function cipher.observe(pdu)
+  local function note(sign)
+    signs.add(sign .. " " .. pdu.ue, pdu.position)
+  end
+  local header, inner, decoded = pdu.header, pdu.inner, pdu.decoded
+  local message_type, choice = mobility_message(inner)
+  if not header.ciphered then
+    if message_type == SECURITY_MODE_COMMAND and choice then
+      algorithms[pdu.position] = math.floor(choice / 16) % 8 == 0 and "null" or "real"
+      signs.add(algorithms[pdu.position], pdu.position)
+      note("command")
+    end
+    return
+  end
+  if header.type == CIPHERED_ANEW then
+    if message_type == SECURITY_MODE_COMPLETE then
+      note("all plain")
+    end
+  elseif header.five_gs and (message_type and inner:byte(1) == 0x7e or is_command(decoded) and #inner > 2) then
+    note("downlink plain")
+  end
+  if message_type or decoded and cipher.is_flawless(decoded) then
+    note("readable")
+  elseif not decoded and not may_be_session_message(inner) then
+    note("unreadable")
+  end
+end
+
 -- With a real cipher, only a UE's own log has plain text under a ciphered header: in both directions
 -- when SECURITY MODE COMPLETE is readable, and else, as srsUE writes 5GS, at most in the downlink.
-local function judge_log(context, header, inner, decoded)
-  local message_type = mobility_message(inner)
-  local is_command = decoded and cipher.is_flawless(decoded) and decoded.message.direction == "dl"
-  if context.awaits_complete then
-    context.awaits_complete, context.all_plain = false, message_type == 0x5e
-  elseif header.length == FIVE_GS_HEADER and (message_type and inner:byte(1) == 0x7e or is_command and #inner > 2) then
-    context.downlink_plain = true
+local function judge_log(pdu, command)
+  local function since_command(sign)
+    return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
   end
-  return context.all_plain or context.downlink_plain and is_command
+  return since_command("all plain") or since_command("downlink plain") and is_command(pdu.decoded)
 end
 
 -- Without a SECURITY MODE COMMAND, trust grows with each readable message and ends with an unreadable one.
-local function judge_by_record(context, header, inner, decoded)
-  local flawless = decoded and cipher.is_flawless(decoded)
-  local believed = header.unsigned or context.trust >= (flawless and BELIEVE_FLAWLESS or BELIEVE_ALL)
-  if flawless or mobility_message(inner) then
-    context.trust = context.trust + 1
-  elseif not decoded and not may_be_session_message(inner) then
-    context.trust = -math.huge
+local function judge_by_record(pdu)
+  if pdu.header.unsigned or signs.before("unreadable " .. pdu.ue, pdu.position) then
+    return pdu.header.unsigned
   end
-  return believed
+  local only_real = signs.before("real", pdu.position) and not signs.before("null", pdu.position)
+  local trust, readable = only_real and 0 or BELIEVE_FLAWLESS, signs.before("readable " .. pdu.ue, pdu.position)
+  while readable and trust < BELIEVE_ALL do
+    trust, readable = trust + 1, signs.before("readable " .. pdu.ue, readable)
+  end
+  return trust >= (pdu.decoded and cipher.is_flawless(pdu.decoded) and BELIEVE_FLAWLESS or BELIEVE_ALL)
 end
 
--- Call it once for each NAS message, in capture order. `decoded` is there when `inner` looks like test control.
-function cipher.is_plain(ue_key, is_log, header, inner, decoded)
-  if not header.ciphered then
-    local message_type, algorithms = mobility_message(inner)
-    if message_type == 0x5d and algorithms then -- SECURITY MODE COMMAND
-      local algorithm = math.floor(algorithms / 16) % 8 == 0 and "null" or "real"
-      contexts[ue_key], algorithms_seen[algorithm] = { algorithm = algorithm, awaits_complete = true }, true
-    end
+function cipher.is_plain(pdu)
+  if not pdu.header.ciphered then
     return true
   end
-  local context = contexts[ue_key]
-  if not context then
-    local only_real = algorithms_seen.real and not algorithms_seen.null
-    context = { trust = only_real and 0 or BELIEVE_FLAWLESS }
-    contexts[ue_key] = context
+  local command = signs.before("command " .. pdu.ue, pdu.position)
+  if not command then
+    return judge_by_record(pdu)
   end
-  if context.algorithm == "real" then
-    return is_log and judge_log(context, header, inner, decoded)
-  end
-  return context.algorithm == "null" or judge_by_record(context, header, inner, decoded)
+  return algorithms[command] == "null" or not pdu.carrier and judge_log(pdu, command)
 end
+
+cipher.reset()
 
 return cipher

@@ -1,23 +1,25 @@
--- Finds the test-control messages in a frame, from the items that Wireshark's NAS and DTAP dissectors left.
--- Only the place of those items is used: what Wireshark makes of their content differs by release.
+-- Finds the test-control messages in a frame: from the items that Wireshark's NAS and DTAP dissectors left, and
+-- in the audit's comments. Only the place of those items is used: what Wireshark makes of them differs by release.
 
-local eps, five_gs, dtap = ue.extractor("nas-eps"), ue.extractor("nas-5gs"), ue.extractor("gsm_a.dtap")
-local newest_frame = 0
+local ANCHORS = { "nas-eps", "nas-5gs", "gsm_a.dtap" }
+local SYSTEMS = { ["nas-eps"] = "eps", ["nas-5gs"] = "5gs", ["gsm_a.dtap"] = "legacy" }
+local SHOWN_BARE = PREFIX .. ".bare"
 
-local find = { eps = eps, five_gs = five_gs, dtap = dtap }
-
-function find.reset()
-  newest_frame = 0
+local anchors = {}
+for _, name in ipairs(ANCHORS) do
+  anchors[name] = ue.extractor(name)
 end
 
-local function add_pdus(pdus, field)
-  for _, item in ipairs({ field() }) do
+local function add_pdus(pdus, anchor)
+  for ordinal, item in ipairs({ anchors[anchor]() }) do
     local source = item.source
     local length = source and math.min(item.len, source:len() - item.offset) or 0
     if length > 0 then
-      local cut = item.offset + length == source:len() and source:len() < source:reported_len()
-      local octets = source:raw(item.offset, length)
-      pdus[#pdus + 1] = { source = source, offset = item.offset, octets = octets, cut = cut, dtap = field == dtap }
+      pdus[#pdus + 1] = {
+        anchor = anchor, ordinal = ordinal, dtap = anchor == "gsm_a.dtap",
+        source = source, offset = item.offset, octets = source:raw(item.offset, length),
+        cut = item.offset + length == source:len() and source:len() < source:reported_len(),
+      }
     end
   end
 end
@@ -31,9 +33,9 @@ end
 
 local function outermost_pdus()
   local all, outermost = {}, {}
-  add_pdus(all, eps)
-  add_pdus(all, five_gs)
-  add_pdus(all, dtap)
+  for _, anchor in ipairs(ANCHORS) do
+    add_pdus(all, anchor)
+  end
   for _, pdu in ipairs(all) do
     local nested = false
     for _, other in ipairs(all) do
@@ -46,41 +48,94 @@ local function outermost_pdus()
   return outermost
 end
 
-local function first_sight(pinfo, place, pdu, header, inner, decoded)
-  link.forget(pinfo, place)
-  local ue_key, carrier = ue.identify(pinfo, pdu.offset)
-  if not cipher.is_plain(ue_key, not carrier, header, inner, decoded) or not decoded then
-    return
-  end
-  -- Ciphered PDCP that Wireshark takes for RRC yields random NAS, which has no security header.
-  if header.length > 0 or not (carrier and carrier.radio) or cipher.is_flawless(decoded) then
-    link.make(pinfo, place, ue_key, decoded)
+-- A message that is both in the frame and in a comment is one message.
+local function claim(commented, octets)
+  for index, comment in ipairs(commented) do
+    if comment.octets == octets then
+      return table.remove(commented, index)
+    end
   end
 end
 
+local function is_believed(pdu)
+  if not cipher.is_plain(pdu) then
+    link.add_unreadable(pdu.ue, pdu.position)
+    return false
+  end
+  -- Ciphered PDCP that Wireshark takes for RRC yields random NAS, which has no security header.
+  local is_bare_on_air = pdu.header.length == 0 and pdu.carrier and pdu.carrier.radio
+  return pdu.decoded and (not is_bare_on_air or cipher.is_flawless(pdu.decoded))
+end
+
+-- The audit follows a UE through handovers, so its name for the UE counts where a comment has one.
+local function entered(pinfo, place, range, decoded, comment)
+  local own = decoded.message and not decoded.skipped and link.add({
+    position = place.position, time = pinfo.abs_ts, message = decoded.message, protected = place.protected,
+    ue = comment.ue or place.ue, alias = comment.ue and place.ue, named_by_audit = comment.ue ~= nil,
+    deciphered = comment.deciphered,
+  })
+  return { range = range, decoded = decoded, own = own, deciphered = comment.deciphered }
+end
+
+local function from_pdu(pinfo, pdu, commented)
+  pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
+  pdu.inner, pdu.protected = pdu.octets:sub(pdu.header.length + 1), pdu.header.length > 0 and pdu.octets
+  if pdu.inner == "" then
+    return
+  end
+  local comment = claim(commented, pdu.inner)
+  local system = comment and comment.system or pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
+  pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
+  cipher.observe(pdu)
+  if comment or is_believed(pdu) then
+    local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
+    return entered(pinfo, pdu, range, pdu.decoded, comment or {})
+  end
+end
+
+local function from_comment(pinfo, comment, key_of, system)
+  local position = order.next(pinfo)
+  local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
+  local decoded = decode(comment.octets, false, comment.system or system)
+  return entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
+end
+
+local function with_links(pinfo, found)
+  for _, message in ipairs(found) do
+    message.links = message.own and link.describe(pinfo, message.own) or {}
+  end
+  return found
+end
+
+local find = {}
+
 -- Returns the messages, and whether the frame has other NAS besides.
-function find.messages(pinfo)
-  -- The first pass of `tshark -2` has no items unless there is a filter, so a visited frame can be new.
-  local is_new = not pinfo.visited or pinfo.number > newest_frame
-  if is_new then
-    newest_frame = pinfo.number
-    ue.learn_sccp_connections(pinfo)
-  end
+function find.messages(pinfo, commented)
   local pdus, found = outermost_pdus(), {}
-  for place, pdu in ipairs(pdus) do
-    local header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
-    local inner = pdu.octets:sub(header.length + 1)
-    local decoded = inner ~= "" and inner:byte(1) % 16 == 15 and decode(inner, pdu.cut)
-    if is_new and inner ~= "" then
-      first_sight(pinfo, place, pdu, header, inner, decoded)
-    end
-    local own_link = decoded and link.find(pinfo, place)
-    if own_link then
-      local range = pdu.source:range(pdu.offset + header.length, #inner)
-      found[#found + 1] = { range = range, decoded = decoded, link = own_link }
+  if #pdus + #commented == 0 then
+    return found
+  end
+  local carrier, key_of = ue.identify(pinfo, ANCHORS)
+  for _, pdu in ipairs(pdus) do
+    pdu.position, pdu.carrier = order.next(pinfo), carrier
+    pdu.ue = key_of(pdu.position, pdu.anchor, pdu.ordinal)
+    found[#found + 1] = pdu.ue and from_pdu(pinfo, pdu, commented) or nil
+  end
+  for _, comment in ipairs(commented) do
+    if not (pinfo.private[SHOWN_BARE] or ""):find(" " .. comment.hex:upper() .. " ", 1, true) then
+      found[#found + 1] = from_comment(pinfo, comment, key_of, pdus[1] and SYSTEMS[pdus[1].anchor])
     end
   end
-  return found, #found < #pdus
+  return with_links(pinfo, found), #found < #pdus
+end
+
+-- A message with nothing around it, from a user link type or an exported PDU.
+function find.bare(pinfo, tvb)
+  local position, _, key_of = order.next(pinfo), ue.identify(pinfo)
+  local decoded = decode(tvb:raw(), tvb:len() < tvb:reported_len())
+  pinfo.private[SHOWN_BARE] = (pinfo.private[SHOWN_BARE] or " ") .. tvb:bytes():tohex() .. " "
+  local found = entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, {})
+  return with_links(pinfo, { found })[1]
 end
 
 return find

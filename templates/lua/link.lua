@@ -1,42 +1,90 @@
--- Pairs requests with replies, for each UE. A message is paired once, when it is first seen, and keeps
--- that link, so that a second pass or a click on any frame shows the same.
+-- Pairs requests with replies, for each UE. Links are worked out when they are shown, from all that has been met.
 
-local links, waiting = {}, {}
+local STRAY_REPLIES_TRIED = 8
+
+local sent, requests, replies, unreadable -- by position; by reply type and UE; the same; by UE
 local link = {}
 
 function link.reset()
-  links, waiting = {}, {}
+  sent, requests, replies, unreadable = {}, order.index(), order.index(), order.index()
 end
 
--- `place` tells apart the messages of one frame.
-function link.find(pinfo, place)
-  return links[pinfo.number .. " " .. place]
-end
-
--- Under a read filter, the number of a dropped frame is given to the next one.
-function link.forget(pinfo, place)
-  links[pinfo.number .. " " .. place] = nil
-end
-
-function link.make(pinfo, place, ue_key, decoded)
-  local own = { frame = pinfo.number, time = pinfo.abs_ts }
-  links[pinfo.number .. " " .. place] = own
-  local message = decoded.message
-  if not message or decoded.skipped then
-    return own
-  end
-  local slot = message.type .. " " .. ue_key
-  local request = waiting[slot]
-  if request then
-    own.request, request.reply = request, request.reply or own
-    if not request.repeats then
-      waiting[slot] = nil
+local function first_reply(request, ue_key)
+  local first
+  for _, reply_type in ipairs(request.message.replies) do
+    local key = reply_type .. " " .. ue_key
+    local reply = replies.after(key, request.position)
+    if reply and reply < math.min(requests.after(key, request.position) or math.huge, first or math.huge) then
+      first = reply
     end
-  elseif message.reply then
-    own.repeats = message.reply_repeats
-    waiting[message.reply .. " " .. ue_key] = own
+  end
+  return sent[first]
+end
+
+local function request_of(reply)
+  local request = sent[requests.before(reply.message.type .. " " .. reply.ue, reply.position)]
+  if request and (request.message.reply_repeats or first_reply(request, reply.ue) == reply) then
+    return request
+  end
+end
+
+-- `own` has the position, time, message and UE. With an `alias`, messages of that UE find it too.
+function link.add(own)
+  if sent[own.position] then
+    return sent[own.position]
+  end
+  sent[own.position] = own
+  replies.add(own.message.type, own.position)
+  for _, ue_key in ipairs({ own.ue, own.alias }) do
+    replies.add(own.message.type .. " " .. ue_key, own.position)
+  end
+  own.asks = #own.message.replies > 0 and not request_of(own)
+  for _, reply_type in ipairs(own.asks and own.message.replies or {}) do
+    for _, ue_key in ipairs({ own.ue, own.alias }) do
+      requests.add(reply_type .. " " .. ue_key, own.position)
+    end
   end
   return own
 end
+
+function link.add_unreadable(ue_key, position)
+  unreadable.add(ue_key, position)
+end
+
+-- After a handover the UE has other identities, so a reply that nobody asked for may be this one's.
+local function has_stray_reply(request, reply_type)
+  local position = request.position
+  for _ = 1, STRAY_REPLIES_TRIED do
+    position = replies.after(reply_type, position)
+    if not position or not request_of(sent[position]) then
+      return position ~= nil
+    end
+  end
+end
+
+local function may_be_answered(request)
+  local hidden = not request.deciphered and unreadable.after(request.alias or request.ue, request.position)
+  for _, reply_type in ipairs(request.message.replies) do
+    local following = sent[requests.after(reply_type .. " " .. request.ue, request.position)]
+    local is_copied = following and request.protected and following.protected == request.protected
+    if is_copied or hidden and not (following and following.position < hidden) then
+      return true
+    elseif not request.named_by_audit and has_stray_reply(request, reply_type) then
+      return true
+    end
+  end
+end
+
+function link.describe(pinfo, own)
+  local request, reply = request_of(own), own.asks and first_reply(own, own.ue)
+  return {
+    request_frame = request and order.frame_of(request.position),
+    delay = request and own.time - request.time,
+    reply_frame = reply and order.frame_of(reply.position),
+    unanswered = own.asks and not reply and order.knows_all(pinfo) and not may_be_answered(own),
+  }
+end
+
+link.reset()
 
 return link

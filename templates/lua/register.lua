@@ -1,34 +1,33 @@
 local COLUMN_NAME = "NAS-TC"
 
-function show.protocol.init()
+-- An SCCP confirm follows a request, which carries NAS. So past a capture's start, only NAS in SCCP makes it
+-- worth looking for confirms in every frame.
+local FRAMES_AT_THE_START = 100
+local frames_to_search = FRAMES_AT_THE_START
+
+function protocol.init()
+  order.reset()
   link.reset()
   ue.reset()
   cipher.reset()
-  find.reset()
+  frames_to_search = FRAMES_AT_THE_START
 end
 
--- For bare messages, from a user DLT or an exported PDU.
-function show.protocol.dissector(tvb, pinfo, tree)
+function protocol.dissector(tvb, pinfo, tree)
   if tvb:len() == 0 then
     return 0
   end
-  local decoded, place = decode(tvb:raw(), tvb:len() < tvb:reported_len()), "bare " .. tvb:offset()
-  local own_link = pinfo.visited and link.find(pinfo, place)
-    or link.make(pinfo, place, ue.identify(pinfo, tvb:offset()), decoded)
-  show.message(tree, tvb:range(), decoded, own_link)
+  local found = find.bare(pinfo, tvb)
+  show.message(tree, found)
   pinfo.cols.protocol:set(COLUMN_NAME)
-  pinfo.cols.info:set(decoded.summary)
+  pinfo.cols.info:set(found.decoded.summary)
   return tvb:len()
 end
 
-local function show_frame(pinfo, tree)
-  local found, has_other_nas = find.messages(pinfo)
-  if #found == 0 then
-    return
-  end
+local function show_messages(pinfo, tree, found, has_other_nas)
   local summaries = {}
   for index, message in ipairs(found) do
-    show.message(tree, message.range, message.decoded, message.link)
+    show.message(tree, message)
     summaries[index] = message.decoded.summary
   end
   pinfo.cols.protocol:append("/" .. COLUMN_NAME)
@@ -40,13 +39,30 @@ local function show_frame(pinfo, tree)
   end
 end
 
--- Wireshark has no dissector table for discriminator 15, so this runs after every frame: keep it short.
+local function show_frame(pinfo, tree)
+  if ue.sccp_source() or ue.sccp_destination() then
+    frames_to_search = math.huge
+    ue.learn_sccp_connections(pinfo)
+  end
+  local said = comments.read()
+  local found, has_other_nas = find.messages(pinfo, said.messages)
+  if #found > 0 then
+    show_messages(pinfo, tree, found, has_other_nas)
+  end
+  outcome.show(tree, said)
+end
+
+-- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that
+-- it asks for costs. EPS NAS and DTAP share the field of their discriminator.
 local finder = Proto(PREFIX .. "_finder", "3GPP Test Control finder")
-local eps, five_gs, dtap, sccp = find.eps, find.five_gs, find.dtap, ue.sccp_source
+local eps_or_dtap, five_gs = ue.extractor("gsm_a.L3_protocol_discriminator"), ue.extractor("nas-5gs")
+local comment, sccp = comments.field, ue.sccp_source
 
 function finder.dissector(_, pinfo, tree)
-  if eps() or five_gs() or dtap() or sccp() then
+  if eps_or_dtap() or five_gs() or comment() or frames_to_search > 0 and sccp() then
     show_frame(pinfo, tree)
+  elseif frames_to_search > 0 then
+    frames_to_search = frames_to_search - 1
   end
 end
 

@@ -1,10 +1,36 @@
 -- Registers the protocol with its fields, and puts a decoded message into the packet tree.
 
-local protocol = Proto(PREFIX, "3GPP Test Control")
+local DECIPHERED = ".deciphered" -- a key that no schema's field can have
+
 local fields, experts = {}, {}
+local show = {}
+
+-- The values of a table, in the order of their keys.
+function show.sorted(by_name)
+  local names, list = {}, {}
+  for name in pairs(by_name) do
+    names[#names + 1] = name
+  end
+  table.sort(names)
+  for index, name in ipairs(names) do
+    list[index] = by_name[name]
+  end
+  return list
+end
+
+function show.duration(seconds)
+  local sign = seconds < 0 and -1 or 1
+  local microseconds = math.floor(sign * seconds * 1e6 + 0.5) -- a Lua number holds a date no finer
+  return NSTime.new(sign * math.floor(microseconds / 1e6), sign * math.floor(microseconds % 1e6) * 1000)
+end
+
+-- A user's schema keeps a name that it had first.
+local function free_name(name)
+  return PREFIX .. (FILTERS[name] and ".audit." or ".") .. name
+end
 
 local function register_fields()
-  local type_names, names, list = {}, {}, {}
+  local type_names = {}
   for octet, message in pairs(MESSAGES) do
     type_names[octet] = message.name
   end
@@ -13,22 +39,20 @@ local function register_fields()
     response_in = { base.NONE, frametype.RESPONSE },
     response_to = { base.NONE, frametype.REQUEST },
   }
-  for name in pairs(FILTERS) do
-    names[#names + 1] = name
+  for name, filter in pairs(FILTERS) do
+    local new, full_name, extra = ProtoField[filter.type], PREFIX .. "." .. name, arguments[name]
+    fields[name] = extra and new(full_name, filter.label, extra[1], extra[2]) or new(full_name, filter.label)
   end
-  table.sort(names)
-  for index, name in ipairs(names) do
-    local new, filter, label = ProtoField[FILTERS[name].type], PREFIX .. "." .. name, FILTERS[name].label
-    local extra = arguments[name]
-    fields[name] = extra and new(filter, label, extra[1], extra[2]) or new(filter, label)
-    list[index] = fields[name]
-  end
-  protocol.fields = list
+  fields[DECIPHERED] = ProtoField.bool(free_name("deciphered"), "Deciphered by tcloop")
+  protocol.fields = show.sorted(fields)
 end
+
+local no_response =
+  ProtoExpert.new(free_name("no_response"), "No response in this capture", expert.group.SEQUENCE, expert.severity.WARN)
 
 -- Each kind of problem is a warning under its filter name; a certain fault is an error under the same name.
 local function register_experts()
-  local list = {}
+  local list = { no_response }
   for _, kind in ipairs(EXPERTS) do
     local filter, group = PREFIX .. "." .. kind.name, expert.group[kind.group]
     local warning = ProtoExpert.new(filter, kind.title, group, expert.severity.WARN)
@@ -75,25 +99,22 @@ local function add_problems(tree, range, problems)
   end
 end
 
-local function add_link(tree, own)
-  if own.reply then
-    tree:add(fields.response_in, own.reply.frame):set_generated()
+local function add_links(tree, name, links)
+  if links.reply_frame then
+    tree:add(fields.response_in, links.reply_frame):set_generated()
+  elseif links.unanswered then
+    tree:add_proto_expert_info(no_response, "No response to " .. name .. " in this capture")
   end
-  if own.request then
-    local delay = own.time - own.request.time
-    local sign = delay < 0 and -1 or 1
-    local microseconds = math.floor(sign * delay * 1e6 + 0.5) -- a Lua number holds a date no finer
-    local time = NSTime.new(sign * math.floor(microseconds / 1e6), sign * math.floor(microseconds % 1e6) * 1000)
-    tree:add(fields.response_to, own.request.frame):set_generated()
-    tree:add(fields.response_time, time):set_generated()
+  if links.request_frame then
+    tree:add(fields.response_to, links.request_frame):set_generated()
+    tree:add(fields.response_time, show.duration(links.delay)):set_generated()
   end
 end
 
-local show = { protocol = protocol }
-
-function show.message(tree, range, decoded, own_link)
+function show.message(tree, found)
+  local range, decoded = found.range, found.decoded
   local root, message = tree:add(protocol, range), decoded.message
-  root:append_text(", " .. decoded.summary)
+  root:append_text(", " .. decoded.summary .. (found.deciphered and " (deciphered by tcloop)" or ""))
   add_items(root, range, decoded.items)
   add_problems(root, range, decoded.problems)
   root:add(fields.msg_name, range, decoded.name):set_hidden()
@@ -103,7 +124,10 @@ function show.message(tree, range, decoded, own_link)
     root:add(fields.direction, message.direction):set_generated()
     root:add(fields.spec, message.certain and source or source .. " (unverified)"):set_generated()
   end
-  add_link(root, own_link)
+  if found.deciphered then
+    root:add(fields[DECIPHERED], range, true):set_generated()
+  end
+  add_links(root, decoded.name, found.links)
 end
 
 return show

@@ -22,31 +22,27 @@ local function extractor(name)
   return known and field or never_there
 end
 
-for _, carrier in ipairs(CARRIERS) do
-  carrier.fields = {}
-  for index, name in ipairs(carrier) do
-    carrier.fields[index] = extractor(name)
+local SCCP = { "sccp.dlr" }
+local ICMP = { "icmp.type", "icmpv6.type" }
+local ICMP_ERRORS = {
+  ["icmp.type"] = { [3] = true, [4] = true, [5] = true, [11] = true, [12] = true },
+  ["icmpv6.type"] = { true, true, true, true },
+}
+
+local fields = {}
+for _, names in ipairs({ SCCP, ICMP, (table.unpack or unpack)(CARRIERS) }) do
+  for _, name in ipairs(names) do
+    fields[name] = extractor(name)
   end
 end
 
-local sccp_source, sccp_destination = extractor("sccp.slr"), extractor("sccp.dlr")
-local sccp_connections = {}
+local sccp_source, sccp_destination = extractor("sccp.slr"), fields[SCCP[1]]
+local sccp_ends
 
--- With several PDUs in a frame, a message belongs to the last identity before it.
-local function value_before(field, offset)
-  local chosen
-  for _, found in ipairs({ field() }) do
-    if not chosen or found.offset < offset then
-      chosen = found
-    end
-  end
-  return chosen and tostring(chosen.value)
-end
-
-local ue = { extractor = extractor, sccp_source = sccp_source }
+local ue = { extractor = extractor, sccp_source = sccp_source, sccp_destination = sccp_destination }
 
 function ue.reset()
-  sccp_connections = {}
+  sccp_ends = order.index()
 end
 
 -- SCCP data names only the receiver's reference. The connection confirm ties the two ends together.
@@ -55,29 +51,89 @@ function ue.learn_sccp_connections(pinfo)
   for _, destination in ipairs({ sccp_destination() }) do
     for _, source in ipairs(sources) do
       if source.offset == destination.offset + destination.len then
-        local connection = "sccp " .. pinfo.number .. " " .. source.offset
-        sccp_connections[tostring(pinfo.src) .. " " .. tostring(source.value)] = connection
-        sccp_connections[tostring(pinfo.dst) .. " " .. tostring(destination.value)] = connection
+        local position = order.next(pinfo)
+        sccp_ends.add(tostring(pinfo.src) .. " " .. tostring(source.value), position)
+        sccp_ends.add(tostring(pinfo.dst) .. " " .. tostring(destination.value), position)
       end
     end
   end
 end
 
--- Returns a key that is the same in both directions, and the carrier; a log of one UE has none.
-function ue.identify(pinfo, offset)
-  local source, destination = tostring(pinfo.src), tostring(pinfo.dst)
-  local key = source < destination and source .. " " .. destination or destination .. " " .. source
+local function carrier_of_frame()
   for _, carrier in ipairs(CARRIERS) do
-    if carrier.fields[1]() then
-      key = key .. " " .. carrier[1]
-      for _, field in ipairs(carrier.fields) do
-        key = key .. " " .. (value_before(field, offset) or "")
-      end
-      return key, carrier
+    if fields[carrier[1]]() then
+      return carrier
     end
   end
-  local reference = value_before(sccp_destination, offset)
-  return reference and sccp_connections[destination .. " " .. reference] or key
 end
+
+-- The last value of each of these fields, and whether one of them has others besides.
+local function last_values(names)
+  local values, mixed = {}, false
+  for _, name in ipairs(names) do
+    for _, found in ipairs({ fields[name]() }) do
+      local value = tostring(found.value)
+      values[name], mixed = value, mixed or (values[name] or value) ~= value
+    end
+  end
+  return values, mixed
+end
+
+-- For each item of the `anchors`, the identities that come last before it, or false inside an ICMP error.
+-- Only the tree has that order: NAS in RRC is a copy, whose offset says nothing of its place in the frame.
+local function values_in_tree_order(names, anchors)
+  local wanted, values, quoted, by_anchor = {}, {}, false, {}
+  for _, name in ipairs(names) do
+    wanted[name] = true
+  end
+  for _, name in ipairs(anchors) do
+    by_anchor[name] = {}
+  end
+  for _, item in ipairs({ all_field_infos() }) do
+    local name = item.name
+    if wanted[name] then
+      local earlier = values
+      values = {}
+      for _, other in ipairs(names) do
+        values[other] = other == name and tostring(item.value) or earlier[other]
+      end
+    elseif by_anchor[name] then
+      table.insert(by_anchor[name], not quoted and values)
+    elseif ICMP_ERRORS[name] and not next(values) then -- after an identity, it is the UE's own data
+      quoted = quoted or ICMP_ERRORS[name][item.value]
+    end
+  end
+  return by_anchor
+end
+
+-- Returns the frame's carrier, which a log of one UE does not have, and a function that gives a key for the
+-- UE: the same in both directions, and nothing for a message that ICMP quotes. That function takes the
+-- message's position, and for an item of `anchors` its name and which of that name it is.
+function ue.identify(pinfo, anchors)
+  local source, destination = tostring(pinfo.src), tostring(pinfo.dst)
+  local ends = source < destination and source .. " " .. destination or destination .. " " .. source
+  local carrier = carrier_of_frame()
+  local last, mixed = last_values(carrier or SCCP)
+  local needs_order = anchors and (mixed or next((last_values(ICMP))))
+  local by_anchor = needs_order and values_in_tree_order(carrier or SCCP, anchors) or {}
+  return carrier, function(position, anchor, ordinal)
+    local values = by_anchor[anchor] and by_anchor[anchor][ordinal]
+    if values == false then
+      return nil
+    end
+    values = values or last
+    if not carrier then
+      local confirm = values[SCCP[1]] and sccp_ends.before(destination .. " " .. values[SCCP[1]], position)
+      return confirm and string.format("sccp %.0f", confirm) or ends
+    end
+    local key = ends .. " " .. carrier[1]
+    for _, name in ipairs(carrier) do
+      key = key .. " " .. (values[name] or "")
+    end
+    return key
+  end
+end
+
+ue.reset()
 
 return ue

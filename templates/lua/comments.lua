@@ -1,0 +1,104 @@
+-- Reads what `tcloop audit --annotate` wrote into a frame's comments (tcaudit/report/comments.py).
+-- Anyone can edit a comment, so a line that does not fit its form in full is passed over.
+
+local SEVERITIES = { error = true, warning = true, info = true }
+local VERDICTS = { PASS = true, FAIL = true, INCONCLUSIVE = true }
+local SYSTEMS = { EPS = "eps", ["5GS"] = "5gs", ["UMTS or GSM"] = "legacy" }
+local PARTIES = {
+  ["UE at fault"] = "ue", ["about the UE"] = "ue", ["SS at fault"] = "ss", ["about the SS"] = "ss",
+  ["about the capture"] = "capture",
+}
+local EVIDENCE = { ["evidence seen"] = "seen", ["evidence absent"] = "absent" }
+local DETAILS = { "Next", "Seen", "Expected" } -- from the line's end
+
+local comment = ue.extractor("frame.comment")
+
+local function frame_number(digits)
+  local number = digits and #digits <= 10 and tonumber(digits)
+  return number and number >= 1 and number <= 4294967295 and number or nil
+end
+
+local function read_message(said, kind, text)
+  local head, hex = text:match("^(.*) %((%x+)%)$")
+  if not hex or #hex % 2 == 1 then
+    return
+  end
+  local ue_name, system = head:match("; ([^;]+) over ([^;]+)$")
+  local octets = hex:gsub("..", function(pair)
+    return string.char(tonumber(pair, 16))
+  end)
+  table.insert(said.messages, {
+    hex = hex, octets = octets, ue = SYSTEMS[system] and ue_name, system = SYSTEMS[system],
+    deciphered = kind == "deciphered",
+  })
+end
+
+local function read_finding(said, severity, text)
+  local rule, facts, rest = text:match("^([%w%-]+) %((.-)%): (.*)$")
+  if not rule then
+    return
+  end
+  local finding = { severity = severity, rule = rule, facts = facts, details = {} }
+  for fact in (facts .. ", "):gmatch("(.-), ") do
+    finding.party, finding.evidence = finding.party or PARTIES[fact], finding.evidence or EVIDENCE[fact]
+  end
+  for _, label in ipairs(DETAILS) do
+    local start = rest:find(" " .. label .. ": ", 1, true)
+    if start then
+      table.insert(finding.details, 1, rest:sub(start + 1))
+      rest = rest:sub(1, start - 1)
+    end
+  end
+  finding.text = rest
+  table.insert(said.findings, finding)
+end
+
+local function read_reference(said, text)
+  local severity, rule, digits = text:match("^(%a+) ([%w%-]+) in frame (%d+)$")
+  if SEVERITIES[severity] and frame_number(digits) then
+    table.insert(said.references, { severity = severity, rule = rule, frame = frame_number(digits) })
+  end
+end
+
+local function read_sdu(said, direction, text)
+  local bearer, fate = text:match("^SDU[^(]* %((.-)%): (.*)$")
+  if not bearer then
+    return
+  end
+  local digits, seconds = text:match("^SDU, [%a ]+ frame (%d+) after (%-?%d+%.%d+) s %(")
+  local delay = seconds and tonumber(seconds)
+  table.insert(said.sdus, {
+    direction = direction, bearer = bearer, fate = fate, other_frame = frame_number(digits),
+    delay = delay and math.abs(delay) < 2 ^ 31 and delay or nil,
+    reason_frame = frame_number(fate:match(", see frame (%d+)$")),
+  })
+end
+
+local function read_line(said, line)
+  local word, mark, text = line:match("^tcloop: (%a+)([:.]?) (.*)$")
+  if mark == ":" and (word == "deciphered" or word == "message") then
+    read_message(said, word, text)
+  elseif mark == "." and VERDICTS[word] then
+    said.verdict = { outcome = word:lower(), text = text }
+  elseif SEVERITIES[word] then
+    read_finding(said, word, text)
+  elseif word == "see" then
+    read_reference(said, text)
+  elseif word == "downlink" or word == "uplink" then
+    read_sdu(said, word, text)
+  end
+end
+
+local comments = { field = comment }
+
+function comments.read()
+  local said = { messages = {}, findings = {}, references = {}, sdus = {} }
+  for _, item in ipairs({ comment() }) do
+    for line in tostring(item.value):gmatch("[^\r\n]+") do
+      read_line(said, line)
+    end
+  end
+  return said
+end
+
+return comments

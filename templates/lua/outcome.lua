@@ -1,0 +1,89 @@
+-- Puts the audit's verdict, findings and SDU pairings into the packet tree. They have a protocol of their
+-- own, so that the filter `nas_tc` still shows only test-control messages.
+
+local protocol = Proto(PREFIX .. "_audit", "tcloop audit")
+
+local fields = {
+  verdict = ProtoField.string(PREFIX .. ".audit.verdict", "Verdict"),
+  rule = ProtoField.string(PREFIX .. ".finding.rule", "Rule"),
+  severity = ProtoField.string(PREFIX .. ".finding.severity", "Severity"),
+  party = ProtoField.string(PREFIX .. ".finding.party", "Party"),
+  evidence = ProtoField.string(PREFIX .. ".finding.evidence", "Evidence"),
+  text = ProtoField.string(PREFIX .. ".finding.text", "Text"),
+  shown_in = ProtoField.framenum(PREFIX .. ".finding.in_frame", "Finding in frame"),
+  sdu = ProtoField.string(PREFIX .. ".sdu.text", "SDU"),
+  downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Returned in frame", base.NONE, frametype.RESPONSE),
+  uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "Return of frame", base.NONE, frametype.REQUEST),
+  delay = ProtoField.relative_time(PREFIX .. ".sdu.delay", "Delay"),
+  reason = ProtoField.framenum(PREFIX .. ".sdu.reason_in", "Reason in frame"),
+}
+
+local function new_expert(name, title, severity)
+  return ProtoExpert.new(PREFIX .. "." .. name, title, expert.group.SEQUENCE, expert.severity[severity])
+end
+
+local experts = {
+  error = new_expert("finding.error", "Error of the audit", "ERROR"),
+  warning = new_expert("finding.warning", "Warning of the audit", "WARN"),
+  info = new_expert("finding.info", "Remark of the audit", "NOTE"),
+  verdict = new_expert("audit.summary", "Verdict of the audit", "CHAT"),
+}
+
+protocol.fields, protocol.experts = show.sorted(fields), show.sorted(experts)
+
+local function add_finding(root, finding)
+  local item = root:add(fields.rule, finding.rule)
+  item:set_text(finding.severity .. " " .. finding.rule .. " (" .. finding.facts .. ")")
+  item:add(fields.text, finding.text):set_text(finding.text)
+  for _, detail in ipairs(finding.details) do
+    item:add(detail)
+  end
+  for _, name in ipairs({ "severity", "party", "evidence" }) do
+    if finding[name] then
+      item:add(fields[name], finding[name])
+    end
+  end
+  item:add_proto_expert_info(experts[finding.severity], finding.rule .. ": " .. finding.text)
+  root:append_text(", " .. finding.severity .. " " .. finding.rule)
+end
+
+local function add_sdu(root, sdu)
+  local item = root:add(fields.sdu, sdu.fate)
+  item:set_text((sdu.direction == "uplink" and "Uplink" or "Downlink") .. " SDU (" .. sdu.bearer .. "): " .. sdu.fate)
+  if sdu.other_frame then
+    item:add(fields[sdu.direction], sdu.other_frame):set_generated()
+  end
+  if sdu.other_frame and sdu.delay then
+    item:add(fields.delay, show.duration(sdu.delay)):set_generated()
+  end
+  if sdu.reason_frame then
+    item:add(fields.reason, sdu.reason_frame):set_generated()
+  end
+end
+
+local outcome = {}
+
+function outcome.show(tree, said)
+  if not (said.verdict or said.findings[1] or said.references[1] or said.sdus[1]) then
+    return
+  end
+  local root = tree:add(protocol)
+  if said.verdict then
+    local text = said.verdict.outcome:upper() .. ". " .. said.verdict.text
+    root:add(fields.verdict, said.verdict.outcome):add_proto_expert_info(experts.verdict, text)
+    root:append_text(", " .. said.verdict.outcome:upper())
+  end
+  for _, finding in ipairs(said.findings) do
+    add_finding(root, finding)
+  end
+  for _, reference in ipairs(said.references) do
+    local item = root:add(fields.shown_in, reference.frame)
+    item:append_text(" (" .. reference.severity .. " " .. reference.rule .. ")")
+    item:set_generated()
+  end
+  for _, sdu in ipairs(said.sdus) do
+    add_sdu(root, sdu)
+  end
+end
+
+return outcome
