@@ -7,20 +7,22 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from tcgen.errors import InputError
+from tcgen.pasted import plain_characters
 from tcgen.text import did_you_mean, printable
 from tcgen.yamltree import Node, Place
 
 MAX_MISTAKES = 100
 MAX_TEXT = 120
 
-_INTEGER = re.compile(r"-?(?:0[xX][0-9a-fA-F]{1,12}|0[bB][01]{1,48}|[0-9]{1,15})")
+_INTEGER = re.compile(r"[-+]?(?:0[xX][0-9a-fA-F]{1,12}|0[bB][01]{1,48}|[0-9]{1,15})")
 
 
 def parse_integer(text: str) -> int | None:
-    """Decimal, 0x or 0b. A leading zero does not mean octal."""
+    """Decimal, 0x or 0b. A leading zero does not mean octal, and typographic quotes do not make it text."""
+    text = plain_characters(text).strip("\"' ")
     if not _INTEGER.fullmatch(text):
         return None
-    return int(text, 10 if text.lstrip("-").isdigit() else 0)
+    return int(text, 10 if text.lstrip("-+").isdigit() else 0)
 
 
 def quoted(text: str) -> str:

@@ -148,9 +148,15 @@ def _layout(layout: Layout, source: _Source) -> bytes:
 
 
 def _form(forms: BySystem, source: _Source) -> Layout:
-    if source.system:
-        return forms.cases.get(source.system, forms.cases[forms.usual])
-    return max(forms.cases.values(), key=lambda layout: len(_given(layout, source)))
+    fitting = max(forms.cases, key=lambda system: len(_given(forms.cases[system], source)))
+    if source.system is None:
+        return forms.cases[fitting]
+    layout = forms.cases.get(source.system, forms.cases[forms.usual])
+    if foreign := _given(forms.cases[fitting], source) - _given(layout, source):
+        source.refuse(
+            min(foreign), f"belongs to the system {fitting}, not {source.system}. Change one of them."
+        )
+    return layout
 
 
 def _given(layout: Layout, source: _Source) -> set[str]:

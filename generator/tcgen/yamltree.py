@@ -6,6 +6,8 @@ overflows the C stack on deep nesting before any limit could apply.
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,12 +16,16 @@ import yaml
 
 from tcgen.errors import InputError
 from tcgen.files import read_text
+from tcgen.pasted import plain_characters, without_code_fence
 from tcgen.text import printable
 
 MAX_DEPTH = 48
 MAX_NODES = 100_000
 
 _TOO_DEEP = f"nested deeper than {MAX_DEPTH} levels. Flatten the layout."
+# Before "#1", a plain space would make a comment of the rest of a label.
+_ODD_SPACE = re.compile(r"[\xa0\u2000-\u200b\u202f\u205f\u3000](?!#\w)")
+_TAB_INDENT = re.compile(r"[ -]*\t")
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -46,8 +52,20 @@ class Node:
 
 
 def read_tree(path: Path) -> Node:
-    text = read_text(path)
-    builder = _Builder(printable(str(path)))
+    """No-break spaces count as spaces, unless the file is YAML only as it stands ("Note:<no-break>text")."""
+    file, text = printable(str(path)), without_code_fence(read_text(path))
+    spaced = _ODD_SPACE.sub(lambda found: plain_characters(found[0]), text)
+    try:
+        return _tree(file, spaced)
+    except InputError:
+        if spaced != text:
+            with suppress(InputError):
+                return _tree(file, text)
+        raise
+
+
+def _tree(file: str, text: str) -> Node:
+    builder = _Builder(file)
     try:
         for event in yaml.parse(text, Loader=_LOADER):
             builder.take(event)
@@ -55,6 +73,8 @@ def read_tree(path: Path) -> Node:
         place = builder.place(error.problem_mark)
         if "nesting depth" in (error.problem or ""):  # libyaml reads ahead, and may meet its own limit first
             raise InputError(f"{place}: {_TOO_DEEP}") from error
+        if _TAB_INDENT.match("".join(text.split("\n")[place.line - 1 : place.line])):
+            raise InputError(f"{place}: a tab indents this line, which YAML forbids. Use spaces.") from error
         context = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
         raise InputError(
             f"{place}: not valid YAML: {error.problem}{context}. "

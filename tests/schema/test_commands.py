@@ -37,6 +37,12 @@ def test_decode_takes_hex_as_logs_print_it(words):
     assert tcloop("decode", *words).stdout.startswith("ACTIVATE TEST MODE, mode B\n")
 
 
+def test_decode_reads_standard_input():
+    command = [sys.executable, "-m", "tcloop", "decode", "-"]
+    result = subprocess.run(command, input=b"0000: 0f 84\r\n0002: 01\r\n", capture_output=True, check=True)
+    assert result.stdout.startswith(b"ACTIVATE TEST MODE, mode B")
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -89,6 +95,14 @@ def test_generate_with_an_own_schema_and_check(tmp_path):
     stale = tcloop("generate", "--check", cwd=tmp_path)
     assert (stale.returncode, stale.stdout) == (1, "nas_tc.lua: out of date\n")
     assert (tmp_path / "nas_tc.lua").read_text() == written
+
+
+@pytest.mark.parametrize(("encoding", "status"), [("utf-16", 1), ("utf-16-le", 1), ("utf-8-sig", 0)])
+def test_check_knows_which_encodings_lua_loads(tmp_path, encoding, status):
+    plugin = (ROOT / "dissectors" / "nas_tc.lua").read_text()
+    (tmp_path / "nas_tc.lua").write_text(plugin, encoding=encoding, newline="\r\n")
+    result = tcloop("generate", "--check", cwd=tmp_path)
+    assert (result.returncode, "UTF-16" in result.stdout) == (status, bool(status))
 
 
 def test_generate_never_overwrites_its_schema(tmp_path):

@@ -71,6 +71,12 @@ M = "type: 0xe0, name: M, direction: dl"
         (with_messages(M + ", reply: DONR", "type: 2, name: DONE, direction: ul"), "4:49", "mean 'DONE'?"),
         (with_messages(M + ", reply: OPEN UE TEST LOOP COMPLETE"), "4:49", "Write 0x43 or 0x83"),
         (with_messages(M + ", reply: 0x82"), "4:49", "same way"),
+        (with_messages(M + ", reply: [0x81, 129]"), "4:56", "there twice"),
+        (with_messages(M + ", reply: [0x81, 0x82]"), "4:56", "same way"),
+        (with_fields("by_system: {nr: []}"), "8:21", "Choose from: eps, 5gs, legacy"),
+        (with_fields("by_system: {}"), "8:20", "is empty"),
+        (with_fields("{group: G, identifier: 1, fields: [spare: 8]}"), "8:9", "no named field"),
+        (with_fields(A).replace("    name", "\tname"), "5:1", "a tab indents this line"),
         (with_messages(M + ", reply_repeats: true"), "4:57", "needs a 'reply'"),
         (with_fields("{name: a, bits: 3}", "spare: 4"), "8:9", "7 bits, which do not fill an octet"),
         (with_fields("{name: a, bits: 31}", "{name: b, bits: 25}"), "8:9", "the limit is 48"),
@@ -146,6 +152,29 @@ def test_a_schema_saved_on_windows(tmp_path, encoding):
     path = tmp_path / "own.yaml"
     path.write_text(with_fields("{name: a, bits: 8, unit: µs}"), encoding=encoding, newline="\r\n")
     assert decode(load_schema([path]), b"\x0f\xe0\x05").summary == "M, a 5 µs"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        pytest.param(lambda text: re.sub(r"\b(0xe0|1|8)\b", r'"\1"', text), id="quoted-numbers"),
+        pytest.param(lambda text: text.replace("8", "\u201c8\u201d"), id="typographic-quotes"),
+        pytest.param(lambda text: text.replace(" ", "\u00a0"), id="no-break-spaces"),
+        pytest.param(lambda text: text.replace(": ", ":\t"), id="tabs-after-keys"),
+        pytest.param(lambda text: f"```yaml\n{text}```\n", id="code-fence"),
+    ],
+)
+def test_a_pasted_schema(tmp_path, change):
+    path = tmp_path / "own.yaml"
+    path.write_text(change(with_fields(A)), encoding="utf-8")
+    assert decode(load_schema([path]), b"\x0f\xe0\x05").summary == "M, a 5"
+
+
+@pytest.mark.parametrize("label", ["Gain:\u00a0low", "Port\u00a0#1"])
+def test_a_no_break_space_in_a_label_stays_part_of_it(tmp_path, label):
+    path = tmp_path / "own.yaml"
+    path.write_text(with_fields(f"name: a\n        bits: 8\n        label: {label}"), encoding="utf-8")
+    assert decode(load_schema([path]), b"\x0f\xe0\x05").summary.split() == ["M,", *label.split(), "5"]
 
 
 def test_text_is_kept_as_written():

@@ -1,8 +1,11 @@
-"""The option by which a command takes the user's own messages."""
+"""The options that say how messages are laid out: the user's own schema, and the carrying system."""
 
 from pathlib import Path
+from typing import Final
 
 import click
+
+SYSTEM_NAMES: Final = ("eps", "5gs", "legacy")  # as in tcgen.model, which `--help` need not load
 
 schema_option = click.option(
     "--schema",
@@ -11,4 +14,9 @@ schema_option = click.option(
     multiple=True,
     type=click.Path(path_type=Path, readable=False),
     help="A YAML file with more messages. May be repeated.",
+)
+system_option = click.option(
+    "--system",
+    type=click.Choice(SYSTEM_NAMES, case_sensitive=False),
+    help="The NAS that carries the message, where the layout depends on it; legacy is UMTS and GSM.",
 )

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,25 +9,41 @@ from typing import TYPE_CHECKING
 import click
 
 from tcgen.errors import InputError
-from tcloop.commands._schema_option import schema_option
+from tcloop.commands._schema_option import SYSTEM_NAMES, schema_option, system_option
 
 if TYPE_CHECKING:
     from tcgen.codec import Decoded
+    from tcgen.model import Schema, System
 
 HAS_PROBLEMS = 1
 DIRECTIONS = {"dl": "SS to UE", "ul": "UE to SS", "both": "either direction"}
 
 # The security header of EPS (TS 24.301 9.1) and of 5GS (TS 24.501 9.1.1), then discriminator 15.
-_PROTECTED = re.compile(r"(?:[1-4]7|7e0[1-4]).{10}(?=0f..)")
+_SECURITY_HEADERS: dict[System, bytes] = {
+    "eps": rb"[\x17\x27\x37\x47].{5}(?=\x0f.)",
+    "5gs": rb"\x7e[\x01-\x04].{5}(?=\x0f.)",
+}
+
+EXAMPLES = """\b
+HEX may be a dump with offsets and a text column; - reads standard input.
+
+\b
+  tcloop decode 0f 80 00 03 04 00 00
+  tcloop decode --system 5gs "'0F8002010080'O"
+  xxd message.bin | tcloop decode -
+"""
 
 
-@click.command("decode", epilog="Example: tcloop decode 0f 80 00 03 04 00 00")
+@click.command("decode", epilog=EXAMPLES)
 @click.argument("words", metavar="HEX", nargs=-1, required=True)
 @click.option(
     "--format", "output_format", type=click.Choice(["text", "json"]), default="text", show_default=True
 )
+@system_option
 @schema_option
-def command(words: tuple[str, ...], output_format: str, schemas: tuple[Path, ...]) -> None:
+def command(
+    words: tuple[str, ...], output_format: str, system: System | None, schemas: tuple[Path, ...]
+) -> None:
     """Decode one message from hex; status 1 if it has a problem."""
     import json
     from dataclasses import asdict
@@ -34,32 +51,48 @@ def command(words: tuple[str, ...], output_format: str, schemas: tuple[Path, ...
     from tcgen.codec import decode
     from tcgen.loader import load_schema
 
-    data = _message_octets(" ".join(words))
-    decoded = decode(load_schema(schemas), data)
+    data, shown_system = _message(words)
+    schema, system = load_schema(schemas), system or shown_system
+    decoded = decode(schema, data, system)
     if output_format == "json":
         problems = [asdict(problem) for problem in decoded.problems]
         result = {"name": decoded.name, "hex": decoded.hex, "fields": decoded.fields, "problems": problems}
         click.echo(json.dumps(result))
     else:
-        click.echo("\n".join(_lines(decoded)))
+        others = () if system else _other_readings(schema, data, decoded)
+        click.echo("\n".join([*_lines(decoded), *others]))
     if decoded.problems:
         raise SystemExit(HAS_PROBLEMS)
 
 
-def _message_octets(text: str) -> bytes:
-    """Hex as logs and Wireshark print it. A NAS security header in front is passed over."""
-    digits = ""
-    for word in re.split(r"[\s:,-]+", text.lower()):
-        group = word.removeprefix("0x")
-        if wrong := re.search(r"[^0-9a-f]", group):
-            raise InputError(f"HEX: '{wrong[0]}' in '{word[:40]}' is no hex digit. Write octets like 0f8400.")
-        if len(group) % 2:
-            raise InputError(f"HEX: '{word[:40]}' has an odd number of digits. Write two for each octet.")
-        digits += group
-    if not digits:
+def _message(words: tuple[str, ...]) -> tuple[bytes, System | None]:
+    """The octets behind a NAS security header, if there is one, and the system that the header shows."""
+    from tcgen.hextext import parse_hex
+
+    data = parse_hex(_standard_input() if words == ("-",) else " ".join(words), "HEX")
+    if not data:
         raise InputError("HEX is empty. Write the message from its first octet on, like 0f8400.")
-    header = _PROTECTED.match(digits)
-    return bytes.fromhex(digits[header.end() if header else 0 :])
+    for system, pattern in _SECURITY_HEADERS.items():
+        if header := re.match(pattern, data, re.DOTALL):
+            return data[header.end() :], system
+    return data, None
+
+
+def _standard_input() -> str:
+    from tcgen.files import MAX_TEXT_OCTETS
+
+    raw = sys.stdin.buffer.read(MAX_TEXT_OCTETS + 1) if sys.stdin else b""
+    if len(raw) > MAX_TEXT_OCTETS:
+        raise InputError("standard input: larger than the limit of 4 MiB. Give the hex of one message.")
+    return raw.decode("utf-8-sig", "replace")
+
+
+def _other_readings(schema: Schema, data: bytes, decoded: Decoded) -> Iterator[str]:
+    from tcgen.codec import decode
+
+    for system in SYSTEM_NAMES:
+        if (other := decode(schema, data, system)).fields != decoded.fields:
+            yield f"With --system {system}: {other.summary}"
 
 
 def _lines(decoded: Decoded) -> Iterator[str]:

@@ -1,10 +1,15 @@
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from tcgen.errors import InputError
-from tcloop.commands._schema_option import schema_option
+from tcloop.commands._schema_option import schema_option, system_option
+
+if TYPE_CHECKING:
+    from tcgen.model import System
 
 EXAMPLES = """\b
 MESSAGE is a name or a type octet. A list is written in JSON, and so may be all
@@ -20,8 +25,11 @@ the fields at once, as `tcloop decode --format json` prints them:
 @click.command("encode", epilog=EXAMPLES)
 @click.argument("message")
 @click.argument("assignments", metavar="[FIELD=VALUE]...", nargs=-1)
+@system_option
 @schema_option
-def command(message: str, assignments: tuple[str, ...], schemas: tuple[Path, ...]) -> None:
+def command(
+    message: str, assignments: tuple[str, ...], system: System | None, schemas: tuple[Path, ...]
+) -> None:
     """Build one message from its fields, and print it as hex."""
     from tcgen.encoder import encode
     from tcgen.loader import load_schema
@@ -32,7 +40,7 @@ def command(message: str, assignments: tuple[str, ...], schemas: tuple[Path, ...
             if name in fields:
                 raise InputError(f"'{name}' is given twice. Remove one.")
             fields[name] = value
-    click.echo(encode(load_schema(schemas), message, fields).hex())
+    click.echo(encode(load_schema(schemas), message, fields, system).hex())
 
 
 def _fields_in(assignment: str) -> dict[str, Any]:

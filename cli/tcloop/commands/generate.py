@@ -60,8 +60,13 @@ def _default_targets(has_own_schema: bool, check: bool) -> list[Path]:
 
 
 def _state(target: Path, text: str) -> str:
+    """Lua loads UTF-8 only, with or without its mark, and with any line ends."""
     from tcgen.files import read_text
 
     if not target.exists():
         return "missing"
-    return "up to date" if read_text(target) == text else "out of date"
+    if read_text(target) != text:
+        return "out of date"
+    with target.open("rb") as stream:
+        is_wide = b"\0" in stream.read(4)
+    return "out of date: saved as UTF-16 or UTF-32, and it must be UTF-8" if is_wide else "up to date"
