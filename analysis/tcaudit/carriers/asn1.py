@@ -1,56 +1,81 @@
 """pycrate behind one door: modules load on first use, and values are searched by name."""
 
-import gc
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
-from importlib import import_module
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
+from tcaudit.carriers import pycrate_copy
 from tcaudit.carriers.tap import MalformedError
 
 _CONTAINERS = (dict, list, tuple)
 _RELEASE_SUFFIX = re.compile(r"(-NB)?(-(r\d+|v\d\w+))?$")
 # On bad input pycrate raises its own errors, and also these from inside its decoder.
 _DECODER_SLIPS = (AssertionError, ArithmeticError, LookupError, TypeError, ValueError, AttributeError)
+_LONGEST_REMEMBERED = 512  # octets of an IE
+_TWO_OCTETS, _FRAGMENTED = 0x80, 0xC0  # forms of a length (X.691 11.9)
+_FRAGMENT_OCTETS = 16_384
+
+
+class UnknownProcedureError(MalformedError):
+    """The message is sound as far as we can tell, but of a later release than pycrate's."""
+
+
+class _Runtime(NamedTuple):
+    bits: Any
+    codec: Any
+    errors: tuple[type[Exception], ...]
+
+
+@cache
+def _runtime() -> _Runtime:
+    load = pycrate_copy.load
+    errors = (load("pycrate_core.utils").PycrateErr, *_DECODER_SLIPS)
+    return _Runtime(load("pycrate_core.charpy").Charpy, load("pycrate_asn1rt.codecs").ASN1CodecPER, errors)
 
 
 @cache
 def _definition(path: str) -> Any:
-    from pycrate_asn1rt.asnobj import ASN1Obj
-
-    ASN1Obj._SILENT = True
-    ASN1Obj._SAFE_INIT = False  # it would check its own compiled modules at every start
-    ASN1Obj._SAFE_BND = False  # real equipment oversteps bounds that do not matter here
     module, group, name = path.split(".")
-    # A module is a million objects that live for ever: collecting among them doubles the import,
-    # and slows every collection after it.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        loaded = import_module(f"pycrate_asn1dir.{module}")
-    finally:
-        gc.freeze()
-        if collecting:
-            gc.enable()
-    return getattr(getattr(loaded, group), name)
+    return getattr(getattr(pycrate_copy.load(f"pycrate_asn1dir.{module}"), group), name)
 
 
 def decode_aligned(path: str, data: bytes, what: str) -> Any:
+    return _decode_aligned(_definition(path), data, what)
+
+
+def decode_unaligned(path: str, data: bytes, what: str) -> tuple[Any, bool]:
+    """The value, and whether it took all of `data`."""
+    definition, bits = _definition(path), _runtime().bits(data)
+    return _decode(definition, definition.from_uper, bits, what), bits.len_bit() < 8
+
+
+def _decode_aligned(definition: Any, data: bytes, what: str) -> Any:
     try:
-        return _decode(path, data, what, aligned=True)[0]
+        return _decode(definition, definition.from_aper, data, what)
     except MalformedError:
         with _open_types_by_length():
-            return _decode(path, data, what, aligned=True)[0]
+            return _decode(definition, definition.from_aper, data, what)
+
+
+_decode_remembered = lru_cache(maxsize=2048)(_decode_aligned)
+
+
+def _decode(definition: Any, decoder: Any, data: Any, what: str) -> Any:
+    with pycrate_copy.LOCK:
+        try:
+            decoder(data)
+        except _runtime().errors as error:
+            _runtime().codec._off.clear()  # a failed decode leaves its offsets on this stack
+            raise MalformedError(what) from error
+        return definition._val  # the next decode makes a new one
 
 
 @contextmanager
 def _open_types_by_length() -> Iterator[None]:
     """Some encoders leave spare octets after an IE's value, and pycrate takes them for the next IE."""
-    from pycrate_asn1rt.codecs import ASN1CodecPER
-
-    original, content_of = vars(ASN1CodecPER)["decode_unconst_open"], ASN1CodecPER.decode_unconst_open
+    codec = _runtime().codec
 
     def decode(bits: Any, wrapped: Any = None) -> Any:
         content = content_of(bits)
@@ -59,31 +84,13 @@ def _open_types_by_length() -> Iterator[None]:
         wrapped.from_aper(content)
         return wrapped._val
 
-    ASN1CodecPER.decode_unconst_open = staticmethod(decode)
-    try:
-        yield
-    finally:
-        ASN1CodecPER.decode_unconst_open = original
-
-
-def decode_unaligned(path: str, data: bytes, what: str) -> tuple[Any, bool]:
-    """The value, and whether it took all of `data`."""
-    return _decode(path, data, what, aligned=False)
-
-
-def _decode(path: str, data: bytes, what: str, *, aligned: bool) -> tuple[Any, bool]:
-    definition = _definition(path)
-    from pycrate_asn1rt.codecs import ASN1CodecPER
-    from pycrate_core.charpy import Charpy
-    from pycrate_core.utils import PycrateErr
-
-    bits = Charpy(data)
-    try:
-        (definition.from_aper if aligned else definition.from_uper)(bits)
-    except (PycrateErr, *_DECODER_SLIPS) as error:
-        ASN1CodecPER._off.clear()  # a failed decode leaves its offsets on this shared stack
-        raise MalformedError(what) from error
-    return definition.get_val(), bits.len_bit() < 8
+    with pycrate_copy.LOCK:
+        original, content_of = vars(codec)["decode_unconst_open"], codec.decode_unconst_open
+        codec.decode_unconst_open = staticmethod(decode)
+        try:
+            yield
+        finally:
+            codec.decode_unconst_open = original
 
 
 @cache
@@ -133,12 +140,50 @@ def number(value: Any) -> int | None:
     return value if isinstance(value, int) else None
 
 
-def procedure(path: str, data: bytes, what: str) -> tuple[str, dict[int, Any]]:
-    """The message name and the IEs, by id, of S1AP and its relatives."""
+class Elements(Mapping[int, Any]):
+    """A message's IEs by id. pycrate decodes each when it is asked for. Values are shared: change none."""
+
+    __slots__ = ("_octets", "_types", "_what")
+
+    def __init__(self, octets: dict[int, bytes], types: dict[int, Any], what: str) -> None:
+        self._octets = octets
+        self._types = types
+        self._what = what
+
+    def get(self, key: int, default: Any = None) -> Any:
+        octets = self._octets.get(key)
+        if octets is None:
+            return default
+        decode = _decode_remembered if len(octets) <= _LONGEST_REMEMBERED else _decode_aligned
+        return decode(self._types[key], octets, self._what)
+
+    def __getitem__(self, key: int) -> Any:
+        if key not in self._octets:
+            raise KeyError(key)
+        return self.get(key)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._octets
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._octets)
+
+    def __len__(self) -> int:
+        return len(self._octets)
+
+
+def procedure(path: str, data: bytes, what: str) -> tuple[str, Mapping[int, Any]]:
+    """The message name and the IEs of S1AP and its relatives. IEs that pycrate does not know are left out."""
+    if message := _messages(path).get(data[:2]):
+        name, types = message
+        if (octets := _walk(data, types)) is not None:
+            return name, Elements(octets, types, what)
     pdu = decode_aligned(path, data, what)[1]
-    name, body = pdu["value"] if isinstance(pdu, dict) else ("", None)
-    if not isinstance(body, dict):
+    if not isinstance(pdu, dict):
         raise MalformedError(what)
+    name, body = pdu["value"]
+    if not isinstance(body, dict):
+        raise UnknownProcedureError(what)
     return name, information_elements(body)
 
 
@@ -146,3 +191,59 @@ def information_elements(container: Any) -> dict[int, Any]:
     """IEs that pycrate could not decode are left out."""
     elements = container.get("protocolIEs", ()) if isinstance(container, dict) else ()
     return {ie["id"]: ie["value"][1] for ie in elements if not ie["value"][0].startswith("_")}
+
+
+def _walk(data: bytes, types: dict[int, Any]) -> dict[int, bytes] | None:
+    """Each IE's octets. None leaves to pycrate a message that is anything but a list that fills it."""
+    octets = {}
+    try:
+        body, end = _open_type(data, 3)
+        if end != len(data) or body[0]:
+            return None
+        at = 3
+        for _ in range(body[1] << 8 | body[2]):  # id, criticality, length, value
+            key, length = body[at] << 8 | body[at + 1], body[at + 3]
+            if length < _TWO_OCTETS:
+                at += 4 + length
+                value = body[at - length : at]
+            else:
+                value, at = _open_type(body, at + 3)
+            if key in types:
+                octets[key] = value
+    except IndexError:
+        return None
+    return octets if at == len(body) else None
+
+
+def _open_type(data: bytes, at: int) -> tuple[bytes, int]:
+    """Its octets, and where it ends. A UE's capabilities may be so long that they come in fragments."""
+    fragments = []
+    while (length := data[at]) >= _FRAGMENTED:
+        start, at = at + 1, at + 1 + (length - _FRAGMENTED) * _FRAGMENT_OCTETS
+        fragments.append(data[start:at])
+    if length >= _TWO_OCTETS:
+        at += 1
+        length = (length - _TWO_OCTETS) << 8 | data[at]
+    end = at + 1 + length
+    return b"".join([*fragments, data[at + 1 : end]]), end
+
+
+@cache
+def _messages(path: str) -> dict[bytes, tuple[str, dict[int, Any]]]:
+    """From pycrate's tables: a message's first two octets -> its name, and the type of each of its IEs."""
+    pdu, found = _definition(path), {}
+    shift = 6 if pdu._ext is None else 5  # two bits choose among three or four, after the extension bit
+    for index, choice in enumerate(pdu._root):
+        if "procedureCode" in pdu._cont[choice]._cont:
+            for code, message in _table(pdu._cont[choice], "procedureCode").items():
+                if "protocolIEs" in message._cont:
+                    types = _table(message._cont["protocolIEs"]._cont, "id")
+                    found[bytes([index << shift, code])] = message._typeref.called[1], types
+    return found
+
+
+def _table(sequence: Any, key: str) -> dict[int, Any]:
+    """The type that the component "value" has for each `key`."""
+    value = sequence._cont["value"]
+    rows, column = value._const_tab._val, value._const_tab_id
+    return {row[key]: row[column] for row in reversed([*rows.root, *(rows.ext or ())]) if column in row}

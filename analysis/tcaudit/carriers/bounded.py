@@ -1,8 +1,10 @@
 """What keeps a capture from making tables and buffers grow without end."""
 
 import gc
+import threading
 from collections import OrderedDict
-from typing import ClassVar, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar
 
 from tcaudit.carriers.tap import LimitError
 
@@ -14,22 +16,37 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
+@dataclass(slots=True)
+class _Held:
+    octets: int = 0
+
+
+class _OfThread(threading.local):
+    """Audits in other threads have a limit of their own."""
+
+    def __init__(self) -> None:
+        self.held = _Held()
+
+
+_of_thread = _OfThread()
+
+
 class Claim:
     """Kept beside a piece that waits for reassembly or reordering; counts it for as long as it lives."""
 
-    __slots__ = ("_octets",)
-    _total: ClassVar[int] = 0
+    __slots__ = ("_held", "_octets")
 
     def __init__(self, octets: int) -> None:
         self._octets = octets + _OVERHEAD
-        Claim._total += self._octets
-        if Claim._total > MAX_HELD_OCTETS:
+        self._held = held = _of_thread.held
+        held.octets += self._octets
+        if held.octets > MAX_HELD_OCTETS:
             gc.collect()  # ended connections and earlier audits may still hold claims
-            if Claim._total > MAX_HELD_OCTETS * 7 // 8:
+            if held.octets > MAX_HELD_OCTETS * 7 // 8:
                 raise LimitError(f"more than {MAX_HELD_OCTETS >> 20} MiB wait for a missing piece")
 
     def __del__(self) -> None:
-        type(self)._total -= self._octets
+        self._held.octets -= self._octets
 
 
 class Recent(OrderedDict[Key, Value]):

@@ -1,5 +1,6 @@
 """RANAP (TS 25.413): UMTS layer 3, and the tunnels of packet-switched RABs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from tcaudit.carriers import asn1
@@ -53,7 +54,7 @@ class Ranap:
         station = self._stations.get(link)
         return ("ul" if source == station else "dl") if source and station else None
 
-    def _read_bearers(self, link: Link, elements: dict[int, Any]) -> None:
+    def _read_bearers(self, link: Link, elements: Mapping[int, Any]) -> None:
         for list_id in (_TO_SET_UP, _SET_UP, _TO_RELEASE, _FAILED):
             for item in elements.get(list_id, ()):
                 rab = asn1.number(asn1.first(item, "rAB-ID"))

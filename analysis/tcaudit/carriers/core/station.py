@@ -1,6 +1,7 @@
 """The procedures that S1AP (TS 36.413) and NGAP (TS 38.413) have in common, under the same names."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from tcaudit.carriers import asn1
@@ -12,7 +13,7 @@ from tcaudit.carriers.wire.sctp import Association
 from tcaudit.model.doubts import Obstacle, Scope
 from tcaudit.model.events import Leaving
 
-Elements = dict[int, Any]
+Elements = Mapping[int, Any]
 
 _UPLINK_NAS = ("InitialUEMessage", "UplinkNASTransport")
 _RESTARTS = ("S1SetupRequest", "NGSetupRequest")

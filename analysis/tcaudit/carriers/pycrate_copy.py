@@ -1,0 +1,83 @@
+"""A copy of pycrate's modules that only we use.
+
+pycrate keeps its switches, and the state of a running decode, in objects that the whole process shares.
+So we run its code a second time, outside `sys.modules`, and a host that uses pycrate never meets us.
+"""
+
+import builtins
+import gc
+import logging
+import os
+import sys
+import threading
+from collections.abc import Mapping, Sequence
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec, resolve_name
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+LOCK = threading.RLock()  # held from the start of a decode until its value is taken
+if sys.platform != "win32":
+    os.register_at_fork(before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release)
+
+_modules: dict[str, ModuleType] = {}
+
+
+def load(name: str) -> Any:
+    with LOCK:
+        # An ASN.1 module is 100,000 objects that live for ever. Collecting among them doubles the import.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            objects = _module("pycrate_asn1rt.asnobj").ASN1Obj
+            objects._SILENT = True
+            objects._SAFE_INIT = False  # it would check its own compiled modules at every start
+            objects._SAFE_BND = False  # real equipment oversteps bounds that do not matter here
+            return _module(name)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+def _module(name: str) -> ModuleType:
+    if name in _modules:
+        return _modules[name]
+    package, _, leaf = name.rpartition(".")
+    spec = PathFinder.find_spec(name, _module(package).__path__) if package else find_spec(name)
+    if spec is None or spec.loader is None:
+        raise ModuleNotFoundError(f"No module named {name!r}", name=name)
+    module = _modules[name] = module_from_spec(spec)
+    vars(module)["__builtins__"] = vars(builtins) | {"__import__": _import}
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del _modules[name]
+        raise
+    if package:
+        setattr(_modules[package], leaf, module)
+    return module
+
+
+def _import(
+    name: str,
+    scope: Mapping[str, Any] | None = None,
+    local: Mapping[str, Any] | None = None,
+    names: Sequence[str] = (),
+    level: int = 0,
+) -> object:
+    """What an import statement in the copy calls."""
+    if level and scope:
+        name = resolve_name("." * level + name, scope["__package__"])
+    if name == "logging":
+        return SimpleNamespace(**vars(logging) | {"getLogger": _mute_logger})
+    if not name.startswith("pycrate_"):
+        return builtins.__import__(name, scope, local, names)
+    module = _module(name)
+    return module if names else _module(name.partition(".")[0])
+
+
+def _mute_logger(name: str) -> logging.Logger:
+    """It is no part of the host's tree of loggers."""
+    logger = logging.Logger(name)
+    logger.disabled = True
+    return logger
