@@ -148,7 +148,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 1,
   },
   [0x01] = {
     type = 1, name = "CLOSE_TCH_LOOP_ACK", direction = "ul",
@@ -183,7 +182,6 @@ local MESSAGES = {
     replies = { 13 },
     spec = "TS 44.014", certain = true,
     layout = {},
-    reply = 13,
   },
   [0x0d] = {
     type = 13, name = "ACT_EMMI_ACK", direction = "ul",
@@ -241,7 +239,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 33,
   },
   [0x21] = {
     type = 33, name = "CLOSE_MULTI-SLOT_LOOP_ACK", direction = "ul",
@@ -277,7 +274,6 @@ local MESSAGES = {
     replies = { 35 },
     spec = "TS 44.014", certain = true,
     layout = {},
-    reply = 35,
   },
   [0x23] = {
     type = 35, name = "OPEN_MULTI-SLOT_LOOP_ACK", direction = "ul",
@@ -449,7 +445,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 65,
   },
   [0x41] = {
     type = 65, name = "CLOSE UE TEST LOOP COMPLETE", direction = "ul",
@@ -462,7 +457,6 @@ local MESSAGES = {
     replies = { 67 },
     spec = "TS 34.109", clause = "6.4", certain = true,
     layout = {},
-    reply = 67,
   },
   [0x43] = {
     type = 67, name = "OPEN UE TEST LOOP COMPLETE", direction = "ul",
@@ -475,7 +469,6 @@ local MESSAGES = {
     replies = { 69 },
     spec = "TS 34.109", clause = "6.6", certain = true,
     layout = {},
-    reply = 69,
   },
   [0x45] = {
     type = 69, name = "ACTIVATE RB TEST MODE COMPLETE", direction = "ul",
@@ -488,7 +481,6 @@ local MESSAGES = {
     replies = { 71 },
     spec = "TS 34.109", clause = "6.8", certain = true,
     layout = {},
-    reply = 71,
   },
   [0x47] = {
     type = 71, name = "DEACTIVATE RB TEST MODE COMPLETE", direction = "ul",
@@ -519,7 +511,6 @@ local MESSAGES = {
     replies = { 74 },
     spec = "TS 34.109", clause = "6.11", certain = true,
     layout = {},
-    reply = 74,
   },
   [0x4a] = {
     type = 74, name = "UE TEST LOOP MODE 3 RLC SDU COUNTER RESPONSE", direction = "ul",
@@ -905,7 +896,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 129,
   },
   [0x81] = {
     type = 129, name = "CLOSE UE TEST LOOP COMPLETE", direction = "ul",
@@ -918,7 +908,6 @@ local MESSAGES = {
     replies = { 131 },
     spec = "TS 36.509", clause = "6.3", certain = true,
     layout = {},
-    reply = 131,
   },
   [0x83] = {
     type = 131, name = "OPEN UE TEST LOOP COMPLETE", direction = "ul",
@@ -945,7 +934,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 133,
   },
   [0x85] = {
     type = 133, name = "ACTIVATE TEST MODE COMPLETE", direction = "ul",
@@ -958,7 +946,6 @@ local MESSAGES = {
     replies = { 135 },
     spec = "TS 36.509", clause = "6.7", certain = true,
     layout = {},
-    reply = 135,
   },
   [0x87] = {
     type = 135, name = "DEACTIVATE TEST MODE COMPLETE", direction = "ul",
@@ -989,7 +976,6 @@ local MESSAGES = {
     replies = { 138 },
     spec = "TS 36.509", certain = true,
     layout = {},
-    reply = 138,
   },
   [0x8a] = {
     type = 138, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER RESPONSE", direction = "ul",
@@ -1095,7 +1081,6 @@ local MESSAGES = {
     replies = { 141 },
     spec = "TS 36.509", clause = "6.13",
     layout = {},
-    reply = 141,
   },
   [0x8d] = {
     type = 141, name = "UE TEST LOOP PROSE PACKET COUNTER RESPONSE", direction = "ul",
@@ -1194,7 +1179,6 @@ local MESSAGES = {
     replies = { 143 },
     spec = "TS 36.509", clause = "6.15",
     layout = {},
-    reply = 143,
   },
   [0x8f] = {
     type = 143, name = "UE TEST LOOP MODE F SCPTM PACKET COUNTER RESPONSE", direction = "ul",
@@ -1218,7 +1202,6 @@ local MESSAGES = {
     replies = { 145 },
     spec = "TS 36.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-    reply = 145,
   },
   [0x91] = {
     type = 145, name = "ANTENNA INFORMATION RESPONSE", direction = "ul",
@@ -1245,7 +1228,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 161,
   },
   [0xa1] = {
     type = 161, name = "ACTIVATE BEAMLOCK COMPLETE", direction = "ul",
@@ -1258,7 +1240,6 @@ local MESSAGES = {
     replies = { 163 },
     spec = "TS 38.509", clause = "6.4.3", certain = true,
     layout = {},
-    reply = 163,
   },
   [0xa3] = {
     type = 163, name = "DEACTIVATE BEAMLOCK COMPLETE", direction = "ul",
@@ -1282,7 +1263,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 165,
   },
   [0xa5] = {
     type = 165, name = "SS-RSRPB REPORT RESPONSE", direction = "ul",
@@ -1382,7 +1362,6 @@ local MESSAGES = {
       },
     },
     raw = { kind = "octets", name = "body", label = "Body", summary = {} },
-    reply = 167,
   },
   [0xa7] = {
     type = 167, name = "NSSAI DELETE RESPONSE", direction = "ul",
@@ -1411,7 +1390,6 @@ local MESSAGES = {
       },
     },
     raw = { kind = "octets", name = "body", label = "Body", summary = {} },
-    reply = 169,
   },
   [0xa9] = {
     type = 169, name = "SET UAI RESPONSE", direction = "ul",
@@ -1426,7 +1404,6 @@ local MESSAGES = {
     spec = "TS 38.509", clause = "5.9",
     layout = {},
     raw = { kind = "octets", name = "body", label = "Body", summary = {} },
-    reply = 171,
   },
   [0xab] = {
     type = 171, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE", direction = "ul",
@@ -1517,7 +1494,6 @@ local MESSAGES = {
       },
     },
     raw = { kind = "octets", name = "body", label = "Body", summary = {} },
-    reply = 173,
   },
   [0xad] = {
     type = 173, name = "SET UL MESSAGE RESPONSE", direction = "ul",
@@ -1531,7 +1507,6 @@ local MESSAGES = {
     replies = { 175 },
     spec = "TS 38.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-    reply = 175,
   },
   [0xaf] = {
     type = 175, name = "ACTIVATE POWER LIMIT RESPONSE", direction = "ul",
@@ -1544,7 +1519,6 @@ local MESSAGES = {
     replies = { 177 },
     spec = "TS 38.509",
     layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-    reply = 177,
   },
   [0xb1] = {
     type = 177, name = "DEACTIVATE POWER LIMIT RESPONSE", direction = "ul",
@@ -1638,7 +1612,6 @@ local MESSAGES = {
         },
       },
     },
-    reply = 179,
   },
   [0xb3] = {
     type = 179, name = "SET MUSIM UAI RESPONSE", direction = "ul",

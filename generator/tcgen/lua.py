@@ -63,7 +63,7 @@ def _keyed_items(value: object) -> list[tuple[str, object]]:
     )
     members |= {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Message):
-        members |= {"reply": value.reply, "unfiltered": dict.fromkeys(value.unfiltered, True) or None}
+        members["unfiltered"] = dict.fromkeys(value.unfiltered, True) or None  # a set, for look-up
     return [
         (_key(name), item)
         for name, item in members.items()

@@ -6,9 +6,18 @@ from xml.etree import ElementTree
 
 import pytest
 
-from support.nas_frames import eps, exported, write_capture
+from support.nas_frames import eps, exported, five_gs, write_capture
 from support.places import needs_shared
-from support.tc_vectors import FAULTY, VALID, VENDOR, VENDOR_SCHEMA, mutations, shared_vectors
+from support.tc_vectors import (
+    FAULTY,
+    IN_5GS,
+    VALID,
+    VENDOR,
+    VENDOR_SCHEMA,
+    later_vectors,
+    mutations,
+    shared_vectors,
+)
 from support.tshark import tshark_fields, tshark_output, tshark_version
 from tcgen.codec import decode
 from tcgen.loader import load_schema
@@ -94,6 +103,40 @@ def test_shared_vectors_bare_and_in_nas(tmp_path):
     frames += [exported("nas-eps", bytes.fromhex(row[0])) for row in vectors]
     frames += [exported("nas-eps", eps(row[0])) for row in vectors]
     assert_vectors(write_capture(tmp_path / "vectors.pcap", frames), vectors * 3)
+
+
+def test_mode_c_follows_the_carrying_system(tmp_path):
+    frames = [exported("nas-5gs", five_gs(row[0], 1)) for row in IN_5GS]
+    frames += [exported("nas-eps", eps("0f8002010080", 1))]
+    in_eps = {"mode": "C", "mbsfn_area_id": 1, "mch_id": 0, "logical_channel_id": 0}
+    assert_vectors(write_capture(tmp_path / "c.pcap", frames), [*IN_5GS, ("", IN_5GS[0][1], in_eps)])
+
+
+@needs_shared
+def test_shared_vectors_of_later_releases(tmp_path):
+    vectors = later_vectors()
+    frames = [
+        exported("nas-5gs", five_gs(text, 1)) if system == "5gs" else exported("nas-eps", eps(text, 1))
+        for text, _, _, system in vectors
+    ]
+    rows = dissect(write_capture(tmp_path / "later.pcap", frames))
+    for (text, name, fields, _), (values, row) in zip(vectors, rows, strict=True):
+        assert (row["nas_tc.msg_name"], bool(row["nas_tc.problem"])) == ([name], fields is None), text
+        assert flattened(fields or {}).items() <= values.items(), text
+
+
+def test_a_users_field_keeps_its_filter_and_the_shipped_namesake_is_still_shown(tmp_path):
+    fields = [{"name": name, "bits": 8} for name in ("plmn", "access_type", "stch_counts")]
+    message = {"type": 0xE0, "name": "MINE", "direction": "dl", "fields": fields}
+    path = tmp_path / "own.yaml"
+    path.write_text(json.dumps({"schema_version": 1, "spec": "S", "messages": [message]}))
+    capture = bare_capture(tmp_path, map(bytes.fromhex, ["0fe0070809", "0fa60200f11002", "0f8d020400000009"]))
+    plugin = generated(tmp_path, load_schema([path]))
+    rows = tshark_fields(capture, ["nas_tc.plmn", "nas_tc.stch_count"], plugin=plugin)
+    assert [list(row.values()) for row in rows] == [[["7"], []], [[], []], [[], ["9"]]]
+    tree = tshark_output("-r", capture, "-V", plugin=plugin)
+    assert "PLMN: 00f110" in tree
+    assert "Access type: both (2)" in tree
 
 
 def test_each_problem_is_an_expert_item_and_an_error_only_when_certain(tmp_path):

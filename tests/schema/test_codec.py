@@ -117,14 +117,11 @@ def test_unverified_messages_are_marked():
     assert doubtful == {*RAW_BODY, 0x06, 0x10, 0x14, *range(0x8C, 0x90), 0xAA, 0xAB, 0xB2, 0xB3}
 
 
-def test_lte_requests_name_their_replies():
-    replies = {octet: SCHEMA.messages[octet].reply for octet in range(0x80, 0x89)}
-    assert {octet: reply for octet, reply in replies.items() if reply} == {
-        0x80: 0x81,
-        0x82: 0x83,
-        0x84: 0x85,
-        0x86: 0x87,
-    }
+def test_a_reply_has_the_type_after_that_of_its_request():
+    requests = {octet: message.replies for octet, message in SCHEMA.messages.items() if message.replies}
+    assert requests == {octet: (octet + 1,) for octet in requests}
+    assert {0x80, 0x82, 0x84, 0x86, 0xA6, 0xA8, 0xAC} <= set(requests)
+    assert not {0x88, 0x8B} & set(requests)
 
 
 def test_the_schema_can_go_to_another_process():

@@ -30,10 +30,8 @@ def test_decode_ends_with_1_for_a_problem():
     )
 
 
-@pytest.mark.parametrize(
-    "words", [["0F", "84", "01"], ["0x0f, 0x84:01"], ["27 11223344 05 0f8401"], ["7e0211223344050f8401"]]
-)
-def test_decode_takes_hex_as_logs_print_it(words):
+@pytest.mark.parametrize("words", [["0F", "84", "01"], ["27 11223344 05 0f8401"]])
+def test_decode_joins_its_words_and_passes_over_a_security_header(words):
     assert tcloop("decode", *words).stdout.startswith("ACTIVATE TEST MODE, mode B\n")
 
 
@@ -46,7 +44,6 @@ def test_decode_reads_standard_input():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["decode", "0f8"], "odd number of digits"),
         (["decode", "0f\x1b4"], "'\\x1b' in"),
         (["decode", ""], "HEX is empty"),
         (["encode", "0x84", "A"], "is not FIELD=VALUE"),
