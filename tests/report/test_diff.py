@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -7,7 +8,7 @@ from click.testing import CliRunner
 import tcloop
 from support.forge import ip_packet, mode_a, mode_b
 from support.places import LAB, SAMPLES, needs_shared
-from support.results import LAB_KEY_OPTIONS, LAB_KEYS, forged
+from support.results import LAB_KEY_OPTIONS, LAB_KEYS, forged, sample, signal
 from tcaudit.report.comparison import compare
 from tcloop.main import main
 
@@ -18,6 +19,10 @@ def diff(good, bad, *options):
     paths = [str(SAMPLES / f"{name}.pcap") for name in (good, bad)]
     result = CliRunner().invoke(main, ["diff", *paths, *options])
     return result.exit_code, result.output
+
+
+def rules(result):
+    return {error.rule for error in result.errors}
 
 
 def parting(story, good, bad):
@@ -55,7 +60,10 @@ def test_the_delay_parts_runs_only_beyond_its_tolerance():
 
     assert parting(story, 4.0, 4.2) is None
     difference = parting(story, 4.0, 2.0)
-    assert (difference.kind, difference.bad.text) == ("timing", "2.000 s measured, 4 s set")
+    assert (difference.kind, difference.bad.text) == (
+        "timing",
+        "2.000 s measured by the recorder's clock, 4 s set",
+    )
 
 
 def test_a_slow_answer_is_timing_and_a_slow_test_system_is_not():
@@ -98,6 +106,47 @@ def test_runs_that_end_too_soon_do_not_match():
     assert compare(unfinished, unfinished).agreement == "inconclusive"
 
 
+def test_loops_that_one_run_shows_are_not_said_to_agree():
+    assert (
+        "16 test-control messages and the data of 3 loops."
+        in diff("lte-a-pass.wire", "lte-a-pass.enb_mac")[1]
+    )
+    assert (
+        "16 test-control messages; no looped data was compared."
+        in diff("lte-a-pass.wire", "lte-a-pass.ue_nas")[1]
+    )
+
+
+def test_an_error_that_the_other_tap_cannot_show_is_no_match():
+    wrong = forged(lambda phone: phone.command(mode_a()).echo(SDU, SDU[:-1] + b"!"))
+    signalling = forged(lambda phone: phone.command(mode_a()))
+    for runs in ((wrong, signalling), (signalling, wrong)):
+        comparison = compare(*runs)
+        assert comparison.agreement == "inconclusive"
+        assert "has the error mode-a-content" in comparison.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "note", "loops"),
+    [
+        ({"measured_delay_s": None}, "the delay was not compared: only the good run shows it", 1),
+        ({"outcome": "not_checked", "samples": ()}, "content was not compared: the bad run's were not", 0),
+        ({"not_owed": {"a handover": 2}, "ul_sdus": 6}, "the bad run did not owe 2 SDUs", 1),
+    ],
+)
+def test_what_a_loop_does_not_show_is_named(change, note, loops):
+    good = sample("lte-b-pass.wire")
+    comparison = compare(good, replace(good, loops=(replace(good.loops[0], **change),)))
+    assert (comparison.agreement, comparison.tracks[0].loops) == ("match", loops)
+    assert note in comparison.notes[0]
+
+
+def test_ordinary_signalling_parts_no_runs():
+    good = sample("lte-b-pass.wire")
+    bad = replace(good, steps=(signal(1, 0, "dl", "Paging"), *good.steps), omitted={"steps": 9, "spans": 9})
+    assert compare(good, bad).agreement == "match"
+
+
 @needs_shared
 def test_all_taps_of_a_run_match_and_other_messages_never_do():
     runs = []
@@ -107,5 +156,7 @@ def test_all_taps_of_a_run_match_and_other_messages_never_do():
     assert runs
     for (folder, sent, good), (other_folder, other_sent, bad) in product(runs, runs):
         if folder == other_folder or sent != other_sent:
-            expected = "match" if folder == other_folder else "differ"
+            # A fault in the data shows only at the taps that have the data.
+            same = "match" if rules(good) == rules(bad) else "inconclusive"
+            expected = same if folder == other_folder else "differ"
             assert compare(good, bad).agreement == expected, (good.path, bad.path)

@@ -86,7 +86,7 @@ def test_a_directory_starts_with_an_overview(visit):
         "1 inconclusive",
         "1 pass",
     ]
-    assert set(page.locator(".by-rule .rule").all_inner_texts()) == {
+    assert set(page.locator(".by-cause.fail .rule").all_inner_texts()) == {
         *("mode-a-content", "mode-b-early", "sdu-missing", "no-response", "close-without-test-mode")
     }
     assert "the file is empty" in page.inner_text("#overview")

@@ -3,7 +3,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from support.results import sample
+from support.results import refused, sample
 from tcaudit.report.junit import render_junit
 from tcaudit.run.pipeline import unreadable
 
@@ -41,6 +41,28 @@ def test_what_was_not_judged_never_looks_passed():
         sample("lte-a-eea2-pass.enb_mac"), checks={"procedure": "pass", "loopback": "not_checked"}
     )
     assert marks(doubted) == ["error", "error"]
+
+
+def test_gitlab_finds_every_reason_in_the_text():
+    results = [refused(), unreadable("x.pcap", "x.pcap: the file is empty."), sample("lte-a-pass.enb_s1ap")]
+    root = ElementTree.fromstring(render_junit(results))
+    failure = root.find(".//failure").text
+    for told in (
+        "UE at fault",
+        "sent nothing",
+        "barring; a handover",
+        "by the recorder",
+        "RRCConnectionReject",
+    ):
+        assert told in failure
+    assert root.find(".//error").text == "x.pcap: the file is empty."
+    assert root.find(".//skipped").text.startswith("Not checked")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-8-sig", "cp1252"])
+def test_it_parses_however_a_shell_encodes_it(encoding):
+    text = render_junit([replace(refused(), path="Prüfung.pcap")])
+    assert ElementTree.fromstring(text.encode(encoding))[0].get("name") == "Prüfung.pcap"
 
 
 def test_the_file_has_the_form_that_jenkins_asks_for():

@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tcaudit.model.result import Loop, SduPair, Timer
+from tcaudit.model.result import CaptureResult, Loop, SduPair, Span, Timer
 from tcaudit.report import words
 
 _PLOT_TOP, _PLOT_BOTTOM = 12, 172
 _MOST_MARKS = 120
 _MOST_GUIDES = 8
+_MOST_SPANS = 4
+_THINNEST_BAR = 0.4
 _TIMER_HORIZON = 3  # a timeline ends after so many delays, or the timer would shrink to a line
 
 
@@ -34,6 +36,7 @@ class Point:
     x: float
     y: float
     faulty: bool
+    excused: bool
     title: str
     expected_y: float | None  # where the size is wrong
 
@@ -64,7 +67,18 @@ class Passage:
     down_x: float | None
     up_x: float | None
     faulty: bool
+    excused: bool
     title: str
+
+
+@dataclass(frozen=True, slots=True)
+class Bar:
+    """A hindrance or a blind spot on the timeline."""
+
+    x: float
+    width: float
+    kind: str
+    text: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +86,9 @@ class Timeline:
     across: Scale  # seconds from the first downlink SDU
     passages: Sequence[Passage]
     close_x: float | None
-    in_time: bool
+    timing: tuple[str, str]  # the tone and the words of the measured delay
+    bars: Sequence[Bar]
+    bars_left_out: int
     drawn: int
 
 
@@ -89,7 +105,9 @@ def size_plot(loop: Loop) -> SizePlot:
         expected = pair.expected_size if _is_faulty(pair) and pair.expected_size != pair.ul_size else None
         x, y = across.at(pair.dl_size or 0), down.at(pair.ul_size or 0)
         expected_y = None if expected is None else down.at(expected)
-        points[x, y, _is_faulty(pair)] = Point(x, y, _is_faulty(pair), _title(pair), expected_y)
+        points[x, y, _is_faulty(pair)] = Point(
+            x, y, _is_faulty(pair), _is_excused(pair), _title(pair), expected_y
+        )
     guides = []
     for size in dict.fromkeys(sizes.values()):
         names = ", ".join(name for name in sizes if sizes[name] == size)
@@ -105,17 +123,17 @@ def running_timer(loop: Loop) -> Timer | None:
     return loop.timer if loop.delay_s else None
 
 
-def timeline(loop: Loop) -> Timeline:
+def timeline(loop: Loop, result: CaptureResult) -> Timeline:
     timer, measured = running_timer(loop), loop.measured_delay_s
     times = [time for pair in loop.samples for time in (pair.dl_time, pair.ul_time) if time is not None]
     origin = timer.start_time if timer else min(times)
     end = max(times, default=origin) - origin
-    in_time = True
+    spans = [span for span in result.spans if _touches(span, loop, origin)]
+    end = max([end, *((span.end or span.start) - origin for span in spans[:_MOST_SPANS])])
     if timer:
-        allowed = timer.latest_s + timer.round_trip_s
-        needed = max(allowed, measured or 0)
+        first_return = min((pair.ul_time - origin for pair in loop.samples if pair.ul_time), default=0)
+        needed = max(timer.latest_s + timer.round_trip_s, measured or 0, first_return)
         end = max(needed, min(end, needed * _TIMER_HORIZON))
-        in_time = measured is None or timer.earliest_s <= measured <= allowed
     end = max(end, 0.01)
     close = loop.close_time - origin
     start = min(close, 0) if -close <= end else 0
@@ -126,11 +144,44 @@ def timeline(loop: Loop) -> Timeline:
         return across.at(time - origin) if time is not None and start <= time - origin <= end else None
 
     passages = [
-        Passage(place(pair.dl_time), place(pair.ul_time), _is_faulty(pair), _title(pair))
+        Passage(place(pair.dl_time), place(pair.ul_time), _is_faulty(pair), _is_excused(pair), _title(pair))
         for pair in sorted(_thinned(loop.samples), key=_is_faulty)
     ]
     passages = [one for one in passages if (one.down_x, one.up_x) != (None, None)]
-    return Timeline(across, passages, place(loop.close_time), in_time, len(passages))
+    bars = [_bar(span, across, origin) for span in spans if span.start - origin <= end][:_MOST_SPANS]
+    timing = _timing(loop, result)
+    return Timeline(
+        across, passages, place(loop.close_time), timing, bars, len(spans) - len(bars), len(passages)
+    )
+
+
+def _touches(span: Span, loop: Loop, origin: float) -> bool:
+    if span.ue not in (None, loop.ue) or (loop.end_time is not None and span.start >= loop.end_time):
+        return False
+    return span.end is None or span.end >= origin
+
+
+def _bar(span: Span, across: Scale, origin: float) -> Bar:
+    left = max(0, across.at(span.start - origin))
+    right = 100 if span.end is None else min(100, across.at(span.end - origin))
+    text = f"{span.kind.replace('-', ' ')}, frame {span.frame}: {span.text}"
+    return Bar(left, round(max(right - left, _THINNEST_BAR), 2), span.kind, text)
+
+
+def _timing(loop: Loop, result: CaptureResult) -> tuple[str, str]:
+    """A delay outside the band is a fault only where an error says so: something may excuse it."""
+    timer, measured = loop.timer, loop.measured_delay_s
+    if not timer or measured is None or timer.earliest_s <= measured <= timer.latest_s + timer.round_trip_s:
+        return "in-time", "in time"
+    way = "early" if measured < timer.earliest_s else "late"
+    blamed = loop.outcome == "fail" and any(
+        error.rule.endswith(f"-{way}") and error.ue == loop.ue for error in result.errors
+    )
+    return ("off-time", f"too {way}") if blamed else ("", f"{way}, but no error")
+
+
+def _is_excused(pair: SduPair) -> bool:
+    return pair.outcome == "excused" and pair.ul_frame is None
 
 
 def _is_faulty(pair: SduPair) -> bool:

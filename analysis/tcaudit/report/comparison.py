@@ -1,30 +1,36 @@
 """Where two runs part, and whether the captures show enough to say that they do not."""
 
-import json
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Literal
 
 from tcaudit.model.result import CaptureResult, Finding, Loop, Message
+from tcaudit.report import uncompared
 from tcaudit.report.alignment import Row, align, paired_ues
 from tcaudit.report.difference import Difference, Kind, Side
 from tcaudit.report.loop_differences import loop_differences
+from tcaudit.report.message_differences import message_difference, reply_difference
 
 Agreement = Literal["match", "differ", "inconclusive"]
 
-_REPLY_SLACK_S = 1.0  # a tap point and a slow radio move a reply by some tenths of a second
-_TIMING_RULES = frozenset({"mode-b-early", "mode-b-late", "mode-b-rearmed", "late-response"})
+_TIMING_RULES = ("-early", "-late", "-rearmed", "late-response")  # by their ends
+_COMPARED = frozenset({"messages", "loops", "findings"})  # of what a result may omit
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Track:
     """One UE in both runs."""
 
     ue: str
     rows: Sequence[Row]
-    differences: Sequence[tuple[int, Difference]]  # each with the row that it is at or follows
+    differences: list[tuple[int, Difference]] = field(
+        default_factory=list
+    )  # each with its row, or the last before
+    loops: int = 0  # whose data both runs show
+    notes: list[str] = field(default_factory=list)  # what was not compared
+    doubts: list[str] = field(default_factory=list)  # errors that the other run may have too, or not
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +45,9 @@ class Comparison:
 class _Run:
     """A result, indexed by UE."""
 
-    def __init__(self, result: CaptureResult) -> None:
+    def __init__(self, name: str, result: CaptureResult) -> None:
+        self.name, self.result = name, result
+        self.shows_sdus = uncompared.shows_sdus(result)
         self.loops: dict[tuple[str, int], Loop] = {(one.ue, one.close_frame): one for one in result.loops}
         self.errors: dict[str | None, dict[str, Finding]] = defaultdict(dict)
         for finding in result.errors:
@@ -48,37 +56,33 @@ class _Run:
 
 def compare(good: CaptureResult, bad: CaptureResult) -> Comparison:
     named = {"good": good, "bad": bad}
-    if blind := [
-        f"The {name} run cannot be read: {_doubt(one)}" for name, one in named.items() if _blind(one)
-    ]:
+    if blind := list(_blind_notes(named)):
         return Comparison(good, bad, "inconclusive", (), blind)
-    with_sdus = bool(good.seen.sdus and bad.seen.sdus)
-    runs = _Run(good), _Run(bad)
-    tracks = sorted((_track(*pair, runs, with_sdus) for pair in paired_ues(good, bad)), key=_parting_time)
+    runs = _Run("good", good), _Run("bad", bad)
+    tracks = sorted((_track(pair, runs) for pair in paired_ues(good, bad)), key=_parting_time)
     doubts = [f"The {name} run is not all there: {_doubt(one)}" for name, one in named.items() if _doubt(one)]
+    doubts += (doubt for track in tracks for doubt in track.doubts)
     agreement: Agreement = "differ" if tracks[0].differences else "inconclusive" if doubts else "match"
-    return Comparison(good, bad, agreement, tracks, [*doubts, *_sdu_notes(named)])
+    notes = [*doubts, *uncompared.sdu_notes(named), *(note for track in tracks for note in track.notes)]
+    return Comparison(good, bad, agreement, tracks, notes)
 
 
-def _blind(result: CaptureResult) -> bool:
-    hidden = any(finding.rule == "ciphered" and finding.inconclusive for finding in result.findings)
-    return not result.messages or (hidden and result.seen.ciphered > 0)
+def _blind_notes(named: Mapping[str, CaptureResult]) -> Iterator[str]:
+    for name, result in named.items():
+        hidden = any(finding.rule == "ciphered" and finding.inconclusive for finding in result.findings)
+        if hidden and result.seen.ciphered:
+            yield f"The {name} run cannot be read: {_doubt(result)}"
+        elif not result.messages:
+            yield f"The {name} run has nothing to compare: {_doubt(result)}"
 
 
 def _doubt(result: CaptureResult) -> str:
     for finding in result.findings:
         if finding.inconclusive:
             return f"{finding.message} {finding.next_step}".strip()
-    if result.omitted.keys() - {"steps"}:
+    if result.omitted.keys() & _COMPARED:
         return "It is too long to be kept whole. Split it with editcap."
     return "" if result.messages else "It shows no test-control message."
-
-
-def _sdu_notes(named: Mapping[str, CaptureResult]) -> Iterator[str]:
-    without = [name for name, result in named.items() if not result.seen.sdus]
-    if without:
-        who = "neither run shows any" if len(without) > 1 else f"the {without[0]} run shows none"
-        yield f"SDUs were not compared: {who}."
 
 
 def _parting_time(track: Track) -> float:
@@ -88,27 +92,21 @@ def _parting_time(track: Track) -> float:
     return next(message.time for message in (bad, good) if message)
 
 
-def _track(good: list[Message], bad: list[Message], runs: tuple[_Run, _Run], with_sdus: bool) -> Track:
+def _track(messages: tuple[list[Message], list[Message]], runs: tuple[_Run, _Run]) -> Track:
+    good, bad = messages
     rows = align(good, bad)
-    found: list[tuple[int, Difference]] = []
-    of_loops: list[Difference] = []
-    for index, (one, other) in enumerate(rows):
-        if difference := _message_difference(one, other) or _reply_difference(rows, index):
-            found.append((index, difference))
-        if with_sdus and one and other:
-            loops = runs[0].loops.get((one.ue, one.frame)), runs[1].loops.get((other.ue, other.frame))
-            if loops[0] and loops[1]:
-                of_loops += loop_differences(loops[0], loops[1])
-    errors = [
-        run.errors[messages[0].ue] if messages else {}
-        for run, messages in zip(runs, (good, bad), strict=True)
-    ]
-    later = [*of_loops, *_error_differences(errors[0], errors[1], with_sdus)]
+    track = Track((bad or good)[0].ue, rows)
+    for index, row in enumerate(rows):
+        if difference := message_difference(*row) or reply_difference(rows, index):
+            track.differences.append((index, difference))
+    later = list(_loop_differences(track, runs))
+    later += _error_differences(track, runs, [side[0].ue if side else "" for side in messages])
     frames = [_frames(rows, side) for side in (0, 1)]
     for difference in later:
         side, frame = (1, difference.bad.frame) if difference.bad.frame else (0, difference.good.frame)
-        found.append((max(0, bisect_right(frames[side], frame or 0) - 1), difference))
-    return Track((bad or good)[0].ue, rows, sorted(found, key=lambda item: item[0]))
+        track.differences.append((max(0, bisect_right(frames[side], frame or 0) - 1), difference))
+    track.differences.sort(key=lambda item: item[0])
+    return track
 
 
 def _frames(rows: Sequence[Row], side: int) -> list[float]:
@@ -120,55 +118,38 @@ def _frames(rows: Sequence[Row], side: int) -> list[float]:
     return frames[:0:-1]
 
 
-def _message_difference(good: Message | None, bad: Message | None) -> Difference | None:
-    if not good or not bad or good.name != bad.name:
-        sides = [Side(one.summary, one.frame) if one else Side("no such message") for one in (good, bad)]
-        return Difference("message", next(one.name for one in (good, bad) if one), *sides)
-    if good.hex == bad.hex:
-        return None
-    ours, theirs = dict(_flat(good.fields)), dict(_flat(bad.fields))
-    names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
-    sides = [
-        Side(", ".join(f"{name} = {fields[name]}" for name in names if name in fields) or one.hex, one.frame)
-        for one, fields in ((good, ours), (bad, theirs))
-    ]
-    return Difference("parameter", good.name, *sides)
+def _loop_differences(track: Track, runs: tuple[_Run, _Run]) -> Iterator[Difference]:
+    if not all(run.shows_sdus for run in runs):
+        return
+    for one, other in track.rows:
+        good = runs[0].loops.get((one.ue, one.frame)) if one else None
+        bad = runs[1].loops.get((other.ue, other.frame)) if other else None
+        if good and bad:
+            track.loops += uncompared.is_judged(good) and uncompared.is_judged(bad)
+            track.notes += uncompared.loop_notes({"good": good, "bad": bad})
+            yield from loop_differences(good, bad)
 
 
-def _flat(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
-    if isinstance(value, Mapping):
-        for key, item in value.items():
-            yield from _flat(item, f"{name}.{key}" if name else key)
-    elif isinstance(value, list) and value:
-        for index, item in enumerate(value):
-            yield from _flat(item, f"{name}[{index}]")
-    else:
-        yield name, value if isinstance(value, str) else json.dumps(value)
-
-
-def _reply_difference(rows: Sequence[Row], index: int) -> Difference | None:
-    """The UE's pace counts. The test system's is its own affair."""
-    waits = [
-        (reply.time - asked.time, reply)
-        for asked, reply in zip(rows[max(0, index - 1)], rows[index], strict=True)
-        if asked and reply and (asked.direction, reply.direction) == ("dl", "ul")
-    ]
-    if len(waits) < 2 or abs(waits[0][0] - waits[1][0]) <= _REPLY_SLACK_S:
-        return None
-    sides = [Side(f"after {wait:.3f} s", reply.frame) for wait, reply in waits]
-    return Difference("timing", waits[0][1].name, *sides)
-
-
-def _error_differences(
-    good: Mapping[str, Finding], bad: Mapping[str, Finding], with_sdus: bool
-) -> Iterator[Difference]:
-    for rule, finding in {**good, **bad}.items():
-        on_sdus = finding.check == "loopback"
-        if (rule in good) == (rule in bad) or (on_sdus and not with_sdus):
+def _error_differences(track: Track, runs: tuple[_Run, _Run], ues: Sequence[str]) -> Iterator[Difference]:
+    good, bad = (run.errors[ue] for run, ue in zip(runs, ues, strict=True))
+    for rule, error in {**good, **bad}.items():
+        if rule in good and rule in bad:
+            if good[rule].cause != bad[rule].cause:
+                track.notes.append(_causes_note(good[rule], bad[rule]))
             continue
-        kind: Kind = "timing" if rule in _TIMING_RULES else "SDU behaviour" if on_sdus else "procedure"
-        sides = [
-            Side(finding.message, finding.frame) if rule in errors else Side("no such error")
-            for errors in (good, bad)
-        ]
-        yield Difference(kind, f"the error {rule}", *sides)
+        has, lacks = (0, 1) if rule in good else (1, 0)
+        if not uncompared.could_show(runs[lacks].result, ues[lacks], error):
+            track.doubts.append(
+                f"The {runs[has].name} run has the error {rule} in frame {error.frame}, "
+                f"and the {runs[lacks].name} run cannot show whether it has too."
+            )
+            continue
+        kind: Kind = "SDU behaviour" if error.check == "loopback" else "procedure"
+        sides = [Side(error.message, error.frame) if at == has else Side("no such error") for at in (0, 1)]
+        yield Difference("timing" if rule.endswith(_TIMING_RULES) else kind, f"the error {rule}", *sides)
+
+
+def _causes_note(good: Finding, bad: Finding) -> str:
+    """One tap point sees more of a cause than another, so causes do not part runs."""
+    ours, theirs = (error.cause or "not known" for error in (good, bad))
+    return f"The causes of {good.rule} were not compared. In the good run: {ours}. In the bad run: {theirs}."

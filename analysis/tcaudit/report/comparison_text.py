@@ -10,6 +10,7 @@ from tcgen.text import counted
 _STYLES = {"match": STYLES["pass"], "differ": STYLES["fail"], "inconclusive": STYLES["inconclusive"]}
 _ROWS_BEFORE, _ROWS_AFTER = 8, 16
 _MOST_DIFFERENCES = 6
+_MOST_NOTES = 8
 
 
 def render_comparison(comparison: Comparison, screen: Screen) -> str:
@@ -31,14 +32,16 @@ def _heading(comparison: Comparison) -> Iterator[Line]:
         yield Line()
     elif comparison.agreement == "match":
         messages = counted(len(comparison.good.messages), "test-control message")
-        yield Line(
-            lead, f"The runs agree in {messages} and {counted(len(comparison.good.loops), 'loop')}.", style
-        )
+        loops = sum(track.loops for track in comparison.tracks)
+        rest = f" and the data of {counted(loops, 'loop')}" if loops else "; no looped data was compared"
+        yield Line(lead, f"The runs agree in {messages}{rest}.", style)
     else:
         yield Line(lead, "The captures do not show whether the runs agree.", style)
     for name, result in (("good", comparison.good), ("bad", comparison.bad)):
         yield Line(f"  {name:<6}", f"{result.path} ({result.verdict})", "dim")
-    yield from (Line(f"  {'note':<6}", note, "dim") for note in comparison.notes)
+    yield from (Line(f"  {'note':<6}", note, "dim") for note in comparison.notes[:_MOST_NOTES])
+    if len(comparison.notes) > _MOST_NOTES:
+        yield Line(" " * 8, f"... and {counted(len(comparison.notes) - _MOST_NOTES, 'more note')}")
 
 
 def _title(difference: Difference) -> str:

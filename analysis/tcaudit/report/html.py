@@ -9,12 +9,14 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from tcaudit.model.result import CaptureResult, Finding, Loop
-from tcaudit.report import charts, hex_view, ladder, overview, words
+from tcaudit.report import charts, hex_view, ladder, not_owed, overview, words
+from tcaudit.report.rungs import Rung
 from tcgen.files import data_folder
 from tcgen.text import counted, printable
 from tcgen.version import VERSION
 
 _MOST_CAPTURES = 40  # in detail; the overview lists all
+_MOST_FLAGS = 4  # at one step
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,13 +29,21 @@ class _Section:
     loops: Sequence[Loop]
     ladders: ladder.Ladders
 
+    @property
+    def headline(self) -> Finding | None:
+        return overview.headline_finding(self.result)
+
+    def is_on_ladder(self, finding: Finding) -> bool:
+        rungs = (row for one in self.ladders.shown for row in one.rows if isinstance(row, Rung))
+        return any(one is finding for rung in rungs for one in rung.findings[:_MOST_FLAGS])
+
     def anchor_of(self, finding: Finding) -> str | None:
         places = (place for place, one in enumerate(self.findings, 1) if one is finding)
         return next((f"{self.anchor}-{place}" for place in places), None)
 
 
 def render_html(results: Sequence[CaptureResult]) -> str:
-    worst_first = sorted(range(len(results)), key=lambda at: overview.WORST_FIRST.index(results[at].verdict))
+    worst_first = overview.worst_first(results)
     drawn = [at for at in worst_first if len(results) == 1 or results[at].verdict != "unreadable"]
     sharing = min(len(drawn), _MOST_CAPTURES)
     folder = data_folder("templates") / "report"
@@ -46,12 +56,20 @@ def render_html(results: Sequence[CaptureResult]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(words=words, charts=charts, hex_view=hex_view, counted=counted)
+    environment.globals.update(
+        words=words,
+        charts=charts,
+        hex_view=hex_view,
+        not_owed=not_owed,
+        counted=counted,
+        most_flags=_MOST_FLAGS,
+    )
     page = environment.get_template("page.html.j2").render(
         results=results,
         worst_first=worst_first,
         tally=overview.tally(results),
-        failures=overview.failures_by_rule(results),
+        causes=overview.by_cause(results),
+        notes=overview.override_notes(results),
         sections={at: _section(results[at], f"c{at + 1}", sharing) for at in drawn[:_MOST_CAPTURES]},
         left_out=len(drawn) - sharing,
         script=Markup(script),

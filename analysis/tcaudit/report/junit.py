@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from tcaudit.model.result import CaptureResult, Check, Finding
+from tcaudit.model.result import CaptureResult, Check
 from tcaudit.report import words
 from tcaudit.report.terminal import Line, Screen, render
-from tcaudit.report.text import finding_lines, heading_lines, more_lines
+from tcaudit.report.text import findings_lines, heading_lines
 from tcgen.text import printable
 
-_FINDINGS_SHOWN = 40
+_NOT_CHECKED = "Not checked: the capture shows no looped data to judge."
 _COUNTED = {"tests": "testcase", "failures": "failure", "errors": "error"}
 
 
@@ -21,8 +21,8 @@ def render_junit(results: Sequence[CaptureResult]) -> str:
         _count(suite, _COUNTED | {"skipped": "skipped"})
     _count(root, _COUNTED)
     indent(root)
-    # In ASCII it reads the same whatever the encoding of standard output.
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "us-ascii").decode()}\n'
+    # In ASCII, and naming no encoding, it stays true in any: PowerShell's `>` turns it into UTF-16.
+    return f'<?xml version="1.0"?>\n{tostring(root, "us-ascii").decode()}\n'
 
 
 def _count(element: Element, tags: dict[str, str]) -> None:
@@ -42,27 +42,23 @@ def _case(result: CaptureResult, check: Check) -> Element:
         return case
     if errors:
         cause = f"{words.blame_text(errors[0])}, {words.finding_place(errors[0])}: {errors[0].message}"
-        _mark(case, "failure", errors[0].rule, cause).text = _text(_listed(errors, result))
+        _mark(case, "failure", errors[0].rule, cause, findings_lines(errors, result))
     elif doubts or outcome == "inconclusive" or (result.verdict == "inconclusive" and outcome != "pass"):
         # An error and not a skip, which would leave the build green.
         doubts = doubts or [finding for finding in result.findings if finding.inconclusive]
         cause = f"Inconclusive: {doubts[0].message if doubts else result.summary}"
-        _mark(case, "error", "inconclusive", cause).text = _text(_listed(doubts, result))
+        _mark(case, "error", "inconclusive", cause, findings_lines(doubts, result))
     elif outcome == "not_checked":
-        SubElement(case, "skipped", message="Not checked: the capture shows no looped data to judge.")
+        SubElement(case, "skipped", message=_NOT_CHECKED).text = _NOT_CHECKED
     rest = [finding for finding in findings if finding.severity != "error" and not finding.inconclusive]
-    SubElement(case, "system-out").text = _text([*heading_lines(result), *_listed(rest, result)])
+    SubElement(case, "system-out").text = _text([*heading_lines(result), *findings_lines(rest, result)])
     return case
 
 
-def _mark(case: Element, tag: str, kind: str, message: str) -> Element:
-    return SubElement(case, tag, type=kind, message=printable(message))
-
-
-def _listed(findings: Sequence[Finding], result: CaptureResult) -> Iterable[Line]:
-    for finding in findings[:_FINDINGS_SHOWN]:
-        yield from finding_lines(finding, name_ue=result.seen.ues > 1)
-    yield from more_lines(len(findings) - _FINDINGS_SHOWN, "finding")
+def _mark(case: Element, tag: str, kind: str, message: str, lines: Iterable[Line] = ()) -> None:
+    """GitLab shows only the element's text, so that says all that the message does."""
+    element = SubElement(case, tag, type=kind, message=printable(message))
+    element.text = _text(lines).lstrip("\n") or printable(message)
 
 
 def _text(lines: Iterable[Line]) -> str:

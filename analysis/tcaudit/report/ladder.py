@@ -1,30 +1,35 @@
-"""The rows of a ladder diagram: each UE's steps, with its findings in place and long quiet parts left out."""
+"""The rows of a ladder diagram: routine signalling is folded, and long quiet parts are left out."""
 
-from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
-from tcaudit.model.result import CaptureResult, Finding, Step
+from tcaudit.model.result import CaptureResult, Finding
+from tcaudit.report.excerpt import explaining, failures_with_lead_up
+from tcaudit.report.rungs import Entry, Mark, Rung, Sequences
 from tcgen.text import counted
 
-STATES = ("test_mode", "loop", "connection")
-_CONTEXT = 6  # steps on either side of a finding
+_CONTEXT = 6  # rows on either side of a finding
 _FEWEST_STEPS = 30  # for one UE
-_LOOK_AHEAD = 8
+_MOST_EXPLAINED = 10  # findings of one UE
 
 
 @dataclass(frozen=True, slots=True)
-class Rung:
-    step: Step
-    state: tuple[str, ...]  # in the order of STATES
-    findings: tuple[Finding, ...]
+class Routine:
+    """Stands for a run of routine signals."""
+
+    text: str
+    first: Rung
+    last: Rung
+    rungs: tuple[Rung, ...]  # empty where there is no room to open it
 
     @property
     def frames(self) -> str:
-        step = self.step
-        return f"{step.frame}-{step.last_frame}" if (step.last_frame or 0) > step.frame else str(step.frame)
+        return (
+            f"{self.first.frame}-{self.last.frame}"
+            if self.last.frame > self.first.frame
+            else self.first.frames
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +39,13 @@ class Fold:
     text: str
 
 
+Row = Rung | Mark | Routine | Fold
+
+
 @dataclass(frozen=True, slots=True)
 class Ladder:
     title: str
-    rows: tuple[Rung | Fold, ...]
+    rows: tuple[Row, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,60 +55,75 @@ class Ladders:
     unplaced: tuple[Finding, ...]  # about the whole capture, or at a step that is left out
 
 
-def build_ladders(result: CaptureResult, *, most_ues: int, most_steps: int) -> Ladders:
-    steps: dict[str, list[Step]] = defaultdict(list)
-    for step in result.steps:
-        steps[step.ue].append(step)
-    findings: dict[str, list[Finding]] = defaultdict(list)
-    for finding in result.findings:
-        if finding.ue in steps:
-            findings[finding.ue].append(finding)
-    ues = list(dict.fromkeys([*findings, *steps]))[:most_ues]  # the findings come worst first
-    room = max(_FEWEST_STEPS, most_steps // max(1, len(ues)))
+def build_ladders(result: CaptureResult, *, most_ues: int, most_steps: int, unfold: bool = False) -> Ladders:
+    sequences = Sequences(result)
+    ues = sequences.ues
+    room = max(_FEWEST_STEPS, most_steps // max(1, min(len(ues), most_ues)))
+    worst_first = {id(finding): place for place, finding in enumerate(result.findings)}
     shown = tuple(
-        Ladder(
-            f"{ue} ({result.identities[ue]})" if ue in result.identities else ue,
-            tuple(_rows(steps[ue], findings[ue], room)),
-        )
-        for ue in ues
+        Ladder(_title(ue, result), tuple(_rows(sequences.entries(ue), worst_first, room, unfold=unfold)))
+        for ue in ues[:most_ues]
     )
     rungs = (row for ladder in shown for row in ladder.rows if isinstance(row, Rung))
     placed = {id(finding) for rung in rungs for finding in rung.findings}
     unplaced = tuple(finding for finding in result.findings if id(finding) not in placed)
-    return Ladders(shown, len(steps) - len(ues), unplaced)
+    return Ladders(shown, len(ues) - len(shown), unplaced)
 
 
-def _rows(steps: Sequence[Step], findings: Sequence[Finding], room: int) -> Iterator[Rung | Fold]:
-    at: dict[int, list[Finding]] = defaultdict(list)
-    for finding in findings:
-        if (index := _place(steps, finding)) is not None:
-            at[index].append(finding)
-    kept = _kept(len(steps), list(at), room)
-    for keep, group in groupby(range(len(steps)), kept.__contains__):
-        run = list(group)
-        if keep or (len(run) == 1 and run[0] not in at):
-            yield from (Rung(steps[index], _state(steps, index), tuple(at.get(index, ()))) for index in run)
+def _title(ue: str, result: CaptureResult) -> str:
+    return f"{ue} ({result.identities[ue]})" if ue in result.identities else ue or "No known UE"
+
+
+def _rows(entries: Sequence[Entry], worst_first: dict[int, int], room: int, *, unfold: bool) -> Iterator[Row]:
+    rungs = [entry for entry in entries if isinstance(entry, Rung)]
+    findings = sorted((one for rung in rungs for one in rung.findings), key=lambda one: worst_first[id(one)])
+    telling = failures_with_lead_up(entries, range(len(entries)))
+    for finding in findings[:_MOST_EXPLAINED]:
+        if finding.severity == "error" or finding.cause:
+            telling.update(explaining(entries, finding))
+    # Without test control, the ordinary signalling is all that there is to read.
+    unfold = unfold or not any(rung.step.kind == "message" for rung in rungs)
+    rows = list(entries if unfold else _folded(entries, telling))
+    kept, spare = _kept(len(rows), _marked(rows, worst_first), room), room
+    for keep, group in groupby(range(len(rows)), kept.__contains__):
+        run = [rows[index] for index in group]
+        if not keep and (len(run) > 1 or (isinstance(run[0], Rung) and run[0].findings)):
+            yield _fold(run)
+            continue
+        for row in run:
+            if isinstance(row, Routine):
+                spare -= len(row.rungs)
+                yield row if spare >= 0 else replace(row, rungs=())
+            else:
+                yield row
+
+
+def _folded(entries: Sequence[Entry], telling: set[int]) -> Iterator[Entry | Routine]:
+    def folds(index: int) -> bool:
+        entry = entries[index]
+        return isinstance(entry, Rung) and entry.is_routine and index not in telling
+
+    for fold, group in groupby(range(len(entries)), folds):
+        run = [entries[index] for index in group]
+        if fold and len(run) > 1:
+            rungs = tuple(entry for entry in run if isinstance(entry, Rung))
+            yield Routine(counted(len(rungs), "routine message"), rungs[0], rungs[-1], rungs)
         else:
-            first, last = steps[run[0]], steps[run[-1]]
-            frames = f"frames {first.frame} to {last.last_frame or last.frame}"
-            yield Fold(f"{counted(len(run), 'step')} left out, {frames}")
+            yield from run
 
 
-def _place(steps: Sequence[Step], finding: Finding) -> int | None:
-    """The step in the finding's frame, or the last one before it."""
-    last = bisect_right(steps, finding.frame or 0, key=lambda step: step.frame) - 1
-    if last < 0:
-        return None
-    kind = "sdus" if finding.check == "loopback" else "message"
-    for index in range(last, max(-1, last - _LOOK_AHEAD), -1):  # one frame may hold several steps
-        step = steps[index]
-        if step.kind == kind and (step.last_frame or step.frame) >= (finding.frame or 0):
-            return index
-    return last
+def _marked(rows: Sequence[Entry | Routine], worst_first: dict[int, int]) -> list[int]:
+    """The rows with findings, the worst first, and then the failures."""
+    ranks = {
+        index: min((worst_first[id(one)] for one in row.findings), default=len(worst_first))
+        for index, row in enumerate(rows)
+        if isinstance(row, Rung) and (row.findings or row.step.weight == "failure")
+    }
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _kept(count: int, marked: Sequence[int], room: int) -> set[int]:
-    """What is near the worst findings, then the end, then as much of the start as fits."""
+    """What is near the marked rows, then the end, then as much of the start as fits."""
     kept: set[int] = set()
     for index in marked:
         if len(kept) < room - 2 * _CONTEXT:
@@ -113,18 +136,7 @@ def _kept(count: int, marked: Sequence[int], room: int) -> set[int]:
     return kept
 
 
-def _state(steps: Sequence[Step], index: int) -> tuple[str, ...]:
-    """Between a command and its answer the audit holds a state unknown; a reader sees it changing."""
-    asked = next(
-        (step for step in reversed(steps[max(0, index - _LOOK_AHEAD) : index + 1]) if step.kind == "message"),
-        None,
-    )
-    answer = next((step for step in steps[index + 1 : index + _LOOK_AHEAD] if step.kind == "message"), None)
-    answered = asked and answer and (asked.direction, answer.direction) == ("dl", "ul")
-    return tuple(
-        "changing"
-        if answered and name != "connection" and value == "unknown" != getattr(answer, name)
-        else value
-        for name in STATES
-        for value in [getattr(steps[index], name)]
-    )
+def _fold(run: Sequence[Entry | Routine]) -> Fold:
+    entries = [entry for row in run for entry in (row.rungs if isinstance(row, Routine) else [row])]
+    last = max(entry.last_frame if isinstance(entry, Rung) else entry.frame for entry in entries)
+    return Fold(f"{counted(len(entries), 'step')} left out, frames {entries[0].frame} to {last}")

@@ -1,11 +1,13 @@
 """The ladder diagram for a terminal. It is drawn in ASCII, which survives any locale and any mail."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from textwrap import wrap
 
 from tcaudit.model.result import CaptureResult, Finding
-from tcaudit.report.ladder import Fold, Ladder, Rung, build_ladders
+from tcaudit.report import words
+from tcaudit.report.ladder import Fold, Ladder, Routine, build_ladders
+from tcaudit.report.rungs import Mark, Rung
 from tcaudit.report.terminal import Line, Screen, paint, render
 from tcaudit.report.text import finding_lines, heading_lines, more_lines
 from tcgen.text import printable
@@ -18,13 +20,31 @@ _WIDEST = 100
 _NARROWEST_SPAN = 24  # between the two lifelines
 _STATE_ROOM = 18
 _STATE_WORDS = ("test mode {}", "loop {}", "{}")
-_WAYS = {"dl": "SS>UE", "ul": "UE>SS", None: "     "}
+_STROKES = {"message": "-", "sdus": "=", "signal": ".", "event": " "}
+_STYLES = {"message": "bold", "sdus": "cyan", "signal": "", "event": "dim"}
+_LIFELINES = {"": "|", "hindrance": "#", "blind-spot": "?"}
 
 
-def render_ladder(result: CaptureResult, screen: Screen) -> str:
-    ladders = build_ladders(result, most_ues=_MOST_UES, most_steps=_MOST_STEPS)
+@dataclass(frozen=True, slots=True)
+class _Bar:
+    """What is drawn of any row."""
+
+    frames: str
+    time: float
+    text: str
+    style: str
+    within: str
+    stroke: str = " "
+    down: bool = False
+    up: bool = False
+
+
+def render_ladder(result: CaptureResult, screen: Screen, *, details: bool = False) -> str:
+    ladders = build_ladders(result, most_ues=_MOST_UES, most_steps=_MOST_STEPS, unfold=details)
     parts = [render(heading_lines(result), screen), *(_ladder(ladder, screen) for ladder in ladders.shown)]
     parts.append(render(more_lines(ladders.ues_left_out, "UE"), screen))
+    if any(isinstance(row, Routine) for ladder in ladders.shown for row in ladder.rows):
+        parts.append(render([Line(text="--details opens the routine messages.")], screen))
     for finding in ladders.unplaced[:_MOST_UNPLACED]:
         parts.append(render(finding_lines(finding, name_ue=result.seen.ues > 1), screen))
     parts.append(render(more_lines(len(ladders.unplaced) - _MOST_UNPLACED, "finding"), screen))
@@ -32,9 +52,9 @@ def render_ladder(result: CaptureResult, screen: Screen) -> str:
 
 
 def _ladder(ladder: Ladder, screen: Screen) -> str:
-    rungs = [row for row in ladder.rows if isinstance(row, Rung)]
-    frames = max(5, *(len(rung.frames) for rung in rungs))
-    times = max(6, *(len(f"{rung.step.time:.3f}") for rung in rungs))
+    bars = [_bar(row) for row in ladder.rows if not isinstance(row, Fold)]
+    frames = max(5, *(len(bar.frames) for bar in bars))
+    times = max(6, *(len(f"{bar.time:.3f}") for bar in bars))
     margin = frames + times + 3
     screen = replace(screen, width=min(screen.width or _WIDEST, _WIDEST))
     span = (screen.width or _WIDEST) - margin - _STATE_ROOM - 3
@@ -47,16 +67,31 @@ def _ladder(ladder: Ladder, screen: Screen) -> str:
         if isinstance(row, Fold):
             parts.append(render([Line(" " * (margin if drawn else frames) + ": ", row.text, "dim")], screen))
             continue
-        changes, before = list(_changes(before, row.state)), row.state
+        bar = _bar(row)
+        state = row.state if isinstance(row, Rung) else before
+        changes, before = list(_changes(before, state)), state
         if drawn:
-            place = f"{row.frames:>{frames}} {row.step.time:{times}.3f}  "
-            parts += _drawn(row, place, span, changes, screen)
+            parts += _drawn(bar, f"{bar.frames:>{frames}} {bar.time:{times}.3f}  ", span, changes, screen)
         else:
-            text = row.step.text + (f" [{', '.join(changes)}]" if changes else "")
-            lead = f"{row.frames:>{frames}} {_WAYS[row.step.direction]} "
+            text = bar.text + (f" [{', '.join(changes)}]" if changes else "")
+            lead = f"{bar.frames:>{frames}} {words.way_text(down=bar.down, up=bar.up)} "
             parts.append(render([Line(lead, text, "dim")], screen))
-        parts.append(render(_findings(row.findings, " " * margin if drawn else ""), screen))
+        if isinstance(row, Rung):
+            parts.append(render(_findings(row.findings, " " * margin if drawn else ""), screen))
     return "".join(parts)
+
+
+def _bar(row: Rung | Mark | Routine) -> _Bar:
+    if isinstance(row, Mark):
+        return _Bar(str(row.frame), row.span.start, words.span_text(row.span), "yellow", row.within)
+    if isinstance(row, Routine):
+        return _Bar(row.frames, row.first.step.time, f"({row.text})", "dim", row.first.within)
+    step = row.step
+    style = "bold red" if step.weight == "failure" else _STYLES[step.kind]
+    down, up = words.ways(step)
+    return _Bar(
+        row.frames, step.time, words.step_text(step), style, row.within, _STROKES[step.kind], down, up
+    )
 
 
 def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:
@@ -65,19 +100,19 @@ def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:
             yield wording.format(new.replace("unspecified", "unspec."))
 
 
-def _drawn(rung: Rung, place: str, span: int, changes: list[str], screen: Screen) -> Iterator[str]:
-    step = rung.step
-    *above, last = wrap(printable(step.text), span - 6) or [""]
-    stroke = {"message": "-", "sdus": "=", "event": " "}[step.kind]
-    left = "<" if step.direction == "ul" or step.ul_sdus else stroke
-    right = ">" if step.direction == "dl" or step.dl_sdus else stroke
-    shaft = left + f" {last} ".center(span - 2, stroke) + right
-    middles = [*(row.center(span) for row in above), shaft, *[" " * span] * (len(changes) - 1)]
-    states = [*[""] * len(above), *(changes or [""])]
-    style = {"message": "", "sdus": "cyan", "event": "dim"}[step.kind]
+def _drawn(bar: _Bar, place: str, span: int, changes: list[str], screen: Screen) -> Iterator[str]:
+    texts = wrap(printable(bar.text), span - 6) or [""]
+    middles = [text.center(span) for text in texts]
+    at = len(texts) - 1 if bar.down or bar.up else 0  # an arrow goes under its words
+    left, right = "<" if bar.up else bar.stroke, ">" if bar.down else bar.stroke
+    middles[at] = left + f" {texts[at]} ".center(span - 2, bar.stroke) + right
+    states = [*[""] * at, *changes]
+    middles += [" " * span] * (len(states) - len(middles))
+    states += [""] * (len(middles) - len(states))
+    lifeline = paint(_LIFELINES[bar.within], "yellow" if bar.within else "", screen)
     for index, (middle, state) in enumerate(zip(middles, states, strict=True)):
-        lead = paint(place, "dim", screen) if index == len(above) else " " * len(place)
-        yield f"{lead}|{paint(middle, style, screen)}| {state}".rstrip() + "\n"
+        lead = paint(place, "dim", screen) if index == at else " " * len(place)
+        yield f"{lead}{lifeline}{paint(middle, bar.style, screen)}{lifeline} {state}".rstrip() + "\n"
 
 
 def _findings(findings: Sequence[Finding], margin: str) -> Iterator[Line]:

@@ -8,7 +8,7 @@ from tcaudit.report import words
 from tcaudit.report.difference import Difference, Side
 
 # Samples thin out only after the first 63. The slack lets bearers overtake each other between tap points.
-_LEADING, _LEADING_WITH_SLACK = 32, 60
+LEADING, _LEADING_WITH_SLACK = 32, 60
 
 _Trait = tuple[int | None, int | None, bool]
 
@@ -24,10 +24,10 @@ def loop_differences(good: Loop, bad: Loop) -> Iterator[Difference]:
     allowed = tolerance + max(good.timer.round_trip_s, bad.timer.round_trip_s)
     if abs(good.measured_delay_s - bad.measured_delay_s) > allowed:
         sides = [
-            Side(f"{loop.measured_delay_s:.3f} s measured, {loop.delay_s} s set", timer.expiry_frame)
+            Side(f"{words.measured_text(loop)}, {loop.delay_s} s set", timer.expiry_frame)
             for loop, timer in ((good, good.timer), (bad, bad.timer))
         ]
-        yield Difference("timing", "the mode B delay", *sides)
+        yield Difference("timing", f"the mode {bad.mode} delay", *sides)
 
 
 def _odd_sdu(good: Loop, bad: Loop) -> Difference | None:
@@ -43,10 +43,10 @@ def _unmatched(loop: Loop, other: Loop) -> SduPair | None:
     """The first SDU of `loop` that `other` is known to have nothing like."""
     if not other.samples:
         return None
-    if _is_whole(other):
+    if is_whole(other):
         comparable = len(loop.samples)
     else:
-        comparable = _LEADING if len(other.samples) >= _LEADING_WITH_SLACK else 0
+        comparable = LEADING if len(other.samples) >= _LEADING_WITH_SLACK else 0
     traits = Counter(map(_trait, other.samples))
     excused = Counter(pair.dl_size for pair in other.samples if pair.outcome == "excused")
     outcomes = {pair.outcome for pair in other.samples}
@@ -62,7 +62,7 @@ def _unmatched(loop: Loop, other: Loop) -> SduPair | None:
     return None
 
 
-def _is_whole(loop: Loop) -> bool:
+def is_whole(loop: Loop) -> bool:
     return len(_sent(loop)) >= loop.dl_sdus
 
 
@@ -80,9 +80,9 @@ def _counterpart(pair: SduPair, loop: Loop, other: Loop) -> Side:
     ours, theirs = _sent(loop), _sent(other)
     if pair.dl_frame:
         place = ours.index(pair)
-        if place < len(theirs) and (place < _LEADING or (_is_whole(loop) and _is_whole(other))):
+        if place < len(theirs) and (place < LEADING or (is_whole(loop) and is_whole(other))):
             return _side(theirs[place])
-        if not _is_whole(other) and (alike := [one for one in theirs if one.dl_size == pair.dl_size]):
+        if not is_whole(other) and (alike := [one for one in theirs if one.dl_size == pair.dl_size]):
             return _side(alike[0])
     return Side(f"none like it; {words.sdu_counts_text(other)}")
 
@@ -91,8 +91,12 @@ def _side(pair: SduPair) -> Side:
     return Side(words.pair_text(pair), pair.ul_frame or pair.dl_frame)
 
 
+def _excused(loop: Loop) -> int:
+    return max(sum(loop.not_owed.values()), sum(pair.outcome == "excused" for pair in loop.samples))
+
+
 def _counts(good: Loop, bad: Loop) -> Difference | None:
-    slack = sum(pair.outcome == "excused" for loop in (good, bad) for pair in loop.samples)
+    slack = _excused(good) + _excused(bad)
     if abs(good.dl_sdus - bad.dl_sdus) <= slack and abs(good.ul_sdus - bad.ul_sdus) <= slack:
         return None
     sides = [Side(words.sdu_counts_text(loop), loop.close_frame) for loop in (good, bad)]

@@ -5,32 +5,67 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tcaudit.model.result import CaptureResult, Finding, Loop, Verdict
+from tcaudit.report import words
 
-WORST_FIRST: tuple[Verdict, ...] = ("fail", "unreadable", "inconclusive", "pass")
+_WORST_FIRST: tuple[Verdict, ...] = ("fail", "unreadable", "inconclusive", "pass")
+_FAILURES, _DOUBTS, _WARNINGS = "Failures by cause", "Inconclusive by cause", "Warnings"
 
 
 @dataclass(frozen=True, slots=True)
-class Failure:
-    """One rule that one party broke."""
+class Group:
+    """The findings of one rule, party and cause."""
 
-    example: Finding
-    captures: list[int] = field(default_factory=list)  # places in the list of results
+    captures: dict[int, list[Finding]] = field(default_factory=dict)  # by place in the list of results
+
+    @property
+    def example(self) -> Finding:
+        return next(iter(self.captures.values()))[0]
+
+    @property
+    def is_uniform(self) -> bool:
+        return len({finding.message for findings in self.captures.values() for finding in findings}) == 1
 
 
 def tally(results: Sequence[CaptureResult]) -> dict[Verdict, int]:
     counts = Counter(result.verdict for result in results)
-    return {verdict: counts[verdict] for verdict in WORST_FIRST if counts[verdict]}
+    return {verdict: counts[verdict] for verdict in _WORST_FIRST if counts[verdict]}
 
 
-def failures_by_rule(results: Sequence[CaptureResult]) -> list[Failure]:
-    """The most widespread first."""
-    failures: dict[tuple[str, str], Failure] = {}
-    for index, result in enumerate(results):
-        for finding in result.errors:
-            captures = failures.setdefault((finding.rule, finding.party), Failure(finding)).captures
-            if index not in captures[-1:]:
-                captures.append(index)
-    return sorted(failures.values(), key=lambda failure: -len(failure.captures))
+def worst_first(results: Sequence[CaptureResult]) -> list[int]:
+    return sorted(range(len(results)), key=lambda at: _WORST_FIRST.index(results[at].verdict))
+
+
+def override_notes(results: Sequence[CaptureResult]) -> list[str]:
+    return list(dict.fromkeys(text for result in results for text in words.override_texts(result)))
+
+
+def by_cause(results: Sequence[CaptureResult]) -> dict[str, list[Group]]:
+    """Under each title, the most widespread first."""
+    titled: dict[str, dict[tuple[str, str, str], Group]] = {_FAILURES: {}, _DOUBTS: {}, _WARNINGS: {}}
+    for place, result in enumerate(results):
+        for finding in result.findings:
+            if title := _title(finding, result):
+                key = finding.rule, finding.party, finding.cause
+                titled[title].setdefault(key, Group()).captures.setdefault(place, []).append(finding)
+    return {
+        title: sorted(groups.values(), key=lambda group: -len(group.captures))
+        for title, groups in titled.items()
+        if groups
+    }
+
+
+def _title(finding: Finding, result: CaptureResult) -> str | None:
+    if finding.severity == "error":
+        return _FAILURES
+    if finding.inconclusive and result.verdict == "inconclusive":
+        return _DOUBTS
+    return _WARNINGS if finding.severity == "warning" else None
+
+
+def headline_finding(result: CaptureResult) -> Finding | None:
+    """The finding whose first sentence the summary repeats."""
+    first = result.findings[0] if result.findings else None
+    return first if first and result.summary.startswith(first.message.split(". ")[0].rstrip(".")) else None
 
 
 def telling_loops(result: CaptureResult, most: int) -> list[Loop]:

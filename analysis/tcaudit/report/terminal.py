@@ -31,6 +31,10 @@ class Line:
     style: str = ""
 
 
+def labelled(label: str, text: str) -> Line:
+    return Line(f"  {label:<9} ", text, "dim")
+
+
 def render(lines: Iterable[Line], screen: Screen) -> str:
     return "".join(f"{row}\n" for line in lines for row in _rows(line, screen))
 

@@ -4,18 +4,21 @@ from collections.abc import Iterator, Sequence
 
 from tcaudit.model.result import CaptureResult, Finding, Loop
 from tcaudit.report import overview, words
-from tcaudit.report.terminal import STYLES, Line, Screen, render
+from tcaudit.report.excerpt_text import excerpt_lines
+from tcaudit.report.folder_text import folder_lines
+from tcaudit.report.rungs import Sequences
+from tcaudit.report.terminal import STYLES, Line, Screen, labelled, render
 from tcgen.text import counted
 
 _LOOPS_SHOWN = 40
 _FINDINGS_SHOWN = 40
-_PATHS_SHOWN = 5
+_EXCERPTS_SHOWN = 3
 
 
 def render_text(results: Sequence[CaptureResult], screen: Screen, *, details: bool = False) -> str:
-    blocks = [list(_overview(results))] if len(results) > 1 else []
+    blocks = [list(folder_lines(results, details=details))] if len(results) > 1 else []
     if details or len(results) == 1:
-        blocks += (list(_capture(result)) for result in results if result.verdict != "unreadable")
+        blocks += (list(_capture(one, details=details)) for one in results if one.verdict != "unreadable")
     return "\n".join(render(block, screen) for block in blocks)
 
 
@@ -29,61 +32,53 @@ def finding_lines(finding: Finding, *, name_ue: bool = False) -> Iterator[Line]:
     mark = f"{finding.severity} ({finding.overridden})" if finding.overridden else finding.severity
     yield Line(f"{mark} {finding.rule}: ", ", ".join(filter(None, head)), STYLES[finding.severity])
     yield Line("  ", finding.message)
-    if finding.severity == "info":
+    if finding.severity == "info" and not finding.inconclusive:
         return
-    for label, text in (("expected", finding.expected), ("seen", finding.seen), ("next", finding.next_step)):
-        if text:
-            yield Line(f"  {label:<9}", text, "dim")
+    yield from (labelled(label, text) for label, text in words.finding_facts(finding))
     if finding.related_frames:
-        yield Line(f"  {'filter':<9}", finding.display_filter, "dim")
-
-
-def _overview(results: Sequence[CaptureResult]) -> Iterator[Line]:
-    tally = ", ".join(f"{count:,} {verdict}" for verdict, count in overview.tally(results).items())
-    yield Line(f"{counted(len(results), 'capture')}: ", tally, "bold")
-    for result in results:
-        yield Line(f"  {result.verdict.upper():<13}", result.path, STYLES[result.verdict])
-    failures = overview.failures_by_rule(results)
-    if failures:
-        yield from (Line(), Line("Failures by rule", style="bold"))
-    for failure in failures:
-        paths = [results[index].path for index in failure.captures]
-        more = f" and {len(paths) - _PATHS_SHOWN:,} more" if len(paths) > _PATHS_SHOWN else ""
-        yield Line(
-            f"  {failure.example.rule} ({words.PARTIES[failure.example.party]}): ",
-            ", ".join(paths[:_PATHS_SHOWN]) + more,
-            STYLES["error"],
-        )
+        yield labelled("filter", finding.display_filter)
 
 
 def heading_lines(result: CaptureResult) -> Iterator[Line]:
+    """The summary is left out where the first finding says the same."""
     yield Line(f"{result.verdict.upper()} ", result.path, STYLES[result.verdict])
-    yield Line("  ", result.summary)
+    if not overview.headline_finding(result):
+        yield Line("  ", result.summary)
     checks = ", ".join(f"{check} {words.outcome_text(outcome)}" for check, outcome in result.checks.items())
-    yield Line(f"  {'checks':<9}", checks, "dim")
-    yield Line(f"  {'seen':<9}", words.seen_text(result.seen), "dim")
+    yield labelled("checks", checks)
+    yield labelled("seen", words.seen_text(result.seen))
     if result.seen.not_understood:
-        yield Line(f"  {'not read':<9}", words.not_understood_text(result.seen), "dim")
-    yield from (Line(f"  {'note':<9}", text, "dim") for text in words.settings_texts(result))
+        yield labelled("not read", words.not_understood_text(result.seen))
+    yield from (labelled("note", text) for text in words.settings_texts(result))
 
 
-def _capture(result: CaptureResult) -> Iterator[Line]:
-    yield from heading_lines(result)
-    several = result.seen.ues > 1
-    for loop in overview.telling_loops(result, _LOOPS_SHOWN):
-        yield _loop_line(loop, name_ue=several)
-    yield from more_lines(len(result.loops) - _LOOPS_SHOWN, "loop")
-    for finding in result.findings[:_FINDINGS_SHOWN]:
+def findings_lines(
+    findings: Sequence[Finding], result: CaptureResult, *, details: bool = False
+) -> Iterator[Line]:
+    """Each after an empty line, and the first that decide the verdict with the steps that explain them."""
+    sequences = Sequences(result)
+    for place, finding in enumerate(findings[:_FINDINGS_SHOWN]):
         yield Line()
-        yield from finding_lines(finding, name_ue=several)
-    yield from more_lines(len(result.findings) - _FINDINGS_SHOWN, "finding")
-
-
-def _loop_line(loop: Loop, *, name_ue: bool) -> Line:
-    who = f"{loop.ue}, " if name_ue else ""
-    return Line(f"  {'loop':<9}", who + words.loop_line(loop), "dim")
+        yield from finding_lines(finding, name_ue=result.seen.ues > 1)
+        if (details and finding.severity != "info") or (place < _EXCERPTS_SHOWN and words.has_story(finding)):
+            yield from excerpt_lines(sequences, finding)
+    yield from more_lines(len(findings) - _FINDINGS_SHOWN, "finding")
 
 
 def more_lines(count: int, noun: str) -> Iterator[Line]:
     if count > 0:
         yield Line("  ", f"... and {counted(count, f'more {noun}')}; --format json lists them.")
+
+
+def _capture(result: CaptureResult, *, details: bool) -> Iterator[Line]:
+    yield from heading_lines(result)
+    for loop in overview.telling_loops(result, _LOOPS_SHOWN):
+        yield from _loop_lines(loop, name_ue=result.seen.ues > 1)
+    yield from more_lines(len(result.loops) - _LOOPS_SHOWN, "loop")
+    yield from findings_lines(result.findings, result, details=details)
+
+
+def _loop_lines(loop: Loop, *, name_ue: bool) -> Iterator[Line]:
+    who = f"{loop.ue}, " if name_ue else ""
+    yield labelled("loop", who + words.loop_line(loop))
+    yield from (labelled("not owed", text) for text in words.not_owed_texts(loop))

@@ -1,14 +1,21 @@
 """The wording that every format shares."""
 
-from tcaudit.model.result import CaptureResult, Finding, Loop, SduPair, Seen
+from tcaudit.model.result import CaptureResult, Finding, Loop, SduPair, Seen, Span, Step
 from tcgen.text import counted
 
 PARTIES = {"ue": "UE", "ss": "SS", "capture": "capture"}
 FAULTS = frozenset({"wrong", "missing", "unexpected"})  # of an SDU's outcomes
+_EVIDENCE = {"seen": "the frames show it", "absent": "an absence: something did not come, or not in time"}
+_MOST_REASONS = 5
+_MOST_RULES = 3
 
 
 def outcome_text(outcome: str) -> str:
     return outcome.replace("_", " ")
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def sdu_counts_text(loop: Loop) -> str:
@@ -21,7 +28,8 @@ def pair_text(pair: SduPair) -> str:
     down = f"{counted(pair.dl_size, 'octet')} down"
     if pair.ul_size is None:
         fates = {"missing": "never returned", "discarded": "rightly not returned"}
-        return f"{down}, {fates.get(pair.outcome, 'not returned, which is excused')}"
+        excuse = f"not returned: {pair.reason}" if pair.reason else "not returned, which is excused"
+        return f"{down}, {fates.get(pair.outcome, excuse)}"
     sizes = f"{down}, {pair.ul_size:,} up"
     if pair.outcome not in FAULTS:
         return f"{sizes}, {'size and content right' if pair.outcome == 'returned' else 'not judged'}"
@@ -37,14 +45,45 @@ def loop_line(loop: Loop) -> str:
 def loop_text(loop: Loop) -> str:
     parts = [sdu_counts_text(loop)]
     if loop.delay_s is not None:
-        measured = (
-            "not measured" if loop.measured_delay_s is None else f"{loop.measured_delay_s:.3f} s measured"
-        )
-        parts.append(f"delay {loop.delay_s} s set, {measured}")
+        parts.append(f"delay {loop.delay_s} s set, {measured_text(loop)}")
     sizes = [
         f"{name}: {'unscaled' if bits is None else f'{bits} bits'}" for name, bits in loop.sizes_bits.items()
     ]
     return "; ".join([*parts, *([", ".join(sizes)] if sizes else [])])
+
+
+def measured_text(loop: Loop) -> str:
+    if loop.measured_delay_s is None:
+        return "not measured"
+    return f"{loop.measured_delay_s:.3f} s measured" + (f" by {loop.timer.clock}" if loop.timer else "")
+
+
+def not_owed_texts(loop: Loop) -> list[str]:
+    reasons = sorted(loop.not_owed.items(), key=lambda item: -item[1])
+    texts = [f"{counted(count, 'SDU')}: {reason}" for reason, count in reasons[:_MOST_REASONS]]
+    if rest := sum(count for _, count in reasons[_MOST_REASONS:]):
+        texts.append(f"{counted(rest, 'SDU')} for other reasons")
+    return texts
+
+
+def step_text(step: Step) -> str:
+    return f"{step.layer} {step.text}" if step.layer and not step.text.startswith(step.layer) else step.text
+
+
+def ways(step: Step) -> tuple[bool, bool]:
+    """Whether it goes down, and whether up."""
+    return step.direction == "dl" or step.dl_sdus > 0, step.direction == "ul" or step.ul_sdus > 0
+
+
+def way_text(*, down: bool = False, up: bool = False) -> str:
+    return "SS=UE" if down and up else "SS>UE" if down else "UE>SS" if up else "     "
+
+
+def span_text(span: Span) -> str:
+    kind = span.kind.replace("-", " ")
+    if span.end is None:
+        return f"{kind} to the end: {span.text}"
+    return f"{kind} until {span.end:.3f} s: {span.text}" if span.end > span.start else f"{kind}: {span.text}"
 
 
 def seen_text(seen: Seen) -> str:
@@ -79,10 +118,54 @@ def blame_text(finding: Finding) -> str:
     )
 
 
+def finding_facts(finding: Finding) -> list[tuple[str, str]]:
+    """What follows its message, each with its label."""
+    facts = {
+        "cause": finding.cause,
+        "last good": f"frame {finding.last_good_frame}" if finding.last_good_frame else "",
+        "expected": finding.expected,
+        "seen": finding.seen,
+        "evidence": _EVIDENCE[finding.evidence] if finding.severity == "error" else "",
+        "ruled out": "; ".join(finding.ruled_out),
+        "caveat": f"this tap cannot rule out {'; '.join(finding.not_ruled_out)}"
+        * bool(finding.not_ruled_out),
+        "next": finding.next_step,
+    }
+    return [(label, text) for label, text in facts.items() if text]
+
+
+def has_story(finding: Finding) -> bool:
+    """Whether the steps around it help to understand it."""
+    return finding.severity == "error" or bool(finding.cause)
+
+
+def gist(result: CaptureResult) -> str:
+    """A few words for a capture's line among many."""
+    if result.verdict == "unreadable":
+        return result.summary.removeprefix(f"{result.path}: ")
+    if result.verdict != "pass":
+        deciding = result.errors or [finding for finding in result.findings if finding.inconclusive]
+        rules = list(dict.fromkeys(finding.rule for finding in deciding))
+        return ", ".join(rules[:_MOST_RULES] + ["..."] * (len(rules) > _MOST_RULES))
+    passed = sum(loop.outcome == "pass" for loop in result.loops)
+    parts = [counted(passed, "loop") if passed else "loopback not checked"]
+    if not_owed := sum(sum(loop.not_owed.values()) for loop in result.loops):
+        parts.append(f"{counted(not_owed, 'SDU')} not owed")
+    if warnings := sum(one.severity == "warning" and not one.overridden for one in result.findings):
+        parts.append(counted(warnings, "warning"))
+    if overridden := sorted({finding.rule for finding in result.findings if finding.overridden}):
+        parts.append(f"set aside: {', '.join(overridden)}")
+    return ", ".join(parts)
+
+
+def override_texts(result: CaptureResult) -> list[str]:
+    texts = [f"ignored rules: {', '.join(result.ignored_rules)}"] if result.ignored_rules else []
+    return texts + [f"lowered to warnings: {', '.join(result.lowered_rules)}"] * bool(result.lowered_rules)
+
+
 def settings_texts(result: CaptureResult) -> list[str]:
     """What a reader must know before trusting a pass."""
-    texts = [f"ignored rules: {', '.join(result.ignored_rules)}"] if result.ignored_rules else []
-    texts += [f"lowered to warnings: {', '.join(result.lowered_rules)}"] if result.lowered_rules else []
+    texts = override_texts(result)
     if result.omitted:
         texts.append(
             "judged but not listed: "

@@ -31,5 +31,5 @@ def command(folder: Path) -> None:
         if not (folder / name).exists():
             with atomic_output(folder / name) as stream:
                 stream.write(content)
-    captures = counted(sum(name.endswith(".pcap") for name in contents), "capture")
+    captures = counted(sum(Path(name).suffix not in (".md", ".toml") for name in contents), "capture")
     click.echo(printable(f"{captures} in {folder}. Try: tcloop audit {folder / 'lte-a-zero-pad.wire.pcap'}"))

@@ -9,8 +9,9 @@ from tcloop.commands._job_options import CAPTURE, job_from, job_options
 @click.command("show", epilog=_console.STATUS_HELP)
 @click.argument("captures", metavar="CAPTURE...", nargs=-1, required=True, type=CAPTURE)
 @click.option("--merge", is_flag=True, help="Draw all files as one run, by time.")
+@click.option("--details", is_flag=True, help="Open the routine signalling.")
 @job_options
-def command(captures: tuple[str, ...], merge: bool, **options: Any) -> None:
+def command(captures: tuple[str, ...], merge: bool, details: bool, **options: Any) -> None:
     """Draw a run as a ladder diagram, with its findings."""
     from tcaudit.capture.discover import find_captures
     from tcaudit.report.ladder_text import render_ladder
@@ -25,5 +26,5 @@ def command(captures: tuple[str, ...], merge: bool, **options: Any) -> None:
         result = audit_capture(paths, job, Listeners(progress))
     _console.complain_of_unreadable([result])
     if result.verdict != "unreadable":
-        _console.show(render_ladder(result, _console.screen()))
+        _console.show(render_ladder(result, _console.screen(), details=details))
     raise SystemExit(_console.status_of([result]))

@@ -1,0 +1,40 @@
+"""The steps under a finding, as a list."""
+
+from collections.abc import Iterator
+
+from tcaudit.model.result import Finding
+from tcaudit.report import words
+from tcaudit.report.excerpt import explaining
+from tcaudit.report.rungs import Entry, Mark, Rung, Sequences
+from tcaudit.report.terminal import Line, labelled
+from tcgen.text import counted
+
+
+def excerpt_lines(sequences: Sequences, finding: Finding) -> Iterator[Line]:
+    ue = sequences.ue_of(finding)
+    entries = () if ue is None else sequences.entries(ue)
+    places = explaining(entries, finding) if entries else []
+    if len(places) < 2:
+        return
+    cells = [_cells(entries[index]) for index in places]
+    frames, times = (max(len(row[column]) for row in cells) for column in (0, 1))
+    yield labelled("steps", "")
+    before = places[0] - 1
+    for index, (frame, time, way, text) in zip(places, cells, strict=True):
+        if index > before + 1:
+            yield Line(f"    {':':>{frames}} ", f"{counted(index - before - 1, 'step')} left out", "dim")
+        before, entry = index, entries[index]
+        pointer = ">" if isinstance(entry, Rung) and any(one is finding for one in entry.findings) else " "
+        yield Line(f"  {pointer} {frame:>{frames}} {time:>{times}} s {way} ", text, "dim")
+
+
+def _cells(entry: Entry) -> tuple[str, str, str, str]:
+    if isinstance(entry, Mark):
+        return str(entry.frame), f"{entry.span.start:.3f}", words.way_text(), words.span_text(entry.span)
+    down, up = words.ways(entry.step)
+    return (
+        entry.frames,
+        f"{entry.step.time:.3f}",
+        words.way_text(down=down, up=up),
+        words.step_text(entry.step),
+    )
