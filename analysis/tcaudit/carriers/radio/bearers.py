@@ -87,7 +87,9 @@ class RadioBearers:
         released = list(self._drbs) if rrc.full_config else rrc.drbs_released
         gone = [self._drbs.pop(number) for number in set(released) if number in self._drbs]
         for (nr, lcid), channel in list(self.channels.items()):
-            if channel.upper in gone or (nr and (rrc.secondary_released or lcid in rrc.channels_released)):
+            if channel.upper in gone or (
+                nr and (rrc.secondary_released or any(lcid == one for _, one in rrc.channels_released))
+            ):
                 del self.channels[nr, lcid]
                 channel.flush()
         for drb in gone:

@@ -1,12 +1,10 @@
-"""What is on the air for no one UE: system information, MBMS channels and the sidelink."""
+"""What is on the air for no one UE: MBMS channels and the sidelink."""
 
-from tcaudit.carriers import asn1
-from tcaudit.carriers.radio import mac, rrc_lte, rrc_nr
+from tcaudit.carriers.radio import mac, rrc_lte
 from tcaudit.carriers.radio.channel import Channel, usual_rlc
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.events import SECOND, MulticastChannels, MulticastSdu, SidelinkSdu
 
-_SYSTEM_INFORMATION_READ = 8  # different messages; only the first block is of use
 _LAST_MTCH = 28
 _PAST_ALL_PATIENCE = 60 * SECOND
 _SIDELINK_MAC_HEADER, _SIDELINK_PDCP_HEADER = 6, 5  # TS 36.321 6.1.6, TS 36.323 6.2.10
@@ -41,23 +39,6 @@ class Broadcast:
     def __init__(self, tap: Tap) -> None:
         self._tap = tap
         self._channels: dict[tuple[bool, int], Channel] = {}
-        self._system_information: set[bytes] = set()
-
-    def system_information(self, data: bytes, *, nr: bool) -> None:
-        """The serving network's identity goes into the keys."""
-        read = self._system_information
-        if self._tap.networks or len(read) >= _SYSTEM_INFORMATION_READ or data in read:
-            return
-        read.add(data)
-        country = ""
-        for identity in asn1.find(
-            (rrc_nr if nr else rrc_lte).networks(data), "plmn-Identity", "plmn-IdentityList"
-        ):
-            for one in identity if isinstance(identity, list) else [identity]:
-                country = "".join(map(str, one.get("mcc", ()))) or country
-                plmn = country + "".join(map(str, one["mnc"]))
-                if len(plmn) in (5, 6):
-                    self._tap.networks[plmn] = None
 
     def multicast(self, data: bytes, start: int, cut: int) -> None:
         for lcid, pdu in mac.split_lte_without_elements(data, start, cut):

@@ -3,6 +3,7 @@
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.nas.layer import NasLayer
+from tcaudit.carriers.radio.access import Access
 from tcaudit.carriers.radio.keys import KnownCells
 from tcaudit.carriers.radio.link import RadioLink, read_rrc
 from tcaudit.carriers.radio.rrc import Kind, Rrc
@@ -23,6 +24,7 @@ class Cells:
         self.links: dict[Address, RadioLink] = {}
         self._tap = tap
         self._nas = nas
+        self.access = Access(tap, nas.directory.find)
         # Only these are watched, since a night leaves thousands of links that were never released.
         self._awake: Recent[RadioLink, None] = Recent(MAX_CONNECTIONS)
         self._known_cells = KnownCells(tap)

@@ -89,7 +89,7 @@ class MacLog:
     ) -> None:
         try:
             if kind == _SI_RNTI and not cut:
-                self._broadcast.system_information(data[payload:], nr=nr)
+                self._cells.access.broadcast("bcch", data[payload:], nr=nr)
             elif kind == _M_RNTI and not nr:
                 self._broadcast.multicast(data, payload, cut)
             elif kind == _SL_RNTI and not nr and not downlink:

@@ -11,14 +11,25 @@ from tcaudit.carriers.radio.rrc import (
     Kind,
     Rrc,
     algorithms_in,
-    message_of,
+    content_of,
     numbers,
+    outline,
+    pdcp_timers,
+    rlc_timers,
+    set_up,
+    take,
     trailing_number,
 )
+from tcaudit.carriers.radio.timers import duration
 
 _MODULE = "RRCNR.NR_RRC_Definitions."
 _KINDS = {
     "rrcSetupRequest": Kind.REQUEST,
+    "rrcReject": Kind.REJECT,
+    "rrcReconfigurationComplete": Kind.RECONFIGURED,
+    "rrcReestablishmentComplete": Kind.REESTABLISHED,
+    "rrcResumeComplete": Kind.RESUMED,
+    "dlDedicatedMessageSegment": Kind.SEGMENT,
     "rrcSetup": Kind.SETUP,
     "securityModeCommand": Kind.SECURITY,
     "securityModeComplete": Kind.SECURITY_COMPLETE,
@@ -40,32 +51,72 @@ def decode(definition: str, data: bytes) -> tuple[Any, bool]:
 def read(data: bytes, *, downlink: bool, dedicated: bool) -> Rrc:
     channel = "DCCH" if dedicated else "CCCH1" if len(data) == 8 and not downlink else "CCCH"
     value, exact = decode(f"{'DL' if downlink else 'UL'}_{channel}_Message", data)
-    name, body = message_of(value)
-    rrc = Rrc(_KINDS.get(name, Kind.OTHER), exact)
+    rrc, body = outline(value, _KINDS, exact=exact)
+    if rrc.kind in (Kind.RECONFIGURE, Kind.SETUP, Kind.RESUME):
+        _configure(rrc, body)
     rrc.nas = [*asn1.find(body, "dedicatedNAS-Message"), *items(body, "dedicatedNAS-MessageList")]
-    tmsi = asn1.number(first(body, "ng-5G-S-TMSI-Part1", "ng-5G-S-TMSI"))
-    rrc.tmsi = None if tmsi is None else tmsi & 0xFFFFFFFF
-    if rrc.kind is Kind.OTHER:
-        return rrc
-    rrc.for_data = first(body, "establishmentCause", "resumeCause") == "mo-Data"
-    rrc.old_rnti = first(body, "c-RNTI")
-    rrc.resume_ids = tuple(
-        found[0] for found in asn1.find(body, "resumeIdentity", "fullI-RNTI", "shortI-RNTI")
-    )
-    rrc.algorithms = algorithms_in(body)
+    if not downlink:
+        tmsi = asn1.number(first(body, "ng-5G-S-TMSI-Part1", "ng-5G-S-TMSI"))
+        rrc.tmsi = None if tmsi is None else tmsi & 0xFFFFFFFF
+    if rrc.kind is Kind.REESTABLISH_REQUEST:
+        rrc.old_rnti, rrc.pci = first(body, "c-RNTI"), first(body, "physCellId")
+    elif rrc.kind is Kind.SECURITY:
+        rrc.algorithms = algorithms_in(body)
+    elif rrc.kind in (Kind.REESTABLISH, Kind.RESUME_REQUEST, Kind.RELEASE):
+        rrc.next_hop_count = first(body, "nextHopChainingCount")
+        identities = asn1.find(body, "resumeIdentity", "fullI-RNTI", "shortI-RNTI")
+        rrc.resume_ids = tuple(found[0] for found in identities)
+    elif rrc.kind is Kind.LEAVE and first(body, "targetRAT-Type") == "eutra":
+        rrc.target_container = first(body, "targetRAT-MessageContainer")
+    elif rrc.name == "DLInformationTransferMRDC":
+        rrc.unfollowed = "a reconfiguration through the secondary node"
+    if rrc.kind is Kind.RELEASE and has(first(body, "redirectedCarrierInfo"), "eutra"):
+        rrc.kind = Kind.LEAVE
+    elif rrc.kind is Kind.RELEASE and rrc.resume_ids:
+        rrc.kind = Kind.SUSPEND
+    return rrc
+
+
+def reconfiguration(body: Any) -> Rrc:
+    """An RRCReconfiguration that another message holds."""
+    rrc = Rrc(Kind.RECONFIGURE)
+    _configure(rrc, body)
+    return rrc
+
+
+def _configure(rrc: Rrc, body: Any) -> None:
+    conditional = take(body, "conditionalReconfiguration-r16")
+    rrc.candidates = dict.fromkeys(items(conditional, "condReconfigToRemoveList"))
+    for entry in items(conditional, "condReconfigToAddModList"):
+        if stored := content_of(first(entry, "condRRCReconfig")):
+            rrc.candidates[first(entry, "condReconfigId")] = reconfiguration(stored)
+    secondary = take(body, "mrdc-SecondaryCellGroupConfig") or take(body, "mrdc-SecondaryCellGroup-r16")
+    group = take(body, "masterCellGroup")
+    rrc.algorithms = algorithms_in(first(body, "radioBearerConfig"))
     rrc.next_hop_count = first(body, "nextHopChainingCount")
+    rrc.secondary_counter = first(body, "sk-Counter")
     rrc.rekeys = has(body, "masterKeyUpdate")
     rrc.full_config = has(body, "fullConfig")
-    sync = first(first(body, "masterCellGroup"), "reconfigurationWithSync")
-    rrc.new_rnti = first(sync, "newUE-Identity")
-    rrc.pci = first(sync or body if sync or rrc.kind is Kind.REESTABLISH_REQUEST else None, "physCellId")
+    rrc.source_released = has(body, "daps-SourceRelease")
+    sync = add_cell_group(rrc, group, secondary=False)
+    rrc.new_rnti, rrc.pci = first(sync, "newUE-Identity"), first(sync, "physCellId")
+    rrc.handover_time = duration(first(sync, "t304"))
     rrc.arfcns = numbers(sync, "absoluteFrequencySSB") + numbers(body, "ssbFrequency")
-    add_radio_bearers(rrc, first(body, "radioBearerConfig"))
-    add_cell_group(rrc, first(body, "masterCellGroup"))
-    if rrc.kind is Kind.RELEASE and has(body, "suspendConfig", "redirectedCarrierInfo"):
-        redirected = has(first(body, "redirectedCarrierInfo"), "eutra")
-        rrc.kind = Kind.LEAVE if redirected else Kind.SUSPEND if has(body, "suspendConfig") else rrc.kind
-    return rrc
+    for config in asn1.find(body, "radioBearerConfig", "radioBearerConfig2"):
+        own_key = first(config, "keyToUse") == "secondary"
+        add_radio_bearers(rrc, config, (algorithms_in(config) or (None,))[0] if own_key else None)
+    if secondary:
+        rrc.secondary_released = secondary[0] == "release" or has(secondary, "mrdc-ReleaseAndAdd")
+        add_secondary(rrc, first(secondary, "nr-SCG"))
+        if has(secondary, "eutra-SCG"):
+            rrc.unfollowed = "an LTE secondary cell group (NE-DC)"
+
+
+def add_secondary(rrc: Rrc, message: Any) -> None:
+    """The RRCReconfiguration of a secondary node."""
+    take(message, "conditionalReconfiguration-r16")
+    if sync := add_cell_group(rrc, first(message, "secondaryCellGroup"), secondary=True):
+        rrc.secondary_rnti = first(sync, "newUE-Identity")
 
 
 def add_radio_bearers(rrc: Rrc, config: Any, ciphering: int | None = None) -> None:
@@ -77,6 +128,7 @@ def add_radio_bearers(rrc: Rrc, config: Any, ciphering: int | None = None) -> No
         change = DrbChange(
             entry["drb-Identity"], nr_pdcp=True, reestablish="reestablishPDCP" in entry, ciphering=ciphering
         )
+        change.daps = "daps-Config-r16" in entry
         change.session = first(entry, "eps-BearerIdentity", "pdu-Session")
         if sdap := first(entry, "sdap-Config"):
             change.sdap = (sdap["sdap-HeaderUL"] == "present", sdap["sdap-HeaderDL"] == "present")
@@ -89,18 +141,28 @@ def add_radio_bearers(rrc: Rrc, config: Any, ciphering: int | None = None) -> No
             change.compressed = has(pdcp, "rohc", "uplinkOnlyROHC", "ehc-Common", "newSetup")
             change.mac_i = has(pdcp, "integrityProtection") or None
             change.unciphered = has(pdcp, "cipheringDisabled") or None
+            change.out_of_order = has(pdcp, "outOfOrderDelivery") or None
+            change.timers = pdcp_timers(pdcp)
         rrc.drbs.append(change)
 
 
-def add_cell_group(rrc: Rrc, group: Any) -> None:
-    rrc.channels_released += items(group, "rlc-BearerToReleaseList")
-    for entry in items(group, "rlc-BearerToAddModList"):
+def add_cell_group(rrc: Rrc, container: Any, *, secondary: bool) -> Any:
+    """Returns its reconfigurationWithSync."""
+    group = content_of(container) or {}
+    rrc.channels_released += [(secondary, lcid) for lcid in group.get("rlc-BearerToReleaseList", ())]
+    for entry in group.get("rlc-BearerToAddModList", ()):
         served = entry.get("servedRadioBearer")
-        drb, srb = first(served, "drb-Identity"), first(served, "srb-Identity")
-        rlc = _rlc(entry["rlc-Config"]) if "rlc-Config" in entry else None
-        rrc.channels.append(
-            ChannelChange(True, entry["logicalChannelIdentity"], drb, srb, rlc, "reestablishRLC" in entry)
-        )
+        drb = first(served, "drb-Identity")
+        srb = first(entry, "servedRadioBearerSRB4", "servedRadioBearerSRB5") or first(served, "srb-Identity")
+        change = ChannelChange(True, entry["logicalChannelIdentity"], drb, srb, None, secondary=secondary)
+        change.reestablish = "reestablishRLC" in entry
+        if "rlc-Config" in entry:
+            change.rlc, change.timers = _rlc(entry["rlc-Config"]), rlc_timers(entry)
+        rrc.channels.append(change)
+    physical = group.get("physicalCellGroupConfig")
+    rntis = (set_up(physical, name) for name in ("cs-RNTI", "mcs-C-RNTI"))
+    rrc.further_rntis += [(secondary, rnti) for rnti in rntis if isinstance(rnti, int)]
+    return group.get("spCellConfig", {}).get("reconfigurationWithSync")
 
 
 def _rlc(config: tuple[str, Any]) -> RlcConfig | None:
@@ -112,7 +174,3 @@ def _rlc(config: tuple[str, Any]) -> RlcConfig | None:
     if up is None and down is None:  # a change of timers only
         return None
     return RlcConfig(mode == "am", (up or down or 12, down or up or 12), two_way="Uni" not in mode)
-
-
-def networks(system_information: bytes) -> Any:
-    return first(decode("BCCH_DL_SCH_Message", system_information)[0], "plmn-IdentityInfoList")
