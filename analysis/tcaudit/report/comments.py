@@ -1,57 +1,69 @@
-"""What an annotated capture says: the verdict for the file, and findings and pairings for its frames."""
+"""What an annotated capture says: the verdict for the file, and findings and pairings for its frames.
+
+People read these lines, and so does the plugin (templates/lua/comments.lua): change both together.
+"""
 
 import heapq
+import re
 from array import array
 from collections.abc import Iterator
+from functools import lru_cache
 from operator import itemgetter
 from struct import Struct
 
 import numpy as np
 
-from tcaudit.model.result import CaptureResult, Finding, SduPair
+from tcaudit.model.result import CaptureResult, Finding, Message, SduPair
 from tcaudit.report import words
 from tcgen.text import printable
 
 PREFIX = "tcloop: "
+# The first release put the prefix only before the first line of a file's comment.
+UNPREFIXED_LINE = re.compile(
+    rb"(?:ignored rules|lowered to warnings|judged but not listed): |(?:error|warning|info) [a-z0-9-]+ \("
+)
 
-# Kind, both frames, the three sizes (-1 for none), and the time between the frames.
-_RECORD = Struct("<IIIiiid")
+_SYSTEMS = {"eps": "EPS", "5gs": "5GS", "legacy": "UMTS or GSM"}
+_PARTIES = {"ue": "UE", "ss": "SS", "capture": "capture"}
+
+# Kind, both frames, the reason's frame, the three sizes (-1 for none), and the time between the frames.
+_RECORD = Struct("<IIIIiiid")
 
 
 class Pairings:
-    """Every SDU's pairing, in 48 octets each."""
+    """Every SDU's pairing, in 52 octets each. They may come in any order."""
 
     def __init__(self) -> None:
         self._records = bytearray()
         self._places = array("Q")  # frame << 32 | record << 1 | is uplink
-        self._kinds: dict[tuple[str, str], int] = {}  # by outcome and bearer
+        self._kinds: dict[tuple[str, str, str], int] = {}  # by outcome, bearer and reason
         self._examples: list[SduPair] = []
 
     def add(self, pair: SduPair) -> None:
-        kind = self._kinds.setdefault((pair.outcome, pair.bearer), len(self._kinds))
+        kind = self._kinds.setdefault((pair.outcome, pair.bearer, pair.reason), len(self._kinds))
         if kind == len(self._examples):
             self._examples.append(pair)
         record = len(self._records) // _RECORD.size
+        frames = (pair.dl_frame or 0, pair.ul_frame or 0, pair.reason_frame or 0)
         sizes = (-1 if size is None else size for size in (pair.dl_size, pair.expected_size, pair.ul_size))
         wait = (pair.ul_time or 0) - (pair.dl_time or 0)
-        self._records += _RECORD.pack(kind, pair.dl_frame or 0, pair.ul_frame or 0, *sizes, wait)
+        self._records += _RECORD.pack(kind, *frames, *sizes, wait)
         for is_uplink, frame in enumerate((pair.dl_frame, pair.ul_frame)):
             if frame:
                 self._places.append(frame << 32 | record << 1 | is_uplink)
 
     def comments(self) -> Iterator[tuple[int, str]]:
         np.frombuffer(self._places, np.uint64).sort()  # in place; a sorted list would be five times the size
-        told: dict[tuple[int, ...], str] = {}
+        fate_of = lru_cache(maxsize=4096)(self._fate)
         for place in self._places:
-            offset = (place >> 1 & 0x7FFFFFFF) * _RECORD.size
-            kind, dl_frame, ul_frame, down, expected, up, wait = _RECORD.unpack_from(self._records, offset)
-            key = kind, down, expected, up
-            fate = told.get(key) or told.setdefault(key, self._fate(*key))
+            record = _RECORD.unpack_from(self._records, (place >> 1 & 0x7FFFFFFF) * _RECORD.size)
+            kind, dl_frame, ul_frame, reason_frame, *sizes, wait = record
+            fate = fate_of(kind, *sizes) + (f", see frame {reason_frame}" if reason_frame else "")
             if place & 1:
-                other = f", from frame {dl_frame} after {wait:.3f} s" if dl_frame else ""
+                other = f", from frame {dl_frame} after {wait:.6f} s" if dl_frame else ""
                 yield ul_frame, f"uplink SDU{other} {fate}"
             else:
-                other = f", back in frame {ul_frame} after {wait:.3f} s" if ul_frame else ""
+                other = f", back in frame {ul_frame} after {wait:.6f} s" if ul_frame else ""
                 yield dl_frame, f"downlink SDU{other} {fate}"
 
     def _fate(self, kind: int, *sizes: int) -> str:
@@ -60,30 +72,35 @@ class Pairings:
         pair = SduPair(
             outcome=example.outcome, bearer=example.bearer, dl_size=down, expected_size=expected, ul_size=up
         )
-        return f"({pair.bearer}): {words.pair_text(pair)}"
+        reason = f": {example.reason.rstrip('.')}" if example.reason else ""
+        return f"({pair.bearer}): {words.pair_text(pair)}{reason}"
 
 
-def file_comment(result: CaptureResult) -> str:
-    lines = [f"{PREFIX}{result.verdict.upper()}. {result.summary}", *words.settings_texts(result)]
+def file_comment(result: CaptureResult, remarks: list[str]) -> str:
+    lines = [_verdict_text(result), *words.settings_texts(result), *remarks]
     lines += (_finding_text(finding) for finding in result.findings if not _has_frame(finding, result))
-    return "\n".join(map(printable, lines))
+    return "\n".join(PREFIX + printable(line) for line in lines)
 
 
 def frame_comments(result: CaptureResult, pairings: Pairings) -> Iterator[tuple[int, str]]:
-    """In the order of frames; within a frame, findings first."""
-    findings = [finding for finding in result.findings if _has_frame(finding, result)]
-    notes = [(finding.frame or 0, _finding_text(finding)) for finding in findings]
+    """Lines in the order of frames; within a frame, findings first.
+
+    The plugin cannot read the file's comment, so the first frame repeats the verdict and what has no frame.
+    """
+    notes = [(1, " ".join([_verdict_text(result), *(f"({text})" for text in words.settings_texts(result))]))]
+    for finding in result.findings:
+        has_frame = _has_frame(finding, result)
+        notes.append(
+            ((has_frame and finding.frame) or 1, _finding_text(finding, whole_capture=not has_frame))
+        )
     notes += (
         (frame, f"see {finding.severity} {finding.rule} in frame {finding.frame}")
-        for finding in findings
+        for finding in result.findings
+        if _has_frame(finding, result)
         for frame in finding.related_frames
         if frame != finding.frame
     )
-    notes += (
-        (message.frame, f"deciphered: {message.summary} ({message.hex})")
-        for message in result.messages
-        if message.deciphered
-    )
+    notes += ((message.frame, _message_text(message)) for message in result.messages)
     for frame, text in heapq.merge(sorted(notes, key=itemgetter(0)), pairings.comments(), key=itemgetter(0)):
         yield frame, PREFIX + printable(text)
 
@@ -92,9 +109,27 @@ def _has_frame(finding: Finding, result: CaptureResult) -> bool:
     return 0 < (finding.frame or 0) <= result.seen.frames
 
 
-def _finding_text(finding: Finding) -> str:
-    times = f"{finding.count:,} times" if finding.count > 1 else ""
-    facts = ", ".join(filter(None, (finding.overridden, words.blame_text(finding), finding.clause, times)))
-    sides = (("Expected", finding.expected), ("Seen", finding.seen))
-    details = "".join(f" {label}: {text}." for label, text in sides if text)
-    return f"{finding.severity} {finding.rule} ({facts}): {finding.message}{details}"
+def _verdict_text(result: CaptureResult) -> str:
+    return f"{result.verdict.upper()}. {result.summary}"
+
+
+def _message_text(message: Message) -> str:
+    """Plain ones too: Wireshark may not reach them, and cannot follow a UE through a handover."""
+    kind = "deciphered" if message.deciphered else "message"
+    return f"{kind}: {message.summary}; {message.ue} over {_SYSTEMS[message.system]} ({message.hex})"
+
+
+def _finding_text(finding: Finding, *, whole_capture: bool = False) -> str:
+    party = _PARTIES[finding.party]
+    at_fault = finding.severity == "error" and finding.party != "capture"
+    facts = (
+        finding.overridden,
+        f"{party} at fault" if at_fault else f"about the {party}",
+        finding.clause,
+        f"{finding.count:,} times" if finding.count > 1 else "",
+        "whole capture" if whole_capture else "",
+        f"evidence {finding.evidence}",
+    )
+    sides = (("Expected", finding.expected), ("Seen", finding.seen), ("Next", finding.next_step))
+    details = "".join(f" {label}: {text.removesuffix('.')}." for label, text in sides if text)
+    return f"{finding.severity} {finding.rule} ({', '.join(filter(None, facts))}): {finding.message}{details}"

@@ -1,25 +1,35 @@
 """Audits a run, then reads it once more and writes it with the outcome as comments."""
 
 import shutil
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tcaudit.capture import pcapng, pcapng_writer
+from tcaudit.capture import pcapng_merge, pcapng_writer
+from tcaudit.capture.as_pcapng import Converted
 from tcaudit.capture.frames import Damage
 from tcaudit.capture.merge import Merge
-from tcaudit.capture.octets import Octets, Progress
+from tcaudit.capture.octets import Progress
+from tcaudit.capture.pcapng import Block
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, opened, read_capture
 from tcaudit.model.result import CaptureResult
-from tcaudit.report.comments import PREFIX, Pairings, file_comment, frame_comments
-from tcaudit.run.pipeline import Job, Listeners, audit_capture, unreadable
+from tcaudit.report.comments import PREFIX, UNPREFIXED_LINE, Pairings, file_comment, frame_comments
+from tcaudit.run.pipeline import Engine, Job, Listeners, audit_capture, unreadable
 from tcgen.errors import InputError
 from tcgen.files import atomic_output
 
-_OURS = PREFIX.encode()
+
+class AnnotationError(InputError):
+    """The audit is done, and its `result` is good, but the annotated file could not be written."""
+
+    def __init__(self, reason: str, result: CaptureResult) -> None:
+        super().__init__(reason)
+        self.result = result
 
 
 def audit_and_annotate(
@@ -36,9 +46,13 @@ def audit_and_annotate(
         result = audit_capture(files, job, Listeners(half, pairings.add))
         for file, path in zip(files, paths, strict=True):
             result = result if file == path else _renamed(result, file, path)
-        if result.verdict != "unreadable":
+        if result.verdict == "unreadable":
+            return result
+        try:
             with atomic_output(target) as stream:
-                stream.writelines(_annotated(files, result, pairings, half))
+                stream.writelines(_annotated(files, job.engine, result, pairings, half))
+        except InputError as error:
+            raise AnnotationError(str(error), result) from error
     return result
 
 
@@ -69,44 +83,59 @@ def _renamed(result: CaptureResult, copy: str, path: str) -> CaptureResult:
     )
 
 
-class _Comments:
-    """Hands out comments that come in the order of frames."""
+class _Lines:
+    """Hands out lines that come in the order of frames."""
 
-    def __init__(self, comments: Iterator[tuple[int, str]]) -> None:
-        self._comments = comments
-        self._next = next(comments, None)
+    def __init__(self, lines: Iterator[tuple[int, str]]) -> None:
+        self._lines = lines
+        self._next = next(lines, None)
 
     def of(self, frame: int) -> list[bytes]:
         found = []
         while self._next and self._next[0] <= frame:
             found.append(self._next[1].encode())
-            self._next = next(self._comments, None)
+            self._next = next(self._lines, None)
         return found
 
 
 def _annotated(
-    files: Sequence[str], result: CaptureResult, pairings: Pairings, progress: Progress | None
+    files: Sequence[str], engine: Engine, result: CaptureResult, pairings: Pairings, progress: Progress | None
 ) -> Iterator[bytes]:
-    heading, last = file_comment(result).encode(), result.seen.frames
-    comments = _Comments(frame_comments(result, pairings))
-    if len(files) == 1 and next(_blocks(files[0]), None):
-        return pcapng_writer.from_blocks(_blocks(files[0], progress), last, heading, comments.of, _OURS)
-    merge = Merge(files, partial(read_capture, progress=progress), reopen=True)
-    earlier = {file: pcapng_writer.comments_in(_blocks(file), _OURS) for file in files}
-    if not any(earlier.values()):
-        return pcapng_writer.from_frames(merge.frames(), last, heading, comments.of)
+    last, lines = result.seen.frames, _Lines(frame_comments(result, pairings))
+    merge = _merge(files, engine) if len(files) > 1 else None
 
-    def with_earlier(frame: int) -> list[bytes]:
-        file, number = merge.origin(frame)
-        return earlier[file].get(number, []) + comments.of(frame)
+    def turns() -> Iterator[str]:
+        return (merge.origin(frame)[0] if merge else files[0] for frame in range(1, last + 1))
 
-    return pcapng_writer.from_frames(merge.frames(), last, heading, with_earlier)
+    with Converted(Counter(turns()) if engine == "wireshark" else {}) as converted:
+        remarks = [
+            f"pcapng cannot hold the records of {Path(file).name}: these are the PDUs that were audited."
+            for file in converted.reduced
+        ]
+        heading = file_comment(result, remarks).encode()
+        if merge:
+            section = pcapng_merge.one_section(map(converted.own_blocks, files))
+            rest = pcapng_merge.merged(files, partial(converted.blocks, progress=progress), turns())
+            blocks: Iterator[Block | Damage] = pcapng_writer.as_blocks(chain([section], rest))
+        elif converted.has_blocks(files[0]):
+            blocks = converted.own_blocks(files[0], progress)
+        else:
+            yield from pcapng_writer.from_frames(
+                converted.frames(files[0], progress), last, heading, lines.of
+            )
+            return
+        yield from pcapng_writer.from_blocks(
+            blocks, last, heading, lines.of, PREFIX.encode(), UNPREFIXED_LINE
+        )
 
 
-def _blocks(file: str, progress: Progress | None = None) -> Iterator[pcapng.Block | Damage]:
-    """None, unless the file is pcapng."""
-    with opened(file) as stream:
-        octets = Octets(stream, progress)
-        start = octets.more(b"", len(pcapng.MAGIC))
-        if start.startswith(pcapng.MAGIC):
-            yield from pcapng.Blocks(octets, start)
+def _merge(files: Sequence[str], engine: Engine) -> Merge:
+    """Read to its end, so that it knows the audit's order of frames."""
+    if engine == "wireshark":
+        from tcaudit.capture.wireshark import read_through_wireshark
+
+        merge = Merge(files, read_through_wireshark, reopen=False)
+    else:
+        merge = Merge(files, read_capture, reopen=True)
+    deque(merge.frames(), maxlen=0)
+    return merge

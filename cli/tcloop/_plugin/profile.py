@@ -9,17 +9,36 @@ _FIRST_USER_DLT = 147
 _NOT_IN_EVERY_RELEASE = ("e2ap", "mac-nr-framed")
 _HEURISTICS = ("mac_lte_udp", "mac_nr_udp", "rlc_lte_udp", "rlc_nr_udp", "pdcp_lte_udp", "pdcp_nr_udp")
 _USER_DATA = "gtp.message == 255 || rlc-lte.channel-type == 5 || rlc-nr.bearer-type == 5"
+_ERROR = f'{PREFIX}.finding.severity == "error"'
+_PROBLEM = f"{PREFIX}.problem || {PREFIX}.no_response"
+
+# Title and format.
+_COLUMNS = (
+    ("No.", "%m"),
+    ("Time", "%t"),
+    ("Source", "%s"),
+    ("Destination", "%d"),
+    ("Protocol", "%p"),
+    ("Finding", f"%Cus:{PREFIX}.finding.rule:0:R"),
+    ("Info", "%i"),
+)
 
 # Label, filter and tooltip.
 _BUTTONS = (
     ("Test control", PREFIX, "Test-control messages"),
-    ("Loop", f"{PREFIX} || {_USER_DATA}", "Test control with the user data"),
-    ("Problems", f"{PREFIX}.problem", "Malformed, out-of-range, unknown or surplus data"),
+    ("Loop", f"{PREFIX} || {PREFIX}_audit || {_USER_DATA}", "Test control with the user data"),
+    (
+        "Problems",
+        f"{PREFIX}.finding.rule || {_PROBLEM}",
+        "The audit's findings, and faulty or unanswered messages",
+    ),
 )
 
 # Name, filter and background; the first that matches wins.
 _COLOURS = (
-    ("Test control with a problem", f"{PREFIX}.problem", "ffb3b3"),
+    ("Error of the audit", _ERROR, "ff8f8f"),
+    ("Test control with a problem", _PROBLEM, "ffb3b3"),
+    ("Warning of the audit", f'{PREFIX}.finding.severity == "warning"', "fff2a8"),
     ("Test control from the UE", f'{PREFIX}.direction == "ul"', "d5f2d0"),
     ("Test control", PREFIX, "cfe3ff"),
     ("User data", _USER_DATA, "f4f4f4"),
@@ -28,6 +47,10 @@ _COLOURS = (
 
 def profile_files() -> dict[str, str]:
     lines = {
+        "preferences": [
+            "gui.column.format: " + ", ".join(f'"{title}", "{form}"' for title, form in _COLUMNS),
+            "pdcp-lte.layer_to_show: Traffic Info",  # else PDCP leaves the Info column locked
+        ],
         "user_dlts": [
             f'"User {dlt - _FIRST_USER_DLT} (DLT={dlt})","{dissector}","0","","0",""'
             for dlt, dissector in USER_LINK_TYPES.items()
