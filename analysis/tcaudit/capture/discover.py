@@ -5,43 +5,108 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from tcaudit.capture.reader import is_capture
+from tcaudit.capture import foreign
+from tcaudit.capture.octets import CHUNK_OCTETS, Octets
+from tcaudit.capture.reader import starts_a_capture
 from tcgen.errors import InputError
 
+_PACKED = r"(\.(gz|zst|lz4|xz|bz2|zip|7z|rar))*$"
 # An empty or broken file with such a name is a failed recording, not a file to pass over.
-_CAPTURE_NAME = re.compile(r"\.(pcap|pcapng|cap)(\.gz)?$", re.IGNORECASE)
-_WIRESHARK_NAME = re.compile(r"\.(out|rf5|k12|snoop|erf|5vw|pkt|ncf|trc)(\.gz)?$", re.IGNORECASE)
+_CAPTURE_NAME = re.compile(
+    rf"\.(pcap(ng)?|cap|ntar|rf5|snoop|erf|qmdl2?|mi2log|dlf)\.?\d*{_PACKED}", re.IGNORECASE
+)
+_WIRESHARK_NAME = re.compile(rf"\.(out|k12|5vw|pkt|ncf|trc){_PACKED}", re.IGNORECASE)
+_TAR_BLOCK = 512
+_TAR_OCTETS_SEARCHED = 64 * 1024 * 1024
 
 
 def find_captures(paths: Iterable[str], *, any_format: bool = False) -> list[str]:
-    """Files as given; for a directory, the captures below it, in the order of their names."""
+    """Files as given; for a directory, what looks like a capture below it, in the order of the names."""
     found: list[str] = []
     for path in paths:
         if not os.path.isdir(path):  # noqa: PTH112 - Path("") would be the current directory
             found.append(path)
             continue
-        inside = sorted(_below(Path(path), any_format))
+        files = sorted(_below(Path(path)))
+        inside = [file for file in files if _is_wanted(file, any_format)]
         if not inside:
-            raise InputError(f"{path}: no pcap or pcapng file in this directory or below it. Check the path.")
+            advice = next(filter(None, map(_described, files)), "Check the path.")
+            raise InputError(f"{path}: no pcap or pcapng file in this directory or below it. {advice}")
         found += map(str, inside)
     return list(dict.fromkeys(found))
 
 
-def _below(folder: Path, any_format: bool) -> Iterator[Path]:
+def _below(folder: Path) -> Iterator[Path]:
+    """With the folders that cannot be listed. A link to a folder that is walked anyway is left out."""
     closed: list[OSError] = []
-    for parent, _, names in os.walk(folder, onerror=closed.append):
-        for name in names:
-            path = Path(parent, name)
-            if not name.startswith("._") and _is_wanted(path, any_format):  # macOS leaves "._" twins
-                yield path
-    yield from (Path(error.filename) for error in closed)  # each is then reported as unreadable
+    top, walked = folder.resolve(), set[Path]()
+    for parent, folders, names in os.walk(folder, onerror=closed.append, followlinks=True):
+        real = Path(parent).resolve()
+        is_second_way = real.is_relative_to(top) and real != top / Path(parent).relative_to(folder)
+        if real in walked or real in top.parents or is_second_way:
+            folders.clear()
+            continue
+        walked.add(real)
+        folders.sort()
+        yield from (Path(parent, name) for name in names if not name.startswith("._"))  # macOS's twins
+    yield from (Path(error.filename) for error in closed)
 
 
 def _is_wanted(path: Path, any_format: bool) -> bool:
+    """What is wanted and cannot be read is then reported as unreadable."""
     named = bool(_CAPTURE_NAME.search(path.name) or (any_format and _WIRESHARK_NAME.search(path.name)))
     try:
         if not path.is_file():
-            return named and not path.exists()
-        return named or is_capture(path)
+            return path.is_dir() or (named and not path.exists())
+        return named or _holds_a_recording(path)
     except OSError:
         return named
+
+
+def _holds_a_recording(path: Path) -> bool:
+    with path.open("rb") as stream:
+        octets = Octets(stream)
+        head = octets.more(b"", foreign.HEAD_OCTETS)
+        if starts_a_capture(head):
+            return True
+        kind = foreign.identify(head[: foreign.HEAD_OCTETS], "")
+        if kind is foreign.TAR:
+            return _tar_holds_one(octets, head)
+    return _zip_holds_one(path) if kind is foreign.ZIP else bool(kind and kind.is_recording)
+
+
+def _zip_holds_one(path: Path) -> bool:
+    """A spreadsheet is a zip archive too."""
+    from zipfile import BadZipFile, ZipFile
+
+    try:
+        with ZipFile(path) as archive:
+            return any(map(_CAPTURE_NAME.search, archive.namelist()))
+    except (BadZipFile, NotImplementedError, ValueError):
+        return True
+
+
+def _tar_holds_one(octets: Octets, buffer: bytes) -> bool:
+    """Each member, and its header, starts a block. One that is too long to search may hold a capture."""
+    searched = 0
+    while len(buffer) >= _TAR_BLOCK and searched < _TAR_OCTETS_SEARCHED:
+        whole = len(buffer) - len(buffer) % _TAR_BLOCK
+        for start in range(0, whole, _TAR_BLOCK):
+            block = buffer[start : start + _TAR_BLOCK]
+            name = block[:100].rstrip(b"\0").decode("latin-1") if block[257:262] == b"ustar" else ""
+            if starts_a_capture(block) or _CAPTURE_NAME.search(name):
+                return True
+        searched += whole
+        buffer = octets.more(buffer[whole:], CHUNK_OCTETS)
+    return bool(buffer or octets.failure)
+
+
+def _described(path: Path) -> str:
+    try:
+        if not path.is_file():
+            return ""
+        with path.open("rb") as stream:
+            kind = foreign.identify(Octets(stream).more(b"", foreign.HEAD_OCTETS)[: foreign.HEAD_OCTETS], "")
+    except OSError:
+        return ""
+    return f"{path.name}: {kind}" if kind else ""

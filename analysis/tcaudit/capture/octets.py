@@ -1,90 +1,100 @@
-"""A file, a pipe or a gzip stream as a sequence of chunks."""
+"""A file, a pipe or a compressed stream as a sequence of chunks."""
 
-import zlib
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from itertools import chain
+from typing import Protocol
+
+from tcaudit.capture.compression import MAGIC_OCTETS, Compression, compression_of
 
 CHUNK_OCTETS = 256 * 1024
-GZIP_MAGIC = b"\x1f\x8b"
-# Captures of identical SDUs pack 200 to 1; a stream of zeros packs 1,030 to 1.
-MAX_GZIP_GROWTH = 600
-_GZIP_GROWTH_FLOOR = 64 * 1024 * 1024
+# Captures of identical SDUs pack 200 to 1; a stream of zeros packs 1,030 to 1 in gzip.
+MAX_GROWTH = 600
+PAST_GROWTH_LIMIT = f"it unpacks to more than {MAX_GROWTH} times its size; unpack it first"
+_GROWTH_FLOOR = 64 * 1024 * 1024
+_PACKED_OCTETS = 32 * 1024  # what follows a member is copied, so many small members want small pieces
 
 Progress = Callable[[int], None]
+
+
+class Source(Protocol):
+    def read(self, size: int, /) -> bytes | None:
+        """None where a live input has nothing for now, and no octets at its end."""
 
 
 class Octets:
     """Chunks in order. When they end before their time, `failure` says why."""
 
-    def __init__(self, stream: BinaryIO, progress: Progress | None = None) -> None:
+    def __init__(self, stream: Source, progress: Progress | None = None) -> None:
         self.failure = ""
+        self.silent = False  # the last `more` fell short, but the input goes on
+        self.compression: Compression | None = None
         self._stream = stream
         self._progress = progress
-        self._chunks = self._unpacked()
+        self._chunks = self._unpacked()  # an empty one is silence
 
     def more(self, rest: bytes, wanted: int) -> bytes:
-        """`rest` and further chunks, until there are `wanted` octets or the input ends."""
-        parts, size = [rest], len(rest)
-        while size < wanted and (chunk := next(self._chunks, b"")):
+        """`rest` and further chunks, until there are `wanted` octets, or the input ends or falls silent."""
+        parts, size, chunk = [rest], len(rest), None
+        while size < wanted and (chunk := next(self._chunks, None)):
             parts.append(chunk)
             size += len(chunk)
+        self.silent = chunk == b""
         return b"".join(parts)
 
-    def _read(self) -> bytes:
+    def _as_stored(self) -> Iterator[bytes]:
         try:
-            chunk = self._stream.read(CHUNK_OCTETS)
+            while (chunk := self._stream.read(CHUNK_OCTETS)) != b"":
+                if self._progress and chunk:
+                    self._progress(len(chunk))
+                yield chunk or b""
         except OSError as error:
             self.failure = f"reading failed ({error.strerror})"
-            return b""
-        if self._progress:
-            self._progress(len(chunk))
-        return chunk
 
     def _unpacked(self) -> Iterator[bytes]:
-        chunk = self._read()
-        if chunk.startswith(GZIP_MAGIC):
-            yield from self._inflated(chunk)
+        stored, start = self._as_stored(), b""
+        for chunk in stored:
+            start += chunk
+            if len(start) >= MAGIC_OCTETS:
+                break
+            if not chunk:
+                yield b""
+        chunks = chain([start] if start else [], stored)
+        self.compression = compression_of(start)
+        yield from self._decompressed(chunks, self.compression) if self.compression else chunks
+
+    def _decompressed(self, chunks: Iterator[bytes], compression: Compression) -> Iterator[bytes]:
+        try:
+            new_decompressor, damage = compression.load()
+        except ImportError as error:
+            self.failure = f"this Python lacks the module {error.name}, which reads {compression.name}"
             return
-        while chunk:
-            yield chunk
-            chunk = self._read()
-
-    def _inflated(self, packed: bytes) -> Iterator[bytes]:
-        # Not gzip.GzipFile: it drops what it had unpacked when the stream is cut.
-        inflater = zlib.decompressobj(wbits=31)
-        taken, given = len(packed), 0
-        while True:
-            before = inflater.copy()
-            try:
-                chunk = inflater.decompress(packed, CHUNK_OCTETS)
-            except zlib.error:
-                self.failure = "the gzip stream is damaged"
-                yield _up_to_damage(before, packed)
-                return
-            given += len(chunk)
-            if chunk:
-                yield chunk
-            packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-            if given > _GZIP_GROWTH_FLOOR and given > MAX_GZIP_GROWTH * (taken - len(packed)):
-                self.failure = f"it unpacks to more than {MAX_GZIP_GROWTH} times its size; gunzip it first"
-                return
-            if not packed and (inflater.eof or not chunk):
-                packed = self._read()
-                taken += len(packed)
-                if not packed:
-                    self.failure = self.failure or ("" if inflater.eof else "the gzip stream is cut short")
+        member, taken, given = None, 0, 0
+        for packed in _in_pieces(chunks):
+            if not packed:
+                yield b""
+            taken += len(packed)
+            while member or (packed := packed.lstrip(b"\0")):  # tape-style padding may follow a member
+                member = member or new_decompressor()
+                try:
+                    chunk, packed = member.decompress(packed, CHUNK_OCTETS), b""
+                except damage:
+                    self.failure = f"the {compression.name} stream is damaged, or needs too much memory"
                     return
-            if inflater.eof:
-                if not packed.strip(b"\0"):  # tape-style padding
+                given += len(chunk)
+                if chunk:
+                    yield chunk
+                if given > max(_GROWTH_FLOOR, MAX_GROWTH * taken):
+                    self.failure = PAST_GROWTH_LIMIT
                     return
-                inflater = zlib.decompressobj(wbits=31)
+                if member.eof:
+                    packed, member = member.unused_data or b"", None
+                elif not chunk and member.needs_input:
+                    break
+        if member and not self.failure:
+            self.failure = f"the {compression.name} stream is cut short"
 
 
-def _up_to_damage(inflater: "zlib._Decompress", packed: bytes) -> bytes:
-    parts = []
-    try:
-        for start in range(0, len(packed), 16):
-            parts.append(inflater.decompress(packed[start : start + 16]))
-    except zlib.error:
-        pass
-    return b"".join(parts)
+def _in_pieces(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    for chunk in chunks:
+        for start in range(0, len(chunk) or 1, _PACKED_OCTETS):
+            yield chunk[start : start + _PACKED_OCTETS]

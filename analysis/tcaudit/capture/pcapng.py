@@ -4,7 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from struct import Struct, pack, unpack_from
 
-from tcaudit.capture.frames import MAX_RECORD_OCTETS, NO_PACKET, Damage, Drop, Frames, Interface, Reading
+from tcaudit.capture.frames import (
+    MAX_RECORD_OCTETS,
+    NO_PACKET,
+    Damage,
+    Drop,
+    Frames,
+    Interface,
+    Reading,
+    Silence,
+)
 from tcaudit.capture.link_types import NOT_CELLULAR
 from tcaudit.capture.octets import Octets
 
@@ -15,6 +24,7 @@ STATISTICS = 5
 # Journal entries, system calls and custom blocks: Wireshark gives each a frame number.
 NUMBERED_BLOCKS = frozenset({9, 0x204, 0x216, 0x221, 0xBAD, 0x40000BAD})
 MAX_INTERFACES = 65_536
+_SHORTEST_BLOCK = 12
 _SHORTEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
 _TIME_RESOLUTION, _TIME_OFFSET = 9, 14
 _DROP_COUNTS = (5, 7)  # by the interface, by the operating system
@@ -48,13 +58,20 @@ class Blocks:
         self._first_chunk = first_chunk
 
     def __iter__(self) -> Iterator[Block | Damage]:
+        return (block for block in self.with_silences() if not isinstance(block, Silence))
+
+    def with_silences(self) -> Iterator[Block | Damage | Silence]:
         octets, buffer = self._octets, self._first_chunk
-        order, offset = "<", 0
+        order, offset, wanted = "<", 0, _SHORTEST_BLOCK
         while True:
             start = self.position
-            if start + 12 > len(buffer):
-                buffer, offset, start = octets.more(buffer[start:], 12), offset + start, 0
-                if len(buffer) < 12:
+            if start + wanted > len(buffer):
+                buffer, offset, start = octets.more(buffer[start:], wanted), offset + start, 0
+                self.position = 0
+                if octets.silent:
+                    yield Silence(inside_record=bool(buffer or octets.compression))
+                    continue
+                if len(buffer) < wanted:
                     if buffer or octets.failure:
                         yield Damage(offset, octets.failure or "it ends inside a block")
                     return
@@ -64,18 +81,17 @@ class Blocks:
                     yield Damage(offset + start, "a section header has no byte-order mark")
                     return
             kind, length = unpack_from(order + "II", buffer, start)
-            if length & 3 or not _SHORTEST.get(kind, 12) <= length <= MAX_RECORD_OCTETS:
+            if length & 3 or not _SHORTEST.get(kind, _SHORTEST_BLOCK) <= length <= MAX_RECORD_OCTETS:
                 yield Damage(offset + start, f"a block claims {length} octets (limit {MAX_RECORD_OCTETS})")
                 return
             if start + length > len(buffer):
-                buffer, offset, start = octets.more(buffer[start:], length), offset + start, 0
-                if len(buffer) < length:
-                    yield Damage(offset, octets.failure or "it ends inside a block")
-                    return
+                wanted = length
+                continue
             end = self.position = start + length
             if buffer[end - 4 : end] != buffer[start + 4 : start + 8]:
                 yield Damage(offset + start, "a block's two lengths differ")
                 return
+            wanted = _SHORTEST_BLOCK
             yield order, kind, buffer, start, end, offset
 
 
@@ -85,7 +101,13 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
     frames = Frames(nowhere, 1)
     number, time, damage = 1, 0, None
     blocks = Blocks(octets, first_chunk)
-    for block in blocks:
+    for block in blocks.with_silences():
+        if isinstance(block, Silence):
+            if frames.times or frames.dropped:
+                yield frames
+            frames = Frames(nowhere, number)
+            yield block
+            continue
         if isinstance(block, Damage):
             damage = block
             break

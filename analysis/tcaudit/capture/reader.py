@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from tcaudit.capture import pcap, pcapng
-from tcaudit.capture.frames import Damage, Reading
-from tcaudit.capture.octets import Octets, Progress
+from tcaudit.capture import foreign, pcap, pcapng
+from tcaudit.capture.frames import Damage, Reading, Silence
+from tcaudit.capture.octets import Octets, Progress, Source
 from tcgen.errors import InputError
 
 STANDARD_INPUT = "-"
@@ -39,11 +39,13 @@ def read_capture(path: str, progress: Progress | None = None) -> Reading:
         yield from read_stream(stream, path, progress)
 
 
-def read_stream(stream: BinaryIO, name: str, progress: Progress | None = None) -> Reading:
-    octets = Octets(stream, progress)
-    start = octets.more(b"", pcap.FILE_HEADER)
-    if not _starts_a_capture(start) or len(start) < pcap.FILE_HEADER:
-        raise UnreadableCaptureError(f"{name}: {_why_not(start, octets.failure)}")
+def read_stream(stream: Source, name: str, progress: Progress | None = None) -> Reading:
+    octets, start = Octets(stream, progress), b""
+    while len(start := octets.more(start, pcap.FILE_HEADER)) < pcap.FILE_HEADER and octets.silent:
+        yield Silence(inside_record=bool(start))
+    if not starts_a_capture(start) or len(start) < pcap.FILE_HEADER:
+        head = octets.more(start, foreign.HEAD_OCTETS)[: foreign.HEAD_OCTETS]
+        raise UnreadableCaptureError(f"{name}: {_why_not(head, name, octets.failure)}")
     read = pcapng.read_pcapng if start[:4] == pcapng.MAGIC else pcap.read_pcap
     for item in read(octets, start):
         yield replace(item, file=Path(name).name) if isinstance(item, Damage) else item
@@ -51,18 +53,20 @@ def read_stream(stream: BinaryIO, name: str, progress: Progress | None = None) -
 
 def is_capture(path: Path) -> bool:
     with path.open("rb") as stream:
-        return _starts_a_capture(Octets(stream).more(b"", 12))
+        return starts_a_capture(Octets(stream).more(b"", pcap.FILE_HEADER))
 
 
-def _starts_a_capture(start: bytes) -> bool:
+def starts_a_capture(start: bytes) -> bool:
     return start[:4] in pcap.MAGICS or (start[:4] == pcapng.MAGIC and start[8:12] in pcapng.BYTE_ORDERS)
 
 
-def _why_not(start: bytes, failure: str) -> str:
-    if failure:
-        return f"{failure}, before the first frame. Copy the file again."
-    if not start:
+def _why_not(head: bytes, name: str, failure: str) -> str:
+    if failure and len(head) < pcap.FILE_HEADER:
+        return f"{failure}, before the first frame. Copy the file again, or unpack it first."
+    if not head:
         return "the file is empty (0 octets). Stop the recorder cleanly, and copy the file again."
-    if _starts_a_capture(start):
-        return f"it ends at offset {len(start)}, inside the file header. Copy the file again."
+    if starts_a_capture(head):
+        return f"it ends at offset {len(head)}, inside the file header. Copy the file again."
+    if kind := foreign.identify(head, name):
+        return str(kind)
     return "not a pcap or pcapng capture. If Wireshark opens it, try --engine wireshark."
