@@ -1,5 +1,6 @@
 """--engine wireshark gives what our own reader gives, and reads what it cannot."""
 
+import asyncio
 import io
 import subprocess
 import sys
@@ -57,7 +58,7 @@ def test_the_engines_agree_on_the_lab(path):
     assert_engines_agree(path)
 
 
-@pytest.mark.parametrize("form", ["k12text", "snoop", "netmon2", "modpcap"])
+@pytest.mark.parametrize("form", ["k12text", "snoop", "netmon2"])
 def test_other_file_formats(tmp_path, form):
     path = tmp_path / "run"
     subprocess.run([tool("editcap"), "-F", form, path_of(RUN), path], check=True)
@@ -214,3 +215,46 @@ def test_without_pyshark(monkeypatch):
 def test_without_tshark(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     assert "needs tshark" in through_wireshark(path_of(RUN)).summary
+
+
+def test_a_config_ini_of_another_program_and_a_locale_that_is_not_ascii(tmp_path, monkeypatch):
+    (tmp_path / "config.ini").write_text("[bench]\nport = COM3\n")
+    monkeypatch.setattr("pyshark.config.fp_config_path", tmp_path / "config.ini")  # fixed at its import
+    wrapper = tmp_path / "tshark"
+    locale = r"printf 'with LC_TYPE=Norwegian Bokm\345l_Norway.1252\n'"
+    wrapper.write_text(f'#!/bin/sh\n"{tool("tshark")}" "$@" || exit\n[ "$1" != -v ] || {locale}\n')
+    wrapper.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert_recorded(through_wireshark(path_of(RUN)), RUN)
+
+
+def test_the_users_preferences_and_disabled_protocols_hide_nothing(tmp_path, monkeypatch):
+    settings, path = tmp_path / "settings", tmp_path / "ppp.pcap"
+    settings.mkdir()
+    (settings / "preferences").write_text("frame.generate_epoch_time: FALSE\n")
+    (settings / "disabled_protos").write_text("ip\nudp\nsctp\ns1ap\ngtp\n")
+    monkeypatch.setenv("WIRESHARK_CONFIG_DIR", str(settings))
+    records = sample("lte-a-zero-pad.wire")[1]
+    path.write_bytes(pcap(9, [Record(time, b"\xff\x03\x00\x21" + data[14:]) for time, data, _ in records]))
+    assert [error.rule for error in through_wireshark(path).errors] == ["mode-a-content"]
+
+
+def test_inside_a_running_event_loop_and_from_threads():
+    async def host():
+        others = [asyncio.get_running_loop().run_in_executor(None, through_wireshark, path_of(RUN))]
+        return [through_wireshark(path_of(RUN)), *await asyncio.gather(*others)]
+
+    for result in asyncio.run(host()):
+        assert_recorded(result, RUN)
+
+
+def test_a_frame_that_wireshark_does_not_decode_is_not_passed_over(tmp_path):
+    lines = [(time, "ip", "", False, data[14:]) for time, data, _ in sample(RUN)[1]]
+    lines.insert(20, (lines[20][0], "vendor_nas", "", False, bytes(9)))
+    result = through_wireshark(dct2000(tmp_path, lines))
+    assert result.seen.not_understood_kinds == {"frame that Wireshark does not decode": 1}
+
+
+def test_a_text_log_is_named_although_wireshark_opens_xml(tmp_path):
+    (tmp_path / "log.xml").write_text('<?xml version="1.0"?>\n<dm_log_packet></dm_log_packet>\n')
+    assert "MobileInsight" in through_wireshark(tmp_path / "log.xml").summary

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from struct import pack
 from typing import Any
 
-from tcaudit.capture.frames import EXPORTED_PDU, FILTERED, Interface
+from tcaudit.capture.frames import EXPORTED_PDU, FILTERED, NO_PACKET, UNDISSECTED, Interface
 
 Layers = Mapping[str, Any]  # as in tshark's JSON: a protocol's fields, and its octets under NAME_raw
 
@@ -52,6 +52,8 @@ _RRC = ("lte_rrc", "nr-rrc", "rrc")
 _RRC_CHANNEL = re.compile(r"[\w-]+\.([DU]L)_([CD]CCH)1?_Message(_NB)?_element")
 _OF_NODES = ("s1ap", "ngap", "f1ap", "ranap", "gtp")
 _OF_DEVICES = ("nas-eps", "nas-5gs", "gsm_a.dtap", *_RRC)
+_NOT_DECODED = ("", "data", "k12", "usb")  # as a frame's last protocol
+_NOT_CELLULAR = ("bluetooth", "can", "wpan", "netlink")  # as its first
 IP = ("ip", "ipv6")
 MESSAGES = (*_CONTEXTS, *_OF_NODES, *_OF_DEVICES)
 # The protocols whose fields are read, beside their octets.
@@ -61,6 +63,8 @@ DETAILED = ("frame", "dct2000", "dct2000.ueid", *_CONTEXTS, *_RRC)
 def rewrap(layers: Layers) -> tuple[Interface, bytes]:
     """The outermost layer that we read is taken, so that reassembly and copies are judged as in a pcap."""
     frame = dict(_fields(layers["frame"]))
+    if "frame.encap_type" not in frame:
+        return Interface(NO_PACKET), b""
     whole, index = _octets(layers, "frame")[0], _number(frame.get("frame.interface_id"))
     encapsulation = _number(frame.get("frame.encap_type"))
     if encapsulation in _LINK_TYPES:
@@ -70,7 +74,8 @@ def rewrap(layers: Layers) -> tuple[Interface, bytes]:
     if name is None:
         if encapsulation in USER_ENCAPSULATIONS:
             return Interface(_FIRST_USER_LINK_TYPE + USER_ENCAPSULATIONS.index(encapsulation), index), whole
-        return Interface(FILTERED), b""
+        known = names[-1] not in _NOT_DECODED and "dct2000.unparsed_data" not in dict(_fields(layers))
+        return Interface(FILTERED if known or names[0] in _NOT_CELLULAR else UNDISSECTED), b""
     data, start = _octets(layers, name)
     if name in (*IP, "gtp") and whole.startswith(data, start):  # the layer's own octets are only its header
         data = whole[start:]
