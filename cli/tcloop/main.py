@@ -1,15 +1,21 @@
 """The `tcloop` command: finds the subcommand, and turns every way of ending into a status."""
 
+import errno
 import gc
 import os
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
+from typing import Any
 
 import click
 
+from tcaudit.run.crash import describe_crash
 from tcgen.errors import InputError
 from tcgen.text import printable
 from tcgen.version import VERSION
+from tcloop import _windows
 
 COMMANDS = ("audit", "show", "diff", "explain", "keys", "decode", "encode", "generate", "plugin", "samples")
 BAD_CALL = 2
@@ -27,33 +33,68 @@ class _Commands(click.Group):
         command: click.Command = import_module(f"tcloop.commands.{cmd_name}").command
         return command
 
+    def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
+        if args is None and _windows.is_windows():  # given its arguments, click expands none
+            args = _windows.expanded(sys.argv[1:])
+        return super().main(args, *rest, **options)
+
+    def make_context(self, *arguments: Any, **options: Any) -> click.Context:
+        with _true_status():
+            return super().make_context(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> None:
-        # click would end both a closed pipe and Ctrl-C with status 1, which here means "fail".
+        with _true_status():
+            super().invoke(ctx)
+
+
+@contextmanager
+def _true_status() -> Iterator[None]:
+    """Python ends a crash with status 1, and click a closed pipe and Ctrl-C. Here it means "fail"."""
+    try:
         try:
-            try:
-                super().invoke(ctx)
-            finally:
-                sys.stdout.flush()
-        except InputError as error:
-            for line in str(error).split("\n"):
-                click.echo(f"tcloop: {printable(line)}", err=True)
-            ctx.exit(BAD_CALL)
-        except KeyboardInterrupt:
-            click.echo("\ntcloop: interrupted", err=True)
-            ctx.exit(INTERRUPTED)
-        except BrokenPipeError:
-            _abandon_stdout()
-            ctx.exit(PIPE_CLOSED)
-        except OSError as error:
-            _abandon_stdout()
-            place = printable(str(error.filename or "standard output"))
-            click.echo(f"tcloop: {place}: {error.strerror or error}", err=True)
-            ctx.exit(BAD_CALL)
+            yield
+        finally:
+            sys.stdout.flush()
+    except click.exceptions.Exit:
+        raise
+    except click.ClickException as error:
+        with suppress(OSError):
+            error.show()
+        status = BAD_CALL
+    except InputError as error:
+        status = _complain(*str(error).split("\n"))
+    except (KeyboardInterrupt, click.Abort):
+        with suppress(OSError):
+            click.echo(err=True)
+        _complain("interrupted")
+        status = INTERRUPTED
+    except OSError as error:
+        _abandon_stdout()
+        place = error.filename or "standard output"
+        status = PIPE_CLOSED if _is_closed_pipe(error) else _complain(f"{place}: {error.strerror or error}")
+    except Exception as error:  # noqa: BLE001
+        status = _complain(describe_crash(error))
+    else:
+        return
+    raise click.exceptions.Exit(status)
+
+
+def _complain(*lines: str) -> int:
+    with suppress(OSError):
+        for line in lines:
+            click.echo(f"tcloop: {printable(line)}", err=True)
+    return BAD_CALL
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = _windows.is_windows() and error.errno == errno.EINVAL and error.filename is None
+    return on_windows or isinstance(error, BrokenPipeError)
 
 
 def _abandon_stdout() -> None:
     """Python flushes stdout once more on exit, and would print a traceback when that fails."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

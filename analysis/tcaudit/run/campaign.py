@@ -2,12 +2,17 @@
 
 import os
 import signal
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from tcaudit.capture.reader import STANDARD_INPUT
 from tcaudit.model.result import CaptureResult
+from tcaudit.run.crash import describe_crash
 from tcaudit.run.pipeline import Job, Listeners, audit_capture, unreadable
+
+_MOST_WORKERS_ON_WINDOWS = 61  # it waits for at most 63 handles, and the pool needs two
+_WAKE_EVERY_S = 0.2  # on Windows a wait without a timeout sleeps through Ctrl-C
 
 
 def audit_each(
@@ -15,33 +20,60 @@ def audit_each(
 ) -> list[CaptureResult]:
     """`jobs` 0 uses every core. `progress` gets octets."""
     workers = min(jobs or _cores(), len(paths))
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     if workers <= 1 or STANDARD_INPUT in paths:
-        return [audit_capture([path], job, Listeners(progress)) for path in paths]
-    from concurrent.futures import ProcessPoolExecutor, as_completed
+        return [_audit_one(path, job, Listeners(progress)) for path in paths]
+    results, waiting = {}, sorted(paths, key=size_of)
+    while waiting:
+        for path, result in _in_pool(waiting, job, workers):
+            # A worker that dies takes the others with it. Alone, only the one that did it dies again.
+            results[path] = result or dict(_in_pool([path], job, 1))[path] or _killed(path)
+            if progress:
+                progress(size_of(path))
+    return [results[path] for path in paths]
+
+
+def _audit_one(path: str, job: Job, listeners: Listeners | None = None) -> CaptureResult:
+    try:
+        return audit_capture([path], job, listeners)
+    except Exception as error:  # noqa: BLE001 - the other captures are still audited
+        return unreadable(path, f"{path}: {describe_crash(error)}")
+
+
+def _killed(path: str) -> CaptureResult:
+    return unreadable(path, f"{path}: the process that audited it was killed, perhaps for want of memory.")
+
+
+def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, CaptureResult | None]]:
+    """Takes paths from the end of `waiting` until a worker dies. Those under way then have no result."""
+    from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
     from concurrent.futures.process import BrokenProcessPool
     from multiprocessing import active_children
 
-    results = {}
+    running: dict[Future[CaptureResult], str] = {}
+    lost: list[str] = []
     # Ctrl-C reaches the whole process group. The parent alone answers it.
     with ProcessPoolExecutor(workers, initializer=_ignore_interrupts) as pool:
         try:
-            largest_first = sorted(paths, key=size_of, reverse=True)
-            futures = {pool.submit(audit_capture, [path], job): path for path in largest_first}
-            for future in as_completed(futures):
-                path = futures[future]
-                try:
-                    results[path] = future.result()
-                except BrokenProcessPool:
-                    results[path] = unreadable(
-                        path, f"{path}: a worker was killed, perhaps for memory. Use fewer --jobs."
-                    )
-                if progress:
-                    progress(size_of(path))
-        except KeyboardInterrupt:
+            while running or (waiting and not lost):
+                while waiting and not lost and len(running) <= workers:
+                    path = waiting.pop()
+                    try:
+                        running[pool.submit(_audit_one, path, job)] = path
+                    except BrokenProcessPool:
+                        lost.append(path)
+                for future in wait(running, _WAKE_EVERY_S, FIRST_COMPLETED).done:
+                    path = running.pop(future)
+                    if isinstance(future.exception(), BrokenProcessPool):
+                        lost.append(path)
+                    else:
+                        yield path, future.result()
+        except BaseException:
             for child in active_children():
                 child.terminate()
             raise
-    return [results[path] for path in paths]
+    yield from ((path, None) for path in lost)
 
 
 def _ignore_interrupts() -> None:

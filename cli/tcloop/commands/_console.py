@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tcgen.text import printable
+from tcloop import _windows
 
 if TYPE_CHECKING:
     from tcaudit.model.result import CaptureResult
@@ -31,7 +32,10 @@ def screen() -> Screen:
     terminal = sys.stdout.isatty()
     wanted = bool(os.environ.get("FORCE_COLOR")) or (terminal and os.environ.get("TERM") != "dumb")
     width = max(20, shutil.get_terminal_size().columns) if terminal else None
-    return Screen(width, wanted and not os.environ.get("NO_COLOR"))
+    colour = wanted and not os.environ.get("NO_COLOR")
+    if colour and terminal and _windows.is_windows():
+        _windows.turn_on_colours()
+    return Screen(width, colour)
 
 
 def show(text: str) -> None:
