@@ -30,6 +30,12 @@ _BY_SUFFIX = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
 @click.option(
     "--annotate", metavar="OUT.pcapng", type=FILE, help="Write the frames with the findings as comments."
 )
+@click.option(
+    "--details",
+    is_flag=True,
+    help="Add each capture's full report to a folder's, and the steps around every finding.",
+)
+@click.option("--follow", is_flag=True, help="Keep up with a pipe or a growing file, until Ctrl-C.")
 @click.option("--merge", is_flag=True, help="Audit all files as one run, by time.")
 @click.option(
     "--jobs",
@@ -44,6 +50,8 @@ def command(
     output_format: str | None,
     output: Path | None,
     annotate: Path | None,
+    details: bool,
+    follow: bool,
     merge: bool,
     jobs: int,
     **options: Any,
@@ -59,18 +67,39 @@ def command(
     _check_targets(
         [target for target in (output, annotate) if target], [*map(Path, paths), *files_read(options)]
     )
-    if annotate and (job.engine != "native" or (len(paths) > 1 and not merge)):
-        raise InputError(
-            "--annotate takes one pcap or pcapng capture, or several with --merge, and the native engine."
-        )
-    results = _audit(paths, job, annotate, merge, jobs)
-    _console.complain_of_unreadable(results)
+    if annotate and len(paths) > 1 and not merge:
+        raise InputError("--annotate takes one capture, or several with --merge.")
     output_format = output_format or _BY_SUFFIX.get(output.suffix.lower() if output else "", "text")
-    if output:
-        write_text(output, _render(results, output_format, Screen()))
+    failure = None  # an output that cannot be written must not cost the report: a pipe is read only once
+    if follow:
+        from tcloop.commands._following import follow_and_show
+
+        _check_following(captures, job, merge or bool(annotate), None if output else output_format)
+        as_json = output_format == "json" and not output
+        results = [follow_and_show(paths[0], job, as_json=as_json, details=details)]
+    elif annotate:
+        results, failure = _annotate(paths, job, annotate)
     else:
-        _console.show(_render(results, output_format, _console.screen()))
-    raise SystemExit(_console.status_of(results))
+        results = _audit(paths, job, merge, jobs)
+    _console.complain_of_unreadable(results)
+    if output:
+        try:
+            write_text(output, _render(results, output_format, Screen(), details))
+        except InputError as error:
+            failure = InputError(f"{failure}\n{error}") if failure else error
+            output, output_format = None, "text"
+    if not output and not follow:
+        _console.show(_render(results, output_format, _console.screen(), details))
+    raise failure or SystemExit(_console.status_of(results))
+
+
+def _check_following(captures: Sequence[str], job: Job, rereads: bool, printed: str | None) -> None:
+    if len(captures) > 1 or Path(captures[0]).is_dir():
+        raise InputError("--follow takes one file, or - for a pipe. Name one.")
+    if rereads or job.engine != "native":
+        raise InputError("--follow goes with none of --merge, --annotate and --engine. Use them afterwards.")
+    if printed not in (None, "text", "json"):
+        raise InputError(f"--follow prints text or json. For a report in {printed} at the end, add -o FILE.")
 
 
 def _check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
@@ -87,23 +116,27 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
         raise InputError(f"{targets[0]}: named by both -o and --annotate. Give each its own file.")
 
 
-def _audit(
-    paths: Sequence[str], job: Job, annotate: Path | None, merge: bool, jobs: int
-) -> list[CaptureResult]:
+def _audit(paths: Sequence[str], job: Job, merge: bool, jobs: int) -> list[CaptureResult]:
     from tcaudit.run.campaign import audit_each
     from tcaudit.run.pipeline import Listeners, audit_capture
 
     with _console.progress_bar(paths) as progress:
-        if annotate:
-            from tcaudit.run.annotating import audit_and_annotate
-
-            return [audit_and_annotate(paths, job, annotate, progress)]
         if merge:
             return [audit_capture(paths, job, Listeners(progress))]
         return audit_each(paths, job, jobs, progress)
 
 
-def _render(results: Sequence[CaptureResult], output_format: str, screen: Screen) -> str:
+def _annotate(paths: Sequence[str], job: Job, target: Path) -> tuple[list[CaptureResult], InputError | None]:
+    from tcaudit.run.annotating import AnnotationError, audit_and_annotate
+
+    with _console.progress_bar(paths) as progress:
+        try:
+            return [audit_and_annotate(paths, job, target, progress)], None
+        except AnnotationError as error:
+            return [error.result], error
+
+
+def _render(results: Sequence[CaptureResult], output_format: str, screen: Screen, details: bool) -> str:
     if output_format == "json":
         from tcaudit.report.json_report import render_json
 
@@ -118,4 +151,4 @@ def _render(results: Sequence[CaptureResult], output_format: str, screen: Screen
         return render_html(results)
     from tcaudit.report.text import render_text
 
-    return render_text(results, screen)
+    return render_text(results, screen, details=details)

@@ -1,0 +1,157 @@
+"""Audits a capture while it is being written.
+
+While the input is silent, the wall clock stands in for the capture's. That is a guess: the writer may only
+have stalled. What it settles is provisional until a later frame shows that the time had passed. If none
+does, the input is audited again without the guess, so the verdict rests on frames alone.
+"""
+
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Protocol
+
+from tcaudit.capture.feeds import Feed, feed_of
+from tcaudit.capture.frames import NO_PACKET, Frames, Reading, Silence
+from tcaudit.capture.reader import UnreadableCaptureError, read_stream
+from tcaudit.carriers.bounded import Recent
+from tcaudit.carriers.tap import LimitError
+from tcaudit.model.events import SECOND
+from tcaudit.model.result import CaptureResult, Finding, Message
+from tcaudit.run.pipeline import Job, Listeners, audit_frames, unreadable
+
+WRITER_LAG_S = 2.0  # libpcap hands a recorder its packets up to a second late
+_POLL_S = 0.05
+_TICK_EVERY = SECOND // 4
+_REMEMBERED = 4096
+_LONG_RUN_OCTETS = 64 * 1024 * 1024
+
+
+class Watcher(Protocol):
+    def message(self, message: Message) -> None: ...
+
+    def finding(self, finding: Finding, *, provisional: bool) -> None: ...
+
+    def confirmed(self, finding: Finding) -> None: ...
+
+    def withdrawn(self, finding: Finding) -> None: ...
+
+
+def follow(path: str, job: Job, watcher: Watcher, stopping: Callable[[], bool]) -> CaptureResult:
+    """Returns when the input ends, or soon after `stopping` turns true."""
+    try:
+        with feed_of(path, stopping) as feed:
+            return _Follower(path, feed, watcher).audit(job)
+    except UnreadableCaptureError as error:
+        return unreadable(path, str(error))
+    except LimitError as error:
+        return unreadable(path, f"{path}: {error}, which is past our limit. Follow a shorter run.")
+
+
+class _WrongGuessError(Exception):
+    """A frame is older than the time that was taken to have passed."""
+
+
+class _Follower:
+    def __init__(self, name: str, feed: Feed, watcher: Watcher) -> None:
+        self._name = name
+        self._feed = feed
+        self._watcher = watcher
+        self._lag_s = WRITER_LAG_S
+        self._guessed: int | None = None  # the capture's time by the wall clock, until a frame tells
+        self._provisional: dict[Hashable, Finding] = {}
+        self._findings: dict[
+            Hashable, int
+        ] = {}  # told for good, with their counts; as many as a result keeps
+        self._messages: Recent[tuple[int, str, str], None] = Recent(_REMEMBERED)
+        self._told_before = 0  # the frame before which a further reading has no news
+
+    def audit(self, job: Job) -> CaptureResult:
+        listeners = Listeners(message=self._on_message, finding=self._on_finding)
+        while True:
+            try:
+                result = audit_frames(self._reading(), self._name, job, listeners)
+                if self._guessed is None or self._needs_no_guess(result):
+                    break
+            except _WrongGuessError:
+                self._lag_s *= 2  # so that a writer that keeps stalling costs few readings
+            self._start_again()
+        self._withdraw()
+        for finding in result.findings:
+            self._tell(finding)
+        return result
+
+    def _reading(self) -> Reading:
+        last_time, arrival, ticked = None, 0.0, 0
+        for item in read_stream(self._feed, self._name):
+            if isinstance(item, Silence):
+                waited = round((time.monotonic() - arrival - self._lag_s) * SECOND)
+                trusted = not item.inside_record and self._feed.will_rewind
+                if last_time is not None and trusted and waited >= ticked + _TICK_EVERY:
+                    self._guessed, ticked = last_time + waited, waited
+                    yield replace(item, waited=waited)
+                time.sleep(_POLL_S)
+                continue
+            if isinstance(item, Frames) and item.times and item.interface.link_type != NO_PACKET:
+                self._check_guess(min(item.times))
+                last_time, ticked = item.times[-1], 0
+            yield item
+            if not ticked:
+                arrival = time.monotonic()
+
+    def _check_guess(self, frame_time: int) -> None:
+        if self._guessed is not None and frame_time < self._guessed:
+            raise _WrongGuessError
+        for key, finding in self._provisional.items():
+            self._findings[key] = finding.count
+            self._watcher.confirmed(finding)
+        self._guessed, self._provisional = None, {}
+
+    def _needs_no_guess(self, result: CaptureResult) -> bool:
+        """Spares a long run its second reading, where all that counts was settled by frames."""
+        if self._feed.can_rewind and self._feed.taken < _LONG_RUN_OCTETS:
+            return False
+        weighty = [one for one in result.findings if one.severity != "info" or one.inconclusive]
+        if not self._feed.can_rewind:  # the input broke off, which is a finding of its own
+            weighty = [one for one in weighty if one.party != "capture"]
+        return all(self._findings.get(_identity(one)) == one.count for one in weighty)
+
+    def _start_again(self) -> None:
+        self._withdraw()
+        if not self._feed.can_rewind:
+            raise UnreadableCaptureError(
+                f"{self._name}: a silence misled the audit, and the input cannot be read again. "
+                "Record to a file that stays, and audit that."
+            )
+        self._feed.rewind()
+        if len(self._messages) == _REMEMBERED:
+            self._told_before = min(frame for frame, _, _ in self._messages) + 1
+
+    def _withdraw(self) -> None:
+        for finding in self._provisional.values():
+            self._watcher.withdrawn(finding)
+        self._guessed, self._provisional = None, {}
+
+    def _on_message(self, message: Message) -> None:
+        key = (message.frame, message.ue, message.hex)
+        if message.frame >= self._told_before and key not in self._messages:
+            self._messages.keep(key, None)
+            self._watcher.message(message)
+
+    def _on_finding(self, finding: Finding) -> None:
+        key = _identity(finding)
+        if self._feed.ended:  # the result is about to tell it, with its full count
+            return
+        if self._guessed is None:
+            self._tell(finding)
+        elif key not in self._findings and key not in self._provisional:
+            self._provisional[key] = finding
+            self._watcher.finding(finding, provisional=True)
+
+    def _tell(self, finding: Finding) -> None:
+        if _identity(finding) not in self._findings:
+            self._watcher.finding(finding, provisional=False)
+        self._findings[_identity(finding)] = finding.count
+
+
+def _identity(finding: Finding) -> Hashable:
+    return finding.rule, finding.severity, finding.ue, finding.frame

@@ -1,0 +1,47 @@
+"""`tcloop audit --follow` at the terminal: output without delay, and a signal as the run's end."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tcaudit.model.result import CaptureResult
+from tcaudit.report.live import LiveJson, LiveText
+from tcaudit.run.follow import follow
+from tcaudit.run.pipeline import Job
+from tcloop.commands import _console
+
+_ECHO_S = 1.0  # `timeout` and the like send one signal twice: to the process, and to its group
+
+
+def follow_and_show(path: str, job: Job, *, as_json: bool, details: bool) -> CaptureResult:
+    report = LiveJson(_write) if as_json else LiveText(_write, _console.screen(), details=details)
+    with _stop_on_signal() as stopping:
+        result = follow(path, job, report, stopping)
+        report.result(result)
+    return result
+
+
+def _write(text: str) -> None:
+    _console.show(text)
+    sys.stdout.flush()
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[Callable[[], bool]]:
+    """The first signal asks for the verdict. A later one does not wait for it."""
+    asked: list[float] = []
+
+    def handle(_number: int, _frame: object) -> None:
+        asked.append(time.monotonic())
+        if asked[-1] - asked[0] > _ECHO_S:
+            raise KeyboardInterrupt
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield lambda: bool(asked)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
