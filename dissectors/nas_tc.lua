@@ -2135,12 +2135,23 @@ local link = (function()
     end
   end
 
+  -- RLC sends a PDU again until it is acknowledged.
+  local function is_copy(request, other)
+    return other and request.on_air and request.on_air == other.on_air
+  end
+
   local function may_be_answered(request)
     local hidden = not request.deciphered and unreadable.after(request.alias or request.ue, request.position)
     for _, reply_type in ipairs(request.message.replies) do
-      local following = sent[requests.after(reply_type .. " " .. request.ue, request.position)]
-      local is_copied = following and request.protected and following.protected == request.protected
-      if is_copied or hidden and not (following and following.position < hidden) then
+      local key = reply_type .. " " .. request.ue
+      if is_copy(request, sent[requests.before(key, request.position)]) then
+        return true -- the first one speaks for all
+      end
+      local following = sent[requests.after(key, request.position)]
+      while is_copy(request, following) and not first_reply(following, request.ue) do
+        following = sent[requests.after(key, following.position)]
+      end
+      if is_copy(request, following) or hidden and not (following and following.position < hidden) then
         return true
       elseif not request.named_by_audit and has_stray_reply(request, reply_type) then
         return true
@@ -2830,14 +2841,13 @@ local find = (function()
       return false
     end
     -- Ciphered PDCP that Wireshark takes for RRC yields random NAS, which has no security header.
-    local is_bare_on_air = pdu.header.length == 0 and pdu.carrier and pdu.carrier.radio
-    return pdu.decoded and (not is_bare_on_air or cipher.is_flawless(pdu.decoded))
+    return pdu.decoded and (pdu.header.length > 0 or not pdu.on_air or cipher.is_flawless(pdu.decoded))
   end
 
   -- The audit follows a UE through handovers, so its name for the UE counts where a comment has one.
   local function entered(pinfo, place, range, decoded, comment)
     local own = decoded.message and not decoded.skipped and link.add({
-      position = place.position, time = pinfo.abs_ts, message = decoded.message, protected = place.protected,
+      position = place.position, time = pinfo.abs_ts, message = decoded.message, on_air = place.on_air,
       ue = comment.ue or place.ue, alias = comment.ue and place.ue, named_by_audit = comment.ue ~= nil,
       deciphered = comment.deciphered,
     })
@@ -2846,7 +2856,7 @@ local find = (function()
 
   local function from_pdu(pinfo, pdu, commented)
     pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
-    pdu.inner, pdu.protected = pdu.octets:sub(pdu.header.length + 1), pdu.header.length > 0 and pdu.octets
+    pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.carrier and pdu.carrier.radio and pdu.octets
     if pdu.inner == "" then
       return
     end

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Unpack another release of tshark into .cache/wireshark/VERSION, from this machine's Debian mirror.
-# It needs no root and installs nothing. The result starts as .cache/wireshark/VERSION/bin/tshark.
+# It needs no root and installs nothing. The result starts as .cache/wireshark/VERSION/bin/tshark, or sharkd.
 set -eu
 
 fail() {
@@ -19,7 +19,7 @@ esac
 suite=${WIRESHARK_SUITE:-$suite}
 
 cache=$(cd "$(dirname "$0")/.." && pwd)/.cache/wireshark
-[ -x "$cache/$version/bin/tshark" ] && exit 0
+[ -x "$cache/$version/bin/sharkd" ] && exit 0
 
 keyring=/usr/share/keyrings/debian-archive-keyring.gpg
 [ -r $keyring ] || fail "$keyring is missing. This needs Debian, with debian-archive-keyring."
@@ -70,12 +70,13 @@ root=\$(cd "\$(dirname "\$0")/../root" && pwd)
 export WIRESHARK_DATA_DIR="\$root/usr/share/wireshark"
 export WIRESHARK_PLUGIN_DIR="\$root/usr/lib/$triplet/wireshark/plugins"
 export WIRESHARK_EXTCAP_DIR="\$root/no-extcap"
-exec "\$root/$loader" --library-path "\$root/usr/lib/$triplet:\$root/lib/$triplet" "\$root/usr/bin/tshark" "\$@"
+exec "\$root/$loader" --library-path "\$root/usr/lib/$triplet:\$root/lib/$triplet" "\$root/usr/bin/\${0##*/}" "\$@"
 LAUNCHER
 chmod 755 "$tree/bin/tshark"
+ln -s tshark "$tree/bin/sharkd"
 
 found=$("$tree/bin/tshark" --version 2>&1 | grep '^TShark') || fail "the tshark of $suite does not start here."
 case $found in
-    *" $version."*) mv "$tree" "$cache/$version" ;;
+    *" $version."*) rm -rf "${cache:?}/$version" && mv "$tree" "$cache/$version" ;;
     *) fail "$suite now has $found. Set WIRESHARK_SUITE to a suite that has $version." ;;
 esac

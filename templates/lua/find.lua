@@ -63,14 +63,13 @@ local function is_believed(pdu)
     return false
   end
   -- Ciphered PDCP that Wireshark takes for RRC yields random NAS, which has no security header.
-  local is_bare_on_air = pdu.header.length == 0 and pdu.carrier and pdu.carrier.radio
-  return pdu.decoded and (not is_bare_on_air or cipher.is_flawless(pdu.decoded))
+  return pdu.decoded and (pdu.header.length > 0 or not pdu.on_air or cipher.is_flawless(pdu.decoded))
 end
 
 -- The audit follows a UE through handovers, so its name for the UE counts where a comment has one.
 local function entered(pinfo, place, range, decoded, comment)
   local own = decoded.message and not decoded.skipped and link.add({
-    position = place.position, time = pinfo.abs_ts, message = decoded.message, protected = place.protected,
+    position = place.position, time = pinfo.abs_ts, message = decoded.message, on_air = place.on_air,
     ue = comment.ue or place.ue, alias = comment.ue and place.ue, named_by_audit = comment.ue ~= nil,
     deciphered = comment.deciphered,
   })
@@ -79,7 +78,7 @@ end
 
 local function from_pdu(pinfo, pdu, commented)
   pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
-  pdu.inner, pdu.protected = pdu.octets:sub(pdu.header.length + 1), pdu.header.length > 0 and pdu.octets
+  pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.carrier and pdu.carrier.radio and pdu.octets
   if pdu.inner == "" then
     return
   end

@@ -62,12 +62,23 @@ local function has_stray_reply(request, reply_type)
   end
 end
 
+-- RLC sends a PDU again until it is acknowledged.
+local function is_copy(request, other)
+  return other and request.on_air and request.on_air == other.on_air
+end
+
 local function may_be_answered(request)
   local hidden = not request.deciphered and unreadable.after(request.alias or request.ue, request.position)
   for _, reply_type in ipairs(request.message.replies) do
-    local following = sent[requests.after(reply_type .. " " .. request.ue, request.position)]
-    local is_copied = following and request.protected and following.protected == request.protected
-    if is_copied or hidden and not (following and following.position < hidden) then
+    local key = reply_type .. " " .. request.ue
+    if is_copy(request, sent[requests.before(key, request.position)]) then
+      return true -- the first one speaks for all
+    end
+    local following = sent[requests.after(key, request.position)]
+    while is_copy(request, following) and not first_reply(following, request.ue) do
+      following = sent[requests.after(key, following.position)]
+    end
+    if is_copy(request, following) or hidden and not (following and following.position < hidden) then
       return true
     elseif not request.named_by_audit and has_stray_reply(request, reply_type) then
       return true

@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import tarfile
 import tempfile
 from pathlib import Path
 
@@ -13,12 +14,15 @@ from support.tc_vectors import VENDOR_SCHEMA
 from support.tshark import (
     PLUGIN,
     as_ordinary_user,
+    info_field,
     tshark_fields,
     tshark_output,
     tshark_program,
     tshark_version,
 )
 from tcloop._plugin.wireshark import Folders, usual_folders
+
+DATA = Path(__file__).parent / "data"
 
 
 class Machine:
@@ -36,10 +40,16 @@ class Machine:
         path.write_text(f"#!/bin/sh\nPATH={os.defpath}\n" + (script or f'exec {real} "$@"\n'))
         path.chmod(0o755)
 
-    def plugin(self, *arguments):
-        return tcloop(
-            "plugin", *arguments, env={"HOME": str(self.home), "PATH": str(self.programs)}, umask=0o022
-        )
+    def plugin(self, *arguments, **variables):
+        environment = {"HOME": str(self.home), "PATH": str(self.programs), **variables}
+        environment["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
+        return tcloop("plugin", *arguments, env=environment, umask=0o022)
+
+    def install_first_release(self):
+        with tarfile.open(DATA / "home-v1.tar.gz") as archive:
+            for member in filter(tarfile.TarInfo.isfile, archive):
+                (self.home / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (self.home / member.name).write_bytes(archive.extractfile(member).read())
 
     def content(self):
         return {path: path.is_file() and path.read_bytes() for path in self.home.rglob("*")}
@@ -54,7 +64,10 @@ def machine():
 
 def test_install_status_uninstall(machine):
     machine.give_tshark()
-    assert machine.plugin("install").returncode == 0
+    installed = machine.plugin("install")
+    assert installed.returncode == 0
+    assert "TCLOOP_PLUGIN=off" in installed.stdout
+    assert "TCLOOP_PLUGIN=off" in machine.plugin("status", TCLOOP_PLUGIN="off").stdout.splitlines()[-1]
     assert (machine.plugins / "nas_tc.lua").read_bytes() == PLUGIN.read_bytes()
     working = machine.plugin("status")
     assert working.returncode == 0
@@ -68,11 +81,21 @@ def test_install_status_uninstall(machine):
 
 def test_the_profile_opens_srsran_captures_and_colours_them(machine):
     machine.plugin("install")
-    fields = ["nas_tc.msg_type", "frame.coloring_rule.name"]
-    for name in ("lte-a-pass.enb_mac.pcap", "nr-b-pass.enb_ngap.pcap"):
+    fields = ["nas_tc.msg_type", info_field(), "frame.coloring_rule.name"]
+    for name in ("lte-a-pass.enb_mac.pcap", "nr-b-pass.enb_mac_nr.pcap", "nr-b-pass.enb_ngap.pcap"):
         arguments = ("-C", "tcloop", "--color", "-Y", "nas_tc")
         rows = tshark_fields(SAMPLES / name, fields, *arguments, plugin=None, home=machine.home)
         assert [int(row[fields[0]][0], 16) for row in rows[:2]] == [0x84, 0x85]
+        assert rows[1][info_field()] == ["ACTIVATE TEST MODE COMPLETE"]
+
+
+def test_the_problems_button_shows_the_findings(machine, annotated):
+    machine.plugin("install")
+    (button,) = (line for line in (machine.profile / "dfilter_buttons").read_text().splitlines() if "Problems" in line)
+    arguments = ("-C", "tcloop", "-r", annotated(SAMPLES / "lte-a-zero-pad.wire.pcap"), "-Y", button.split('","')[2])
+    lines = tshark_output(*arguments, plugin=None, home=machine.home).splitlines()
+    assert [line.split()[0] for line in lines if "mode-a-content" in line] == ["19"]
+    assert len(lines) < 5
 
 
 def test_the_profiles_filters_are_valid(machine):
@@ -147,11 +170,62 @@ def test_status_names_the_cause(machine):
     machine.give_tshark('[ "$1" = --version ] && echo "TShark (Wireshark) 4.0.17, without Lua"')
     assert "built without Lua" in cause(machine)
     machine.give_tshark()
-    second = shutil.copyfile(PLUGIN, machine.plugins / "older.lua")
-    assert "a second copy" in cause(machine)
-    second.unlink()
     (machine.plugins / "nas_tc.lua").write_bytes(PLUGIN.read_bytes()[:5000])
     assert "does not load" in cause(machine)
+
+
+def test_a_second_copy_steps_aside(machine):
+    machine.install_first_release()
+    second = ("-X", "lua_script:home/second.lua", "-Y", "nas_tc")
+    shutil.copyfile(PLUGIN, machine.home / "second.lua")
+    for first in (PLUGIN, None):
+        capture = SAMPLES / "lte-b-pass.wire.pcap"
+        rows = tshark_fields(capture, ["nas_tc.msg_type"], *second, plugin=first, home=machine.home)
+        assert [len(row["nas_tc.msg_type"]) for row in rows] == [1] * 8
+
+
+def test_status_names_two_copies(machine):
+    machine.give_tshark()
+    machine.install_first_release()
+    shutil.copyfile(machine.plugins / "nas_tc.lua", machine.plugins / "older.lua")
+    assert "a second copy" in cause(machine)
+    for name in ("nas_tc.lua", "older.lua"):
+        shutil.copyfile(PLUGIN, machine.plugins / name)
+    result = machine.plugin("status")
+    assert result.returncode == 0
+    assert "Only the first copy" in result.stdout
+
+
+def test_the_plugin_can_be_left_out_of_a_run():
+    arguments = ("-r", SAMPLES / "lte-b-pass.wire.pcap")
+    assert "NAS-TC" not in tshark_output(*arguments, environment={"TCLOOP_PLUGIN": "off"})
+    assert "NAS-TC" in tshark_output(*arguments, environment={"TCLOOP_PLUGIN": "on"})
+
+
+def test_an_install_of_the_first_release_is_replaced_and_removed(machine):
+    machine.install_first_release()
+    assert "Kept" not in machine.plugin("install").stdout
+    assert (machine.plugins / "nas_tc.lua").read_bytes() == PLUGIN.read_bytes()
+    assert "nas_tc.finding" in (machine.profile / "dfilter_buttons").read_text()
+    machine.plugin("uninstall")
+    assert machine.content() == {}
+
+
+def test_the_microsoft_stores_python_is_not_trusted_with_appdata(machine):
+    """A link stands in for Windows, where the real path of a redirected file also leads to the private copy."""
+    private = machine.home / "AppData/Local/Packages/PythonSoftwareFoundation.Python.3.12_qbz5n2kfra8p0"
+    (private / "LocalCache/Roaming").mkdir(parents=True)
+    for name in (".local", ".config"):
+        (machine.home / name).symlink_to(private / "LocalCache/Roaming")
+    before = machine.content()
+    refused = machine.plugin("install")
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert "Microsoft Store" in refused.stderr
+    assert machine.content() == before
+    assert "Left out the profile" in machine.plugin("install", "--dir", machine.home / "open").stdout
+    assert (machine.home / "open" / "nas_tc.lua").exists()
+    machine.install_first_release()
+    assert "Microsoft Store" in cause(machine)
 
 
 def test_status_names_root(machine):

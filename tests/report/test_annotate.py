@@ -1,16 +1,20 @@
 """tshark reads the annotated file, and finds the same frames as in the input."""
 
 import gzip
+import re
 import struct
 import subprocess
 
 import pytest
 from click.testing import CliRunner
 
+from support.captures import Pcapng, sample
 from support.forge import Wire, ip_packet, mode_a
-from support.places import SAMPLES, tcloop, tool
+from support.places import ROOT, SAMPLES, tcloop, tool
 from support.results import LAB_KEY_OPTIONS
 from support.tshark import tshark_fields
+from tcaudit.model.result import SduPair
+from tcaudit.report.comments import Pairings
 from tcloop.main import main
 
 ZERO_PAD = SAMPLES / "lte-a-zero-pad.wire.pcap"
@@ -158,3 +162,91 @@ def test_an_unreadable_capture_writes_nothing(tmp_path):
     assert run.returncode == 2
     assert run.stderr.startswith("tcloop: -: not a pcap")
     assert list(tmp_path.iterdir()) == []
+
+
+def option(order, code, value):
+    return struct.pack(order + "HH", code, len(value)) + value + bytes(-len(value) % 4)
+
+
+def recorded_with_drops(path, records, order, name):
+    """The recorder lost 3 packets before the fifth frame, and owns to 7 in all."""
+    file = Pcapng(order)
+    file.data = b""
+    file.block(0x0A0D0D0A, "IHHq", 0x1A2B3C4D, 1, 0, -1, tail=option(order, 1, b"rig " + name))
+    file.block(1, "HHI", 1, 0, 0, tail=option(order, 2, name) + option(order, 14, struct.pack(order + "q", 100)))
+    file.block(4, "", tail=option(order, 1, bytes([127, 0, 1, 100]) + b"core\0") + bytes(4))
+    for number, (time, data, _) in enumerate(records, 1):
+        options = option(order, 2, struct.pack(order + "I", 1))
+        options += option(order, 4, struct.pack(order + "Q", 3)) if number == 5 else b""
+        ticks = divmod(time // 1000 - 100 * 10**6, 1 << 32)
+        file.block(6, "5I", 0, *ticks, len(data), len(data), tail=data + bytes(-len(data) % 4) + options)
+    file.block(5, "3I", 0, 0, 0, tail=option(order, 5, struct.pack(order + "Q", 7)))
+    path.write_bytes(file.data)
+    return path
+
+
+@pytest.mark.parametrize("engine", ["native", "wireshark"])
+def test_a_merge_keeps_drops_interfaces_and_options_in_either_byte_order(annotate, tmp_path, engine):
+    _, records = sample("lte-a-zero-pad.wire")
+    parts = [
+        recorded_with_drops(tmp_path / "odd.pcapng", records[::2], "<", b"eth0"),
+        recorded_with_drops(tmp_path / "even.pcapng", records[1::2], ">", b"eth1"),
+    ]
+    annotated = annotate(*parts, "--merge", "--engine", engine)
+    more = ["frame.interface_name", "frame.drop_count", "frame.packet_flags"]
+    own = [row for part in parts for row in read(part, *more)[0]]
+    frames, _ = read(annotated, *more)
+    for row in own + frames:
+        del row["frame.number"]
+    assert frames == sorted(own, key=lambda row: row["frame.time_epoch"])
+    assert [row["frame.drop_count"] for row in frames[8:10]] == [["3"], ["3"]]
+    content = annotated.read_bytes()
+    assert content.count(option("<", 5, struct.pack("<Q", 7))) == 2
+    assert content.count(option("<", 1, bytes([127, 0, 1, 100]) + b"core\0")) == 2
+    assert re.search("tcloop: .*rig eth1.*rig eth0|tcloop: .*rig eth0.*rig eth1", wireshark_tool("capinfos", "-k", annotated), re.S)
+
+
+def test_a_format_that_only_wireshark_opens(annotate, tmp_path):
+    wireshark_tool("editcap", "-F", "snoop", ZERO_PAD, tmp_path / "run.snoop")
+    assert read(annotate(tmp_path / "run.snoop", "--engine", "wireshark")) == read(
+        annotate(ZERO_PAD, name="native.pcapng")
+    )
+
+
+def test_a_reader_that_keeps_one_comment_a_frame_loses_nothing_of_ours(annotate, tmp_path):
+    """As Wireshark before 3.6: a frame's last comment, and a file's first."""
+    arguments = ("-a", "19:seen by Kim", "--capture-comment", "rig 4")
+    wireshark_tool("editcap", *arguments, ZERO_PAD, tmp_path / "in.pcapng")
+    annotated = annotate(tmp_path / "in.pcapng")
+    last = read(annotated)[1][19][-1]
+    assert "error mode-a-content" in last
+    assert "from frame 17" in last
+    assert annotated.read_bytes()[24:].startswith(b"\x01\x00")
+    assert annotated.read_bytes()[28:].startswith(b"tcloop: FAIL")
+
+
+def test_a_line_that_someone_adds_to_our_comment_stays(annotate, tmp_path):
+    edited = "19:tcloop: error stale (UE at fault): Old.\nKim: known in build 7\ntcloop: see error stale in frame 3"
+    wireshark_tool("editcap", "-a", edited, ZERO_PAD, tmp_path / "in.pcapng")
+    theirs, ours = read(annotate(tmp_path / "in.pcapng"))[1][19]
+    assert theirs == "Kim: known in build 7"
+    assert "stale" not in ours
+
+
+def test_the_first_releases_comments_are_replaced(annotate):
+    annotated = annotate(ROOT / "tests/plugin/data/annotated-v1.pcapng", *LAB_KEY_OPTIONS)
+    theirs, ours = read(annotated)[1][20]
+    assert (theirs, ours.count("tcloop: error mode-a-content")) == ("seen on rig 4", 1)
+    assert b"ignored rules" not in annotated.read_bytes()
+
+
+def test_pairings_come_in_any_order_and_keep_their_reason():
+    pairings = Pairings()
+    pairings.add(SduPair(outcome="returned", bearer="DRB 1", dl_frame=8, dl_size=1, ul_frame=9, ul_size=1))
+    pairings.add(
+        SduPair(outcome="excused", bearer="DRB 1", dl_frame=5, dl_size=1, reason="access is barred", reason_frame=2)
+    )
+    frames, texts = zip(*pairings.comments(), strict=True)
+    assert frames == (5, 8, 9)
+    assert texts[0].endswith(": access is barred, see frame 2")
+    assert "barred" not in texts[1]

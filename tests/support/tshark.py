@@ -2,6 +2,7 @@
 
 import atexit
 import functools
+import json
 import os
 import re
 import shutil
@@ -55,12 +56,16 @@ def tshark_version():
     return int(found[1]), int(found[2])
 
 
-def run_tshark(*arguments, plugin=PLUGIN, home=None, timeout=120):
+def info_field():
+    return "_ws.col.info" if tshark_version() >= (4, 2) else "_ws.col.Info"
+
+
+def run_tshark(*arguments, plugin=PLUGIN, home=None, timeout=120, program="tshark", stdin=None, environment=None):
     """Run tshark with `plugin` (or None) installed in an empty HOME, or in a copy of `home`.
 
     Each argument that is a Path is an input file, and tshark gets a readable copy of it.
     """
-    command = [*as_ordinary_user(), str(tshark_program())]
+    command = [*as_ordinary_user(), str(tshark_program().with_name(program))]
     with tempfile.TemporaryDirectory(prefix="tcloop-tshark-") as scratch:
         own_home = Path(scratch, "home")
         if home:
@@ -78,7 +83,8 @@ def run_tshark(*arguments, plugin=PLUGIN, home=None, timeout=120):
                 os.chown(path, NOBODY, NOBODY)
         return subprocess.run(
             command,
-            env={"HOME": str(own_home), "PATH": os.defpath, "LC_ALL": "C.UTF-8", "TZ": "UTC"},
+            env={"HOME": str(own_home), "PATH": os.defpath, "LC_ALL": "C.UTF-8", "TZ": "UTC", **(environment or {})},
+            input=stdin,
             cwd=scratch,
             capture_output=True,
             encoding="utf-8",
@@ -111,3 +117,26 @@ def tshark_fields(capture, fields, *arguments, **options):
         assert not row.pop("_ws.lua.error"), line
         rows.append(row)
     return rows
+
+
+def sharkd_trees(capture, frames):
+    """What sharkd answers when asked for these frames in turn: for each, the filters of its tree's items."""
+    requests = [("load", {"file": f"home/{capture.name}"}), *(("frame", {"frame": n, "proto": True}) for n in frames)]
+    if tshark_version() < (3, 6):
+        lines = [{"req": method, **values} for method, values in requests]
+    else:
+        lines = [
+            {"jsonrpc": "2.0", "id": number, "method": method, "params": values}
+            for number, (method, values) in enumerate(requests, 1)
+        ]
+    with tempfile.TemporaryDirectory() as home:
+        shutil.copy(capture, home)
+        text = "".join(json.dumps(line) + "\n" for line in lines)
+        output = run_tshark("-", program="sharkd", home=home, stdin=text).stdout
+    assert "Lua Error" not in output
+    answers = [json.loads(line) for line in output.splitlines() if line.startswith("{")][1:]
+
+    def filters(nodes):
+        return [text for node in nodes for text in (node.get("f", ""), *filters(node.get("n", [])))]
+
+    return [filters(answer.get("result", answer)["tree"]) for answer in answers]

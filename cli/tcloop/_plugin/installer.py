@@ -7,12 +7,15 @@ from tcgen.errors import InputError
 from tcgen.files import data_folder, read_text
 from tcloop._plugin.profile import PROFILE_NAME, profile_files
 from tcloop._plugin.receipt import RECEIPT_FILE, Receipt
-from tcloop._plugin.wireshark import PLUGIN_FILE, find_tshark, personal_folders, reported_folders
+from tcloop._plugin.store_python import WAY_OUT, hides_writes_in
+from tcloop._plugin.wireshark import OFF_SWITCH, PLUGIN_FILE, find_tshark, personal_folders, reported_folders
 
 
 def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:
     text = _plugin_text(schemas)
     plugin, profile = _receipts(folder)
+    if hides_writes_in(plugin.folder):
+        raise InputError(f"{plugin.folder}: Wireshark would not see the plugin here. {WAY_OUT}")
     if not plugin.may_write(PLUGIN_FILE, text):
         raise InputError(
             f"{plugin.folder / PLUGIN_FILE}: tcloop did not install this file, or it was changed since. "
@@ -21,6 +24,11 @@ def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:
     plugin.write(PLUGIN_FILE, text)
     yield f"Installed the plugin: {plugin.folder / PLUGIN_FILE}"
     yield from _install_profile(profile)
+    yield (
+        "With the plugin, Wireshark dissects every frame of any capture, cellular or not: "
+        "'tshark -q' takes several times as long."
+    )
+    yield f"Set {OFF_SWITCH}=off in the environment to leave it out of a run, or run 'tcloop plugin uninstall'."
     yield "Restart Wireshark, and filter on nas_tc. 'tcloop plugin status' checks that it works."
 
 
@@ -55,6 +63,9 @@ def _plugin_text(schemas: Sequence[Path]) -> str:
 def _install_profile(profile: Receipt) -> Iterator[str]:
     if profile.folder.exists() and not profile.exists:
         yield f"Kept your own profile {profile.folder}. Rename it and install again to get tcloop's."
+        return
+    if hides_writes_in(profile.folder):
+        yield f"Left out the profile: the Microsoft Store's Python cannot write {profile.folder} for Wireshark."
         return
     for name, text in profile_files().items():
         if profile.may_write(name, text):

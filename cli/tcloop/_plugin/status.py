@@ -11,7 +11,9 @@ from tcgen.files import data_folder
 from tcgen.text import counted
 from tcgen.version import VERSION
 from tcloop._plugin.profile import PROFILE_NAME
+from tcloop._plugin.store_python import WAY_OUT, is_private_copy
 from tcloop._plugin.wireshark import (
+    OFF_SWITCH,
     PLUGIN_FILE,
     Output,
     find_tshark,
@@ -53,19 +55,25 @@ def examine(folder: Path | None) -> Finding:
 
     if not copies:
         return failed(f"{folder or personal.plugins} has no {PLUGIN_FILE}. Run 'tcloop plugin install'.")
+    if all(map(is_private_copy, copies)):
+        return failed(f"Wireshark does not see this file. {WAY_OUT}")
+    if os.environ.get(OFF_SWITCH) == "off":
+        return failed(f"{OFF_SWITCH}=off in the environment turns it off. Unset that.")
     if tshark is None:
         return Finding(False, [*lines, "Not checked: there is no tshark. Install it, or put it on the PATH."])
-    if len(loaded | copies) > 1:
-        places = ", ".join(map(str, loaded | copies))
-        return failed(f"a second copy makes Wireshark refuse to load it. Keep one of: {places}")
     script = [] if loaded else ["-X", f"lua_script:{next(iter(copies))}"]
     sample = (data_folder("samples") / SAMPLE).read_bytes()
     fields = ["-T", "fields", "-e", f"{PREFIX}.msg_type"]
     output = run_tshark(tshark, *script, "-n", "-r", "-", *fields, capture=sample)
     found = len(re.findall(r"^0x[0-9a-f]+\s*$", output.stdout, re.MULTILINE))
+    keep_one = "Keep one of: " + ", ".join(map(str, loaded | copies)) if len(loaded | copies) > 1 else ""
+    if keep_one and "Lua" in output.stderr:  # the first release's plugin does not step aside
+        return failed(f"a second copy is a Lua error when Wireshark starts. {keep_one}")
     if not found:
         return failed(_cause(output, version, has_lua="Personal Lua Plugins" in reported))
     lines.append(f"Working: tshark found {counted(found, 'test-control message')} in a sample.")
+    if keep_one:
+        lines.append(f"Only the first copy that Wireshark loads is used. {keep_one}")
     if script:
         lines.append(f"Wireshark does not search that folder. Start it with: {' '.join(script)}")
     if VERSION not in copies.values():

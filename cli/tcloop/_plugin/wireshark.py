@@ -11,6 +11,7 @@ from pathlib import Path
 from tcgen.errors import InputError
 
 PLUGIN_FILE = "nas_tc.lua"
+OFF_SWITCH = "TCLOOP_PLUGIN"  # the plugin does not load while this variable is "off"
 TIMEOUT_S = 120
 
 
