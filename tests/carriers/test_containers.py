@@ -72,7 +72,7 @@ def test_a_broken_stream_never_passes(name, tail, cause):
 def test_growth_is_limited_in_zstandard_too():
     member = zstd.compress(pcap(1, [Record(SECOND, bytes(8 << 20))])[24:])
     *read, last = items(zstd.compress(pcap(1, [])) + member * 2000)
-    assert (len(read) <= 8, "more than 600 times its size" in last.reason) == (True, True)
+    assert (read == [], "more than 600 times its size" in last.reason) == (True, True)
 
 
 @pytest.mark.parametrize("order", "<>")

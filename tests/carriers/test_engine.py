@@ -24,6 +24,7 @@ from support.captures import (
 )
 from support.places import LAB, missing_tool, needs_shared, tool
 from support.wire_dress import CORE, STATION, ethernet, ipv4
+from tcaudit.capture.tshark import find_tshark
 
 RUN = "lte-b-pass.wire"
 
@@ -258,3 +259,11 @@ def test_a_frame_that_wireshark_does_not_decode_is_not_passed_over(tmp_path):
 def test_a_text_log_is_named_although_wireshark_opens_xml(tmp_path):
     (tmp_path / "log.xml").write_text('<?xml version="1.0"?>\n<dm_log_packet></dm_log_packet>\n')
     assert "MobileInsight" in through_wireshark(tmp_path / "log.xml").summary
+
+
+def test_tshark_is_found_where_the_windows_installer_puts_it(tmp_path, monkeypatch):
+    (tmp_path / "Wireshark").mkdir()
+    (tmp_path / "Wireshark" / "tshark").symlink_to(tool("tshark"))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("PROGRAMFILES", str(tmp_path))
+    assert find_tshark() == str(tmp_path / "Wireshark" / "tshark")

@@ -60,19 +60,21 @@ class Octets:
                 yield b""
         chunks = chain([start] if start else [], stored)
         self.compression = compression_of(start)
-        yield from self._decompressed(chunks, self.compression) if self.compression else chunks
+        if self.compression:
+            chunks = self._within_limit(self._decompressed(chunks, self.compression))
+        yield from chunks
 
-    def _decompressed(self, chunks: Iterator[bytes], compression: Compression) -> Iterator[bytes]:
+    def _decompressed(self, chunks: Iterator[bytes], compression: Compression) -> Iterator[tuple[bytes, int]]:
+        """Each chunk, with the number of packed octets that are used up."""
         try:
             new_decompressor, damage = compression.load()
         except ImportError as error:
             self.failure = f"this Python lacks the module {error.name}, which reads {compression.name}"
             return
-        member, taken, given = None, 0, 0
-        for packed in _in_pieces(chunks):
-            if not packed:
-                yield b""
-            taken += len(packed)
+        member, taken = None, 0
+        for piece in _in_pieces(chunks):
+            if not (packed := piece):
+                yield b"", taken
             while member or (packed := packed.lstrip(b"\0")):  # tape-style padding may follow a member
                 member = member or new_decompressor()
                 try:
@@ -80,18 +82,29 @@ class Octets:
                 except damage:
                     self.failure = f"the {compression.name} stream is damaged, or needs too much memory"
                     return
-                given += len(chunk)
                 if chunk:
-                    yield chunk
-                if given > max(_GROWTH_FLOOR, MAX_GROWTH * taken):
-                    self.failure = PAST_GROWTH_LIMIT
-                    return
+                    yield chunk, taken
                 if member.eof:
                     packed, member = member.unused_data or b"", None
                 elif not chunk and member.needs_input:
                     break
+            taken += len(piece)
         if member and not self.failure:
             self.failure = f"the {compression.name} stream is cut short"
+
+    def _within_limit(self, chunks: Iterator[tuple[bytes, int]]) -> Iterator[bytes]:
+        """What grows too fast is held back, so that a refusal does not wait for its audit."""
+        held, given = [], 0
+        for chunk, taken in chunks:
+            held.append(chunk)
+            given += len(chunk)
+            if given > max(_GROWTH_FLOOR, MAX_GROWTH * (taken + _PACKED_OCTETS)):
+                self.failure = PAST_GROWTH_LIMIT
+                return
+            if given <= max(CHUNK_OCTETS, MAX_GROWTH * taken) or not chunk:
+                yield from held
+                held.clear()
+        yield from held
 
 
 def _in_pieces(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from tcaudit.capture import foreign, pcap, pcapng
 from tcaudit.capture.frames import Damage, Reading, Silence
-from tcaudit.capture.octets import Octets, Progress, Source
+from tcaudit.capture.octets import PAST_GROWTH_LIMIT, Octets, Progress, Source
 from tcgen.errors import InputError
 
 STANDARD_INPUT = "-"
@@ -62,7 +62,11 @@ def starts_a_capture(start: bytes) -> bool:
 
 def _why_not(head: bytes, name: str, failure: str) -> str:
     if failure and len(head) < pcap.FILE_HEADER:
-        return f"{failure}, before the first frame. Copy the file again, or unpack it first."
+        return (
+            f"{failure}."
+            if failure == PAST_GROWTH_LIMIT
+            else f"{failure}, before the first frame. Copy the file again."
+        )
     if not head:
         return "the file is empty (0 octets). Stop the recorder cleanly, and copy the file again."
     if starts_a_capture(head):
