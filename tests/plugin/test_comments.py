@@ -51,7 +51,10 @@ def spoilt(tmp_path_factory):
 
 
 def test_a_deciphered_message_looks_like_a_plain_one(annotated, tmp_path):
-    fields = [info_field(), *(f"nas_tc.{name}" for name in ("msg_type", "mode", "drb", "ul_sdu_size_bits", "spec"))]
+    fields = [
+        info_field(),
+        *(f"nas_tc.{name}" for name in ("msg_type", "mode", "drb", "ul_sdu_size_bits", "spec")),
+    ]
     plain = write_capture(tmp_path / "plain.pcap", [exported("s1ap", s1ap(eps(text, 1))) for text in RUN])
     expected = tshark_fields(plain, fields)
     marks = ["nas_tc.deciphered", "nas_tc.response_in", "nas_tc.response_to"]
@@ -163,8 +166,12 @@ def recorded(capture, fields, annotated):
     run = json.loads(capture.with_name("expected.json").read_text())
     types = [int(text, 16) for row in frames.values() for text in row["nas_tc.msg_type"]]
     assert sorted(types) == sorted(int(text[2:4], 16) for text in run["messages"])
-    findings = [pair for row in frames.values() for pair in zip(*(row[name] for name in FINDING[:2]), strict=True)]
-    assert {rule for rule, severity in findings if severity == "error"} == set(run["with_user_plane"]["errors"])
+    findings = [
+        pair for row in frames.values() for pair in zip(*(row[name] for name in FINDING[:2]), strict=True)
+    ]
+    assert {rule for rule, severity in findings if severity == "error"} == set(
+        run["with_user_plane"]["errors"]
+    )
     return frames
 
 
@@ -172,7 +179,10 @@ def recorded(capture, fields, annotated):
 @pytest.mark.parametrize("tap", ["wire", "enb_mac"])
 @pytest.mark.parametrize(
     "run",
-    [*(LAB / f"{name}-pass" for name in ("lte-a-eea1", "lte-a-eea2", "lte-a-eea3-xor", "nr-b-nea2")), MOBILITY / "lte-two-ues-reestablish-eea2"],
+    [
+        *(LAB / f"{name}-pass" for name in ("lte-a-eea1", "lte-a-eea2", "lte-a-eea3-xor", "nr-b-nea2")),
+        MOBILITY / "lte-two-ues-reestablish-eea2",
+    ],
     ids=lambda run: run.name,
 )
 def test_ciphered_lab_runs(annotated, run, tap):

@@ -91,8 +91,17 @@ def test_the_profile_opens_srsran_captures_and_colours_them(machine):
 
 def test_the_problems_button_shows_the_findings(machine, annotated):
     machine.plugin("install")
-    (button,) = (line for line in (machine.profile / "dfilter_buttons").read_text().splitlines() if "Problems" in line)
-    arguments = ("-C", "tcloop", "-r", annotated(SAMPLES / "lte-a-zero-pad.wire.pcap"), "-Y", button.split('","')[2])
+    (button,) = (
+        line for line in (machine.profile / "dfilter_buttons").read_text().splitlines() if "Problems" in line
+    )
+    arguments = (
+        "-C",
+        "tcloop",
+        "-r",
+        annotated(SAMPLES / "lte-a-zero-pad.wire.pcap"),
+        "-Y",
+        button.split('","')[2],
+    )
     lines = tshark_output(*arguments, plugin=None, home=machine.home).splitlines()
     assert [line.split()[0] for line in lines if "mode-a-content" in line] == ["19"]
     assert len(lines) < 5
@@ -212,7 +221,7 @@ def test_an_install_of_the_first_release_is_replaced_and_removed(machine):
 
 
 def test_the_microsoft_stores_python_is_not_trusted_with_appdata(machine):
-    """A link stands in for Windows, where the real path of a redirected file also leads to the private copy."""
+    """A link stands in for Windows, where a redirected file's real path leads to the private copy too."""
     private = machine.home / "AppData/Local/Packages/PythonSoftwareFoundation.Python.3.12_qbz5n2kfra8p0"
     (private / "LocalCache/Roaming").mkdir(parents=True)
     for name in (".local", ".config"):

@@ -22,7 +22,9 @@ def test_two_ues_in_one_f1ap_packet():
 
 
 def test_a_quote_in_an_icmp_error_is_no_message():
-    rows = tshark_fields(DATA / "gsmtap-quoted-by-icmp.pcap", ["frame.number", "nas_tc.response_to"], "-Y", "nas_tc")
+    rows = tshark_fields(
+        DATA / "gsmtap-quoted-by-icmp.pcap", ["frame.number", "nas_tc.response_to"], "-Y", "nas_tc"
+    )
     assert [list(row.values()) for row in rows] == [[["1"], []], [["3"], ["1"]], [["5"], []], [["7"], ["5"]]]
 
 

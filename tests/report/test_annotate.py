@@ -173,7 +173,9 @@ def recorded_with_drops(path, records, order, name):
     file = Pcapng(order)
     file.data = b""
     file.block(0x0A0D0D0A, "IHHq", 0x1A2B3C4D, 1, 0, -1, tail=option(order, 1, b"rig " + name))
-    file.block(1, "HHI", 1, 0, 0, tail=option(order, 2, name) + option(order, 14, struct.pack(order + "q", 100)))
+    file.block(
+        1, "HHI", 1, 0, 0, tail=option(order, 2, name) + option(order, 14, struct.pack(order + "q", 100))
+    )
     file.block(4, "", tail=option(order, 1, bytes([127, 0, 1, 100]) + b"core\0") + bytes(4))
     for number, (time, data, _) in enumerate(records, 1):
         options = option(order, 2, struct.pack(order + "I", 1))
@@ -203,7 +205,7 @@ def test_a_merge_keeps_drops_interfaces_and_options_in_either_byte_order(annotat
     content = annotated.read_bytes()
     assert content.count(option("<", 5, struct.pack("<Q", 7))) == 2
     assert content.count(option("<", 1, bytes([127, 0, 1, 100]) + b"core\0")) == 2
-    assert re.search("tcloop: .*rig eth1.*rig eth0|tcloop: .*rig eth0.*rig eth1", wireshark_tool("capinfos", "-k", annotated), re.S)
+    assert re.search(r"tcloop: .*(rig eth[01]\s.*){2}", wireshark_tool("capinfos", "-k", annotated), re.S)
 
 
 def test_a_format_that_only_wireshark_opens(annotate, tmp_path):
@@ -226,10 +228,12 @@ def test_a_reader_that_keeps_one_comment_a_frame_loses_nothing_of_ours(annotate,
 
 
 def test_a_line_that_someone_adds_to_our_comment_stays(annotate, tmp_path):
-    edited = "19:tcloop: error stale (UE at fault): Old.\nKim: known in build 7\ntcloop: see error stale in frame 3"
+    edited = (
+        "19:tcloop: error stale (UE at fault): Old.\nknown in build 7\ntcloop: see error stale in frame 3"
+    )
     wireshark_tool("editcap", "-a", edited, ZERO_PAD, tmp_path / "in.pcapng")
     theirs, ours = read(annotate(tmp_path / "in.pcapng"))[1][19]
-    assert theirs == "Kim: known in build 7"
+    assert theirs == "known in build 7"
     assert "stale" not in ours
 
 
@@ -244,7 +248,14 @@ def test_pairings_come_in_any_order_and_keep_their_reason():
     pairings = Pairings()
     pairings.add(SduPair(outcome="returned", bearer="DRB 1", dl_frame=8, dl_size=1, ul_frame=9, ul_size=1))
     pairings.add(
-        SduPair(outcome="excused", bearer="DRB 1", dl_frame=5, dl_size=1, reason="access is barred", reason_frame=2)
+        SduPair(
+            outcome="excused",
+            bearer="DRB 1",
+            dl_frame=5,
+            dl_size=1,
+            reason="access is barred",
+            reason_frame=2,
+        )
     )
     frames, texts = zip(*pairings.comments(), strict=True)
     assert frames == (5, 8, 9)

@@ -60,7 +60,9 @@ def info_field():
     return "_ws.col.info" if tshark_version() >= (4, 2) else "_ws.col.Info"
 
 
-def run_tshark(*arguments, plugin=PLUGIN, home=None, timeout=120, program="tshark", stdin=None, environment=None):
+def run_tshark(
+    *arguments, plugin=PLUGIN, home=None, timeout=120, program="tshark", stdin=None, environment=None
+):
     """Run tshark with `plugin` (or None) installed in an empty HOME, or in a copy of `home`.
 
     Each argument that is a Path is an input file, and tshark gets a readable copy of it.
@@ -83,7 +85,13 @@ def run_tshark(*arguments, plugin=PLUGIN, home=None, timeout=120, program="tshar
                 os.chown(path, NOBODY, NOBODY)
         return subprocess.run(
             command,
-            env={"HOME": str(own_home), "PATH": os.defpath, "LC_ALL": "C.UTF-8", "TZ": "UTC", **(environment or {})},
+            env={
+                "HOME": str(own_home),
+                "PATH": os.defpath,
+                "LC_ALL": "C.UTF-8",
+                "TZ": "UTC",
+                **(environment or {}),
+            },
             input=stdin,
             cwd=scratch,
             capture_output=True,
@@ -121,7 +129,10 @@ def tshark_fields(capture, fields, *arguments, **options):
 
 def sharkd_trees(capture, frames):
     """What sharkd answers when asked for these frames in turn: for each, the filters of its tree's items."""
-    requests = [("load", {"file": f"home/{capture.name}"}), *(("frame", {"frame": n, "proto": True}) for n in frames)]
+    requests = [
+        ("load", {"file": f"home/{capture.name}"}),
+        *(("frame", {"frame": n, "proto": True}) for n in frames),
+    ]
     if tshark_version() < (3, 6):
         lines = [{"req": method, **values} for method, values in requests]
     else:

@@ -14,6 +14,7 @@ from tcaudit.capture.frames import Damage, Reading
 from tcaudit.capture.octets import Octets, Progress
 from tcaudit.capture.pcapng import Block
 from tcaudit.capture.reader import is_capture, opened, read_capture
+from tcaudit.capture.tshark import find_tshark
 
 
 class Converted(ExitStack):
@@ -67,8 +68,8 @@ def _blocks(file: str, progress: Progress | None = None) -> Iterator[Block | Dam
 
 def _convert(file: str, copy: Path) -> int:
     """How many frames the copy has. editcap's status says little: it is not 0 for a cut file either."""
-    editcap = shutil.which("editcap")
-    if editcap:
+    tshark = find_tshark()
+    if editcap := (tshark and shutil.which("editcap", path=Path(tshark).parent)) or shutil.which("editcap"):
         with suppress(OSError):
             command = [editcap, "-F", "pcapng", str(Path(file).absolute()), str(copy)]
             subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)

@@ -28,7 +28,7 @@ def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:
         "With the plugin, Wireshark dissects every frame of any capture, cellular or not: "
         "'tshark -q' takes several times as long."
     )
-    yield f"Set {OFF_SWITCH}=off in the environment to leave it out of a run, or run 'tcloop plugin uninstall'."
+    yield f"Set {OFF_SWITCH}=off in the environment to leave the plugin out of a run."
     yield "Restart Wireshark, and filter on nas_tc. 'tcloop plugin status' checks that it works."
 
 
@@ -65,7 +65,7 @@ def _install_profile(profile: Receipt) -> Iterator[str]:
         yield f"Kept your own profile {profile.folder}. Rename it and install again to get tcloop's."
         return
     if hides_writes_in(profile.folder):
-        yield f"Left out the profile: the Microsoft Store's Python cannot write {profile.folder} for Wireshark."
+        yield f"Left out the profile: the Microsoft Store's Python hides its writes in {profile.folder}."
         return
     for name, text in profile_files().items():
         if profile.may_write(name, text):
