@@ -73,6 +73,7 @@ class Damage:
     offset: int | None  # Wireshark does not tell it
     reason: str
     file: str = ""
+    advice: str = ""  # where copying the file again is no way out
 
     def __str__(self) -> str:
         place = "to its end" if self.offset is None else f"past offset {self.offset}"

@@ -58,7 +58,7 @@ class Octets:
                 break
             if not chunk:
                 yield b""
-        chunks = chain([start] if start else [], stored)
+        chunks: Iterator[bytes] = chain([start] if start else [], stored)
         self.compression = compression_of(start)
         if self.compression:
             chunks = self._within_limit(self._decompressed(chunks, self.compression))

@@ -48,7 +48,12 @@ def read_stream(stream: Source, name: str, progress: Progress | None = None) -> 
         raise UnreadableCaptureError(f"{name}: {_why_not(head, name, octets.failure)}")
     read = pcapng.read_pcapng if start[:4] == pcapng.MAGIC else pcap.read_pcap
     for item in read(octets, start):
-        yield replace(item, file=Path(name).name) if isinstance(item, Damage) else item
+        if isinstance(item, Damage):
+            advice = "Unpack the file, and audit that." if item.reason == PAST_GROWTH_LIMIT else ""
+            item = replace(
+                item, file="the pipe" if name == STANDARD_INPUT else Path(name).name, advice=advice
+            )
+        yield item
 
 
 def is_capture(path: Path) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Protocol
 
 from tcaudit.capture.feeds import Feed, feed_of
-from tcaudit.capture.frames import NO_PACKET, Frames, Reading, Silence
+from tcaudit.capture.frames import NO_PACKET, Damage, Frames, Reading, Silence
 from tcaudit.capture.reader import UnreadableCaptureError, read_stream
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.tap import LimitError
@@ -20,6 +20,7 @@ from tcaudit.model.result import CaptureResult, Finding, Message
 from tcaudit.run.pipeline import Job, Listeners, audit_frames, unreadable
 
 WRITER_LAG_S = 2.0  # libpcap hands a recorder its packets up to a second late
+_STOP_IN_ORDER = "Stop the recorder first and the audit after it, or audit the finished recording."
 _POLL_S = 0.05
 _TICK_EVERY = SECOND // 4
 _REMEMBERED = 4096
@@ -94,7 +95,7 @@ class _Follower:
             if isinstance(item, Frames) and item.times and item.interface.link_type != NO_PACKET:
                 self._check_guess(min(item.times))
                 last_time, ticked = item.times[-1], 0
-            yield item
+            yield replace(item, advice=item.advice or _STOP_IN_ORDER) if isinstance(item, Damage) else item
             if not ticked:
                 arrival = time.monotonic()
 
