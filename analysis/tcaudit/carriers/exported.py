@@ -14,6 +14,7 @@ _TABLE_ENTRIES = {
     ("sctp.ppi", 62): "f1ap",
     ("sctp.port", 36412): "s1ap",
     ("sctp.port", 38412): "ngap",
+    ("sctp.port", 38472): "f1ap",
     ("udp.port", 2152): "gtp",
     ("udp.port", 4729): "gsmtap",
 }

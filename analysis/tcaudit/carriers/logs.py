@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 
-from tcaudit.carriers import gsmtap
-from tcaudit.carriers.modem import Modem
+from tcaudit.carriers.modem import gsmtap, qcsuper, ueransim
+from tcaudit.carriers.modem.log import Modem
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.air import Air
 from tcaudit.carriers.radio.framing import framing_of
 from tcaudit.carriers.tap import LimitError, Tap
 
 MAX_MODEMS = 1024
+_SCAT_LAYER_2_PORT = 47290
 
 
 class Logs:
     def __init__(self, tap: Tap, new_layer: Callable[[], NasLayer]) -> None:
         self.air = Air(tap, new_layer)
         self.gsmtap = gsmtap.Gsmtap(tap, self.modem)
+        self._nr_records = qcsuper.NrRecords(tap, self.modem)
+        self._simulation = ueransim.RadioLinkSimulation(tap, self.modem)
         self._tap = tap
         self._new_layer = new_layer
         self._modems: dict[object, Modem] = {}
@@ -24,13 +27,27 @@ class Logs:
         """False when the payload is no log's. `addresses` is the source, then the destination."""
         half = len(addresses) // 2
         if framing := framing_of(payload):
-            self.air.receive(framing, addresses[:half], payload, len(framing), cut)
+            if ports[1] == _SCAT_LAYER_2_PORT:  # it cuts PDUs without saying so, and logs their RRC whole
+                self._tap.harmless("SCAT's record of a lower layer")
+            else:
+                self.air.receive(framing, addresses[:half], payload, len(framing), cut)
         elif gsmtap.PORT in ports:
             self.gsmtap.receive(addresses[half:], payload, cut=bool(cut))
-        else:
-            self._tap.pass_over("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
+        elif not self._read_on_rarer_ports(addresses[:half], addresses[half:], ports, payload, bool(cut)):
+            self._tap.harmless("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
             return False
         return True
+
+    def _read_on_rarer_ports(
+        self, source: bytes, destination: bytes, ports: tuple[int, int], payload: bytes, cut: bool
+    ) -> bool:
+        if ports[1] == qcsuper.PORT:
+            return self._nr_records.receive(destination, payload, cut=cut)
+        if ueransim.PORT in ports:
+            downlink = ports[0] == ueransim.PORT
+            ue_end = (destination, ports[1]) if downlink else (source, ports[0])
+            return self._simulation.receive(ue_end, payload, downlink=downlink, cut=cut)
+        return False
 
     def modem(self, origin: object) -> Modem:
         if origin not in self._modems:

@@ -1,30 +1,37 @@
 """Frames that hold one protocol's message, named by a user link type or by an exported PDU."""
 
 import re
-from collections.abc import Callable
 
-from tcaudit.capture.frames import USER_LINK_TYPES, Frames
+from tcaudit.capture.frames import EXPORTED_PDU, USER_LINK_TYPES, Frames, Interface
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.core.protocols import BARE_PROTOCOLS, CoreProtocols
 from tcaudit.carriers.exported import ExportedPdu, read_exported
+from tcaudit.carriers.link_contents import IP_ETHER_TYPES, recognise_content
 from tcaudit.carriers.logs import Logs
-from tcaudit.carriers.modem import Modem
-from tcaudit.carriers.nas.device_log import Form
+from tcaudit.carriers.modem.log import CHANNELS
 from tcaudit.carriers.radio.framing import FRAMINGS, framing_of
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.packets import Packets
 from tcaudit.carriers.wire.sctp import Association
+from tcaudit.model.doubts import Blindness
 
 # What a user may say that a user link type holds. The names are those of Wireshark's dissectors.
 LINK_CONTENTS = (
     *("nas-eps", "nas-eps_plain", "nas-5gs", "gsm_a_dtap"),
     *("s1ap", "ngap", "f1ap", "ranap", "e1ap", "e2ap", "x2ap", "xnap"),
-    *("gtp", "gsmtap", "ip", "udp"),
+    *("gtp", "gsmtap", "eth", "ip", "udp"),
     *(f"{framing}-framed" for framing in FRAMINGS),
 )
-_RRC_NAME = re.compile(r"(lte|nr)[-_]rrc[._](dl|ul)[._](dcch|ccch)1?([._]nb)?")
+# Between base stations or inside the core: NAS in them is a copy of what S1, NG or the air shows.
+_HARMLESS = frozenset(
+    {"e1ap", "e2ap", "x2ap", "xnap", "m2ap", "m3ap", "hnbap", "sgsap", "nrppa", "lppa", "lpp"}
+    | {"diameter", "gtpv2", "pfcp", "http", "http2", "json", "radius", "dns", "sip", "sdp", "rtp", "syslog"}
+)
+_RRC_NAME = re.compile(r"(lte|nr)[-_]rrc[._](.+)")
 _UMTS_NAME = re.compile(r"rrc\.(dl|ul)\.dcch")
+_RRC_WITHOUT_NAS = re.compile(r"(bcch|mcch|sc\.mcch|sbcch|scch|pcch|si|[du]l\.ccch|ue\.\w+\.cap)\b.*")
+_ETHERNET_HEADER, _ARP = 14, b"\x08\x06"
 _UDP_HEADER = 8
 _MAX_ASSOCIATIONS = 1024
 _NOWHERE = (b"", 0)
@@ -38,10 +45,14 @@ class NamedMessages:
         self._packets = packets
         self._gtpu = gtpu
         self._associations: Recent[object, Association] = Recent(_MAX_ASSOCIATIONS)
+        self._recognised: dict[Interface, str] = {}
 
     def read(self, frames: Frames) -> None:
         tap, read_air, device = self._tap, self._logs.air.receive, frames.interface.device
-        name = USER_LINK_TYPES.get(frames.interface.link_type)
+        name = None if frames.interface.link_type == EXPORTED_PDU else self._content_of(frames)
+        if name == "":
+            self._pass_over(frames)
+            return
         # The hot path: a log's frames nearly all have the framing of the first.
         framing = framing_of(frames.packets[0], _UDP_HEADER) if name == "udp" else None
         magic = (framing or "").encode()
@@ -55,54 +66,84 @@ class NamedMessages:
                     pdu = ExportedPdu(name, _NOWHERE, _NOWHERE, packet) if name else read_exported(packet)
                     self._read_pdu(pdu, device, cut)
             except MalformedError as error:
-                tap.damaged(f"{error} cut by the snap length" if cut else f"damaged {error}")
+                self._damaged(str(error), cut)
+
+    def _content_of(self, frames: Frames) -> str:
+        """What the user says; else what the frames look like; else what srsRAN uses the link type for."""
+        interface = frames.interface
+        if name := self._tap.settings.link_types.get(interface.link_type) or self._recognised.get(interface):
+            return name
+        usual = USER_LINK_TYPES.get(interface.link_type, "")
+        if name := recognise_content(frames.packets, usual, self._tap.recognise):
+            self._recognised[interface] = name
+        return name or usual
+
+    def _pass_over(self, frames: Frames) -> None:
+        tap, link_type = self._tap, frames.interface.link_type
+        reason = f"we do not recognise what user link type {link_type} holds"
+        advice = f"Name its content, as in --link-type {link_type}=nas-eps."
+        for tap.frame, tap.time, _ in frames:
+            tap.unread(f"user link type {link_type}", reason=reason, advice=advice)
+
+    def _damaged(self, what: str, cut: int) -> None:
+        if cut:
+            self._tap.unread(
+                f"{what} cut by the snap length", Blindness.CUT, reason=f"the snap length cut a {what}"
+            )
+        else:
+            self._tap.unread(f"damaged {what}", Blindness.DAMAGED, reason=f"one {what} is damaged")
 
     def _read_pdu(self, pdu: ExportedPdu, device: str, cut: int) -> None:
         name, data, logs = pdu.name, pdu.data, self._logs
-        unframed = name.removesuffix("-framed")
-        if name == "udp":
+        if name in BARE_PROTOCOLS:
+            ends = device, frozenset({pdu.source, pdu.destination})
+            association = self._associations.get(ends) or Association((pdu.source[0], pdu.destination[0]))
+            self._core.read(name, self._associations.keep(ends, association), pdu.source[0], data)
+        elif name == "udp":
             ports = int.from_bytes(data[:2]), int.from_bytes(data[2:4])
             if not logs.read_udp(b"", ports, data[_UDP_HEADER:], cut):
-                self._tap.suspect()  # such a file holds nothing but a log
-        elif unframed in FRAMINGS or name.endswith("_udp"):
+                self._damaged("header of a logged frame", cut)  # such a file holds nothing but a log
+        elif (unframed := name.removesuffix("-framed")) in FRAMINGS or name.endswith("_udp"):
             framing = framing_of(data)
             if framing is None and unframed not in FRAMINGS:
                 raise MalformedError("context header")
             logs.air.receive(framing or unframed, b"", data, len(framing or ""), cut)
         elif name in ("ip", "ipv4", "ipv6"):
             self._packets.read_ip(data, cut)
+        elif name in ("eth", "eth_withoutfcs") and data[12:_ETHERNET_HEADER] in IP_ETHER_TYPES:
+            self._packets.read_ip(data[_ETHERNET_HEADER:], cut)
         elif name == "gtp":
             self._gtpu.receive(pdu.destination[0], data, 0, None, cut=bool(cut))
         elif name == "gsmtap":
             logs.gsmtap.receive(pdu.destination[0], data, cut=bool(cut))
-        elif name in BARE_PROTOCOLS:
-            ends = device, frozenset({pdu.source, pdu.destination})
-            association = self._associations.get(ends) or Association((pdu.source[0], pdu.destination[0]))
-            self._core.read(name, self._associations.keep(ends, association), pdu.source[0], data)
-        elif reader := self._modem_reader(name, data):
-            modem = logs.modem(device)
-            modem.require_whole(data, cut=bool(cut))
-            reader(modem)
-        else:
-            self._tap.pass_over(f"{name[:40] or 'unnamed'} messages")
+        elif name in _HARMLESS or (name == "eth" and data[12:_ETHERNET_HEADER] == _ARP):
+            self._tap.harmless(f"{name} messages")
+        elif not self._read_modem(pdu, device, bool(cut)):
+            self._tap.unread(f"{name[:40] or 'unnamed'} messages")
 
-    def _modem_reader(self, name: str, data: bytes) -> Callable[[Modem], None] | None:
-        if name.startswith(("nas-eps", "nas-5gs", "nas_eps", "nas_5gs")):
-            self._tap.carriers["NAS"] = None
-            form: Form = "plain" if name.endswith("plain") else "protected"
-            return lambda modem: modem.nas.receive(data, None, form)
-        if name in ("gsm_a_dtap", "gsm_a.dtap"):
-            self._tap.carriers["DTAP"] = None
-            return lambda modem: modem.nas.receive_legacy(data, None, "plain")
-        if umts := _UMTS_NAME.fullmatch(name):
-            return lambda modem: modem.receive_umts(data, downlink=umts[1] == "dl")
-        if rrc := _RRC_NAME.fullmatch(name):
-            system, way, channel, narrowband = rrc.groups()
-            return lambda modem: modem.receive_rrc(
-                data,
-                nr=system == "nr",
-                downlink=way == "dl",
-                dedicated=channel == "dcch",
-                narrowband=bool(narrowband),
-            )
-        return None
+    def _read_modem(self, pdu: ExportedPdu, device: str, cut: bool) -> bool:
+        name, data = pdu.name, pdu.data
+        legacy = name in ("gsm_a_dtap", "gsm_a.dtap")
+        if legacy or name.startswith(("nas-eps", "nas-5gs", "nas_eps", "nas_5gs")):
+            self._tap.carriers["DTAP" if legacy else "NAS"] = None
+            modem = self._logs.modem(device)
+            if not modem.is_whole(data, None, cut=cut):
+                return True
+            if legacy:
+                modem.nas.receive_legacy(data, None, "plain")
+            else:
+                modem.nas.receive(
+                    data, None, "plain" if name.endswith("plain") else "protected", pdu.source[0]
+                )
+        elif umts := _UMTS_NAME.fullmatch(name):
+            self._logs.modem(device).receive_umts(data, downlink=umts[1] == "dl", cut=cut)
+        else:
+            rrc = _RRC_NAME.fullmatch(name)
+            channel = (rrc[2] if rrc else name.removeprefix("rrc.")).replace("_", ".")
+            if rrc and channel.removesuffix(".nb") in CHANNELS:
+                self._logs.modem(device).receive_rrc(data, channel, nr=rrc[1] == "nr", cut=cut)
+            elif _RRC_WITHOUT_NAS.fullmatch(channel):
+                self._tap.harmless(f"{name[:40]} messages")
+            else:
+                return False
+        return True

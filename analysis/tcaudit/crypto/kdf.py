@@ -32,6 +32,21 @@ def k_amf(ck: bytes, ik: bytes, plmn: str, autn: bytes, imsi: str, abba: bytes) 
     return _derive(k_seaf, 0x6D, imsi.encode(), abba)
 
 
+def mapped_k_asme(k_amf: bytes, count: int, *, handover: bool) -> bytes:
+    """TS 33.501 A.14. The NAS COUNT is the downlink's at a handover, and the uplink's in idle mode."""
+    return _derive(k_amf, 0x74 if handover else 0x73, count.to_bytes(4))
+
+
+def mapped_k_amf_in_idle_mode(k_asme: bytes, uplink_count: int) -> bytes:
+    """TS 33.501 A.15.1."""
+    return _derive(k_asme, 0x75, uplink_count.to_bytes(4))
+
+
+def mapped_k_amf_at_handover(k_asme: bytes, next_hop: bytes) -> bytes:
+    """TS 33.501 A.15.2."""
+    return _derive(k_asme, 0x76, next_hop)
+
+
 def k_enb(k_asme: bytes, uplink_count: int) -> bytes:
     """TS 33.401 A.3."""
     return _derive(k_asme, 0x11, uplink_count.to_bytes(4))

@@ -1,141 +1,202 @@
 """NAS as a device logs it: one UE, often no direction, and the same message in up to three forms."""
 
 from collections import deque
-from dataclasses import dataclass, field
-from typing import Literal
 
-from tcaudit.carriers.nas import mobility
-from tcaudit.carriers.nas.directory import Connection
-from tcaudit.carriers.nas.header import is_service_request, read_protected
+from tcaudit.carriers.nas import messages, requests
+from tcaudit.carriers.nas.copies import COPIES_WITHIN, MODEM_PADDING, Copies, Form, Logged, holds
+from tcaudit.carriers.nas.counts import BOTH, Opened
+from tcaudit.carriers.nas.directory import Connection, UeContext
+from tcaudit.carriers.nas.header import read_protected
 from tcaudit.carriers.nas.layer import NasLayer, protection_of, system_of
-from tcaudit.carriers.nas.security import Opened
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.events import SECOND, Connected, Direction, Leaving, Protection, Released, System
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import MILLISECOND, Connected, Direction, Leaving, Released, System
 
-Form = Literal["in RRC", "protected", "plain"]
-
-_COPIES_WITHIN = 2 * SECOND
-_MODEM_PADDING = bytes(6)  # Qualcomm's plain uplink record leaves room for the security header
-
-
-@dataclass(eq=False, slots=True)
-class _Copy:
-    frame: int
-    time: int
-    pdu: bytes
-    opened: Opened
-    length: int
-    forms: set[Form] = field(default_factory=set)
+_MOST_WAITING = 8
+_CROSSING = 20 * MILLISECOND  # a record of the other direction may come between the forms of a message
+_MAX_SENDERS = 16
 
 
 class DeviceLog:
     def __init__(self, tap: Tap, layer: NasLayer) -> None:
         self.layer = layer
         self.connection = Connection(0, 0)
-        self.shows_rrc = False
+        self.rrc_of: set[System] = set()  # the systems whose RRC the log has
+        self.heard: set[Direction | None] = set()
         self._tap = tap
-        self._recent: deque[_Copy] = deque(maxlen=16)
-        self._awaiting_plain: deque[_Copy] = deque()
-        self._forms_seen: set[Form] = set()
+        self._copies = Copies()
+        self._waiting: deque[Logged] = deque()  # for a record that shows the text, or the direction
+        self._forms: set[Form] = set()
         self._header_seen = False
         self._system: System = "eps"
+        self._senders: dict[bytes, Direction | None] = {}
+        self._test_control: set[Direction | None] = set()
 
-    def receive(self, pdu: bytes, direction: Direction | None, form: Form) -> None:
-        self.expire(self._tap.time)
-        message = read_protected(pdu)
+    @property
+    def context(self) -> UeContext:
+        return self.layer.directory.context_of(self.connection)
+
+    def receive(self, pdu: bytes, direction: Direction | None, form: Form, sender: bytes = b"") -> None:
+        """`sender` is the source address, where the log has one."""
+        tap = self._tap
+        self._forms.add(form)
         if form == "plain":
-            pdu = self._without_padding(pdu)
-        self._forms_seen.add(form)
-        if self._is_copy(form, pdu):
+            pdu, direction = self._without_padding(pdu, direction)
+        if len(self._forms) > 1 and (twin := self._copies.with_octets(form, pdu, tap.time)):
+            self._join(twin, form, pdu, direction)
             return
-        opened = self.layer.open(self.connection, pdu, direction, may_be_plain=form != "in RRC")
+        message = read_protected(pdu)
+        body = message.body if message else pdu
+        if sender and direction is None and messages.name_of(body) == "ESM DATA TRANSPORT":
+            direction = self._senders.get(sender)
+        opened = self.layer.open(self.connection, pdu, message, direction, may_be_plain=form != "in RRC")
         if opened is None:
             return
-        if "plain" in self._forms_seen:  # a modem need not log every message in every form
-            opened.lost = 0
-        copy = _Copy(
-            self._tap.frame, self._tap.time, pdu, opened, len(message.body if message else pdu), {form}
-        )
-        twin = self._twin(copy, form)
-        if twin and twin not in self._awaiting_plain:
-            self._recent.append(_Copy(copy.frame, copy.time, pdu, opened, copy.length, twin.forms))
-            return
+        if sender and opened.direction:
+            self._note_sender(sender, opened.direction)
+        self._header_seen = self._header_seen or (message is not None and opened.payload is not None)
+        shown = form == "in RRC" or (form == "protected" and self._header_seen and "plain" not in self._forms)
+        new = Logged(tap.frame, tap.time, opened, len(body), {form: pdu})
+        new.protection = protection_of(message, pdu) if shown else "not-shown"
+        twin = self._copies.with_content(new, form, self._waiting) if len(self._forms) > 1 else None
         if twin:
-            self._awaiting_plain.remove(twin)
-            copy.forms = twin.forms
-            opened.direction = opened.direction or twin.opened.direction
-        self._recent.append(copy)
-        if opened.payload is None and (self.shows_rrc or "plain" in self._forms_seen or direction):
-            self._awaiting_plain.append(copy)
-            return
-        self._header_seen = self._header_seen or message is not None
-        shown = form == "in RRC" or (
-            form == "protected" and self._header_seen and "plain" not in self._forms_seen
-        )
-        self._deliver(copy, protection_of(message, pdu) if shown else "not-shown")
+            self._merge(twin, new, form)
+        elif (
+            form != "plain"
+            or not messages.is_session_management(pdu)
+            or not self._copies.holding(pdu, tap.time)
+        ):
+            self._add(new, form, directed=direction is not None)
 
     def receive_legacy(self, message: bytes, direction: Direction | None, form: Form) -> None:
-        if not self._is_copy(form, message):
-            self._recent.append(
-                _Copy(self._tap.frame, self._tap.time, message, Opened(b"", direction), -1, {form})
-            )
-            self.layer.receive_legacy(self.connection, message, direction, alone=True)
+        tap = self._tap
+        if twin := self._copies.with_octets(form, message, tap.time):
+            twin.records[form] = message
+            return
+        self.flush()
+        self._copies.recent.append(Logged(tap.frame, tap.time, Opened(b"", direction), -1, {form: message}))
+        self.layer.receive_legacy(self.connection, message, direction, alone=True)
+        look, ordinary = tap.recognise(message), messages.read_legacy(message)
+        self.heard.add(
+            direction or (look.direction if look else ordinary.kind.direction if ordinary else None)
+        )
+
+    def flush(self) -> None:
+        """What still waits for another record will not get one."""
+        while self._waiting:
+            self._tell(self._waiting.popleft())
 
     def expire(self, now: int | None) -> None:
-        """Ciphered messages whose plain copy did not come. None is the end of the capture."""
-        waiting = self._awaiting_plain
-        while waiting and (now is None or len(waiting) > 8 or abs(now - waiting[0].time) > _COPIES_WITHIN):
-            copy, tap = waiting.popleft(), self._tap
-            here = tap.frame, tap.time
-            tap.frame, tap.time = copy.frame, copy.time
-            self._deliver(copy, "not-shown")
-            tap.frame, tap.time = here
+        """None is the end of the capture."""
+        waiting = self._waiting
+        while waiting and (now is None or abs(now - waiting[0].time) > COPIES_WITHIN):
+            self._tell(waiting.popleft())
+        if now is None:
+            self._report_missing_side()
 
-    def _deliver(self, copy: _Copy, protection: Protection) -> None:
-        plain, tap = copy.opened.payload or b"", self._tap
-        if copy.pdu[:1] and copy.pdu[0] & 0x0F != 0x0F:
-            self._system = system_of(copy.pdu)
-        context = self.layer.directory.context_of(self.connection)
-        if not self.shows_rrc and (is_service_request(plain) or mobility.is_return(plain)):
+    def _add(self, new: Logged, form: Form, *, directed: bool) -> None:
+        waiting, opened = self._waiting, new.opened
+        self._discount_loss(opened)
+        if waiting and not waiting[-1].ciphered and holds(new, waiting[-1].opened.payload or b""):
+            self._copies.recent.remove(waiting.pop())  # it was logged on its way into this message
+        self._copies.recent.append(new)
+        if new.ciphered:
+            waits = directed or bool(self.rrc_of) or "plain" in self._forms
+        else:
+            waits = form == "plain" and opened.direction != "dl"
+            waits = waits and messages.is_session_management(opened.payload or b"")
+        # Records of ciphered messages may come in a row, and then those of their plain texts.
+        while waiting and (len(waiting) >= _MOST_WAITING or not self._may_wait(waiting[0], new)):
+            self._tell(waiting.popleft())
+        if waits:
+            waiting.append(new)
+        else:
+            self._tell(new)
+
+    def _may_wait(self, earlier: Logged, new: Logged) -> bool:
+        if not earlier.ciphered:
+            return False
+        if new.ciphered:
+            return abs(new.time - earlier.time) <= 10 * _CROSSING
+        crossing = None not in (ways := {new.opened.direction, earlier.opened.direction}) and len(ways) == 2
+        control = messages.is_test_control(new.opened.payload or b"")
+        return crossing and not control and abs(new.time - earlier.time) <= _CROSSING
+
+    def _merge(self, twin: Logged, new: Logged, form: Form) -> None:
+        opened, twin.records[form] = new.opened, new.records[form]
+        self._discount_loss(opened)
+        if opened.lost:
+            self.layer.report_loss(self.context, opened)
+        if twin.ciphered and not new.ciphered:
+            twin.opened.payload, twin.opened.container_ciphered = opened.payload, False
+            twin.frame, twin.time, twin.protection = new.frame, new.time, new.protection
+        self._join(twin, form, twin.records[form], opened.direction)
+
+    def _join(self, twin: Logged, form: Form, pdu: bytes, direction: Direction | None) -> None:
+        twin.records[form] = pdu
+        twin.opened.direction = twin.opened.direction or direction
+        if twin in self._waiting and not twin.ciphered and twin.opened.direction:
+            while twin in self._waiting:
+                self._tell(self._waiting.popleft())
+
+    def _discount_loss(self, opened: Opened) -> None:
+        """A modem need not log every message in every form."""
+        if opened.lost and "plain" in self._forms:
+            uncounted = self._copies.plain_only(opened.direction, opened.lost_since)
+            opened.lost = 0 if uncounted is None else max(0, opened.lost - uncounted)
+
+    def _tell(self, logged: Logged) -> None:
+        tap, opened = self._tap, logged.opened
+        now, (tap.frame, tap.time) = (tap.frame, tap.time), (logged.frame, logged.time)
+        pdu, plain = next(iter(logged.records.values())), opened.payload or b""
+        if pdu and not messages.is_test_control(pdu):
+            self._system = system_of(pdu)
+        self.heard.add(opened.direction)
+        if messages.is_test_control(plain):
+            self._test_control.add(opened.direction)
+        without_rrc = self._system not in self.rrc_of
+        if without_rrc and opened.direction == "ul":
+            self._infer_connection(plain)
+        self.layer.deliver(self.connection, opened, self._system, logged.protection)
+        if without_rrc and messages.is_service_request(plain):
+            self.context.back_off.answered()  # NAS has no answer to it
+        tap.frame, tap.time = now
+
+    def _infer_connection(self, plain: bytes) -> None:
+        message = messages.read(plain)
+        if requests.is_return(message):
+            here = self.context.ue, self._tap.frame, self._tap.time
             # Only the EPS SERVICE REQUEST is never sent on an open connection.
-            how = Leaving.INFERRED if is_service_request(plain) else Leaving.POSSIBLE
-            tap.emit(Released(context.ue, tap.frame, tap.time, how))
-            tap.emit(Connected(context.ue, tap.frame, tap.time, for_data=False))
-        self.layer.deliver(self.connection, copy.opened, self._system, protection)
+            how = Leaving.INFERRED if messages.is_service_request(plain) else Leaving.POSSIBLE
+            self._tap.emit(Released(*here, how))
+            self._tap.emit(Connected(*here, requests.is_for_data(message), requests.answers_paging(message)))
 
-    def _is_copy(self, form: Form, pdu: bytes) -> bool:
-        for earlier in self._others(form):
-            if earlier.pdu == pdu:
-                earlier.forms.add(form)
-                return True
-        return False
+    def _report_missing_side(self) -> None:
+        if len(self.heard) == 1:
+            shown, what = self.heard, "message"
+        elif self._forms == {"plain"}:  # a modem may leave test control out of its plain records
+            shown, what = self._test_control, "test control"
+        else:
+            return
+        if len(shown) == 1 and None not in shown:
+            downlink = "ul" in shown
+            reason = f"the log has no {'downlink' if downlink else 'uplink'} {what} at all"
+            advice = "Have the modem log RRC and NAS in both directions, or record at the base station."
+            where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.signalling(downlink)
+            self._tap.emit(BlindSpot(*where, self.context.ue, since=0, advice=advice))
+            shown.update(BOTH)  # told once
 
-    def _twin(self, copy: _Copy, form: Form) -> _Copy | None:
-        """The same message in another form: by its text, or by its length where one form is ciphered."""
-        text, way = copy.opened.payload, copy.opened.direction
-        for earlier in self._others(form):
-            other = earlier.opened.payload
-            if way and earlier.opened.direction not in (None, way):
-                continue
-            if text is not None and other is not None:
-                same = text.rstrip(b"\0") == other.rstrip(b"\0")
-            else:
-                padding = (copy.length - earlier.length) * (1 if other is None else -1)
-                same = "plain" in earlier.forms | {form} and padding in (0, len(_MODEM_PADDING))
-            if same:
-                earlier.forms.add(form)
-                return earlier
-        return None
+    def _note_sender(self, sender: bytes, direction: Direction) -> None:
+        """An address that sends in both directions shows none."""
+        if sender in self._senders or len(self._senders) < _MAX_SENDERS:
+            self._senders[sender] = direction if self._senders.get(sender, direction) == direction else None
 
-    def _others(self, form: Form) -> list[_Copy]:
-        now = self._tap.time
-        return [
-            one for one in self._recent if form not in one.forms and abs(now - one.time) <= _COPIES_WITHIN
-        ]
-
-    def _without_padding(self, pdu: bytes) -> bytes:
-        if not pdu.endswith(_MODEM_PADDING):
-            return pdu
-        shorter = pdu[: -len(_MODEM_PADDING)]
+    def _without_padding(self, pdu: bytes, direction: Direction | None) -> tuple[bytes, Direction | None]:
+        if not pdu.endswith(MODEM_PADDING):
+            return pdu, direction
+        shorter = pdu[: -len(MODEM_PADDING)]
+        if messages.name_of(shorter) == "ESM DATA TRANSPORT":
+            padded = len(shorter) >= 5 + int.from_bytes(shorter[3:5])
+            return (shorter, direction or "ul") if padded else (pdu, direction)
         look = self._tap.recognise(shorter)
-        return shorter if look and look.well_formed and look.direction != "dl" else pdu
+        return shorter if look and look.well_formed and look.direction != "dl" else pdu, direction

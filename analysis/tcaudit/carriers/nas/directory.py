@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from tcaudit.carriers.nas.back_off import BackOff
 from tcaudit.carriers.nas.identity import Identity, Names
 from tcaudit.carriers.nas.security import NasSecurity
 from tcaudit.carriers.nas.sessions import SessionTable
+from tcaudit.carriers.nas.sms import ShortMessages
 from tcaudit.carriers.tap import LimitError, Tap
-from tcaudit.model.events import SECOND, Connected, Leaving, Released, SameUe, Ue
+from tcaudit.model.events import SECOND, Connected, Direction, Leaving, Released, SameUe, Ue
 
 MAX_UES = 100_000
 # A UE that attaches while its old connection still speaks is another device with the same test USIM.
@@ -36,6 +38,11 @@ class UeContext:
     names: Names
     security: NasSecurity
     sessions: SessionTable
+    back_off: BackOff
+    short_messages: ShortMessages = field(default_factory=ShortMessages)
+    # After its answer to a command, a UE in test mode has nothing to send until it is given something.
+    way_of_data: Direction | None = None
+    nr: bool | None = None  # the system of its last message
     connection: Connection | None = None
     last_heard: int | None = None
     attaching: bool = False
@@ -44,6 +51,13 @@ class UeContext:
     supports_en_dc: bool = False
     request_time: int | None = None
     last_pdus: dict[str | None, bytes] = field(default_factory=dict)
+
+    def left(self, connection: Connection) -> None:
+        """The connection has ended, and with it the wait for any answer."""
+        if connection.served:
+            self.back_off.answered()
+        self.back_off.released()
+        self.sessions.stop_waiting()
 
 
 class Directory:
@@ -77,7 +91,19 @@ class Directory:
 
     def attaching(self, connection: Connection, identity: Identity) -> UeContext:
         known = self._by_imsi.get(identity.imsi or "") or self._by_tmsi.get(identity.tmsi or -1)
-        return self._bind(connection, known if known and self._is_free(known) else None)
+        # The system that a UE has left may not notice for a long time.
+        changes_system = known and identity.nr is not None and known.nr is (not identity.nr)
+        return self._bind(connection, known if known and (changes_system or self._is_free(known)) else None)
+
+    def first_known(self, *tmsis: int | None) -> int | None:
+        return next((tmsi for tmsi in tmsis if tmsi in self._by_tmsi), tmsis[0])
+
+    def arrived(self, connection: Connection, tmsi: int | None) -> None:
+        """A handover from the other system brings a UE that names itself only in its first NAS message."""
+        context, known = connection.context, self._by_tmsi.get(-1 if tmsi is None else tmsi)
+        if context and known and known is not context:
+            self._tap.emit(SameUe(context.ue, self._tap.frame, self._tap.time, known.ue, other_tap=False))
+            self._bind(connection, known)
 
     def returning(
         self, connection: Connection, tmsi: int | None, fits: Callable[[UeContext], bool]
@@ -91,7 +117,8 @@ class Directory:
             else:
                 self._lose_sight_of(candidates)
         context = self._bind(connection, known)
-        self.name(context, Identity(tmsi=tmsi or connection.tmsi))
+        if (given := tmsi or connection.tmsi) != context.names.other_tmsi:
+            self.name(context, Identity(tmsi=given))
         return context
 
     def identified(self, connection: Connection, imsi: str) -> UeContext:
@@ -111,8 +138,17 @@ class Directory:
             names.imsi = identity.imsi
             self._by_imsi[identity.imsi] = context
         if identity.tmsi is not None:
-            if self._by_tmsi.get(names.tmsi or -1) is context:
-                del self._by_tmsi[names.tmsi or -1]
+            outdated = names.tmsi
+            if identity.nr is not None:
+                if names.tmsi_is_5gs is (not identity.nr):  # it may come back with the one that it had there
+                    outdated, names.other_tmsi = names.other_tmsi, names.tmsi
+                names.tmsi_is_5gs = identity.nr
+            if (
+                outdated is not None
+                and outdated != names.other_tmsi
+                and self._by_tmsi.get(outdated) is context
+            ):
+                del self._by_tmsi[outdated]
             names.tmsi = identity.tmsi
             self._by_tmsi[identity.tmsi] = context
         if identity.network and len(names.networks) < 8:
@@ -135,6 +171,7 @@ class Directory:
         if context is None or context.connection is not connection:
             return
         context.connection = None
+        context.left(connection)
         self._tap.emit(Released(context.ue, self._tap.frame, self._tap.time, how))
         if not context.switched_off:
             self._idle.add(context)
@@ -175,5 +212,5 @@ class Directory:
         self._count += 1
         if self._count > MAX_UES:
             raise LimitError(f"more than {MAX_UES:,} UEs")
-        ue, names = Ue(), Names()
-        return UeContext(ue, names, NasSecurity(self._tap, names), SessionTable(self._tap, ue))
+        tap, ue, names = self._tap, Ue(), Names()
+        return UeContext(ue, names, NasSecurity(tap, names), SessionTable(tap, ue), BackOff(tap, ue))

@@ -1,6 +1,6 @@
 """Uplink packet filters from a TFT (TS 24.008 10.5.6.12) or from QoS rules (TS 24.501 9.11.4.13)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tcaudit.carriers.cursor import Cursor
 from tcaudit.carriers.tap import MalformedError
@@ -40,6 +40,11 @@ class FilterSet:
 
     def __init__(self) -> None:
         self._rules: dict[int, _Rule] = {}
+
+    def copy(self) -> "FilterSet":
+        twin = FilterSet()
+        twin._rules = {key: replace(rule, filters=dict(rule.filters)) for key, rule in self._rules.items()}
+        return twin
 
     def uplink(self) -> tuple[PacketFilter, ...]:
         return tuple(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tcaudit.carriers.nas.messages import EMM, FIVEG_MM
 
-CIPHERED, NEW_CONTEXT, CIPHERED_NEW_CONTEXT, PARTLY_CIPHERED = 2, 3, 4, 5
+INTEGRITY_ONLY, CIPHERED, NEW_CONTEXT, CIPHERED_NEW_CONTEXT, PARTLY_CIPHERED = 1, 2, 3, 4, 5
 
 
 class Protected(NamedTuple):
@@ -25,8 +25,3 @@ def read_protected(pdu: bytes) -> Protected | None:
     if len(pdu) >= 6 and pdu[0] & 0x0F == EMM and 1 <= pdu[0] >> 4 <= PARTLY_CIPHERED:
         return Protected(False, pdu[0] >> 4, pdu[1:5], pdu[5], pdu[6:])
     return None
-
-
-def is_service_request(pdu: bytes) -> bool:
-    """The EPS SERVICE REQUEST is a header alone."""
-    return len(pdu) >= 4 and pdu[0] & 0x0F == EMM and pdu[0] >> 4 >= 12

@@ -3,11 +3,23 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tcaudit.carriers.cursor import Cursor
-from tcaudit.carriers.nas.messages import EMM, mobility_type
+from tcaudit.carriers.nas.messages import Message
 
-_EMM_NAMING = {0x41: 3, 0x45: 3, 0x48: 3, 0x4C: 3, 0x50: 2, 0x56: 2}  # type -> where its identity starts
-_FIVEG_NAMING = {0x41: 4, 0x45: 4, 0x4C: 4, 0x5C: 3}
+# message -> which of its mandatory fields is the identity
+_NAMING = {
+    "ATTACH REQUEST": 1,
+    "DEREGISTRATION REQUEST": 1,
+    "DETACH REQUEST": 1,
+    "EXTENDED SERVICE REQUEST": 1,
+    "GUTI REALLOCATION COMMAND": 0,
+    "IDENTITY RESPONSE": 0,
+    "REGISTRATION REQUEST": 1,
+    "SERVICE REQUEST": 1,
+    "TRACKING AREA UPDATE REQUEST": 1,
+}
+_ASSIGNING = frozenset(
+    {"ATTACH ACCEPT", "CONFIGURATION UPDATE COMMAND", "REGISTRATION ACCEPT", "TRACKING AREA UPDATE ACCEPT"}
+)
 
 
 @dataclass(slots=True)
@@ -16,6 +28,8 @@ class Names:
 
     imsi: str | None = None
     tmsi: int | None = None
+    tmsi_is_5gs: bool | None = None
+    other_tmsi: int | None = None  # the last one that the other system gave it
     networks: dict[str, None] = field(default_factory=dict)
 
 
@@ -23,6 +37,10 @@ class Identity(NamedTuple):
     imsi: str | None = None
     tmsi: int | None = None
     network: str | None = None
+    nr: bool | None = None  # the system of the TMSI
+
+
+_NONE = Identity()
 
 
 def digits(packed: bytes) -> str:
@@ -37,40 +55,24 @@ def network_digits(packed: bytes) -> str | None:
     return plmn if len(plmn) >= 5 and plmn.isdigit() else None
 
 
-def identity_in(plain: bytes) -> Identity:
+def identity_in(message: Message | None) -> Identity:
     """The identity that a UE gives, or that the network assigns."""
-    kind = mobility_type(plain)
-    if kind is None:
-        return Identity()
-    if plain[0] == EMM:
-        return _eps_identity(_eps_element(kind, plain))
-    return _fiveg_identity(_fiveg_element(kind, plain))
-
-
-def _eps_element(kind: int, plain: bytes) -> bytes:
-    if kind in _EMM_NAMING and len(plain) > 7:
-        return Cursor(plain, "NAS identity", _EMM_NAMING[kind]).sized()
-    cursor = Cursor(plain, "NAS accept", 3)
-    if kind == 0x42:  # ATTACH ACCEPT: timer, tracking areas, ESM container
-        cursor.take(1), cursor.sized(), cursor.sized(2)
-    elif kind != 0x49:  # TRACKING AREA UPDATE ACCEPT
-        return b""
-    elif cursor.accept(0x5A):
-        cursor.take(1)
-    return cursor.sized() if cursor.accept(0x50) else b""
-
-
-def _fiveg_element(kind: int, plain: bytes) -> bytes:
-    if kind in _FIVEG_NAMING:
-        return Cursor(plain, "NAS identity", _FIVEG_NAMING[kind]).sized(2)
-    cursor = Cursor(plain, "NAS accept", 3)
-    if kind == 0x42:  # REGISTRATION ACCEPT
-        cursor.sized()
-    elif kind == 0x54:  # CONFIGURATION UPDATE COMMAND
-        cursor.accept(0xD0, mask=0xF0)
+    if message is None:
+        return _NONE
+    if message.name in _ASSIGNING:
+        element = message.options.get(0x77 if message.nr else 0x50, b"")
+    elif message.name in _NAMING and len(message.fields) > _NAMING[message.name]:
+        element = message.fields[_NAMING[message.name]]
     else:
-        return b""
-    return cursor.sized(2) if cursor.accept(0x77) else b""
+        return _NONE
+    return _fiveg_identity(element) if message.nr else _eps_identity(element)
+
+
+def additional_tmsi(request: Message) -> int | None:
+    """A UE that comes from the other system gives a mapped GUTI, and may add its native one."""
+    if request.nr:
+        return _fiveg_identity(request.options.get(0x77, b"")).tmsi
+    return _eps_identity(request.options.get(0x50, b"")).tmsi
 
 
 def _eps_identity(element: bytes) -> Identity:
@@ -79,8 +81,8 @@ def _eps_identity(element: bytes) -> Identity:
         return Identity(imsi=_imsi(digits(element)[1:]))
     if kind in (4, 6):
         network = network_digits(element[1:4]) if kind == 6 else None
-        return Identity(tmsi=int.from_bytes(element[-4:]), network=network)
-    return Identity()
+        return Identity(tmsi=int.from_bytes(element[-4:]), network=network, nr=False)
+    return _NONE
 
 
 def _fiveg_identity(element: bytes) -> Identity:
@@ -89,7 +91,7 @@ def _fiveg_identity(element: bytes) -> Identity:
     if kind == 1:  # SUCI: only the null scheme shows the IMSI
         readable = network and not element[0] & 0x70 and not element[6] & 0x0F
         return Identity(_imsi(f"{network}{digits(element[8:])}") if readable else None, None, network)
-    return Identity(None, int.from_bytes(element[-4:]), network) if kind in (2, 4) else Identity()
+    return Identity(None, int.from_bytes(element[-4:]), network, True) if kind in (2, 4) else _NONE
 
 
 def _imsi(text: str) -> str | None:

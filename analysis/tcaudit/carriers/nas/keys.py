@@ -66,7 +66,7 @@ class Authentication:
         self.frame = tap.frame
         self._tap = tap
         self._names = names
-        self._nr = request[0] != EMM
+        self.nr = request[0] != EMM
         rand, self._autn, self._abba = self._challenge(request)
         self.is_aka = len(rand) == len(self._autn) == 16
         self._proven: list[tuple[Subscriber, bytes, bytes]] = []
@@ -84,7 +84,7 @@ class Authentication:
         where = f"the authentication in frame {self.frame}"
         if not self.is_aka:
             return f"{where} uses EAP, from which we derive no keys; give K_AMF with --keys"
-        if self.matched and self._nr and not self._imsis(self._proven[0][0]):
+        if self.matched and self.nr and not self._imsis(self._proven[0][0]):
             return f"the key matches {where}, but the capture hides the IMSI; give it with --imsi"
         if self.matched:
             return (
@@ -104,7 +104,7 @@ class Authentication:
             homes = [imsi[:length] for imsi in imsis for length in (5, 6)]
             networks = [keyring.plmn, *self._names.networks, *self._tap.networks, *homes, TEST_NETWORK]
             for plmn in dict.fromkeys(filter(None, networks)):
-                if self._nr:
+                if self.nr:
                     yield from (kdf.k_amf(ck, ik, plmn, self._autn, imsi, self._abba) for imsi in imsis)
                 else:
                     yield kdf.k_asme(ck, ik, plmn, self._autn)
@@ -125,8 +125,8 @@ class Authentication:
             yield TEST_USIM
 
     def _challenge(self, request: bytes) -> tuple[bytes, bytes, bytes]:
-        cursor = Cursor(request, "authentication request", 4 if self._nr else 3)
-        if not self._nr:
+        cursor = Cursor(request, "authentication request", 4 if self.nr else 3)
+        if not self.nr:
             return cursor.take(16), cursor.sized(), b""
         abba = cursor.sized()
         rand = cursor.take(16) if cursor.accept(0x21) else b""

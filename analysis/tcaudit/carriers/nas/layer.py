@@ -1,27 +1,22 @@
 """The door through which every carrier hands in NAS."""
 
+from typing import Literal
+
 from tcaudit.carriers.bounded import Recent
-from tcaudit.carriers.nas import mobility
+from tcaudit.carriers.nas import messages, requests
+from tcaudit.carriers.nas.counts import Opened
 from tcaudit.carriers.nas.directory import Connection, Directory, UeContext
-from tcaudit.carriers.nas.header import Protected, is_service_request, read_protected
-from tcaudit.carriers.nas.identity import Identity, identity_in
-from tcaudit.carriers.nas.messages import FIVEG_MM, FIVEG_SM
-from tcaudit.carriers.nas.security import Opened
+from tcaudit.carriers.nas.header import INTEGRITY_ONLY, NEW_CONTEXT, Protected, read_protected
+from tcaudit.carriers.nas.identity import additional_tmsi, identity_in
+from tcaudit.carriers.nas.messages import FIVEG_MM, FIVEG_SM, is_service_request
+from tcaudit.carriers.nas.reader import Reader, signalling
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.model.doubts import Blindness, BlindSpot, Scope
-from tcaudit.model.events import (
-    SECOND,
-    CipheredMessage,
-    Direction,
-    NasMessage,
-    Protection,
-    SameUe,
-    SignallingGap,
-    System,
-)
+from tcaudit.model.events import SECOND, Direction, NasMessage, Protection, SameUe, System
 from tcgen.text import counted
 
 _SAME_MESSAGE_WITHIN = 5 * SECOND
+_SENT_AGAIN_AS_IT_IS = (INTEGRITY_ONLY, NEW_CONTEXT)
 
 # A message that only one UE can have sent or received -> the tap point, the UE and the time of its sighting.
 Sightings = Recent[bytes, tuple["NasLayer", UeContext, int]]
@@ -34,60 +29,60 @@ class NasLayer:
         self.directory = Directory(tap)
         self._tap = tap
         self._sightings = sightings
-        self._mobility = mobility.Mobility(tap, self.directory)
+        self._reader = Reader(tap, self.directory)
 
     def receive(self, connection: Connection, pdu: bytes, direction: Direction) -> None:
         """A message as it was sent, with its true header."""
         message = read_protected(pdu)
-        opened = self.open(connection, pdu, direction, may_be_plain=False)
-        if opened:
+        if opened := self.open(connection, pdu, message, direction, may_be_plain=False):
             self.deliver(connection, opened, system_of(pdu), protection_of(message, pdu))
 
     def open(
-        self, connection: Connection, pdu: bytes, direction: Direction | None, *, may_be_plain: bool
+        self,
+        connection: Connection,
+        pdu: bytes,
+        message: Protected | None,
+        direction: Direction | None,
+        *,
+        may_be_plain: bool,
     ) -> Opened | None:
-        """None for a message that repeats the one before."""
-        message = read_protected(pdu)
-        context = connection.context or self._identify(connection, pdu, message)
+        """`message` is the PDU's header and body. None for a message that repeats the one before."""
+        context = connection.context
+        if context is None or context.last_heard is None:
+            context = self._identify(connection, pdu, message)
         security = context.security
-        if is_service_request(pdu):
-            opened = security.open_service_request(pdu)
-        elif message is None:
-            look = security.look_at(pdu)
-            opened = Opened(pdu, direction or (look.direction if look else None))
-            if mobility.is_attach(pdu):
-                security.attach_unprotected()
-            if mobility.is_authentication(pdu):
-                self._sighted(context, pdu)
-        else:
-            if any(message.mac):
-                if context.last_pdus.get(direction) == pdu and message.says_ciphered:
-                    return None  # its receiver drops a replay too (TS 24.301 4.4.3.2)
-                context.last_pdus[direction] = pdu
-                self._sighted(context, pdu)
-            opened = security.open(message, direction, may_be_plain=may_be_plain)
-        return opened
+        if message is None:
+            return self._open_unprotected(context, pdu, direction)
+        if any(message.mac):
+            if context.last_pdus.get(direction) == pdu and message.kind not in _SENT_AGAIN_AS_IT_IS:
+                return None  # its receiver drops a replay too (TS 24.301 4.4.3.2)
+            context.last_pdus[direction] = pdu
+            self._sighted(context, pdu)
+        return security.open(message, direction, may_be_plain=may_be_plain, data_on_a_tie=context.way_of_data)
 
     def deliver(self, connection: Connection, opened: Opened, system: System, protection: Protection) -> None:
         tap, context = self._tap, self.directory.context_of(connection)
         plain = opened.payload
         if opened.lost:
-            self._report_loss(context, opened)
+            self.report_loss(context, opened)
+        if context.nr is (system != "5gs"):
+            context.sessions.doubt()  # the other system names them anew
+        context.nr = system == "5gs"
         if plain is None:
-            reason = context.security.why_no_keys()
-            tap.emit(CipheredMessage(context.ue, tap.frame, tap.time, "NAS", reason))
+            self._report_ciphered(context, signalling(opened.direction), "nas")
+            if opened.direction != "ul":
+                context.back_off.answered()
             self.lose_track(context)
         else:
+            where = context.ue, tap.frame, tap.time
             tap.emit(
                 NasMessage(
-                    *(context.ue, tap.frame, tap.time, plain, opened.direction, system, protection),
-                    *(opened.mac_correct, opened.deciphered),
+                    *where, plain, opened.direction, system, protection, opened.mac_correct, opened.deciphered
                 )
             )
-            try:
-                self._mobility.read(connection, plain, opened.direction)
-            except MalformedError as error:
-                tap.pass_over(f"malformed {error}")
+            self._reader.read(connection, plain, opened.direction, protection in ("full", "integrity-only"))
+            if opened.container_ciphered:
+                self._report_ciphered(context, Scope.UL_DATA, None)
         context.last_heard = tap.time
 
     def receive_legacy(
@@ -98,7 +93,7 @@ class NasLayer:
             raise MalformedError("layer 3 message")
         tap, context = self._tap, self.directory.context_of(connection)
         tap.emit(NasMessage(context.ue, tap.frame, tap.time, message, direction, "legacy"))
-        self._mobility.read_legacy(context, message, alone=alone)
+        self._reader.read_legacy(context, message, direction, alone)
         context.last_heard = tap.time
 
     def gap(
@@ -124,38 +119,58 @@ class NasLayer:
         context.sessions.restart(complete=False)
         context.names.tmsi = None
 
-    def _report_loss(self, context: UeContext, opened: Opened) -> None:
-        plain = opened.payload or b""
+    def report_loss(self, context: UeContext, opened: Opened) -> None:
+        message = messages.read(opened.payload or b"")
         # A UE counts its attempts to get a connection, also those that never reached the network.
-        opening = is_service_request(plain) or mobility.is_attach(plain) or mobility.is_return(plain)
+        opening = message is not None and message.name in requests.OPENINGS
         side = "downlink" if opened.direction == "dl" else "uplink"
         reason = f"the {side} NAS sequence number skips {counted(opened.lost, 'message')}"
         tap = self._tap
-        tap.emit(
-            SignallingGap(context.ue, tap.frame, tap.time, opened.lost_since, reason, certain=not opening)
-        )
+        where = tap.frame, tap.time, Blindness.LOST, reason, signalling(opened.direction), context.ue
+        tap.emit(BlindSpot(*where, since=opened.lost_since, count=opened.lost, certain=not opening))
         if not opening:
             context.sessions.restart(complete=False)
 
-    def _identify(self, connection: Connection, pdu: bytes, message: Protected | None) -> UeContext:
+    def _report_ciphered(self, context: UeContext, hides: Scope, holds: Literal["nas"] | None) -> None:
+        tap = self._tap
+        where = tap.frame, tap.time, Blindness.CIPHERED, context.security.why_no_keys(), hides, context.ue
+        tap.emit(BlindSpot(*where, count=1, holds=holds))
+
+    def _open_unprotected(self, context: UeContext, pdu: bytes, direction: Direction | None) -> Opened:
         if is_service_request(pdu):
-            return self.directory.returning(
-                connection, None, lambda ue: ue.security.could_have_sent(pdu[1], 32)
-            )
-        plain = pdu if message is None else b"" if message.says_ciphered else message.body
-        connection.for_data = connection.for_data and mobility.asks_for_service(plain)
-        try:
-            identity = identity_in(plain)
-        except MalformedError:  # reported when the message is delivered
-            identity = Identity()
-        if mobility.is_attach(plain):
-            return self.directory.attaching(connection, identity)
+            return context.security.open_service_request(pdu)
+        message, look = messages.read(pdu), context.security.look_at(pdu)
+        if message and requests.is_attach(message):
+            context.security.attach_unprotected(message.nr)
+        elif message and message.name == "AUTHENTICATION REQUEST":
+            self._sighted(context, pdu)
+        return Opened(pdu, direction or (look.direction if look else None))
+
+    def _identify(self, connection: Connection, pdu: bytes, protected: Protected | None) -> UeContext:
+        """By the first NAS message of a connection."""
+        directory = self.directory
+        message = messages.read(
+            pdu if protected is None else b"" if protected.says_ciphered else protected.body
+        )
+        identity = identity_in(message)
+        if message and message.name in requests.OPENINGS:
+            identity = identity._replace(tmsi=directory.first_known(identity.tmsi, additional_tmsi(message)))
+        if connection.context:
+            directory.arrived(connection, identity.tmsi if message and requests.is_update(message) else None)
+            return connection.context
+        connection.paged = connection.paged or requests.answers_paging(message)
+        says_data = connection.for_data and requests.asks_for_service(message)
+        connection.for_data = not connection.paged and (says_data or requests.is_for_data(message))
+        if is_service_request(pdu):
+            return directory.returning(connection, None, lambda ue: ue.security.could_have_sent(pdu[1], 32))
+        if requests.is_attach(message):
+            return directory.attaching(connection, identity)
         if not connection.from_start and identity.tmsi is None:
-            return self.directory.context_of(connection)
-        return self.directory.returning(
+            return directory.context_of(connection)
+        return directory.returning(
             connection,
             identity.tmsi,
-            lambda ue: not message or ue.security.could_have_sent(message.sequence, 256),
+            lambda ue: not protected or ue.security.could_have_sent(protected.sequence, 256),
         )
 
     def _sighted(self, context: UeContext, pdu: bytes) -> None:
@@ -167,7 +182,7 @@ class NasLayer:
 
 
 def system_of(pdu: bytes) -> System:
-    return "5gs" if pdu[:1] in (bytes([FIVEG_MM]), bytes([FIVEG_SM])) else "eps"
+    return "5gs" if pdu and pdu[0] in (FIVEG_MM, FIVEG_SM) else "eps"
 
 
 def protection_of(message: Protected | None, pdu: bytes) -> Protection:

@@ -25,12 +25,14 @@ class PlainTextEvidence:
     ) -> bool:
         """`likely` is for an unknown cipher, and for a tap that may log before ciphering."""
         known = look is not None and look.well_formed
-        clear = known and not messages.is_esm(message.body)  # one in 150 looks like ESM by chance
+        clear = known and not messages.is_session_management(
+            message.body
+        )  # one in 150 looks like ESM by chance
         direction = direction or (look.direction if look else None)
         quiet = direction not in self._noisy and (direction is not None or not self._noisy)
         self._streak = self._streak + 1 if clear else self._streak if known else 0
         if known:
-            completes = messages.mobility_type(message.body) == messages.SECURITY_MODE_COMPLETE
+            completes = messages.name_of(message.body) == "SECURITY MODE COMPLETE"
             plain = (
                 (quiet and (likely or self._proven))
                 or (completes and message.kind == CIPHERED_NEW_CONTEXT)

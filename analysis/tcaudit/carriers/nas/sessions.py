@@ -3,28 +3,44 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from tcaudit.carriers.cursor import Cursor
+from tcaudit.carriers.nas.details import session_of
 from tcaudit.carriers.nas.filters import FilterSet
-from tcaudit.carriers.nas.messages import FIVEG_SM
+from tcaudit.carriers.nas.messages import BROKEN, Message
+from tcaudit.carriers.nas.rate_control import RateControl
+from tcaudit.carriers.nas.restraints import Restraints
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Obstacle
 from tcaudit.model.events import BearerRefused, Session, Sessions, Ue
 
 _IP_TYPES = (1, 2, 3)
+_TFT, _QOS_RULES, _HEADER_COMPRESSION = 0x36, 0x7A, 0x66
 
 
 @dataclass(slots=True)
 class _Entry:
     default_bearer: int
     carries_ip: bool = True
-    filters: FilterSet | None = field(default_factory=FilterSet)
+    filters: FilterSet | None = field(default_factory=FilterSet)  # None where they could not be followed
+    changing: bool = False  # the UE has yet to accept or reject ...
+    offered: FilterSet | None = None  # ... these filters
+    compressed: bool = False
 
 
 class SessionTable:
     def __init__(self, tap: Tap, ue: Ue) -> None:
+        self.rates = RateControl(tap, ue)
         self._tap = tap
         self._ue = ue
+        self._routes = Restraints(tap, ue, Obstacle.ROUTE)
         self._entries: dict[int, _Entry] = {}
         self._complete = False
+
+    def identities(self) -> tuple[int, ...]:
+        return tuple(self._entries)
+
+    def compresses_headers(self, session: int) -> bool:
+        """Of data on the control plane."""
+        return session in self._entries and self._entries[session].compressed
 
     def restart(self, *, complete: bool) -> None:
         """None is up (`complete`), or we no longer know which are."""
@@ -32,71 +48,103 @@ class SessionTable:
         self._entries, self._complete = {}, complete
         if changed:
             self._announce()
+        self._routes.stop_all()
+        if complete:
+            self.rates.restraints.stop_all()
 
     def doubt(self) -> None:
         """A UE drops sessions on its own, and says so only in elements that we do not follow."""
         if self._entries:
             self.restart(complete=False)
 
-    def read(self, plain: bytes) -> None:
-        """An ESM or 5GSM message."""
-        if len(plain) >= 4 and plain[0] == FIVEG_SM:
-            changed = self._read_5gsm(plain[1], plain[3], Cursor(plain, "5GSM message", 4))
-        else:
-            changed = len(plain) >= 3 and self._read_esm(
-                plain[0] >> 4, plain[2], Cursor(plain, "ESM message", 3)
-            )
-        if changed:
-            self._announce()
-
-    def _read_esm(self, bearer: int, kind: int, cursor: Cursor) -> bool:
-        if kind == 0xC1:  # ACTIVATE DEFAULT EPS BEARER CONTEXT REQUEST: QoS, APN, address
-            entry = self._entries[bearer] = _Entry(bearer)
-            self._follow(entry, lambda _: _read_pdn_type(entry, cursor))
-        elif kind == 0xC5:  # ACTIVATE DEDICATED EPS BEARER CONTEXT REQUEST: linked bearer, QoS, TFT
-            entry = self._entries[bearer] = _Entry(cursor.number() & 0x0F if cursor.left else 0)
-            self._follow(entry, lambda filters: filters.apply_tft([cursor.sized(), cursor.sized()][1]))
-        elif kind == 0xC9 and bearer in self._entries:  # MODIFY EPS BEARER CONTEXT REQUEST
-            self._follow(self._entries[bearer], lambda filters: _modify_tft(filters, cursor))
-        elif kind == 0xCB and bearer in self._entries:  # ... REJECT: the change that we applied is void
-            self._entries[bearer].filters = None
-        elif kind in (0xC3, 0xC7, 0xCD):  # a set-up rejected, or DEACTIVATE EPS BEARER CONTEXT REQUEST
-            self._entries = {
-                key: entry
-                for key, entry in self._entries.items()
-                if bearer not in (key, entry.default_bearer)
-            }
-            if kind != 0xCD:
-                self._tap.emit(
-                    BearerRefused(self._ue, self._tap.frame, self._tap.time, f"EPS bearer {bearer}")
-                )
-        else:
-            return False
-        return True
-
-    def _read_5gsm(self, session: int, kind: int, cursor: Cursor) -> bool:
-        if kind == 0xC2:  # PDU SESSION ESTABLISHMENT ACCEPT: type, QoS rules
-            entry = self._entries[session] = _Entry(
-                session, not cursor.left or cursor.number() & 7 in _IP_TYPES
-            )
-            self._follow(entry, lambda filters: filters.apply_qos_rules(cursor.sized(2)))
-        elif kind == 0xCB and session in self._entries:  # PDU SESSION MODIFICATION COMMAND
-            self._follow(self._entries[session], lambda filters: _modify_rules(filters, cursor))
-        elif kind == 0xCD and session in self._entries:  # ... REJECT
-            self._entries[session].filters = None
-        elif kind == 0xD3:  # PDU SESSION RELEASE COMMAND
-            self._entries.pop(session, None)
-        else:
-            return False
-        return True
-
-    def _follow(self, entry: _Entry, change: Callable[[FilterSet], None]) -> None:
-        try:
-            if entry.filters is not None:
-                change(entry.filters)
-        except MalformedError as error:
+    def stop_waiting(self) -> None:
+        """The UE has gone on without an answer that we saw, so it may use the old filters or the new."""
+        if not self._routes.running:
+            return
+        unsure = [one for one in self._entries.values() if one.changing and one.filters is not one.offered]
+        for entry in unsure:
             entry.filters = None
-            self._tap.pass_over(f"unreadable {error}")
+        if unsure:
+            self._announce()
+        self._routes.stop_all()
+
+    def read(self, message: Message) -> None:
+        """An ESM or 5GSM message. One that is not listed changes no session."""
+        if reader := _READERS.get(message.name):
+            reader(self, session_of(message), message)
+
+    def _activate_default(self, bearer: int, message: Message) -> None:
+        address = message.fields[2]
+        self._add(bearer, _Entry(bearer, not address or address[0] & 7 in _IP_TYPES), message)
+
+    def _activate_dedicated(self, bearer: int, message: Message) -> None:
+        entry = _Entry(message.number(0) & 0x0F)
+        entry.filters = self._changed(entry.filters, FilterSet.apply_tft, message.fields[2])
+        self._offer(bearer, entry, entry.filters, message)
+        self._add(bearer, entry, message)
+
+    def _establish(self, session: int, message: Message) -> None:
+        entry = _Entry(session, not message.fields[0] or message.number(0) & 7 in _IP_TYPES)
+        entry.filters = self._changed(entry.filters, FilterSet.apply_qos_rules, message.fields[1])
+        self._add(session, entry, message)
+
+    def _add(self, session: int, entry: _Entry, message: Message) -> None:
+        self._entries[session] = entry
+        entry.compressed = _HEADER_COMPRESSION in message.options
+        self.rates.end(session)
+        self.rates.read(session, message)
+        self._announce()
+
+    def _modify(self, session: int, message: Message) -> None:
+        self.rates.read(session, message)
+        element, entry = message.options.get(_QOS_RULES if message.nr else _TFT), self._entries.get(session)
+        if entry is None:
+            return
+        entry.compressed = entry.compressed or _HEADER_COMPRESSION in message.options
+        if element is not None or BROKEN in message.options:
+            change = FilterSet.apply_qos_rules if message.nr else FilterSet.apply_tft
+            filters = entry.offered if entry.changing else entry.filters
+            self._offer(session, entry, self._changed(filters, change, element or b""), message)
+
+    def _offer(self, session: int, entry: _Entry, filters: FilterSet | None, message: Message) -> None:
+        entry.changing, entry.offered = True, filters
+        name = f"{'PDU session' if message.nr else 'EPS bearer'} {session}"
+        self._routes.start(session, f"the UE has not yet accepted the new uplink filters of {name}")
+
+    def _answer(self, session: int, message: Message) -> None:
+        entry = self._entries.get(session)
+        if entry is None or not entry.changing:
+            return
+        entry.changing = False
+        if not message.name.endswith("REJECT") and entry.filters is not entry.offered:
+            entry.filters = entry.offered
+            self._announce()
+        self._routes.stop(session)
+
+    def _refuse(self, bearer: int, message: Message) -> None:
+        self._tap.emit(BearerRefused(self._ue, self._tap.frame, self._tap.time, f"EPS bearer {bearer}"))
+        self._release(bearer, message)
+
+    def _release(self, session: int, _: Message) -> None:
+        gone = [key for key, entry in self._entries.items() if session in (key, entry.default_bearer)]
+        for key in gone:
+            del self._entries[key]
+        self._announce()
+        self._routes.stop(*gone)
+        self.rates.end(session)
+
+    def _changed(
+        self, filters: FilterSet | None, change: Callable[[FilterSet, bytes], None], element: bytes
+    ) -> FilterSet | None:
+        if filters is None or not element:
+            return None
+        filters = filters.copy()
+        try:
+            change(filters, element)
+        except MalformedError as error:
+            self._tap.harmless(f"unreadable {error}")  # the session says that its filters are not known
+            return None
+        return filters
 
     def _announce(self) -> None:
         sessions = tuple(
@@ -111,25 +159,19 @@ class SessionTable:
         self._tap.emit(Sessions(self._ue, self._tap.frame, self._tap.time, sessions, self._complete))
 
 
-def _read_pdn_type(entry: _Entry, cursor: Cursor) -> None:
-    cursor.sized(), cursor.sized()
-    entry.carries_ip = Cursor(cursor.sized(), "PDN address").number() & 7 in _IP_TYPES
-
-
-def _modify_tft(filters: FilterSet, cursor: Cursor) -> None:
-    if cursor.accept(0x5B):  # new QoS
-        cursor.sized()
-    if cursor.accept(0x36):
-        filters.apply_tft(cursor.sized())
-
-
-def _modify_rules(filters: FilterSet, cursor: Cursor) -> None:
-    if cursor.accept(0x59):  # cause
-        cursor.take(1)
-    if cursor.accept(0x2A):  # session AMBR
-        cursor.sized()
-    if cursor.accept(0x56):  # RQ timer
-        cursor.take(1)
-    cursor.accept(0x80, mask=0xF0)  # always-on
-    if cursor.accept(0x7A):
-        filters.apply_qos_rules(cursor.sized(2))
+_READERS: dict[str, Callable[[SessionTable, int, Message], None]] = {
+    "ACTIVATE DEFAULT EPS BEARER CONTEXT REQUEST": SessionTable._activate_default,
+    "ACTIVATE DEFAULT EPS BEARER CONTEXT REJECT": SessionTable._refuse,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT REQUEST": SessionTable._activate_dedicated,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT ACCEPT": SessionTable._answer,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT REJECT": SessionTable._refuse,
+    "MODIFY EPS BEARER CONTEXT REQUEST": SessionTable._modify,
+    "MODIFY EPS BEARER CONTEXT ACCEPT": SessionTable._answer,
+    "MODIFY EPS BEARER CONTEXT REJECT": SessionTable._answer,
+    "DEACTIVATE EPS BEARER CONTEXT REQUEST": SessionTable._release,
+    "PDU SESSION ESTABLISHMENT ACCEPT": SessionTable._establish,
+    "PDU SESSION MODIFICATION COMMAND": SessionTable._modify,
+    "PDU SESSION MODIFICATION COMPLETE": SessionTable._answer,
+    "PDU SESSION MODIFICATION COMMAND REJECT": SessionTable._answer,
+    "PDU SESSION RELEASE COMMAND": SessionTable._release,
+}

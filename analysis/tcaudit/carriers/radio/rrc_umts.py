@@ -1,12 +1,22 @@
 """UMTS RRC (TS 25.331): layer 3 in direct transfers, and which radio bearers are up."""
 
 from tcaudit.carriers import asn1
+from tcaudit.carriers.nas.catalog import Weight
 from tcaudit.carriers.nas.device_log import DeviceLog
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.events import Bearer, Bearers, Leaving, Released
+from tcaudit.model.events import Bearer, Bearers, Direction, Leaving, Released, Signal
 
 _FIRST_USER_BEARER = 5
 _DIRECT_TRANSFERS = ("downlinkDirectTransfer", "uplinkDirectTransfer", "initialDirectTransfer")
+# The messages that the ladder shows: the name in TS 25.331 10.2, no detail, and the weight.
+_NAMED: dict[str, tuple[str, str, Weight]] = {
+    "rrcConnectionSetupComplete": ("RRC CONNECTION SETUP COMPLETE", "", "routine"),
+    "rrcConnectionRelease": ("RRC CONNECTION RELEASE", "", "routine"),
+    "securityModeFailure": ("SECURITY MODE FAILURE", "", "failure"),
+    "radioBearerSetup": ("RADIO BEARER SETUP", "", "notable"),
+    "radioBearerSetupFailure": ("RADIO BEARER SETUP FAILURE", "", "notable"),
+    "radioBearerRelease": ("RADIO BEARER RELEASE", "", "notable"),
+}
 
 
 class UmtsRrc:
@@ -21,11 +31,15 @@ class UmtsRrc:
         definition = f"RRC3G.Class_definitions.{'DL' if downlink else 'UL'}_DCCH_Message"
         name, body = asn1.decode_unaligned(definition, data, "UMTS RRC message")[0]["message"]
         tap.carriers["UMTS RRC"] = None
+        direction: Direction = "dl" if downlink else "ul"
+        self._log.heard.add(direction)
         if name in _DIRECT_TRANSFERS:
             for message in asn1.find(body, "nas-Message"):
-                self._log.receive_legacy(message, "dl" if downlink else "ul", "in RRC")
+                self._log.receive_legacy(message, direction, "in RRC")
             return
-        ue = self._log.layer.directory.context_of(self._log.connection).ue
+        ue = self._log.context.ue
+        if name in _NAMED:
+            tap.emit(Signal(tap.frame, tap.time, ue, "RRC", direction, *_NAMED[name]))
         if name == "rrcConnectionSetupComplete":
             self._bearers, self._complete = set(), True
         elif name == "rrcConnectionRelease":

@@ -1,0 +1,1 @@
+"""Logs that hold a UE's RRC and NAS as whole messages: one module a format."""

@@ -1,0 +1,105 @@
+"""A modem's own log: one UE's RRC and NAS as whole messages, with no user plane."""
+
+from tcaudit.carriers.bounded import Recent
+from tcaudit.carriers.modem.connection import RrcConnection
+from tcaudit.carriers.nas.device_log import DeviceLog
+from tcaudit.carriers.nas.layer import NasLayer
+from tcaudit.carriers.nas.reader import signalling
+from tcaudit.carriers.radio.access import Access, Broadcast
+from tcaudit.carriers.radio.link import is_of_no_use, read_rrc
+from tcaudit.carriers.radio.rrc import Kind, Rrc
+from tcaudit.carriers.radio.rrc_umts import UmtsRrc
+from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Blindness
+from tcaudit.model.events import Direction
+
+# Channels go by Wireshark's names, and NB-IoT's end in ".nb".
+_BROADCASTS: dict[str, Broadcast] = {"bcch.bch": "bch", "bcch.dl.sch": "bcch", "pcch": "pcch"}
+_OF_ONE_UE = ("dl.ccch", "dl.dcch", "ul.ccch", "ul.ccch1", "ul.dcch")
+NO_NAS = "no NAS"  # multicast and sidelink channels, and parts of a message that is also logged whole
+CHANNELS = (*_BROADCASTS, *_OF_ONE_UE)
+_RECORDS_REMEMBERED = 4096
+
+
+class Modem:
+    def __init__(self, tap: Tap, layer: NasLayer) -> None:
+        self.nas = DeviceLog(tap, layer)
+        self.connection = RrcConnection(tap, self.nas)
+        self._tap = tap
+        self._access = Access(tap, layer.directory.find)
+        self._umts = UmtsRrc(tap, self.nas)
+        self._records: Recent[tuple[int, int], None] = Recent(_RECORDS_REMEMBERED)
+        self._latest = 0
+        self._repeating = False
+
+    def repeats(self, record: bytes) -> bool:
+        """Modems write whole stretches twice, with their first time stamps."""
+        now = self._tap.time
+        key = now, hash(record)
+        self._repeating = key in self._records and (now < self._latest or self._repeating)
+        self._records.keep(key, None)
+        self._latest = now if not self._repeating else self._latest
+        if self._repeating:
+            self._tap.harmless("record that the modem wrote twice")
+        return self._repeating
+
+    def is_whole(self, message: bytes, direction: Direction | None, *, cut: bool) -> bool:
+        if cut:
+            reason = "the snap length cut a signalling message"
+            self.miss("logged message cut by the snap length", Blindness.CUT, reason, direction)
+        elif not message:
+            self.miss("damaged logged message", Blindness.DAMAGED, "a logged message is empty", direction)
+        return bool(message) and not cut
+
+    def miss(
+        self, what: str, kind: Blindness, reason: str, direction: Direction | None, advice: str = ""
+    ) -> None:
+        """A record that may hold signalling is not read."""
+        self.nas.flush()
+        context = self.nas.context
+        self._tap.unread(what, kind, signalling(direction), reason=reason, ue=context.ue, advice=advice)
+        self.connection.complete = False
+        context.sessions.restart(complete=False)
+
+    def receive_umts(self, data: bytes, *, downlink: bool, cut: bool) -> None:
+        direction: Direction = "dl" if downlink else "ul"
+        if self.is_whole(data, direction, cut=cut):
+            try:
+                self._umts.receive(data, downlink=downlink)
+            except MalformedError as error:
+                self._undecodable(error, direction)
+
+    def receive_rrc(self, data: bytes, channel: str, *, nr: bool, cut: bool) -> None:
+        narrowband, channel = channel.endswith(".nb"), channel.removesuffix(".nb")
+        if channel not in _OF_ONE_UE:
+            if channel in _BROADCASTS and data and not cut:
+                self._access.broadcast(_BROADCASTS[channel], data, nr=nr, narrowband=narrowband)
+            return
+        downlink, dedicated = channel.startswith("dl"), channel.endswith("dcch")
+        direction: Direction = "dl" if downlink else "ul"
+        self._tap.carriers["NR RRC" if nr else "LTE RRC"] = None
+        if dedicated and not narrowband and is_of_no_use(data, nr=nr, downlink=downlink):
+            return
+        if not self.is_whole(data, direction, cut=cut):
+            return
+        try:
+            rrc = read_rrc(data, nr=nr, downlink=downlink, dedicated=dedicated, narrowband=narrowband)
+        except MalformedError as error:
+            self._undecodable(error, direction)
+            return
+        self._follow(rrc, direction, nr=nr, dedicated=dedicated)
+
+    def _follow(self, rrc: Rrc, direction: Direction, *, nr: bool, dedicated: bool) -> None:
+        if rrc.kind in (Kind.UNKNOWN, Kind.SEGMENT):
+            reason = "an RRC message is of a later release than we know"
+            self.miss("RRC message of a later release", Blindness.UNREAD, reason, direction)
+            return
+        self.nas.rrc_of.add("5gs" if nr else "eps")
+        self.nas.heard.add(direction)
+        self._access.message(rrc, self.nas.context.ue, downlink=direction == "dl")
+        self.connection.follow(rrc, nr=nr, from_ue=direction == "ul" and dedicated)
+        for pdu in filter(None, rrc.nas):
+            self.nas.receive(pdu, direction, "in RRC")
+
+    def _undecodable(self, error: MalformedError, direction: Direction) -> None:
+        self.miss(f"damaged {error}", Blindness.DAMAGED, f"one {error} cannot be decoded", direction)

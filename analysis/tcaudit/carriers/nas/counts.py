@@ -1,0 +1,70 @@
+"""The NAS COUNTs of one security context, and the losses that they show (TS 24.301 4.4.3)."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from tcaudit.model.events import Direction
+
+LONGEST_LOSS = 64  # a longer step of the sequence number is a restart, unless a MAC proves the count
+BOTH: tuple[Direction, ...] = ("dl", "ul")
+
+
+@dataclass(slots=True)
+class Opened:
+    payload: bytes | None  # None when it stays ciphered
+    direction: Direction | None
+    mac_correct: bool | None = None
+    deciphered: bool = False
+    lost: int = 0  # messages that the sequence number skipped ...
+    lost_since: int = 0  # ... after this frame
+    container_ciphered: bool = False  # and left out of the payload
+
+
+@dataclass(slots=True)
+class Way:
+    count: int = 0
+    frame: int = 0  # of the last message; 0 while a step of the count proves nothing
+    shows_true_mac: bool = False
+    unprotected_attach: int = 0  # its frame, until a security mode command or a protected message follows
+
+    def step_to(self, sequence: int, modulus: int = 256) -> int:
+        step = (sequence - self.count) % modulus
+        return step - modulus if step > modulus * 3 // 4 and self.count + step >= modulus else step
+
+    def count_of(self, sequence: int, modulus: int = 256) -> int:
+        return self.count + self.step_to(sequence, modulus)
+
+
+class Counts:
+    def __init__(self, downlink: int = 0, uplink: int = 0) -> None:
+        self.ways: dict[Direction, Way] = {"dl": Way(downlink), "ul": Way(uplink)}
+        self.recent_uplink: deque[int] = deque(maxlen=8)
+
+    def forget(self) -> None:
+        for way in self.ways.values():
+            way.frame = 0
+
+    def place(self, opened: Opened, sequence: int, frame: int, on_a_tie: Direction | None) -> Opened:
+        """A message that does not say its direction takes the one whose count it continues."""
+        if opened.direction is None:
+            fitting = [way for way in BOTH if self.ways[way].step_to(sequence) == 1]
+            certain = all(way.frame for way in self.ways.values())
+            if len(fitting) == 1 and not certain:
+                self.count(Opened(None, fitting[0]), self.ways[fitting[0]].count + 1, frame)
+                return opened
+            opened.direction = fitting[0] if len(fitting) == 1 else on_a_tie if fitting else None
+            if opened.direction is None:
+                self.forget()
+                return opened
+        return self.count(opened, self.ways[opened.direction].count_of(sequence), frame)
+
+    def count(self, opened: Opened, count: int, frame: int) -> Opened:
+        way = self.ways[opened.direction or "ul"]
+        if way.frame and count > way.count + 1 and (opened.mac_correct or count - way.count <= LONGEST_LOSS):
+            opened.lost, opened.lost_since = count - way.count - 1, way.frame
+        elif way.unprotected_attach and 1 < count % 256 <= LONGEST_LOSS:
+            opened.lost, opened.lost_since = count % 256, way.unprotected_attach
+        way.count, way.frame, way.unprotected_attach = count, frame, 0
+        if opened.direction == "ul":
+            self.recent_uplink.append(count)
+        return opened
