@@ -89,14 +89,29 @@ local function read_line(said, line)
   end
 end
 
+-- Wireshark 4.4 and later give a comment of several lines both whole and line by line.
+local function whole_comments()
+  local items, is_part, whole = { comment() }, {}, {}
+  for index, item in ipairs(items) do
+    items[index] = tostring(item.value):gsub("\r", "")
+    if items[index]:find("\n", 1, true) then
+      for line in items[index]:gmatch("[^\n]+") do
+        is_part[line] = true
+      end
+    end
+  end
+  for _, text in ipairs(items) do
+    whole[#whole + 1] = not is_part[text] and text or nil
+  end
+  return table.concat(whole, "\n")
+end
+
 local comments = { field = comment }
 
 function comments.read()
   local said = { messages = {}, findings = {}, references = {}, sdus = {} }
-  for _, item in ipairs({ comment() }) do
-    for line in tostring(item.value):gmatch("[^\r\n]+") do
-      read_line(said, line)
-    end
+  for line in whole_comments():gmatch("[^\n]+") do
+    read_line(said, line)
   end
   return said
 end

@@ -10,7 +10,7 @@ import pytest
 from support.captures import Pcapng, Record, pcap, sample
 from support.nas_frames import EXPORTED_PDU, RAW_IP, eps, exported, s1ap, udp, write_capture
 from support.places import LAB, MOBILITY, SAMPLES, needs_shared
-from support.tshark import SRSRAN_OPTIONS, info_field, tshark_fields, tshark_output
+from support.tshark import SRSRAN_OPTIONS, info_column, tshark_fields, tshark_output, tshark_version
 
 DATA = Path(__file__).parent / "data"
 RUN = ["0f8400", "0f85", "0f800003040000", "0f81", "0f82", "0f83", "0f86", "0f87"]
@@ -51,15 +51,14 @@ def spoilt(tmp_path_factory):
 
 
 def test_a_deciphered_message_looks_like_a_plain_one(annotated, tmp_path):
-    fields = [
-        info_field(),
-        *(f"nas_tc.{name}" for name in ("msg_type", "mode", "drb", "ul_sdu_size_bits", "spec")),
-    ]
+    fields = [f"nas_tc.{name}" for name in ("msg_type", "mode", "drb", "ul_sdu_size_bits", "spec")]
     plain = write_capture(tmp_path / "plain.pcap", [exported("s1ap", s1ap(eps(text, 1))) for text in RUN])
-    expected = tshark_fields(plain, fields)
+    expected, infos = tshark_fields(plain, fields), info_column(plain)
     marks = ["nas_tc.deciphered", "nas_tc.response_in", "nas_tc.response_to"]
     for name in ("lte-a-eea1-pass.wire", "lte-a-eea2-pass.enb_mac"):
-        frames = by_frame(annotated(SAMPLES / f"{name}.pcap"), fields + marks, "-2", "-Y", "nas_tc")
+        capture = annotated(SAMPLES / f"{name}.pcap")
+        frames = by_frame(capture, fields + marks, "-2", "-Y", "nas_tc")
+        assert info_column(capture, "-Y", "nas_tc") == infos
         assert [{field: row[field] for field in fields} for row in frames.values()] == expected
         assert column(frames, "nas_tc.deciphered").keys() == frames.keys()
         pairs = list(zip([*frames][::2], [*frames][1::2], strict=True))
@@ -91,6 +90,8 @@ def test_findings_and_returns_are_fields(annotated, spoilt):
 
 
 def test_a_file_of_the_first_release():
+    if tshark_version() < (3, 6):
+        pytest.skip("that release wrote several comments a frame, and this Wireshark keeps only the last")
     assert_shows_the_spoilt_run(DATA / "annotated-v1.pcapng")
 
 

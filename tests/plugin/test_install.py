@@ -14,7 +14,7 @@ from support.tc_vectors import VENDOR_SCHEMA
 from support.tshark import (
     PLUGIN,
     as_ordinary_user,
-    info_field,
+    info_column,
     tshark_fields,
     tshark_output,
     tshark_program,
@@ -81,12 +81,19 @@ def test_install_status_uninstall(machine):
 
 def test_the_profile_opens_srsran_captures_and_colours_them(machine):
     machine.plugin("install")
-    fields = ["nas_tc.msg_type", info_field(), "frame.coloring_rule.name"]
-    for name in ("lte-a-pass.enb_mac.pcap", "nr-b-pass.enb_mac_nr.pcap", "nr-b-pass.enb_ngap.pcap"):
+    fields = ["nas_tc.msg_type", "frame.coloring_rule.name"]
+    for name in ("lte-a-pass.enb_mac.pcap", "nr-b-pass.enb_ngap.pcap"):
         arguments = ("-C", "tcloop", "--color", "-Y", "nas_tc")
         rows = tshark_fields(SAMPLES / name, fields, *arguments, plugin=None, home=machine.home)
         assert [int(row[fields[0]][0], 16) for row in rows[:2]] == [0x84, 0x85]
-        assert rows[1][info_field()] == ["ACTIVATE TEST MODE COMPLETE"]
+
+
+def test_the_profile_lets_the_plugin_write_the_info_column_on_the_air(machine, annotated):
+    machine.plugin("install")
+    ciphered = annotated(SAMPLES / "lte-a-eea2-pass.enb_mac.pcap")
+    for capture in (SAMPLES / "lte-a-pass.enb_mac.pcap", SAMPLES / "nr-b-pass.enb_mac_nr.pcap", ciphered):
+        lines = info_column(capture, "-C", "tcloop", "-Y", "nas_tc", plugin=None, home=machine.home)
+        assert (lines[1], lines[-1]) == ("ACTIVATE TEST MODE COMPLETE", "DEACTIVATE TEST MODE COMPLETE")
 
 
 def test_the_problems_button_shows_the_findings(machine, annotated):

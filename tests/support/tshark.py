@@ -56,10 +56,6 @@ def tshark_version():
     return int(found[1]), int(found[2])
 
 
-def info_field():
-    return "_ws.col.info" if tshark_version() >= (4, 2) else "_ws.col.Info"
-
-
 def run_tshark(
     *arguments, plugin=PLUGIN, home=None, timeout=120, program="tshark", stdin=None, environment=None
 ):
@@ -125,6 +121,12 @@ def tshark_fields(capture, fields, *arguments, **options):
         assert not row.pop("_ws.lua.error"), line
         rows.append(row)
     return rows
+
+
+def info_column(capture, *arguments, **options):
+    """As printed: in 4.4 the field `_ws.col.info` is filled before a post-dissector runs."""
+    columns = ("-o", 'gui.column.format:"Info","%i"')
+    return tshark_output("-n", "-r", Path(capture), *arguments, *columns, **options).splitlines()
 
 
 def sharkd_trees(capture, frames):
