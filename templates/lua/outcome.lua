@@ -63,7 +63,7 @@ end
 
 local outcome = {}
 
-function outcome.show(tree, said)
+function outcome.show(pinfo, tree, said)
   if not (said.verdict or said.findings[1] or said.references[1] or said.sdus[1]) then
     return
   end
@@ -75,6 +75,9 @@ function outcome.show(tree, said)
   end
   for _, finding in ipairs(said.findings) do
     add_finding(root, finding)
+    if finding.severity ~= "info" then -- Expert Information lists a frame by its Info column
+      pinfo.cols.info:append(" [" .. finding.severity .. " " .. finding.rule .. ": " .. finding.text .. "]")
+    end
   end
   for _, reference in ipairs(said.references) do
     local item = root:add(fields.shown_in, reference.frame)

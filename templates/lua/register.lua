@@ -49,7 +49,7 @@ local function show_frame(pinfo, tree)
   if #found > 0 then
     show_messages(pinfo, tree, found, has_other_nas)
   end
-  outcome.show(tree, said)
+  outcome.show(pinfo, tree, said)
 end
 
 -- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that

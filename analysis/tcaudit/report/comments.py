@@ -78,7 +78,7 @@ class Pairings:
 
 def file_comment(result: CaptureResult, remarks: list[str]) -> str:
     lines = [_verdict_text(result), *words.settings_texts(result), *remarks]
-    lines += (_finding_text(finding) for finding in result.findings if not _has_frame(finding, result))
+    lines += (_finding_text(one, result) for one in result.findings if not _has_frame(one, result))
     return "\n".join(PREFIX + printable(line) for line in lines)
 
 
@@ -88,11 +88,10 @@ def frame_comments(result: CaptureResult, pairings: Pairings) -> Iterator[tuple[
     The plugin cannot read the file's comment, so the first frame repeats the verdict and what has no frame.
     """
     notes = [(1, " ".join([_verdict_text(result), *(f"({text})" for text in words.settings_texts(result))]))]
-    for finding in result.findings:
-        has_frame = _has_frame(finding, result)
-        notes.append(
-            ((has_frame and finding.frame) or 1, _finding_text(finding, whole_capture=not has_frame))
-        )
+    notes += (
+        (one.frame if one.frame and _has_frame(one, result) else 1, _finding_text(one, result))
+        for one in result.findings
+    )
     notes += (
         (frame, f"see {finding.severity} {finding.rule} in frame {finding.frame}")
         for finding in result.findings
@@ -119,7 +118,7 @@ def _message_text(message: Message) -> str:
     return f"{kind}: {message.summary}; {message.ue} over {_SYSTEMS[message.system]} ({message.hex})"
 
 
-def _finding_text(finding: Finding, *, whole_capture: bool = False) -> str:
+def _finding_text(finding: Finding, result: CaptureResult) -> str:
     party = _PARTIES[finding.party]
     at_fault = finding.severity == "error" and finding.party != "capture"
     facts = (
@@ -127,7 +126,8 @@ def _finding_text(finding: Finding, *, whole_capture: bool = False) -> str:
         f"{party} at fault" if at_fault else f"about the {party}",
         finding.clause,
         f"{finding.count:,} times" if finding.count > 1 else "",
-        "whole capture" if whole_capture else "",
+        finding.ue if result.seen.ues > 1 else "",
+        "" if _has_frame(finding, result) else "whole capture",
         f"evidence {finding.evidence}",
     )
     sides = (("Expected", finding.expected), ("Seen", finding.seen), ("Next", finding.next_step))

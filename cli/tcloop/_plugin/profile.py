@@ -12,17 +12,6 @@ _USER_DATA = "gtp.message == 255 || rlc-lte.channel-type == 5 || rlc-nr.bearer-t
 _ERROR = f'{PREFIX}.finding.severity == "error"'
 _PROBLEM = f"{PREFIX}.problem || {PREFIX}.no_response"
 
-# Title and format.
-_COLUMNS = (
-    ("No.", "%m"),
-    ("Time", "%t"),
-    ("Source", "%s"),
-    ("Destination", "%d"),
-    ("Protocol", "%p"),
-    ("Finding", f"%Cus:{PREFIX}.finding.rule:0:R"),
-    ("Info", "%i"),
-)
-
 # Label, filter and tooltip.
 _BUTTONS = (
     ("Test control", PREFIX, "Test-control messages"),
@@ -47,10 +36,7 @@ _COLOURS = (
 
 def profile_files() -> dict[str, str]:
     lines = {
-        "preferences": [
-            "gui.column.format: " + ", ".join(f'"{title}", "{form}"' for title, form in _COLUMNS),
-            "pdcp-lte.layer_to_show: Traffic Info",  # else PDCP leaves the Info column locked
-        ],
+        "preferences": ["pdcp-lte.layer_to_show: Traffic Info"],  # else PDCP leaves the Info column locked
         "user_dlts": [
             f'"User {dlt - _FIRST_USER_DLT} (DLT={dlt})","{dissector}","0","","0",""'
             for dlt, dissector in USER_LINK_TYPES.items()
