@@ -2764,7 +2764,7 @@ local outcome = (function()
 
   local outcome = {}
 
-  function outcome.show(tree, said)
+  function outcome.show(pinfo, tree, said)
     if not (said.verdict or said.findings[1] or said.references[1] or said.sdus[1]) then
       return
     end
@@ -2776,6 +2776,9 @@ local outcome = (function()
     end
     for _, finding in ipairs(said.findings) do
       add_finding(root, finding)
+      if finding.severity ~= "info" then -- Expert Information lists a frame by its Info column
+        pinfo.cols.info:append(" [" .. finding.severity .. " " .. finding.rule .. ": " .. finding.text .. "]")
+      end
     end
     for _, reference in ipairs(said.references) do
       local item = root:add(fields.shown_in, reference.frame)
@@ -2984,7 +2987,7 @@ local function show_frame(pinfo, tree)
   if #found > 0 then
     show_messages(pinfo, tree, found, has_other_nas)
   end
-  outcome.show(tree, said)
+  outcome.show(pinfo, tree, said)
 end
 
 -- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that

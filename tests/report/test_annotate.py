@@ -261,3 +261,15 @@ def test_pairings_come_in_any_order_and_keep_their_reason():
     assert frames == (5, 8, 9)
     assert texts[0].endswith(": access is barred, see frame 2")
     assert "barred" not in texts[1]
+
+
+def test_a_format_that_pcapng_cannot_hold_keeps_its_pdus(annotate, tmp_path):
+    _, records = sample("lte-a-pass.enb_s1ap")
+    lines = ["Session Transcript (format 3.1)", "December 21, 2026     06:00:00.0000"]
+    lines += (f"cell.1/s1ap/1/// r tm {at / 10:.4f} l ${one.data.hex()}" for at, one in enumerate(records))
+    (tmp_path / "run.out").write_text("\n".join(lines) + "\n")
+    annotated = annotate(tmp_path / "run.out", "--engine", "wireshark")
+    fields = ["frame.number", "frame.time_epoch", "s1ap.procedureCode"]
+    assert tshark_fields(annotated, fields) == tshark_fields(tmp_path / "run.out", fields)
+    assert len(tshark_fields(annotated, ["nas_tc.msg_type"], "-Y", "nas_tc")) == 16
+    assert "cannot hold the records of run.out" in wireshark_tool("capinfos", "-k", annotated)
