@@ -12,7 +12,7 @@ from support.captures import Pcapng, sample
 from support.forge import Wire, ip_packet, mode_a
 from support.places import ROOT, SAMPLES, tcloop, tool
 from support.results import LAB_KEY_OPTIONS
-from support.tshark import tshark_fields
+from support.tshark import SRSRAN_OPTIONS, tshark_fields
 from tcaudit.model.result import SduPair
 from tcaudit.report.comments import Pairings
 from tcloop.main import main
@@ -269,7 +269,7 @@ def test_a_format_that_pcapng_cannot_hold_keeps_its_pdus(annotate, tmp_path):
     lines += (f"cell.1/s1ap/1/// r tm {at / 10:.4f} l ${one.data.hex()}" for at, one in enumerate(records))
     (tmp_path / "run.out").write_text("\n".join(lines) + "\n")
     annotated = annotate(tmp_path / "run.out", "--engine", "wireshark")
-    fields = ["frame.number", "frame.time_epoch", "s1ap.procedureCode"]
-    assert tshark_fields(annotated, fields) == tshark_fields(tmp_path / "run.out", fields)
-    assert len(tshark_fields(annotated, ["nas_tc.msg_type"], "-Y", "nas_tc")) == 16
+    fields = ["frame.number", "s1ap.procedureCode", "nas_tc.msg_type"]
+    original = tshark_fields(SAMPLES / "lte-a-pass.enb_s1ap.pcap", fields, *SRSRAN_OPTIONS)
+    assert tshark_fields(annotated, fields) == original
     assert "cannot hold the records of run.out" in wireshark_tool("capinfos", "-k", annotated)
