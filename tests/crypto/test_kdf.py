@@ -82,3 +82,11 @@ def test_handover_key_takes_a_third_octet_for_a_high_earfcn(earfcn, parameter):
 )
 def test_algorithm_key(key, use, algorithm, nr, expected):
     assert kdf.algorithm_key(key, use, algorithm, nr).hex() == expected
+
+
+def test_keys_mapped_between_the_systems():
+    """TS 33.501 A.14 and A.15."""
+    assert kdf.mapped_k_asme(K_AMF, 0x106, handover=False) == spelled_out(K_AMF, octets("73 00000106 0004"))
+    assert kdf.mapped_k_asme(K_AMF, 7, handover=True) == spelled_out(K_AMF, octets("74 00000007 0004"))
+    assert kdf.mapped_k_amf_in_idle_mode(K_ASME, 7) == spelled_out(K_ASME, octets("75 00000007 0004"))
+    assert kdf.mapped_k_amf_at_handover(K_ASME, K_ENB) == spelled_out(K_ASME, b"\x76" + K_ENB + b"\x00\x20")

@@ -72,6 +72,11 @@ def nr_rrc(nas):
     return _unaligned("0 0101 00 0 100".replace(" ", ""), nas)
 
 
+def nr_uplink_rrc(nas):
+    """ULInformationTransfer, TS 38.331."""
+    return _unaligned("0 0111 0 100".replace(" ", ""), nas)
+
+
 def sccp_confirm(destination, source):
     return bytes([2, destination, 0, 0, source, 0, 0, 2, 0])
 
