@@ -6,7 +6,7 @@ TS 24.301 4.4.5; TS 24.501 4.4.6.
 from tcaudit.carriers.nas import messages
 from tcaudit.carriers.nas.context import SecurityContext
 from tcaudit.carriers.nas.counts import Opened
-from tcaudit.carriers.nas.header import PARTLY_CIPHERED, Protected
+from tcaudit.carriers.nas.header import INTEGRITY_ONLY, PARTLY_CIPHERED, Protected
 from tcaudit.crypto.algorithms import NULL
 
 _ESM_MESSAGE, _SHORT_MESSAGE, _SMALL_DATA, _WHOLE_MESSAGE = 0x78, 0x67, 0x6F, 0x71
@@ -14,9 +14,9 @@ _FIVEG_REQUEST = b"\x7e\x00\x4f"
 
 
 def has_ciphered_container(message: Protected) -> bool:
-    return message.kind == PARTLY_CIPHERED or (
-        not message.says_ciphered and message.body[:3] == _FIVEG_REQUEST
-    )
+    if message.kind == INTEGRITY_ONLY:
+        return message.body[:3] == _FIVEG_REQUEST
+    return message.kind == PARTLY_CIPHERED
 
 
 def open_container(opened: Opened, context: SecurityContext, *, may_be_plain: bool) -> None:

@@ -61,7 +61,7 @@ class NasLayer:
         return security.open(message, direction, may_be_plain=may_be_plain, data_on_a_tie=context.way_of_data)
 
     def deliver(self, connection: Connection, opened: Opened, system: System, protection: Protection) -> None:
-        tap, context = self._tap, self.directory.context_of(connection)
+        tap, context = self._tap, connection.context or self.directory.context_of(connection)
         plain = opened.payload
         if opened.lost:
             self.report_loss(context, opened)
@@ -80,7 +80,9 @@ class NasLayer:
                     *where, plain, opened.direction, system, protection, opened.mac_correct, opened.deciphered
                 )
             )
-            self._reader.read(connection, plain, opened.direction, protection in ("full", "integrity-only"))
+            self._reader.read(
+                connection, context, plain, opened.direction, protection in ("full", "integrity-only")
+            )
             if opened.container_ciphered:
                 self._report_ciphered(context, Scope.UL_DATA, None)
         context.last_heard = tap.time

@@ -1,15 +1,19 @@
 """Tells which ordinary message plain NAS is, and splits it into its elements (TS 24.007 11.2)."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, get_args
 
 from tcaudit.carriers.nas import catalog
 from tcaudit.carriers.nas.catalog import Kind, Protocol
 from tcaudit.carriers.tap import Recognised
+from tcaudit.model.events import Direction
 
 EMM, ESM, FIVEG_MM, FIVEG_SM, TEST_CONTROL = 0x07, 0x02, 0x7E, 0x2E, 0x0F
 MM, GMM = 0x05, 0x08
 BROKEN = -1  # among the optional elements: the message ends inside an element
+# A night of tests says the same few things again and again, so what they come to is kept.
+MOST_KEPT, LONGEST_KEPT = 512, 512
 
 _HEADER_OCTETS: dict[Protocol, int] = {"EMM": 2, "ESM": 3, "5GMM": 3, "5GSM": 4, "GMM": 2, "MM": 2}
 # The optional elements that have no length: identifier -> octets of the value.
@@ -36,6 +40,7 @@ _FIXED: dict[Protocol, dict[int, int]] = {
 _NETWORK_DETACH = catalog.EMM_KINDS[0x45]._replace(direction="dl")
 _UE_DETACH = catalog.EMM_KINDS[0x45]._replace(direction="ul", layout="VL")
 _NO_OPTIONS: Mapping[int, bytes] = {}
+_RECOGNISED = {way: Recognised(way, True) for way in (None, *get_args(Direction))}
 
 
 class Message(NamedTuple):
@@ -97,13 +102,20 @@ def is_service_request(pdu: bytes) -> bool:
 
 def recognise(plain: bytes) -> Recognised | None:
     kind = kind_of(plain)
-    return Recognised(kind.direction, True) if kind else None
+    return _RECOGNISED[kind.direction] if kind else None
 
 
 def read(plain: bytes) -> Message | None:
     """An ordinary message of EPS or 5GS."""
+    return _read_usual(plain) if len(plain) <= LONGEST_KEPT else _read(plain)
+
+
+def _read(plain: bytes) -> Message | None:
     kind = kind_of(plain) or (catalog.EPS_SERVICE_REQUEST if is_service_request(plain) else None)
     return _split(kind, plain) if kind else None
+
+
+_read_usual = lru_cache(maxsize=MOST_KEPT)(_read)
 
 
 def read_legacy(plain: bytes) -> Message | None:

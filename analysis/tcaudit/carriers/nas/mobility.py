@@ -2,7 +2,7 @@
 
 from tcaudit.carriers.nas import requests
 from tcaudit.carriers.nas.directory import Connection, Directory, UeContext
-from tcaudit.carriers.nas.identity import identity_in
+from tcaudit.carriers.nas.identity import Identity
 from tcaudit.carriers.nas.messages import Message
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.events import Attach, Detach, KeyMismatch, RoundTrip
@@ -28,8 +28,8 @@ class Mobility:
         self._tap = tap
         self._directory = directory
 
-    def read(self, connection: Connection, context: UeContext, message: Message) -> None:
-        name, identity = message.name, identity_in(message)
+    def read(self, connection: Connection, context: UeContext, message: Message, identity: Identity) -> None:
+        name = message.name
         self._time_round_trip(context, name)
         if name == "IDENTITY RESPONSE" and identity.imsi:
             context = self._directory.identified(connection, identity.imsi)

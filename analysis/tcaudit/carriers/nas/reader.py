@@ -1,8 +1,12 @@
 """Reads a plain NAS message: names it, and hands it and what it carries to those that follow them."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 from tcaudit.carriers.nas import messages, requests
 from tcaudit.carriers.nas.details import detail_of, session_of
 from tcaudit.carriers.nas.directory import Connection, Directory, UeContext
+from tcaudit.carriers.nas.identity import Identity, identity_in
 from tcaudit.carriers.nas.messages import Message
 from tcaudit.carriers.nas.mobility import Mobility
 from tcaudit.carriers.nas.payloads import Payload, payloads_in
@@ -16,7 +20,34 @@ _CARRY_DATA = frozenset(
     {*_ENVELOPES, "UPLINK NAS TRANSPORT", "DOWNLINK NAS TRANSPORT"}
     | {"CONTROL PLANE SERVICE REQUEST", "ESM DATA TRANSPORT"}
 )
-_NO_TIMERS: Timers = {}
+_GIVEN_BACK = 0x58  # the cause in an envelope
+
+
+class _Digest(NamedTuple):
+    """What a message comes to, whoever sends it."""
+
+    message: Message
+    timers: Timers
+    detail: str | None  # None for an envelope, for which the message inside speaks
+    identity: Identity
+
+
+def _digest(plain: bytes) -> _Digest | None:
+    return _usual_digest(plain) if len(plain) <= messages.LONGEST_KEPT else _new_digest(plain)
+
+
+def _new_digest(plain: bytes) -> _Digest | None:
+    message = messages.read(plain)
+    if message is None:
+        return None
+    timers = timers_in(message)
+    wraps = (
+        message.name in _ENVELOPES and message.number(0) & 0x0F == 1 and _GIVEN_BACK not in message.options
+    )
+    return _Digest(message, timers, None if wraps else detail_of(message, timers), identity_in(message))
+
+
+_usual_digest = lru_cache(maxsize=messages.MOST_KEPT)(_new_digest)
 
 
 def signalling(direction: Direction | None) -> Scope:
@@ -30,12 +61,17 @@ def data(direction: Direction | None) -> Scope:
 class Reader:
     def __init__(self, tap: Tap, directory: Directory) -> None:
         self._tap = tap
-        self._directory = directory
         self._mobility = Mobility(tap, directory)
 
-    def read(self, connection: Connection, plain: bytes, direction: Direction | None, trusted: bool) -> None:
+    def read(
+        self,
+        connection: Connection,
+        context: UeContext,
+        plain: bytes,
+        direction: Direction | None,
+        trusted: bool,
+    ) -> None:
         """`trusted` is for a message that is known to be integrity protected."""
-        context = self._directory.context_of(connection)
         if direction == "dl" or connection.served:
             context.back_off.answered()
         if messages.is_test_control(plain):
@@ -44,35 +80,36 @@ class Reader:
                 context.back_off.commanded()
             else:
                 context.sessions.stop_waiting()
-        elif message := messages.read(plain):
+        elif digest := _digest(plain):
             try:
-                self._read(connection, context, message, direction or message.kind.direction, trusted)
+                self._read(connection, context, digest, direction or digest.message.kind.direction, trusted)
             except MalformedError as error:
-                self._malformed(context, message, direction, error)
+                self._malformed(context, digest.message, direction, error)
         else:
             self._unknown(context, plain, direction)
 
     def read_legacy(self, context: UeContext, plain: bytes, direction: Direction | None, alone: bool) -> None:
         """Calls, sessions and short messages of UMTS and GSM bear on no test loop."""
         if message := messages.read_legacy(plain):
-            self._name(context, message, direction or message.kind.direction, timers_in(message))
+            self._name(
+                context, message, direction or message.kind.direction, detail_of(message, timers_in(message))
+            )
             self._mobility.read_legacy(context, message, alone=alone)
 
     def _read(
         self,
         connection: Connection,
         context: UeContext,
-        message: Message,
+        digest: _Digest,
         direction: Direction | None,
         trusted: bool,
     ) -> None:
-        timers = timers_in(message) if message.options else _NO_TIMERS
+        message, timers, detail, identity = digest
         is_mobility = message.kind.protocol in ("EMM", "5GMM")
-        wraps_session = message.name in _ENVELOPES and message.number(0) & 0x0F == 1
-        if not wraps_session or 0x58 in message.options:  # else the message inside speaks for it
-            self._name(context, message, direction, timers)
+        if detail is not None:
+            self._name(context, message, direction, detail)
         if is_mobility:
-            self._mobility.read(connection, context, message)
+            self._mobility.read(connection, context, message, identity)
             context = connection.context or context
         elif message.name == "ESM DATA TRANSPORT":
             if len(message.octets) < 5 + int.from_bytes(message.octets[3:5]):
@@ -87,13 +124,11 @@ class Reader:
         for payload in payloads_in(message) if is_mobility and message.fields else ():
             if payload.content != "session":
                 self._user_data(context, payload, direction)
-            elif messages.is_session_management(payload.octets) and (inner := messages.read(payload.octets)):
+            elif messages.is_session_management(payload.octets) and (inner := _digest(payload.octets)):
                 self._read(connection, context, inner, direction, trusted)
 
-    def _name(
-        self, context: UeContext, message: Message, direction: Direction | None, timers: Timers
-    ) -> None:
-        tap, detail = self._tap, detail_of(message, timers)
+    def _name(self, context: UeContext, message: Message, direction: Direction | None, detail: str) -> None:
+        tap = self._tap
         tap.emit(
             Signal(
                 tap.frame, tap.time, context.ue, "NAS", direction, message.name, detail, message.kind.weight

@@ -95,7 +95,7 @@ class NasSecurity:
         else:
             self._choose_context(message, direction)
         context, frame = self._context, self._tap.frame
-        opened = context.verified(message, direction, frame)
+        opened = context.verified(message, direction, frame) if context.keys else None
         if opened is None:
             opened = self._unverified(message, direction, may_be_plain)
             is_data = not opened.direction and messages.name_of(opened.payload or b"") == "ESM DATA TRANSPORT"
@@ -105,10 +105,12 @@ class NasSecurity:
         return opened
 
     def _unverified(self, message: Protected, direction: Direction | None, may_be_plain: bool) -> Opened:
-        context, look = self._context, self.look_at(message.body)
-        likely = may_be_plain or context.ciphering is None
+        context = self._context
+        hidden = message.says_ciphered and context.ciphering != NULL
+        look = self.look_at(message.body) if hidden or not direction else None
         opened = Opened(message.body, direction or (look.direction if look else None))
-        if message.says_ciphered and context.ciphering != NULL:
+        if hidden:
+            likely = may_be_plain or context.ciphering is None
             deciphered = context.deciphered(message, direction, self.look_at)
             if deciphered and not (look and may_be_plain):
                 opened = deciphered
@@ -116,10 +118,10 @@ class NasSecurity:
                 return opened  # its MAC is over other octets
             else:
                 return Opened(None, direction)
-        if opened.direction and any(message.mac) and not (may_be_plain and has_ciphered_container(message)):
-            way = context.counts.ways[opened.direction]
-            if way.shows_true_mac and way.frame and way.step_to(message.sequence) == 1:
-                opened.mac_correct = False
+        way = context.counts.ways[opened.direction] if opened.direction else None
+        if way and way.shows_true_mac and way.frame and way.step_to(message.sequence) == 1:
+            as_sent = any(message.mac) and not (may_be_plain and has_ciphered_container(message))
+            opened.mac_correct = False if as_sent else None
         return opened
 
     def _enter(self, nr: bool, first: Protected | None) -> None:
