@@ -98,64 +98,6 @@ def test_umts_radio_bearers_come_and_go():
     assert [[bearer.drb for bearer in event.bearers] for event in found] == [[5, 20], [20], []]
 
 
-def filters_after(*messages):
-    """For each session, its uplink filters as (precedence, components, flow)."""
-    capture = spaced(252, [exported("nas-eps_plain", bytes.fromhex(text)) for text in messages])
-    return {
-        session.id: session.filters
-        and [(one.precedence, one.components, one.flow) for one in session.filters]
-        for session in events_of(capture, events.Sessions)[-1].sessions
-    }
-
-
-# TS 24.301 8.3 with TFTs of TS 24.008 10.5.6.12: a default bearer, and a dedicated one for remote port 5001.
-DEFAULT, DEDICATED = "5201c1 0109 020161 0501c0000202", "6200c5 05 0101 07 21 31 0a 03 501389"
-PORT, UDP_ONLY = ((0x50, b"\x13\x89"),), ((0x30, b"\x11"),)
-
-
-@pytest.mark.parametrize(
-    ("later", "expected"),
-    [
-        ([], {5: (), 6: [(10, PORT, None)]}),
-        (["6200c9 5b0101 36 06 61 22 0b 02 3011"], {5: (), 6: [(10, PORT, None), (11, UDP_ONLY, None)]}),
-        (["6200c9 36 02 a1 01"], {5: (), 6: ()}),
-        (["6200c9 36 02 a1 01", "6200cb 1a"], {5: (), 6: None}),
-        (["6200c7 1a"], {5: ()}),
-        (["5200cd 24"], {}),
-    ],
-    ids=[
-        "set up",
-        "filter added",
-        "filter deleted",
-        "change rejected",
-        "bearer rejected",
-        "default released",
-    ],
-)
-def test_eps_bearers_and_their_filters(later, expected):
-    assert filters_after(DEFAULT, DEDICATED, *later) == expected
-
-
-# TS 24.501 8.3 and 9.11.4.13: a session whose default rule matches all.
-SESSION, ALL = "2e0101c2 11 0009 01 0006 31 31 01 01 ff 01", (255, ((0x01, b""),), 1)
-NEW_RULE = "2e0100cb 2a06010001010001 81 7a 000b 02 0008 21 31 03 501389 0a 02"
-
-
-@pytest.mark.parametrize(
-    ("later", "expected"),
-    [
-        ([NEW_RULE], {1: [ALL, (10, PORT, 2)]}),
-        ([NEW_RULE, "2e0100cb 7a 000a 02 0007 81 32 02 3011 0b 02"], {1: [ALL, (11, UDP_ONLY, 2)]}),
-        ([NEW_RULE, "2e0100cb 7a 0004 02 0001 40"], {1: [ALL]}),
-        ([NEW_RULE, "2e0100cd 1a"], {1: None}),
-        (["2e0100d3 24"], {}),
-    ],
-    ids=["rule added", "filters replaced", "rule deleted", "change rejected", "released"],
-)
-def test_pdu_sessions_and_their_rules(later, expected):
-    assert filters_after(SESSION, *later) == expected
-
-
 def s1_events(kind, code, name, *triples, outcome=False):
     """Those of one more message, in the recorded run's first loop."""
     link_type, records = sample("lte-a-pass.enb_s1ap")

@@ -43,7 +43,7 @@ from support.wire_dress import (
     udp,
     values_named,
 )
-from tcaudit.carriers.wire import packets
+from tcaudit.carriers.wire import hot_path
 from tcaudit.carriers.wire.packets import Packets
 from tcaudit.run.pipeline import Listeners
 
@@ -166,8 +166,8 @@ class Extensions(Dress):
     def datagrams(self, item):
         sequence = next(self.tsns[item.down, item.teid]) + 65_530 & 0xFFFF
         extensions = [(0xC0, b"\0\1"), (0x82, bytes(6))]
-        marker = gtpu(item._replace(data=b""), kind=254)
-        return [udp(2152, gtpu(item, sequence, extensions), 40_000), udp(2152, marker)]
+        echo = gtpu(item._replace(data=b"", teid=0, flow=None), 1, kind=1)
+        return [udp(2152, gtpu(item, sequence, extensions), 40_000), udp(2152, echo)]
 
 
 @BOTH
@@ -431,9 +431,17 @@ def test_the_loop_moves_to_another_base_station(tmp_path, name, kind):
 
 
 @BOTH
-def test_a_base_station_behind_nat_is_not_blamed(name):
-    """Signalling names an address that the tap never sees."""
-    result = audit(Dress(is_nr(name)).capture([item._replace(station=TARGET) for item in items_of(name)]))
+def test_a_base_station_behind_nat_is_read(name):
+    """Signalling names an address that the tap never sees, and the data goes the signalling's way."""
+    assert_recorded(
+        audit(Dress(is_nr(name)).capture([item._replace(station=TARGET) for item in items_of(name)])), name
+    )
+
+
+@BOTH
+def test_data_that_takes_a_way_of_its_own_through_nat_blames_nobody(name):
+    items = [item._replace(station=TARGET) if item.teid else item for item in items_of(name)]
+    result = audit(Dress(is_nr(name)).capture(items))
     assert (result.verdict, result.checks["procedure"]) == ("inconclusive", "pass")
 
 
@@ -446,10 +454,10 @@ def test_a_snap_length_is_inconclusive(name, length):
 def audit_on_both_paths(capture):
     """The result and the pairs, which must not depend on the hot path, and how many frames took that."""
     outcomes, careful = [], []
-    for probation in (packets._PROBATION, math.inf):
+    for probation in (hot_path.PROBATION, math.inf):
         pairs = []
         with (
-            mock.patch.object(packets, "_PROBATION", probation),
+            mock.patch.object(hot_path, "PROBATION", probation),
             mock.patch.object(Packets, "_read_one", autospec=True, side_effect=Packets._read_one) as read_one,
         ):
             outcomes.append((audit(capture, listeners=Listeners(pair=pairs.append)), pairs))
@@ -495,7 +503,10 @@ def test_the_hot_path_agrees_with_the_general_path_and_dpkt(name):
         def datagrams(self, item):
             plain = udp(2152, gtpu(item))
             others = [udp(2152, gtpu(item, extensions=[(0x40, b"\0\1")])), udp(2152, gtpu(item), 9)]
-            return [chance.choice([plain] * 6 + others), *[udp(2153, gtpu(item))] * (chance.random() < 0.05)]
+            return [
+                chance.choice([plain] * 6 + others + [udp(32152, gtpu(item), 9)]),
+                *[udp(53, b"?")] * (chance.random() < 0.05),
+            ]
 
         def packets(self, *arguments):
             return chance.choice([Dress] * 8 + [IpOptions]).packets(self, *arguments)

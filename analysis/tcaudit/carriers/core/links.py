@@ -6,24 +6,20 @@ from typing import Any
 
 from tcaudit.carriers import asn1
 from tcaudit.carriers.bounded import Recent
+from tcaudit.carriers.core.paths import Path, addresses
 from tcaudit.carriers.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.tap import Tap
-from tcaudit.carriers.wire.gtpu import Endpoint, Gtpu, Tunnel
+from tcaudit.carriers.wire.associations import Association
+from tcaudit.carriers.wire.gtpu import Gtpu
+from tcaudit.carriers.wire.tunnels import Endpoint, Tunnel
 from tcaudit.model.doubts import Obstacle
-from tcaudit.model.events import Bearer, Bearers, Leaving
+from tcaudit.model.events import Bearer, Bearers, Leaving, Ue
 
+PDU_SESSION = "PDU session"
 _ENDPOINTS_KEPT = 4  # for one bearer and direction: the current tunnel, and those still draining
 _MAX_STATION_KEYS = 16
-_NSAP_PREFIXES = {b"\x35\x00\x01": 4, b"\x35\x00\x00": 16}  # -> octets of the IP address
-
-
-@dataclass(slots=True)
-class _Path:
-    """An E-RAB, a RAB or a PDU session. `bearers` goes by QoS flow, or has the one key 0."""
-
-    bearers: dict[int, Bearer] = field(default_factory=dict)
-    tunnels: dict[bool, deque[tuple[Endpoint, Tunnel]]] = field(default_factory=dict)
+_SENT_REMEMBERED = 8
 
 
 @dataclass(eq=False, slots=True)
@@ -33,23 +29,47 @@ class Link:
     connection: Connection
     key: tuple[object, int] | None = None
     core_key: tuple[bytes, int] | None = None
-    paths: dict[int, _Path] = field(default_factory=dict)
+    paths: dict[int, Path] = field(default_factory=dict)
     serving: bool = True
     nr: bool | None = None
+    located: bool = False
     leaving: Leaving = Leaving.RELEASED
-    source: "Link | None" = None
+    source: "Link | None" = None  # of a handover that is under way
+    target: "Link | None" = None
+    commanded: bool = False  # the UE has been told to go to the target
+    ue: Ue | None = None  # as its bearers name it
+    last_frame: int = 0  # of a message
+    earlier_frame: int = 0  # of the one before
+    last_heard: int = 0  # the time of the UE's last NAS message
+    asked: dict[str, int] = field(default_factory=dict)  # each kind of request -> its latest time
+    sent: deque[tuple[bytes, int]] = field(
+        default_factory=lambda: deque(maxlen=_SENT_REMEMBERED)
+    )  # NAS, time
+
+    @property
+    def way_down(self) -> tuple[bytes, bytes]:
+        """The core's address and the base station's, as the tap sees them."""
+        if self.key and isinstance(association := self.key[0], Association) and association.core:
+            first, second = association.addresses
+            return (first, second) if association.core == first else (second, first)
+        return b"", b""
+
+    @property
+    def last_sign_of_life(self) -> int:
+        uplink = (tunnel for path in self.paths.values() for _, tunnel in path.tunnels.get(False, ()))
+        return max(self.connection.time, self.last_heard, *(tunnel.last_time for tunnel in uplink))
 
 
 class Links:
     def __init__(self, tap: Tap, nas: NasLayer, user_plane: Gtpu, noun: str, *, from_log: bool) -> None:
         self.nas = nas
+        self.doubts = user_plane.doubts
         self._tap = tap
         self._gtpu = user_plane
         self._noun = noun
         self._from_log = from_log
         self._by_station: dict[object, dict[int, Link]] = {}
-        self._by_core: Recent[tuple[bytes, int], Link] = Recent(MAX_UES)
-        self._preparing: Recent[object, Link] = Recent(1024)
+        self._by_core: Recent[int, dict[bytes, Link]] = Recent(MAX_UES)  # by the core's id, and its address
         self._closed: deque[tuple[object, int, Link]] = deque(maxlen=1024)  # association, frame
         self._draining: dict[UeContext, list[tuple[Endpoint, Tunnel]]] = {}
 
@@ -59,7 +79,8 @@ class Links:
         return self.place(Link(connection), association, station_id)
 
     def find(self, association: object, station_id: int) -> Link | None:
-        return self._by_station.get(association, {}).get(station_id)
+        links = self._by_station.get(association)
+        return links.get(station_id) if links else None
 
     def find_or_join(self, association: object, station_id: int) -> Link:
         """Joins a connection that began before the capture."""
@@ -68,8 +89,10 @@ class Links:
         connection = Connection(self._tap.frame, self._tap.time, loss_would_show=not self._from_log)
         return self.open(association, station_id, connection)
 
-    def by_core(self, core: bytes, core_id: int) -> Link | None:
-        return self._by_core.get((core, core_id))
+    def by_core(self, core: bytes, core_id: int, *, anywhere: bool = False) -> Link | None:
+        """Another base station may know the same core by another address."""
+        links = self._by_core.get(core_id, {})
+        return links.get(core) or (next(iter(links.values())) if anywhere and len(links) == 1 else None)
 
     def place(self, link: Link, association: object, station_id: int) -> Link:
         self._unplace(link)
@@ -78,12 +101,17 @@ class Links:
         return link
 
     def name_at_core(self, link: Link, core: bytes, core_id: int) -> None:
-        if link.core_key != (core, core_id):
-            link.core_key = (core, core_id)
-            self._by_core.keep(link.core_key, link)
+        self._unname(link)
+        link.core_key = (core, core_id)
+        self._by_core.keep(core_id, self._by_core.get(core_id, {}))[core] = link
 
     def all_of(self, association: object) -> list[Link]:
         return list(self._by_station.get(association, {}).values())
+
+    def open_since(self, association: object, frame: int) -> list[Link]:
+        """A loss may come to light only after the connection that it hit has been released."""
+        closed = [link for owner, end, link in self._closed if owner is association and end > frame]
+        return closed + self.all_of(association)
 
     def context(self, link: Link) -> UeContext:
         return self.nas.directory.context_of(link.connection)
@@ -97,12 +125,11 @@ class Links:
                 del keys[next(iter(keys))]
 
     def set_up(self, link: Link, session: int, flows: list[int]) -> None:
-        path = link.paths.setdefault(session, _Path())
-        ue = self.context(link).ue
+        path = link.paths.setdefault(session, Path())
+        link.connection.served = True
         for flow in flows or ([] if path.bearers else [0]):
             name = f"{self._noun} {session}" + (f" flow {flow}" if flow else "")
-            default = not path.bearers
-            carried = frozenset({flow} - {0})
+            ue, default, carried = self.context(link).ue, not path.bearers, frozenset({flow} - {0})
             path.bearers.setdefault(flow, Bearer(ue, name, False, session, None, link.nr, carried, default))
 
     def drop_flows(self, link: Link, session: int, flows: list[int]) -> None:
@@ -115,22 +142,38 @@ class Links:
         if number is None or not isinstance(address, tuple):
             return
         self.set_up(link, session, [])
-        path = link.paths[session]
-        known = path.tunnels.setdefault(downlink, deque())
-        for octets in _addresses(*address):
-            tunnel = Tunnel(next(iter(path.bearers.values())), downlink, path.bearers, self._from_log)
-            self._gtpu.add((octets, number), tunnel)
+        path, frame, n3 = link.paths[session], self._tap.frame, self._noun == PDU_SESSION
+        path.retire(frame, downlink=downlink)
+        known, bearer = path.tunnels.setdefault(downlink, deque()), next(iter(path.bearers.values()))
+        for octets in addresses(*address):
+            tunnel = Tunnel(bearer, downlink, path.bearers, self._from_log, n3=n3, frame=frame)
+            tunnel.time, tunnel.needs_containers = self._tap.time, n3 and downlink
+            tunnel.signalled_over = link.way_down if downlink else (link.way_down[1], link.way_down[0])
+            # Until the UE has arrived, an uplink tunnel that source and target share is the source's.
+            if not (link.source and (octets, number) in self._gtpu.tunnels.by_endpoint):
+                self._gtpu.add((octets, number), tunnel)
             known.append(((octets, number), tunnel))
             if len(known) > _ENDPOINTS_KEPT:
                 self._gtpu.remove(*known.popleft())
-        for tunnels in path.tunnels.values():
-            for _, tunnel in tunnels:
-                tunnel.paired = len(path.tunnels) == 2
+        for _, tunnel in path.ends():
+            tunnel.paired = len(path.tunnels) == 2
+        if downlink:
+            self._end_refusals(path)
+
+    def take_over_tunnels(self, link: Link) -> None:
+        for path in link.paths.values():
+            for end in path.ends():
+                self._gtpu.add(*end)
 
     def take_down(self, link: Link, session: int) -> None:
-        path = link.paths.pop(session, None) or _Path()
-        for endpoint, tunnel in path.tunnels.get(True, ()):
-            self._gtpu.remove(endpoint, tunnel)
+        path = link.paths.pop(session, None)
+        if path is None:
+            return
+        for downlink in (False, True):
+            path.retire(self._tap.frame, downlink=downlink)
+        for end in path.tunnels.get(True, ()):
+            self._gtpu.remove(*end)
+        self._end_refusals(path)
         draining = self._draining.setdefault(self.context(link), [])
         draining += path.tunnels.get(False, ())  # uplink data may still be on its way
         while len(draining) > 16 * _ENDPOINTS_KEPT:
@@ -139,64 +182,44 @@ class Links:
     def announce(self, link: Link) -> None:
         if link.serving and link.connection.context:
             tap, ue = self._tap, link.connection.context.ue
+            if link.ue not in (None, ue):  # NAS has since shown who it is
+                for path in link.paths.values():
+                    path.give_to(ue)
+            link.ue = ue
             bearers = tuple(bearer for path in link.paths.values() for bearer in path.bearers.values())
             tap.emit(Bearers(ue, tap.frame, tap.time, bearers, link.connection.from_start))
-
-    def prepare_handover(self, link: Link, container: Any) -> None:
-        self._preparing.keep(container if isinstance(container, bytes) else None, link)
-
-    def handover_target(self, container: Any, core: bytes, core_id: int) -> Link:
-        """The target learns of the UE through the container that the source sent."""
-        source = self._preparing.pop(container if isinstance(container, bytes) else None, None)
-        source = source or self.by_core(core, core_id)
-        connection = source.connection if source else Connection(self._tap.frame, self._tap.time)
-        target = Link(connection, serving=source is None, nr=source.nr if source else None, source=source)
-        self.name_at_core(target, core, core_id)
-        return target
-
-    def arrived(self, link: Link) -> None:
-        if link.source:
-            link.source.serving, link.source = False, None
-        link.serving = True
-        self.moved(link)
-
-    def moved(self, link: Link) -> None:
-        self._tap.hinder(Obstacle.HANDOVER, "a handover", self.context(link).ue, until=self._tap.time)
-        self.announce(link)
 
     def release(self, link: Link, how: Leaving) -> None:
         """The link stays in its place, for the messages that cross the release."""
         for session in list(link.paths):
             self.take_down(link, session)
+        self.leave(link, how)
+
+    def leave(self, link: Link, how: Leaving) -> None:
         if link.serving:
             link.serving = False
             self.nas.directory.release(link.connection, how)
+            if context := link.connection.context:
+                self.doubts.end(context.ue, Obstacle.HANDOVER, Obstacle.SUSPENSION)
 
     def forget(self, link: Link) -> None:
         self.release(link, link.leaving)
         if link.key:
             self._closed.append((link.key[0], self._tap.frame, link))
         self._unplace(link)
-        if link.core_key and self._by_core.get(link.core_key) is link:
-            del self._by_core[link.core_key]
+        self._unname(link)
 
-    def lose(self, association: object, since: int, reason: str) -> None:
-        """A loss may come to light only after the connection that it hit has been released."""
-        closed = [link for owner, frame, link in self._closed if owner is association and frame > since]
-        for link in closed + self.all_of(association):
-            if link.connection.loss_would_show and link.connection.frame > since:
-                self.nas.directory.missed_a_return()
-            self.nas.gap(link.connection, since, reason)
-            link.connection.from_start = False
+    def _end_refusals(self, path: Path) -> None:
+        for bearer in path.bearers.values():
+            self.doubts.end(bearer.ue, bearer=bearer.name)
 
     def _unplace(self, link: Link) -> None:
         if link.key and self.find(*link.key) is link:
             del self._by_station[link.key[0]][link.key[1]]
 
-
-def _addresses(value: int, bits: int) -> list[bytes]:
-    """IPv4, IPv6 or both; RANAP may wrap one in an NSAP (TS 25.414), which some leave unpadded."""
-    octets = value.to_bytes(-(-bits // 8))
-    if len(octets) not in (4, 16) and octets[:3] in _NSAP_PREFIXES:
-        return [octets[3 : 3 + _NSAP_PREFIXES[octets[:3]]]]
-    return [octets[:4], octets[4:]] if len(octets) == 20 else [octets]
+    def _unname(self, link: Link) -> None:
+        if link.core_key and self.by_core(*link.core_key) is link:
+            core, core_id = link.core_key
+            del self._by_core[core_id][core]
+            if not self._by_core[core_id]:
+                del self._by_core[core_id]

@@ -5,37 +5,47 @@ from typing import Any
 from tcaudit.carriers import asn1
 from tcaudit.carriers.core.links import Link
 from tcaudit.carriers.core.station import Elements, StationProtocol
+from tcaudit.carriers.core.ue_ids import IdNumbers
+from tcaudit.carriers.tap import MalformedError
 from tcaudit.model.events import BearerRefused
 
 # IE ids of PDU session lists
 _REQUESTED = (71, 74, 73, 64)  # initial context, set-up, handover, modification
-_ANSWERED = (72, 75, 53, 76, 65, 63)  # their answers, path switch, modification indication
-_SWITCHED = 77
+_ANSWERED = (72, 75, 53, 65, 76, 77, 63, 62, 66)  # their answers; path switch, indication, theirs; notice
 _FAILED = (55, 58, 56)
-_RELEASED = (79, 67, 68)
+_RELEASED = (79, 67, 68, 57, 229, 230)  # by command or notice, or left out of a path switch or a resumption
+_LISTS = frozenset({*_REQUESTED, *_ANSWERED, *_FAILED, *_RELEASED})
 # IE ids inside a request's transfer
 _UPLINK_TUNNELS = (139, 126, 140)
 _FLOWS_ADDED = (136, 135)
 _FLOWS_RELEASED = 137
+_FLOWS_LOST = ("qosFlowFailedToSetupList", "qosFlowReleasedList")
 
 
 class Ngap(StationProtocol):
     NAME = "NGAP"
     PDU = "NGAP.NGAP_PDU_Descriptions.NGAP_PDU"
-    STATION_ID, CORE_ID, BOTH_IDS, SOURCE_CORE_ID = 85, 10, 114, 100
-    NAS, TMSI, LOCATION, ESTABLISHMENT_CAUSE, CAUSE = 38, 26, 121, 90, 15
-    STATION_KEY, HANDOVER_TYPE, CONTAINER = 94, 29, 101
+    IDS = IdNumbers(
+        station=85,
+        core=10,
+        both=114,
+        source_core=100,
+        new_core=40,
+        tmsi=26,
+        location=121,
+        establishment_cause=90,
+        container=101,
+    )
+    NAS, CAUSE, PAGED, STATION_KEY, HANDOVER_TYPE, RESET_TYPE, RRC_STATE = 38, 15, 115, 94, 29, 88, 92
 
-    def read_bearers(self, link: Link, name: str, elements: Elements) -> list[bytes]:
+    def read_bearers(self, link: Link, elements: Elements) -> list[bytes]:
         pdus: list[bytes] = []
         changed = False
-        for list_id, value in elements.items():
-            if list_id not in (*_REQUESTED, *_ANSWERED, _SWITCHED, *_FAILED, *_RELEASED):
-                continue
+        for list_id in filter(_LISTS.__contains__, elements):
             changed = True
-            for item in value:
+            for item in elements[list_id]:
                 self._read_item(link, list_id, item)
-                pdus += asn1.find(item, "nAS-PDU", "pDUSessionNAS-PDU")
+                pdus += (item[name] for name in ("nAS-PDU", "pDUSessionNAS-PDU") if name in item)
         if changed:
             self.links.announce(link)
         return pdus
@@ -43,7 +53,9 @@ class Ngap(StationProtocol):
     def _read_item(self, link: Link, list_id: int, item: dict[str, Any]) -> None:
         session = item["pDUSessionID"]
         transfers = (value for key, value in item.items() if key.endswith("Transfer"))
-        transfer = next((value[1] for value in transfers if isinstance(value, tuple)), None)
+        transfer: Any = next((value[1] for value in transfers if isinstance(value, tuple)), None)
+        if not isinstance(transfer, dict) and list_id in _REQUESTED + _ANSWERED:
+            raise MalformedError("NGAP message")
         if list_id in _REQUESTED:
             inner = asn1.information_elements(transfer)
             self.links.set_up(link, session, _flows([inner.get(ie) for ie in _FLOWS_ADDED]))
@@ -51,10 +63,12 @@ class Ngap(StationProtocol):
             for ie in _UPLINK_TUNNELS:
                 uplink = list(asn1.find(inner.get(ie), "uL-NGU-UP-TNLInformation")) or inner.get(ie)
                 self._tunnels(link, session, uplink, downlink=False)
-        elif list_id in _ANSWERED or list_id == _SWITCHED:
+        elif list_id in _ANSWERED:
             downlink = list(asn1.find(transfer, "uPTransportLayerInformation", "dL-NGU-UP-TNLInformation"))
             self._tunnels(link, session, downlink, downlink=True)
-            self._tunnels(link, session, asn1.first(transfer, "uL-NGU-UP-TNLInformation"), downlink=False)
+            uplink = list(asn1.find(transfer, "uL-NGU-UP-TNLInformation", "uLNGU-UP-TNLInformation"))
+            self._tunnels(link, session, uplink, downlink=False)
+            self.links.drop_flows(link, session, _flows([transfer.get(name) for name in _FLOWS_LOST]))
         else:
             self.links.take_down(link, session)
             if (

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 
+from tcaudit.carriers import asn1
 from tcaudit.carriers.core.f1ap import F1ap
-from tcaudit.carriers.core.links import Links
+from tcaudit.carriers.core.links import PDU_SESSION, Links
+from tcaudit.carriers.core.losses import Losses
+from tcaudit.carriers.core.moves import Whereabouts
 from tcaudit.carriers.core.ngap import Ngap
 from tcaudit.carriers.core.ranap import Ranap
 from tcaudit.carriers.core.s1ap import S1ap
@@ -11,13 +14,28 @@ from tcaudit.carriers.core.sigtran import Sigtran
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.carriers.wire.associations import Association, Ending, Loss, Refusal
 from tcaudit.carriers.wire.gtpu import Gtpu
-from tcaudit.carriers.wire.sctp import Association
+from tcaudit.model.doubts import Blindness, Scope
 
 _BY_PORT = {36412: "s1ap", 38412: "ngap", 38472: "f1ap", 2905: "m3ua", 29169: "rua"}
-_BY_PORT |= {3868: "Diameter", 36422: "X2AP", 38422: "XnAP", 38462: "E1AP", 29118: "SGsAP"}
-_BY_PPID = {18: "s1ap", 60: "ngap", 62: "f1ap", 3: "m3ua", 19: "rua"}
-_BY_PPID |= {46: "Diameter", 27: "X2AP", 61: "XnAP", 64: "E1AP", 20: "HNBAP", 4: "SUA"}
+_BY_PPID = {18: "s1ap", 60: "ngap", 62: "f1ap", 3: "m3ua", 19: "rua", 4: "SUA"}
+# What runs between base stations, or inside the core: name -> port, PPID
+_HARMLESS = {
+    "Diameter": (3868, 46),
+    "HNBAP": (None, 20),
+    "X2AP": (36422, 27),
+    "XnAP": (38422, 61),
+    "E1AP": (38462, 64),
+    "E2AP": (36421, 70),
+    "SGsAP": (29118, None),
+    "SBc-AP": (29168, 24),
+    "LCS-AP": (9082, 29),
+    "M2AP": (36443, 43),
+    "M3AP": (36444, 44),
+}
+_BY_PORT |= {port: name for name, (port, _) in _HARMLESS.items() if port}
+_BY_PPID |= {ppid: name for name, (_, ppid) in _HARMLESS.items() if ppid}
 BARE_PROTOCOLS = ("s1ap", "ngap", "f1ap", "ranap", "m3ua", "rua")
 
 
@@ -26,27 +44,41 @@ class CoreProtocols:
         self, tap: Tap, user_plane: Gtpu, new_layer: Callable[[], NasLayer], *, from_log: bool
     ) -> None:
         self._tap = tap
-        nas = new_layer()  # S1 and NG share it, so that a UE that changes system stays one UE
-        self._s1ap = S1ap(tap, Links(tap, nas, user_plane, "EPS bearer", from_log=from_log))
-        self._ngap = Ngap(tap, Links(tap, nas, user_plane, "PDU session", from_log=from_log))
+        self._gtpu = user_plane
+        # S1 and NG share these, so that a UE that changes system stays one UE.
+        nas, whereabouts = new_layer(), Whereabouts()
+        self._s1ap = S1ap(tap, Links(tap, nas, user_plane, "EPS bearer", from_log=from_log), whereabouts)
+        self._ngap = Ngap(tap, Links(tap, nas, user_plane, PDU_SESSION, from_log=from_log), whereabouts)
         self._ranap = Ranap(tap, Links(tap, new_layer(), user_plane, "RAB", from_log=from_log))
         self._f1ap = F1ap(tap, Cells(tap, new_layer()))
         self._sigtran = Sigtran(tap, self._ranap.receive)
+        self._losses = Losses(tap, (self._s1ap.links, self._ngap.links, self._ranap.links))
 
     def receive(self, association: Association, ppid: int, source: bytes, data: bytes) -> None:
         # Senders get the PPID wrong (zero, byte-swapped, a neighbour's) far more often than the port.
-        by_port = _BY_PORT.get(association.ports[0]) or _BY_PORT.get(association.ports[1])
         by_ppid = _BY_PPID.get(ppid >> 24 if ppid & 0xFFFFFF == 0 else ppid)
-        association.protocol = association.protocol or by_port or by_ppid or self._probe(data)
+        association.protocol = _protocol_of(association) or by_ppid or self._probe(data)
         protocol = "HNBAP" if by_ppid == "HNBAP" else association.protocol  # it shares RUA's association
         self.read(protocol or "an unknown protocol", association, source, data)
 
     def read(self, protocol: str, association: Association, source: bytes, data: bytes) -> None:
+        tap, losses = self._tap, self._losses
+        if association in losses.one_way:
+            losses.look_at(association, tap.time)
         try:
             self._dispatch(protocol, association, source, data)
+        except asn1.UnknownProcedureError as error:
+            tap.harmless(f"{error} that is not read")  # only counts it: the loss names the UEs
+            self.lose(
+                association, Loss(tap.frame - 1, f"one {error} is not read", Blindness.UNREAD, source, 1)
+            )
         except MalformedError as error:
-            self._tap.harmless(f"damaged {error}")
-            self.lose(association, self._tap.frame - 1, f"one {error} is damaged")
+            tap.harmless(f"damaged {error}")
+            self.lose(
+                association, Loss(tap.frame - 1, f"one {error} is damaged", Blindness.DAMAGED, source, 1)
+            )
+        if len(association.senders) == 1 and not association.is_two_way:
+            losses.watch(association)
 
     def _dispatch(self, protocol: str, association: Association, source: bytes, data: bytes) -> None:
         if protocol == "s1ap":
@@ -61,15 +93,26 @@ class CoreProtocols:
             self._sigtran.receive_m3ua(association, data)
         elif protocol == "rua":
             self._sigtran.receive_rua(association, source, data)
-        else:
+        elif protocol in _HARMLESS:
             self._tap.harmless(f"SCTP with {protocol}")
+        else:
+            self._tap.unread(f"SCTP with {protocol}", hides=Scope.SIGNALLING, count=1, certain=False)
 
-    def lose(self, association: Association, since: int, reason: str) -> None:
-        for protocol in (self._s1ap, self._ngap, self._ranap):
-            protocol.links.lose(association, since, reason)
-        self._f1ap.cells.lose(association, since, reason)
+    def lose(self, association: Association, mishap: Loss | Refusal | Ending) -> None:
+        if _protocol_of(association) in _HARMLESS:
+            return
+        if isinstance(mishap, Refusal):
+            self._losses.refuse(association, mishap)
+        elif isinstance(mishap, Ending):
+            self._losses.end(association, mishap)
+        else:
+            self._losses.lose(association, mishap)
+            self._f1ap.cells.lose(association, mishap.since, mishap.reason)
 
     def expire(self, now: int | None) -> None:
+        for association in list(self._losses.one_way):
+            self._losses.look_at(association, now)
+        self._gtpu.expire(now)
         self._f1ap.cells.expire(now)
 
     def _probe(self, data: bytes) -> str | None:
@@ -79,3 +122,11 @@ class CoreProtocols:
                 if protocol.understands(data):
                     return protocol.NAME.lower()
         return None
+
+
+def _protocol_of(association: Association) -> str | None:
+    """A client's port may be another protocol's by chance, so one that we read goes first."""
+    if association.protocol:
+        return association.protocol
+    names = (_BY_PORT[port] for port in association.ports if port in _BY_PORT)
+    return min(names, key=_HARMLESS.__contains__, default=None)

@@ -8,11 +8,13 @@ from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.core.links import Link, Links
 from tcaudit.carriers.nas.directory import MAX_UES, Connection
 from tcaudit.carriers.nas.identity import digits
-from tcaudit.carriers.tap import Tap
+from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Obstacle
 from tcaudit.model.events import Direction, Leaving
 
 _PDU = "RANAP.RANAP_PDU_Descriptions.RANAP_PDU"
-_NAS, _PERMANENT_IDENTITY = 16, 23
+_CAUSE, _NAS, _PERMANENT_IDENTITY = 4, 16, 23
+_UE_LOST = (14, 46)  # causes: failure in the radio interface procedure, radio connection with UE lost
 _TO_SET_UP, _SET_UP, _TO_RELEASE, _FAILED = 54, 52, 41, 35
 
 
@@ -41,12 +43,22 @@ class Ranap:
         imsi = asn1.first(elements.get(_PERMANENT_IDENTITY), "iMSI")
         if isinstance(message := elements.get(_NAS), bytes):
             alone = self._connections == 1 and name == "InitialUE-Message"
-            links.nas.receive_legacy(link.connection, message, self._direction(link, source), alone=alone)
+            direction = self._direction(link, source)
+            link.last_heard = link.last_heard if direction == "dl" else tap.time
+            links.nas.receive_legacy(link.connection, message, direction, alone=alone)
+        elif name in ("InitialUE-Message", "DirectTransfer"):
+            raise MalformedError("RANAP message")
         elif isinstance(imsi, bytes) and digits(imsi).isdigit():
             links.nas.directory.identified(link.connection, digits(imsi))
         elif name == "Iu-ReleaseCommand":
             link.leaving = Leaving.POSSIBLE  # the other domain may keep the radio connection
             links.forget(link)
+        elif name == "Iu-ReleaseRequest" and asn1.first(elements.get(_CAUSE), "radioNetwork") in _UE_LOST:
+            ue, since = links.context(link).ue, link.last_sign_of_life
+            tap.hinder(Obstacle.LINK_FAILURE, "the RNC lost the UE", ue, since=since, until=tap.time)
+        elif name == "RelocationCommand":
+            tap.hinder(Obstacle.HANDOVER, "a relocation has begun", links.context(link).ue, until=tap.time)
+            links.leave(link, Leaving.OUT_OF_SIGHT)
         elif name.startswith("RAB-Assignment"):
             self._read_bearers(link, elements)
 

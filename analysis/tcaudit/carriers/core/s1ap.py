@@ -5,36 +5,47 @@ from typing import Any
 from tcaudit.carriers import asn1
 from tcaudit.carriers.core.links import Link
 from tcaudit.carriers.core.station import Elements, StationProtocol
+from tcaudit.carriers.core.ue_ids import IdNumbers
+from tcaudit.carriers.tap import MalformedError
 from tcaudit.model.events import BearerRefused
 
 # IE ids of E-RAB lists
 _UPLINK_TUNNELS = (16, 24, 53, 95)  # set-up, initial context, handover request, path switch answer
 _DOWNLINK_TUNNELS = (28, 51, 18, 22, 199)  # their answers, path switch, modification indication
 _MODIFIED = 30
-_TO_SECONDARY_NODE = 199
 _FAILED = (29, 48, 19)
-_RELEASED = (33, 110)
+_RELEASED = (33, 110, 210, 235, 237)  # by command, indication, modification, or a resumption without them
+_LISTS = frozenset({*_UPLINK_TUNNELS, *_DOWNLINK_TUNNELS, _MODIFIED, *_FAILED, *_RELEASED})
 
 
 class S1ap(StationProtocol):
     NAME = "S1AP"
     PDU = "S1AP.S1AP_PDU_Descriptions.S1AP_PDU"
-    STATION_ID, CORE_ID, BOTH_IDS, SOURCE_CORE_ID = 8, 0, 99, 88
-    NAS, TMSI, LOCATION, ESTABLISHMENT_CAUSE, CAUSE = 26, 96, 67, 134, 2
-    STATION_KEY, HANDOVER_TYPE, CONTAINER = 73, 1, 104
+    IDS = IdNumbers(
+        station=8,
+        core=0,
+        both=99,
+        source_core=88,
+        new_core=158,
+        tmsi=96,
+        location=67,
+        establishment_cause=134,
+        container=104,
+    )
+    NAS, CAUSE, PAGED, STATION_KEY, HANDOVER_TYPE, RESET_TYPE = 26, 2, 43, 73, 1, 92
 
-    def read_bearers(self, link: Link, name: str, elements: Elements) -> list[bytes]:
+    def read_bearers(self, link: Link, elements: Elements) -> list[bytes]:
         pdus: list[bytes] = []
         changed = False
-        for list_id, value in elements.items():
-            if list_id not in (*_UPLINK_TUNNELS, *_DOWNLINK_TUNNELS, _MODIFIED, *_FAILED, *_RELEASED):
-                continue
+        for list_id in filter(_LISTS.__contains__, elements):
             changed = True
-            for entry in value:
+            for entry in elements[list_id]:
                 item = entry["value"][1]
-                if isinstance(item, dict) and "e-RAB-ID" in item:
-                    self._read_item(link, list_id, item)
-                    pdus += asn1.find(item, "nAS-PDU")
+                if not isinstance(item, dict) or "e-RAB-ID" not in item:
+                    raise MalformedError("S1AP message")
+                self._read_item(link, list_id, item)
+                if "nAS-PDU" in item:
+                    pdus.append(item["nAS-PDU"])
         if changed:
             self.links.announce(link)
         return pdus
@@ -55,8 +66,6 @@ class S1ap(StationProtocol):
                 link, erab, moved.get("transportLayerAddress"), moved.get("uL-GTP-TEID"), downlink=False
             )
         else:
-            if list_id == _TO_SECONDARY_NODE:
-                self.links.moved(link)
             teid = item.get("gTP-TEID", item.get("dL-GTP-TEID"))
             self.links.tunnel(
                 link, erab, item.get("transportLayerAddress"), teid, downlink=list_id in _DOWNLINK_TUNNELS

@@ -6,9 +6,12 @@ from tcaudit.carriers import asn1
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.cursor import Cursor
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Scope
 
 _M3UA_DATA, _PROTOCOL_DATA, _SCCP_USER = b"\x01\x01", 0x0210, 3
 _CONNECTION_REQUEST, _CONNECTION_CONFIRM, _RELEASED, _DATA_FORM_1 = 1, 2, 4, 6
+# Refusal, release, acknowledgement, reset, error and test; and what has no connection, such as paging
+_WITHOUT_USER_DATA = frozenset({3, 5, 8, 9, 10, *range(12, 21)})
 _OPTIONAL_DATA = 0x0F
 _MAX_MESSAGE_OCTETS = 65_536
 _RUA_PDU = "RUA.RUA_PDU_Descriptions.RUA_PDU"
@@ -55,6 +58,8 @@ class Sigtran:
         cursor = Cursor(data, "SCCP message")
         kind, message = cursor.number(), b""
         if kind not in (_CONNECTION_REQUEST, _CONNECTION_CONFIRM, _RELEASED, _DATA_FORM_1):
+            if kind not in _WITHOUT_USER_DATA:
+                self._tap.unread(f"SCCP message of type {kind}", hides=Scope.SIGNALLING, count=1)
             return
         reference = cursor.number(3)
         key = (association, sender if kind == _CONNECTION_REQUEST else receiver, reference)
@@ -67,7 +72,9 @@ class Sigtran:
         elif kind == _DATA_FORM_1:
             more = cursor.number() & 1
             message = self._segments.pop(key, b"") + Cursor(data, "SCCP message", 5 + cursor.number()).sized()
-            if more and len(message) < _MAX_MESSAGE_OCTETS:
+            if len(message) > _MAX_MESSAGE_OCTETS:
+                raise MalformedError("SCCP message")
+            if more:
                 self._segments.keep(key, message)
                 return
         if message:

@@ -2,159 +2,234 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from tcaudit.carriers import asn1
+from tcaudit.carriers.core import messages
 from tcaudit.carriers.core.links import Link, Links
-from tcaudit.carriers.nas.directory import Connection
-from tcaudit.carriers.nas.identity import network_digits
+from tcaudit.carriers.core.messages import Message
+from tcaudit.carriers.core.moves import Moves, Whereabouts
+from tcaudit.carriers.core.ue_ids import IdNumbers, UeIds
+from tcaudit.carriers.nas.identity import digits
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.carriers.wire.sctp import Association
+from tcaudit.carriers.wire.associations import Association
+from tcaudit.carriers.wire.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.model.doubts import Obstacle, Scope
-from tcaudit.model.events import Leaving
+from tcaudit.model.events import Direction, Leaving, Signal, Ue
 
 Elements = Mapping[int, Any]
 
-_UPLINK_NAS = ("InitialUEMessage", "UplinkNASTransport")
+_TRANSPORTS = frozenset({"InitialUEMessage", "UplinkNASTransport", "DownlinkNASTransport"})
 _RESTARTS = ("S1SetupRequest", "NGSetupRequest")
 _RESETS = ("Reset", "NGReset")
-_HANDOVERS_IN_SIGHT = ("intralte", "intra5gs")
-_CAUSES_OUT_OF_SIGHT = ("successful-handover", "interrat-redirection", "redirection", "cs-fallback-triggered")
+_OF_NO_UE = ("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS)
+_RELOCATIONS = ("ENBCPRelocationIndication", "RANCPRelocationIndication")
+_MOVES_OF_BEARERS = ("PathSwitchRequest", "E-RABModificationIndication", "PDUSessionResourceModifyIndication")
 
 
 class StationProtocol(ABC):
-    NAME: ClassVar[str]
+    NAME: ClassVar[Literal["S1AP", "NGAP"]]
     PDU: ClassVar[str]
     # IE ids
-    STATION_ID: ClassVar[int]
-    CORE_ID: ClassVar[int]
-    BOTH_IDS: ClassVar[int]
-    SOURCE_CORE_ID: ClassVar[int]
+    IDS: ClassVar[IdNumbers]
     NAS: ClassVar[int]
-    TMSI: ClassVar[int]
-    LOCATION: ClassVar[int]
-    ESTABLISHMENT_CAUSE: ClassVar[int]
     CAUSE: ClassVar[int]
+    PAGED: ClassVar[int]
     STATION_KEY: ClassVar[int]
     HANDOVER_TYPE: ClassVar[int]
-    CONTAINER: ClassVar[int]
+    RESET_TYPE: ClassVar[int]
+    RRC_STATE: ClassVar[int] = -1
 
-    def __init__(self, tap: Tap, links: Links) -> None:
+    def __init__(self, tap: Tap, links: Links, whereabouts: Whereabouts) -> None:
         self.links = links
         self._tap = tap
-        self._cores: dict[Association, bytes] = {}
+        self._what = f"{self.NAME} message"
+        self._moves = Moves(tap, links, whereabouts)
+        self._ids = UeIds(tap, links, self._moves, self.IDS, self._what)
 
     @abstractmethod
-    def read_bearers(self, link: Link, name: str, elements: Elements) -> list[bytes]:
+    def read_bearers(self, link: Link, elements: Elements) -> list[bytes]:
         """Applies the message's bearer lists, and returns the NAS messages inside them."""
 
     def understands(self, data: bytes) -> bool:
         try:
             name, elements = asn1.procedure(self.PDU, data, self.NAME)
+            known = dict(elements)
         except MalformedError:
             return False
-        return self.STATION_ID in elements or (name in _RESTARTS and len(elements) >= 3)
+        return self.IDS.station in known or (name in _RESTARTS and len(known) >= 3)
 
     def receive(self, association: Association, source: bytes, data: bytes) -> None:
-        name, elements = asn1.procedure(self.PDU, data, f"{self.NAME} message")
+        name, elements = asn1.procedure(self.PDU, data, self._what)
         self._tap.carriers[self.NAME] = None
-        if name in _RESTARTS or name in _RESETS:
-            self._reset(association, elements, everything=name in _RESTARTS)
+        message = messages.READ.get(name)
+        if message is None:
+            if not messages.is_harmless(name):
+                raise asn1.UnknownProcedureError(f"{self.NAME} {name}")
             return
-        link = self._link(association, source, name, elements)
-        if link is None:
-            return
-        if name == "UEContextReleaseCommand":
-            cause = elements.get(self.CAUSE, ("", ""))[1]
-            link.leaving = Leaving.OUT_OF_SIGHT if cause in _CAUSES_OUT_OF_SIGHT else link.leaving
-            self.links.release(link, link.leaving)
-        elif name == "UEContextReleaseComplete":
-            self.links.forget(link)
-        elif name == "NASNonDeliveryIndication":
-            reason, ue = "the base station could not deliver a NAS message", self.links.context(link).ue
-            self._tap.hinder(Obstacle.REFUSED, reason, ue, until=self._tap.time, affects=Scope.DL_SIGNALLING)
-        elif name != "RerouteNASRequest":
-            self._read_transport(link, name, elements)
-            self._read_mobility(link, name, elements)
+        if message.direction and message.direction not in association.senders:
+            association.note_sender(message.direction, source)
+        if name in _TRANSPORTS:
+            self._read_transport(self._ids.link(association, name, elements), name, elements)
+        elif name.startswith(_OF_NO_UE):
+            self._read_general(association, name, message, elements)
+        elif link := self._ids.link(association, name, elements):
+            self._read_procedure(link, name, message, elements)
+            if name == "ErrorIndication" and not (source and source == association.core):
+                self._read_error(link, elements)
+        else:
+            self._signal(None, name, message, elements)
+        association.last_frame = self._tap.frame
 
-    def _read_transport(self, link: Link, name: str, elements: Elements) -> None:
-        pdus = [elements[self.NAS]] if self.NAS in elements else []
-        if name not in _UPLINK_NAS and name != "DownlinkNASTransport":
-            self.links.note_station_key(elements.get(self.STATION_KEY))
-            pdus += self.read_bearers(link, name, elements)
-        for pdu in pdus:
-            if not isinstance(pdu, bytes) or not pdu:
-                raise MalformedError(f"{self.NAME} message")
-            self.links.nas.receive(link.connection, pdu, "ul" if name in _UPLINK_NAS else "dl")
+    def _read_transport(self, link: Link | None, name: str, elements: Elements) -> None:
+        if link is None:
+            raise MalformedError(self._what)
+        self._pass_up(link, elements.get(self.NAS), "dl" if name == "DownlinkNASTransport" else "ul")
         if name == "InitialUEMessage":
+            self._moves.connected(link)
             self.links.announce(link)
 
-    def _read_mobility(self, link: Link, name: str, elements: Elements) -> None:
-        if name == "HandoverRequired":
-            self.links.prepare_handover(link, elements.get(self.CONTAINER))
+    def _pass_up(self, link: Link, pdu: object, direction: Direction) -> None:
+        if not isinstance(pdu, bytes) or not pdu:
+            raise MalformedError(self._what)
+        links, time = self.links, self._tap.time
+        if direction == "ul":
+            link.last_heard = time
+        else:
+            link.sent.append((pdu, time))
+            if not link.serving and not link.source:
+                self._refused(link, "the core sent a NAS message on a connection that had ended", time)
+        links.nas.receive(link.connection, pdu, direction)
+        ue = links.context(link).ue
+        if link.paths and link.ue is not ue:
+            links.announce(link)
+        if direction == "ul" and ue in links.doubts.ended_by_data:
+            links.doubts.data_came(ue, Obstacle.SUSPENSION, Obstacle.LINK_FAILURE)
+
+    def _read_general(
+        self, association: Association, name: str, message: Message, elements: Elements
+    ) -> None:
+        ue = None
+        if name == "Paging":
+            identity = elements.get(self.PAGED)
+            tmsi, imsi = (
+                asn1.number(asn1.first(identity, "m-TMSI", "fiveG-TMSI")),
+                asn1.first(identity, "iMSI"),
+            )
+            ue = self.links.nas.directory.find(tmsi=tmsi, imsi=digits(imsi) if imsi else None)
+        elif name in _RESTARTS or name in _RESETS:
+            self._reset(association, name, elements)
+        if name == "Paging" or message.weight != "routine":
+            self._signal(ue, name, message, elements)
+
+    def _read_procedure(self, link: Link, name: str, message: Message, elements: Elements) -> None:
+        links, context = self.links, link.connection.context
+        asked = self._ids.pair(link, name, message)
+        self._signal(context.ue if context else None, name, message, elements)
+        if name == "UEContextReleaseComplete":
+            links.forget(link)
+        elif name == "RerouteNASRequest":  # the base station starts again with another core
+            link.leaving = Leaving.INFERRED
+            links.forget(link)
+        elif name.startswith("UEContextRelease"):
+            self._moves.release_asked(link, self._cause(elements))
+            if name == "UEContextReleaseCommand":
+                links.release(link, link.leaving)
+        elif name == "NASNonDeliveryIndication":
+            self._read_non_delivery(link, elements)
+        else:
+            links.note_station_key(elements.get(self.STATION_KEY))
+            link.connection.served = link.connection.served or name == "InitialContextSetupRequest"
+            pdus = [elements[self.NAS]] if self.NAS in elements else []
+            for pdu in pdus + self.read_bearers(link, elements):
+                self._pass_up(link, pdu, "dl")
+            self._read_move(link, name, message, elements, asked)
+
+    def _read_move(
+        self, link: Link, name: str, message: Message, elements: Elements, asked: int | None
+    ) -> None:
+        moves = self._moves
+        if name == "InitialContextSetupFailure":
+            cause = self._cause(elements)
+            self._refused(link, f"the base station could not set up the UE's context: {cause}", asked)
+            moves.release_asked(link, cause)
+        elif name == "HandoverRequired":
+            moves.prepare(link, self._ids.container(elements))
         elif name == "HandoverCommand":
-            self.links.moved(link)
-            if elements.get(self.HANDOVER_TYPE) not in _HANDOVERS_IN_SIGHT:
-                self.links.release(link, Leaving.OUT_OF_SIGHT)
-        elif name in ("HandoverNotify", "PathSwitchRequest"):
-            self.links.arrived(link)
+            moves.commanded(link, elements.get(self.HANDOVER_TYPE))
+        elif name in ("HandoverFailure", "HandoverPreparationFailure", "HandoverCancel"):
+            moves.called_off(link)
+        elif name == "HandoverNotify":
+            moves.arrived(link)
+        elif name in _MOVES_OF_BEARERS:
+            moves.switched(link, messages.title(name))
+            if name == "PathSwitchRequest":
+                moves.arrived(link)
+        elif message.answers in _MOVES_OF_BEARERS:
+            moves.switched(link, messages.title(name), asked)
+        elif name in _RELOCATIONS:
+            moves.connected(link)
         elif name == "UEContextSuspendRequest":
-            self.links.moved(link)
+            moves.suspended(link, "the base station has suspended the connection")
+        elif elements.get(self.RRC_STATE) == "inactive":
+            moves.suspended(link, "the UE is in RRC_INACTIVE")
+        elif name in ("UEContextResumeRequest", "UEContextSuspendFailure", "RRCInactiveTransitionReport"):
+            moves.resumed(link)
 
-    def _link(self, association: Association, source: bytes, name: str, elements: Elements) -> Link | None:
-        links, both = self.links, elements.get(self.BOTH_IDS)
-        station_id = asn1.number(
-            elements.get(self.STATION_ID, asn1.first(both, "eNB-UE-S1AP-ID", "rAN-UE-NGAP-ID"))
-        )
-        core_id = asn1.number(
-            elements.get(self.CORE_ID, asn1.first(both, "mME-UE-S1AP-ID", "aMF-UE-NGAP-ID"))
-        )
-        core = self._core(association, source, name)
-        if name == "HandoverRequest" and core_id is not None:
-            return links.handover_target(elements.get(self.CONTAINER), core, core_id)
-        if station_id is None:
-            return None if core_id is None else links.by_core(core, core_id)
-        known = links.find(association, station_id)
-        if name == "InitialUEMessage":
-            known = links.open(association, station_id, self._connection(elements))
-        elif name in ("PathSwitchRequest", "HandoverRequestAcknowledge"):
-            moving = links.by_core(core, asn1.number(elements.get(self.SOURCE_CORE_ID, core_id)) or 0)
-            known = links.place(moving, association, station_id) if moving else None
-        elif name in ("UEContextReleaseComplete", "ErrorIndication") and known is None:
-            return None
-        link = known or links.find_or_join(association, station_id)
-        if core_id is not None and link.serving:
-            links.name_at_core(link, core, core_id)
-        if link.nr is None and asn1.has(elements.get(self.LOCATION), "userLocationInformationNR"):
-            link.nr = True
-        return link
+    def _read_non_delivery(self, link: Link, elements: Elements) -> None:
+        pdu, cause = elements.get(self.NAS), self._cause(elements)
+        times = [time for sent, time in link.sent if sent == pdu] or [time for _, time in link.sent]
+        reason = "the base station could not deliver a NAS message" + (f": {cause}" if cause else "")
+        self._refused(link, reason, times[-1] if times else None)
 
-    def _core(self, association: Association, source: bytes, name: str) -> bytes:
-        """The core's address. Its ids are unique there, across base stations."""
-        if association not in self._cores:
-            from_core = name.startswith(("Downlink", "InitialContextSetupReq")) or name == "HandoverRequest"
-            from_station = name in _UPLINK_NAS or name in ("PathSwitchRequest", "HandoverRequired")
-            if not from_core and not from_station:
-                return b""
-            first, second = association.addresses
-            self._cores[association] = source if from_core else second if source == first else first
-        return self._cores[association]
+    def _read_error(self, link: Link, elements: Elements) -> None:
+        for _, time in link.sent:
+            if self._tap.time - time <= BACKHAUL_ROUND_TRIP:
+                self._refused(
+                    link,
+                    f"the base station answered with ERROR INDICATION {self._cause(elements)}".strip(),
+                    time,
+                )
 
-    def _connection(self, elements: Elements) -> Connection:
-        plmn = asn1.first(elements.get(self.LOCATION), "pLMNidentity", "pLMNIdentity")
-        return Connection(
-            self._tap.frame,
-            self._tap.time,
-            from_start=True,
-            for_data=elements.get(self.ESTABLISHMENT_CAUSE) == "mo-Data",
-            tmsi=asn1.number(asn1.first(elements.get(self.TMSI), "m-TMSI", "fiveG-TMSI")),
-            network=network_digits(plmn) if isinstance(plmn, bytes) else None,
-        )
+    def _refused(self, link: Link, reason: str, time: int | None) -> None:
+        """Of the NAS message that went down at that time."""
+        ue, time = self.links.context(link).ue, self._tap.time if time is None else time
+        self._tap.hinder(Obstacle.REFUSED, reason, ue, since=time, until=time, affects=Scope.DL_SIGNALLING)
 
-    def _reset(self, association: Association, elements: Elements, *, everything: bool) -> None:
-        named = list(asn1.find(list(elements.values()), "eNB-UE-S1AP-ID", "rAN-UE-NGAP-ID"))
-        everything = everything or asn1.has(list(elements.values()), "s1-Interface", "nG-Interface")
+    def _reset(self, association: Association, name: str, elements: Elements) -> None:
+        scope, tap = elements.get(self.RESET_TYPE) if name in _RESETS else None, self._tap
+        everything = name in _RESTARTS or asn1.has(scope, "s1-Interface", "nG-Interface")
+        station_ids = list(asn1.find(scope, "eNB-UE-S1AP-ID", "rAN-UE-NGAP-ID"))
+        core_ids = list(asn1.find(scope, "mME-UE-S1AP-ID", "aMF-UE-NGAP-ID"))
+        association.from_start = association.from_start or everything
         for link in self.links.all_of(association):
-            if everything or (link.key and link.key[1] in named):
+            if (
+                everything
+                or (link.key and link.key[1] in station_ids)
+                or (link.core_key and link.core_key[1] in core_ids)
+            ):
+                if link.serving and (context := link.connection.context):
+                    reason = f"{messages.title(name)} ended the connection"
+                    tap.hinder(Obstacle.LINK_FAILURE, reason, context.ue, until=tap.time)
                 link.leaving = Leaving.INFERRED
                 self.links.forget(link)
+
+    def _cause(self, elements: Elements) -> str:
+        value = elements.get(self.CAUSE, ("", ""))[1]
+        return value if isinstance(value, str) else ""
+
+    def _signal(self, ue: Ue | None, name: str, message: Message, elements: Elements) -> None:
+        tap, cause = self._tap, self._cause(elements)
+        detail = f"cause {cause}" if cause else elements.get(self.RRC_STATE, "")
+        tap.emit(
+            Signal(
+                tap.frame,
+                tap.time,
+                ue,
+                self.NAME,
+                message.direction,
+                messages.title(name),
+                detail,
+                message.weight,
+            )
+        )

@@ -1,44 +1,63 @@
 """Puts IPv4 and IPv6 fragments together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.model.doubts import Blindness, BlindSpot
-from tcaudit.model.events import SECOND
+from tcaudit.carriers.wire.ip import IpPacket
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import SECOND, Ue
 
 MAX_DATAGRAMS = 256
 MAX_FRAGMENTS = 128
 _PATIENCE = 2 * SECOND
 
 
+class Owner(NamedTuple):
+    hides: Scope
+    ue: Ue | None = None
+
+
+_ANYBODY = Owner(Scope.TRAFFIC)
+
+
 @dataclass(slots=True)
 class _Datagram:
     frame: int
     time: int
+    owner: Owner | None = _ANYBODY
     pieces: dict[int, bytes] = field(default_factory=dict)
     length: int | None = None
     done: bool = False
 
 
 class Fragments:
-    def __init__(self, tap: Tap) -> None:
+    def __init__(self, tap: Tap, owner_of: Callable[[IpPacket], Owner | None]) -> None:
+        self.incomplete = 0
         self._tap = tap
+        self._owner_of = owner_of
         self._datagrams: dict[object, _Datagram] = {}
 
-    def add(self, key: object, offset: int, piece: bytes, *, more: bool) -> bytes | None:
+    def add(self, packet: IpPacket) -> bytes | None:
+        offset, piece = packet.offset, packet.payload
         if offset + len(piece) > 0xFFFF:
             raise MalformedError("IP fragment")
         self.expire(self._tap.time)
-        datagram = self._datagrams.setdefault(key, _Datagram(self._tap.frame, self._tap.time))
-        if datagram.done:
-            if not more and datagram.pieces.get(offset) == piece:
-                return None  # the last fragment, seen twice
-            del self._datagrams[key]
+        key = (packet.source, packet.destination, packet.protocol, packet.id)
+        datagram = self._datagrams.get(key)
+        if datagram and datagram.done and datagram.pieces.get(offset) == piece:
+            return None  # seen twice
+        if datagram is None or datagram.done:
+            self._datagrams.pop(key, None)
             datagram = self._datagrams[key] = _Datagram(self._tap.frame, self._tap.time)
+            self.incomplete += 1
         if len(datagram.pieces) >= MAX_FRAGMENTS or sum(map(len, datagram.pieces.values())) > 2 * 0xFFFF:
             raise MalformedError("IP fragment")
         datagram.pieces[offset] = piece
-        if not more:
+        if not offset:
+            datagram.owner = self._owner_of(packet)
+        if not packet.more:
             datagram.length = offset + len(piece)
         if datagram.length is None:
             return None
@@ -48,6 +67,7 @@ class Fragments:
                 return None
             whole += datagram.pieces[start][len(whole) - start :]
         datagram.done, datagram.pieces = True, {offset: piece}
+        self.incomplete -= 1
         return whole[: datagram.length]
 
     def expire(self, now: int | None) -> None:
@@ -59,6 +79,12 @@ class Fragments:
                 return
             del self._datagrams[key]
             if not oldest.done:
-                self._tap.harmless("IP datagram that lacks a fragment")  # the tally; its frame is long past
-                reason = "an IP datagram lacks a fragment"
-                self._tap.emit(BlindSpot(oldest.frame, oldest.time, Blindness.LOST, reason, count=1))
+                self.incomplete -= 1
+                self._give_up(oldest)
+
+    def _give_up(self, datagram: _Datagram) -> None:
+        self._tap.harmless("IP datagram that lacks a fragment")  # only counts it: its frame is long past
+        if owner := datagram.owner:
+            where = (datagram.frame, datagram.time, Blindness.LOST, "an IP datagram lacks a fragment", *owner)
+            advice = "Record again, with a capture filter that keeps IP fragments."
+            self._tap.emit(BlindSpot(*where, count=1, certain=owner.ue is not None, advice=advice))

@@ -1,209 +1,226 @@
 """GTP-U (TS 29.281): user data, tied to its UE and bearer by the tunnels that signalling sets up."""
 
-from dataclasses import dataclass, field
-from struct import Struct
-
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, COPIES_WITHIN, Duplicates
+from tcaudit.carriers.wire.gtpu_header import (
+    END_MARKER,
+    ERROR_INDICATION,
+    HEADER,
+    T_PDU,
+    Options,
+    payload_of,
+    read_options,
+)
+from tcaudit.carriers.wire.refusals import Refusals
+from tcaudit.carriers.wire.running_doubts import BACKHAUL_ROUND_TRIP, RunningDoubts
+from tcaudit.carriers.wire.strays import Strays
+from tcaudit.carriers.wire.tunnels import Endpoint, Tunnel, Tunnels
 from tcaudit.model.doubts import Blindness, BlindSpot, Scope
-from tcaudit.model.events import Bearer, Sdu
-from tcaudit.model.ip import is_one_packet
+from tcaudit.model.events import SECOND, Sdu, Ue
+from tcaudit.model.ip import has_header, is_address_set_up
 from tcgen.text import counted
 
-PORT = 2152
-T_PDU = 255
-HEADER_OCTETS, USUAL_OPTIONS_OCTETS = 8, 8
-_HEADER = Struct("!BBHI")
-_NUMBERED, _EXTENDED, _NUMBERED_AND_EXTENDED = 0x32FF, 0x34FF, 0x36FF  # the first two octets of a T-PDU
-_LONE_CONTAINER = b"\x85\x01"
-_OPTIONAL_FIELDS, _EXTENSION, _SEQUENCE = 0x07, 0x04, 0x02
-_PDU_SESSION_CONTAINER, _DOWNLINK_PDU = 0x85, 0
-_SIGNALLING = (1, 2, 26, 31, 253, 254)  # echo, error indication, supported headers, tunnel status, end marker
-_LONGEST_END_MARKER = 16
+_WITHOUT_DATA = (1, 2, 31, 253, END_MARKER)  # echo, supported headers, tunnel status
+_LONGEST_WITHOUT_DATA = 16  # in a UE's tunnel
 _LONGEST_LOSS = 1024
-_REMEMBERED = 4096
-_KINDS = {
-    Blindness.UNTIED: "GTP-U in a tunnel that the capture does not set up",
-    Blindness.CUT: "SDU cut by the snap length",
-}
-
-Endpoint = tuple[bytes, int]  # destination address, TEID
-
-
-@dataclass(eq=False, slots=True)
-class Tunnel:
-    bearer: Bearer
-    downlink: bool
-    flows: dict[int, Bearer] = field(default_factory=dict)
-    from_log: bool = False  # a base station's log tells of it, which gives way to signalling on the wire
-    paired: bool = False  # the tunnel of the other direction is known too
-    packets: int = 0  # those that took the careful path
-    last_ip_id: int = -1
-    last_packet: bytes = b""
-    ip_id_varies: bool = False
-    sequence: int | None = None
-    sequence_frame: int = 0
-
-    def after_usual_options(self, kind: int, packet: bytes, at: int, frame: int, time: int) -> Sdu | None:
-        """For the hot path: the next sequence number, a lone PDU session container, or both."""
-        if kind == _NUMBERED:
-            bearer, flow, start = self.bearer, None, at + 4
-        elif (
-            kind in (_EXTENDED, _NUMBERED_AND_EXTENDED)
-            and packet[at + 3 : at + 5] == _LONE_CONTAINER
-            and not packet[at + 7]
-        ):
-            flow, start = packet[at + 6] & 0x3F, at + 8
-            bearer = self.flows.get(flow, self.bearer)
-        else:
-            return None
-        if kind != _EXTENDED:
-            sequence = packet[at] << 8 | packet[at + 1]
-            if (sequence - 1) & 0xFFFF != self.sequence:
-                return None
-            self.sequence, self.sequence_frame = sequence, frame
-        return tuple.__new__(Sdu, (bearer, self.downlink, packet[start:], frame, time, flow))
+_WAIT_FOR_DOWNLINK = 3 * SECOND
+_PDCP_DATA = 0x80
 
 
 class Gtpu:
     def __init__(self, tap: Tap, duplicates: Duplicates) -> None:
-        self.tunnels: dict[Endpoint, Tunnel] = {}
+        self.tunnels = Tunnels()
+        self.doubts = RunningDoubts(tap)
+        self.refusals = Refusals(tap, self.tunnels, self.doubts)
         self._tap = tap
         self._duplicates = duplicates
-        self._by_teid: dict[tuple[int, bool], Tunnel] = {}  # by TEID and direction
-        self._addresses: Recent[bytes, None] = Recent(_REMEMBERED)
-        self._known_untied: Recent[Endpoint, None] = Recent(_REMEMBERED)
+        self._strays = Strays(tap, self.tunnels)
+        self._ways = [False, False]  # whether data has shown, up and down
+        self._lone_uplink: dict[Ue, BlindSpot] = {}  # while no downlink has shown at all
+        self._lone_uplink_since = 0
+        self._sent_bare: Recent[tuple[Ue, int | None], Tunnel] = Recent(1024)  # N3 without any container
+        self._f1u_teids: Recent[int, None] = Recent(1024)
+
+    @property
+    def shows_both_ways(self) -> bool:
+        return all(self._ways)
+
+    @property
+    def is_calm(self) -> bool:
+        """Nothing waits for an SDU, so that one in a known tunnel is only an SDU."""
+        return self._ways[True] and not (
+            self._strays.waiting or self.doubts.ended_by_data or self._duplicates.found
+        )
 
     def add(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
-        known = self.tunnels.get(endpoint)
-        if known is None or known.from_log or not tunnel.from_log:
-            self.tunnels[endpoint] = self._by_teid[endpoint[1], tunnel.downlink] = tunnel
-            self._addresses.keep(endpoint[0], None)
+        self.tunnels.add(endpoint, tunnel)
 
     def remove(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
-        if self.tunnels.get(endpoint) is tunnel:
-            del self.tunnels[endpoint]
-            self._known_untied.keep(endpoint, None)
-        if self._by_teid.get((endpoint[1], tunnel.downlink)) is tunnel:
-            del self._by_teid[endpoint[1], tunnel.downlink]
+        if self.tunnels.remove(endpoint, tunnel):
+            self._strays.released(endpoint, tunnel.bearer)
 
-    def receive(self, destination: bytes, packet: bytes, ip_id: int, place: object, *, cut: bool) -> bool:
-        """False for user data that belongs to no known tunnel."""
-        if len(packet) < HEADER_OCTETS:
+    def expire(self, now: int | None) -> None:
+        self._strays.expire(now)
+        if self._lone_uplink and (now is None or abs(now - self._lone_uplink_since) > _WAIT_FOR_DOWNLINK):
+            for spot in self._lone_uplink.values():
+                self._tap.emit(spot)
+            self._lone_uplink.clear()
+
+    def receive(
+        self, destination: bytes, packet: bytes, ip_id: int, place: object, *, cut: bool, source: bytes = b""
+    ) -> bool:
+        """False for user data that belongs to no known tunnel. A log gives no addresses."""
+        if len(packet) < HEADER.size:
             raise MalformedError("GTP-U header")
-        flags, kind, length, teid = _HEADER.unpack_from(packet)
+        flags, kind, length, teid = HEADER.unpack_from(packet)
         if flags >> 4 != 3:
             raise MalformedError("GTP-U version")
         self._tap.carriers["GTP-U"] = None
-        tunnel = self.tunnels.get((destination, teid)) if destination else self._without_address(teid, packet)
-        if kind != T_PDU:
-            if kind not in _SIGNALLING or (tunnel and length > _LONGEST_END_MARKER):
+        options, endpoint = read_options(packet), (destination, teid)
+        tunnel = self.tunnels.by_endpoint.get(endpoint) if destination else self._in_log(teid, options)
+        if kind == ERROR_INDICATION:
+            self.refusals.error_indication(source, packet[options.start :])
+        elif kind != T_PDU:
+            if kind not in _WITHOUT_DATA or (tunnel and length > _LONGEST_WITHOUT_DATA):
                 raise MalformedError("GTP-U message type")
-        elif tunnel is None:
-            self._untied((destination, teid))
-            return False
+            if tunnel and kind == END_MARKER and not options.between_stations:
+                self.refusals.end_marker(tunnel)
+        elif options.between_stations or (not destination and self._is_f1u(teid, packet, options)):
+            if options.between_stations:
+                self._f1u_teids.keep(teid, None)
+            self._strays.hold(endpoint, packet[options.start :], unrelated=True)
+        elif tunnel := tunnel or (
+            self.tunnels.behind_nat(source, endpoint) if source and source != destination else None
+        ):
+            if not self._is_copy(tunnel, destination, packet, ip_id, place):
+                self._read_data(tunnel, source, packet, options, cut=cut)
+        elif not destination and (tunnels := self.tunnels.with_teid(teid)):
+            reason, advice = "GTP-U without addresses does not show its direction", "Record on S1-U or N3."
+            for ue in {one.bearer.ue: None for one in tunnels}:
+                self._tap.unread(
+                    "GTP-U without addresses",
+                    Blindness.UNTIED,
+                    Scope.DATA,
+                    reason=reason,
+                    ue=ue,
+                    count=1,
+                    advice=advice,
+                )
         else:
-            self._read_data(tunnel, destination, packet, ip_id, place, cut=cut)
+            self._strays.hold(endpoint, packet[options.start :])
+            return False
         return True
 
-    def _read_data(
-        self, tunnel: Tunnel, destination: bytes, packet: bytes, ip_id: int, place: object, *, cut: bool
-    ) -> None:
-        tap = self._tap
-        flags, _, length, _ = _HEADER.unpack_from(packet)
-        if not tunnel.paired:  # its data would look lost, or made up
-            reason = f"the capture sets up the tunnel of {tunnel.bearer.name} in one direction only"
-            self._unreadable(tunnel, Blindness.UNTIED, reason)
-            return
+    def _in_log(self, teid: int, options: Options) -> Tunnel | None:
+        """Where both ways use one TEID, only a container tells which."""
+        tunnels = self.tunnels.with_teid(teid)
+        if len(tunnels) == 2:
+            return None if options.downlink is None else tunnels[options.downlink]
+        return next(iter(tunnels), None)
+
+    def _is_f1u(self, teid: int, packet: bytes, options: Options) -> bool:
+        """A CU logs N3 and F1-U alike, and numbers both from 1. Uplink F1-U may have no container at all."""
+        payload = packet[options.start :]
+        if options.flow is not None or not payload or has_header(payload):
+            return False
+        tunnels = self.tunnels.with_teid(teid)
+        would_have_one = all(one.n3 and (one.downlink or one.has_containers) for one in tunnels)
+        if self._f1u_teids:
+            return would_have_one or teid in self._f1u_teids
+        return would_have_one and bool(tunnels) and payload[0] >= _PDCP_DATA
+
+    def _is_copy(self, tunnel: Tunnel, destination: bytes, packet: bytes, ip_id: int, place: object) -> bool:
         # Some senders give every packet the same identification, so it proves a copy once it has varied.
         id_proves_within = (
             COPIES_WITHIN if tunnel.ip_id_varies else BACK_TO_BACK if tunnel.packets == 1 else 0
         )
-        tunnel.ip_id_varies = tunnel.ip_id_varies or tunnel.last_ip_id not in (-1, ip_id)
+        tunnel.ip_id_varies = tunnel.ip_id_varies or tunnel.last_ip_id not in (-1, b"", ip_id)
         tunnel.packets, tunnel.last_ip_id, tunnel.last_packet = tunnel.packets + 1, ip_id, packet
-        if self._duplicates.is_copy((ip_id, destination, packet), tap.time, place, id_proves_within):
-            return
-        end = HEADER_OCTETS + length
-        if length == len(packet) and not cut:  # OpenAirInterface's UPF counts the header too
-            end = length
-        if end > len(packet):
-            if not cut:
-                raise MalformedError("GTP-U length")
-            self._unreadable(tunnel, Blindness.CUT, "the snap length cut the SDUs")
-            return
-        start, flow = _payload_start(packet, flags, end)
-        if end < len(packet) and not is_one_packet(packet[start:end]):  # padding, or a damaged length?
-            raise MalformedError("GTP-U length")
-        if flags & _SEQUENCE:
-            self._follow_sequence(tunnel, packet[8] << 8 | packet[9])
-        if start < end:
-            bearer = tunnel.flows.get(flow or 0, tunnel.bearer)
-            tap.emit(Sdu(bearer, tunnel.downlink, packet[start:end], tap.frame, tap.time, flow))
+        return self._duplicates.is_copy((ip_id, destination, packet), self._tap.time, place, id_proves_within)
 
-    def _with_teid(self, teid: int) -> list[Tunnel]:
-        return [self._by_teid[teid, way] for way in (False, True) if (teid, way) in self._by_teid]
-
-    def _without_address(self, teid: int, packet: bytes) -> Tunnel | None:
-        """A base station's log has no IP. Where both ways use one TEID, only a container tells which."""
-        tunnels = self._with_teid(teid)
-        if len(tunnels) < 2:
-            return next(iter(tunnels), None)
-        if packet[0] & _EXTENSION and len(packet) > 13 and packet[11] == _PDU_SESSION_CONTAINER:
-            return self._by_teid[teid, packet[13] >> 4 == _DOWNLINK_PDU]
-        tap, reason = self._tap, "GTP-U without addresses does not show its direction"
-        tap.emit(BlindSpot(tap.frame, tap.time, Blindness.UNTIED, reason, Scope.DATA, tunnels[0].bearer.ue))
-        return None
-
-    def _untied(self, endpoint: Endpoint) -> None:
-        tap = self._tap
-        if endpoint[0] in self._addresses and endpoint not in self._known_untied:
-            self._known_untied.keep(endpoint, None)
-            reason = "a TEID that shows for the first time may be a known one, damaged"
-            tap.emit(BlindSpot(tap.frame, tap.time, Blindness.DAMAGED, reason, count=1, certain=False))
-        # An unused tunnel with this TEID at another address suggests NAT.
-        owners = (tunnel.bearer.ue for tunnel in self._with_teid(endpoint[1]) if not tunnel.packets)
-        tap.unread(_KINDS[Blindness.UNTIED], Blindness.UNTIED, Scope.DATA, ue=next(owners, None), count=1)
-
-    def _unreadable(self, tunnel: Tunnel, kind: Blindness, reason: str) -> None:
-        self._tap.unread(
-            _KINDS[kind], kind, Scope.data(tunnel.downlink), reason=reason, ue=tunnel.bearer.ue, count=1
-        )
-
-    def _follow_sequence(self, tunnel: Tunnel, sequence: int) -> None:
-        tap = self._tap
-        lost = 0 if tunnel.sequence is None else (sequence - tunnel.sequence - 1) & 0xFFFF
-        if 0 < lost < _LONGEST_LOSS:
-            reason = f"the GTP-U sequence number of {tunnel.bearer.name} skips {counted(lost, 'packet')}"
-            tap.emit(
-                BlindSpot(
-                    tap.frame,
-                    tap.time,
-                    Blindness.LOST,
-                    reason,
-                    Scope.data(tunnel.downlink),
-                    tunnel.bearer.ue,
-                    since=tunnel.sequence_frame,
-                    count=lost,
-                )
+    def _read_data(
+        self, tunnel: Tunnel, source: bytes, packet: bytes, options: Options, *, cut: bool
+    ) -> None:
+        tap, tunnel.last_time = self._tap, self._tap.time
+        if options.sequence is not None:
+            self._follow_sequence(tunnel, source, options.sequence)
+        before_the_answer = not tunnel.downlink and tap.time - tunnel.time < BACKHAUL_ROUND_TRIP
+        if not tunnel.paired and not before_the_answer:  # its data would look lost, or made up
+            reason = f"the capture sets up the tunnel of {tunnel.bearer.name} in one direction only"
+            self._unreadable(
+                tunnel, "GTP-U in a tunnel that the capture half sets up", Blindness.UNTIED, reason
             )
-        tunnel.sequence, tunnel.sequence_frame = sequence, tap.frame
+            return
+        if cut and HEADER.size + HEADER.unpack_from(packet)[2] > len(packet):
+            self._unreadable(
+                tunnel, "SDU cut by the snap length", Blindness.CUT, "the snap length cut the SDUs"
+            )
+            return
+        try:
+            data = payload_of(packet, options.start)
+        except MalformedError as error:
+            reason = f"a GTP-U packet of {tunnel.bearer.name} is not as long as its header says"
+            self._unreadable(tunnel, f"damaged {error}", Blindness.DAMAGED, reason)
+            return
+        if data:
+            bearer = tunnel.flows.get(options.flow or 0, tunnel.bearer)
+            sdu = Sdu(bearer, tunnel.downlink, data, tap.frame, tap.time, options.flow)
+            tunnel.has_containers = tunnel.has_containers or options.flow is not None
+            if tunnel.downlink:
+                self._before_downlink(tunnel, sdu)
+            else:
+                self._before_uplink(tunnel, sdu)
+            self._ways[tunnel.downlink] = True
+            self._strays.note(sdu)
+            tap.emit(sdu)
+
+    def _before_downlink(self, tunnel: Tunnel, sdu: Sdu) -> None:
+        self._lone_uplink.clear()
+        if sdu.flow is not None:
+            tunnel.needs_containers = True
+        elif tunnel.needs_containers:
+            self.refusals.without_container(tunnel)
+            if not tunnel.has_containers:
+                self._sent_bare.keep((sdu.bearer.ue, sdu.bearer.session), tunnel)
+
+    def _before_uplink(self, tunnel: Tunnel, sdu: Sdu) -> None:
+        ue = sdu.bearer.ue
+        self.doubts.data_came(ue)
+        if self._ways[True] and not self._sent_bare:
+            return
+        if is_address_set_up(sdu.data):
+            return
+        if bare := self._sent_bare.pop((ue, sdu.bearer.session), None):
+            bare.needs_containers = bare.has_containers  # some cores send none, and their gNBs expect none
+        if not self._ways[True]:
+            if not self._lone_uplink:
+                self._lone_uplink_since = sdu.time
+            reason = "the capture has uplink data, but no downlink data at all"
+            advice = "Record at the base station, or on a link that shows both directions: XDP hides packets."
+            where = (sdu.frame, sdu.time, Blindness.UNCOVERED, reason, Scope.DL_DATA, ue)
+            self._lone_uplink[ue] = BlindSpot(*where, since=tunnel.frame, advice=advice)
+
+    def _unreadable(self, tunnel: Tunnel, what: str, kind: Blindness, reason: str) -> None:
+        hides, bearer = Scope.data(tunnel.downlink), tunnel.bearer
+        if kind is Blindness.UNTIED:
+            self._tap.unread(what, kind, Scope.DATA, reason=reason, ue=bearer.ue, bearer=_name(tunnel))
+        else:
+            self._ways[tunnel.downlink] = True
+            self._tap.unread(what, kind, hides, reason=reason, ue=bearer.ue, bearer=_name(tunnel), count=1)
+
+    def _follow_sequence(self, tunnel: Tunnel, source: bytes, sequence: int) -> None:
+        """After a handover another base station sends into the uplink tunnel, with numbers of its own."""
+        tap, bearer = self._tap, tunnel.bearer
+        previous = tunnel.sequence if tunnel.sender == source else None
+        lost = 0 if previous is None else (sequence - previous - 1) & 0xFFFF
+        if 0 < lost < _LONGEST_LOSS:
+            reason = f"the GTP-U sequence number of {bearer.name} skips {counted(lost, 'packet')}"
+            where = (tap.frame, tap.time, Blindness.LOST, reason, Scope.data(tunnel.downlink), bearer.ue)
+            tap.emit(BlindSpot(*where, _name(tunnel), since=tunnel.sequence_frame, count=lost))
+        tunnel.sender, tunnel.sequence, tunnel.sequence_frame = source, sequence, tap.frame
 
 
-def _payload_start(packet: bytes, flags: int, end: int) -> tuple[int, int | None]:
-    """Where the SDU starts, and its QoS flow if a PDU session container gives one."""
-    if not flags & _OPTIONAL_FIELDS:
-        return HEADER_OCTETS, None
-    position, flow = 12, None
-    if position > end:
-        raise MalformedError("GTP-U header")
-    extension = packet[11] if flags & _EXTENSION else 0
-    while extension:
-        size = packet[position] * 4 if position < end else 0
-        if not size or position + size > end:
-            raise MalformedError("GTP-U extension header")
-        if extension == _PDU_SESSION_CONTAINER:
-            flow = packet[position + 2] & 0x3F
-        position += size
-        extension = packet[position - 1]
-    return position, flow
+def _name(tunnel: Tunnel) -> str | None:
+    """Of the bearer, unless several QoS flows share the tunnel."""
+    return tunnel.bearer.name if len(tunnel.flows) < 2 else None

@@ -1,19 +1,20 @@
 """Link layers, IP and UDP: finds the SCTP, the GTP-U and the logged radio frames in a packet."""
 
-import re
 from collections.abc import Callable
-from functools import cache
 from struct import Struct
 
 from tcaudit.capture.frames import Frames
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.carriers.wire import gtpu
+from tcaudit.carriers.wire import gtpu_header, hot_path, icmp, ip, overlays
+from tcaudit.carriers.wire.bystanders import HARMLESS_UDP_PORTS, Bystanders
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, Duplicates
-from tcaudit.carriers.wire.fragments import Fragments
+from tcaudit.carriers.wire.fragments import Fragments, Owner
+from tcaudit.carriers.wire.gtpu import Gtpu
+from tcaudit.carriers.wire.ip import IpPacket
+from tcaudit.carriers.wire.overlays import Inner
 from tcaudit.carriers.wire.sctp import Sctp
-from tcaudit.model.doubts import Blindness, BlindSpot
-from tcaudit.model.events import Sdu
-from tcaudit.model.ip import has_wrong_checksum, is_intact_header
+from tcaudit.model.doubts import Blindness, Scope
+from tcaudit.model.events import MILLISECOND
 
 ETHERNET, LINUX_COOKED, LINUX_COOKED_2 = 1, 113, 276
 # link type -> where its EtherType is (None: go by the IP version), and where its payload starts
@@ -24,19 +25,12 @@ LINK_LAYERS: dict[int, tuple[int | None, int]] = {
     **dict.fromkeys((0, 108), (None, 4)),  # BSD loopback
     **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
 }
-_VLAN_TAGS = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
-_IPV4_TYPE = b"\x08\x00"
-_IP_TYPES = {_IPV4_TYPE: 4, b"\x86\xdd": 6}  # EtherType -> version
-_UDP, _SCTP = 17, 132
-_IPV6_EXTENSIONS = (0, 43, 44, 60)
-_PROTOCOL_NAMES = {1: "ICMP", 2: "IGMP", 6: "TCP", 50: "IPsec ESP", 58: "ICMPv6"}
-_IPV4 = Struct("!BxHHHxB2x4s4s")
-_IPV6 = Struct("!4xHBx16s16s")
-_UDP_HEADER = Struct("!HHH")
-
-_TAGGING = re.compile(b"(?:(?:%b)..){0,2}" % b"|".join(_VLAN_TAGS), re.DOTALL)
-_PLAIN_T_PDU = 0x30FF
-_PROBATION = 32  # packets of each tunnel that take the careful path, where a tap's copies come to light
+MAX_LAYERS = 16  # IP headers, tags, labels and wrappings of one frame
+_IP_VERSIONS = {overlays.IPV4: 4, overlays.IPV6: 6}
+_READ_PROTOCOLS = frozenset({ip.UDP, ip.SCTP, ip.GRE, *overlays.IN_IP})
+_SCTP_PORT = 9899  # RFC 6951
+_UDP_HEADER = Struct("!HHH2x")
+_EXPIRE_EVERY = 100 * MILLISECOND
 
 # both addresses, ports, payload, octets cut -> whether it was understood
 UdpPayload = Callable[[bytes, tuple[int, int], bytes, int], bool]
@@ -44,169 +38,171 @@ UdpPayload = Callable[[bytes, tuple[int, int], bytes, int], bool]
 
 class Packets:
     def __init__(
-        self, tap: Tap, user_plane: gtpu.Gtpu, sctp: Sctp, duplicates: Duplicates, udp: UdpPayload
+        self, tap: Tap, user_plane: Gtpu, sctp: Sctp, duplicates: Duplicates, udp: UdpPayload
     ) -> None:
-        self.fragments = Fragments(tap)
+        self.fragments = Fragments(tap, self._owner_of)
         self._tap = tap
         self._gtpu = user_plane
         self._sctp = sctp
         self._duplicates = duplicates
         self._udp = udp
+        self._bystanders = Bystanders(tap, user_plane)
         self._place: object = None  # where on the capturing host the current packet was seen
+        self._depth = 0
         self._cut = 0
+        self._expired = 0
+        self._tunnelled: tuple[bytes, bool] | None = None  # the last frame of a known tunnel; is it IPv6?
+        self._frame = b""
 
     def read(self, frames: Frames) -> None:
-        if frames.cut:
-            for number, time, packet in frames:
-                self._read_one(frames, number, time, packet)
-        else:
-            self._read_whole(frames)
-
-    def _read_whole(self, frames: Frames) -> None:
-        """The hot path. Whatever is in any way unusual goes to `_read_one`, which defines the behaviour."""
-        ipv4_mark, headers = _usual_headers(frames.interface.link_type, frames.packets[-1])
-        unpack, body, tunnel_at = headers.unpack_from, headers.size, self._gtpu.tunnels.get
-        emit, new = self._tap.emit, tuple.__new__
-        quick = not self._duplicates.found
-        for number, time, packet in frames:
-            if quick and (size := len(packet) - body) > gtpu.USUAL_OPTIONS_OCTETS:
-                mark, first, ip_id, fragment, protocol, address, port, kind, length, teid = unpack(packet)
-                tunnel = tunnel_at((address, teid))
-                if (
-                    tunnel is not None
-                    and tunnel.packets >= _PROBATION
-                    and length == size
-                    and port == 2152
-                    and protocol == 17
-                    and first == 0x45
-                    and mark == ipv4_mark
-                    and not fragment & 0x3FFF
-                ):
-                    if tunnel.ip_id_varies:
-                        repeated = ip_id == tunnel.last_ip_id and ip_id
-                        if repeated and tunnel.last_packet.endswith(packet[body - gtpu.HEADER_OCTETS :]):
-                            continue
-                        tunnel.last_ip_id, tunnel.last_packet = ip_id, packet
-                    if kind == _PLAIN_T_PDU:
-                        emit(new(Sdu, (tunnel.bearer, tunnel.downlink, packet[body:], number, time, None)))
-                        continue
-                    if sdu := tunnel.after_usual_options(kind, packet, body, number, time):
-                        emit(sdu)
-                        continue
-            self._read_one(frames, number, time, packet)
-            quick = not self._duplicates.found
-
-    def _read_one(self, frames: Frames, number: int, time: int, packet: bytes) -> None:
-        tap, link_type = self._tap, frames.interface.link_type
-        tap.frame, tap.time = number, time
-        type_at, start = LINK_LAYERS[link_type]
-        self._cut = frames.cut.get(number, 0)
-        self._place = (frames.interface.index, packet[:start])
-        if type_at is not None:
-            kind = packet[type_at : type_at + 2]
-            while kind in _VLAN_TAGS:
-                kind, start = packet[start + 2 : start + 4], start + 4
-            if kind not in _IP_TYPES:
-                tap.harmless("ARP" if kind == b"\x08\x06" else "link-layer frame that holds no IP")
-                if is_intact_header(packet[start:]):
-                    self._suspect()
+        remaining, tunnels = iter(frames), self._gtpu.tunnels.by_endpoint
+        type_at, ip_at = LINK_LAYERS[frames.interface.link_type]
+        layout = sample = None
+        while True:
+            if frames.cut or not self._tunnelled or not self._is_calm():
+                frame = next(remaining, None)
+            else:
+                if layout is None or sample is not self._tunnelled:
+                    sample = self._tunnelled
+                    layout = hot_path.layout_like(sample[0], type_at, ip_at, ipv6=sample[1])
+                frame = hot_path.read_usual(remaining, layout, tunnels, self._tap.emit)
+            if frame is None:
                 return
-            if packet[start : start + 1] and packet[start] >> 4 != _IP_TYPES[kind]:
-                tap.unread("damaged IP header", Blindness.DAMAGED, count=1)
-                return
-        try:
-            self._read_ip(packet[start:])
-        except MalformedError as error:
-            what = f"{error} cut by the snap length" if self._cut else f"damaged {error}"
-            tap.unread(what, Blindness.CUT if self._cut else Blindness.DAMAGED, count=1)
-
-    def _suspect(self) -> None:
-        tap, reason = self._tap, "a packet's header is damaged"
-        tap.emit(BlindSpot(tap.frame, tap.time, Blindness.DAMAGED, reason, count=1, certain=False))
+            self._read_one(frames, *frame)
 
     def read_ip(self, packet: bytes, cut: int) -> None:
-        self._place, self._cut = None, cut
-        self._read_ip(packet)
+        self._place, self._cut, self._frame = None, cut, b""
+        self._read_layers(overlays.by_version(packet))
 
-    def _read_ip(self, packet: bytes) -> None:
-        version = packet[0] >> 4 if packet else 0
-        if version == 4 and len(packet) >= _IPV4.size:
-            first, length, ip_id, fragment, protocol, source, destination = _IPV4.unpack_from(packet)
-            header = (first & 0x0F) * 4
-            length = length or len(packet)  # segmentation offload leaves it zero
-            offset, more = (fragment & 0x1FFF) * 8, bool(fragment & 0x2000)
-            payload = packet[header:length]
-        elif version == 6 and len(packet) >= _IPV6.size:
-            length, protocol, source, destination = _IPV6.unpack_from(packet)
-            header, length, ip_id, offset, more = _IPV6.size, length + _IPV6.size, 0, 0, False
-            if protocol in _IPV6_EXTENSIONS:
-                header, protocol, ip_id, offset, more = _after_extensions(packet[:length], protocol)
-            payload = packet[header:length]
-        else:
-            raise MalformedError("IP header")
-        if protocol not in (_UDP, _SCTP):
-            self._tap.harmless(_PROTOCOL_NAMES.get(protocol, f"IP protocol {protocol}"))
-            self._doubt_header(packet)
-            return
-        if not 20 <= header <= length or (length > len(packet) and not self._cut):
-            raise MalformedError("IP length")
-        if offset or more:
-            whole = self.fragments.add((source, destination, protocol, ip_id), offset, payload, more=more)
-            if whole is None:
+    def _is_calm(self) -> bool:
+        """While something waits, each frame takes the careful path, which watches the time."""
+        return self._gtpu.is_calm and not self.fragments.incomplete and not self._sctp.is_waiting
+
+    def _read_one(self, frames: Frames, number: int, time: int, packet: bytes) -> None:
+        tap = self._tap
+        tap.frame, tap.time = number, time
+        if abs(time - self._expired) > _EXPIRE_EVERY:
+            self._expired = time
+            for waiting in (self.fragments, self._sctp, self._gtpu):
+                waiting.expire(time)
+        type_at, start = LINK_LAYERS[frames.interface.link_type]
+        self._cut, self._frame = frames.cut.get(number, 0), packet
+        self._place = (frames.interface.index, packet[:start])
+        try:
+            if len(packet) < start:
+                raise MalformedError("link-layer header")
+            if type_at is None:
+                self._read_layers(overlays.by_version(packet[start:]))
+            else:
+                self._read_layers(Inner(packet[type_at] << 8 | packet[type_at + 1], packet[start:]))
+        except MalformedError as error:
+            if self._cut:
+                reason = f"the snap length cut a packet's {error}"
+                tap.unread(f"{error} cut by the snap length", Blindness.CUT, reason=reason, count=1)
+            else:
+                tap.unread(
+                    f"damaged {error}", Blindness.DAMAGED, reason=f"a packet's {error} is damaged", count=1
+                )
+
+    def _read_layers(self, outermost: Inner) -> None:
+        layer: Inner | None = outermost
+        self._depth = 0
+        while layer:
+            kind, data, cut = layer
+            self._cut, self._depth = self._cut or cut, self._depth + 1
+            if self._depth > MAX_LAYERS:
+                self._tap.unread(
+                    f"packet of more than {MAX_LAYERS} layers", count=1, advice="Record further inside."
+                )
                 return
-            payload = whole
-        if protocol == _SCTP:
-            self._sctp.receive(source, destination, payload, cut=bool(self._cut))
-        elif not self._read_udp(source, destination, ip_id, payload):
-            self._doubt_header(packet)
+            if kind in _IP_VERSIONS:
+                layer = self._read_ip(data, _IP_VERSIONS[kind])
+            elif kind in overlays.UNWRAP:
+                layer = overlays.UNWRAP[kind](data)
+            else:
+                self._bystanders.link_frame(kind, data)
+                return
 
-    def _doubt_header(self, packet: bytes) -> None:
-        """Offloading leaves wrong checksums on good packets, so one counts only on a packet of no use."""
-        if has_wrong_checksum(packet):
-            self._suspect()
+    def _read_ip(self, data: bytes, version: int) -> Inner | None:
+        """Returns what the packet wraps."""
+        if data and data[0] >> 4 != version:
+            raise MalformedError("IP header")
+        packet = ip.read_ip(data)
+        protocol = packet.protocol
+        if protocol not in _READ_PROTOCOLS:
+            if error := icmp.read_error(packet):
+                self._undelivered(*error)
+            self._bystanders.ip_packet(packet)
+            self._bystanders.doubt_header(data)
+            return None
+        if packet.fault == "header" or (packet.fault and not self._cut):
+            raise MalformedError("IP length")
+        if self._cut and not packet.fault and (version == 6 or any(data[2:4])):
+            self._cut = 0  # only a trailer was cut
+        if packet.offset or packet.more:
+            whole = self.fragments.add(packet)
+            if whole is None:
+                return None
+            packet = packet._replace(payload=whole)
+        if protocol == ip.UDP:
+            return self._read_udp(packet, data)
+        if protocol == ip.SCTP:
+            self._sctp.receive(packet.source, packet.destination, packet.payload, cut=bool(self._cut))
+            return None
+        return (
+            overlays.in_gre(packet.payload)
+            if protocol == ip.GRE
+            else Inner(overlays.IN_IP[protocol], packet.payload)
+        )
 
-    def _read_udp(self, source: bytes, destination: bytes, ip_id: int, datagram: bytes) -> bool:
-        """False when the datagram is of no use."""
-        if len(datagram) < 8:
+    def _read_udp(self, packet: IpPacket, data: bytes) -> Inner | None:
+        source, destination, _, datagram, ip_id = packet[:5]
+        if len(datagram) < _UDP_HEADER.size:
             raise MalformedError("UDP header")
         source_port, port, length = _UDP_HEADER.unpack_from(datagram)
         payload = datagram[8:length] if length >= 8 else datagram[8:]
-        if gtpu.PORT in (port, source_port):
-            return self._gtpu.receive(destination, payload, ip_id, self._place, cut=bool(self._cut))
-        if self._duplicates.is_copy((ip_id, destination, payload), self._tap.time, self._place, BACK_TO_BACK):
-            return True
-        return self._udp(source + destination, (source_port, port), payload, self._cut)
+        ports, place, cut = (source_port, port), (self._place, self._depth), bool(self._cut)
+        if gtpu_header.PORT in ports or gtpu_header.looks_like_gtpu(payload, cut=cut):
+            if not cut and _UDP_HEADER.size + len(payload) != max(length, len(datagram)):
+                self._require_gtpu_length(payload)
+            if not self._gtpu.receive(destination, payload, ip_id, place, cut=cut, source=source):
+                self._bystanders.doubt_header(data)
+            elif payload[1] == gtpu_header.T_PDU:
+                self._tunnelled = self._frame, len(source) == 16
+        elif inner := overlays.in_udp(port, payload):
+            return inner
+        elif _SCTP_PORT in ports:
+            self._sctp.receive(source, destination, payload, cut=cut)
+        elif self._duplicates.is_copy((ip_id, destination, payload), self._tap.time, place, BACK_TO_BACK):
+            pass
+        elif not self._udp(source + destination, ports, payload, self._cut):
+            self._bystanders.datagram(packet, ports, payload)
+            self._bystanders.doubt_header(data)
+        return None
 
+    @staticmethod
+    def _require_gtpu_length(payload: bytes) -> None:
+        """Where UDP and IP disagree, only GTP-U's own length vouches for the payload."""
+        if gtpu_header.HEADER.size + int.from_bytes(payload[2:4]) != len(payload):
+            raise MalformedError("UDP length")
 
-def _usual_headers(link_type: int, sample: bytes) -> tuple[bytes, Struct]:
-    """For packets tagged like `sample`: the link layer's mark of IPv4, and all headers up to the SDU."""
-    type_at, start = LINK_LAYERS[link_type]
-    if type_at is None:
-        return b"", _headers(0, 0, start)
-    tagging = _TAGGING.match(sample, type_at) if type_at + len(_IPV4_TYPE) == start else None
-    tags = tagging[0] if tagging else b""
-    mark = tags + _IPV4_TYPE
-    return mark, _headers(type_at, len(mark), start + len(tags))
+    def _undelivered(self, complaint: icmp.Complaint, quoted: IpPacket) -> None:
+        head = quoted.payload
+        if quoted.protocol == ip.SCTP:
+            self._sctp.undelivered(head, complaint.name)
+        elif quoted.protocol == ip.UDP and len(head) >= 16:
+            if head[9] == gtpu_header.T_PDU:
+                self._gtpu.refusals.unreachable(quoted.destination, int.from_bytes(head[12:16]), complaint)
+        elif quoted.protocol == ip.UDP and int.from_bytes(head[2:4]) == gtpu_header.PORT:
+            self._gtpu.refusals.unreachable(quoted.destination, None, complaint)
 
-
-@cache
-def _headers(mark_at: int, mark_octets: int, ip_at: int) -> Struct:
-    """The link layer, IPv4 without options, UDP and GTP-U: nearly every frame of a long capture."""
-    return Struct(f"!{mark_at}x{mark_octets}s{ip_at - mark_at - mark_octets}x B3xHHxB6x4s 2xH4x HHI")
-
-
-def _after_extensions(packet: bytes, protocol: int) -> tuple[int, int, int, int, bool]:
-    """IPv6: header length, upper protocol, and the fragment's identification, offset and "more" flag."""
-    import dpkt  # slow to load, and most captures never get here
-
-    position = _IPV6.size
-    while protocol in _IPV6_EXTENSIONS:
-        try:
-            header = dpkt.ip6.EXT_HDRS_CLS[protocol](packet[position:])
-        except (dpkt.UnpackError, IndexError) as error:  # dpkt indexes past the end of cut options
-            raise MalformedError("IPv6 extension header") from error
-        position += header.length
-        if protocol == dpkt.ip.IP_PROTO_FRAGMENT:
-            return position, header.nxt, header.id, header.frag_off * 8, bool(header.m_flag)
-        protocol = header.nxt
-    return position, protocol, 0, 0, False
+    def _owner_of(self, first: IpPacket) -> Owner | None:
+        """Whose an incomplete datagram is, by its first fragment. None if it is harmless."""
+        if first.protocol != ip.UDP or len(first.payload) < 16:
+            return Owner(Scope.SIGNALLING if first.protocol == ip.SCTP else Scope.TRAFFIC)
+        ports = _UDP_HEADER.unpack_from(first.payload)[:2]
+        endpoint = first.destination, int.from_bytes(first.payload[12:16])
+        tunnel = self._gtpu.tunnels.by_endpoint.get(endpoint)
+        if tunnel:
+            return Owner(Scope.data(tunnel.downlink), tunnel.bearer.ue)
+        return None if HARMLESS_UDP_PORTS.keys() & ports else Owner(Scope.TRAFFIC)

@@ -1,171 +1,146 @@
-"""SCTP: bundled, fragmented and repeated DATA chunks -> whole messages, and word of lost ones."""
+"""SCTP (RFC 9260): chunks -> whole messages, and word of those that were lost or not taken."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from struct import Struct
-from typing import Any
 
-from tcaudit.carriers.bounded import Claim, Recent
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.carriers.wire.duplicates import COPIES_WITHIN, Duplicates
-from tcaudit.model.events import SECOND
+from tcaudit.carriers.wire.associations import Association as Association
+from tcaudit.carriers.wire.associations import Associations, Ending, Key, Loss, Report, Stream
+from tcaudit.carriers.wire.duplicates import Duplicates
+from tcaudit.carriers.wire.sctp_fragments import Fragment, Messages
+from tcaudit.carriers.wire.sctp_numbers import Numbers
+from tcaudit.model.doubts import Blindness
 
-MAX_MESSAGE_FRAGMENTS = 256
-MAX_STREAMS = 20_000
 _PORTS_AND_TAG = Struct("!HHI4x")
-_DATA = Struct("!I4xI")
-_FIRST, _LAST = 2, 1
-_TSN_MODULUS = 1 << 32
-_LONGEST_LOSS = 1 << 16
-_TSNS_REMEMBERED = 1024
-_RETRANSMISSION_WITHIN = 4 * SECOND
+_CHUNK = Struct("!BBH")  # type, flags, length
+_DATA, _INIT, _INIT_ACK, _SACK, _ABORT, _SHUTDOWN, _NR_SACK, _I_DATA = 0, 1, 2, 3, 6, 7, 16, 64
+_DATA_HEADER = Struct("!I4xI")  # TSN, PPID
+_I_DATA_HEADER = Struct("!IH2xII")  # TSN, stream, message, and PPID or fragment number (RFC 8260 2.1)
+_INIT_HEADER = Struct("!I8xI")  # tag, first TSN
+# Heartbeats, errors, cookies, congestion, the end of a shutdown, AUTH, ASCONF, RE-CONFIG, PAD, FORWARD TSN
+_WITHOUT_MESSAGES = frozenset({4, 5, *range(8, 16), 0x80, 0x81, 0x82, 0x84, 0xC0, 0xC1, 0xC2})
+_SHORTEST = {_DATA: 12, _I_DATA: 16, _INIT: 16, _INIT_ACK: 16, _SACK: 4, _NR_SACK: 4, _SHUTDOWN: 4}
+_LAST, _FIRST, _UNORDERED, _TAG_REFLECTED = 1, 2, 4, 1
 
 
-@dataclass(eq=False, slots=True)
-class Association:
-    addresses: tuple[bytes, bytes] = (b"", b"")
-    ports: tuple[int, int] = (0, 0)
-    protocol: str | None = None
-
-
-@dataclass(slots=True)
-class _Hole:
-    first: int
-    missing: int
-    end: int
-    since: int
-    time: int
-
-
-@dataclass(eq=False, slots=True)
-class _Stream:
-    """One direction of an association. TSNs are unwrapped."""
-
-    association: Association
-    first: int
-    highest: int
-    started: int
-    frame: int = 0
-    seen: Recent[int, tuple[int, int]] = field(default_factory=lambda: Recent(_TSNS_REMEMBERED))
-    fragments: Recent[int, tuple[int, bytes, Claim]] = field(
-        default_factory=lambda: Recent(MAX_MESSAGE_FRAGMENTS)
-    )
-
-
-Deliver = Callable[[Association, int, bytes, bytes], None]  # ..., PPID, source address, message
-Lose = Callable[[Association, int, str], None]  # ..., the last frame before the loss, why
+Deliver = Callable[[Association, int, bytes, bytes], None]  # ..., PPID, sender, message
 
 
 class Sctp:
-    def __init__(self, tap: Tap, duplicates: Duplicates, deliver: Deliver, lose: Lose) -> None:
+    def __init__(self, tap: Tap, duplicates: Duplicates, deliver: Deliver, report: Report) -> None:
         self._tap = tap
         self._duplicates = duplicates
         self._deliver = deliver
-        self._lose = lose
-        # Streams go by ports and verification tag, since an association may have several addresses.
-        self._streams: Recent[tuple[int, int, int], _Stream] = Recent(MAX_STREAMS)
-        self._by_tag: Recent[tuple[bytes, bytes, int], _Stream] = Recent(MAX_STREAMS)
-        self._associations: Recent[frozenset[tuple[bytes, int]], Association] = Recent(MAX_STREAMS)
-        self._with_holes: dict[_Stream, _Hole] = {}  # the oldest first
+        self._report = report
+        self._associations = Associations()
+        self._numbers = Numbers(tap, duplicates, report)
+        self._messages = Messages(tap, report)
 
-    def receive(self, source: bytes, destination: bytes, data: bytes, *, cut: bool) -> None:
-        if self._with_holes:
-            self.expire(self._tap.time)
-        for chunk in _data_chunks(data):
-            if len(chunk.data) < _DATA.size:
-                raise MalformedError("SCTP chunk")
-            tsn, ppid = _DATA.unpack_from(chunk.data)
-            stream = self._stream(source, destination, _PORTS_AND_TAG.unpack_from(data), tsn)
-            if len(chunk.data) != chunk.len - 4:
-                reason = "the snap length cut a signalling message" if cut else "an SCTP chunk is damaged"
-                self._tap.harmless("SCTP chunk cut short")
-                self._lose(stream.association, stream.frame, reason)
-                return
-            body = chunk.data[_DATA.size :]
-            tsn = self._admit(stream, tsn, hash(body))
-            if tsn is not None and (message := _assembled(stream, tsn, chunk.flags, body)):
-                self._deliver(stream.association, ppid, source, message)
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._numbers.holes or self._messages.incomplete)
 
     def expire(self, now: int | None) -> None:
-        """Reports the holes that no retransmission has filled. None is the end of the capture."""
-        while self._with_holes:
-            stream, hole = next(iter(self._with_holes.items()))
-            if now is not None and abs(now - hole.time) <= _RETRANSMISSION_WITHIN:
-                return
-            del self._with_holes[stream]
-            self._lose(stream.association, hole.since, "SCTP sequence numbers show lost signalling")
+        self._numbers.expire(now)
+        self._messages.expire(now)
 
-    def _stream(self, source: bytes, destination: bytes, key: tuple[int, int, int], tsn: int) -> _Stream:
-        ends = frozenset({(source, key[0]), (destination, key[1])})
-        stream = self._streams.get(key)
-        if stream is None and (twin := self._by_tag.get((source, destination, key[2]))):
-            stream = twin if key[2] and (twin.highest + 1) % _TSN_MODULUS == tsn else None  # a damaged port
-        if stream is None:
-            association = self._associations.get(ends) or Association((source, destination), key[:2])
-            stream = self._streams.keep(key, _Stream(association, tsn, tsn - 1, self._tap.time))
-            self._by_tag.keep((source, destination, key[2]), stream)
-        if ends not in self._associations:
-            self._associations.keep(ends, stream.association)
-        return stream
-
-    def _admit(self, stream: _Stream, tsn: int, digest: int) -> int | None:
-        """The unwrapped TSN, or None for a chunk that was seen before."""
-        tap = self._tap
-        half = _TSN_MODULUS // 2
-        tsn = stream.highest + (tsn - stream.highest + half) % _TSN_MODULUS - half
-        earlier = stream.seen.get(tsn)
-        long_after_start = tsn + 2 < stream.highest and tap.time - stream.started > _RETRANSMISSION_WITHIN
-        again = tsn == stream.first and long_after_start
-        if again or abs(tsn - stream.highest) > _LONGEST_LOSS or (earlier and earlier[0] != digest):
-            # The association began anew with the same tag: a simulator restarted, or files were joined.
-            stream.first, stream.highest, stream.started = tsn, tsn - 1, tap.time
-            stream.seen.clear()
-            stream.fragments.clear()
-        elif earlier:
-            if abs(tap.time - earlier[1]) <= COPIES_WITHIN:
-                self._duplicates.signalling_doubled()
-            return None
-        stream.seen.keep(tsn, (digest, tap.time))
-        hole = self._with_holes.get(stream)
-        if tsn > stream.highest + 1:
-            hole = self._with_holes[stream] = hole or _Hole(
-                stream.highest + 1, 0, tsn, stream.frame, tap.time
+    def receive(self, source: bytes, destination: bytes, data: bytes, *, cut: bool) -> None:
+        if len(data) < _PORTS_AND_TAG.size + (_CHUNK.size if cut else 0):
+            raise MalformedError("SCTP header")
+        key, at = _PORTS_AND_TAG.unpack_from(data), _PORTS_AND_TAG.size
+        while at < len(data):
+            kind, flags, length = _CHUNK.unpack_from(data[at : at + _CHUNK.size].ljust(_CHUNK.size, b"\0"))
+            value = data[at + _CHUNK.size : at + length]
+            if len(value) != length - _CHUNK.size:
+                break
+            self._read_chunk(source, destination, key, kind, flags, value)
+            at += length + -length % 4
+        if at < len(data) or cut:
+            stream = self._associations.stream(source, destination, key)
+            self._tap.harmless("SCTP chunk cut short")  # only counts it: the report names the UEs
+            why = (
+                ("the snap length cut signalling", Blindness.CUT)
+                if cut
+                else ("an SCTP chunk is damaged", Blindness.DAMAGED)
             )
-            hole.missing, hole.end = hole.missing + tsn - stream.highest - 1, tsn
-        elif hole and hole.first <= tsn < hole.end:
-            hole.missing -= 1
-            if not hole.missing:
-                del self._with_holes[stream]
-        stream.highest, stream.frame = max(tsn, stream.highest), tap.frame
-        return tsn
+            self._report(stream.association, Loss(self._tap.frame - 1, *why, stream.sender))
 
+    def undelivered(self, head: bytes, why: str) -> None:
+        """ICMP quotes the start of a packet."""
+        if stream := self._associations.by_key.get(_PORTS_AND_TAG.unpack(head[:8].ljust(12, b"\0"))):
+            self._numbers.refuse(stream, f"ICMP answered the signalling with {why}")
 
-def _data_chunks(packet: bytes) -> Iterator[Any]:
-    import dpkt  # it loads all its protocols, which a radio log need not wait for
+    def _read_chunk(
+        self, source: bytes, destination: bytes, key: Key, kind: int, flags: int, value: bytes
+    ) -> None:
+        associations = self._associations
+        if len(value) < _SHORTEST.get(kind, 0):
+            raise MalformedError("SCTP chunk")
+        if kind == _INIT:
+            tag, tsn = _INIT_HEADER.unpack_from(value)
+            associations.stream(destination, source, (key[1], key[0], tag), replaces=False).peer_first = tsn
+            return
+        if kind == _ABORT and flags & _TAG_REFLECTED:  # its sender knows no such association (8.4)
+            if refused := associations.by_key.get((key[1], key[0], key[2])):
+                self._end(refused.association, "the SCTP association was aborted")
+            return
+        number, stream = int.from_bytes(value[:4]), None
+        if kind in (_DATA, _I_DATA) and key not in associations.by_key:
+            stream = associations.with_damaged_port(source, destination, key[2], number)
+        stream = stream or associations.stream(source, destination, key, replaces=kind != _INIT_ACK)
+        stream.heard = True
+        if kind in (_DATA, _I_DATA):
+            self._read_data(stream, source, kind, flags, value)
+        elif kind in (_SACK, _NR_SACK, _SHUTDOWN):
+            if stream.peer is None:
+                associations.pair_by_acknowledgement(stream, key, number)
+            if peer := stream.peer:
+                self._numbers.acknowledge(peer, number)
+            if kind == _SHUTDOWN:
+                self._report(stream.association, Ending("the SCTP association was shut down"))
+        elif kind == _INIT_ACK:
+            self._begin(stream, key, *_INIT_HEADER.unpack_from(value))
+        elif kind == _ABORT:
+            self._end(stream.association, "the SCTP association was aborted")
+        elif kind not in _WITHOUT_MESSAGES:
+            self._tap.harmless(f"SCTP chunk of type {kind}")  # only counts it: the report names the UEs
+            reason = f"an SCTP chunk of type {kind} is not read"
+            self._report(
+                stream.association, Loss(self._tap.frame - 1, reason, Blindness.UNREAD, stream.sender)
+            )
 
-    # Not dpkt's SCTP class: it forgets the padding of every chunk but DATA.
-    position = _PORTS_AND_TAG.size
-    while position < len(packet):
-        length = int.from_bytes(packet[position + 2 : position + 4])
-        try:
-            chunk = dpkt.sctp.Chunk(packet[position : position + length])
-        except dpkt.UnpackError as error:
-            raise MalformedError("SCTP chunk") from error
-        if chunk.type == dpkt.sctp.DATA:
-            yield chunk
-        position += length + -length % 4
+    def _begin(self, stream: Stream, key: Key, tag: int, tsn: int) -> None:
+        if any(earlier.seen for earlier in stream.association.streams.values()):
+            self._end(stream.association, "the SCTP association was restarted")
+        peer = self._associations.answer_to(stream, (key[1], key[0], tag))
+        stream.restart(tsn, self._tap.time)
+        if stream.peer_first is not None:
+            peer.heard = True
+            peer.restart(stream.peer_first, self._tap.time)
 
+    def _end(self, association: Association, reason: str) -> None:
+        for stream in association.streams.values():
+            self._numbers.refuse(stream, reason)
+        self._report(association, Ending(reason))
 
-def _assembled(stream: _Stream, tsn: int, flags: int, body: bytes) -> bytes | None:
-    if flags & _FIRST and flags & _LAST:
-        return body
-    fragments = stream.fragments
-    fragments.keep(tsn, (flags, body, Claim(len(body))))
-    first = last = tsn
-    while last in fragments and not fragments[last][0] & _LAST:
-        last += 1
-    while last in fragments and first in fragments and not fragments[first][0] & _FIRST:
-        first -= 1
-    if first not in fragments or last not in fragments:
-        return None
-    return b"".join(fragments.pop(number)[1] for number in range(first, last + 1))
+    def _read_data(self, stream: Stream, source: bytes, kind: int, flags: int, value: bytes) -> None:
+        if kind == _DATA:
+            (tsn, ppid), body = _DATA_HEADER.unpack_from(value), value[_DATA_HEADER.size :]
+        else:
+            (tsn, *message, ppid), body = _I_DATA_HEADER.unpack_from(value), value[_I_DATA_HEADER.size :]
+        number = self._numbers.admit(stream, tsn, hash(body))
+        if number is None:
+            return
+        if ~flags & (_FIRST | _LAST):
+            fragment = Fragment(bool(flags & _FIRST), bool(flags & _LAST), ppid, body)
+            if kind == _DATA:
+                ppid, body = self._messages.add(stream, None, number, fragment)
+            else:
+                place = 0 if fragment.first else ppid
+                ppid, body = self._messages.add(stream, (*message, flags & _UNORDERED), place, fragment)
+        if body:
+            # Made-up headers have one stream for both directions, which only the addresses tell apart.
+            association = stream.association
+            self._deliver(
+                association, ppid, source if source in association.addresses else stream.sender, body
+            )

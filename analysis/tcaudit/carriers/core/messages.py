@@ -1,0 +1,91 @@
+"""The messages of S1AP (TS 36.413) and NGAP (TS 38.413): those that we read, and those that are harmless."""
+
+import re
+from functools import cache
+from typing import Literal, NamedTuple
+
+from tcaudit.model.events import Direction
+
+
+class Message(NamedTuple):
+    direction: Direction | None
+    answers: str | None = None  # the request
+    weight: Literal["routine", "notable", "failure"] = "routine"
+
+
+def _procedure(
+    request: str, direction: Direction, *outcomes: str, notable: bool = False
+) -> dict[str, Message]:
+    back: Direction = "ul" if direction == "dl" else "dl"
+    table = {request: Message(direction, None, "notable" if notable else "routine")}
+    for name in outcomes:
+        table[name] = Message(back, request, "notable" if name.endswith("Failure") else "routine")
+    return table
+
+
+def _usual(stem: str, direction: Direction, *, notable: bool = False) -> dict[str, Message]:
+    return _procedure(f"{stem}Request", direction, f"{stem}Response", f"{stem}Failure", notable=notable)
+
+
+READ: dict[str, Message] = {
+    **_usual("S1Setup", "ul"),
+    **_usual("NGSetup", "ul"),
+    **dict.fromkeys(("Reset", "NGReset", "ErrorIndication"), Message(None, None, "notable")),
+    **dict.fromkeys(("Paging", "DownlinkNASTransport", "RerouteNASRequest"), Message("dl")),
+    **dict.fromkeys(("OverloadStart", "OverloadStop"), Message("dl", None, "notable")),
+    **dict.fromkeys(("InitialUEMessage", "UplinkNASTransport", "RRCInactiveTransitionReport"), Message("ul")),
+    **dict.fromkeys(
+        ("ENBCPRelocationIndication", "RANCPRelocationIndication"), Message("ul", None, "notable")
+    ),
+    **dict.fromkeys(("NASNonDeliveryIndication", "UEContextReleaseRequest"), Message("ul", None, "notable")),
+    **dict.fromkeys(("E-RABReleaseIndication", "PDUSessionResourceNotify"), Message("ul", None, "notable")),
+    **_usual("InitialContextSetup", "dl"),
+    "InitialContextSetupFailure": Message("ul", "InitialContextSetupRequest", "failure"),
+    **_usual("UEContextModification", "dl"),
+    **_procedure("UEContextReleaseCommand", "dl", "UEContextReleaseComplete", notable=True),
+    **_usual("UEContextSuspend", "ul", notable=True),
+    **_usual("UEContextResume", "ul"),
+    **_usual("E-RABSetup", "dl"),
+    **_usual("E-RABModify", "dl"),
+    **_procedure("E-RABReleaseCommand", "dl", "E-RABReleaseResponse"),
+    **_procedure("E-RABModificationIndication", "ul", "E-RABModificationConfirm"),
+    **_usual("PDUSessionResourceSetup", "dl"),
+    **_usual("PDUSessionResourceModify", "dl"),
+    **_procedure("PDUSessionResourceReleaseCommand", "dl", "PDUSessionResourceReleaseResponse"),
+    **_procedure("PDUSessionResourceModifyIndication", "ul", "PDUSessionResourceModifyConfirm"),
+    **_procedure("HandoverRequired", "ul", "HandoverPreparationFailure"),
+    "HandoverCommand": Message("dl", "HandoverRequired", "notable"),
+    **_procedure("HandoverRequest", "dl", "HandoverRequestAcknowledge", "HandoverFailure"),
+    "HandoverNotify": Message("ul"),
+    **_procedure("HandoverCancel", "ul", "HandoverCancelAcknowledge", notable=True),
+    **_procedure(
+        "PathSwitchRequest", "ul", "PathSwitchRequestAcknowledge", "PathSwitchRequestFailure", notable=True
+    ),
+}
+
+# How the names begin of messages that hold no NAS for a UE, and neither move nor end a UE's tunnel.
+_HARMLESS = re.compile(
+    "|".join(
+        (
+            "(NG)?ResetAcknowledge|(ENB|MME|AMF|RAN)Configuration|AMFStatus|TimingSynchronisation",
+            "(ENB|MME|(Up|Down)linkRAN)(Configuration|Status|EarlyStatus|DirectInformation)Transfer",
+            "(Up|Down)link((Non)?UEAssociated(LPPa|NRPPa)|RIM|S1cdma2000)|LocationReport",
+            "Trace|DeactivateTrace|CellTrafficTrace|WriteReplaceWarning|Kill|PWS|SecondaryRATDataUsage",
+            "UE(Radio)?Capability|UEContextModification(Indication|Confirm)|UETNLABinding|HandoverSuccess",
+            "RetrieveUEInformation|UEInformationTransfer|ConnectionEstablishment|(MME|AMF)CPRelocation",
+            "NASDeliveryIndication|MTCommunication|RANPaging|BroadcastSession|Distribution|Multicast",
+        )
+    )
+)
+_WORDS = re.compile(r"E-RAB|S1|NG|UE|NAS|PDU|RRC|ENB|RAN|CP|[A-Z][a-z]+")
+
+
+@cache
+def is_harmless(name: str) -> bool:
+    return bool(_HARMLESS.match(name))
+
+
+@cache
+def title(name: str) -> str:
+    """`UEContextReleaseCommand` -> `UE CONTEXT RELEASE COMMAND`."""
+    return " ".join(_WORDS.findall(name)).upper()

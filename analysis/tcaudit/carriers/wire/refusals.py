@@ -1,0 +1,79 @@
+"""Signs on the user plane that the base station did not pass data on to the UE."""
+
+from tcaudit.carriers.cursor import Cursor
+from tcaudit.carriers.tap import Tap
+from tcaudit.carriers.wire.icmp import Complaint
+from tcaudit.carriers.wire.running_doubts import BACKHAUL_ROUND_TRIP, RunningDoubts
+from tcaudit.carriers.wire.tunnels import Tunnel, Tunnels
+from tcaudit.model.doubts import Blindness, BlindSpot, Hindrance, Obstacle, Scope
+from tcaudit.model.events import SECOND
+
+# The core hears of a move between base stations only afterwards. LTE's T304 gives it up to 2 s.
+UNSEEN_HANDOVER = 2 * SECOND
+_RECOVERY, _TEID_DATA, _PEER_ADDRESS = 14, 16, 133  # TS 29.281 8.1
+
+
+class Refusals:
+    def __init__(self, tap: Tap, tunnels: Tunnels, doubts: RunningDoubts) -> None:
+        self._tap = tap
+        self._tunnels = tunnels
+        self._doubts = doubts
+
+    def error_indication(self, source: bytes, elements: bytes) -> None:
+        """Its sender has no context for the TEID, and has discarded the packet (TS 29.281 7.3.1)."""
+        cursor, found = Cursor(elements, "GTP-U Error Indication"), {}
+        while cursor.left and _PEER_ADDRESS not in found:
+            kind = cursor.number()
+            found[kind] = cursor.sized(2) if kind > 127 else cursor.take(1 if kind == _RECOVERY else 4)
+        teid = Cursor(found.get(_TEID_DATA, b""), "GTP-U Error Indication").number(4)
+        tunnels = self._tunnels
+        # Senders differ in which address they name, and a log has none.
+        named = [tunnels.by_endpoint.get((end, teid)) for end in (source, found.get(_PEER_ADDRESS, b""))]
+        tunnel = named[0] or named[1] or (None if source else next(reversed(tunnels.with_teid(teid)), None))
+        if tunnel:
+            self._refuse(tunnel, f"the base station sent a GTP-U Error Indication for TEID 0x{teid:08x}")
+
+    def unreachable(self, address: bytes, teid: int | None, complaint: Complaint) -> None:
+        """ICMP may quote too little of the packet to show its TEID."""
+        tunnels = self._tunnels
+        hit = tunnels.at(address).values() if teid is None else [tunnels.by_endpoint.get((address, teid))]
+        for tunnel in filter(None, hit):
+            self._refuse(
+                tunnel,
+                f"ICMP answered the downlink data with {complaint.name}",
+                complaint.within,
+                complaint.lasting,
+            )
+
+    def without_container(self, tunnel: Tunnel) -> None:
+        """It names no QoS flow, and TS 29.281 5.2.2.7 demands that it does."""
+        tap, reason = self._tap, "the N3 packet has no PDU session container, so the gNB may drop it"
+        ue, name = tunnel.bearer.ue, tunnel.bearer.name
+        tap.hinder(Obstacle.REFUSED, reason, ue, bearer=name, until=tap.time, affects=Scope.DL_DATA)
+
+    def end_marker(self, tunnel: Tunnel) -> None:
+        """With no word in signalling, it is all that a tap at the old base station sees of a handover."""
+        if tunnel.ended or not tunnel.downlink:
+            return
+        tap, reason = self._tap, "an End Marker shows that the UE has moved to a base station out of sight"
+        for bearer in tunnel.bearers:
+            ue, name, since = bearer.ue, bearer.name, tap.time - UNSEEN_HANDOVER
+            tap.hinder(Obstacle.HANDOVER, reason, ue, bearer=name, since=since, until=tap.time)
+            where = (tap.frame, tap.time, Blindness.UNCOVERED, reason, Scope.DATA, ue, name)
+            self._doubts.begin(BlindSpot(*where, lasting=True, certain=False), ended_by_data=True)
+
+    def _refuse(
+        self, tunnel: Tunnel, reason: str, within: int = BACKHAUL_ROUND_TRIP, lasting: bool = True
+    ) -> None:
+        """Senders limit how often they complain, so it lasts until the tunnel shows that it works."""
+        if not tunnel.downlink:
+            return  # the core's refusal takes nothing from what the tap has seen
+        tap, lasting = self._tap, lasting and not tunnel.ended
+        since = tap.time - within
+        for bearer in tunnel.bearers:
+            where = (tap.frame, tap.time, Obstacle.REFUSED, reason, bearer.ue, bearer.name, since)
+            hindrance = Hindrance(*where, until=None if lasting else tap.time, affects=Scope.DL_DATA)
+            if lasting:
+                self._doubts.begin(hindrance, ended_by_data=True)
+            else:
+                tap.emit(hindrance)
