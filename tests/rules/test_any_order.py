@@ -7,6 +7,7 @@ import pytest
 from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
 from tcaudit.model import events
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
 from tcaudit.model.events import PacketFilter, Session
 from tcaudit.report.html import render_html
 from tcaudit.report.json_report import render_json
@@ -18,6 +19,9 @@ COMMANDS = [
         mode_a((3, 8, True)),
         mode_b(0),
         mode_b(1),
+        "0f80060201",
+        "0f80078000",
+        "0f8008",
         "0f8002000001",
         "0f80040101",
     ),
@@ -70,7 +74,7 @@ def step(radio, bearers, chance):
         for n in range(since % 3)
     )
     actions = [
-        *[lambda: radio.command(pick(COMMANDS[:7]))] * 2,
+        *[lambda: radio.command(pick(COMMANDS[:10]))] * 2,
         *[lambda: radio.sdu(bearer, flag, sdu), lambda: radio.echo(bearer, sdu, sdu)] * 6,
         lambda: radio.command("0f82"),
         lambda: radio.nas("dl", pick(COMMANDS)),
@@ -79,30 +83,21 @@ def step(radio, bearers, chance):
         lambda: radio.wait(pick([0.3, 1, 6, -2])),
         lambda: radio.add(events.Bearers, tuple(chance.sample(bearers, since % 4)), flag),
         lambda: radio.add(events.Sessions, sessions, flag),
-        lambda: radio.add(
-            *pick(
-                [(events.Attach, flag), (events.Detach, flag), (events.Connected, flag), (events.Handover,)]
-            )
-        ),
-        lambda: radio.add(
-            *pick(
-                [(events.Released, pick(list(events.Leaving))), (events.Undelivered,), (events.ClockJump, -1)]
-            )
-        ),
-        lambda: radio.add(
-            *pick([(events.DataGap, since, flag, "gap"), (events.SignallingGap, since, "gap", flag)])
-        ),
-        lambda: radio.add(
-            *pick([(events.DamagedPacket,), (events.UntiedData, radio.ue), (events.MulticastSdu, 1, flag)])
-        ),
-        lambda: radio.add(
-            *pick(
-                [
-                    (events.UnreadableData, flag, "cut", "cut"),
-                    (events.Truncated, "cut"),
-                    (events.SidelinkSdu, sdu),
-                ]
-            )
+        lambda: radio.add(pick([events.Attach, events.Detach, events.Connected]), flag),
+        lambda: radio.add(events.Released, pick(list(events.Leaving))),
+        lambda: radio.add(*pick([(events.MulticastSdu, 1, flag), (events.SidelinkSdu, sdu)])),
+        lambda: radio.add(events.ControlPlaneData, flag, pick(["esm", "sms", "rlc"]), sdu, 5),
+        lambda: radio.add(events.DroppedSdu, bearer, pick([None, sdu]), "dropped"),
+        lambda: radio.hinder(pick(list(Obstacle)), pick([None, 0, 2]), pick([0, 3])),
+        lambda: radio.lift(pick([*Obstacle, *Blindness])),
+        lambda: radio.blind(
+            pick(list(Blindness)),
+            pick([*Scope, Scope.TRAFFIC]),
+            anybody=flag,
+            since=pick([None, since]),
+            count=pick([None, 1]),
+            lasting=since % 5 == 0,
+            certain=since % 3 > 0,
         ),
     ]
     pick(actions)()

@@ -6,7 +6,8 @@ from support.forge import ip_packet, mode_a
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
 from tcaudit.model import events
-from tcaudit.rules.shared import KEPT
+from tcaudit.model.doubts import Obstacle, Scope
+from tcaudit.model.limits import KEPT
 
 
 def rules(result):
@@ -116,7 +117,7 @@ def test_a_ue_that_returns_nothing_fails_however_much_is_sent():
 
 
 @pytest.mark.parametrize("identical", [False, True])
-@pytest.mark.parametrize(("buffer", "verdict"), [(None, "inconclusive"), (200_000, "fail")])
+@pytest.mark.parametrize(("buffer", "verdict"), [(None, "pass"), (200_000, "fail")])
 def test_loss_beyond_the_buffer_is_nobodys_error(buffer, verdict, identical):
     phone, packets = closed(mode_a()), [bytes(1000)] * 100 if identical else numbered(100, size=1000)
     for packet in packets:
@@ -184,7 +185,7 @@ def test_a_sequence_gap_takes_the_blame_from_the_ue(downlink, gap, verdict):
     since = len(radio.events)
     radio.sdu(drb, not downlink, OTHER)
     if gap:
-        radio.add(events.DataGap, since, bool(downlink), "a gap")
+        radio.blind(hides=Scope.data(bool(downlink)), since=since)
     radio.echo(drb, PACKET[:50], PACKET[:50])
     assert radio.wait(1).command("0f82").audit().verdict == verdict
 
@@ -197,19 +198,19 @@ def test_damaged_packets_excuse_as_many_lost_sdus(damaged, verdict, loops_listed
     drb = radio.drb(1)
     radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).sdu(drb, True, OTHER)
     for _ in range(damaged):
-        radio.add(events.DamagedPacket)
+        radio.damaged()
     assert radio.wait(1).command("0f82").audit().verdict == verdict
 
 
 def test_a_loop_whose_packets_are_all_damaged_does_not_pass():
     radio = Radio()
-    radio.bearers(radio.drb(1)).command(mode_a()).add(events.DamagedPacket).command("0f82")
+    radio.bearers(radio.drb(1)).command(mode_a()).damaged().command("0f82")
     assert radio.audit().verdict == "inconclusive"
 
 
 def test_a_damaged_packet_between_closings_that_were_logged_out_of_order():
     radio = Radio()
-    radio.bearers(radio.drb(1)).command(mode_a()).command("0f82").add(events.DamagedPacket).command(mode_a())
+    radio.bearers(radio.drb(1)).command(mode_a()).command("0f82").damaged().command(mode_a())
     result = radio.swap_frames(-7, -2).command("0f82").audit()
     assert ([loop.mode for loop in result.loops], result.errors) == (["A", "A"], ())
 
@@ -217,6 +218,8 @@ def test_a_damaged_packet_between_closings_that_were_logged_out_of_order():
 def test_the_loop_survives_a_handover_that_loses_what_is_in_flight():
     radio = Radio()
     drb = radio.drb(1)
-    radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).add(events.Handover).bearers(drb)
+    radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).hinder(Obstacle.HANDOVER, 0).bearers(
+        drb
+    )
     [error] = radio.sdu(drb, True, OTHER).wait(1).command("0f82").audit().errors
     assert (error.rule, error.count, error.frame) == ("sdu-missing", 1, len(radio.events) - 2)

@@ -7,7 +7,7 @@ from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
 from tcaudit.model import events
 from tcaudit.model.events import PacketFilter, Session
-from tcaudit.rules.routing import routes
+from tcaudit.story.uplink_filters import routes
 
 
 def rules(result):
@@ -55,7 +55,7 @@ def test_an_idle_ue_is_judged_by_its_request_not_by_the_data(nr, asks_at, expect
     phone.wait(1).release().now = start + asks_at
     phone.round_trip = 0.9  # the network takes its time over the bearer
     phone.service_request().round_trip = 0.04
-    result = ended(phone.up(PACKET))
+    result = ended(phone.up(PACKET), free_to_ask=True)
     assert (rules(result), result.seen.ues) == (expected, 1)
     assert result.loops[0].measured_delay_s == pytest.approx(asks_at, abs=0.001)
 
@@ -77,12 +77,15 @@ def test_a_paged_ue_is_not_early_for_connecting():
 def test_a_ue_that_never_comes_back_loses_its_queue():
     phone = closed(mode_b(2)).down(PACKET).wait(1).release()
     phone.wire.idle_until(phone.now + 20)
-    assert rules(phone.wire.audit()) == ["sdu-missing"]
+    [error] = phone.wire.audit(free_to_ask=True).errors
+    assert (error.rule, error.cause) == ("sdu-missing", "it never asked for a connection")
+    [finding] = phone.wire.audit().findings
+    assert (finding.rule, "--free-to-ask" in finding.next_step) == ("access-unknown", True)
 
 
 def test_paging_a_ue_that_did_not_come_back_does_not_excuse_it():
     phone = closed(mode_b(2)).down(PACKET).wait(1).release().wait(9).service_request(paged=True)
-    assert rules(phone.command("0f82").wire.audit()) == ["sdu-missing"]
+    assert rules(phone.command("0f82").wire.audit(free_to_ask=True)) == ["sdu-missing"]
 
 
 def test_a_ue_that_asked_in_time_and_got_no_bearer_is_not_blamed():
@@ -101,9 +104,9 @@ def test_a_capture_that_ends_while_the_timer_runs_is_inconclusive():
     assert [finding.rule for finding in phone.wire.audit().findings] == ["capture-ends-early"]
 
 
-def test_a_release_after_expiry_that_nothing_relies_on_is_a_warning():
+def test_a_release_after_expiry_is_no_fault():
     result = closed(mode_b(0)).echo(PACKET).wait(1).release().wire.audit()
-    assert (result.verdict, [finding.severity for finding in result.findings]) == ("pass", ["warning"])
+    assert (result.verdict, [finding.severity for finding in result.findings]) == ("pass", ["info"])
 
 
 def test_a_queue_that_leaves_for_another_system_is_not_judged():
@@ -145,18 +148,18 @@ def test_later_clock_jumps_do_not_hide_one_under_the_timer(under_the_timer, late
     drb = radio.drb(1)
     radio.bearers(drb).command(mode_b(5)).wait(1).sdu(drb, True, PACKET)
     if under_the_timer:
-        radio.add(events.ClockJump, -4 * events.SECOND)
-    radio.wait(1).sdu(drb, False, PACKET)
+        radio.clock_jump()
+    radio.wait(1).sdu(drb, False, PACKET).nas("ul", "0763")
     for _ in range(later_jumps):
-        radio.add(events.ClockJump, 0)
+        radio.clock_jump()
     assert radio.command("0f82").audit().verdict == ("inconclusive" if under_the_timer else "fail")
 
 
-def test_a_clock_that_jumped_past_counting_is_not_trusted(monkeypatch):
-    monkeypatch.setattr("tcaudit.rules.shared.MAX_CLOCK_JUMPS", 2)
-    radio = Radio().add(events.ClockJump, 0).add(events.ClockJump, 0)
+def test_clock_jumps_past_our_limit_are_not_forgotten(monkeypatch):
+    monkeypatch.setattr("tcaudit.verdict.blind_spots.MAX_SPANS", 2)
+    radio = Radio().clock_jump().clock_jump()
     drb = radio.drb(1)
-    radio.bearers(drb).command(mode_b(5)).wait(1).sdu(drb, True, PACKET).add(events.ClockJump, 0)
+    radio.bearers(drb).command(mode_b(5)).wait(1).sdu(drb, True, PACKET).clock_jump()
     assert radio.sdu(drb, False, PACKET).command("0f82").audit().verdict == "inconclusive"
 
 

@@ -67,9 +67,26 @@ def test_commands_sent_back_to_back_wait_for_their_answers():
     assert phone.wire.audit().findings == ()
 
 
-def test_the_next_command_ends_the_wait_and_the_late_answer_is_no_second_fault():
-    phone = closed(mode_a()).send("0f82").wait(2).send("0f86").reply("0f83").reply("0f87")
-    assert rules(phone.wire.audit()) == ["no-response"]
+@pytest.mark.parametrize(
+    ("answers", "expected"), [(True, "late-response warning"), (False, "no-response error")]
+)
+def test_an_answer_counts_even_after_the_next_command(answers, expected):
+    phone = closed(mode_a()).send("0f82").wait(2).send("0f86")
+    findings = (phone.reply("0f83") if answers else phone).reply("0f87").wire.audit().findings
+    assert [f"{finding.rule} {finding.severity}" for finding in findings] == [expected]
+
+
+@pytest.mark.parametrize(("more", "verdict"), [(False, "inconclusive"), (True, "fail")])
+def test_a_last_answer_of_a_signalling_log_may_have_lost_its_command(more, verdict):
+    phone = attached().reply("0f87")
+    assert (phone.send("0f8801") if more else phone).wire.audit().verdict == verdict
+
+
+def test_unanswered_commands_that_the_ue_may_discard_are_no_pass():
+    assert (
+        attached(activate=None, bearer=False).send("0f8400", kind=1).wait(9).wire.audit().verdict
+        == "inconclusive"
+    )
 
 
 @pytest.mark.parametrize(("guard_time", "verdict"), [(None, "inconclusive"), (1, "fail")])
@@ -190,7 +207,7 @@ def test_positioning_needs_no_test_mode_and_gets_no_answer():
 
 
 def test_a_message_whose_type_is_not_confirmed_raises_no_error():
-    phone = attached(nr=True).send("0fa801").wait(9).reply("0fb1").reply("0fa6")
+    phone = attached(nr=True).send("0faa").wait(9).reply("0fb1").reply("0fae")
     assert rules(phone.wire.audit()) == []
 
 
@@ -258,7 +275,7 @@ def test_umts_mode_4_returns_packets_unchanged():
 
 def test_gsm_requests_pair_with_their_acknowledgements():
     assert layer_3((0, "0f0000"), (0.2, "0f01"), (1, "0f06"), (2, "0f22"), (2.2, "0f23")).findings == ()
-    assert rules(layer_3((0, "0f0000"), (3, "0f22"), (3.2, "0f23"), (4, "0f0d"))) == [
+    assert rules(layer_3((0, "0f0000"), (3, "0f22"), (3.2, "0f23"), (4, "0f0d"), (5, "0f06"))) == [
         "no-response",
         "unsolicited-response",
     ]

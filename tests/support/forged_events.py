@@ -1,13 +1,14 @@
-"""Events straight into the rules, for what only the air interface shows."""
+"""Events straight into the story, for what only the air interface shows."""
 
 from dataclasses import replace
 
 from support.forge import schema
 from tcaudit.model import events
+from tcaudit.model.clock import Mark
+from tcaudit.model.doubts import Blindness, BlindSpot, DoubtEnds, Hindrance, Scope
 from tcaudit.model.result import Seen
-from tcaudit.rules.auditor import Auditor
-from tcaudit.rules.verdict import conclude
 from tcaudit.run.settings_file import load_settings
+from tcaudit.run.stages import Listeners, Stages
 
 
 class Radio:
@@ -26,6 +27,31 @@ class Radio:
     def add(self, kind, *values):
         who = (self.ue,) if issubclass(kind, events.UeEvent) else ()
         self.events.append(kind(*who, *self.here(), *values))
+        return self
+
+    def blind(self, kind=Blindness.LOST, hides=Scope.TRAFFIC, *, anybody=False, **more):
+        ue = None if anybody else self.ue
+        self.events.append(
+            BlindSpot(*self.here(), kind, f"something is {kind.name.lower()}", hides, ue, **more)
+        )
+        return self
+
+    def damaged(self):
+        return self.blind(Blindness.DAMAGED, Scope.DATA, anybody=True, count=1)
+
+    def clock_jump(self):
+        return self.blind(Blindness.CLOCK, Scope.TIME, anybody=True, since=len(self.events))
+
+    def hinder(self, kind, seconds=None, back=0, **more):
+        """From `back` seconds ago, for `seconds` more or until `lift`."""
+        frame, time = self.here()
+        span = {"since": time - round(back * events.SECOND)}
+        span["until"] = None if seconds is None else time + round(seconds * events.SECOND)
+        self.events.append(Hindrance(frame, time, kind, kind.name.lower(), self.ue, **span, **more))
+        return self
+
+    def lift(self, kind):
+        self.events.append(DoubtEnds(*self.here(), kind, self.ue))
         return self
 
     def wait(self, seconds):
@@ -65,7 +91,6 @@ class Radio:
         return self
 
     def audit(self, **options):
-        auditor = Auditor(schema(), load_settings(None, options))
-        auditor.feed(self.events)
-        auditor.finish(len(self.events), self.time)
-        return conclude(auditor, "events", Seen(frames=len(self.events)))
+        stages = Stages(schema(), load_settings(None, options), Listeners())
+        stages.feed(self.events, self.time)
+        return stages.conclude(Mark(len(self.events), self.time), "events", Seen(frames=len(self.events)))

@@ -9,6 +9,7 @@ from support.forged_events import Radio
 from support.nas_frames import EXPORTED_PDU, exported
 from support.places import SAMPLES
 from tcaudit.model import events
+from tcaudit.model.doubts import Blindness, Scope
 
 CASES = {}
 PACKET, OTHER = ip_packet(bytes(range(32)), number=1), ip_packet(bytes(range(100, 140)), number=2)
@@ -82,13 +83,15 @@ def integrity_failure(fires):
 
 @case("ue", clause="TS 36.509 5.3.3.3")
 def no_response(fires):
-    return attached().send("0f86").wait(5.1 if fires else 4.9).reply("0f87").wire.audit()
+    phone = attached().send("0f86").wait(5.1)
+    phone.wire.idle_until(phone.now)
+    return (phone if fires else phone.reply("0f87")).wire.audit()
 
 
 @case("ue")
 def unsolicited_response(fires):
     phone = attached().command("0fa401", "0fa5000101").reply("0fa5000102")
-    return (phone.reply("0f81") if fires else phone).wire.audit()
+    return (phone.reply("0f81") if fires else phone).send("0f8801").wire.audit()
 
 
 @case("ue", clause="TS 34.109 6.1")
@@ -165,7 +168,7 @@ def beamlock_not_active(fires):
     return phone.command("0fa2").wire.audit()
 
 
-@case("ss", clause="TS 36.509 5.4.4.11")
+@case("ss", "info", clause="TS 36.509 5.4.4.11")
 def release_after_expiry(fires):
     phone = closed(mode_b(2)).down(PACKET)
     if fires:
@@ -255,7 +258,7 @@ def sdu_unexpected(fires):
     return ended(phone.up(PACKET) if fires else phone.echo(PACKET))
 
 
-@case("capture", "warning")
+@case("capture", "info")
 def buffer_exceeded(fires):
     phone, packets = closed(mode_b(3)), [ip_packet(bytes([index]) * 972) for index in range(61)]
     for packet in packets:
@@ -269,6 +272,49 @@ def buffer_exceeded(fires):
 @case("ue")
 def uplink_while_open(fires):
     return attached().echo(PACKET, PACKET if fires else ip_packet(b"discover", port=67)).wire.audit()
+
+
+def control_plane(close, *timed):
+    """User data in ESM DATA TRANSPORT, from (seconds to wait, is downlink, octets, EPS bearer)."""
+    phone = closed(close)
+    for seconds, downlink, data, bearer in timed:
+        phone.wait(seconds).nas(downlink, f"{bearer:x}200eb{len(data):04x}{data.hex()}")
+    return phone.wait(2)
+
+
+@case("ue", clause="TS 36.523-1 23.1.1")
+def control_plane_content(fires):
+    copies = [(0.1, False, b"abc", 5), (0.1, False, b"abd" if fires else b"abc", 5)]
+    return ended(control_plane("0f80060200", (0, True, b"abc", 5), *copies))
+
+
+@case("ue", clause="TS 36.523-1 23.1.1")
+def control_plane_bearer(fires):
+    return ended(control_plane("0f80060100", (0, True, b"abc", 5), (0.1, False, b"abc", 6 if fires else 5)))
+
+
+@case("ue", clause="TS 36.523-1 23.1.1")
+def control_plane_early(fires):
+    return ended(control_plane("0f8006010a", (0, True, b"abc", 5), (8.3 if fires else 8.6, False, b"abc", 5)))
+
+
+@case("ue", "warning")
+def counter_layout(fires):
+    """One entry in CLOSE, so two counts."""
+    counts = "04" + "00" * 4 if fires else "08" + "00" * 8
+    return ended(closed("0f8004020007").command("0f8c", f"0f8d01{counts}"))
+
+
+@case("capture", "warning")
+def access_unknown(fires):
+    phone = closed(mode_b(2)).down(PACKET).wait(1).release().wait(5 if fires else 1)
+    return ended(phone.service_request().up(PACKET))
+
+
+@case("capture", "warning")
+def not_delivered(fires):
+    radio = Radio().nas("dl", "0f86").hinder(Obstacle.REFUSED, 0, back=0.02)
+    return (radio.wait(9).nas("dl", "0f8801") if fires else radio.nas("ul", "0f87")).audit()
 
 
 @case("ue")
@@ -350,5 +396,5 @@ def header_compression(fires):
         if step == "close":
             radio.command(mode_a())
         else:
-            radio.add(events.UnreadableData, True, "compressed", "DRB 1 uses header compression")
+            radio.blind(Blindness.COMPRESSED, Scope.DL_DATA, holds="sdu")
     return radio.command("0f82").audit()

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.doubts import Blindness, BlindSpot, DoubtEnds, Hindrance, Obstacle, Scope
-from tcaudit.model.events import DamagedPacket, Direction, Event
+from tcaudit.model.events import Direction, Event
 from tcaudit.model.settings import Settings
 from tcaudit.model.ue import Ue
 
@@ -65,7 +65,7 @@ class Tap:
 
     def harmless(self, kind: str, count: int = 1) -> None:
         """Passes over what is known to hold no test control and no looped data."""
-        self.pass_over(kind, count)
+        self._count(kind, count)
 
     def unread(
         self,
@@ -82,7 +82,7 @@ class Tap:
         holds: Literal["sdu", "nas"] | None = None,
     ) -> None:
         """Passes over anything else in the current frame. By default it may hide all, of any UE."""
-        self.pass_over(what)
+        self._count(what)
         reason = reason or f"the capture holds something that is not read: {what}"
         where = (self.frame, self.time, kind, reason, hides, ue, bearer)
         self.emit(BlindSpot(*where, count=count, certain=certain, advice=advice, holds=holds))
@@ -103,15 +103,7 @@ class Tap:
     def end_doubt(self, kind: Obstacle | Blindness, ue: Ue | None, bearer: str | None = None) -> None:
         self.emit(DoubtEnds(self.frame, self.time, kind, ue, bearer))
 
-    def pass_over(self, kind: str, count: int = 1) -> None:
+    def _count(self, kind: str, count: int = 1) -> None:
         if kind not in self.not_understood and len(self.not_understood) >= MAX_KINDS_NAMED:
             kind = "other kinds"
         self.not_understood[kind] += count
-
-    def damaged(self, kind: str) -> None:
-        self.pass_over(kind)
-        self.suspect()
-
-    def suspect(self) -> None:
-        """The current frame, which was passed over, may be a UE's with a damaged header."""
-        self.emit(DamagedPacket(self.frame, self.time))

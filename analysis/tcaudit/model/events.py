@@ -13,7 +13,6 @@ MILLISECOND = 1_000_000
 Direction = Literal["dl", "ul"]
 System = Literal["eps", "5gs", "legacy"]  # legacy is UMTS and GSM
 Protection = Literal["not-shown", "none", "integrity-only", "full"]
-Obstacle = Literal["ciphered", "compressed", "cut", "unconfigured", "untied"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +31,7 @@ class Bearer:
     two_way: bool = True
     sdap_down: bool = False
     sdap_up: bool = False
+    in_signalling: bool = False  # the data of modes G, H and I
     discard_timer: int | None = None  # PDCP's, where RRC shows a finite one
     shows_receipts: bool = False  # the carrier sees RLC's reports, and tells what stays unacknowledged
 
@@ -107,19 +107,8 @@ class ControlPlaneData(UeEvent):
 
 
 @dataclass(frozen=True, slots=True)
-class CipheredMessage(UeEvent):
-    layer: Literal["NAS", "RRC"]
-    reason: str
-
-
-@dataclass(frozen=True, slots=True)
 class KeyMismatch(UeEvent):
     reason: str
-
-
-@dataclass(frozen=True, slots=True)
-class Undelivered(UeEvent):
-    """The base station reports that it could not deliver a NAS message."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -182,36 +171,6 @@ class Released(UeEvent):
 
 
 @dataclass(frozen=True, slots=True)
-class Handover(UeEvent):
-    """A change of cell, or a re-establishment: data in flight may be lost through nobody's fault."""
-
-
-@dataclass(frozen=True, slots=True)
-class SignallingGap(UeEvent):
-    """Signalling was lost after frame `since`. Without `certain`, it may never have been sent."""
-
-    since: int
-    reason: str
-    certain: bool = True
-
-
-@dataclass(frozen=True, slots=True)
-class DataGap(UeEvent):
-    """User data was lost after frame `since`."""
-
-    since: int
-    downlink: bool
-    reason: str
-
-
-@dataclass(frozen=True, slots=True)
-class UnreadableData(UeEvent):
-    downlink: bool
-    obstacle: Obstacle
-    reason: str
-
-
-@dataclass(frozen=True, slots=True)
 class SameUe(UeEvent):
     """`ue` is `other`: seen a second time at another tap point, or else before it named itself."""
 
@@ -223,35 +182,6 @@ class SameUe(UeEvent):
 class CaptureEvent:
     frame: int
     time: int
-
-
-@dataclass(frozen=True, slots=True)
-class Truncated(CaptureEvent):
-    reason: str
-
-
-@dataclass(frozen=True, slots=True)
-class ClockJump(CaptureEvent):
-    step: int
-
-
-@dataclass(frozen=True, slots=True)
-class DamagedPacket(CaptureEvent):
-    """A packet that could have been any UE's data."""
-
-
-@dataclass(frozen=True, slots=True)
-class DroppedPackets(CaptureEvent):
-    """The recorder's own count. It does not say when it lost them."""
-
-    count: int
-
-
-@dataclass(frozen=True, slots=True)
-class UntiedData(CaptureEvent):
-    """User data in a tunnel that no signalling in the capture sets up."""
-
-    perhaps_of: Ue | None  # a UE that has an unused tunnel with this TEID, at another address
 
 
 @dataclass(frozen=True, slots=True)

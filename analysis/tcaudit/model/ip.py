@@ -6,6 +6,8 @@ from typing import NamedTuple
 _UDP, _TCP, _ESP, _ICMPV6 = 17, 6, 50, 58
 _IPV6_OPTIONS = (0, 43, 60)
 _DHCP_PORTS = (67, 68, 546, 547)
+_IMS_PORTS = (53, 5060, 5061)
+_IPV6_FRAGMENT = 44
 _ADDRESS_SET_UP_ICMPV6 = (131, 132, 133, 135, 136, 143)  # listener reports, solicitations, advertisement
 
 
@@ -85,3 +87,13 @@ def is_address_set_up(data: bytes) -> bool:
     if packet.protocol == _ICMPV6:
         return packet.transport[0] in _ADDRESS_SET_UP_ICMPV6
     return packet.protocol == _UDP and (packet.ports or (0, 0))[1] in _DHCP_PORTS
+
+
+def is_ims(data: bytes) -> bool:
+    """What an IMS registration is made of: SIP, in clear or in IPsec, and the DNS look-up before it."""
+    packet = read_packet(data)
+    if packet is None:
+        return False
+    if packet.transport is None or packet.protocol in (_ESP, _IPV6_FRAGMENT):  # a REGISTER is long
+        return True
+    return any(port in _IMS_PORTS for port in packet.ports or ()) or b"SIP/2.0" in packet.transport

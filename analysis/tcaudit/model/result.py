@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from tcaudit.model.display_filter import display_filter
+
 Verdict = Literal["pass", "fail", "inconclusive", "unreadable"]
 Outcome = Literal["pass", "fail", "inconclusive", "not_checked"]
 Check = Literal["procedure", "loopback"]
@@ -80,8 +82,7 @@ class Finding:
     @property
     def display_filter(self) -> str:
         """For Wireshark: the frames of this finding."""
-        frames = sorted({self.frame, *self.related_frames}) if self.frame else []
-        return " || ".join(f"frame.number == {frame}" for frame in frames)
+        return display_filter(sorted({self.frame, *self.related_frames}) if self.frame else [])
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,1 +1,1 @@
-"""Events -> findings. Nothing here reads a file, knows a carrier or looks at a clock."""
+"""The story's facts -> claims. No rule knows an excuse."""

@@ -1,23 +1,22 @@
 """Every rule, gathered from the modules that check them."""
 
+from collections.abc import Iterator
 from types import ModuleType
 
 from tcaudit.rules import (
+    answers,
+    capture,
+    control_plane,
     counters,
-    delay_timer,
+    delay,
     form,
-    loops,
-    mode_a_faults,
+    mode_a,
     mode_b,
     open_loop,
     order,
-    responses,
-    sdu_rules,
-    size_choice,
-    ue_model,
-    visibility,
+    sdus,
 )
-from tcaudit.rules.rule import Rule
+from tcaudit.rules.rule import CHECKERS, AllWell, Claim, Rule
 
 
 def _of(*modules: ModuleType) -> tuple[Rule, ...]:
@@ -26,11 +25,17 @@ def _of(*modules: ModuleType) -> tuple[Rule, ...]:
 
 GROUPS: dict[str, tuple[Rule, ...]] = {
     "Messages": _of(form),
-    "Answers": _of(responses, ue_model),
-    "Order": (*(rule for _, rule, _ in order.PRECONDITIONS.values()), *_of(loops)),
-    "Mode A": _of(mode_a_faults, size_choice),
-    "Mode B": _of(delay_timer, mode_b),
-    "Data in any mode": _of(sdu_rules, open_loop, counters),
-    "The capture": _of(visibility),
+    "Answers": _of(answers),
+    "Order": tuple(rule for rule, _ in order.ORDER.values()),
+    "Mode A": _of(mode_a),
+    "Mode B": _of(delay, mode_b),
+    "Modes G, H and I": _of(control_plane),
+    "Data in any mode": _of(sdus, open_loop, counters),
+    "The capture": _of(capture),
 }
 RULES = {rule.id: rule for rules in GROUPS.values() for rule in rules}
+
+
+def claims_about(fact: object) -> Iterator[Claim | AllWell]:
+    for checker in CHECKERS.get(type(fact), ()):
+        yield from checker(fact)

@@ -1,12 +1,13 @@
 """The loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
 
-from tcaudit.model.events import SidelinkSdu
-from tcaudit.rules.control import Control
-from tcaudit.rules.ledger import Ledger, Note
-from tcaudit.rules.likeness import sketch
-from tcaudit.rules.rule import Rests, Rule
-from tcaudit.rules.shared import Shared
-from tcaudit.rules.state import UeState
+from collections.abc import Iterator
+
+from tcaudit.model.clock import Mark
+from tcaudit.rules.loop_claims import loop_claim
+from tcaudit.rules.octets import sketch
+from tcaudit.rules.rule import Claim, Rule, Words, checks
+from tcaudit.story.control import Control
+from tcaudit.story.facts import CountsReported, FinalCount, SidelinkSent
 
 COUNTER_DECREASED = Rule(
     id="counter-decreased",
@@ -14,7 +15,7 @@ COUNTER_DECREASED = Rule(
     clause="TS 36.509 5.4.4a.1",
     summary="A packet counter falls within one closing",
     explanation="The counters of mode C and of UMTS mode 3 only rise until the loop is closed anew. "
-    "For mode F, whose report's layout is not confirmed, this is a warning.",
+    "For modes D, E and F, whose reports no approved test confirms, this is a warning.",
     next_step="Look for a release between the two reports: the count must survive it.",
     check="loopback",
 )
@@ -37,6 +38,17 @@ COUNTER_RATIO = Rule(
     severity="info",
     check="loopback",
 )
+COUNTER_LAYOUT = Rule(
+    id="counter-layout",
+    party="ue",
+    clause="TS 36.509 5.7.1.3",
+    summary="A ProSe counter report does not fit the closed loop",
+    explanation="Mode D reports discovery counts, and mode E the sidelink channels'. Each list has one count "
+    "for each entry in CLOSE, and one for the rest. A warning, since no approved test confirms the layout.",
+    next_step="Run `tcloop decode` on the report, and hold its lists against the list in CLOSE.",
+    severity="warning",
+    check="loopback",
+)
 SIDELINK_PAYLOAD = Rule(
     id="sidelink-payload",
     party="ue",
@@ -47,81 +59,78 @@ SIDELINK_PAYLOAD = Rule(
     next_step="Check whether the test is ProSe or V2X, and whether the sidelink is ciphered.",
     severity="warning",
     check="loopback",
-    rests=Rests.ON_ITSELF,
 )
 
 _MODE_E_PAYLOAD = bytes(40)  # TS 36.509 table 5.4.4c.1-1
+_PROSE_LISTS = {"D": "prose_app_codes", "E": "group_destination_ids"}
 
 
-class Counting:
-    def __init__(self, close: Control, loop: object, shared: Shared, ledger: Ledger, state: UeState) -> None:
-        self.checked = False
-        self._close = close
-        self._loop = loop
-        self._shared = shared
-        self._ledger = ledger
-        self._last: tuple[int, int] | None = None  # count, frame
-        self._channel = close.decoded.fields.get("logical_channel_id", -1)
-        since = close.event.time - state.flight_time
-        in_flight = sum(
-            time >= since and channel == self._channel for time, channel in shared.multicast_recent
+@checks(CountsReported)
+def _decreased(fact: CountsReported) -> Iterator[Claim]:
+    response, earlier = fact.response, fact.earlier
+    before = _counts(earlier) if earlier else {}
+    fallen = [(before[key], count) for key, count in _counts(response).items() if count < before.get(key, 0)]
+    if earlier and fallen:
+        old, new = fallen[0]
+        message = f"The packet counter fell from {old:,} to {new:,}."
+        words = Words(message, f"at least {old:,}", f"{new:,}", (earlier.event.frame,))
+        claim = loop_claim(COUNTER_DECREASED, fact.closing, response.at, words)
+        claim.severity = None if fact.closing.close.mode in ("C", "3") else "warning"
+        claim.clause = "TS 34.109 5.3.2.8a" if response.is_umts else None
+        yield claim
+
+
+@checks(CountsReported)
+def _exceeds_sent(fact: CountsReported) -> Iterator[Claim]:
+    count, sent = fact.response.decoded.fields.get("mbms_packet_count", 0), fact.sent
+    if sent and count > sent + fact.in_flight:
+        message = f"The UE counted {count:,} MBMS packets, and {sent:,} were sent since CLOSE."
+        words = Words(message, f"at most {sent:,}", f"{count:,}")
+        yield loop_claim(COUNTER_EXCEEDS_SENT, fact.closing, fact.response.at, words)
+
+
+@checks(CountsReported)
+def _layout(fact: CountsReported) -> Iterator[Claim]:
+    close = fact.closing.close
+    if close.mode not in _PROSE_LISTS:
+        return
+    entries = len(close.decoded.fields.get(_PROSE_LISTS[close.mode], ()))
+    for key, counts in fact.response.decoded.fields.items():
+        fits_mode = (key == "psdch_counts") == (close.mode == "D")
+        if isinstance(counts, list) and not (fits_mode and len(counts) == entries + 1):
+            channel = key.removesuffix("_counts").upper()
+            wanted = f"{entries + 1} counts" if fits_mode else f"none in mode {close.mode}"
+            words = Words(
+                f"The UE's list of {channel} counts does not fit CLOSE.", wanted, f"{len(counts)} counts"
+            )
+            yield loop_claim(COUNTER_LAYOUT, fact.closing, fact.response.at, words)
+            return
+
+
+@checks(FinalCount)
+def _ratio(fact: FinalCount) -> Iterator[Claim]:
+    ratio = max(0, 1 - fact.count / fact.sent)
+    words = Words(
+        f"The UE counted {fact.count:,} of {fact.sent:,} MBMS packets: an error ratio of {ratio:.2%}."
+    )
+    yield loop_claim(COUNTER_RATIO, fact.closing, fact.response.at, words)
+
+
+@checks(SidelinkSent)
+def _sidelink(fact: SidelinkSent) -> Iterator[Claim]:
+    sdu = fact.sdu
+    if sdu.data != _MODE_E_PAYLOAD:
+        words = Words(
+            "A sidelink SDU of mode E is not the fixed payload.", "40 zero octets", sketch(sdu.data)
         )
-        self._sent_before, self._in_flight = shared.multicast_sdus[self._channel], in_flight
-        self._losses_before = shared.multicast_losses
+        yield loop_claim(SIDELINK_PAYLOAD, fact.closing, Mark(sdu.frame, sdu.time), words)
 
-    @property
-    def transmits(self) -> bool:
-        return self._close.decoded.fields.get("communication") == "transmit"
 
-    def report_of(self, response: Control) -> None:
-        count = next((value for value in response.decoded.fields.values() if isinstance(value, int)), None)
-        if count is None or len(response.event.payload) != 6 or self._close.mode not in ("C", "F", "3"):
-            return
-        if self._last:
-            self.checked = True
-            if count < self._last[0]:
-                message = f"The packet counter fell from {self._last[0]:,} to {count:,}."
-                note = response.note(
-                    COUNTER_DECREASED, message, f"at least {self._last[0]:,}", f"{count:,}", self._last[1]
-                )
-                note.severity = "warning" if self._close.mode == "F" else None
-                note.clause = "TS 34.109 5.3.2.8a" if response.is_umts else None
-                self._report(note)
-        self._last = (count, response.event.frame)
-        self._compare_with_sent(response, count)
-
-    def sidelink(self, sdu: SidelinkSdu) -> None:
-        self.checked = True
-        if sdu.data != _MODE_E_PAYLOAD:
-            message = "A sidelink SDU of mode E is not the fixed payload."
-            seen = sketch(sdu.data)
-            self._report(
-                Note(
-                    rule=SIDELINK_PAYLOAD,
-                    frame=sdu.frame,
-                    time=sdu.time,
-                    message=message,
-                    expected="40 zero octets",
-                    seen=seen,
-                )
-            )
-
-    def _compare_with_sent(self, response: Control, count: int) -> None:
-        sent = self._shared.multicast_sdus[self._channel] - self._sent_before
-        if not sent or self._shared.multicast_losses != self._losses_before:
-            return
-        self.checked, close = True, self._close.event.frame
-        if count > sent + self._in_flight:
-            message = f"The UE counted {count:,} MBMS packets, and {sent:,} were sent since CLOSE."
-            self._report(
-                response.note(COUNTER_EXCEEDS_SENT, message, f"at most {sent:,}", f"{count:,}", close)
-            )
-        else:
-            self._ledger.withdraw(COUNTER_RATIO, self._loop)  # the last report has the final figure
-            ratio = max(0, 1 - count / sent)
-            message = f"The UE counted {count:,} of {sent:,} MBMS packets: an error ratio of {ratio:.2%}."
-            self._report(response.note(COUNTER_RATIO, message, "", "", close))
-
-    def _report(self, note: Note) -> None:
-        note.loop = self._loop
-        self._ledger.report(self._loop, note)
+def _counts(response: Control) -> dict[tuple[str, int], int]:
+    """By field, and place in its list."""
+    return {
+        (key, place): count
+        for key, value in response.decoded.fields.items()
+        for place, count in enumerate(value if isinstance(value, list) else [value])
+        if isinstance(count, int)
+    }

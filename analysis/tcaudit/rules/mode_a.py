@@ -1,152 +1,151 @@
-"""Mode A (TS 36.509 5.4.3), and UMTS mode 1: each SDU returns on its own bearer, scaled."""
+"""A wrong mode A SDU, and what the UE did where there is a simple answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from tcaudit.model.events import Bearer, Sdu
-from tcaudit.rules import mode_a_faults
-from tcaudit.rules.echo import EchoLoop
-from tcaudit.rules.lane import Excuse, Lane, Waiting
-from tcaudit.rules.ledger import Ledger
-from tcaudit.rules.likeness import TELLING_OCTETS
-from tcaudit.rules.record import LoopRecord
-from tcaudit.rules.scaling import fill
-from tcaudit.rules.size_choice import SizeChoice
-from tcaudit.rules.state import UeState
+from tcaudit.rules import octets
+from tcaudit.rules.loop_claims import changed_claim, elsewhere_claim
+from tcaudit.rules.rule import Claim, Rule, Words, checks
+from tcaudit.story.drb_sizes import Entry
+from tcaudit.story.facts import ReturnedChanged, ReturnedElsewhere, SizesInferred
+from tcaudit.story.resemblance import xor
+from tcaudit.story.scaling import fill
+from tcgen.text import counted
 
+_MODES = ("A", "1")
 
-class ModeA(EchoLoop):
-    def __init__(self, record: LoopRecord, ledger: Ledger, state: UeState) -> None:
-        clause = "TS 34.109 5.3.2.6" if record.close.is_umts else "TS 36.509 5.4.3"
-        super().__init__(record, ledger, state, clause)
-        self._sizes = SizeChoice(record)
-        self._steady: dict[str, tuple[Lane, int | None]] = {}  # lanes fit for the hot path, and their octets
-        self._set_up_later: set[str] = set()
-        self._paths: dict[str, list[Lane]] = {}
-        self._buffer_share = 0  # no lane above it, and the UE's buffer cannot be full
-        self._latency = 0
-        for bearer in state.looped_bearers:
-            self._open_lane(bearer)
-
-    def take(self, sdu: Sdu) -> None:
-        """The hot path: an SDU in its turn. All else takes the general path, which defines the behaviour."""
-        bearer, downlink, data, _, time, _ = sdu
-        record = self.record
-        steady = self._steady.get(bearer.name)
-        if downlink:
-            record.dl_sdus += 1
-            if steady is None or self._edge_until is not None:
-                self._queue(sdu, self._arrival_excuse(time))
-                return
-            lane, octets = steady
-            size = len(data)
-            if octets is not None:
-                if size < octets:
-                    data, size = data * (octets // size + 1), octets
-                data = data[:octets]
-            lane.fresh.append(Waiting(sdu, data, size, None))
-            lane.octets += size
-            if lane.octets > lane.check_at:
-                self._losses.make_room(lane)
-            return
-        record.ul_sdus += 1
-        if steady is not None and record.skip > 0:
-            lane = steady[0]
-            fresh = lane.fresh
-            if fresh and not lane.indexed:
-                entry = fresh[0]
-                if entry.expected == data and entry.excuse is None:
-                    if lane.octets > self._buffer_share:
-                        self._losses.note_backlog(lane)
-                    lane.returned.append(fresh.popleft())
-                    lane.octets -= entry.octets
-                    lane.last_return = time
-                    record.skip -= 1
-                    return
-        if bearer.name in self._sizes.open:
-            self._settle(self.lanes[bearer.name], sdu)
-        self._uplink(sdu)
-
-    def flight_time(self) -> int:
-        return max(self._state.flight_time, 2 * self._latency)
-
-    def bearers_changed(self, time: int) -> bool:
-        up = {bearer.name for bearer in self._state.looped_bearers}
-        self._set_up_later |= up - self.lanes.keys()
-        for name, lane in self.lanes.items():
-            if name not in up and lane.ended is None:
-                lane.ended = time
-                self._steady.pop(name, None)
-        return not self.lanes or any(lane.ended is None for lane in self.lanes.values())
-
-    def _open_lane(self, bearer: Bearer) -> Lane:
-        bearers = self._state.looped_bearers or [bearer]
-        lane = self.lanes[bearer.name] = self._sizes.new_lane(
-            bearer, bearers, complete=self._sees_all_bearers
-        )
-        self._paths.clear()
-        self._buffer_share = self._shared.settings.ue_buffer_octets // len(self.lanes)
-        return lane
-
-    def _settle(self, lane: Lane, up: Sdu) -> None:
-        settled = self._sizes.settles(lane, up)
-        if settled and lane.scaling.is_simple and lane.ended is None and not self._shared.on_pair:
-            bits = lane.scaling.bits
-            self._steady[lane.bearer.name] = (lane, None if bits is None else bits // 8)
-
-    def _queue(self, sdu: Sdu, excuse: Excuse | None) -> None:
-        name = sdu.bearer.name
-        lane = self.lanes.get(name)
-        if lane is None and not self._sees_all_bearers and sdu.bearer.two_way:
-            lane = self._open_lane(sdu.bearer)  # for all we know, it was up at CLOSE
-        if lane is None or lane.ended is not None:
-            self.record.pair("discarded", sdu, b"", None)
-        else:
-            self._add(lane, sdu, Excuse.EDGE if name in self._set_up_later else excuse)
-
-    def _lanes_for(self, up: Sdu) -> Sequence[Lane]:
-        name = up.bearer.name
-        if name not in self._paths:
-            self._paths[name] = [lane for lane in self.lanes.values() if _same_path(lane.bearer, up.bearer)]
-        return self._paths[name]
-
-    def _returned(self, lane: Lane, entry: Waiting, up: Sdu, *, overtaken: bool) -> None:
-        if overtaken:
-            self._findings.out_of_order(entry, up)
-        elif not lane and not lane.overtaken and not self._shared.clock_jumped(entry.sdu.frame, up.frame):
-            self._latency = max(self._latency, up.time - entry.sdu.time)
-
-    def _misplaced(self, up: Sdu) -> bool:
-        own = self._lanes_for(up)
-        others = [lane for lane in self.lanes.values() if lane not in own]
-        sent_here = (entry.sdu.data for lane in own for entry in lane.first_few())
-        if not others or any(data.startswith(up.data[: len(data)]) for data in sent_here):
-            return False
-        for lane in others:
-            overtaken = lane.last_overtaken()
-            for entry in (*overtaken, *lane.first_few()):
-                telling = up.data == entry.expected or len(up.data) >= TELLING_OCTETS
-                if telling and up.data == fill(entry.sdu.data, len(up.data)):
-                    if entry in overtaken:
-                        lane.pop_overtaken(entry.expected)
-                    else:
-                        self._reach(lane, entry, up)
-                    self._paired(lane, entry, up)
-                    self.record.pair("wrong", entry.sdu, entry.expected, up)
-                    mode_a_faults.judge_bearer(self._findings, entry, up)
-                    return True
-        return False
-
-    def _judge_wrong(self, lane: Lane, entry: Waiting, up: Sdu) -> None:
-        sizes = self._sizes
-        mode_a_faults.judge_wrong(
-            self._findings, entry, up, lane.scaling.bits, sizes.entries, sizes.caveat(lane)
-        )
-
-    def _conclude(self) -> None:
-        if note := self._sizes.conclude():
-            self._findings.ledger.report(note.message, note)
+MODE_A_SIZE = Rule(
+    id="mode-a-size",
+    party="ue",
+    clause="TS 36.509 5.4.3",
+    summary="A mode A SDU comes back in the wrong size",
+    explanation="The size in CLOSE is in bits, and its DRB is coded as the identity minus 1. With no entry "
+    "for a DRB the SDU returns as it is; with size 0 nothing returns. Also used for UMTS mode 1.",
+    next_step="Check how the UE reads the LB setup list: size in bits, DRB identity minus 1, and the NR "
+    "flag.",
+    check="loopback",
+)
+MODE_A_CONTENT = Rule(
+    id="mode-a-content",
+    party="ue",
+    clause="TS 36.509 5.4.3",
+    summary="A mode A SDU comes back in the right size, with the wrong content",
+    explanation="A longer SDU is cut to its first K bits. A shorter one is repeated to fill K bits, the "
+    "last copy cut.",
+    next_step="Compare the two frames' payloads from the first difference on, and check the UE's scaling "
+    "code.",
+    check="loopback",
+)
+MODE_A_BEARER = Rule(
+    id="mode-a-bearer",
+    party="ue",
+    clause="TS 36.509 5.4.3",
+    summary="A mode A SDU comes back on another bearer",
+    explanation="Mode A returns each SDU on its own DRB, whatever the TFT or QoS rules say.",
+    next_step="Check that the UE's loop bypasses its uplink packet filters.",
+    check="loopback",
+)
+BEARER_INFERRED = Rule(
+    id="bearer-inferred",
+    party="capture",
+    clause="TS 36.509 6.1",
+    summary="A DRB identity is not on the wire, and was inferred",
+    explanation="S1-U and N3 show bearers, not DRBs. We take the DRB as the EPS bearer identity minus 4, or "
+    "as 1 for a UE's only PDU session. Where the sizes in CLOSE do not fit that, each bearer may use any of "
+    "them, and the result is inconclusive unless the returned SDUs use each size once. N3 also hides SDAP "
+    "headers, so SDUs that are right with a header in either direction pass.",
+    next_step="Give the map, as in --bearer-map 5=1,6=2.",
+    severity="info",
+    check="loopback",
+    once_for_all_ues=True,
+)
 
 
-def _same_path(first: Bearer, second: Bearer) -> bool:
-    """On N3 the QoS flows of a session share a tunnel, and the DRB between them is not seen."""
-    return first.name == second.name or (not first.on_air and first.session == second.session)
+@checks(ReturnedChanged)
+def _changed(fact: ReturnedChanged) -> Iterator[Claim]:
+    if fact.closing.close.mode in _MODES:
+        same_size = len(fact.expected) == len(fact.up.data)
+        rule, words = (MODE_A_CONTENT, _content_words) if same_size else (MODE_A_SIZE, _size_words)
+        yield changed_claim(rule, fact, lambda: words(fact))
+
+
+@checks(ReturnedElsewhere)
+def _elsewhere(fact: ReturnedElsewhere) -> Iterator[Claim]:
+    if fact.closing.close.mode in _MODES:
+        down, up = fact.down.bearer.name, fact.up.bearer.name
+        words = Words(f"An SDU went down on {down}, and came back on {up}.", down, up)
+        yield elsewhere_claim(MODE_A_BEARER, fact, words._replace(cause="it returned on another bearer"))
+
+
+@checks(SizesInferred)
+def _inferred(fact: SizesInferred) -> Iterator[Claim]:
+    closing = fact.closing
+    message = f"This tap shows no DRB identities: {'; '.join(_taken_as(*one) for one in fact.bearers)}."
+    claim = Claim(
+        rule=BEARER_INFERRED, ue=closing.ue, at=closing.close.at, words=Words(message), group=message
+    )
+    if not fact.consistent:
+        claim.words = Words(f"{message} Without them, that cannot be held against CLOSE.")
+        claim.severity, claim.inconclusive, claim.closing, claim.group = "warning", True, closing, closing
+    yield claim
+
+
+def _taken_as(name: str, drb: int | None, bits: int | None, header: bool) -> str:
+    text = f"is taken to be DRB {drb}" if drb else "is not scaled" if bits is None else f"uses {bits} bits"
+    return f"{name} {text}" + (", with an SDAP header" if header else "")
+
+
+def _size_words(fact: ReturnedChanged) -> Words:
+    bits, drb, seen = fact.bits, fact.inferred_drb, fact.up.data
+    cause = _size_cause(fact.down.data, seen, bits, fact.entries)
+    caveat = f" The bearer is taken to be DRB {drb}; this tap does not show that." if drb else ""
+    unscaled = ", unscaled" if bits is None else ""
+    wanted = "nothing (size 0)" if bits == 0 else _size(len(fact.expected)) + unscaled
+    message = f"The UE {cause} on {fact.up.bearer.name}.{caveat}"
+    return Words(message, wanted, _size(len(seen)), cause="it returned the wrong size")
+
+
+def _content_words(fact: ReturnedChanged) -> Words:
+    expected, seen = fact.expected, fact.up.data
+    at = octets.first_difference(expected, seen)
+    message = f"The UE {_content_cause(fact.down.data, expected, seen, at)} on {fact.up.bearer.name}."
+    texts = octets.excerpt(expected, at), octets.excerpt(seen, at)
+    return Words(message, *texts, cause="it returned the wrong octets")
+
+
+def _size(count: int) -> str:
+    return f"{count * 8} bits ({counted(count, 'octet')})"
+
+
+def _size_cause(down: bytes, seen: bytes, bits: int | None, entries: Sequence[Entry]) -> str:
+    if bits == 0:
+        return "returned an SDU although the size is 0"
+    if seen == down:
+        return "did not scale the SDU"
+    if bits and len(seen) == bits:
+        return "read the size as octets instead of bits"
+    if other := next(
+        (entry for entry in entries if entry.bits == len(seen) * 8 and entry.bits != bits), None
+    ):
+        return f"used the size of {other.name}"
+    if seen == fill(down, len(seen)):
+        difference = len(seen) - (len(down) if bits is None else bits // 8)
+        return f"returned {counted(abs(difference), 'octet')} too {'many' if difference > 0 else 'few'}"
+    return "returned an SDU of the wrong size"
+
+
+def _content_cause(down: bytes, expected: bytes, seen: bytes, at: int) -> str:
+    padding = seen[len(down) :]
+    if (at >= len(down) and len(set(padding)) == 1 and len(padding) > 1) or (
+        at == len(down) and padding == b"\0"
+    ):
+        filler = "zeros" if padding[0] == 0 else f"{padding[0]:#04x}"
+        return f"padded a short SDU with {filler} instead of repeating it"
+    difference = int.from_bytes(xor(expected, seen))
+    if difference.bit_count() == 1:
+        bit = len(seen) * 8 - difference.bit_length()
+        return f"flipped bit {bit} of the SDU (octet {at}, mask {0x80 >> bit % 8:#04x})"
+    if len(down) > len(seen) and down.endswith(seen):
+        return "kept the end of a long SDU instead of its start"
+    if at >= len(down):
+        return "did not fill the SDU by repeating it"
+    return "changed the SDU's content"

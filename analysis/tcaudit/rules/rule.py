@@ -1,18 +1,16 @@
-"""A rule's description. Each rule stands in the module that checks it."""
+"""A rule's description, and the claims that its check makes. Each stands in the module that checks it."""
 
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Literal
+from enum import Enum, IntEnum, auto
+from typing import Any, Literal, NamedTuple, TypeVar
 
-from tcaudit.model.result import Check, Party, Severity
-
-
-class Rests(Enum):
-    """What a finding rests on, and so which later sign of loss takes it back."""
-
-    ON_ITSELF = auto()
-    ON_SIGNALLING = auto()  # on having seen every message
-    ON_DATA = auto()  # on having seen every message and every SDU
+from tcaudit.model.clock import Mark
+from tcaudit.model.doubts import BlindSpot, Scope
+from tcaudit.model.events import Bearer, Ue
+from tcaudit.model.result import Check, Evidence, Party, SduComparison, Severity
+from tcaudit.story.closing import Closing, Pairing
+from tcaudit.story.facts import Wait
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -25,5 +23,98 @@ class Rule:
     next_step: str
     severity: Severity = "error"
     check: Check = "procedure"
-    rests: Rests = Rests.ON_SIGNALLING
+    evidence: Evidence = "seen"
     inconclusive: bool = False
+    once_for_all_ues: bool = False  # the same words about many UEs are one finding
+
+
+class Breach(Enum):
+    """The kinds of departure that a hindrance can cause. No hindrance causes any other."""
+
+    NO_RETURN = auto()
+    LATE = auto()
+    NO_ANSWER = auto()
+    DISORDER = auto()
+    STRAY = auto()
+    WRONG_ROUTE = auto()
+
+
+class Rigour(IntEnum):
+    """How whole the capture must be. Each level adds to the one before."""
+
+    OWN = auto()  # nothing of this UE is known to be hidden
+    UNBOUNDED = auto()  # nor an unknown amount of anybody's
+    SUSPECTED = auto()  # nor is anything of this UE suspected to be
+    EVERY_FRAME = auto()  # nor is a single frame of anybody's
+
+
+class Premise(NamedTuple):
+    """The tap showed all of `scope`, from one frame through another."""
+
+    scope: Scope
+    first: int
+    last: int
+    rigour: Rigour = Rigour.EVERY_FRAME
+    one_item: bool = False  # it takes one hidden SDU to explain each such claim
+
+
+class Words(NamedTuple):
+    message: str
+    expected: str = ""
+    seen: str = ""
+    related: Sequence[int] = ()
+    next_step: str = ""
+    cause: str = ""
+    last_good_frame: int | None = None
+    comparison: SduComparison | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class Claim:
+    """A party departed from a clause. What is None comes from the rule."""
+
+    rule: Rule
+    ue: Ue | None
+    at: Mark | None
+    words: Words | Callable[[], Words]  # most claims of a long loop are only counted
+    group: Hashable = None  # claims of one rule and group are one finding
+    count: int = 1
+    premises: Sequence[Premise] = ()
+    cut_short: BlindSpot | None = None
+    breach: Breach | None = None
+    wait: Wait | None = None
+    bearer: Bearer | None = None
+    closing: Closing | None = None
+    pairing: Pairing | None = None
+    alternatives: Iterable["Claim"] = ()  # it stands only if each of these would
+    party: Party | None = None
+    severity: Severity | None = None
+    clause: str | None = None
+    check: Check | None = None
+    evidence: Evidence | None = None
+    inconclusive: bool | None = None
+
+    def in_words(self) -> Words:
+        return self.words if isinstance(self.words, Words) else self.words()
+
+
+class AllWell(NamedTuple):
+    """What the pass of a loop rests on."""
+
+    closing: Closing
+    premises: Sequence[Premise]
+
+
+Fact = TypeVar("Fact")
+Checker = Callable[[Fact], Iterable[Claim | AllWell]]
+CHECKERS: dict[type, list[Checker[Any]]] = {}
+
+
+def checks(kind: type[Fact]) -> Callable[[Checker[Fact]], Checker[Fact]]:
+    """The decorated function is given each fact of this kind."""
+
+    def register(checker: Checker[Fact]) -> Checker[Fact]:
+        CHECKERS.setdefault(kind, []).append(checker)
+        return checker
+
+    return register

@@ -11,17 +11,20 @@ from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, read_capture
 from tcaudit.carriers.stream import Carriers
-from tcaudit.carriers.tap import LimitError, RadioKeys, Recognised, Recogniser, Tap
+from tcaudit.carriers.tap import LimitError, Recognised, Recogniser, Tap
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.model.events import SECOND
-from tcaudit.model.result import CaptureResult, Finding, Message, SduPair, Seen
+from tcaudit.model.clock import Mark
+from tcaudit.model.events import SECOND, Tick
+from tcaudit.model.result import CaptureResult, Seen
 from tcaudit.model.settings import Settings
-from tcaudit.rules.auditor import Auditor
-from tcaudit.rules.verdict import conclude
+from tcaudit.run.stages import Listeners as Listeners
+from tcaudit.run.stages import Stages
 from tcgen.codec import decode
 from tcgen.model import DISCRIMINATOR, Schema
 
 Engine = Literal["native", "wireshark"]
+
+_MODEM_LOGS = frozenset({"GSMTAP", "QCSuper"})
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,16 +35,6 @@ class Job:
     settings: Settings = field(default_factory=Settings)
     keyring: Keyring = field(default_factory=Keyring)
     engine: Engine = "native"
-
-
-@dataclass(frozen=True, slots=True)
-class Listeners:
-    progress: Progress | None = None  # octets read from the files
-    pair: Callable[[SduPair], None] | None = None  # every SDU's pairing, not only the result's samples
-    radio_keys: Callable[[RadioKeys], None] | None = None
-    # With these the audit is live: each message comes as it is read, and each finding once it is settled.
-    message: Callable[[Message], None] | None = None
-    finding: Callable[[Finding], None] | None = None
 
 
 def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = None) -> CaptureResult:
@@ -72,19 +65,21 @@ def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = 
 def audit_frames(reading: Reading, name: str, job: Job, listeners: Listeners) -> CaptureResult:
     tap = Tap(job.settings, job.keyring, _recogniser(job.schema))
     tap.on_radio_keys = listeners.radio_keys
-    carriers, auditor = Carriers(tap), Auditor(job.schema, job.settings, listeners.pair)
+    carriers, stages = Carriers(tap), Stages(job.schema, job.settings, listeners, tap.carriers)
+    clock = stages.context.clock
     for events in carriers.events(reading):
-        auditor.shared.origin = carriers.first_time or 0
-        auditor.feed(events)
-    auditor.finish(carriers.frames, carriers.last_time)
+        clock.origin = carriers.first_time or 0
+        if _MODEM_LOGS & tap.carriers.keys():
+            clock.name = "the modem's clock"
+        stages.feed(events, events[-1].time if events and type(events[-1]) is Tick else carriers.last_time)
     seen = Seen(
         frames=carriers.frames,
         not_understood=tap.not_understood.total(),
         not_understood_kinds=dict(tap.not_understood.most_common()),
         carriers=tuple(tap.carriers),
-        duration_s=(carriers.last_time - auditor.shared.origin) / SECOND,
+        duration_s=(carriers.last_time - clock.origin) / SECOND,
     )
-    return conclude(auditor, name, seen)
+    return stages.conclude(Mark(carriers.frames, carriers.last_time), name, seen)
 
 
 def _reader(engine: Engine, progress: Progress | None) -> Callable[[str], Reading]:

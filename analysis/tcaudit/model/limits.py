@@ -1,0 +1,26 @@
+"""How much a result lists. Past these limits everything is still judged and counted."""
+
+from collections import Counter
+
+KEPT = {
+    "findings": 20_000,
+    "messages": 100_000,
+    "loops": 20_000,
+    "steps": 20_000,
+    "signals": 20_000,
+    "spans": 5_000,
+    "samples": 20_000,
+}
+
+
+class Room:
+    def __init__(self) -> None:
+        self.omitted: Counter[str] = Counter()
+        self._left = dict(KEPT)
+
+    def take(self, kind: str) -> bool:
+        if self._left[kind]:
+            self._left[kind] -= 1
+            return True
+        self.omitted[kind] += 1
+        return False

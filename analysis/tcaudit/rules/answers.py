@@ -1,0 +1,168 @@
+"""Each command is owed its answer, and no answer comes unasked."""
+
+from collections.abc import Iterator
+
+from tcaudit.model.clock import Mark, duration
+from tcaudit.model.doubts import Scope
+from tcaudit.model.events import SECOND
+from tcaudit.rules.rule import Breach, Claim, Premise, Rigour, Rule, Words, checks
+from tcaudit.story.control import Control
+from tcaudit.story.facts import Answered, BearerRefusedInTestMode, StrayAnswer, Unanswered
+
+NO_RESPONSE = Rule(
+    id="no-response",
+    party="ue",
+    clause="TS 36.509 5",
+    summary="The UE does not answer a command",
+    explanation="LTE and NR set no time for the answer, so one that comes counts however late. None will "
+    "come once the SS has gone on to its next command, the connection has ended, or the capture has "
+    "outlasted the guard time, which is our own choice: 5 s, or --guard-time. No answer is owed after an "
+    "error of the SS.",
+    next_step="Look in the UE's log for the command; if it arrived, the UE's test function is at fault.",
+    evidence="absent",
+)
+UNSOLICITED_RESPONSE = Rule(
+    id="unsolicited-response",
+    party="ue",
+    clause="TS 36.509 5",
+    summary="The UE answers what was not asked, or what it had to ignore",
+    explanation="Not raised for a first answer whose request may lie before the capture, for further "
+    "SS-RSRPB reports, or for the DEACTIVATE BEAMLOCK COMPLETE of a UE that leaves the connected state.",
+    next_step="Compare the message type with the last request's, and look for a repeated answer.",
+    evidence="absent",
+)
+LATE_RESPONSE = Rule(
+    id="late-response",
+    party="ue",
+    clause="TS 34.109 6.1",
+    summary="An answer comes late",
+    explanation="In UMTS an error after TT01, which is 2.5 s. Closing mode 3 gets the 15 s of MBSFN tests, "
+    "since a capture does not tell them apart. LTE and NR set no time, so there it is a warning, after the "
+    "guard time or the SS's next command.",
+    next_step="Look for radio retransmissions between the two frames.",
+    evidence="absent",
+)
+BEARER_REFUSED = Rule(
+    id="bearer-refused",
+    party="ue",
+    clause="TS 36.509 5.3.2.3",
+    summary="The UE refuses a bearer in test mode",
+    explanation="In test mode a UE accepts any bearer within its capabilities. A warning, since we do not "
+    "know those.",
+    next_step="Read the cause in the frame, and hold the request against the UE's capabilities.",
+    severity="warning",
+)
+
+# request type -> the clause that demands the answer
+_CLAUSES = {
+    0x80: "5.4.2.3",
+    0x82: "5.4.5.3",
+    0x84: "5.3.2.3",
+    0x86: "5.3.3.3",
+    0x89: "5.6.1.3",
+    0x8C: "5.7.1.3",
+    0xA0: "5.4.2.2",
+    0xA2: "5.4.3.2",
+    0xA4: "5.5.3",
+    0xA6: "5.7.2",
+    0xA8: "5.8.3",
+    0xAC: "5.10",
+    0x40: "5.3.2.3",
+    0x42: "5.3.3.3",
+    0x44: "5.2.1.3",
+    0x46: "5.2.2.3",
+    0x49: "5.5.1.3",
+}
+
+
+@checks(Unanswered)
+def _unanswered(fact: Unanswered) -> Iterator[Claim]:
+    command, end, sent = fact.command, fact.end, fact.command.event.frame
+    heard = fact.last_heard.frame if fact.last_heard else 0
+    message, cause, next_step = f"The UE did not answer {command.name}", "it fell silent at a command", ""
+    if heard > sent:
+        message += f", although it sent another message in frame {heard}."
+        cause = "it passed over a command"
+        next_step = "The UE was listening: check that its test function knows this command in this state."
+    else:
+        message += ", and sent no NAS message after it."
+    if fact.state_unknown:
+        message += " The capture does not show whether it was in a state that forbids an answer."
+    # A lost answer shows in the number of the UE's next message, if there is one.
+    numbered = heard > sent and command.event.protection == "full"
+    yield Claim(
+        rule=NO_RESPONSE,
+        ue=command.event.ue,
+        at=command.at,
+        words=Words(message, fact.expected, fact.ended_by, (end.frame,), next_step, cause, fact.heard_before),
+        group=(fact.case, fact.expected),
+        premises=[
+            Premise(
+                Scope.UL_SIGNALLING, sent, end.frame, Rigour.SUSPECTED if numbered else Rigour.EVERY_FRAME
+            ),
+            Premise(Scope.DL_SIGNALLING, sent, end.frame, Rigour.UNBOUNDED),
+            *([Premise(Scope.TIME, sent, end.frame)] if heard <= sent else []),
+        ],
+        breach=Breach.NO_ANSWER,
+        wait=fact.wait,
+        clause=_clause(command),
+        severity="warning" if fact.state_unknown else None,
+        inconclusive=fact.state_unknown,
+    )
+
+
+@checks(Answered)
+def _late(fact: Answered) -> Iterator[Claim]:
+    command, reply, taken = fact.command, fact.reply, duration(fact.wait.until - fact.wait.sent)
+    limit = f"within {fact.limit / SECOND:g} s" + ("" if command.is_umts else ", our own guard time")
+    limit = f"before {fact.next_command.name}" if fact.next_command else limit
+    message, sent = f"The UE answered {command.name} only after {taken}.", command.event.frame
+    yield Claim(
+        rule=LATE_RESPONSE,
+        ue=command.event.ue,
+        at=reply.at,
+        words=Words(message, limit, f"{taken}, by {fact.clock}", (sent,), "", "it answered late", sent),
+        group=(fact.case, reply.type),
+        premises=[Premise(Scope.TIME, sent, reply.event.frame)],
+        breach=Breach.NO_ANSWER,
+        wait=fact.wait,
+        severity=None if command.is_umts else "warning",
+        clause=None if command.is_umts else _clause(command),
+    )
+
+
+@checks(StrayAnswer)
+def _unsolicited(fact: StrayAnswer) -> Iterator[Claim]:
+    reply, ignored = fact.reply, fact.ignored
+    words = Words(f"The UE sent {reply.name} with no request open.", "no answer", reply.name)
+    if ignored:
+        message = f"The UE answered {ignored.name}, which it had to ignore."
+        words = words._replace(message=message, related=(ignored.event.frame,))
+    yield Claim(
+        rule=UNSOLICITED_RESPONSE,
+        ue=reply.event.ue,
+        at=reply.at,
+        words=words._replace(cause="it answered unasked"),
+        group=(fact.case, reply.type),
+        premises=[Premise(Scope.DL_SIGNALLING, 0 if ignored else fact.since, reply.event.frame)],
+        cut_short=fact.cut_short,
+        severity=None if fact.certain else "warning",
+        clause=_clause(ignored or reply),
+    )
+
+
+@checks(BearerRefusedInTestMode)
+def _refused(fact: BearerRefusedInTestMode) -> Iterator[Claim]:
+    event = fact.event
+    words = Words(f"The UE refused {event.name} in test mode.")
+    at = Mark(event.frame, event.time)
+    yield Claim(rule=BEARER_REFUSED, ue=event.ue, at=at, words=words, group=(fact.case, event.name))
+
+
+def _clause(control: Control) -> str:
+    message, kind = control.decoded.message, control.type or 0
+    if message is None:
+        return ""
+    ours = message.spec.startswith("TS ")  # a user's schema may give a type octet another meaning
+    clause = _CLAUSES.get(kind if control.direction == "dl" else kind - 1) if ours else None
+    return f"{message.spec} {clause or message.clause}".strip()

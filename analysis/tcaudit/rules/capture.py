@@ -1,0 +1,114 @@
+"""The rules about the capture itself: what it hides, and what to do about that."""
+
+from collections.abc import Iterator
+
+from tcaudit.model.clock import Mark
+from tcaudit.model.events import KeyMismatch
+from tcaudit.model.result import Check
+from tcaudit.rules.rule import Claim, Rule, Words, checks
+
+
+def _of_capture(
+    rule_id: str,
+    summary: str,
+    explanation: str,
+    next_step: str,
+    check: Check = "procedure",
+    *,
+    once: bool = False,
+) -> Rule:
+    return Rule(
+        id=rule_id,
+        party="capture",
+        clause="",
+        summary=summary,
+        explanation=explanation,
+        next_step=next_step,
+        severity="warning",
+        check=check,
+        evidence="absent",
+        inconclusive=True,
+        once_for_all_ues=once,
+    )
+
+
+NO_TEST_CONTROL = _of_capture(
+    "no-test-control",
+    "The capture holds no completed test-control procedure",
+    "There is nothing to judge. The finding says what the capture holds instead, or which attach, "
+    "authentication or security mode procedure failed before test mode.",
+    "Record from before the attach until after DEACTIVATE TEST MODE, at a point that carries NAS.",
+)
+CIPHERED = _of_capture(
+    "ciphered",
+    "Messages or data stay ciphered",
+    "What cannot be read may be any message, so the UE's state is unknown after it, and nobody is blamed.",
+    "Give the test USIM's key with --k and --opc, or with --keys FILE.",
+    once=True,
+)
+CAPTURE_TRUNCATED = _of_capture(
+    "capture-truncated",
+    "The file is cut short or damaged",
+    "Everything before the offset is audited, and errors in that part stand.",
+    "Stop the recorder before copying its file, and copy it again.",
+)
+CAPTURE_GAP = _of_capture(
+    "capture-gap",
+    "The capture has a blind spot",
+    "It lacks what sequence numbers, acknowledgements or a count of drops show to have been sent, or it "
+    "holds something that we cannot read, or the tap does not cover a leg, a direction or a system. The "
+    "finding says which, and what would settle it. Only what the blind spot touches stays unjudged.",
+    "Record again from before the attach, with no capture filter, no snap length and a larger buffer.",
+)
+CAPTURE_ENDS_EARLY = _of_capture(
+    "capture-ends-early",
+    "The capture ends before an answer, an SDU or a timer is due",
+    "The UE may still have acted in time.",
+    "Let the recorder run a few seconds past the last command.",
+)
+CLOCK_JUMP = _of_capture(
+    "clock-jump",
+    "The capture's time jumps or runs backwards",
+    "A step back of more than 20 ms, or forward of more than 5 minutes, is reported. It makes the result "
+    "inconclusive only when a timing check spans it.",
+    "Keep the recorder's clock from being stepped. Sort a file of several interfaces with reordercap.",
+)
+HEADER_COMPRESSION = _of_capture(
+    "header-compression",
+    "A looped bearer uses header compression",
+    "Compressed PDUs are not the SDUs that the UE loops, so the loop is not checked.",
+    "Switch header compression off for the test, or record on S1-U or N3.",
+    "loopback",
+)
+ACCESS_UNKNOWN = _of_capture(
+    "access-unknown",
+    "An idle UE is late or silent, and may not have been free to ask for a connection",
+    "Tests bar the cell or reject the UE on purpose, and it may then send late or drop the data. S1, NG and "
+    "NAS show neither. The UE is known to be free only where the capture has the cell's system information.",
+    "If the test neither bars nor rejects the UE, pass --free-to-ask. Or record MAC with system information.",
+    "loopback",
+)
+NOT_DELIVERED = _of_capture(
+    "not-delivered",
+    "The base station refused a command or data",
+    "A NAS non-delivery, a GTP-U Error Indication, an ICMP unreachable or an SCTP abort shows that the UE "
+    "never got it. The UE owes nothing for it, and so that part of the test did not take place.",
+    "Look at the base station's log at that frame, and run the test again.",
+)
+KEY_MISMATCH = Rule(
+    id="key-mismatch",
+    party="capture",
+    clause="TS 33.102 6.3.3",
+    summary="No key given fits an authentication",
+    explanation="A key is used only when it reproduces the MAC in AUTN. What is not ciphered is judged "
+    "without it.",
+    next_step="Check K, and whether the second value is OP or OPc.",
+    severity="warning",
+    once_for_all_ues=True,
+)
+
+
+@checks(KeyMismatch)
+def _key_mismatch(event: KeyMismatch) -> Iterator[Claim]:
+    words = Words(f"Key not used: {event.reason}.")
+    yield Claim(rule=KEY_MISMATCH, ue=event.ue, at=Mark(event.frame, event.time), words=words)

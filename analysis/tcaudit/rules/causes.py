@@ -1,0 +1,124 @@
+"""How far the UE got with an SDU that came back late or not at all, and what to look at next."""
+
+from typing import NamedTuple
+
+from tcaudit.model.clock import duration
+from tcaudit.story.closing import Access, Closing, Milestone, Turn
+from tcaudit.story.facts import Unreturned
+
+_MOVES = {Turn.HANDOVER: "handover", Turn.REESTABLISHMENT: "re-establishment"}
+
+
+class Cause(NamedTuple):
+    label: str  # the same for the same cause
+    sentence: str
+    next_step: str
+    last_good_frame: int
+
+
+def of_missing_return(fact: Unreturned) -> Cause:
+    closing, down, wait, previous = fact.closing, fact.down, fact.wait, fact.previous
+    if wait.access:
+        return _while_idle(closing, wait.access)
+    if (move := _move_after_the_last_return(fact)) and (cause := _at_move(fact, move)):
+        return cause
+    if wait.overtaken:
+        return Cause(
+            "it skipped an SDU",
+            f"The UE skipped the SDU of frame {down.frame}, "
+            f"and returned a later one in frame {fact.end_frame}.",
+            "Look in the UE's log for that SDU's way from PDCP through the loop and back to PDCP.",
+            previous.frame if previous else _began(closing),
+        )
+    if previous:
+        return Cause(
+            "it stopped returning data",
+            f"The UE stopped returning data: after frame {previous.frame} the SDU of frame {down.frame} "
+            "was due, and did not come.",
+            "Look in the UE's log at the last return, and check that the SS went on giving uplink grants.",
+            previous.frame,
+        )
+    if closing.checked:
+        return Cause(
+            "it returned nothing of one bearer",
+            f"The UE returned nothing of what went down on {down.bearer.name}.",
+            "Check that the UE's loop takes in every bearer that was up at CLOSE.",
+            _began(closing),
+        )
+    return Cause(
+        "it never looped",
+        f"The UE returned nothing at all, {duration(wait.until - wait.due)} after the first SDU was due.",
+        "Check in the UE's log that CLOSE connects the loop, and that the SS gave uplink grants.",
+        _began(closing),
+    )
+
+
+def _began(closing: Closing) -> int:
+    return (closing.completed or closing.close.at).frame
+
+
+def _while_idle(closing: Closing, access: Access) -> Cause:
+    released, asked, back = access.released, access.asked, access.back
+    later = [one for one in closing.history if one.frame > released.frame]
+    if asked is None:
+        paged = next((one for one in later if one.turn is Turn.PAGED), None)
+        then = (
+            f" It answered paging in frame {paged.frame}, and had nothing to send." if paged and back else ""
+        )
+        return Cause(
+            "it never asked for a connection",
+            f"The UE never asked for a connection after the release in frame {released.frame}.{then}",
+            "Check that the UE keeps its loop's buffer and timer in idle mode, and that the expiry starts a "
+            "service request.",
+            released.frame,
+        )
+    if back:
+        return Cause(
+            "it got its bearer and sent nothing",
+            f"The UE asked for a connection in frame {asked.frame}, got its bearer in frame {back.frame}, "
+            "and sent nothing.",
+            "Check that the UE keeps what its loop hands on until the bearer is up, and sends it then.",
+            back.frame,
+        )
+    refusal = next((one for one in later if one.turn is Turn.REFUSED and one.frame > asked.frame), None)
+    answer = f"was refused with {refusal.text} in frame {refusal.frame}" if refusal else "got no bearer"
+    return Cause(
+        "it asked and was refused",
+        f"The UE asked for a connection only in frame {asked.frame}, and {answer}.",
+        "Look at why the request came late, and why the SS gave no bearer.",
+        released.frame,
+    )
+
+
+def _move_after_the_last_return(fact: Unreturned) -> Milestone | None:
+    """What the UE had sent before a move may still arrive just after it."""
+    wait = fact.wait
+    since = fact.previous.time - wait.flight if fact.previous else fact.closing.close.event.time
+    until = wait.until if wait.overtaken else min(wait.until, wait.due + wait.flight)
+    return next(
+        (one for one in fact.closing.history if one.turn in _MOVES and since <= one.time <= until), None
+    )
+
+
+def _at_move(fact: Unreturned, move: Milestone) -> Cause | None:
+    name, wait = _MOVES[move.turn], fact.wait
+    good = fact.previous.frame if fact.previous else move.frame
+    if not wait.overtaken and fact.last_sent > move.time + wait.flight and wait.ready <= fact.last_sent:
+        if fact.previous is None:
+            return None
+        return Cause(
+            f"it stopped looping at a {name}",
+            f"The UE stopped looping at the {name} in frame {move.frame}: nothing that went down after it "
+            "came back.",
+            f"Check that the UE's loop stays connected to its bearers through a {name}.",
+            good,
+        )
+    if fact.down.time > move.time:
+        return None
+    return Cause(
+        f"it lost its queue at a {name}",
+        f"The UE lost its queue at the {name} in frame {move.frame}: it held the SDU of frame "
+        f"{fact.down.frame}, and never sent it.",
+        "Check that the UE keeps the loop's buffer, and PDCP its unsent SDUs, when PDCP is re-established.",
+        good,
+    )

@@ -1,0 +1,80 @@
+"""What all claims about the data of a closed loop have in common."""
+
+from collections.abc import Callable
+
+from tcaudit.model.clock import Mark
+from tcaudit.model.doubts import Scope
+from tcaudit.model.events import Sdu
+from tcaudit.rules import octets
+from tcaudit.rules.rule import Breach, Claim, Premise, Rigour, Rule, Words
+from tcaudit.story.closing import Closing, Pairing
+from tcaudit.story.facts import ReturnedChanged, ReturnedElsewhere, Wait
+
+_CLAUSES = {
+    "A": "TS 36.509 5.4.3",
+    "B": "TS 36.509 5.4.4",
+    "G": "TS 36.523-1 23.1.1",
+    "H": "TS 36.523-1 23.1.2",
+    "I": "TS 36.523-1 22.6.1a",
+    "1": "TS 34.109 5.3.2.6",
+    "4": "TS 34.109 5.3.2.8b",
+}
+
+
+def clause_of(closing: Closing) -> str:
+    return _CLAUSES[closing.close.mode]
+
+
+def in_signalling(closing: Closing) -> bool:
+    return closing.close.mode in ("G", "H", "I")
+
+
+def data_scope(closing: Closing, *, downlink: bool) -> Scope:
+    return Scope.data(downlink) | (Scope.signalling(downlink) if in_signalling(closing) else Scope.NOTHING)
+
+
+def loop_claim(rule: Rule, closing: Closing, at: Sdu | Mark, words: Words | Callable[[], Words]) -> Claim:
+    """It rests on the loop's being still closed as CLOSE said."""
+
+    def with_close() -> Words:
+        told = words if isinstance(words, Words) else words()
+        return told._replace(related=(closing.close.event.frame, *told.related))
+
+    own_text = closing.close.is_umts or in_signalling(closing)
+    rigour = Rigour.OWN if rule.evidence == "seen" else Rigour.UNBOUNDED
+    return Claim(
+        rule=rule,
+        ue=closing.ue,
+        at=Mark(at.frame, at.time),
+        words=with_close,
+        group=closing,
+        premises=[Premise(Scope.DL_SIGNALLING, closing.close.event.frame + 1, at.frame, rigour)],
+        bearer=at.bearer if isinstance(at, Sdu) else None,
+        closing=closing,
+        clause=clause_of(closing) if own_text and rule.party == "ue" else None,
+    )
+
+
+def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words]) -> Claim:
+    down, expected, up = fact.down, fact.expected, fact.up
+
+    def compared() -> Words:
+        comparison = octets.comparison(down.data, expected, up.data)
+        return words()._replace(related=(down.frame,), comparison=comparison, last_good_frame=fact.since)
+
+    claim = loop_claim(rule, fact.closing, up, compared)
+    claim.pairing = Pairing("wrong", down, expected, up)
+    shortest = min(len(down.data), len(expected), len(up.data))
+    if up.data[:shortest] != down.data[:shortest]:  # or else only its size or its filling is wrong
+        scope = data_scope(fact.closing, downlink=True)
+        claim.premises = [*claim.premises, Premise(scope, fact.since, up.frame, one_item=True)]
+    return claim
+
+
+def elsewhere_claim(rule: Rule, fact: ReturnedElsewhere, words: Words) -> Claim:
+    claim = loop_claim(rule, fact.closing, fact.up, words._replace(related=(fact.down.frame,)))
+    if fact.closing.close.mode in ("A", "1"):
+        claim.pairing = Pairing("wrong", fact.down, fact.expected, fact.up)
+    else:
+        claim.breach, claim.wait = Breach.WRONG_ROUTE, Wait.moment(fact.down.time, fact.up.time)
+    return claim

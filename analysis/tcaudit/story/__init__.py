@@ -1,0 +1,1 @@
+"""Events -> what happened to each UE. It blames nobody."""

@@ -1,0 +1,188 @@
+"""The SDUs that do not come back in their turn: how long each was waited for, and how many we can keep."""
+
+from collections import deque
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple, Protocol
+
+from tcaudit.model.clock import NEVER, Mark, duration
+from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.events import MILLISECOND, Sdu
+from tcaudit.story.closing import Closing, Pairing
+from tcaudit.story.disturbances import Disturbances
+from tcaudit.story.facts import Unreturned, Wait
+from tcaudit.story.loop_buffer import ENTRY_OVERHEAD, LoopBuffer, Overtaken, Waiting
+
+MAX_WAITING_OCTETS = 16 * 1024 * 1024  # of SDUs that await their return, over all loops
+_MAX_DOUBTFUL = 4096
+_FORGOTTEN_NAMED = 8
+_CHECK_EVERY_OCTETS = 8192
+
+
+class Ending(NamedTuple):
+    """With `cut_short`, it is our sight that ends, and the loop may go on."""
+
+    at: Mark
+    cut_short: BlindSpot | None = None
+    patience: int = NEVER
+
+
+class Mode(Protocol):
+    """What the loop's mode asks of the UE."""
+
+    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait: ...
+
+    def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None: ...
+
+    def overtaking_is_normal(self) -> bool: ...
+
+
+class Backlog:
+    def __init__(
+        self, closing: Closing, mode: Mode, buffers: Collection[LoopBuffer], disturbances: Disturbances
+    ) -> None:
+        self._closing = closing
+        self._context = closing.context
+        self._capacity = closing.context.settings.ue_buffer_octets
+        self._mode = mode
+        self._buffers = buffers
+        self._disturbances = disturbances
+        self._overflowed_through = -NEVER  # time
+
+    def paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
+        """Among identical SDUs, we cannot tell whether one that was free to vanish did so."""
+        if len(buffer) and self._disturbances.touch(entry.sdu.time, up.time):
+            self._doubt(buffer, entry, up)
+        if entry.expected in buffer.doubtful and not buffer.holds(entry.expected):
+            del buffer.doubtful[entry.expected]
+
+    def doubt_since(self, time: int) -> None:
+        """A disturbance that is told late bears on what was paired meanwhile."""
+        for buffer in self._buffers:
+            through = buffer.doubtful_through
+            for entry in buffer.returned:
+                if buffer.last_return and entry.sdu.time >= time and entry.sdu.frame > through:
+                    self._doubt(buffer, entry, buffer.last_return)
+
+    def note_backlog(self, at: Sdu) -> None:
+        """The UE is at work, so all that waits is in its buffer, or on the way there."""
+        busy = [buffer for buffer in self._buffers if buffer.scaling.bits != 0 and len(buffer)]
+        if sum(buffer.octets for buffer in busy) <= self._capacity:
+            return
+        newest = max(next(buffer.newest_first()).sdu.time for buffer in busy)
+        if newest > self._overflowed_through:
+            self._overflowed_through = newest
+            oldest = min(next(chain(buffer.forgotten, buffer)).sdu.time for buffer in busy)
+            reason = f"more than the UE's buffer of {self._capacity:,} octets waited"
+            self._disturbances.hinder(Obstacle.BUFFER, reason, Mark(at.frame, at.time), oldest, newest)
+        for buffer in busy:
+            if buffer.forgotten:
+                self._lose_track(buffer.forgotten[0].sdu, at)
+                self._close_forgotten(buffer, Ending(Mark(at.frame, at.time)))
+
+    def overtake(self, buffer: LoopBuffer, by: Sdu) -> None:
+        buffer.overtake(by)
+        while buffer.overtaken_octets > self._memory():
+            passed = buffer.pop_overtaken(buffer.oldest_overtaken().entry.expected)
+            if self._mode.overtaking_is_normal():  # it may still come
+                self._lose_track(passed.entry.sdu, by)
+            self._tell_overtaken(buffer, passed, Ending(Mark(by.frame, by.time)))
+
+    def give_up_overtaken(self, before: int) -> None:
+        for buffer in () if self._mode.overtaking_is_normal() else self._buffers:
+            while buffer.overtaken and (passed := buffer.oldest_overtaken()).by.time < before:
+                self._tell_overtaken(buffer, buffer.pop_overtaken(passed.entry.expected), None)
+
+    def make_room(self, buffer: LoopBuffer) -> None:
+        """Never below the UE's buffer: past that, a loss is nobody's error anyway."""
+        memory = self._memory()
+        while buffer.octets + ENTRY_OVERHEAD * len(buffer) > memory and buffer.octets > self._capacity:
+            entry = buffer.pop()
+            if not entry.expected:
+                self._discarded(Pairing("discarded", entry.sdu, b"", None))
+                continue
+            buffer.forgotten_count += 1
+            if len(buffer.forgotten) < _FORGOTTEN_NAMED:
+                buffer.forgotten.append(entry)
+        buffer.check_at = buffer.octets + _CHECK_EVERY_OCTETS
+
+    def close(self, ending: Ending) -> None:
+        for buffer in self._buffers:
+            overtaken = chain.from_iterable(buffer.overtaken.values())
+            for passed in sorted(overtaken, key=lambda passed: passed.entry.sdu.frame):
+                self._tell_overtaken(buffer, passed, ending)
+            buffer.overtaken.clear()
+            self._close_forgotten(buffer, ending)
+            last_sent = next(buffer.newest_first()).sdu.time if len(buffer) else 0
+            while len(buffer):
+                self._tell(buffer, self._fact(buffer.pop(), ending, buffer.last_return, last_sent))
+
+    def _close_forgotten(self, buffer: LoopBuffer, ending: Ending) -> None:
+        unnamed = buffer.forgotten_count - len(buffer.forgotten)
+        for entry in buffer.forgotten:
+            fact = self._fact(entry, ending, buffer.last_return, next(buffer.newest_first(), entry).sdu.time)
+            self._tell(buffer, replace(fact, count=1 + unnamed) if entry is buffer.forgotten[-1] else fact)
+        buffer.forgotten, buffer.forgotten_count = [], 0
+
+    def _tell_overtaken(self, buffer: LoopBuffer, passed: Overtaken, ending: Ending | None) -> None:
+        if ending and self._mode.overtaking_is_normal():
+            self._tell(buffer, self._fact(passed.entry, ending, buffer.last_return, passed.entry.sdu.time))
+        else:
+            self._tell(buffer, self._overtaken_fact(passed))
+
+    def _overtaken_fact(self, passed: Overtaken) -> Unreturned:
+        entry, by, previous = passed
+        wait = replace(self._mode.wait_for(entry.sdu, by.time, previous), overtaken=True)
+        return Unreturned(self._closing, entry.sdu, entry.expected, wait, by.frame, previous, entry.sdu.time)
+
+    def _fact(self, entry: Waiting, ending: Ending, previous: Sdu | None, last_sent: int) -> Unreturned:
+        down, spot = entry.sdu, ending.cut_short
+        wait = self._mode.wait_for(down, ending.at.time, previous)
+        if spot:
+            if spot.kind is Blindness.ENDED:
+                waited = duration(max(0, ending.at.time - down.time))
+                reason = f"the capture ends {waited} after a downlink SDU that has not come back yet"
+                spot = replace(spot, frame=down.frame, time=down.time, reason=reason)
+            wait = replace(wait, cut_short=spot, patience=ending.patience)
+        return Unreturned(self._closing, down, entry.expected, wait, ending.at.frame, previous, last_sent)
+
+    def _tell(self, buffer: LoopBuffer, fact: Unreturned) -> None:
+        if pairing := self._mode.stays_down(Waiting(fact.down, fact.expected, 0), fact.wait):
+            self._discarded(pairing)
+            return
+        timer, previous, ready = fact.down.bearer.discard_timer, fact.previous, fact.wait.ready
+        if timer and previous and previous.time - ready >= timer // 2:
+            reason = f"older data still went up when the discardTimer of {timer // MILLISECOND} ms ran out"
+            at = Mark(previous.frame, previous.time)
+            self._disturbances.hinder(Obstacle.DISCARD_TIMER, reason, at, ready, ready, fact.down.bearer.name)
+        if doubtful := buffer.doubtful.get(fact.expected):
+            fact = replace(fact, identical=self._each_once(doubtful))
+        self._context.tell(fact)
+
+    def _each_once(self, doubtful: deque[Overtaken]) -> Iterator[Unreturned]:
+        """All missing SDUs of one content draw on the same ones."""
+        while doubtful:
+            yield self._overtaken_fact(doubtful.popleft())
+
+    def _discarded(self, pairing: Pairing) -> None:
+        sent = pairing.down.time if pairing.down else 0
+        self._closing.checked |= pairing.outcome == "discarded" and not self._disturbances.touch(sent, sent)
+        self._closing.sample(pairing)
+
+    def _doubt(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
+        buffer.doubtful_through = entry.sdu.frame
+        if buffer.holds(entry.expected):
+            alike = buffer.doubtful.setdefault(entry.expected, deque())
+            if len(alike) < _MAX_DOUBTFUL:
+                alike.append(Overtaken(entry, up, buffer.last_return))
+
+    def _lose_track(self, first: Sdu, at: Sdu) -> None:
+        reason = f"more than {MAX_WAITING_OCTETS >> 20} MiB of SDUs awaited their return, which is our limit"
+        where = (at.frame, at.time, Blindness.UNREAD, reason, Scope.DATA, self._closing.ue, None)
+        advice = "Send less at a time."
+        self._context.tell(BlindSpot(*where, since=first.frame - 1, advice=advice))
+
+    def _memory(self) -> int:
+        share = MAX_WAITING_OCTETS // max(1, self._context.running_loops) // len(self._buffers)
+        return max(self._capacity, share)

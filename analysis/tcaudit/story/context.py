@@ -1,0 +1,38 @@
+"""What the stories of all UEs in a capture have in common."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from tcaudit.model.clock import Clock
+from tcaudit.model.events import SECOND
+from tcaudit.model.limits import Room
+from tcaudit.model.result import SduPair
+from tcaudit.model.settings import Settings
+
+
+@dataclass(slots=True)
+class Multicast:
+    """The MTCHs, which belong to no one UE."""
+
+    announced: int | None = None
+    sdus: Counter[int] = field(default_factory=Counter)  # by logical channel
+    recent: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=1024))  # time, channel
+    losses: int = 0
+
+
+@dataclass(slots=True)
+class Context:
+    settings: Settings
+    tell: Callable[[object], None]  # takes each fact and each doubt to the next stages
+    carriers: Collection[str] = ()  # those met so far
+    on_pair: Callable[[SduPair], None] | None = None
+    clock: Clock = field(default_factory=Clock)
+    room: Room = field(default_factory=Room)
+    multicast: Multicast = field(default_factory=Multicast)
+    running_loops: int = 0
+    last_clock_jump: int = 0  # frame
+
+    @property
+    def guard(self) -> int:
+        return round(self.settings.guard_time_s * SECOND)

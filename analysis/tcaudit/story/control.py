@@ -1,0 +1,79 @@
+"""A test-control message in a capture, and the type octets that the procedures turn on."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from tcaudit.model.clock import Mark
+from tcaudit.model.events import Direction, NasMessage
+from tcgen.codec import Decoded
+
+CLOSE, OPEN, ACTIVATE, DEACTIVATE = 0x80, 0x82, 0x84, 0x86
+UMTS_CLOSE, UMTS_OPEN, UMTS_ACTIVATE, UMTS_DEACTIVATE, UMTS_COUNTER = 0x40, 0x42, 0x44, 0x46, 0x49
+ACTIVATE_BEAMLOCK, DEACTIVATE_BEAMLOCK, BEAMLOCK_RELEASED = 0xA0, 0xA2, 0xA3
+COUNTER_MODES = {0x89: ("C",), 0x8C: ("D", "E"), 0x8E: ("F",), UMTS_COUNTER: ("3",)}
+UMTS_TYPES = range(0x40, 0x50)
+
+
+class Answer(Enum):
+    REQUIRED = auto()
+    OPTIONAL = auto()  # the UE's behaviour is unspecified, or we are not sure of the message
+    UNSURE = auto()  # required or forbidden, by a state that the capture does not show
+    FORBIDDEN = auto()
+
+
+class Form(Enum):
+    SOUND = auto()
+    DOUBTFUL = auto()  # it may be right in a release that we do not know
+    BROKEN = auto()  # the receiver may act on it, or not
+    VOID = auto()  # it changes no state
+
+
+@dataclass(frozen=True, slots=True)
+class Control:
+    event: NasMessage
+    decoded: Decoded
+    direction: Direction | None
+
+    @property
+    def type(self) -> int | None:
+        return self.decoded.message.type if self.decoded.message else None
+
+    @property
+    def name(self) -> str:
+        return self.decoded.name
+
+    @property
+    def mode(self) -> str:
+        return str(self.decoded.fields.get("mode", "?"))
+
+    @property
+    def is_umts(self) -> bool:
+        return self.type in UMTS_TYPES
+
+    @property
+    def at(self) -> Mark:
+        return Mark(self.event.frame, self.event.time)
+
+    @property
+    def is_skipped(self) -> bool:
+        return any(problem.kind == "skip-indicator" for problem in self.decoded.problems)
+
+    @property
+    def goes_the_wrong_way(self) -> bool:
+        message, shown = self.decoded.message, self.event.direction
+        return bool(message and shown and message.direction not in ("both", shown))
+
+    @property
+    def is_insecure(self) -> bool:
+        return self.event.mac_correct is False or self.event.protection in ("none", "integrity-only")
+
+    @property
+    def form(self) -> Form:
+        message, problems = self.decoded.message, self.decoded.problems
+        if self.is_skipped or self.goes_the_wrong_way:
+            return Form.VOID
+        if message is None:
+            return Form.VOID if len(self.event.payload) > 1 else Form.BROKEN
+        if self.is_insecure or any(problem.certain for problem in problems):
+            return Form.BROKEN
+        return Form.DOUBTFUL if problems or not message.certain else Form.SOUND

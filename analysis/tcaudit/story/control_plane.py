@@ -1,0 +1,160 @@
+"""Modes G, H and I, whose data travels in signalling, as TS 36.523-1 23.1.1, 23.1.2 and 22.6.1a use them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from tcaudit.model.clock import NEVER, Mark
+from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.events import SECOND, Bearer, ControlPlaneData, Sdu
+from tcaudit.model.result import Timer
+from tcaudit.story import uplink_filters
+from tcaudit.story.closing import Closing, Pairing
+from tcaudit.story.delay_timer import tolerance_of
+from tcaudit.story.facts import FirstCopy, ReturnedChanged, ReturnedElsewhere, Wait
+from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
+from tcaudit.story.loopback import Loopback
+from tcaudit.story.routes import Routes
+from tcaudit.story.scaling import Scaling
+from tcaudit.story.state import UeState
+
+_SHOW_RLC = ("LTE MAC", "LTE RLC")
+_RLC = "SRB1bis"
+
+
+class ControlPlaneLoop(Loopback):
+    def __init__(self, closing: Closing, state: UeState) -> None:
+        super().__init__(closing, state)
+        fields = closing.close.decoded.fields
+        self._path = "sms" if closing.close.mode == "H" else "esm"
+        self._via_rlc = fields.get("return_via") == "RLC"
+        self._copies: int = fields.get("repetitions", 1)
+        self._delay: int = fields.get("ul_data_delay_s", 0) * SECOND
+        self._tolerance = tolerance_of(self._delay, closing)
+        self._routes = Routes(state, fiveg=False) if closing.close.mode == "I" else None
+        self._first: Sdu | None = None
+        self._first_copy: Sdu | None = None
+        self._pieces = b""  # of a copy that the link MTU splits
+        if not self._copies:
+            at = closing.close.at
+            self.leave_unspecified(at, at.time, "the texts that we have do not say what 0 repetitions mean")
+
+    def as_sdu(self, event: ControlPlaneData) -> Sdu | None:
+        """None for data of a kind that this mode leaves alone."""
+        if event.path not in (self._path, "rlc"):
+            return None
+        name = {"esm": f"EPS bearer {event.session}", "sms": "SMS", "rlc": _RLC}[event.path]
+        bearer = Bearer(event.ue, name, event.path == "rlc", event.session, in_signalling=True)
+        return Sdu(bearer, event.downlink, event.data, event.frame, event.time, None)
+
+    def take(self, sdu: Sdu) -> None:
+        if not sdu.bearer.in_signalling:
+            return
+        if sdu.downlink:
+            self.closing.dl_sdus += 1
+            self._queue(sdu)
+        else:
+            self.closing.ul_sdus += 1
+            for copy in self._whole_copies(sdu):
+                self._uplink(copy)
+
+    def claim(self, up: Sdu) -> bool:
+        return up.bearer.in_signalling and super().claim(up)
+
+    def seed(self, recent: Sequence[Sdu]) -> None:
+        """NAS keeps the order of CLOSE and the data."""
+
+    def bearers_changed(self, at: Mark) -> bool:
+        if self._routes:
+            self._routes.follow(at.time)
+        return True
+
+    def flight_time(self) -> int:
+        """NB-IoT is slow, and no text says how soon a copy must follow."""
+        return max(self._state.flight_time, SECOND)
+
+    def overtaking_is_normal(self) -> bool:
+        return True
+
+    def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
+        span = (entry.expected, wait.ready, wait.due + wait.flight)
+        if self._routes and self._routes.between(*span) == set():
+            return Pairing("discarded", entry.sdu, b"", None, "no uplink filter takes it")
+        if self._routes and self._routes.may_drop(*span):
+            return Pairing("excused", entry.sdu, entry.expected, None, "perhaps no uplink filter took it")
+        return None
+
+    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait:
+        wait = super().wait_for(down, until, previous)
+        if self._via_rlc and not any(carrier in self._context.carriers for carrier in _SHOW_RLC):
+            reason = (
+                f"mode {self.closing.close.mode} returns its data through RLC, which this tap does not show"
+            )
+            where = (down.frame, down.time, Blindness.UNCOVERED, reason, Scope.UL_DATA, self.closing.ue)
+            return replace(wait, cut_short=BlindSpot(*where, advice="Record MAC or RLC."), patience=NEVER)
+        return wait
+
+    def _window(self, down: Sdu) -> tuple[int, int]:
+        """Whether the delay runs from CLOSE, from the first data or from each is not settled."""
+        if not self._delay:
+            return down.time, down.time
+        ready = self.closing.close.event.time + self._delay - self._tolerance
+        return max(down.time, ready), down.time + self._delay + self._tolerance
+
+    def _queue(self, sdu: Sdu) -> None:
+        if self._delay and any(self.buffers.values()):
+            reason = "it went down while earlier data waited, for which we have no text"
+            self.disturbances.hinder(Obstacle.UNSPECIFIED, reason, Mark(*sdu[3:5]), sdu.time, sdu.time)
+        self._first = self._first or sdu
+        buffer = self.buffers.setdefault(sdu.bearer.name, LoopBuffer(sdu.bearer, Scaling()))
+        for _ in range(self._copies or 1):
+            self._add(buffer, sdu)
+
+    def _whole_copies(self, up: Sdu) -> list[Sdu]:
+        due = next((entry.expected for buffer in self.buffers.values() for entry in buffer), b"")
+        joined, self._pieces = self._pieces + up.data, b""
+        if self._routes or not due or up.data == due:
+            return [up]
+        if not (due * (len(joined) // len(due) + 1)).startswith(joined):
+            return [up._replace(data=joined)]
+        self._pieces = joined[len(joined) // len(due) * len(due) :]
+        return [up._replace(data=due)] * (len(joined) // len(due))
+
+    def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
+        self._first_copy = self._first_copy or up
+        wanted = self._wanted_bearers(entry, up)
+        if wanted is not None and up.bearer.name not in wanted and up.data == entry.expected:
+            self._context.tell(ReturnedElsewhere(self.closing, entry.sdu, entry.expected, up, wanted))
+
+    def _wanted_bearers(self, entry: Waiting, up: Sdu) -> list[str] | None:
+        if self._routes is None:
+            return [_RLC if self._via_rlc else entry.sdu.bearer.name]
+        routes = self._routes.between(entry.expected, entry.sdu.time, up.time)
+        return None if routes is None else sorted(map(uplink_filters.route_name, routes))
+
+    def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
+        entry, up, since = suspect
+        self._context.tell(ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since))
+
+    def tell_settled(self, now: int) -> None:
+        super().tell_settled(now)
+        if self._first_copy:
+            self._conclude()
+
+    def _conclude(self) -> None:
+        closing, first, copy = self.closing, self._first, self._first_copy
+        if first is None or self._routes or closing.timer:
+            return
+        clock, close = self._context.clock, closing.close.event
+        closing.timer = Timer(
+            start_frame=close.frame,
+            start_time=clock.seconds(close.time),
+            earliest_s=max(0, self._delay - self._tolerance) / SECOND,
+            latest_s=(first.time - close.time + self._delay + self._tolerance) / SECOND,
+            round_trip_s=self._state.round_trip / SECOND,
+            expiry_frame=copy.frame if copy else None,
+            clock=clock.name,
+        )
+        if copy:
+            closing.measured_delay = copy.time - close.time
+            if not self.disturbances.touch(copy.time, copy.time):  # a UE may empty its buffer at OPEN
+                self._context.tell(FirstCopy(closing, first, copy, self._delay, self._tolerance))

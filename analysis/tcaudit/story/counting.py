@@ -1,0 +1,47 @@
+"""The loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
+
+from tcaudit.model.events import SidelinkSdu
+from tcaudit.story.closing import Closing
+from tcaudit.story.control import Control
+from tcaudit.story.facts import CountsReported, FinalCount, SidelinkSent
+from tcaudit.story.state import UeState
+
+
+class Counting:
+    def __init__(self, closing: Closing, state: UeState) -> None:
+        close = closing.close
+        self._closing = closing
+        self._multicast = multicast = closing.context.multicast
+        self._last: Control | None = None
+        self._final: FinalCount | None = None
+        # NR codes its channel in a way that is not confirmed.
+        self._channel = (
+            -1 if close.event.system == "5gs" else close.decoded.fields.get("logical_channel_id", -1)
+        )
+        since = close.event.time - state.flight_time
+        self._in_flight = sum(time >= since and one == self._channel for time, one in multicast.recent)
+        self._sent_before, self._losses_before = multicast.sdus[self._channel], multicast.losses
+
+    @property
+    def transmits(self) -> bool:
+        return self._closing.close.decoded.fields.get("communication") == "transmit"
+
+    def reported(self, response: Control) -> None:
+        closing, multicast = self._closing, self._multicast
+        whole = multicast.losses == self._losses_before
+        sent = (multicast.sdus[self._channel] - self._sent_before if whole else 0) or None
+        closing.checked |= bool(self._last or sent)
+        closing.context.tell(CountsReported(closing, response, self._last, sent, self._in_flight))
+        self._last, count = response, response.decoded.fields.get("mbms_packet_count")
+        if sent and count is not None:
+            self._final = (
+                FinalCount(closing, response, count, sent) if count <= sent + self._in_flight else None
+            )
+
+    def sidelink(self, sdu: SidelinkSdu) -> None:
+        self._closing.checked = True
+        self._closing.context.tell(SidelinkSent(self._closing, sdu))
+
+    def finish(self) -> None:
+        if self._final:
+            self._closing.context.tell(self._final)

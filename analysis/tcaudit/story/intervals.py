@@ -1,0 +1,37 @@
+"""The recent spans of time in which something was amiss."""
+
+from collections import deque
+from collections.abc import Hashable
+
+from tcaudit.model.clock import NEVER
+
+_REMEMBERED = 64
+
+
+class Intervals:
+    def __init__(self) -> None:
+        self.end = -NEVER  # of the one that ends last
+        self._ended: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED)
+        self._running: dict[Hashable, int] = {}
+
+    def add(self, key: Hashable, since: int, until: int | None) -> None:
+        """With no `until` it runs until `close` gets its key."""
+        if until is None:
+            self._running[key] = min(since, self._running.get(key, since))
+        elif self._ended and since <= self._ended[-1][1] and until >= self._ended[-1][0]:
+            self._ended[-1] = (min(since, self._ended[-1][0]), max(until, self._ended[-1][1]))
+        else:
+            self._ended.append((since, until))
+        self.end = max(self.end, NEVER if until is None else until)
+
+    def close(self, key: Hashable, time: int) -> None:
+        if key in self._running:
+            self.add(key, self._running.pop(key), time)
+            self.end = NEVER if self._running else max(until for _, until in self._ended)
+
+    def touch(self, start: int, end: int) -> bool:
+        if start > self.end:
+            return False
+        return any(since <= end for since in self._running.values()) or any(
+            since <= end and start <= until for since, until in self._ended
+        )

@@ -1,0 +1,33 @@
+"""User data outside a closed loop."""
+
+from collections import deque
+
+from tcaudit.model.events import Sdu
+from tcaudit.story.context import Context
+from tcaudit.story.facts import OpenLoopUplink
+from tcaudit.story.resemblance import TELLING_OCTETS
+from tcaudit.story.scaling import fill
+from tcaudit.story.state import UeState
+
+_REMEMBERED = 64
+
+
+class OpenLoop:
+    def __init__(self, context: Context, state: UeState) -> None:
+        self.recent: deque[Sdu] = deque(maxlen=_REMEMBERED)
+        self.quiet_after = 0  # before this time, uplink data may be left over from what we did not pair
+        self._context = context
+        self._state = state
+
+    def uplink(self, up: Sdu) -> None:
+        state = self._state
+        if state.test_mode == "on" and state.loop == "open" and up.time >= self.quiet_after:
+            source = next((down for down in reversed(self.recent) if _is_made_from(down, up)), None)
+            where = (state.loop_frame, state.mode.isdigit(), state.closed_in_this_case, state.case)
+            self._context.tell(OpenLoopUplink(up, source, *where))
+
+
+def _is_made_from(down: Sdu, up: Sdu) -> bool:
+    if up.data[up.bearer.sdap_up :] == down.data[down.bearer.sdap_down :]:
+        return True
+    return len(up.data) >= TELLING_OCTETS and up.data == fill(down.data, len(up.data))

@@ -1,0 +1,1 @@
+"""Claims, blind spots and hindrances -> findings and the result."""

@@ -1,0 +1,231 @@
+"""The stories and the docket at the end of a capture -> its result."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from tcaudit.model.clock import Clock
+from tcaudit.model.doubts import Hindrance
+from tcaudit.model.events import SECOND, Ue
+from tcaudit.model.result import (
+    CaptureResult,
+    Check,
+    Finding,
+    Loop,
+    Message,
+    Outcome,
+    Seen,
+    Span,
+    Step,
+    Verdict,
+)
+from tcaudit.rules import capture
+from tcaudit.story.capture import Story
+from tcaudit.story.closing import Closing
+from tcaudit.story.control import Control
+from tcaudit.verdict import no_proof, views
+from tcaudit.verdict.docket import Docket, LoopEntry
+from tcaudit.verdict.findings import in_order
+from tcgen.text import counted
+
+_NOT_A_LIST = ("samples", "spans")
+
+
+def conclude(story: Story, docket: Docket, path: str, seen: Seen) -> CaptureResult:
+    """`seen` comes with what only the carriers know, and is completed here."""
+    context, labels = story.context, views.labels(story, docket.findings.tallies.values())
+    ues = [story.ues[ue] for ue in labels]
+    tested = [one for one in ues if one.has_control]
+    seen = replace(
+        seen,
+        ues=len(set(labels.values())),
+        nas_messages=sum(one.nas_messages for one in ues),
+        ciphered=sum(one.ciphered for one in ues),
+        sdus=sum(one.ladder.sdus for one in ues),
+    )
+    findings, by_loop = _findings(story, docket, labels)
+    loops = []
+    for closing in sorted(
+        (one for ue in ues for one in ue.closings.listed), key=lambda one: one.close.event.frame
+    ):
+        entry = docket.loops.get(closing) or LoopEntry()
+        loops.append(_loop(closing, entry, labels[closing.ue], by_loop[closing]))
+        if (
+            closing.returns_data
+            and closing.dl_sdus
+            and loops[-1].outcome == "not_checked"
+            and not entry.doubted
+        ):
+            claim = no_proof.not_exercised(closing, loops[-1].not_owed)
+            findings.append(replace(docket.findings.finding_of(claim), ue=labels[closing.ue]))
+    messages = [message_of(one, labels[ue.ue], context.clock) for ue in ues for one in ue.messages]
+    hidden = any(one.rule == capture.CIPHERED.id and one.inconclusive for one in findings)
+    decided = any(one.severity == "error" or one.inconclusive for one in findings)
+    if not tested and not hidden:
+        claim = no_proof.no_test_control(seen, ues)
+        findings.insert(
+            0, replace(docket.findings.finding_of(claim), ue=labels[claim.ue] if claim.ue else None)
+        )
+    elif not decided and not any(one.state.completed for one in tested):
+        findings.append(docket.findings.finding_of(no_proof.nothing_completed(len(messages))))
+    findings = in_order(findings)
+    flowed = any(one.ladder.sdus or one.unreadable_sdus for one in ues)
+    checks = _checks(findings, loops, hidden_data=hidden and flowed)
+    verdict: Verdict = "fail" if "fail" in checks.values() else "pass"
+    if verdict == "pass" and ("inconclusive" in checks.values() or any(one.inconclusive for one in findings)):
+        verdict = "inconclusive"
+    shown = {one.ue: labels[one.ue] for one in tested or ues}
+    omitted = {kind: count for kind, count in context.room.omitted.items() if kind not in _NOT_A_LIST}
+    return CaptureResult(
+        path=path,
+        verdict=verdict,
+        checks=checks,
+        summary=_summary(verdict, findings, loops, len(messages) + omitted.get("messages", 0), flowed=flowed),
+        seen=seen,
+        messages=tuple(sorted(messages, key=lambda message: message.frame)),
+        loops=tuple(loops),
+        findings=tuple(findings),
+        steps=_steps(story, shown),
+        spans=_spans(story, docket, shown),
+        identities={labels[one.ue]: one.ue.identity for one in ues if one.ue.identity},
+        ignored_rules=tuple(sorted(context.settings.ignore)),
+        lowered_rules=tuple(sorted(context.settings.warn)),
+        omitted=omitted,
+    )
+
+
+def message_of(message: Control, ue: str, clock: Clock) -> Message:
+    event, decoded = message.event, message.decoded
+    return Message(
+        frame=event.frame,
+        time=clock.seconds(event.time),
+        ue=ue,
+        direction=message.direction,
+        name=decoded.name,
+        hex=decoded.hex,
+        fields=decoded.fields,
+        summary=decoded.summary,
+        deciphered=event.deciphered,
+        system=event.system,
+    )
+
+
+def _findings(
+    story: Story, docket: Docket, labels: Mapping[Ue, str]
+) -> tuple[list[Finding], dict[Closing | None, list[Finding]]]:
+    findings: list[Finding] = []
+    by_loop: dict[Closing | None, list[Finding]] = defaultdict(list)
+    any_tested = any(story.ues[ue].has_control for ue in labels)
+    for tally in docket.findings.tallies.values():
+        if tally.ue and tally.ue not in labels:
+            continue
+        bystander = tally.ue and any_tested and not story.ues[tally.ue].has_control
+        if bystander and tally.finding.rule == capture.CAPTURE_GAP.id:  # its gaps hide no test
+            continue
+        if not docket.is_explained_by_drops(tally):
+            findings.append(tally.counted(labels[tally.ue] if tally.ue else None))
+            by_loop[tally.closing].append(findings[-1])
+    return findings, by_loop
+
+
+def _steps(story: Story, shown: Mapping[Ue, str]) -> tuple[Step, ...]:
+    steps = [replace(step, ue=label) for ue, label in shown.items() for step in story.ues[ue].ladder.steps]
+    return tuple(sorted([*steps, *story.ladder.steps], key=lambda step: step.frame))
+
+
+def _spans(story: Story, docket: Docket, shown: Mapping[Ue, str]) -> tuple[Span, ...]:
+    seconds, labels = story.context.clock.seconds, dict(shown)
+    for pair in (pair for pair, elsewhere in story.same.items() if elsewhere):
+        for one, other in (pair, pair[::-1]):
+            if other in shown:
+                labels.setdefault(one, shown[other])
+    return tuple(
+        Span(
+            kind="hindrance" if isinstance(one.doubt, Hindrance) else "blind-spot",
+            ue=labels[one.doubt.ue] if one.doubt.ue else None,
+            frame=one.doubt.frame,
+            start=max(0.0, seconds(one.start)),
+            end=None if one.end is None else seconds(one.end),
+            text=one.doubt.reason,
+        )
+        for one in sorted(docket.spans.listed, key=lambda one: one.start)
+        if one.doubt.ue is None or one.doubt.ue in (labels if isinstance(one.doubt, Hindrance) else shown)
+    )
+
+
+def _outcome(findings: Iterable[Finding], otherwise: Outcome) -> Outcome:
+    findings = list(findings)
+    if any(one.severity == "error" for one in findings):
+        return "fail"
+    if any(one.inconclusive and one.rule != capture.HEADER_COMPRESSION.id for one in findings):
+        return "inconclusive"
+    return otherwise
+
+
+def _checks(findings: Sequence[Finding], loops: Sequence[Loop], *, hidden_data: bool) -> dict[Check, Outcome]:
+    outcomes = {loop.outcome for loop in loops}
+    rest: Outcome = "pass" if "pass" in outcomes else "not_checked"
+    unsure = any(one.inconclusive for one in findings) and (
+        "inconclusive" in outcomes or (hidden_data and rest != "pass")
+    )
+    return {
+        "procedure": _outcome((one for one in findings if one.check == "procedure"), "pass"),
+        "loopback": _outcome(
+            (one for one in findings if one.check == "loopback"), "inconclusive" if unsure else rest
+        ),
+    }
+
+
+def _loop(closing: Closing, entry: LoopEntry, ue: str, findings: Sequence[Finding]) -> Loop:
+    close, seconds, fields = closing.close, closing.context.clock.seconds, closing.close.decoded.fields
+    compressed = any(one.rule == capture.HEADER_COMPRESSION.id for one in findings)
+    checked: Outcome = "pass" if closing.checked or entry.judged else "not_checked"
+    samples = sorted([*closing.samples, *entry.samples], key=lambda pair: pair.dl_frame or pair.ul_frame or 0)
+    return Loop(
+        ue=ue,
+        mode=close.mode,
+        close_frame=close.event.frame,
+        close_time=seconds(close.event.time),
+        end_frame=closing.end.frame if closing.end else None,
+        end_time=seconds(closing.end.time) if closing.end else None,
+        outcome=_outcome(
+            findings, "not_checked" if compressed else "inconclusive" if entry.doubted else checked
+        ),
+        dl_sdus=closing.dl_sdus,
+        ul_sdus=closing.ul_sdus,
+        delay_s=fields.get("ip_pdu_delay_s", fields.get("ul_data_delay_s")),
+        measured_delay_s=None
+        if closing.measured_delay is None
+        else round(closing.measured_delay / SECOND, 6),
+        timer=closing.timer,
+        sizes_bits=closing.sizes_bits,
+        samples=tuple(samples),
+        not_owed=dict((closing.not_owed + entry.not_owed).most_common()),
+    )
+
+
+def _summary(
+    verdict: Verdict, findings: Sequence[Finding], loops: Sequence[Loop], messages: int, *, flowed: bool
+) -> str:
+    if verdict != "pass":
+        first = findings[0]
+        cause = first.message.split(". ")[0].rstrip(".")
+        if verdict == "fail":
+            return f"{cause} (frame {first.frame}, {first.party.upper()} at fault)."
+        return (
+            f"{cause}; it may have been barred." if first.rule == capture.ACCESS_UNKNOWN.id else f"{cause}."
+        )
+    checked = [loop for loop in loops if loop.outcome == "pass"]
+    text = f"No error in {counted(messages, 'test-control message')}"
+    if checked:
+        sdus = sum(loop.dl_sdus for loop in checked)
+        text += f" and {counted(len(checked), 'loop')}" + (
+            f" with {counted(sdus, 'downlink SDU')}" if sdus else ""
+        )
+    elif flowed or any(loop.mode in ("G", "H", "I") for loop in loops):
+        text += "; no loop's data was checked"
+    else:
+        text += " (signalling only)"
+    if overridden := sorted({one.rule for one in findings if one.overridden}):
+        text += f", after setting aside {', '.join(overridden)}"
+    return f"{text}."

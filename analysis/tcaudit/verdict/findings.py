@@ -1,0 +1,100 @@
+"""Settled claims -> findings: one for each cause, with the rule's defaults and the user's settings."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+
+from tcaudit.model.events import Ue
+from tcaudit.model.result import Finding
+from tcaudit.rules import capture
+from tcaudit.rules.catalog import RULES
+from tcaudit.rules.rule import Claim
+from tcaudit.story.closing import Closing
+from tcaudit.story.context import Context
+
+MAX_RELATED_FRAMES = 8
+
+
+@dataclass(slots=True)
+class Tally:
+    """The first claim of a cause, and how many there are."""
+
+    finding: Finding
+    ue: Ue | None
+    closing: Closing | None
+    count: int
+    related: list[int]
+
+    def counted(self, label: str | None) -> Finding:
+        related = tuple(sorted(set(self.related) - {0, self.finding.frame}))
+        return replace(self.finding, count=self.count, related_frames=related, ue=label)
+
+
+class Findings:
+    def __init__(self, context: Context) -> None:
+        self.tallies: dict[Hashable, Tally] = {}
+        self._context = context
+
+    def add(self, claim: Claim) -> Tally | None:
+        """Returns the tally if the claim starts one."""
+        key: Hashable = (claim.rule.id, claim.severity, claim.inconclusive, claim.ue, claim.group)
+        if key not in self.tallies and not self._context.room.take("findings"):
+            key = (claim.rule.id, claim.severity, claim.inconclusive, claim.ue)  # so that no verdict is lost
+        if known := self.tallies.get(key):
+            known.count += claim.count
+            if claim.at and len(known.related) < MAX_RELATED_FRAMES and claim.at.frame not in known.related:
+                known.related.append(claim.at.frame)
+            return None
+        finding = self.finding_of(claim)
+        tally = self.tallies[key] = Tally(
+            finding, claim.ue, claim.closing, claim.count, [*finding.related_frames]
+        )
+        return tally
+
+    def finding_of(self, claim: Claim) -> Finding:
+        rule, words, at, settings = claim.rule, claim.in_words(), claim.at, self._context.settings
+        found = Finding(
+            rule=rule.id,
+            severity=claim.severity or rule.severity,
+            party=claim.party or ("capture" if rule.party == "sender" else rule.party),
+            frame=at.frame if at else None,
+            related_frames=tuple(
+                dict.fromkeys(one for one in words.related if one and (not at or one != at.frame))
+            ),
+            clause=rule.clause if claim.clause is None else claim.clause,
+            message=words.message,
+            expected=words.expected,
+            seen=words.seen,
+            next_step=words.next_step or rule.next_step,
+            time=self._context.clock.seconds(at.time) if at else None,
+            check=claim.check or rule.check,
+            inconclusive=rule.inconclusive if claim.inconclusive is None else claim.inconclusive,
+            comparison=words.comparison,
+            evidence=claim.evidence or rule.evidence,
+            cause=words.cause,
+            last_good_frame=words.last_good_frame,
+        )
+        if rule is capture.NO_TEST_CONTROL:  # no setting turns an empty capture into a pass
+            return found
+        if rule.id in settings.ignore:
+            return replace(found, severity="info", inconclusive=False, overridden="ignored")
+        if rule.id in settings.warn and found.severity == "error":
+            return replace(found, severity="warning", overridden="lowered")
+        return found
+
+
+def in_order(findings: Iterable[Finding]) -> list[Finding]:
+    """Errors first. That a hundred UEs are ciphered is said once."""
+    merged: dict[object, Finding] = {}
+    for one in sorted(findings, key=lambda one: one.frame or 0):
+        words = one.message if one.severity == "info" else "".join(filter(str.isalpha, one.message))
+        key = (one.rule, words, one.check) if RULES[one.rule].once_for_all_ues else id(one)
+        if first := merged.get(key):
+            frames = sorted({*first.related_frames, one.frame or 0} - {0, first.frame})
+            ue = first.ue if first.ue == one.ue else None
+            related = tuple(frames[:MAX_RELATED_FRAMES])
+            one = replace(first, count=first.count + one.count, related_frames=related, ue=ue)
+        merged[key] = one
+    return sorted(
+        merged.values(),
+        key=lambda one: (one.severity != "error", not one.inconclusive, one.severity != "warning"),
+    )

@@ -1,0 +1,195 @@
+"""Holds each claim against the hindrances and blind spots that overlap it. Nothing else excuses one."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+
+from tcaudit.model.clock import NEVER
+from tcaudit.model.doubts import Blindness, BlindSpot, Doubt, DoubtEnds, Hindrance, Obstacle, Scope
+from tcaudit.model.events import SECOND, SameUe, Ue
+from tcaudit.rules.rule import AllWell, Breach, Claim
+from tcaudit.story.context import Context
+from tcaudit.story.facts import Wait
+from tcaudit.verdict import table
+from tcaudit.verdict.blind_spots import BlindSpots
+from tcaudit.verdict.docket import Docket
+from tcaudit.verdict.hindrances import Hindrances
+from tcaudit.verdict.spans import Span
+from tcaudit.verdict.table import Reach
+
+MAX_PENDING = 4096
+# How long after a claim a carrier may still tell of a doubt. Only a live audit relies on it.
+_LIVE_WAIT = {"seen": SECOND, "absent": 5 * SECOND}
+
+
+class Judge:
+    """A claim waits for what the rest of the capture may show, and is then settled for good."""
+
+    def __init__(self, context: Context, docket: Docket) -> None:
+        self._settings = context.settings
+        self._docket = docket
+        self._hindrances = Hindrances()
+        self._blind_spots = BlindSpots()
+        self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other tap points
+        self._cell_is_open = False
+        self._pending: deque[Claim | AllWell] = deque()
+        self._first_seen: dict[int, int] = {}  # by id of a pending claim, in a live audit
+
+    def hear(self, claim: Claim | AllWell) -> None:
+        self._pending.append(claim)
+        if len(self._pending) > MAX_PENDING:
+            self._settle(self._pending.popleft())
+
+    def learn(self, doubt: Doubt | SameUe) -> None:
+        if isinstance(doubt, SameUe):
+            if doubt.other_tap:
+                self._twins[doubt.ue].add(doubt.other)
+                self._twins[doubt.other].add(doubt.ue)
+        elif isinstance(doubt, Hindrance):
+            self._docket.note_hindrance(doubt)
+            if not self._hindrances.add(doubt):
+                self._make_room(doubt)
+        elif isinstance(doubt, BlindSpot):
+            self._blind_spots.add(doubt)
+            self._docket.note_blind_spot(doubt)
+        elif isinstance(doubt, DoubtEnds):
+            self._hindrances.end(doubt)
+            self._blind_spots.end(doubt)
+            self._docket.spans.end(doubt)
+        else:
+            self._cell_is_open = True
+
+    def twins_of(self, ue: Ue) -> set[Ue]:
+        return self._twins.get(ue, set())
+
+    def settle_ripe(self, now: int) -> None:
+        for _ in range(len(self._pending)):
+            claim = self._pending.popleft()
+            seen = isinstance(claim, Claim) and (claim.evidence or claim.rule.evidence) == "seen"
+            if now - self._first_seen.setdefault(id(claim), now) >= _LIVE_WAIT["seen" if seen else "absent"]:
+                self._settle(claim)
+            else:
+                self._pending.append(claim)
+
+    def settle_all(self) -> None:
+        while self._pending:
+            self._settle(self._pending.popleft())
+
+    def _settle(self, claim: Claim | AllWell) -> None:
+        self._first_seen.pop(id(claim), None)
+        if isinstance(claim, AllWell):
+            closing = claim.closing
+            for premise in claim.premises:
+                known = closing.all_bearers_known
+                spot = self._blind_spots.breaking(premise, closing.ue, None, count=0, all_tunnels_known=known)
+                if spot:
+                    self._docket.no_pass(closing, spot)
+            return
+        doubt = self._doubt_about(claim) or next(
+            filter(None, map(self._doubt_about, claim.alternatives)), None
+        )
+        if isinstance(doubt, Hindrance):
+            self._docket.excused(claim, doubt)
+        elif doubt:
+            self._docket.unproven(claim, doubt)
+        elif claim.wait and claim.wait.access and not self._was_free_to_ask(claim.wait):
+            self._docket.access_unknown(claim)
+        else:
+            self._docket.upheld(claim, vouched=self._settings.free_to_ask and not self._cell_is_open)
+
+    def _doubt_about(self, claim: Claim) -> Hindrance | BlindSpot | None:
+        """The first row that fits wins: a hindrance, then a blind spot."""
+        wait, postponed = claim.wait, None
+        if claim.breach and wait:
+            if hindrance := next(self._excuses(claim, claim.breach, wait), None):
+                return hindrance
+            due, postponed = self._postpone(claim, claim.breach, wait)
+            if wait.cut_short and wait.until - due <= wait.patience:
+                return self._blind_spot(claim, spend=False) or wait.cut_short
+            if postponed and wait.until - due <= wait.flight:
+                return postponed
+        return self._blind_spot(claim, spend=True) or claim.cut_short or self._forgotten(claim)
+
+    def _excuses(self, claim: Claim, breach: Breach, wait: Wait) -> Iterator[Hindrance]:
+        for obstacle, row in table.HINDRANCES.items():
+            for reach in row.get(breach, ()):
+                if reach is not Reach.POSTPONES:
+                    yield from (span.doubt for span in self._overlapping(claim, obstacle, reach, wait))
+
+    def _postpone(self, claim: Claim, breach: Breach, wait: Wait) -> tuple[int, Hindrance | None]:
+        due, cause = wait.due, None
+        rows = () if wait.overtaken else table.HINDRANCES.items()
+        obstacles = [obstacle for obstacle, row in rows if Reach.POSTPONES in row.get(breach, ())]
+        spans = [one for kind in obstacles for one in self._overlapping(claim, kind, Reach.POSTPONES, wait)]
+        for span in sorted(spans, key=lambda span: span.first):
+            if span.first <= due + wait.flight and span.last > due:
+                due, cause = span.last, cause or span.doubt
+        return due, cause
+
+    def _overlapping(
+        self, claim: Claim, obstacle: Obstacle, reach: Reach, wait: Wait
+    ) -> Iterator[Span[Hindrance]]:
+        # A twin's edges are this UE's own, seen at other times.
+        twins = () if obstacle is Obstacle.EDGE else self._twins.get(claim.ue, ())
+        for ue in (claim.ue, None, *twins):
+            if not self._hindrances.has(ue, obstacle):
+                continue
+            elsewhere, scope = ue not in (claim.ue, None), _scope(claim)
+            slack, bearer = (wait.flight // 2, None) if elsewhere else (0, _own_bearer(claim))
+            spans = (
+                [(wait.due, wait.until)] if reach is Reach.POSTPONES else table.windows(reach, claim, wait)
+            )
+            for first, last in spans:
+                yield from self._hindrances.overlapping(
+                    ue, obstacle, scope, bearer, first - slack, last + slack
+                )
+
+    def _blind_spot(self, claim: Claim, *, spend: bool) -> BlindSpot | None:
+        known, bearer = not claim.closing or claim.closing.all_bearers_known, _own_bearer(claim)
+        on_the_wire = bool(claim.bearer and not claim.bearer.on_air and claim.breach)
+        for premise in claim.premises:
+            premise = premise if spend else premise._replace(one_item=False)
+            spot = self._blind_spots.breaking(
+                premise, claim.ue, bearer, count=claim.count, all_tunnels_known=known
+            )
+            for twin in self._twins.get(claim.ue, ()) if on_the_wire else ():
+                spot = spot or self._blind_spots.lost_on_the_air(premise, twin)
+            if spot:
+                return spot
+        return None
+
+    def _was_free_to_ask(self, wait: Wait) -> bool:
+        return table.asked_in_time(wait) or self._cell_is_open or self._settings.free_to_ask
+
+    def _forgotten(self, claim: Claim) -> BlindSpot | None:
+        forgotten = self._hindrances.forgotten_until
+        until = max(forgotten.get(claim.ue, -NEVER), forgotten.get(None, -NEVER))
+        if claim.wait is None or claim.at is None or claim.wait.sent > until:
+            return None
+        reason = "the loop saw more hindrances than we can keep"
+        return BlindSpot(
+            *claim.at, Blindness.UNREAD, reason, Scope.DATA, claim.ue, advice="Audit a shorter part."
+        )
+
+    def _make_room(self, hindrance: Hindrance) -> None:
+        until = self._hindrances.older_half_ends(hindrance)
+        for _ in range(len(self._pending)):
+            claim = self._pending.popleft()
+            if isinstance(claim, Claim) and claim.wait and claim.wait.sent <= until:
+                self._settle(claim)
+            else:
+                self._pending.append(claim)
+        self._hindrances.forget_old(hindrance)
+
+
+def _scope(claim: Claim) -> Scope:
+    if claim.bearer and claim.bearer.in_signalling:
+        return Scope.TRAFFIC
+    return Scope.SIGNALLING if claim.breach is Breach.NO_ANSWER else Scope.DATA
+
+
+def _own_bearer(claim: Claim) -> str | None:
+    """None where the SDU may go back on another bearer, or shares its tunnel with others."""
+    bearer, closing = claim.bearer, claim.closing
+    if bearer and closing and closing.close.mode in ("A", "1") and (bearer.on_air or not bearer.flows):
+        return bearer.name
+    return None

@@ -1,0 +1,72 @@
+"""For an error that rests on an absence: what the capture rules out, and what its tap cannot."""
+
+from tcaudit.rules.rule import Breach, Claim
+
+Lists = tuple[tuple[str, ...], tuple[str, ...]]
+
+_NO_HOLE = "a hole that sequence numbers or the recorder's count would show"
+_NO_RESET = "a handover or link failure that would explain it"
+_NO_TRACE = "a packet that the recorder lost without a trace"
+
+
+def ruled_out(claim: Claim, *, vouched: bool) -> Lists:
+    if claim.breach is Breach.NO_ANSWER:
+        return _of_an_answer(claim)
+    if claim.breach in (Breach.NO_RETURN, Breach.LATE):
+        return _of_a_return(claim, vouched=vouched)
+    if claim.closing:
+        return (_NO_HOLE, "an SDU from the edges of the closing"), (f"a downlink SDU in {_NO_TRACE}",)
+    return (_NO_HOLE, "a ciphered or unread message"), (
+        "what happened outside the capture, such as an AT command or a restart",
+    )
+
+
+def caveat(claim: Claim) -> str:
+    """The limit of the tap that a reader must not miss."""
+    if claim.breach not in (Breach.NO_RETURN, Breach.LATE) or claim.bearer is None:
+        return ""
+    if claim.breach is Breach.LATE:
+        return "" if claim.bearer.on_air else " This tap cannot show an outage on the radio."
+    if claim.bearer.in_signalling:
+        return ""
+    if not claim.bearer.on_air:
+        return " This tap cannot show a loss on the radio."
+    if claim.bearer.acknowledged is False:
+        return " On a UM bearer, a tap at the base station cannot show a downlink radio loss."
+    return ""
+
+
+def _of_an_answer(claim: Claim) -> Lists:
+    excluded = [_NO_HOLE, _NO_RESET, "a refusal by the base station"]
+    if claim.wait and claim.wait.receipted:
+        return (*excluded, "a command that RLC left unacknowledged"), (
+            "the USIM's removal, or an AT command",
+        )
+    return tuple(excluded), ("a command or an answer lost on the air", f"a last answer in {_NO_TRACE}")
+
+
+def _of_a_return(claim: Claim, *, vouched: bool) -> Lists:
+    wait, bearer, late = claim.wait, claim.bearer, claim.breach is Breach.LATE
+    excluded = [_NO_HOLE, _NO_RESET, "the edges of the closing"]
+    possible = []
+    if late:
+        excluded.append("a jump of the clock")
+    else:
+        excluded.append("more data than the UE's buffer holds")
+    if bearer and bearer.in_signalling:
+        excluded.append("rate control or a back-off that the capture shows")
+        possible.append(f"a last uplink message in {_NO_TRACE}")
+    elif wait and wait.receipted:
+        excluded.append("an SDU that RLC left unacknowledged or had to drop, and PDCP's discardTimer")
+    elif bearer and bearer.on_air:
+        possible.append("a downlink PDU lost on the air")
+    else:
+        possible.append(
+            "an outage on the radio" if late else "a packet lost on the air or in the base station"
+        )
+        possible += [] if late else ["PDCP's discardTimer", _NO_TRACE]
+    if wait and not wait.overtaken and not (bearer and bearer.in_signalling):
+        possible.append("uplink grants that the SS withheld")
+    if wait and wait.access:
+        excluded.append("barring, a wait time or a back-off" + (", by --free-to-ask" if vouched else ""))
+    return tuple(excluded), tuple(possible or [f"a last PDU in {_NO_TRACE}"])

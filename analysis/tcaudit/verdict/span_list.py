@@ -1,0 +1,41 @@
+"""The hindrances and blind spots that a result lists, for its ladder and its timelines."""
+
+from dataclasses import dataclass
+
+from tcaudit.model.doubts import BlindSpot, DoubtEnds, Hindrance
+from tcaudit.model.events import SECOND
+from tcaudit.model.limits import Room
+
+_JOINED_WITHIN = SECOND
+
+
+@dataclass(slots=True)
+class Listed:
+    doubt: Hindrance | BlindSpot
+    start: int
+    end: int | None
+
+
+class SpanList:
+    def __init__(self, room: Room) -> None:
+        self.listed: list[Listed] = []
+        self._room = room
+        self._latest: dict[object, Listed] = {}
+
+    def add(self, doubt: Hindrance | BlindSpot, start: int, end: int | None) -> None:
+        key = (doubt.ue, doubt.kind, doubt.bearer)
+        last = self._latest.get(key)
+        same = last and (isinstance(doubt, BlindSpot) or last.doubt.reason == doubt.reason)
+        if last and same and last.start <= start and (last.end is None or start - last.end <= _JOINED_WITHIN):
+            last.end = None if last.end is None or end is None else max(last.end, end)
+        elif self._room.take("spans"):
+            if last and last.end is None and end is None:
+                last.end = start
+            self.listed.append(Listed(doubt, start, end))
+            if not last or last.end is not None:
+                self._latest[key] = self.listed[-1]
+
+    def end(self, event: DoubtEnds) -> None:
+        last = self._latest.get((event.ue, event.kind, event.bearer))
+        if last and (last.end is None or last.start <= event.time < last.end):
+            last.end = max(last.start, event.time)

@@ -1,0 +1,113 @@
+"""The one table: what each hindrance can cause, and how each blind spot is reported.
+
+A hindrance excuses only what it can cause. Wrong octets, an early return and a forbidden one are in no row.
+"""
+
+from enum import Enum, auto
+
+from tcaudit.model.doubts import Blindness, Obstacle
+from tcaudit.rules import capture, sdus
+from tcaudit.rules.rule import Breach, Claim, Rule
+from tcaudit.story.facts import Wait
+
+
+class Reach(Enum):
+    """When a hindrance must have been in force to count."""
+
+    SENT = auto()  # as the SDU or the command went down
+    ENTERED = auto()  # as the loop handed the SDU on
+    HELD = auto()  # at any moment from then until it was overdue
+    IN_FLIGHT = auto()  # while it was on its way, unless the tap shows that the UE had it
+    ASKING = auto()  # while the UE had to ask for a connection
+    CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
+    ANSWERING = auto()  # within a flight time of the command
+    POSTPONES = auto()  # it is due when the hindrance ends
+
+
+Row = dict[Breach, tuple[Reach, ...]]
+
+_MAY_NOT_ASK: Row = {Breach.NO_RETURN: (Reach.ASKING,), Breach.LATE: (Reach.ASKING,)}
+_LINK_RESET: Row = {
+    Breach.NO_RETURN: (Reach.IN_FLIGHT, Reach.POSTPONES),
+    Breach.LATE: (Reach.POSTPONES,),
+    Breach.DISORDER: (Reach.IN_FLIGHT,),
+    Breach.NO_ANSWER: (Reach.ANSWERING,),
+}
+_NEVER_ARRIVED: Row = dict.fromkeys((Breach.NO_RETURN, Breach.LATE, Breach.NO_ANSWER), (Reach.SENT,))
+
+HINDRANCES: dict[Obstacle, Row] = {
+    Obstacle.REFUSED: _NEVER_ARRIVED,
+    Obstacle.UNACKNOWLEDGED: _NEVER_ARRIVED,
+    Obstacle.WAIT_TIME: _MAY_NOT_ASK,
+    Obstacle.BARRING: _MAY_NOT_ASK,
+    Obstacle.BACK_OFF: {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)},
+    Obstacle.RATE_CONTROL: {Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE), Breach.LATE: (Reach.HELD,)},
+    Obstacle.LINK_FAILURE: _LINK_RESET,
+    Obstacle.HANDOVER: _LINK_RESET,
+    Obstacle.SUSPENSION: {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_ANSWER: (Reach.ANSWERING,)},
+    Obstacle.NO_BEARER: {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)},
+    Obstacle.DISCARD_TIMER: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.LATE: (Reach.ENTERED,)},
+    Obstacle.ROUTE: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)},
+    Obstacle.BUFFER: {Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)},
+    Obstacle.UNSPECIFIED: dict.fromkeys(set(Breach) - {Breach.NO_ANSWER}, (Reach.SENT,)),
+    Obstacle.EDGE: dict.fromkeys(
+        (Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.STRAY), (Reach.HELD,)
+    ),
+}
+
+# Hindrances that a report must mention where they excuse something.
+NOTED_AS: dict[Obstacle, Rule] = {
+    Obstacle.BUFFER: sdus.BUFFER_EXCEEDED,
+    Obstacle.REFUSED: capture.NOT_DELIVERED,
+}
+
+# The rule of each kind of blind spot, and the advice where the rule's own would be wrong.
+BLIND_SPOTS: dict[Blindness, tuple[Rule, str]] = {
+    Blindness.LOST: (capture.CAPTURE_GAP, ""),
+    Blindness.DROPPED: (capture.CAPTURE_GAP, "Record again with a larger buffer (tcpdump -B, dumpcap -B)."),
+    Blindness.DAMAGED: (capture.CAPTURE_GAP, "Look at that frame in Wireshark, and record again."),
+    Blindness.CUT: (capture.CAPTURE_GAP, "Record whole packets (tcpdump -s 0)."),
+    Blindness.UNCONFIGURED: (
+        capture.CAPTURE_GAP,
+        "Describe the bearer, as in --radio-bearer lcid=3,drb=1,rlc=am.",
+    ),
+    Blindness.UNTIED: (
+        capture.CAPTURE_GAP,
+        "Record from before the attach, or add the signalling with --merge.",
+    ),
+    Blindness.UNREAD: (
+        capture.CAPTURE_GAP,
+        "Look at that frame in Wireshark. If it is foreign, filter it out.",
+    ),
+    Blindness.UNCOVERED: (capture.CAPTURE_GAP, "Record at a point that shows it too, and use --merge."),
+    Blindness.TRUNCATED: (capture.CAPTURE_TRUNCATED, ""),
+    Blindness.CLOCK: (capture.CLOCK_JUMP, ""),
+    Blindness.CIPHERED: (capture.CIPHERED, ""),
+    Blindness.COMPRESSED: (capture.HEADER_COMPRESSION, ""),
+    Blindness.ENDED: (capture.CAPTURE_ENDS_EARLY, ""),
+}
+
+
+def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
+    """The spans of time that a reach means for this claim."""
+    overdue = wait.until if wait.overtaken else min(wait.until, wait.due + wait.flight)
+    half, access = wait.flight // 2, wait.access
+    if reach is Reach.SENT:
+        return [(wait.sent, wait.sent)]
+    if reach is Reach.ENTERED:
+        return [(wait.ready, max(wait.ready, min(wait.due, overdue)))]
+    if reach is Reach.HELD:
+        return [(wait.sent, overdue)]
+    if reach is Reach.IN_FLIGHT and not wait.receipted:
+        return [(wait.sent - half, wait.sent + half), (wait.ready - half, overdue)]
+    if reach is Reach.ASKING and access:
+        return [
+            (access.since, min(access.until, wait.until if asked_in_time(wait) else wait.due + wait.flight))
+        ]
+    if reach is Reach.CONTROL_PLANE and claim.bearer and claim.bearer.in_signalling:
+        return [(wait.sent, wait.until)]
+    return [(wait.sent, wait.sent + wait.flight)] if reach is Reach.ANSWERING else []
+
+
+def asked_in_time(wait: Wait) -> bool:
+    return bool(wait.access and wait.access.asked and wait.access.asked.time <= wait.due + wait.flight)
