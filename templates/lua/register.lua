@@ -1,16 +1,16 @@
 local COLUMN_NAME = "NAS-TC"
 
--- An SCCP confirm follows a request, which carries NAS. So past a capture's start, only NAS in SCCP makes it
--- worth looking for confirms in every frame.
-local FRAMES_AT_THE_START = 100
-local frames_to_search = FRAMES_AT_THE_START
+-- Two rare things cost a field each to find: an SCCP confirm, and unprotected EPS NAS so short and wrong that
+-- Wireshark shows no discriminator. They are sought near other signalling, and in every frame once one is found.
+local NEARBY_FRAMES = 1000
+local frames_to_search = NEARBY_FRAMES
 
 function protocol.init()
   order.reset()
   link.reset()
   ue.reset()
   cipher.reset()
-  frames_to_search = FRAMES_AT_THE_START
+  frames_to_search = NEARBY_FRAMES
 end
 
 function protocol.dissector(tvb, pinfo, tree)
@@ -40,10 +40,7 @@ local function show_messages(pinfo, tree, found, has_other_nas)
 end
 
 local function show_frame(pinfo, tree)
-  if ue.sccp_source() or ue.sccp_destination() then
-    frames_to_search = math.huge
-    ue.learn_sccp_connections(pinfo)
-  end
+  ue.learn_sccp_connections(pinfo)
   local said = comments.read()
   local found, has_other_nas = find.messages(pinfo, said.messages)
   if #found > 0 then
@@ -56,14 +53,20 @@ end
 -- it asks for costs. EPS NAS and DTAP share the field of their discriminator.
 local finder = Proto(PREFIX .. "_finder", "3GPP Test Control finder")
 local eps_or_dtap, five_gs = ue.extractor("gsm_a.L3_protocol_discriminator"), ue.extractor("nas-5gs")
-local comment, sccp = comments.field, ue.sccp_source
+local comment, eps, sccp = comments.field, ue.extractor("nas-eps"), ue.sccp_source
 
 function finder.dissector(_, pinfo, tree)
-  if eps_or_dtap() or five_gs() or comment() or frames_to_search > 0 and sccp() then
-    show_frame(pinfo, tree)
-  elseif frames_to_search > 0 then
+  if eps_or_dtap() or five_gs() then
+    frames_to_search = math.max(frames_to_search, NEARBY_FRAMES)
+  elseif frames_to_search > 0 and (sccp() or eps()) then
+    frames_to_search = math.huge
+  else
     frames_to_search = frames_to_search - 1
+    if not comment() then
+      return
+    end
   end
+  show_frame(pinfo, tree)
 end
 
 register_postdissector(finder)

@@ -39,7 +39,7 @@ end
 local sccp_source, sccp_destination = extractor("sccp.slr"), fields[SCCP[1]]
 local sccp_ends
 
-local ue = { extractor = extractor, sccp_source = sccp_source, sccp_destination = sccp_destination }
+local ue = { extractor = extractor, sccp_source = sccp_source }
 
 function ue.reset()
   sccp_ends = order.index()

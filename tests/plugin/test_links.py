@@ -69,3 +69,14 @@ def test_sharkd_may_ask_for_frames_in_any_order():
             assert f"nas_tc.response_in == {backward[place % 8 - 1]}" in tree
         elif place >= 8:
             assert f"nas_tc.response_to == {backward[place % 8 + 1]}" in tree
+
+
+def test_a_message_without_a_discriminator_item_is_found_near_other_nas(tmp_path):
+    data = [exported("data", b"user data")] * 1100
+    frames = [*data, exported("nas-eps", eps(OPEN, 1)), exported("nas-eps", b"\xff\x44"), *data]
+    capture = write_capture(tmp_path / "far.pcap", frames)
+    for passes in ((), ("-2",)):
+        assert frames_with("nas_tc.skip_indicator", capture, *passes, "-Y", "nas_tc") == {
+            1101: ["0"],
+            1102: ["15"],
+        }
