@@ -145,7 +145,7 @@ def test_the_loss_of_an_sdu_that_the_recorder_counted_never_fails(name):
     assert [
         (index + 1, words(result)) for index, result in zip(lost, results, strict=True) if result.errors
     ] == []
-    assert any("the recorder dropped 1 packet" in words(result) for result in results)
+    assert any("recorder dropped 1 packet" in words(result) for result in results)
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -162,13 +162,13 @@ def test_drops_excuse_no_more_sdus_than_they_are(order, counts, verdict):
 @pytest.mark.parametrize(
     ("name", "verdict"),
     [
-        ("lte-b-pass.wire", "pass"),
+        ("lte-b-pass.wire", "inconclusive"),
         ("lte-b-timer-at-close.wire", "fail"),
         ("lte-a-zero-pad.wire", "fail"),
         ("lte-b-stock-ue.wire", "fail"),
     ],
 )
-def test_drops_change_nothing_where_they_explain_nothing(name, verdict):
+def test_drops_stop_a_pass_and_excuse_no_error_that_they_cannot_explain(name, verdict):
     assert audit(with_drop_counts(sample(name)[1], 500)).verdict == verdict
 
 
@@ -200,7 +200,7 @@ def test_drops_count_in_a_merge(tmp_path):
     records, paths = sample("lte-b-pass.wire")[1], [tmp_path / "1.pcapng", tmp_path / "2.pcapng"]
     paths[0].write_bytes(with_drop_counts(records[:29], 1))
     paths[1].write_bytes(with_drop_counts(records[30:]))
-    assert "the recorder dropped 1 packet" in words(tcloop.audit(paths))
+    assert "recorder dropped 1 packet" in words(tcloop.audit(paths))
 
 
 @pytest.mark.parametrize("name", PASSING[:3])

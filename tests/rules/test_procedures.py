@@ -275,7 +275,7 @@ def test_umts_mode_4_returns_packets_unchanged():
 
 def test_gsm_requests_pair_with_their_acknowledgements():
     assert layer_3((0, "0f0000"), (0.2, "0f01"), (1, "0f06"), (2, "0f22"), (2.2, "0f23")).findings == ()
-    assert rules(layer_3((0, "0f0000"), (3, "0f22"), (3.2, "0f23"), (4, "0f0d"), (5, "0f06"))) == [
+    assert rules(layer_3((0, "0f0000"), (3, "0f22"), (3.2, "0f23"), (4, "0f0d"), (5, "0f4800"))) == [
         "no-response",
         "unsolicited-response",
     ]

@@ -9,7 +9,7 @@ from support.forged_events import Radio
 from support.nas_frames import EXPORTED_PDU, exported
 from support.places import SAMPLES
 from tcaudit.model import events
-from tcaudit.model.doubts import Blindness, Scope
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
 
 CASES = {}
 PACKET, OTHER = ip_packet(bytes(range(32)), number=1), ip_packet(bytes(range(100, 140)), number=2)

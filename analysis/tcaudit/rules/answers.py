@@ -97,9 +97,7 @@ def _unanswered(fact: Unanswered) -> Iterator[Claim]:
         words=Words(message, fact.expected, fact.ended_by, (end.frame,), next_step, cause, fact.heard_before),
         group=(fact.case, fact.expected),
         premises=[
-            Premise(
-                Scope.UL_SIGNALLING, sent, end.frame, Rigour.SUSPECTED if numbered else Rigour.EVERY_FRAME
-            ),
+            Premise(Scope.UL_SIGNALLING, sent, end.frame, Rigour.SUSPECTED if numbered else Rigour.NO_DROPS),
             Premise(Scope.DL_SIGNALLING, sent, end.frame, Rigour.UNBOUNDED),
             *([Premise(Scope.TIME, sent, end.frame)] if heard <= sent else []),
         ],

@@ -67,7 +67,10 @@ def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words])
     shortest = min(len(down.data), len(expected), len(up.data))
     if up.data[:shortest] != down.data[:shortest]:  # or else only its size or its filling is wrong
         scope = data_scope(fact.closing, downlink=True)
-        claim.premises = [*claim.premises, Premise(scope, fact.since, up.frame, one_item=True)]
+        claim.premises = [
+            *claim.premises,
+            Premise(scope, fact.since, up.frame, one_item=True, two_losses=True),
+        ]
     return claim
 
 

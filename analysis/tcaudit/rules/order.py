@@ -48,7 +48,7 @@ def _out_of_order(fact: PreconditionUnmet) -> Iterator[Claim]:
     command, unmet = fact.command, fact.unmet
     rule, wording = ORDER[unmet.precondition]
     # The command's own NAS number shows whether a message before it was lost.
-    rigour = Rigour.UNBOUNDED if command.event.protection == "full" else Rigour.EVERY_FRAME
+    rigour = Rigour.UNBOUNDED if command.event.protection == "full" else Rigour.NO_DROPS
     yield Claim(
         rule=rule,
         ue=command.event.ue,

@@ -46,6 +46,7 @@ class Rigour(IntEnum):
     UNBOUNDED = auto()  # nor an unknown amount of anybody's
     SUSPECTED = auto()  # nor is anything of this UE suspected to be
     EVERY_FRAME = auto()  # nor is a single frame of anybody's
+    NO_DROPS = auto()  # nor did the recorder drop one at a place that it does not give
 
 
 class Premise(NamedTuple):
@@ -54,8 +55,9 @@ class Premise(NamedTuple):
     scope: Scope
     first: int
     last: int
-    rigour: Rigour = Rigour.EVERY_FRAME
+    rigour: Rigour = Rigour.NO_DROPS
     one_item: bool = False  # it takes one hidden SDU to explain each such claim
+    two_losses: bool = False  # one lost SDU would have left its return, or its like, as a stray
 
 
 class Words(NamedTuple):

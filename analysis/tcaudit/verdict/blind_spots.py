@@ -26,8 +26,11 @@ class BlindSpots:
         self._all: dict[Ue | None, dict[_Kind, Spans[BlindSpot]]] = defaultdict(lambda: defaultdict(Spans))
         # A blind spot with a count explains only so many claims.
         self._unspent: dict[tuple[Ue | None, _Kind], Spans[BlindSpot]] = defaultdict(Spans)
+        self._hidden_sdus = 0  # at most, in the whole capture
 
     def add(self, spot: BlindSpot) -> None:
+        if spot.hides & Scope.DATA:
+            self._hidden_sdus += spot.count or NEVER
         counted = spot.count is not None and not spot.lasting
         kind = _Kind(spot.kind, spot.hides, spot.bearer, _rigour(spot), counted, spot.certain)
         # Either frame at a clock's step may be the one with the wrong time.
@@ -47,6 +50,8 @@ class BlindSpots:
         self, premise: Premise, ue: Ue | None, bearer: str | None, *, count: int, all_tunnels_known: bool
     ) -> BlindSpot | None:
         """`count` is the number of SDUs claimed. It is 0 for a pass, which a mere suspicion does not stop."""
+        if premise.two_losses and self._hidden_sdus < 2 and not premise.scope & Scope.SIGNALLING:
+            return None
         for owner in dict.fromkeys((ue, None)):
             for kind, spans in self._all.get(owner, {}).items():
                 if not kind.hides & premise.scope or kind.rigour > premise.rigour:
@@ -73,6 +78,8 @@ class BlindSpots:
 
 
 def _rigour(spot: BlindSpot) -> Rigour:
+    if spot.kind is Blindness.DROPPED and spot.since == 0:
+        return Rigour.NO_DROPS
     if spot.ue:
         return Rigour.OWN if spot.certain else Rigour.SUSPECTED
     return Rigour.UNBOUNDED if spot.certain and spot.count is None else Rigour.EVERY_FRAME
