@@ -42,6 +42,13 @@ def test_a_message_that_has_only_its_plain_record_is_not_lost():
     assert told(run.logged("plain", "0f86")) == ["0f8400", "0f86"]
 
 
+def test_the_plain_record_of_a_protected_attach_starts_no_count():
+    attach = "0741 01 0b f6 00f110 0001 01 12345678 02e0e0 0004 0201d011"
+    run = NasRun().logged("plain", attach).logged("in RRC", f"17 a1b2c3d4 09 {attach}", "ul")
+    run.logged("in RRC", "27 a1b2c3d4 07 9c4411", "dl").logged("plain", "0f8400")
+    assert told(run) == [attach.replace(" ", ""), "0f8400"]
+
+
 def test_two_ciphered_records_and_then_their_plain_ones():
     run = (
         ciphering()

@@ -63,9 +63,13 @@ def test_five_ignored_requests_start_t3525():
     ("served", "seconds", "ignored"), [(True, 9, False), (False, 9, True), (False, 1, False)]
 )
 def test_an_eps_request_is_answered_by_its_bearers(served, seconds, ignored):
-    run = NasRun().send("ul", octets("c7010000"))
+    run = NasRun().connect(served=True).down("0761").release().connect().send("ul", octets("c7010000"))
     run.connection.served = served
     assert bool(back_offs(run.wait(seconds).release())) == ignored
+
+
+def test_where_no_bearers_show_an_eps_request_is_not_known_to_be_ignored():
+    assert not back_offs(NasRun().send("ul", octets("c7010000")).wait(9).release())
 
 
 @pytest.mark.parametrize(

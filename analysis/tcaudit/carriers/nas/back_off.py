@@ -35,6 +35,7 @@ class BackOff:
         self._request: _Request | None = None  # for service, and not answered so far
         self._asked: int | None = None  # the time of the UE's last request of any kind
         self._ignored = 0
+        self._tap_shows_service = False
         self._service_gap_s: int | None = None
 
     def asks(self, request: Message) -> None:
@@ -47,8 +48,12 @@ class BackOff:
             self.restraints.stop(_REFUSED, *["T3346"] * requests.answers_paging(request))
 
     def answered(self) -> None:
-        """By any downlink message, or by the set-up of a bearer."""
+        """By any downlink message."""
         self._request, self._ignored = None, 0
+
+    def served(self) -> None:
+        self._tap_shows_service = True
+        self.answered()
 
     def commanded(self) -> None:
         """Test control reaches the UE, so the network serves it again."""
@@ -102,6 +107,8 @@ class BackOff:
         request, self._request = self._request, None
         if request is None:
             return
+        if not (request.nr or request.name.startswith("CONTROL") or self._tap_shows_service):
+            return  # in EPS only the set-up of the bearers answers it
         least_wait = _UE_WAITS_S[request.nr] * SECOND * (1 - self._tap.settings.tolerance_percent / 100)
         if self._tap.time - request.time < least_wait:
             return

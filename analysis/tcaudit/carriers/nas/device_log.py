@@ -52,6 +52,8 @@ class DeviceLog:
         opened = self.layer.open(self.connection, pdu, message, direction, may_be_plain=form != "in RRC")
         if opened is None:
             return
+        if form == "plain":  # it has lost any header that it had
+            self.context.security.may_have_a_context()
         if sender and opened.direction:
             self._note_sender(sender, opened.direction)
         self._header_seen = self._header_seen or (message is not None and opened.payload is not None)
@@ -154,12 +156,9 @@ class DeviceLog:
         self.heard.add(opened.direction)
         if messages.is_test_control(plain):
             self._test_control.add(opened.direction)
-        without_rrc = self._system not in self.rrc_of
-        if without_rrc and opened.direction == "ul":
+        if self._system not in self.rrc_of and opened.direction == "ul":
             self._infer_connection(plain)
         self.layer.deliver(self.connection, opened, self._system, logged.protection)
-        if without_rrc and messages.is_service_request(plain):
-            self.context.back_off.answered()  # NAS has no answer to it
         tap.frame, tap.time = now
 
     def _infer_connection(self, plain: bytes) -> None:

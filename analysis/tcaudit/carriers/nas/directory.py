@@ -55,7 +55,7 @@ class UeContext:
     def left(self, connection: Connection) -> None:
         """The connection has ended, and with it the wait for any answer."""
         if connection.served:
-            self.back_off.answered()
+            self.back_off.served()
         self.back_off.released()
         self.sessions.stop_waiting()
 

@@ -11,6 +11,7 @@ from tcaudit.model.events import Direction
 
 EMM, ESM, FIVEG_MM, FIVEG_SM, TEST_CONTROL = 0x07, 0x02, 0x7E, 0x2E, 0x0F
 MM, GMM = 0x05, 0x08
+SWITCH_OFF = 0x08
 BROKEN = -1  # among the optional elements: the message ends inside an element
 # A night of tests says the same few things again and again, so what they come to is kept.
 MOST_KEPT, LONGEST_KEPT = 512, 512
@@ -37,6 +38,7 @@ _FIXED: dict[Protocol, dict[int, int]] = {
     "GMM": {0x25: 1},
     "MM": {},
 }
+_GUTI_OCTETS = 11
 _NETWORK_DETACH = catalog.EMM_KINDS[0x45]._replace(direction="dl")
 _UE_DETACH = catalog.EMM_KINDS[0x45]._replace(direction="ul", layout="VL")
 _NO_OPTIONS: Mapping[int, bytes] = {}
@@ -62,8 +64,9 @@ def kind_of(plain: bytes) -> Kind | None:
         return None
     first = plain[0]
     if first == EMM:
-        if plain[1] == 0x45:  # only the UE's form holds an identity
-            return _UE_DETACH if length > 7 and plain[3] in (8, 11) else _NETWORK_DETACH
+        if plain[1] == 0x45:  # only the UE's form holds an identity, or says "switch off"
+            by_ue = (length > 7 and plain[3] <= _GUTI_OCTETS) or (length > 2 and plain[2] & SWITCH_OFF)
+            return _UE_DETACH if by_ue else _NETWORK_DETACH
         return catalog.EMM_KINDS.get(plain[1])
     if length < 3:
         return None

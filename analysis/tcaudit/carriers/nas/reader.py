@@ -72,7 +72,9 @@ class Reader:
         trusted: bool,
     ) -> None:
         """`trusted` is for a message that is known to be integrity protected."""
-        if direction == "dl" or connection.served:
+        if connection.served:
+            context.back_off.served()
+        elif direction == "dl":
             context.back_off.answered()
         if messages.is_test_control(plain):
             context.way_of_data = "dl" if direction == "ul" else None

@@ -1,6 +1,6 @@
 """The messages with which a UE comes and goes, and what they say of its reason."""
 
-from tcaudit.carriers.nas.messages import Message
+from tcaudit.carriers.nas.messages import SWITCH_OFF, Message
 
 _SERVICE_REQUESTS = frozenset(
     {"SERVICE REQUEST", "EXTENDED SERVICE REQUEST", "CONTROL PLANE SERVICE REQUEST"}
@@ -9,7 +9,6 @@ _UPDATES = frozenset({"TRACKING AREA UPDATE REQUEST", "REGISTRATION REQUEST"})
 OPENINGS = _SERVICE_REQUESTS | _UPDATES | {"ATTACH REQUEST"}
 DETACHES = frozenset({"DETACH REQUEST", "DEREGISTRATION REQUEST"})
 _INITIAL_REGISTRATIONS = (1, 4)  # initial and emergency
-_SWITCH_OFF = 0x08
 
 # TS 24.501 9.11.3.50; TS 24.301 9.9.3.27; TS 24.301 9.9.3.47 and TS 24.501 9.11.3.18D
 _FIVEG_TYPES = {
@@ -52,7 +51,7 @@ def asks_for_service(message: Message | None) -> bool:
 
 def switches_off(message: Message) -> bool:
     by_ue = message.name in DETACHES and message.kind.direction != "dl"
-    return by_ue and bool(message.number(0) & _SWITCH_OFF)
+    return by_ue and bool(message.number(0) & SWITCH_OFF)
 
 
 def service_type(message: Message) -> str:

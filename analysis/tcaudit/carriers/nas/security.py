@@ -61,6 +61,11 @@ class NasSecurity:
         for way in self._context.counts.ways.values():
             way.frame, way.unprotected_attach = 0, self._tap.frame
 
+    def may_have_a_context(self) -> None:
+        """The attach was perhaps protected after all."""
+        for way in self._context.counts.ways.values():
+            way.unprotected_attach = 0
+
     def reject_command(self) -> None:
         """Both sides go on with the context from before (TS 24.301 5.4.3.5, TS 24.501 5.4.2.5)."""
         if self._before_command:
