@@ -44,32 +44,26 @@ def test_a_reject_without_a_timer_lasts_until_the_next_request_for_service():
     assert [span[:2] for span in back_offs(run)] == [(0.1, 20.5)]
 
 
-def test_five_ignored_requests_start_t3525():
+@pytest.mark.parametrize("attempts", [4, 5])
+def test_five_ignored_requests_start_t3525(attempts):
     run = NasRun()
-    for _ in range(5):
+    for _ in range(attempts):
         run.connect().up(REQUEST).wait(15).release()
-    spans = back_offs(run.wait(60).connect().up(REQUEST).down("7e004e"))
-    assert [span[:2] for span in spans] == [
-        (0.1, 15.2),
-        (15.2, 30.3),
-        (30.3, 45.4),
-        (45.4, 60.5),
-        (60.5, 135.6),
-    ]
-    assert ["T3525" in span[2] for span in spans] == [False] * 4 + [True]
+    expected = (0.1, 135.6, "the network did not answer 5 requests for service, so T3525 runs")
+    assert back_offs(run.wait(60).connect().up(REQUEST).down("7e004e")) == [expected] * (attempts == 5)
 
 
 @pytest.mark.parametrize(
-    ("served", "seconds", "ignored"), [(True, 9, False), (False, 9, True), (False, 1, False)]
+    ("shows_bearers", "served", "seconds", "ignored"),
+    [(True, False, 9, True), (True, True, 9, False), (True, False, 1, False), (False, False, 9, False)],
 )
-def test_an_eps_request_is_answered_by_its_bearers(served, seconds, ignored):
-    run = NasRun().connect(served=True).down("0761").release().connect().send("ul", octets("c7010000"))
-    run.connection.served = served
-    assert bool(back_offs(run.wait(seconds).release())) == ignored
-
-
-def test_where_no_bearers_show_an_eps_request_is_not_known_to_be_ignored():
-    assert not back_offs(NasRun().send("ul", octets("c7010000")).wait(9).release())
+def test_an_eps_request_is_answered_by_its_bearers(shows_bearers, served, seconds, ignored):
+    run = NasRun().connect(served=shows_bearers).down("0761").release()
+    for count in range(5):
+        run.connect().send("ul", octets(f"c7 0{count} 0000"))
+        run.connection.served = served
+        run.wait(seconds).release()
+    assert ["T3325" in span[2] for span in back_offs(run)] == [True] * ignored
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class BackOff:
         self._tap = tap
         self._request: _Request | None = None  # for service, and not answered so far
         self._asked: int | None = None  # the time of the UE's last request of any kind
-        self._ignored = 0
+        self._ignored = self._first_ignored = 0
         self._tap_shows_service = False
         self._service_gap_s: int | None = None
 
@@ -113,11 +113,12 @@ class BackOff:
         if self._tap.time - request.time < least_wait:
             return
         self._ignored += 1
-        reason = f"the network did not answer the UE's {request.name}"
-        if self._ignored >= _ATTEMPTS:  # the UE chooses its length, of 60 s or more
+        if self._ignored == 1:
+            self._first_ignored = request.time
+        if self._ignored >= _ATTEMPTS:  # the UE chooses the timer's length, of 60 s or more
             timer = "T3525" if request.nr else "T3325"
             reason = f"the network did not answer {self._ignored} requests for service, so {timer} runs"
-        self.restraints.start(_REFUSED, reason, since=request.time)
+            self.restraints.start(_REFUSED, reason, since=self._first_ignored)
 
 
 def _sent(message: Message) -> str:
