@@ -32,7 +32,9 @@ def may_drop(data: bytes, sessions: Sequence[Session]) -> bool:
         return False
     packet = read_packet(data)
     filters = (one for session in sessions for one in session.filters or ())
-    return packet is None or not any(_matches(one, packet) for one in filters)
+    if packet is None:  # on an IP session such an SDU has an excuse of its own
+        return not all(session.carries_ip for session in sessions)
+    return not any(_matches(one, packet) for one in filters)
 
 
 def took_route(up: Sdu, route: Route, bearers: Sequence[Bearer]) -> bool | None:
