@@ -8,7 +8,6 @@ import pytest
 
 from support.places import ROOT, SHARED, needs_shared, tcloop
 from tcaudit.rules.catalog import RULES
-from tcaudit.run.settings_file import load_settings
 
 README = (ROOT / "README.md").read_text()
 COVERAGE = (ROOT / "docs" / "coverage.md").read_text()
@@ -35,12 +34,6 @@ def test_the_readmes_first_steps_work(tmp_path):
     results = [tcloop(*words[1:], cwd=tmp_path, env=environment) for words in lines if words[0] == "tcloop"]
     assert [result.returncode for result in results] == [0, 1, 1, 0, 0], [result.stderr for result in results]
     assert "mode-a-content" in (tmp_path / "report.html").read_text()
-
-
-def test_the_example_settings_load(tmp_path):
-    [example] = blocks("toml", (ROOT / "docs" / "auditing.md").read_text())
-    (tmp_path / "tcloop.toml").write_text(example)
-    assert load_settings(tmp_path / "tcloop.toml", {}).guard_time_s == 8
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -16,7 +16,9 @@ def on_the_air(close):
     return radio.bearers(drb).command(close).wait(1), drb
 
 
-@pytest.mark.parametrize(("kind", "name"), [(Obstacle.LINK_FAILURE, "re-establishment"), (Obstacle.HANDOVER, "handover")])
+@pytest.mark.parametrize(
+    ("kind", "name"), [(Obstacle.LINK_FAILURE, "re-establishment"), (Obstacle.HANDOVER, "handover")]
+)
 def test_a_lost_queue_and_a_loop_that_ends_read_differently(kind, name):
     queue, drb = on_the_air(mode_b(3))
     queue.sdu(drb, True, PACKET).wait(1).hinder(kind, 0.1).wait(5).echo(drb, OTHER, OTHER)
@@ -24,7 +26,10 @@ def test_a_lost_queue_and_a_loop_that_ends_read_differently(kind, name):
     last_good = len(loop.echo(drb, PACKET, PACKET).events)
     loop.wait(1).hinder(kind, 0.1).wait(1).sdu(drb, True, OTHER)
     [lost], [stopped] = (radio.wait(1).command("0f82").audit().errors for radio in (queue, loop))
-    assert (lost.cause, stopped.cause) == (f"it lost its queue at a {name}", f"it stopped looping at a {name}")
+    assert (lost.cause, stopped.cause) == (
+        f"it lost its queue at a {name}",
+        f"it stopped looping at a {name}",
+    )
     assert (stopped.last_good_frame, lost.next_step != stopped.next_step) == (last_good, True)
 
 
@@ -42,11 +47,21 @@ def test_a_connected_ue(story, cause):
 
 def test_a_ue_that_asks_late_and_is_refused():
     phone = closed(mode_b(2)).down(PACKET).wait(1).release().wait(9).service_request(bearers=False)
-    [error] = phone.send("074e09").release().wait(9).service_request(True, False).command("0f82").wire.audit(free_to_ask=True).errors
+    [error] = (
+        phone.send("074e09")
+        .release()
+        .wait(9)
+        .service_request(True, False)
+        .command("0f82")
+        .wire.audit(free_to_ask=True)
+        .errors
+    )
     assert (error.cause, "SERVICE REJECT" in error.message) == ("it asked and was refused", True)
 
 
-@pytest.mark.parametrize(("talks", "cause"), [(False, "it fell silent at a command"), (True, "it passed over a command")])
+@pytest.mark.parametrize(
+    ("talks", "cause"), [(False, "it fell silent at a command"), (True, "it passed over a command")]
+)
 def test_a_missing_answer(talks, cause):
     phone = attached().send("0f86").wait(6)
     phone.wire.idle_until(phone.now)
@@ -68,7 +83,12 @@ def test_a_run_that_never_reached_test_mode(downlink, message, cause, words):
     phone.connect(phone.attach_request(), "mo-Signalling")
     result = phone.nas(downlink, message, kind=0).release().wire.audit()
     [finding] = result.findings
-    assert (result.verdict, finding.cause, finding.frame, finding.last_good_frame) == ("inconclusive", cause, 2, 1)
+    assert (result.verdict, finding.cause, finding.frame, finding.last_good_frame) == (
+        "inconclusive",
+        cause,
+        2,
+        1,
+    )
     assert words in finding.message
 
 
@@ -76,9 +96,18 @@ def test_a_run_that_never_reached_test_mode(downlink, message, cause, words):
 @pytest.mark.parametrize(
     ("path", "cause"),
     [
-        (CASES / "conformance/fault-lte-9.3.1.1-no-service-request/capture.pcap", "it never asked for a connection"),
-        (CASES / "conformance/fault-lte-9.3.1.1-packet-lost/capture.pcap", "it got its bearer and sent nothing"),
-        (CASES / "conformance/fault-lte-7.3.5.2-lost-at-handover/capture.pcap", "it lost its queue at a handover"),
+        (
+            CASES / "conformance/fault-lte-9.3.1.1-no-service-request/capture.pcap",
+            "it never asked for a connection",
+        ),
+        (
+            CASES / "conformance/fault-lte-9.3.1.1-packet-lost/capture.pcap",
+            "it got its bearer and sent nothing",
+        ),
+        (
+            CASES / "conformance/fault-lte-7.3.5.2-lost-at-handover/capture.pcap",
+            "it lost its queue at a handover",
+        ),
         (MOBILITY / "lte-a-reestablish-opens/enb_mac.pcap", "it stopped looping at a re-establishment"),
         (MOBILITY / "lte-b-handover-early/enb_mac.pcap", "it emptied its buffer at a handover"),
     ],

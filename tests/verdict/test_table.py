@@ -1,4 +1,4 @@
-"""Each hindrance excuses what it can cause, and no more. The expected outcomes are those of docs/auditing.md."""
+"""Each hindrance excuses what it can cause, and no more."""
 
 import pytest
 
@@ -69,7 +69,10 @@ def test_a_hindrance_ends(kind):
 def test_a_ue_that_may_not_ask_may_send_late_or_drop(kind, returns):
     radio = back(idle_with_a_packet().hinder(kind, 10).wait(10))
     result = ended(up(radio) if returns else radio, free_to_ask=True)
-    assert (result.verdict, dict(result.loops[0].not_owed)) == ("pass", {} if returns else {kind.name.lower(): 1})
+    assert (result.verdict, dict(result.loops[0].not_owed)) == (
+        "pass",
+        {} if returns else {kind.name.lower(): 1},
+    )
 
 
 @pytest.mark.parametrize("kind", ASKING)
@@ -101,7 +104,8 @@ def test_a_link_reset_only_postpones_what_the_ue_holds(kind, after, expected):
 
 
 @pytest.mark.parametrize(
-    ("bearer", "verdict"), [({}, "fail"), ({"acknowledged": False}, "pass"), ({"shows_receipts": False}, "pass")]
+    ("bearer", "verdict"),
+    [({}, "fail"), ({"acknowledged": False}, "pass"), ({"shows_receipts": False}, "pass")],
 )
 def test_data_in_flight_at_a_handover_may_be_lost_unless_the_ue_acknowledged_it(bearer, verdict):
     radio = down(looping(**bearer)).hinder(Obstacle.HANDOVER, 0.05).wait(1)

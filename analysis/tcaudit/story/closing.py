@@ -45,7 +45,8 @@ class Turn(Enum):
 
     RELEASED = auto()
     LOST = auto()  # it may have been idle from its last message on
-    ASKED = auto()
+    ASKED_FOR_DATA = auto()
+    ASKED = auto()  # for signalling, or with a cause that does not tell
     PAGED = auto()  # it answered paging
     REFUSED = auto()
     BEARERS = auto()  # it can send again
@@ -65,7 +66,7 @@ class Access(NamedTuple):
 
     since: int
     released: Milestone
-    asked: Milestone | None  # its own first request
+    asked: Milestone | None  # its first request for data, or the one that brought it a bearer
     back: Milestone | None
 
     @property
@@ -115,17 +116,18 @@ class Closing:
 
     def access(self, sent: int, ready: int, latest: int, until: int) -> Access | None:
         """None if the UE could send, from some moment between `ready` and `latest` on."""
-        released = asked = None
+        released = asked = opening = None
         for one in self.history:
             if (one.time < sent and one.turn is not Turn.LOST) or one.time > until:
                 continue
             if released is None:
                 if one.turn in (Turn.RELEASED, Turn.LOST) and one.time <= latest:
                     released = one
-            elif one.turn is Turn.ASKED and one.time >= ready:
-                asked = asked or one
             elif one.turn is Turn.BEARERS:
                 if one.time >= ready:
-                    return Access(max(released.time, ready), released, asked, one)
+                    return Access(max(released.time, ready), released, asked or opening, one)
                 released = None
+            elif one.turn in (Turn.ASKED_FOR_DATA, Turn.ASKED, Turn.PAGED):
+                opening = one if one.turn is not Turn.PAGED and one.time >= ready else None
+                asked = asked or (opening if one.turn is Turn.ASKED_FOR_DATA else None)
         return released and Access(max(released.time, ready), released, asked, None)

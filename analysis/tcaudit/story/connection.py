@@ -38,14 +38,14 @@ class Connection:
     def note(self, turn: Turn, at: Mark, text: str = "") -> None:
         if closing := self._closings.current:
             closing.history.append(Milestone(turn, *at, text))
-        if turn in (Turn.ASKED, Turn.PAGED, Turn.BEARERS) and self._away:
+        if turn in (Turn.ASKED_FOR_DATA, Turn.ASKED, Turn.PAGED, Turn.BEARERS) and self._away:
             self._away = False
             self._context.tell(DoubtEnds(*at, Blindness.UNCOVERED, self._state.ue))
 
     def begins(self, event: Connected) -> str:
         at, loopback = Mark(event.frame, event.time), self._closings.loopback
         self._state.connection = "connected"
-        self.note(Turn.PAGED if event.paged else Turn.ASKED, at)
+        self.note(Turn.PAGED if event.paged else Turn.ASKED_FOR_DATA if event.for_data else Turn.ASKED, at)
         if isinstance(loopback, ModeB):
             loopback.connected(event)
         elif isinstance(loopback, ControlPlaneLoop):
