@@ -60,6 +60,18 @@ def test_an_unknown_rrc_channel_is_a_blind_spot():
     assert blind(capture([gsmtap(0x0D, 99, b"\x08")])) == [(Blindness.UNREAD, Scope.SIGNALLING)]
 
 
+@pytest.mark.parametrize("lost", range(len(RUN)))
+def test_a_dropped_plain_record_accuses_nobody(lost):
+    texts = [*RUN, *RUN[:lost], *RUN[lost + 1 :], *RUN]
+    assert audit(capture(gsmtap(0x12, 0, octets(text)) for text in texts), {}).verdict != "fail"
+
+
+def test_sequence_numbers_prove_that_an_answer_was_not_sent():
+    sent = [("0f8400", 0), ("0f85", 0), ("0f86", 1), ("0f8400", 2), ("0f85", 1), ("0f86", 3), ("0f87", 2)]
+    frames = [gsmtap(0x12, 1, octets(f"27 00000000 {count:02x} {text}")) for text, count in sent]
+    assert [error.rule for error in audit(capture(frames), {}).errors] == ["no-response"]
+
+
 def test_a_stretch_that_is_written_twice_counts_once():
     order = [0, 1, 2, 1, 2, 3]
     records = [
@@ -76,7 +88,8 @@ def test_equal_records_of_one_instant_are_several_messages():
 def test_scats_pdcp_layer_is_not_judged():
     cut_pdu = datagram(13337, 47290, b"pdcp-lte" + octets("000200 020c 0301 01 8000 4500"))
     frames = [gsmtap(0x12, 0, octets(text)) for text in RUN]
-    assert not events_of(capture([*frames[:2], cut_pdu, *frames[2:]]), BlindSpot, Sdu)
+    data = capture([*frames[:2], cut_pdu, *frames[2:]])
+    assert (messages_of(data), events_of(data, Sdu)) == (RUN, [])
 
 
 def qualcomm(version, number, message, segment=0):

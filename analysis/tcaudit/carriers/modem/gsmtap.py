@@ -94,6 +94,7 @@ class Gsmtap:
             content = "NAS" if read_protected(record.payload) or record.payload[:1] == b"\x07" else None
         if content:
             modem = self._modem_at(origin)
+            modem.nas.drops_records = True
             if not modem.repeats(data):
                 self._read(modem, content, record, cut)
         elif record.kind in _HARMLESS[record.version]:

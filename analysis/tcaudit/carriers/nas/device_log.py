@@ -22,6 +22,7 @@ class DeviceLog:
         self.layer = layer
         self.connection = Connection(0, 0)
         self.rrc_of: set[System] = set()  # the systems whose RRC the log has
+        self.drops_records = False  # as a modem's diagnostic port does under load
         self.heard: set[Direction | None] = set()
         self._tap = tap
         self._copies = Copies()
@@ -31,6 +32,8 @@ class DeviceLog:
         self._system: System = "eps"
         self._senders: dict[bytes, Direction | None] = {}
         self._test_control: set[Direction | None] = set()
+        self._numbered: set[System] = set()  # the systems whose sequence numbers the log has
+        self._loss_would_not_show = False
 
     @property
     def context(self) -> UeContext:
@@ -54,6 +57,8 @@ class DeviceLog:
             return
         if form == "plain":  # it has lost any header that it had
             self.context.security.may_have_a_context()
+        if message:
+            self._note_numbers(system_of(pdu))
         if sender and opened.direction:
             self._note_sender(sender, opened.direction)
         self._header_seen = self._header_seen or (message is not None and opened.payload is not None)
@@ -156,6 +161,7 @@ class DeviceLog:
         self.heard.add(opened.direction)
         if messages.is_test_control(plain):
             self._test_control.add(opened.direction)
+            self._doubt_without_numbers()
         if self._system not in self.rrc_of and opened.direction == "ul":
             self._infer_connection(plain)
         self.layer.deliver(self.connection, opened, self._system, logged.protection)
@@ -169,6 +175,22 @@ class DeviceLog:
             how = Leaving.INFERRED if messages.is_service_request(plain) else Leaving.POSSIBLE
             self._tap.emit(Released(*here, how))
             self._tap.emit(Connected(*here, requests.is_for_data(message), requests.answers_paging(message)))
+
+    def _doubt_without_numbers(self) -> None:
+        if self.drops_records and not self._loss_would_not_show and self._system not in self._numbered:
+            self._loss_would_not_show = True
+            reason = "the log has only plain NAS records, in which one that the modem dropped leaves no trace"
+            advice = "Have the modem log RRC too, or record at the base station."
+            where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.SIGNALLING
+            self._tap.emit(
+                BlindSpot(*where, self.context.ue, since=0, lasting=True, certain=False, advice=advice)
+            )
+
+    def _note_numbers(self, system: System) -> None:
+        self._numbered.add(system)
+        if self._loss_would_not_show:
+            self._loss_would_not_show = False
+            self._tap.end_doubt(Blindness.UNCOVERED, self.context.ue)
 
     def _report_missing_side(self) -> None:
         if len(self.heard) == 1:

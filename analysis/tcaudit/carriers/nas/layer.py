@@ -66,7 +66,7 @@ class NasLayer:
         if opened.lost:
             self.report_loss(context, opened)
         if context.nr is (system != "5gs"):
-            context.sessions.doubt()  # the other system names them anew
+            context.sessions.restart(complete=False)  # the other system names them anew
         context.nr = system == "5gs"
         if plain is None:
             self._report_ciphered(context, signalling(opened.direction), "nas")

@@ -110,6 +110,8 @@ class Reader:
         is_mobility = message.kind.protocol in ("EMM", "5GMM")
         if detail is not None:
             self._name(context, message, direction, detail)
+        if message.name == "AUTHENTICATION REQUEST" and not trusted:
+            context.sessions.doubt()  # it may follow an attach that the capture lacks
         if is_mobility:
             self._mobility.read(connection, context, message, identity)
             context = connection.context or context
