@@ -64,6 +64,8 @@ def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words])
 
     claim = loop_claim(rule, fact.closing, up, compared)
     claim.pairing = Pairing("wrong", down, expected, up)
+    if in_signalling(fact.closing):  # a copy may come in parts, and one of them be lost
+        claim.premises = [*claim.premises, Premise(Scope.UL_SIGNALLING, down.frame, up.frame, Rigour.OWN)]
     shortest = min(len(down.data), len(expected), len(up.data))
     if up.data[:shortest] != down.data[:shortest]:  # or else only its size or its filling is wrong
         scope = data_scope(fact.closing, downlink=True)

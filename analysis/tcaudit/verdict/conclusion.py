@@ -148,7 +148,7 @@ def _spans(story: Story, docket: Docket, shown: Mapping[Ue, str]) -> tuple[Span,
             end=None if one.end is None else seconds(one.end),
             text=one.doubt.reason,
         )
-        for one in sorted(docket.spans.listed, key=lambda one: one.start)
+        for one in docket.spans.worth_showing()
         if one.doubt.ue is None or one.doubt.ue in (labels if isinstance(one.doubt, Hindrance) else shown)
     )
 

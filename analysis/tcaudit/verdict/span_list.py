@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from tcaudit.model.doubts import BlindSpot, DoubtEnds, Hindrance
+from tcaudit.model.doubts import BlindSpot, DoubtEnds, Hindrance, Obstacle
 from tcaudit.model.events import SECOND
 from tcaudit.model.limits import Room
 
 _JOINED_WITHIN = SECOND
+_ROUTINE, _BRIEF = (Obstacle.NO_BEARER, Obstacle.ROUTE), SECOND // 2
 
 
 @dataclass(slots=True)
@@ -21,6 +22,14 @@ class SpanList:
         self.listed: list[Listed] = []
         self._room = room
         self._latest: dict[object, Listed] = {}
+
+    def worth_showing(self) -> list[Listed]:
+        """Each set-up of a bearer brings a brief hindrance."""
+        return [
+            one
+            for one in sorted(self.listed, key=lambda one: one.start)
+            if one.doubt.kind not in _ROUTINE or one.end is None or one.end - one.start > _BRIEF
+        ]
 
     def add(self, doubt: Hindrance | BlindSpot, start: int, end: int | None) -> None:
         key = (doubt.ue, doubt.kind, doubt.bearer)

@@ -33,11 +33,11 @@ _LINK_RESET: Row = {
     Breach.DISORDER: (Reach.IN_FLIGHT,),
     Breach.NO_ANSWER: (Reach.ANSWERING,),
 }
-_NEVER_ARRIVED: Row = dict.fromkeys((Breach.NO_RETURN, Breach.LATE, Breach.NO_ANSWER), (Reach.SENT,))
+_NEVER_ARRIVED: Row = dict.fromkeys((Breach.NO_RETURN, Breach.NO_ANSWER), (Reach.SENT,))
 
 HINDRANCES: dict[Obstacle, Row] = {
     Obstacle.REFUSED: _NEVER_ARRIVED,
-    Obstacle.UNACKNOWLEDGED: _NEVER_ARRIVED,
+    Obstacle.UNACKNOWLEDGED: {**_NEVER_ARRIVED, Breach.LATE: (Reach.SENT,)},  # it may have been sent again
     Obstacle.WAIT_TIME: _MAY_NOT_ASK,
     Obstacle.BARRING: _MAY_NOT_ASK,
     Obstacle.BACK_OFF: {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)},
