@@ -5,6 +5,7 @@ from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.nas.directory import MAX_UES
 from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.tap import Tap
+from tcaudit.model.doubts import Scope
 
 _PDU = "F1AP.F1AP_PDU_Descriptions.F1AP_PDU"
 _DU_ID, _RRC, _SRB, _RNTI = 41, 50, 64, 95
@@ -31,7 +32,10 @@ class F1ap:
             return
         if (rnti := asn1.number(elements.get(_RNTI))) is not None:
             self._rntis.keep((association, du_id), rnti)
-        if not isinstance(pdu, bytes) or name not in _UPLINK + _DOWNLINK:
+        if not isinstance(pdu, bytes):  # only an RRC container holds anything for a UE
+            return
+        if name not in _UPLINK + _DOWNLINK:
+            self._tap.unread(f"RRC in the F1AP message {name}", hides=Scope.SIGNALLING)
             return
         address = (association, True, self._rntis.get((association, du_id), -1 - du_id))
         downlink = name in _DOWNLINK
@@ -40,4 +44,6 @@ class F1ap:
             self.cells.common_channel(address, downlink, pdu)
         else:
             link = self.cells.link(address)
-            link.bearers.srb(min(max(srb, 1), 3)).receive(downlink, pdu, self._tap.frame, self._tap.time)
+            if not downlink:
+                link.hear(self._tap.time)
+            link.receive_signalling(srb, downlink, pdu)

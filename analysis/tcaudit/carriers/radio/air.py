@@ -6,12 +6,14 @@ from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.broadcast import Broadcast
 from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.radio.framing import HeaderReader
+from tcaudit.carriers.radio.link import Layer
 from tcaudit.carriers.radio.mac_log import MacLog
 from tcaudit.carriers.radio.pdcp_log import PdcpLog
 from tcaudit.carriers.radio.rlc_log import RlcLog
 from tcaudit.carriers.tap import MalformedError, Tap
 
 MAX_LOGGED_OCTETS = 256 * 1024  # the largest transport block of NR has 160 KB
+_LAYERS: tuple[Layer, ...] = ("mac", "rlc", "pdcp")
 
 # How to read its header, whether it is NR, and its log if that is taken above MAC.
 _Framing = tuple[Callable[[bytes, int], tuple[dict[int, int], int]], bool, RlcLog | PdcpLog | None]
@@ -23,7 +25,7 @@ class Air:
     def __init__(self, tap: Tap, new_layer: Callable[[], NasLayer]) -> None:
         self._tap = tap
         self._framings: dict[str, _Framing] = {}
-        self._cells = [Cells(tap, new_layer()) for _ in range(3)]
+        self._cells = [Cells(tap, new_layer(), layer) for layer in _LAYERS]
         self._broadcasts = [Broadcast(tap) for _ in range(2)]
         self._mac = MacLog(tap, self._cells[0], self._broadcasts[0])
         self._rlc = RlcLog(tap, self._cells[1], self._broadcasts[1])

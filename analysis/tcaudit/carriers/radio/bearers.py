@@ -1,17 +1,23 @@
 """A connection's radio bearers and logical channels, as RRC, a log's header or an option describes them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from tcaudit.carriers.radio.channel import Channel, usual_rlc
-from tcaudit.carriers.radio.pdcp import DataBearer, PdcpConfig, SignallingBearer
-from tcaudit.carriers.radio.rlc import RlcConfig
-from tcaudit.carriers.radio.rrc import ChannelChange, DrbChange, Rrc
-from tcaudit.carriers.radio.security import AsSecurity, SignallingPdu
+from tcaudit.carriers.radio.drb import DataBearer
+from tcaudit.carriers.radio.legs import Legs
+from tcaudit.carriers.radio.protection import PdcpConfig
+from tcaudit.carriers.radio.rrc import ChannelChange, DrbChange, PdcpTimers, Rrc
+from tcaudit.carriers.radio.security import AsSecurity
+from tcaudit.carriers.radio.srb import SRB1BIS, BareBearer, Reader, SignallingBearer
+from tcaudit.carriers.radio.timers import DEFAULT_SRB_TIMERS, NEVER, UNKNOWN_REORDERING, Timer
+from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.algorithms import NULL
-from tcaudit.model.events import Bearer, Bearers, Ue
+from tcaudit.model.events import Bearer, Bearers
 from tcaudit.model.settings import RadioBearer
+
+_BARE = 0  # SRB1bis among the SRBs
+_LAST_SRB_WITH_NAS = 2
 
 
 class RadioBearers:
@@ -19,55 +25,48 @@ class RadioBearers:
         self,
         tap: Tap,
         security: AsSecurity,
-        ue: Callable[[], Ue],
-        signalling: Callable[[SignallingPdu], None],
-        gap: Callable[[int], None],
+        reader: Reader,
+        legs: Legs,
+        waits: Waits,
         *,
         nr: bool,
         from_start: bool,
     ) -> None:
-        self.channels: dict[tuple[bool, int], Channel] = {}  # by (is NR, LCID)
         self.complete = from_start
+        self.drbs: dict[int, DataBearer] = {}
+        self.shortest_discard = NEVER
         self._tap = tap
         self._security = security
-        self._ue = ue
-        self._signalling = signalling
-        self._gap = gap
+        self._reader = reader
+        self._legs = legs
+        self._waits = waits
         self._nr = nr
         self._from_start = from_start
         self._srbs: dict[int, SignallingBearer] = {}
-        self._drbs: dict[int, DataBearer] = {}
 
     def srb(self, number: int) -> SignallingBearer:
         if number not in self._srbs:
-            self._srbs[number] = SignallingBearer(
-                self._tap, number, self._signalling, self._gap, nr=self._nr, from_start=self._from_start
+            kind = BareBearer if number == _BARE else SignallingBearer
+            self._srbs[number] = kind(
+                self._tap, number, self._reader, self._waits, nr=self._nr, from_start=self._from_start
             )
         return self._srbs[number]
 
-    def srb_channel(self, number: int) -> Channel:
+    def srb_channel(self, lcid: int, *, narrowband: bool = False) -> Channel:
         """An SRB has the LCID of its own number."""
-        key = (self._nr, number)
-        if key not in self.channels:
-            self.channels[key] = Channel(
-                self._nr, usual_rlc(self._nr), self.srb(number), from_start=self._from_start
-            )
-        return self.channels[key]
-
-    def drb(self, number: int) -> DataBearer | None:
-        return self._drbs.get(number)
-
-    def drb_channel(self, nr: bool, number: int) -> Channel | None:
-        drb = self._drbs.get(number)
-        return next(
-            (channel for channel in self.channels.values() if channel.upper is drb and channel.nr == nr), None
-        )
+        if channel := self._legs.master.get(lcid):
+            return channel
+        srb = self.srb(_BARE if narrowband and lcid == SRB1BIS else lcid)
+        channel = Channel(self._nr, usual_rlc(self._nr), srb, self._waits, from_start=self._from_start)
+        if self._from_start and not narrowband:
+            channel.use_timers(DEFAULT_SRB_TIMERS)
+        return self._legs.add(False, lcid, channel)
 
     def assume(self, nr: bool, given: RadioBearer, *, compressed: bool = False) -> tuple[Channel, DataBearer]:
         """A DRB whose set-up the capture lacks."""
         bits = given.pdcp_sn or (18 if nr else 12)
         bearer = Bearer(
-            self._ue(),
+            self._reader.ue(),
             f"DRB {given.drb}",
             on_air=True,
             drb=given.drb,
@@ -75,76 +74,109 @@ class RadioBearers:
             acknowledged=given.acknowledged,
             sdap_down=given.sdap_down,
             sdap_up=given.sdap_up,
+            shows_receipts=given.acknowledged and self._legs.shows_rlc,
         )
-        config = PdcpConfig(nr, (bits, bits), compressed, given.mac_i)
-        drb = self._drbs[given.drb] = DataBearer(self._tap, self._security, bearer, config, from_start=False)
-        rlc = usual_rlc(nr, given.acknowledged, given.rlc_sn)
-        channel = self.channels[nr, given.lcid] = Channel(nr, rlc, drb, from_start=False)
+        drb = self._add_drb(bearer, PdcpConfig(nr, (bits, bits), compressed, given.mac_i), from_start=False)
+        drb.use_timers(PdcpTimers(None, UNKNOWN_REORDERING if nr else None))
+        channel = Channel(
+            nr, usual_rlc(nr, given.acknowledged, given.rlc_sn), drb, self._waits, from_start=False
+        )
         self.complete = False
-        return channel, drb
+        return self._legs.add(nr != self._nr, given.lcid, channel), drb
 
     def apply(self, rrc: Rrc) -> None:
-        released = list(self._drbs) if rrc.full_config else rrc.drbs_released
-        gone = [self._drbs.pop(number) for number in set(released) if number in self._drbs]
-        for (nr, lcid), channel in list(self.channels.items()):
-            if channel.upper in gone or (
-                nr and (rrc.secondary_released or any(lcid == one for _, one in rrc.channels_released))
-            ):
-                del self.channels[nr, lcid]
-                channel.flush()
-        for drb in gone:
-            drb.flush()
-        if released and not rrc.full_config:  # a DRB that comes back in the same message is a new one
+        moved = {change.drb for change in rrc.drbs if change.nr_pdcp}  # its LTE leg goes, the DRB stays
+        released = set(self.drbs) if rrc.full_config else set(rrc.drbs_released)
+        released -= {number for number in moved & set(self.drbs) if self._only_loses_leg(number, rrc)}
+        self._legs.release(rrc, [self.drbs[number] for number in set(rrc.drbs_released) & set(self.drbs)])
+        for number in released & set(self.drbs):
+            self._release_drb(self.drbs.pop(number))
+        changes_type = {change.drb for change in rrc.drbs} >= released and rrc.new_rnti is not None
+        if released and not rrc.full_config and not changes_type:  # one that comes back is a new one
             self.announce()
+        self._change_srbs(rrc)
         for change in sorted(rrc.drbs, key=lambda change: not change.nr_pdcp):
             self._change_drb(change)
         for leg in rrc.channels:
             self._change_channel(leg)
-        for number in rrc.srbs_reestablished:
-            self.srb(number).reestablish()
-        if rrc.drbs or rrc.channels or released:
+        if rrc.drbs or released or any(leg.drb for leg in rrc.channels):
             self.announce()
 
     def announce(self) -> None:
-        bearers = tuple(drb.bearer for drb in self._drbs.values())
-        self._tap.emit(Bearers(self._ue(), self._tap.frame, self._tap.time, bearers, self.complete))
+        ue = self._reader.ue()
+        for drb in self.drbs.values():
+            if drb.bearer.ue is not ue:
+                drb.bearer = replace(drb.bearer, ue=ue)
+        bearers = tuple(drb.bearer for drb in self.drbs.values())
+        timers = [Timer.of(one.discard_timer).shortest for one in bearers if one.discard_timer]
+        self.shortest_discard = min(timers, default=NEVER)
+        self._tap.emit(Bearers(ue, self._tap.frame, self._tap.time, bearers, self.complete))
 
-    def reestablish(self, *, only_srb1: bool = False, resumes: bool = False) -> None:
-        for key, channel in list(self.channels.items()):
-            if not only_srb1 or key == (self._nr, 1):
-                self.channels[key] = channel.renewed()
+    def reestablish(
+        self, *, only_srb1: bool = False, resumes: bool = False, but: frozenset[int] = frozenset()
+    ) -> None:
+        """`but` names the DRBs whose PDCP goes on."""
+        self._legs.renew_master(only_srb1=only_srb1)
         for number, srb in self._srbs.items():
             if not only_srb1 or number == 1:
                 srb.reestablish()
-        for drb in self._drbs.values():
-            drb.rekey()
-            if not only_srb1:
+        for number, drb in self.drbs.items():
+            if only_srb1 or number in but:
+                drb.rekey()
+            else:
                 drb.reestablish(resumes=resumes)
         self._from_start = True
 
-    def expire(self, time: int) -> None:
-        for part in self._parts():
-            part.expire(time)
+    def had_no_grant(self, since: int, until: int) -> None:
+        for drb in self.drbs.values():
+            drb.had_no_grant(since, until)
 
-    def flush(self) -> None:
-        for part in self._parts():
-            part.flush()
+    def expire(self, now: int, urge: Urge = Urge.NONE) -> None:
+        self._waits.expire(now, urge)
 
-    def _parts(self) -> list[Channel | DataBearer | SignallingBearer]:
-        """RLC first, since it feeds PDCP."""
-        return [*self.channels.values(), *self._drbs.values(), *self._srbs.values()]
+    def finish(self) -> None:
+        """No acknowledgement will come any more."""
+        for entity in (*self._srbs.values(), *self.drbs.values()):
+            entity.finish()
+        self.tell_receipts()
+
+    def tell_receipts(self) -> None:
+        for drb in self.drbs.values():
+            if drb.receipts:
+                drb.tell_receipts()
+
+    def _only_loses_leg(self, number: int, rrc: Rrc) -> bool:
+        return self.drbs[number].config.nr and not self._nr and not rrc.full_config
+
+    def _add_drb(self, bearer: Bearer, config: PdcpConfig, *, from_start: bool) -> DataBearer:
+        drb = DataBearer(self._tap, self._security, self._waits, bearer, config, from_start=from_start)
+        self.drbs[bearer.drb or 0] = drb
+        return drb
+
+    def _release_drb(self, drb: DataBearer) -> None:
+        self._legs.release_all_of(drb)
+        for way in drb.ways:
+            way.expire(self._tap.time, Urge.RESET)
+        drb.tell_receipts()
+
+    def _change_srbs(self, rrc: Rrc) -> None:
+        if rrc.full_config and self._nr:  # TS 38.331 5.3.5.11
+            self._legs.renew_master(only_srb1=False)
+        versions = dict.fromkeys((1, 2), False) if rrc.full_config and not self._nr else {}
+        for number, nr in (versions | rrc.srbs_with_nr_pdcp).items():
+            if number <= _LAST_SRB_WITH_NAS and self.srb(number).nr != nr:
+                self.srb(number).reestablish(nr)
+        for number in rrc.srbs_reestablished:
+            self.srb(number).reestablish()
 
     def _change_drb(self, change: DrbChange) -> None:
-        drb = self._drbs.get(change.drb)
+        drb = self.drbs.get(change.drb)
         if drb and drb.config.nr != change.nr_pdcp:  # EN-DC: LTE RRC adds only an RLC leg
             return
         if drb is None and change.session is None and change.sn_bits is None:  # set up before the capture
             return
-        bearer = drb.bearer if drb else Bearer(self._ue(), f"DRB {change.drb}", True, drb=change.drb)
-        usual = (18, 18) if change.nr_pdcp else (12, 12)
-        config = (
-            drb.config if drb else PdcpConfig(change.nr_pdcp, usual, foreign=change.nr_pdcp and not self._nr)
-        )
+        bearer = drb.bearer if drb else Bearer(self._reader.ue(), f"DRB {change.drb}", True, drb=change.drb)
+        config = drb.config if drb else PdcpConfig(change.nr_pdcp, (18, 18) if change.nr_pdcp else (12, 12))
         sdap_up, sdap_down = change.sdap or (bearer.sdap_up, bearer.sdap_down)
         bearer = replace(
             bearer,
@@ -161,34 +193,44 @@ class RadioBearers:
             compressed=config.compressed if change.compressed is None else change.compressed,
             mac_i=bool(change.mac_i or config.mac_i),
             ciphering=NULL if change.unciphered else ciphering,
+            foreign=config.foreign or change.ciphering is not None or change.nr_pdcp != self._nr,
         )
         if drb is None:
-            self._drbs[change.drb] = DataBearer(self._tap, self._security, bearer, config, from_start=True)
-            return
-        drb.bearer = bearer
-        drb.reconfigure(config)
-        if change.reestablish:
-            drb.reestablish()
+            drb = self._add_drb(bearer, config, from_start=True)
+        else:
+            drb.reconfigure(bearer, config)
+            if change.reestablish:
+                drb.reestablish()
+        drb.use_timers(change.timers, out_of_order=change.out_of_order)
 
     def _change_channel(self, change: ChannelChange) -> None:
-        known = (
-            self.channels.get((change.nr, change.lcid))
-            if change.lcid
-            else self.drb_channel(change.nr, change.drb or 0)
-        )
-        key = next(
-            (key for key, channel in self.channels.items() if channel is known), (change.nr, change.lcid or 0)
-        )
-        drb = self._drbs.get(change.drb or 0)
+        drb = self.drbs.get(change.drb or 0)
+        if (
+            change.srb
+            and change.srb == change.lcid
+            and not change.secondary
+            and change.srb <= _LAST_SRB_WITH_NAS
+        ):
+            self.srb_channel(change.srb)
+        lcid, known = self._legs.find(change, drb)
+        channel = None
         if known and (drb is None or known.upper is drb):
             resized = change.rlc is not None and change.rlc != known.config
-            if change.reestablish or resized:
-                self.channels[key] = known.renewed(change.rlc)
-        elif drb and change.rlc and change.lcid:
-            self._add_leg(key, drb, change.rlc)
-
-    def _add_leg(self, key: tuple[bool, int], drb: DataBearer, rlc: RlcConfig) -> None:
-        # Whether NR PDCP over LTE RLC alone is an "NR DRB" (TS 38.509 6.3.1) is not settled by the text.
-        nr = True if key[0] or drb.bearer.nr else None if drb.config.nr else False
-        drb.use_rlc(acknowledged=rlc.acknowledged, two_way=rlc.two_way, nr=nr)
-        self.channels[key] = Channel(key[0], rlc, drb, from_start=True)
+            renews = change.reestablish or resized
+            channel = self._legs.renew(change.secondary, lcid, change.rlc) if renews else known
+        elif drb and change.rlc and lcid:
+            # Whether NR PDCP over LTE RLC alone is an "NR DRB" (TS 38.509 6.3.1) is not settled by the text.
+            nr = True if change.nr or drb.bearer.nr else None if drb.config.nr else False
+            acknowledged = change.rlc.acknowledged
+            bearer = replace(drb.bearer, acknowledged=acknowledged, two_way=change.rlc.two_way, nr=nr)
+            drb.reconfigure(replace(bearer, shows_receipts=acknowledged and self._legs.shows_rlc), drb.config)
+            channel = Channel(change.nr, change.rlc, drb, self._waits, from_start=True)
+            self._legs.add(change.secondary, lcid, channel)
+        elif change.srb and change.srb <= _LAST_SRB_WITH_NAS and lcid:  # a second leg
+            rlc = change.rlc or usual_rlc(change.nr)
+            channel = Channel(change.nr, rlc, self.srb(change.srb), self._waits, from_start=True)
+            self._legs.add(change.secondary, lcid, channel)
+        elif change.srb:
+            self._legs.without_nas[change.secondary, lcid] = change.srb
+        if channel and change.timers:
+            channel.use_timers(change.timers)

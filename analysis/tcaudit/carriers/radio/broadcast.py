@@ -2,15 +2,19 @@
 
 from tcaudit.carriers.radio import mac, rrc_lte
 from tcaudit.carriers.radio.channel import Channel, usual_rlc
+from tcaudit.carriers.radio.reorder import Hole
+from tcaudit.carriers.radio.rlc import NO_COUNT, Upper
+from tcaudit.carriers.radio.timers import RlcTimers, Timer
+from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.events import SECOND, MulticastChannels, MulticastSdu, SidelinkSdu
+from tcaudit.model.events import MulticastChannels, MulticastSdu, SidelinkSdu
 
 _LAST_MTCH = 28
-_PAST_ALL_PATIENCE = 60 * SECOND
+_NO_HARQ = RlcTimers(Timer.of(0))
 _SIDELINK_MAC_HEADER, _SIDELINK_PDCP_HEADER = 6, 5  # TS 36.321 6.1.6, TS 36.323 6.2.10
 
 
-class _Listener:
+class _Listener(Upper):
     """Stands where PDCP would, above one RLC channel."""
 
     def __init__(self, tap: Tap, lcid: int, *, sidelink: bool) -> None:
@@ -19,7 +23,7 @@ class _Listener:
         self._sidelink = sidelink
         self._after_loss = False
 
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
         if self._sidelink:
             self._tap.emit(SidelinkSdu(frame, time, pdu[_SIDELINK_PDCP_HEADER:]))
         elif self._lcid:
@@ -27,17 +31,22 @@ class _Listener:
         elif (count := rrc_lte.multicast_channels(pdu)) is not None:
             self._tap.emit(MulticastChannels(frame, time, count))
         self._after_loss = False
+        return NO_COUNT
 
-    def skipping(self, downlink: bool) -> None:
+    def invalid(self, downlink: bool, what: str) -> None:
         self._after_loss = True
 
-    def lost(self, downlink: bool, since: int) -> None:
+    def skipping(self, downlink: bool, hole: Hole) -> None:
+        self._after_loss = True
+
+    def lost(self, downlink: bool, hole: Hole) -> None:
         """The next SDU tells of it."""
 
 
 class Broadcast:
     def __init__(self, tap: Tap) -> None:
         self._tap = tap
+        self._waits = Waits(tap.emit, 0)
         self._channels: dict[tuple[bool, int], Channel] = {}
 
     def multicast(self, data: bytes, start: int, cut: int) -> None:
@@ -52,14 +61,14 @@ class Broadcast:
 
     def expire(self, now: int | None) -> None:
         """None is the end of the capture."""
-        for channel in self._channels.values():
-            channel.expire(self._tap.time + _PAST_ALL_PATIENCE if now is None else now)
-            if now is None:
-                channel.flush()
+        self._waits.expire(now or self._tap.time, Urge.END if now is None else Urge.NONE)
 
     def channel(self, lcid: int, *, sidelink: bool) -> Channel:
         key = (sidelink, lcid % 32)
         if key not in self._channels:
             listener = _Listener(self._tap, key[1], sidelink=sidelink)
-            self._channels[key] = Channel(False, usual_rlc(False, False, 5), listener, from_start=False)
+            self._channels[key] = Channel(
+                False, usual_rlc(False, False, 5), listener, self._waits, from_start=False
+            )
+            self._channels[key].use_timers(_NO_HARQ)
         return self._channels[key]

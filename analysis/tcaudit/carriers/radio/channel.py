@@ -1,8 +1,12 @@
 """A logical channel: an RLC receiver for each direction."""
 
+from typing import Any
+
 from tcaudit.carriers.radio.rlc import Receiver, RlcConfig, Upper
 from tcaudit.carriers.radio.rlc_lte import LteReceiver
 from tcaudit.carriers.radio.rlc_nr import NrReceiver
+from tcaudit.carriers.radio.timers import RlcTimers
+from tcaudit.carriers.radio.waits import Waits
 
 
 def usual_rlc(nr: bool, acknowledged: bool = True, sn_bits: int | None = None) -> RlcConfig:
@@ -13,34 +17,46 @@ def usual_rlc(nr: bool, acknowledged: bool = True, sn_bits: int | None = None) -
 
 
 class Channel:
-    def __init__(self, nr: bool, config: RlcConfig, upper: Upper, *, from_start: bool) -> None:
+    def __init__(self, nr: bool, config: RlcConfig, upper: Upper, waits: Waits, *, from_start: bool) -> None:
         self.nr = nr
         self.config = config
         self.upper = upper
+        self.shown = True  # the log covers its cell group
+        self._waits = waits
+        self._acknowledged = config.acknowledged
         self._silent = [False, False]  # no data since a re-establishment
         kind = NrReceiver if nr else LteReceiver
-        self._receivers: list[Receiver] = [
-            kind(config, way, upper, from_start=from_start) for way in (False, True)
+        self.receivers: list[Receiver[Any]] = [
+            kind(config, way, upper, waits, from_start=from_start) for way in (False, True)
         ]
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
-        if pdu[0] & 0x80 or not self.config.acknowledged:
+        if pdu[0] & 0x80 or not self._acknowledged:
             self._silent[downlink] = False
-            self._receivers[downlink].put(pdu, frame, time)
+            self.receivers[downlink].put(pdu, frame, time)
         elif not self._silent[not downlink]:  # or else it is about the PDUs from before
-            self._receivers[not downlink].read_status(pdu, time)
+            self.receivers[not downlink].read_status(pdu, time)
 
-    def expire(self, time: int) -> None:
-        for receiver in self._receivers:
-            receiver.expire(time)
+    def is_data(self, pdu: bytes) -> bool:
+        return bool(pdu[0] & 0x80) or not self._acknowledged
 
-    def flush(self) -> None:
-        for receiver in self._receivers:
-            receiver.flush()
+    def starts_anew(self, downlink: bool, pdu: bytes) -> bool:
+        """The numbers begin again at 0, well after the old 0 could have been repeated."""
+        receiver = self.receivers[downlink]
+        return self.is_data(pdu) and receiver.is_first(pdu) and receiver.expected & receiver.mask > 1
 
-    def renewed(self, config: RlcConfig | None = None) -> "Channel":
+    def use_timers(self, timers: RlcTimers) -> None:
+        for receiver in self.receivers:
+            receiver.timers = timers
+
+    def deliver_to(self, upper: Upper) -> None:
+        self.upper = upper
+        for receiver in self.receivers:
+            receiver.upper = upper
+
+    def successor(self, config: RlcConfig | None = None) -> "Channel":
         """The channel after RLC re-establishment."""
-        self.flush()
-        channel = Channel(self.nr, config or self.config, self.upper, from_start=True)
-        channel._silent = [True, True]
+        channel = Channel(self.nr, config or self.config, self.upper, self._waits, from_start=True)
+        channel.use_timers(self.receivers[0].timers)
+        channel._silent, channel.shown = [True, True], self.shown
         return channel

@@ -1,222 +1,256 @@
-"""One UE's radio connection: reads its RRC, and passes the NAS inside it on."""
+"""One UE's radio connection: follows its RRC, and passes the NAS inside it on."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
+from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.nas.directory import Connection
-from tcaudit.carriers.nas.header import read_protected
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.nas.security import NasSecurity
-from tcaudit.carriers.radio import rrc_lte, rrc_nr
+from tcaudit.carriers.radio.access import Access
 from tcaudit.carriers.radio.bearers import RadioBearers
+from tcaudit.carriers.radio.dcch import Dcch
+from tcaudit.carriers.radio.dcch import is_of_no_use as is_of_no_use
+from tcaudit.carriers.radio.dcch import read_rrc as read_rrc
+from tcaudit.carriers.radio.interruptions import Interruptions
 from tcaudit.carriers.radio.keys import AsKeys, KnownCells
+from tcaudit.carriers.radio.legs import Legs
+from tcaudit.carriers.radio.moves import Moves
 from tcaudit.carriers.radio.rrc import Kind, Rrc
-from tcaudit.carriers.radio.security import MAC_I_OCTETS, AsSecurity, SignallingPdu
-from tcaudit.carriers.tap import MalformedError, RadioKeys, Tap
-from tcaudit.crypto.algorithms import NULL
+from tcaudit.carriers.radio.security import AsSecurity
+from tcaudit.carriers.radio.timers import SLACK
+from tcaudit.carriers.radio.waits import Urge, Waits
+from tcaudit.carriers.tap import RadioKeys, Tap
 from tcaudit.crypto.kdf import KeyUse
-from tcaudit.model.doubts import Blindness, Obstacle, Scope
-from tcaudit.model.events import Leaving, Released, Ue
+from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
 
-# The first five bits of measurement reports and UE capabilities: long, frequent and of no use here.
-_SKIPPED_UPLINK = {False: (1, 7), True: (0, 9)}
-_LEAVING = {Kind.RELEASE: Leaving.RELEASED, Kind.LEAVE: Leaving.OUT_OF_SIGHT}
+Layer = Literal["mac", "rlc", "pdcp", "f1"]
+
+_LEAVING = {
+    Kind.RELEASE: Leaving.RELEASED,
+    Kind.LEAVE: Leaving.OUT_OF_SIGHT,
+    Kind.REJECT: Leaving.RELEASED,
+    Kind.REESTABLISH_REJECT: Leaving.RELEASED,
+}
+_MAX_UNNAMED_SIGNALS = 8
+_USER_DATA_KEPT = 16
 
 
-def read_rrc(data: bytes, *, nr: bool, downlink: bool, dedicated: bool, narrowband: bool = False) -> Rrc:
-    if nr:
-        return rrc_nr.read(data, downlink=downlink, dedicated=dedicated)
-    return rrc_lte.read(data, downlink=downlink, dedicated=dedicated, narrowband=narrowband)
+@dataclass(slots=True)
+class TapPoint:
+    """What the connections of one log share."""
 
-
-def is_of_no_use(data: bytes, *, nr: bool, downlink: bool) -> bool:
-    return not downlink and bool(data) and data[0] >> 3 in _SKIPPED_UPLINK[nr]
+    tap: Tap
+    nas: NasLayer
+    layer: Layer
+    cells: KnownCells
+    access: Access
+    follow: Callable[["RadioLink", Rrc], None]
+    user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
 
 
 class RadioLink:
-    def __init__(
-        self,
-        tap: Tap,
-        nas: NasLayer,
-        cells: KnownCells,
-        connection: Connection,
-        moves: Callable[["RadioLink", Rrc], None],
-        *,
-        nr: bool,
-    ) -> None:
+    def __init__(self, point: TapPoint, connection: Connection, *, nr: bool) -> None:
+        tap, start = point.tap, connection.from_start
         self.connection = connection
         self.nr = nr
-        self.narrowband = False
-        self.rnti = self.ue_id = 0
-        self.known_by_rnti = False  # and not by a logger's UE id, which a handover leaves as it is
+        self.rnti = self.ue_id = 0  # `rnti` is a logger's UE id where the log has no RNTI
         self.ended: int | None = None
-        self.moved = self.checked = 0  # when it took its RNTI; when its reordering timers last ran
+        self.moved = self.checked = 0  # when it took its RNTI; when its timers last ran
+        self.waits = Waits(tap.emit, tap.time)
         self._tap = tap
-        self._nas = nas
-        self._cells = cells
-        self._moves = moves
-        self._expected: Kind | None = None  # a message that goes unciphered in a ciphered connection
-        self._handover: Rrc | None = None  # commanded, while the UE is still in the old cell
-        self._pci: int | None = None
-        self._next_hop_count: int | None = None
-        self._reads_plain = self._noisy = False
-        start = connection.from_start
-        self._security = AsSecurity(
-            tap, cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
+        self._point = point
+        self._unnamed: list[Signal] = []  # until NAS says which UE this is
+        self._ungranted_until = 0
+        self._unfollowed = False
+        security = AsSecurity(
+            tap, point.cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
         )
-        self.bearers = RadioBearers(
-            tap, self._security, self.ue, self._signalling, self.gap, nr=nr, from_start=start
+        self.dcch = Dcch(
+            tap, point.nas, connection, security, self.apply, self._missed, self._user_data, nr=nr
+        )
+        shows_rlc = point.layer in ("mac", "rlc")
+        hides_secondary = shows_rlc or (point.layer == "pdcp" and not nr)
+        self.legs = Legs(tap, self.ue, shows_rlc=shows_rlc, hides_secondary=hides_secondary)
+        self.bearers = RadioBearers(tap, security, self.dcch, self.legs, self.waits, nr=nr, from_start=start)
+        self._interruptions = Interruptions(tap, connection)
+        self.moves = Moves(
+            tap, self.bearers, self.legs, security, self.dcch, self._interruptions, self.waits, nr=nr
         )
 
     def ue(self) -> Ue:
-        return self._nas.directory.context_of(self.connection).ue
+        return self.dcch.ue()
 
-    def gap(
-        self, since: int, reason: str = "sequence numbers on a signalling bearer show lost messages"
-    ) -> None:
-        self.bearers.complete = False
-        self._nas.gap(self.connection, since, reason)
+    def hear(self, time: int) -> None:
+        """The UE has used an uplink grant."""
+        if time - self.waits.heard > self.bearers.shortest_discard:
+            self._tell_ungranted()
+        self.waits.heard = time
 
-    def cut(self, downlink: bool, *, signalling: bool) -> None:
+    def expire(self, now: int) -> None:
+        self.bearers.expire(now)
+        self.moves.expire()
+        if not self._interruptions.running and now > self._interruptions.ended + SLACK:
+            self.bearers.tell_receipts()
+
+    def unread(self, what: str, kind: Blindness, reason: str, hides: Scope, *, certain: bool = True) -> None:
+        """Without signalling of its own, the RNTI may be any UE's."""
+        if self.ended is not None:
+            self._tap.harmless("PDU after the connection's end")
+        elif context := self.connection.context:
+            self._tap.unread(what, kind, hides, reason=reason, ue=context.ue, certain=certain)
+        else:
+            self._tap.unread(what, kind, hides, reason=reason, certain=False)
+
+    def cut(self, downlink: bool, *, signalling: bool, data: bool) -> None:
         if signalling:
-            self.gap(self._tap.frame - 1, "the snap length cut a signalling message")
-        self._unreadable(
-            "PDU cut by the snap length", downlink, Blindness.CUT, "the snap length cut the SDUs"
-        )
+            self.dcch.gap(
+                self._tap.frame - 1, "the snap length cut a signalling message", downlink, Blindness.CUT
+            )
+        reason = "the snap length cut the SDUs"
+        self.unread("PDU cut by the snap length", Blindness.CUT, reason, Scope.data(downlink), certain=data)
 
     def unconfigured(self, downlink: bool, what: str) -> None:
-        reason = f"the capture does not set up {what}"
-        self._unreadable("data of a bearer that is not set up", downlink, Blindness.UNCONFIGURED, reason)
+        """A UE drops what comes on a channel that it does not have."""
+        certain = not (downlink and self.bearers.complete)
+        reason, hides = f"the capture does not set up {what}", Scope.data(downlink)
+        self.unread(
+            "data of a bearer that is not set up", Blindness.UNCONFIGURED, reason, hides, certain=certain
+        )
 
-    def arrive(self) -> None:
-        """The first frame under the RNTI that a handover gave."""
-        command, self._handover = self._handover, None
-        if command:
-            self._moved()
-            self._reconfigure(command)
-
-    def come_back(self, request: Rrc) -> None:
-        """The UE asks to re-establish or to resume the connection, under a new RNTI."""
-        self._pci, self._handover = request.pci, None
-        self._cells.note(request.pci, [])
-        resumes = request.kind is Kind.RESUME_REQUEST
-        self.bearers.reestablish(only_srb1=self.nr and not resumes, resumes=resumes)
-        self._moved()
-        if not resumes:
-            self._expected = Kind.REESTABLISH
-        elif self.nr:
-            self._security.change_keys(Rrc(next_hop_count=self._next_hop_count), None)
+    def unread_srb(self, number: int, downlink: bool) -> None:
+        """SRB3 and later carry no NAS, but SRB3 may reconfigure the secondary cell group."""
+        if number == 3 and downlink:
+            reason = "SRB3 is not read, and may change the bearers of the secondary cell group"
+            self.unread("PDU on SRB3", Blindness.UNREAD, reason, Scope.DATA, certain=False)
         else:
-            self._expected = Kind.RESUME
+            self._tap.harmless("PDU on a signalling bearer without NAS")
+
+    def receive_signalling(self, number: int, downlink: bool, pdu: bytes) -> None:
+        """A PDCP PDU, in a log that has no RLC."""
+        if number > 2:
+            self.unread_srb(number, downlink)
+            return
+        if number <= 1 and self.moves.may_arrive:
+            self.moves.watch_pdcp(downlink, pdu)
+        self.bearers.srb(max(number, 1)).receive(downlink, pdu, self._tap.frame, self._tap.time)
+
+    def pause(self) -> None:
+        """The log has ended, or has long been silent about this connection."""
+        if self.ended is None:
+            self._finish()
+            if self.moves.is_under_way:
+                self._interruptions.lose_sight()
+                self.end(Leaving.OUT_OF_SIGHT)
+            self._interruptions.lose_sight()
+
+    def abandon(self, successor: Connection, *, switched_on: bool) -> None:
+        """The UE has come with a new connection, and the log shows no release of this one."""
+        if self.ended is None and not switched_on and not self.moves.suspended:
+            reason = "the UE lost the connection, and came back with a new one"
+            self._interruptions.tell_past(Obstacle.LINK_FAILURE, reason, self.waits.heard, successor.time)
+            self.legs.renew_master(only_srb1=False)
+        self.end(Leaving.INFERRED)
 
     def end(self, how: Leaving) -> None:
         if self.ended is None:
             self.ended = self._tap.time
-            self.bearers.flush()
-            self._nas.directory.release(self.connection, how)
-
-    def receive_unprotected(self, data: bytes, *, downlink: bool) -> None:
-        """RRC on a bearer without PDCP: NB-IoT's SRB1bis."""
-        try:
-            self.apply(self._read(data, downlink), downlink)
-        except MalformedError as error:
-            self._undecodable(error)
+            self._finish()
+            self._interruptions.end()
+            self._point.nas.directory.release(self.connection, how)
 
     def apply(self, rrc: Rrc, downlink: bool) -> None:
-        tap = self._tap
-        self._cells.note(rrc.pci, rrc.arfcns)
+        tap, point = self._tap, self._point
+        point.cells.note(rrc.pci, rrc.arfcns)
         if rrc.tmsi is not None:
             self.connection.tmsi = rrc.tmsi
-        if rrc.secondary_counter is not None:
-            self._security.secondary_counter = rrc.secondary_counter
-        if rrc.new_rnti is not None:
-            self._moved()
-        unbound = self.connection.context is None
-        if self.known_by_rnti and rrc.new_rnti not in (None, self.rnti):
-            self._handover = rrc
-        else:
-            self._reconfigure(rrc)
-        for pdu in filter(None, rrc.nas):
-            self._nas.receive(self.connection, pdu, "dl" if downlink else "ul")
-        if unbound and rrc.nas:
-            self.bearers.announce()
-        if rrc.kind in _LEAVING:
-            self.end(_LEAVING[rrc.kind])
-        elif rrc.kind is Kind.SUSPEND:
-            self._next_hop_count = rrc.next_hop_count
+        if rrc.kind is Kind.SECURITY or rrc.drbs:
+            self.connection.served = True
+        if downlink and self.dcch.narrowband:
+            self.dcch.asked.add(rrc.name)
+        if rrc.nas or rrc.kind is Kind.SUSPEND:
+            self._settle(downlink)
+        self._signal(rrc, downlink)
+        if rrc.unfollowed:
+            reason = f"RRC sets up {rrc.unfollowed}, which is not read"
+            tap.emit(
+                BlindSpot(tap.frame, tap.time, Blindness.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
+            )
+            self._unfollowed = True
+        self.moves.apply(rrc)
+        if rrc.nas:
+            self._pass_on_nas(rrc.nas, downlink)
+        if rrc.kind is Kind.SUSPEND or (rrc.kind is Kind.REJECT and self.moves.suspended):
             tap.emit(Released(self.ue(), tap.frame, tap.time, Leaving.POSSIBLE))
-        self._moves(self, rrc)
+        elif rrc.kind in _LEAVING:
+            self.end(_LEAVING[rrc.kind])
+        point.follow(self, rrc)
 
-    def _reconfigure(self, rrc: Rrc) -> None:
-        if rrc.new_rnti is not None and not self.nr:  # NR says bearer by bearer what starts anew
-            self.bearers.reestablish()
-        if rrc.rekeys or (rrc.kind is self._expected and rrc.kind in (Kind.REESTABLISH, Kind.RESUME)):
-            self._security.change_keys(rrc, self._pci if rrc.pci is None else rrc.pci)
-        if rrc.kind is self._expected:
-            self._expected = None
-        if rrc.kind is not Kind.SETUP:
-            self.bearers.apply(rrc)
+    def _signal(self, rrc: Rrc, downlink: bool) -> None:
+        access, ue = self._point.access, self._known_ue()
+        if ue or rrc.wait_time:
+            self._name_signals(len(self._tap.events))
+            access.message(rrc, ue, downlink=downlink)
+        elif (signal := access.signal(rrc, None, downlink=downlink)) and len(
+            self._unnamed
+        ) < _MAX_UNNAMED_SIGNALS:
+            self._unnamed.append(signal)
 
-    def _moved(self) -> None:
-        self._tap.hinder(Obstacle.HANDOVER, "the UE changed its cell", self.ue(), until=self._tap.time)
+    def _name_signals(self, place: int) -> None:
+        if self._unnamed:
+            self._tap.events[place:place] = [replace(one, ue=self._known_ue()) for one in self._unnamed]
+            self._unnamed = []
 
-    def _unreadable(self, what: str, downlink: bool, kind: Blindness, reason: str) -> None:
-        if self.ended is None:
-            self._tap.unread(what, kind, Scope.data(downlink), reason=reason, ue=self.ue())
-        else:
-            self._tap.harmless(what)
+    def _known_ue(self) -> Ue | None:
+        context = self.connection.context
+        return context.ue if context else self._point.nas.directory.find(tmsi=self.connection.tmsi)
 
-    def _signalling(self, pdu: SignallingPdu) -> None:
-        data, sure = self._security.open(pdu)
-        sure = sure or self._reads_plain
-        if sure and not self.narrowband and is_of_no_use(data, nr=self.nr, downlink=pdu.downlink):
-            return
-        try:
-            rrc = self._read(data, pdu.downlink)
-        except MalformedError as error:
-            if sure:
-                self._undecodable(error)
-            else:
-                self._ciphered()
-            return
-        if not sure and not self._convinces(rrc, pdu):
-            if self._security.ciphering is None and rrc.exact and not self._noisy:
-                self._tap.unread("RRC that could as well be ciphertext", ue=self.ue(), certain=False)
-            else:
-                self._ciphered()
-            return
-        if rrc.kind is Kind.SECURITY and rrc.algorithms:
-            self._security.start(rrc.algorithms, pdu)
-            self._expected, self._reads_plain = Kind.SECURITY_COMPLETE, False
-        self.apply(rrc, pdu.downlink)
+    def _pass_on_nas(self, pdus: list[bytes], downlink: bool) -> None:
+        tap, before, place = self._tap, self.connection.context, len(self._tap.events)
+        if downlink:
+            self.dcch.commanded = tap.time
+        for pdu in filter(None, pdus):
+            self._point.nas.receive(self.connection, pdu, "dl" if downlink else "ul")
+        sent = [one.data for one in tap.events[place:] if isinstance(one, ControlPlaneData) and one.downlink]
+        if sent:
+            self._point.user_data.keep(self.ue(), (self._user_data() + sent)[-_USER_DATA_KEPT:])
+        self._name_signals(place)
+        if self.connection.context is not before:
+            self.bearers.announce()
 
-    def _convinces(self, rrc: Rrc, pdu: SignallingPdu) -> bool:
-        """PER is so dense that noise often decodes. A NAS header inside, or a blank MAC-I, is no accident."""
-        if not rrc.exact:
-            return False
-        unknown = self._security.ciphering is None
-        if rrc.kind is self._expected or (unknown and rrc.kind is Kind.SECURITY and not self._noisy):
-            return True
-        has_nas = any(read_protected(nas) or nas[:1] in (b"\x07", b"\x7e") for nas in rrc.nas)
-        if not has_nas and any(pdu.body[-MAC_I_OCTETS:]):
-            return self._security.keys is not None and self._security.keys.integrity == NULL
-        self._reads_plain = self._security.keys is None
-        if unknown:
-            self._security.ciphering = NULL
-        return True
+    def _user_data(self) -> list[bytes]:
+        ue = self._known_ue()
+        return self._point.user_data.get(ue, []) if ue else []
 
-    def _undecodable(self, error: MalformedError) -> None:
-        self._tap.harmless(f"damaged {error}")
-        self.gap(self._tap.frame - 1, f"one {error} cannot be decoded")
+    def _settle(self, downlink: bool) -> None:
+        """What is known of the data so far is told before a message that may end the loop."""
+        self.bearers.expire(self._tap.time, Urge.SIGNALLING)
+        self._tell_ungranted()
+        if downlink:
+            self.legs.tell_unseen(ends=False)
+        if downlink and not self._interruptions.running:
+            self.bearers.tell_receipts()
 
-    def _ciphered(self) -> None:
-        tap, self._noisy = self._tap, True
-        reason = self._security.why_no_keys()
-        tap.unread("ciphered RRC", Blindness.CIPHERED, Scope.SIGNALLING, reason=reason, ue=self.ue())
-        self.bearers.complete = False
-        self._nas.lose_track(self._nas.directory.context_of(self.connection))
+    def _finish(self) -> None:
+        self.bearers.expire(self._tap.time, Urge.END)
+        self.bearers.finish()
+        self._tell_ungranted()
+        self.legs.tell_unseen(ends=True)
+        self._name_signals(len(self._tap.events))
+        if self._unfollowed and self.ended is not None:
+            self._tap.end_doubt(Blindness.UNREAD, self.ue())
 
-    def _read(self, data: bytes, downlink: bool) -> Rrc:
-        return read_rrc(data, nr=self.nr, downlink=downlink, dedicated=True, narrowband=self.narrowband)
+    def _tell_ungranted(self) -> None:
+        if self._tap.time > self._ungranted_until and not self.moves.suspended:
+            self.bearers.had_no_grant(self.waits.heard, self._tap.time)
+            self._ungranted_until = self._tap.time
+
+    def _missed(self, downlink: bool) -> None:
+        self.bearers.complete = self.bearers.complete and not downlink
+        if not downlink:  # it may be the message that completes a move
+            self._interruptions.end()
 
     def _nas_security(self) -> NasSecurity | None:
         return self.connection.context.security if self.connection.context else None

@@ -1,95 +1,156 @@
 """Splits a MAC PDU into (LCID, content): TS 36.321 6.1.2 and TS 38.321 6.1.2.
 
-Content that the frame's end cuts short comes back as None.
+Control elements are left out, but for the one that names the UE. Content that the frame's end cuts short
+comes back as None.
 """
 
 from tcaudit.carriers.tap import MalformedError
 
-LTE_LAST_CHANNEL, NR_LAST_CHANNEL = 10, 32
-LTE_RNTI_ELEMENT, NR_RNTI_ELEMENT = 27, 58
-NR_COMMON_CHANNELS = (0, 35, 36, 52)  # CCCH; uplink also for RedCap, and of 48 bits
-UNSEEN_CHANNEL = -1  # of what follows the snap length
+# What stands in the place of a logical channel's LCID.
+COMMON, UNSEEN, OWN_RNTI, RESERVED, UNKNOWN = 0, -1, -2, -3, -4
+_ELEMENT, _PADDING, _EXTENDED = -5, -6, -7
+_SIZED = -1  # a length field gives its octets
 
-# LCID -> octets of the control elements whose size is fixed, by direction (uplink, downlink)
-_LTE_FIXED = (
-    {17: 2, 18: 1, 19: 0, 20: 2, 21: 0, 26: 1, 27: 2, 28: 1, 29: 1, 30: 3, 31: 0},
-    {17: 2, 19: 1, 20: 1, 21: 4, 22: 2, 23: 0, 24: 4, 25: 0, 26: 0, 27: 1, 28: 6, 29: 1, 30: 0, 31: 0},
-)
-_NR_FIXED = (
-    {0: 8, 35: 6, 36: 8, 44: 2, 48: 1, 49: 4, 52: 6, 53: 2, 55: 0, 57: 2, 58: 2, 59: 1, 61: 1},
-    {47: 2, 48: 2, 49: 2, 51: 2, 52: 2, 56: 1, 57: 4, 58: 1, 59: 0, 60: 0, 61: 1, 62: 6},
-)
-_LTE_PADDING, _NR_PADDING = 31, 63
-_NR_EXTENDED_OCTETS = {33: 2, 34: 1}
-
+Table = list[tuple[int, int]]  # by LCID: what it is, and its octets
 SubPdus = list[tuple[int, bytes | None]]
+
+
+def _table(
+    size: int, last_channel: int, elements: dict[int, int], others: dict[int, tuple[int, int]]
+) -> Table:
+    """An LCID that is not listed is unknown, so that none is forgotten."""
+    known = {lcid: (lcid, _SIZED) for lcid in range(last_channel + 1)}
+    known |= {lcid: (_ELEMENT, octets) for lcid, octets in elements.items()} | others
+    return [known.get(lcid, (UNKNOWN, _SIZED)) for lcid in range(size)]
+
+
+def _sized(*lcids: int) -> dict[int, int]:
+    return dict.fromkeys(lcids, _SIZED)
+
+
+# TS 36.321 tables 6.2.1-2 and 6.2.1-1
+_LTE_ALIKE = {16: (_EXTENDED, _SIZED), 31: (_PADDING, 0)}
+_LTE = (
+    _table(
+        32,
+        10,
+        {15: 2, 17: 1, 18: 4, 19: 1, 20: 2, 21: 0, 26: 1, 28: 1, 29: 1, 30: 3} | _sized(22, 23, 24, 25),
+        _LTE_ALIKE | dict.fromkeys((11, 12, 13), (COMMON, _SIZED)) | {27: (OWN_RNTI, 2)},
+    ),
+    _table(
+        32,
+        10,
+        {15: 1, 17: 0, 18: 1, 19: 1, 20: 4, 22: 2, 23: 0, 24: 4, 26: 0, 27: 1, 28: 6, 29: 1, 30: 0}
+        | _sized(21, 25),
+        _LTE_ALIKE | dict.fromkeys((11, 12), (RESERVED, _SIZED)),
+    ),
+)
+_LTE_MULTICAST = _table(32, 30, {}, {31: (_PADDING, 0)})
+_LTE_EXTENDED_CHANNELS = range(32, 39)
+
+# TS 38.321 tables 6.2.1-2 and 6.2.1-1; then 6.2.1-2b and 6.2.1-1b, for the eLCID of one octet
+_NR_ALIKE = {34: (_EXTENDED, _SIZED), 63: (_PADDING, 0)}
+_NR = (
+    _table(
+        64,
+        32,
+        {44: 2, 48: 4, 49: 1, 53: 2, 55: 0, 57: 2, 59: 1, 61: 1} | _sized(43, 45, 46, 50, 51, 54, 56, 60, 62),
+        _NR_ALIKE | {0: (COMMON, 8), 35: (COMMON, 6), 36: (COMMON, 8), 52: (COMMON, 6), 58: (OWN_RNTI, 2)},
+    ),
+    _table(
+        64,
+        32,
+        {47: 2, 48: 2, 49: 3, 51: 2, 52: 2, 56: 1, 57: 4, 58: 1, 59: 0, 60: 0, 61: 1, 62: 6}
+        | _sized(50, 53, 54, 55),
+        _NR_ALIKE | dict.fromkeys(range(35, 47), (RESERVED, _SIZED)),
+    ),
+)
+_NR_EXTENDED = (
+    _sized(*range(229, 256))
+    | {231: 3, 238: 1, 242: 0, 243: 3, 244: 3, 245: 2, 247: 2, 252: 4, 253: 1, 254: 4},
+    _sized(*range(227, 256))
+    | {230: 1, 236: 3, 237: 1, 242: 2, 243: 3, 244: 3, 247: 3, 251: 1, 252: 2, 254: 4, 255: 2},
+)
+_NARROWBAND_REQUEST_OCTETS = 9
 
 
 def split_lte_without_elements(data: bytes, position: int, cut: int) -> SubPdus:
     """MCH and SL-SCH: everything but padding has a length."""
-    return split_lte(data, position, False, cut, {_LTE_PADDING: 0})
+    return split_lte(data, position, False, cut, table=_LTE_MULTICAST)
 
 
 def split_lte(
-    data: bytes, position: int, downlink: bool, cut: int, fixed: dict[int, int] | None = None
+    data: bytes, position: int, downlink: bool, cut: int, narrowband: bool = False, table: Table | None = None
 ) -> SubPdus:
     size = len(data)
-    if not cut and position < size and data[position] <= LTE_LAST_CHANNEL:  # most often: one SDU alone
+    if not cut and position < size and 0 < data[position] <= 10:  # most often: one SDU alone
         return [(data[position], data[position + 1 :])]
-    fixed, headers = fixed or _LTE_FIXED[downlink], []
-    while True:
-        if position >= size:
-            raise MalformedError("MAC header")
-        octet = data[position]
-        lcid = octet & 0x1F
-        position += 1
-        if not octet & 0x20:  # the last one takes the rest
-            if lcid != _LTE_PADDING:
-                headers.append((lcid, -1))
-            break
-        length = fixed.get(lcid)
-        if length is None:
-            if position + 1 >= size:
-                raise MalformedError("MAC header")
-            length = data[position]
+    table, headers, more = table or _LTE[downlink], [], 0x20
+    try:
+        while more:
+            octet = data[position]
+            (kind, length), more = table[octet & 0x1F], octet & 0x20
             position += 1
-            if octet & 0x40 or length & 0x80:
-                length = (length if octet & 0x40 else length & 0x7F) << 8 | data[position]
+            if kind == _EXTENDED:
+                kind = 32 + (data[position] & 0x3F)
+                kind = kind if kind in _LTE_EXTENDED_CHANNELS else UNKNOWN
                 position += 1
-        headers.append((lcid, length))
+            if RESERVED >= kind >= UNKNOWN:  # TS 36.321 5.11: the whole PDU is dropped
+                return [(kind, b"")]
+            if not more:  # the last one takes the rest
+                length = _SIZED
+            elif length == _SIZED:
+                length = data[position]
+                position += 1
+                if octet & 0x40 or length & 0x80:
+                    length = (length if octet & 0x40 else length & 0x7F) << 8 | data[position]
+                    position += 1
+            headers.append((kind, length))
+    except IndexError:
+        raise MalformedError("MAC header") from None
     parts: SubPdus = []
     whole = size + cut
-    for lcid, length in headers:
+    for kind, length in headers:
+        if narrowband and kind == COMMON and not downlink:
+            # A DPR element comes first, and no length counts it (TS 36.321 6.1.3.10). Some logs leave it out.
+            position += whole - position > max(length, _NARROWBAND_REQUEST_OCTETS)
         end = whole if length < 0 else position + length
         if end > whole:
             raise MalformedError("MAC length")
-        if lcid != _LTE_PADDING:
-            parts.append((lcid, data[position:end] if end <= size else None))
+        if kind > _ELEMENT:
+            parts.append((kind, data[position:end] if end <= size else None))
         position = end
     return parts
 
 
 def split_nr(data: bytes, position: int, downlink: bool, cut: int) -> SubPdus:
-    size, fixed = len(data), _NR_FIXED[downlink]
+    size, table = len(data), _NR[downlink]
     parts: SubPdus = []
     while position < size:
         octet = data[position]
-        lcid = octet & 0x3F
-        if lcid == _NR_PADDING:
-            return parts
-        position += 1 + _NR_EXTENDED_OCTETS.get(lcid, 0)
-        length = fixed.get(lcid)
-        if length is None:
+        kind, length = table[octet & 0x3F]
+        position += 1
+        if kind < OWN_RNTI:
+            if kind == _PADDING:
+                return parts
+            if kind == _EXTENDED:
+                extended = _NR_EXTENDED[downlink].get(data[position] if position < size else 0)
+                kind, length = (UNKNOWN, 0) if extended is None else (_ELEMENT, extended)
+                position += 1
+            if kind != _ELEMENT:  # TS 38.321 5.13: the rest is dropped
+                return [*parts, (kind, b"")]
+        if length == _SIZED:
             width = 2 if octet & 0x40 else 1
             length = int.from_bytes(data[position : position + width])
             position += width
         end = position + length
         if end > size + cut:
-            if lcid > NR_LAST_CHANNEL and not downlink:  # in the uplink, elements come after all data
+            if kind == _ELEMENT and not downlink:  # in the uplink, elements come after all data
                 return parts
             raise MalformedError("MAC length")
-        parts.append((lcid, data[position:end] if end <= size else None))
+        if kind != _ELEMENT:
+            parts.append((kind, data[position:end] if end <= size else None))
         position = end
     if position < size + cut:
-        parts.append((UNSEEN_CHANNEL, None))
+        parts.append((UNSEEN, None))
     return parts

@@ -1,33 +1,21 @@
 """A log of MAC PDUs: finds each one's connection, and feeds its logical channels."""
 
 from tcaudit.carriers.radio import mac
+from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
 from tcaudit.carriers.radio.broadcast import Broadcast
-from tcaudit.carriers.radio.cells import Cells
-from tcaudit.carriers.radio.channel import Channel, usual_rlc
+from tcaudit.carriers.radio.cells import Address, Cells
+from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.legs import Group
 from tcaudit.carriers.radio.link import RadioLink
+from tcaudit.carriers.radio.srb import SRB1BIS
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
 
-_P_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_RNTI = 1, 3, 4, 5, 6, 8
+_NO_RNTI, _P_RNTI, _RA_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_BCH, _SL_RNTI = range(9)
 _RESERVED_RNTIS = {0xFFFF: _SI_RNTI, 0xFFFE: _P_RNTI}  # srsUE logs NR broadcast as if it were a C-RNTI's
+_BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI_RNTI: "bcch"}
+_SINGLE_CELL_MULTICAST = (9, 10)
 _RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F
-_DEDICATED = (_C_RNTI, _SPS_RNTI)
-_SRB1BIS = 3
-
-
-class _Srb1bis:
-    """NB-IoT's signalling bearer without PDCP."""
-
-    def __init__(self, link: RadioLink) -> None:
-        self._link = link
-
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
-        self._link.receive_unprotected(pdu, downlink=downlink)
-
-    def skipping(self, downlink: bool) -> None:
-        """It has no numbers of its own to put right."""
-
-    def lost(self, downlink: bool, since: int) -> None:
-        self._link.gap(since)
 
 
 class MacLog:
@@ -42,59 +30,133 @@ class MacLog:
         tap, downlink = self._tap, data[start + 1] == 1
         if not nr and (tags.get(_CRC, 1) != 1 or tags.get(_PREDEFINED)):  # HARQ sends a bad block again
             return
-        rnti, ue_id = tags.get(_RNTI, 0), tags.get(_UE_ID, 0)
-        kind = data[start + 2] if rnti < 0xFFFE else _RESERVED_RNTIS[rnti]
-        if kind not in _DEDICATED:
-            self._read_broadcast(nr, kind, downlink, data, payload, cut)
-            return
-        parts = (mac.split_nr if nr else mac.split_lte)(data, payload, downlink, cut)
-        if not downlink and len(parts) > 1:  # in random access, a connected UE names itself in an element
-            element = mac.NR_RNTI_ELEMENT if nr else mac.LTE_RNTI_ELEMENT
-            for lcid, content in parts:
-                if lcid == element and content:
-                    rnti = int.from_bytes(content)
+        rnti, ue_id, kind = tags.get(_RNTI, 0), tags.get(_UE_ID, 0), data[start + 2]
         address = (origin, nr, rnti or ue_id)
-        last_channel, link = mac.NR_LAST_CHANNEL if nr else mac.LTE_LAST_CHANNEL, None
+        if kind != _C_RNTI or rnti >= 0xFFFE:
+            if kind != _SPS_RNTI:
+                self._read_broadcast(nr, _RESERVED_RNTIS.get(rnti, kind), downlink, data[payload:], cut, tags)
+                return
+            self._cells.adopt(address, ue_id)
+        try:
+            if nr:
+                parts = mac.split_nr(data, payload, downlink, cut)
+            else:
+                parts = mac.split_lte(
+                    data, payload, downlink, cut, _NARROWBAND in tags and tags[_NARROWBAND] > 0
+                )
+        except MalformedError as error:
+            if downlink or any(data[payload:]):
+                self._damaged(address, downlink, error, cut)
+            return
+        if not downlink:
+            for lcid, content in parts:
+                if lcid == mac.OWN_RNTI and content:  # in random access, a connected UE names itself
+                    address = (origin, nr, int.from_bytes(content[:2]))
+                    self._random_access(address, ue_id)
+        link: RadioLink | None = None
+        group: Group | None = None
         for lcid, content in parts:
-            if lcid == 0 or (nr and not downlink and lcid in mac.NR_COMMON_CHANNELS):
-                if content:
-                    narrowband = not nr and bool(tags.get(_NARROWBAND))
-                    self._cells.common_channel(address, downlink, content, narrowband=narrowband)
-            elif lcid <= last_channel:
-                if link is None:
-                    link = self._cells.link(address, ue_id)
-                    if link.rnti != address[2] and link.nr == nr:  # a straggler in the cell that the UE left
-                        return
-                    link.known_by_rnti = bool(rnti)
-                channel = link.bearers.channels.get((nr, lcid)) or self._first_use(link, nr, lcid, tags)
-                if content is None:
-                    link.cut(downlink, signalling=lcid < 3 + nr)
-                elif channel is None:
-                    link.unconfigured(downlink, f"logical channel {lcid}")
-                elif content:
-                    channel.receive(downlink, content, tap.frame, tap.time)
+            if lcid <= mac.COMMON:
+                self._read_other(address, downlink, lcid, content, tags)
+                continue
+            if link is None:
+                link = self._cells.link(address, ue_id)
+                own = link.rnti == address[2] and link.nr == nr
+                group = link.legs.master if own else link.moves.group_under(nr, address[2])
+            if group is None:  # a straggler in the cell that the UE left
+                return
+            channel = group.get(lcid) or self._first_use(link, group, nr, lcid, downlink, tags)
+            if channel and content:
+                if link.moves.may_arrive and link.moves.watch_rlc(rnti or None, channel, downlink, content):
+                    channel = group.get(lcid, channel)
+                if not downlink and link.waits.heard != tap.time:
+                    link.hear(tap.time)
+                channel.receive(downlink, content, tap.frame, tap.time)
+            elif channel and content is None:
+                link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
+        if link is None and not downlink and (link := self._cells.links.get(address)):
+            self._padding(link, address, data[payload:])
 
-    def _first_use(self, link: RadioLink, nr: bool, lcid: int, tags: dict[int, int]) -> Channel | None:
-        link.narrowband = link.narrowband or (not nr and bool(tags.get(_NARROWBAND)))
-        if link.narrowband and lcid == _SRB1BIS:
-            channel = Channel(False, usual_rlc(False), _Srb1bis(link), from_start=link.connection.from_start)
-            return link.bearers.channels.setdefault((nr, lcid), channel)
-        if lcid in (1, 2) and nr == link.nr:
-            return link.bearers.srb_channel(lcid)
+    def _random_access(self, address: Address, ue_id: int) -> None:
+        link = self._cells.link(address, ue_id)
+        if link.nr != address[1] or link.rnti != address[2]:
+            link.moves.group_under(*address[1:])
+
+    def _padding(self, link: RadioLink, address: Address, pdu: bytes) -> None:
+        """It shows a grant. srsENB logs one that the UE left unused as zeros."""
+        own = (link.nr, link.rnti) == address[1:] or link.moves.group_under(*address[1:]) is not None
+        if own and link.ended is None and any(pdu):
+            link.hear(self._tap.time)
+
+    def _read_other(
+        self, address: Address, downlink: bool, kind: int, content: bytes | None, tags: dict[int, int]
+    ) -> None:
+        if kind == mac.COMMON and content is None:
+            what, hides = "PDU cut by the snap length", Scope.signalling(downlink)
+            self._tap.unread(
+                what, Blindness.CUT, hides, reason="the snap length cut an RRC message", certain=False
+            )
+        elif kind == mac.COMMON:
+            if content and (downlink or any(content)):  # or else a grant that the UE left unused
+                narrowband = not address[1] and bool(tags.get(_NARROWBAND))
+                self._cells.common_channel(address, downlink, content, narrowband=narrowband)
+        elif kind == mac.UNSEEN:
+            self._cells.link(address).cut(downlink, signalling=True, data=True)
+        elif kind == mac.RESERVED:
+            for drb in list(self._cells.link(address).bearers.drbs.values())[:1]:
+                drb.dropped(None, "its MAC PDU has a reserved LCID")
+        elif kind != mac.OWN_RNTI:
+            reason = "a MAC PDU has an LCID that is not read"
+            link, hides = self._cells.link(address), Scope.data(downlink)
+            link.unread("MAC PDU with an unknown LCID", Blindness.UNREAD, reason, hides)
+
+    def _first_use(
+        self, link: RadioLink, group: Group, nr: bool, lcid: int, downlink: bool, tags: dict[int, int]
+    ) -> Channel | None:
+        narrowband = link.dcch.narrowband = link.dcch.narrowband or (not nr and bool(tags.get(_NARROWBAND)))
+        if group is link.legs.master and (lcid in (1, 2) or (narrowband and lcid == SRB1BIS)):
+            return link.bearers.srb_channel(lcid, narrowband=narrowband)
+        if group is link.legs.source:  # the UE has left its other bearers there
+            return None
+        if srb := link.legs.without_nas.get((group is link.legs.secondary, lcid)):
+            link.unread_srb(srb, downlink)
+            return None
         given = next((one for one in self._tap.settings.radio_bearers if one.lcid == lcid), None)
-        return link.bearers.assume(nr, given)[0] if given and link.ended is None else None
+        if given and link.ended is None:
+            return link.bearers.assume(nr, given)[0]
+        link.unconfigured(downlink, f"logical channel {lcid}")
+        return None
+
+    def _damaged(self, address: Address, downlink: bool, error: MalformedError, cut: int) -> None:
+        """A signalling bearer's numbers will show if it held signalling."""
+        what = f"{error} cut by the snap length" if cut else f"damaged {error}"
+        reason = f"the snap length cut one {error}" if cut else f"one {error} is damaged"
+        kind, link = Blindness.CUT if cut else Blindness.DAMAGED, self._cells.links.get(address)
+        ue = link.connection.context.ue if link and link.connection.context and link.ended is None else None
+        self._tap.unread(what, kind, Scope.data(downlink), reason=reason, ue=ue, certain=ue is not None)
+        where = self._tap.frame, self._tap.time, kind, reason, Scope.signalling(downlink), ue
+        self._tap.emit(BlindSpot(*where, certain=False))
 
     def _read_broadcast(
-        self, nr: bool, kind: int, downlink: bool, data: bytes, payload: int, cut: int
+        self, nr: bool, kind: int, downlink: bool, pdu: bytes, cut: int, tags: dict[int, int]
     ) -> None:
         try:
-            if kind == _SI_RNTI and not cut:
-                self._cells.access.broadcast("bcch", data[payload:], nr=nr)
+            if kind in _BROADCAST and downlink:
+                if not cut:
+                    narrowband = not nr and bool(tags.get(_NARROWBAND))
+                    self._cells.access.broadcast(_BROADCAST[kind], pdu, nr=nr, narrowband=narrowband)
             elif kind == _M_RNTI and not nr:
-                self._broadcast.multicast(data, payload, cut)
+                self._broadcast.multicast(pdu, 0, cut)
             elif kind == _SL_RNTI and not nr and not downlink:
-                self._broadcast.sidelink(data, payload, cut)
-            elif kind > _M_RNTI:
+                self._broadcast.sidelink(pdu, 0, cut)
+            elif kind in (_SL_RNTI, _SL_BCH, *_SINGLE_CELL_MULTICAST) and not nr:
                 self._tap.harmless("MAC on a multicast or sidelink channel")
+            elif nr and kind == _M_RNTI:  # Wireshark's number for the answer in two-step random access
+                hides = Scope.DL_SIGNALLING
+                self._tap.unread("MAC of two-step random access", hides=hides, certain=False)
+            elif kind != _RA_RNTI:
+                self._tap.unread(
+                    f"MAC with RNTI type {kind}", hides=Scope.data(downlink) | Scope.signalling(downlink)
+                )
         except MalformedError:  # no UE's data is in it, so it excuses nothing
             self._tap.harmless("undecodable broadcast")

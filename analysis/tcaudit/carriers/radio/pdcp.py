@@ -1,222 +1,231 @@
-"""PDCP (TS 36.323 6.2, TS 38.323 6.2): order, COUNT and deciphering, for signalling and for data."""
+"""The order of PDCP (TS 36.323 5.1.2, TS 38.323 5.2.2), and who made a hole in its numbers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from abc import abstractmethod
+from enum import Enum, auto
+from typing import Any
 
-from tcaudit.carriers.radio.reorder import Reorder
-from tcaudit.carriers.radio.security import MAC_I_OCTETS, AsSecurity, SignallingPdu
+from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.reorder import REMEMBERED, Hole, Item, Reorder
+from tcaudit.carriers.radio.rlc import Unacknowledged, Upper
+from tcaudit.carriers.radio.timers import UNKNOWN_REORDERING
+from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
-from tcaudit.crypto.algorithms import NULL, Cipher
-from tcaudit.model.doubts import Blindness, BlindSpot, Scope
-from tcaudit.model.events import Bearer, Sdu
-from tcaudit.model.ip import is_intact_header
 
-_HYPER_FRAMES_SEARCHED = 64
-_SEARCHES = 4
-_OCTETS_TRIED = 64
-
-_Held = tuple[bytes, int, int]  # PDU, frame, time
+_SHORT_RLC_WINDOW = 16
 
 
-class _Way:
-    """One direction of a PDCP entity."""
+class Below(Enum):
+    """What RLC says of a hole in PDCP's numbers."""
 
-    def __init__(
-        self,
-        bits: int,
-        deliver: Callable[[int, _Held], None],
-        lost: Callable[[int], None],
-        *,
-        acknowledged: bool,
-        from_start: bool,
-    ) -> None:
-        self.order = Reorder(bits, deliver, lost, acknowledged=acknowledged, from_start=from_start)
+    WHOLE = auto()  # its own run on, so the sender made the hole
+    NAMED = auto()  # the receiver lacks a PDU, and says so
+    UNDECIDED = auto()  # a PDU is missing, and RLC will find out whose fault that is
+    HIDDEN = auto()  # the log has no RLC, or RLC has no numbers
+
+
+class Entity(Upper):
+    """A radio bearer's PDCP."""
+
+    def __init__(self, tap: Tap, waits: Waits) -> None:
+        self.legs: list[Channel] = []  # empty in a log that shows no RLC
+        self.ways: list[Way[Any]] = []
+        self.resetting = False  # RLC hands over what it holds, holes and all
+        self._tap = tap
+        self._waits = waits
+
+    @property
+    def now(self) -> int:
+        return self._tap.time
+
+    @abstractmethod
+    def tell(self, downlink: bool, hole: Hole) -> None:
+        """Makes the hole a blind spot."""
+
+    @abstractmethod
+    def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None: ...
+
+    def skipping(self, downlink: bool, hole: Hole) -> None:
+        self.ways[downlink].excuse(hole)
+
+    def lost(self, downlink: bool, hole: Hole) -> None:
+        self.ways[downlink].catch_up(hole)
+
+    def attach(self, leg: Channel) -> None:
+        self.legs.append(leg)
+        self.review_legs()
+
+    def detach(self, leg: Channel) -> None:
+        """Its RLC is released or re-established."""
+        self.resetting = True
+        resets = [receiver.reset(self.now) for receiver in leg.receivers]
+        self.resetting = False
+        for way, reset in zip(self.ways, resets, strict=True):
+            way.expect_copies(unexplained=reset.unexplained)
+        self.unacknowledged(resets[True].unacknowledged, ends=False)
+        self.legs = [other for other in self.legs if other is not leg]
+        self.review_legs()
+
+    def review_legs(self) -> None:
+        numbered = all(leg.shown and (leg.config.acknowledged or not leg.nr) for leg in self.legs)
+        for way in self.ways:
+            way.hidden = not (self.legs and numbered)
+
+    def finish(self) -> None:
+        for leg in self.legs:
+            self.unacknowledged(leg.receivers[True].take_unacknowledged(), ends=True)
+
+
+class Way(Reorder[Item]):
+    """One direction, as an observer sees it: whatever was sent counts, in the order of its numbers."""
+
+    is_rlc = False
+
+    def __init__(self, bits: int, downlink: bool, entity: Entity, waits: Waits, *, from_start: bool) -> None:
+        super().__init__(bits, downlink, waits, from_start=from_start)
         self.header = (bits + 8) // 8
-        self.mask = (1 << bits) - 1
-        self.count = 0
-        self.from_start = from_start
+        self.hidden = True
+        self.restarts = 0
+        self.windowless = False  # LTE's SRBs and UM bearers take any number as the next one
+        self._entity = entity
+        self._loss: Hole | None = None  # RLC's, which explains the next gap
+        self._suspect = False  # RLC was reset with a hole that may be the capture's
+        self._copies_follow = False
 
+    def nearest_count(self, number: int) -> int:
+        return super().count_of(number)
 
-class _Entity:
-    ways: list[_Way]
-
-    def expire(self, time: int) -> None:
-        for way in self.ways:
-            way.order.expire(time)
-
-    def skipping(self, downlink: bool) -> None:
-        self.ways[downlink].order.restart()
-
-    def flush(self) -> None:
-        for way in self.ways:
-            way.order.flush()
-
-
-class SignallingBearer(_Entity):
-    def __init__(
-        self,
-        tap: Tap,
-        srb: int,
-        deliver: Callable[[SignallingPdu], None],
-        gap: Callable[[int], None],
-        *,
-        nr: bool,
-        from_start: bool,
-    ) -> None:
-        self._tap = tap
-        self._srb = srb
-        self._nr = nr
-        self._pass_up = deliver
-        self._gap = gap
-        self.ways = [self._way(downlink, from_start) for downlink in (False, True)]
-
-    def reestablish(self) -> None:
-        self.flush()
-        self.ways = [self._way(downlink, from_start=True) for downlink in (False, True)]
-
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
-        way = self.ways[downlink]
-        if len(pdu) > way.header:  # if not, the hole that it leaves is reported
-            way.order.put(
-                int.from_bytes(pdu[: way.header]) & way.mask, (pdu, frame, time), frame, time, len(pdu)
-            )
-
-    def lost(self, downlink: bool, since: int) -> None:
-        self._gap(since)
-
-    def _way(self, downlink: bool, from_start: bool) -> _Way:
-        def deliver(number: int, held: _Held) -> None:
-            pdu, tap = held[0], self._tap
-            way.count += (number - way.count) & way.mask
-            here = tap.frame, tap.time
-            tap.frame, tap.time = held[1:]
-            self._pass_up(SignallingPdu(self._srb, downlink, way.count, pdu[: way.header], pdu[way.header :]))
-            tap.frame, tap.time = here
-
-        way = _Way(12 if self._nr else 5, deliver, self._gap, acknowledged=True, from_start=from_start)
-        return way
-
-
-@dataclass(frozen=True, slots=True)
-class PdcpConfig:
-    nr: bool
-    sn_bits: tuple[int, int]
-    compressed: bool = False
-    mac_i: bool = False
-    ciphering: int | None = None  # where it differs from the connection's
-    foreign: bool = False  # NR PDCP under LTE RRC
-
-
-class DataBearer(_Entity):
-    def __init__(
-        self, tap: Tap, security: AsSecurity, bearer: Bearer, config: PdcpConfig, *, from_start: bool
-    ) -> None:
-        self.bearer = bearer
-        self.config = config
-        self._tap = tap
-        self._security = security
-        self._ciphers: list[Cipher | None] = [None, None]
-        self._settled = [False, False]
-        self._searches = _SEARCHES
-        self.ways = [self._way(downlink, from_start) for downlink in (False, True)]
-
-    def reconfigure(self, config: PdcpConfig) -> None:
-        resized, self.config = config.sn_bits != self.config.sn_bits, config
-        self.rekey()
-        if resized:
-            self.flush()
-            self.ways = [self._way(downlink, from_start=False) for downlink in (False, True)]
-
-    def reestablish(self, *, resumes: bool = False) -> None:
-        """An AM bearer keeps its counts, except over a suspension (TS 36.323 5.2.1.1, TS 38.323 5.1.4)."""
-        if resumes or self.bearer.acknowledged is False:
-            self.flush()
-            self.ways = [self._way(downlink, from_start=True) for downlink in (False, True)]
-        for way in self.ways:
-            way.order.expect_copies()
-        self.rekey()
-
-    def rekey(self) -> None:
-        self._ciphers, self._settled, self._searches = [None, None], [False, False], _SEARCHES
-
-    def use_rlc(self, *, acknowledged: bool, two_way: bool, nr: bool | None) -> None:
-        changed = acknowledged != self.bearer.acknowledged
-        self.bearer = replace(self.bearer, acknowledged=acknowledged, two_way=two_way, nr=nr)
-        if changed:
-            self.ways = [self._way(downlink, self.ways[downlink].from_start) for downlink in (False, True)]
-
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
-        way, size = self.ways[downlink], len(pdu)
-        if size > way.header and pdu[0] & 0x80:  # not a control PDU
-            number = pdu[0] << 8 | pdu[1] if way.header == 2 else int.from_bytes(pdu[: way.header])
-            way.order.put(number & way.mask, (pdu, frame, time), frame, time, size)
-
-    def lost(self, downlink: bool, since: int) -> None:
-        self._report_gap(downlink, since, "RLC")
-
-    def _report_gap(self, downlink: bool, since: int, layer: str) -> None:
-        tap, side = self._tap, "downlink" if downlink else "uplink"
-        cause = "the capture" if self.bearer.acknowledged else "the radio or the capture"
-        reason = f"{side} {layer} sequence numbers of {self.bearer.name} show that {cause} lost data"
-        where = Scope.data(downlink), self.bearer.ue, self.bearer.name
-        tap.emit(BlindSpot(tap.frame, tap.time, Blindness.LOST, reason, *where, since))
-
-    def _way(self, downlink: bool, from_start: bool) -> _Way:
-        emit, new = self._tap.emit, tuple.__new__
-
-        def deliver(number: int, held: _Held) -> None:
-            pdu, frame, time = held
-            data = pdu[way.header :]
-            way.count += (number - way.count) & way.mask
-            if self.config.compressed:
-                self._unreadable(
-                    downlink, held, Blindness.COMPRESSED, f"{self.bearer.name} uses header compression"
-                )
-                return
-            if not self._settled[downlink] and not self._settle(downlink, data):
-                self._unreadable(downlink, held, Blindness.CIPHERED, self._security.why_no_keys())
-                return
-            if cipher := self._ciphers[downlink]:
-                sdap = self._sdap_octets(downlink)
-                data = data[:sdap] + cipher.apply(way.count, data[sdap:])
-            if self.config.mac_i:
-                data = data[:-MAC_I_OCTETS]
-            emit(new(Sdu, (self.bearer, downlink, data, frame, time, None)))
-
-        way = _Way(
-            self.config.sn_bits[downlink],
-            deliver,
-            lambda since: self._report_gap(downlink, since, "PDCP"),
-            acknowledged=self.bearer.acknowledged is not False,
-            from_start=from_start,
+    def count_of(self, number: int) -> int:
+        count = self.nearest_count(number)
+        return (
+            count + self.mask + 1 if self.windowless and count < self.expected and not self.hidden else count
         )
-        return way
 
-    def _sdap_octets(self, downlink: bool) -> int:
-        """The SDAP header is not ciphered (TS 38.323 5.8)."""
-        return int(self.bearer.sdap_down if downlink else self.bearer.sdap_up)
+    def put(self, count: int, item: Item, digest: int, frame: int, time: int, size: int) -> None:
+        if count < self.expected:
+            if not self._starts_anew(count, item, digest, frame, time):
+                return
+            count, item = self.expected, self._after_a_restart(item)
+        if count in self._held:
+            return
+        loss, self._loss = self._loss, None
+        if loss and not self._held:
+            self._give_up(count, loss, None)
+        if not self._entity.resetting:
+            self._copies_follow = False
+        self.hashes[count % REMEMBERED] = digest
+        self._take(count, item, frame, time, size)
+        if not self._entity.resetting:
+            self._suspect = self._suspect and bool(self._held)
+            self.expire(time, Urge.NONE)
+        self.calm = self.calm and not self._entity.resetting
 
-    def _settle(self, downlink: bool, data: bytes) -> bool:
-        """Chooses the cipher. Where no MAC-I vouches for key and count, an intact IP header must."""
-        way, identity = self.ways[downlink], ((self.bearer.drb or 1) - 1) % 32
-        candidates, sure = self._security.user_keys(self.config.ciphering, foreign_pdcp=self.config.foreign)
-        data = data[self._sdap_octets(downlink) :][:_OCTETS_TRIED]
-        if candidates[0][0] != NULL and is_intact_header(data):  # logged before ciphering
-            candidates, sure = candidates[-1:], True
-        search = not way.from_start and self._searches > 0 and len(candidates) > 1
-        self._searches -= search
-        for algorithm, key in candidates:
-            cipher = Cipher(algorithm, key, identity, downlink) if algorithm != NULL else None
-            for frames in range(_HYPER_FRAMES_SEARCHED if search and cipher else 1):
-                count = way.count + frames * (way.mask + 1)
-                start = data if cipher is None else cipher.apply(count, data)
-                if (sure and (way.from_start or cipher is None)) or is_intact_header(start):
-                    way.count, self._ciphers[downlink], self._settled[downlink] = count, cipher, True
-                    return True
-            sure = False
+    def excuse(self, hole: Hole) -> None:
+        self._loss, self.calm = hole, False
+
+    def catch_up(self, hole: Hole) -> None:
+        if self._held and hole is self._loss:
+            self._loss = None
+            self._give_up(min(self._held), hole, None)
+        elif not hole.told:
+            self._tell(hole)
+        self.expire(self._entity.now, Urge.NONE)
+
+    def expect_copies(self, *, unexplained: bool = False) -> None:
+        self._copies_follow, self._suspect = True, self._suspect or unexplained
+        self.calm = False
+        if self._held:
+            self._waits.watch(self, waiting=True, blocks_from=self.frame if self._holds_returns() else None)
+
+    def read_report(self, first_missing: int, bitmap: bytes, time: int) -> set[int]:
+        """A status report from this direction's receiver. Returns the counts that it names."""
+        first = self.nearest_count(first_missing & self.mask)
+        while self.expected < first:  # the receiver has what the capture lacks
+            self._give_up(min([first, *self._held]), Hole(self.frame), None)
+        bits = f"{int.from_bytes(bitmap):0{len(bitmap) * 8}b}" if bitmap else ""
+        named = {first, *(first + 1 + place for place, bit in enumerate(bits) if bit == "0")}
+        self._named = {count for count in named if count >= self.expected}
+        self.expire(time, Urge.NONE)
+        return named
+
+    def _take(self, count: int, item: Item, frame: int, time: int, size: int) -> None:
+        self._hold(count, item, frame, time, size)
+        self._drain(None)
+
+    def _starts_anew(self, count: int, item: Item, digest: int, frame: int, time: int) -> bool:
+        if count in self._skipped:
+            if self._skipped.pop(count) is None:  # no blind spot stands for it
+                self._deliver(count, item, frame, time)
+            return False
+        return not self._is_repeat(count, digest) and self._follow(count, time)
+
+    def _after_a_restart(self, item: Item) -> Item:
+        return item
+
+    def _is_repeat(self, count: int, digest: int) -> bool:
+        if self.hidden:
+            return self._copies_follow or self._is_copy(count, digest, too_old=False)
+        return self._copies_follow or self._loss is None
+
+    def _follow(self, count: int, time: int) -> bool:
+        """The numbers have started anew, or gone round, where the capture does not show it."""
+        self.expire(time, Urge.END)
+        hole, self._loss = self._loss or Hole(self.frame), None
+        self._pass_over(self.expected + (count - self.expected & self.mask), hole)
+        self._skipped.clear()
+        self.from_start, self.restarts, hole.count = False, self.restarts + 1, None
+        self._tell(hole)
+        return True
+
+    def _is_wary(self) -> bool:
+        return self._loss is not None or self._suspect or self._copies_follow
+
+    def _holds_returns(self) -> bool:
         return False
 
-    def _unreadable(self, downlink: bool, held: _Held, kind: Blindness, reason: str) -> None:
-        self._tap.harmless(f"{kind.name.lower()} PDCP data")
-        where = Scope.data(downlink), self.bearer.ue, self.bearer.name
-        self._tap.emit(BlindSpot(held[1], held[2], kind, reason, *where, holds="sdu"))
+    def _below(self) -> Below:
+        receivers = [leg.receivers[self.downlink] for leg in self._entity.legs]
+        holes = [receiver.is_hole_named for receiver in receivers if receiver.has_hole]
+        if self._is_serial():  # a hole in RLC lies after all that it has delivered
+            holes = []
+        if holes:
+            return Below.NAMED if all(holes) else Below.UNDECIDED
+        gap = min(self._held) - self.expected
+        gone_round = gap >= _SHORT_RLC_WINDOW and any(one.mask < 2 * _SHORT_RLC_WINDOW for one in receivers)
+        return Below.HIDDEN if self.hidden or self._suspect or gone_round else Below.WHOLE
+
+    def _is_serial(self) -> bool:
+        """One leg of LTE RLC, which delivers in order."""
+        legs = self._entity.legs
+        return len(legs) == 1 and not legs[0].nr
+
+    def _decide(self, now: int, urge: Urge) -> bool:
+        if not self._held:
+            return False
+        below, overdue = self._below(), self._waits.heard > self._opened + UNKNOWN_REORDERING.longest
+        hole: Hole | None = Hole(self.frame)
+        if below is Below.WHOLE and len(self._entity.legs) == 1:
+            hole = None
+        elif below is Below.WHOLE and (overdue or urge >= Urge.RESET):  # the other leg may only be slow
+            hole = Hole(self.frame, certain=False)
+        elif urge < Urge.RESET and not (below is Below.HIDDEN and (overdue or urge)):
+            return False
+        self._give_up(min(self._held), hole, None)
+        return True
+
+    def _give_up(self, until: int, hole: Hole | None, at: int | None) -> None:
+        gap = until - self.expected
+        self._pass_over(until, hole)
+        if hole is None:
+            self._left_out_by_the_sender()
+        elif not hole.told:
+            hole.count, hole.told = gap, not gap
+            self._tell(hole)
+        self._drain(at)
+
+    def _left_out_by_the_sender(self) -> None:
+        pass
+
+    def _tell(self, hole: Hole) -> None:
+        if not hole.told:
+            hole.told = True
+            self._entity.tell(self.downlink, hole)

@@ -1,116 +1,159 @@
 """Delivery in the order of sequence numbers, once each, as RLC and PDCP receivers do it."""
 
-from collections.abc import Callable
-from typing import Generic, TypeVar
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
-from tcaudit.carriers.bounded import Claim
-from tcaudit.model.events import MILLISECOND, SECOND
+from tcaudit.carriers.bounded import Claim, Recent
+from tcaudit.carriers.radio.timers import Timer
+from tcaudit.carriers.radio.waits import MAX_HELD, Urge, Waits
 
 Item = TypeVar("Item")
 
-MAX_HELD = 4096
-_PATIENCE = {True: 3 * SECOND, False: 300 * MILLISECOND}  # for a retransmission; for HARQ alone
-_LOGGING_LAG = 100 * MILLISECOND  # a log may hold an acknowledgement before the PDU that it is for
+REMEMBERED = 1024  # numbers whose content is known by its hash; a power of two
+_STRAYS_OF_A_RESTART = 8
 
 
-class Reorder(Generic[Item]):
-    """`deliver` gets sequence number and item. `lost` gets the last frame before a hole that stays.
+@dataclass(slots=True)
+class Hole:
+    """Numbers that the capture may have lost."""
 
-    `skipping` comes before the items that waited behind that hole, and `lost` after them: they come late,
-    perhaps after their own answers, so the loss must cover them too.
+    since: int  # the last frame before them
+    certain: bool = True  # if not, they may never have reached the UE
+    count: int | None = None  # of SDUs
+    missing: int | None = None  # the numbers that have still not come, in the layer that found it
+    told: bool = False
+
+    def one_came(self) -> None:
+        self.missing = max(0, (self.missing or 0) - 1)
+
+
+class Held(NamedTuple, Generic[Item]):
+    item: Item
+    frame: int
+    time: int
+    claim: Claim
+
+
+class Reorder(ABC, Generic[Item]):
+    """One direction. A count is a sequence number that does not wrap.
+
+    While it is `calm`, the next number needs no more than a comparison, which the hot paths make themselves.
     """
 
-    def __init__(
-        self,
-        bits: int,
-        deliver: Callable[[int, Item], None],
-        lost: Callable[[int], None],
-        *,
-        acknowledged: bool,
-        from_start: bool,
-        skipping: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.expected: int | None = 0 if from_start else None
-        self.deadline: int | None = None
-        self.frame = 0
-        self._mask = (1 << bits) - 1
-        self._deliver = deliver
-        self._lost = lost
-        self._skipping = skipping
-        self._acknowledged = acknowledged
-        self._held: dict[int, tuple[Item, Claim]] = {}
-        self._promised: int | None = None
-        self._time = 0  # of the last new item
-        self._copies_follow: int | None = None
+    is_rlc: bool
 
-    def put(self, number: int, item: Item, frame: int, time: int, octets: int = 0) -> None:
-        if number == self.expected and self.deadline is None:
-            self.expected, self.frame, self._time = (number + 1) & self._mask, frame, time
-            self._deliver(number, item)
+    def __init__(self, bits: int, downlink: bool, waits: Waits, *, from_start: bool) -> None:
+        self.downlink = downlink
+        self.mask = (1 << bits) - 1
+        self.expected = 0
+        self.calm = self.from_start = self._anchored = from_start
+        self.frame = 0  # of the last PDU in order
+        self.hashes: dict[int, int] = {}
+        self._waits = waits
+        self._held: dict[int, Held[Item]] = {}
+        self._named: set[int] = set()  # the true receiver lacks these too
+        self._skipped: Recent[int, Hole | None] = Recent(REMEMBERED)
+        self._opened = 0  # when the reordering timer started
+        self._limit = 0  # it runs for the counts below this one
+        self._strays = self._next_stray = 0
+        self._draining = False
+
+    def count_of(self, number: int) -> int:
+        if not self._anchored:
+            self._anchored, self.expected = True, number
+        lowest = self._window_middle() - (self.mask + 1) // 2
+        return lowest + (number - lowest & self.mask)
+
+    def expire(self, now: int, urge: Urge) -> None:
+        if self._draining:  # a message that it delivers has led here
             return
-        self.expire(time)
-        if self.expected is None:
-            self.expected = number
-        if self.is_behind(number):
-            if self._time == self._copies_follow or time - self._time < _PATIENCE[self._acknowledged]:
-                return
-            self.flush()  # too late for a copy: an unseen restart, or a loss that took the numbers round
-            self._skipping()
-            self._lost(self.frame)
-            self.expected = number
-        self._held.setdefault(number, (item, Claim(octets)))
-        self._time = time
-        if number == self.expected:
-            self.frame = frame
-        self._drain(time)
-        if len(self._held) > min(MAX_HELD, self._mask // 2):
-            self._skip(time, report=True)
+        while self._decide(now, Urge.END if len(self._held) > MAX_HELD else urge):
+            pass
+        waiting = self._is_waiting()
+        self.calm = self._anchored and not waiting and not self._is_wary()
+        self._waits.watch(self, waiting=waiting, blocks_from=self.frame if self._holds_returns() else None)
 
-    def expect_copies(self) -> None:
-        """Until the next new item, an old number is a copy however late it comes."""
-        self._copies_follow = self._time
+    @abstractmethod
+    def _deliver(self, count: int, item: Item, frame: int, time: int) -> None: ...
 
-    def is_behind(self, number: int) -> bool:
-        return self.expected is not None and (number - self.expected) & self._mask > self._mask // 2
+    @abstractmethod
+    def _decide(self, now: int, urge: Urge) -> bool:
+        """Gives up the first hole, if its time has come."""
 
-    def promise(self, number: int, time: int) -> None:
-        """The peer acknowledges everything before `number`, so what we lack of it, the capture lost."""
-        if self.expected is not None and number != self.expected and not self.is_behind(number):
-            self._promised = number
-            self.deadline = min(self.deadline or time + _LOGGING_LAG, time + _LOGGING_LAG)
+    @abstractmethod
+    def _holds_returns(self) -> bool: ...
 
-    def expire(self, time: int) -> None:
-        if self.deadline is not None and time > self.deadline:
-            self._skip(time, report=True)
+    def _is_waiting(self) -> bool:
+        return bool(self._held)
 
-    def flush(self, *, report: bool = True) -> None:
-        while self._held or self._promised is not None:
-            self._skip(self._time, report=report or self._promised is not None)
+    def _is_wary(self) -> bool:
+        return False
 
-    def restart(self) -> None:
-        """A lower layer has reported a loss, so the next number is right whatever it is."""
-        self.flush(report=False)
-        self.expected = None
+    def _window_middle(self) -> int:
+        return self.expected
 
-    def _skip(self, time: int, *, report: bool) -> None:
-        expected = self.expected or 0
-        targets = [*self._held, *(() if self._promised is None else (self._promised,))]
-        self.expected = min(targets, key=lambda number: (number - expected) & self._mask)
-        self.deadline = None
-        if report:
-            self._skipping()
-        self._drain(time)
-        if report:
-            self._lost(self.frame)
+    def _hold(self, count: int, item: Item, frame: int, time: int, octets: int) -> None:
+        if not self._held:
+            self._opened, self._limit = time, count
+        self._strays = 0
+        self._held.setdefault(count, Held(item, frame, time, Claim(octets)))
 
-    def _drain(self, time: int) -> None:
-        while self.expected in self._held:
-            number = self.expected
-            self.expected, self.deadline = (number + 1) & self._mask, None
-            self._deliver(number, self._held.pop(number)[0])
-        if self._promised is not None and (self._promised == self.expected or self.is_behind(self._promised)):
-            self._promised, self.deadline = None, None
-        if self.deadline is None and self._promised is not None:
-            self.deadline = time + _LOGGING_LAG
-        elif self.deadline is None and self._held:
-            self.deadline = time + _PATIENCE[self._acknowledged]
+    def _drain(self, at: int | None) -> None:
+        """`at` is the time of delivery. With None, each item keeps its own."""
+        self._draining, latest = True, at or 0
+        try:
+            while (held := self._held.pop(self.expected, None)) is not None:
+                count, self.expected, self.frame = (
+                    self.expected,
+                    self.expected + 1,
+                    max(self.frame, held.frame),
+                )
+                self._named.discard(count)
+                latest = max(latest, held.time)
+                self._deliver(count, held.item, held.frame, latest if self.downlink else held.time)
+        finally:
+            self._draining = False
+        if self._held and self.expected >= self._limit:  # the timer starts again for the next hole
+            self._limit = max(self._held)
+            self._opened = max(latest, self._held[self._limit].time)
+
+    def _pass_over(self, until: int, hole: Hole | None) -> None:
+        for count in range(max(self.expected, until - REMEMBERED), until):
+            self._skipped.keep(count, hole)
+        if hole and hole.missing is None:
+            hole.missing = until - self.expected
+        self._named = {count for count in self._named if count >= until}
+        self.expected = until
+
+    def _is_named(self, until: int) -> bool:
+        return until - self.expected <= len(self._named) and self._named.issuperset(
+            range(self.expected, until)
+        )
+
+    def _has_run_out(self, timer: Timer, now: int, urge: Urge) -> bool:
+        return now > self._opened + timer.longest or (bool(urge) and now >= self._opened + timer.nominal)
+
+    def _time_of_expiry(self, timer: Timer, now: int, *, named: bool) -> int | None:
+        """None where a return suggests that the UE had the missing PDU, and so never waited."""
+        expiry, returned = min(now, self._opened + timer.nominal), self._waits.first_return
+        return None if not named and returned is not None and returned < expiry else expiry
+
+    def _fills_at_the_last_moment(self, count: int, timer: Timer | None, time: int) -> bool:
+        return bool(timer and self._held and count < self._limit and time > self._opened + timer.shortest)
+
+    def _is_copy(self, count: int, digest: int, *, too_old: bool) -> bool:
+        """Of a number behind the window's edge. One that is no copy is a stray."""
+        if self.expected - count > REMEMBERED:
+            return not too_old
+        known = self.hashes.get(count % REMEMBERED)
+        return known == digest if known is not None else not self.from_start
+
+    def _count_stray(self, count: int) -> int:
+        """A test system sends one PDU outside the window. A run of them is a restart that we did not see.
+
+        Returns its place in the run, or 0 once the numbers are to be followed.
+        """
+        self._strays = self._strays + 1 if count == self._next_stray else 1
+        self._next_stray = count + 1
+        return self._strays % _STRAYS_OF_A_RESTART

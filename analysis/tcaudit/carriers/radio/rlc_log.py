@@ -2,15 +2,20 @@
 
 from dataclasses import replace
 
+from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
 from tcaudit.carriers.radio.broadcast import Broadcast
-from tcaudit.carriers.radio.cells import Cells
+from tcaudit.carriers.radio.cells import Address, Cells
 from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.legs import Group
 from tcaudit.carriers.radio.link import RadioLink
+from tcaudit.carriers.radio.srb import SRB1BIS
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Blindness, Scope
 
 _CCCH, _SRB, _DRB, _MCCH, _MTCH = 1, 4, 5, 7, 8
+_BROADCAST: dict[int, BroadcastChannel] = {2: "bch", 3: "pcch", 6: "bcch"}
 _UM, _AM = 2, 4
-_LTE_SN_BITS = 0x02
+_LTE_SN_BITS, _NARROWBAND = 0x02, 0x09
 _TAGS = {False: (3, 5, 6, 7), True: (2, 3, 4, 5)}  # direction, UE, kind and number of the bearer
 
 
@@ -24,35 +29,75 @@ class RlcLog:
         """`pdu` is None when the snap length cut it."""
         way, ue_id, kind, number = (tags.get(tag, 0) for tag in _TAGS[nr])
         tap, downlink, address = self._tap, way == 1, (origin, nr, ue_id)
-        if kind == _CCCH and pdu:
-            self._cells.common_channel(address, downlink, pdu)
-        elif kind in (_MCCH, _MTCH) and pdu and not nr:
-            multicast = self._broadcast.channel(number if kind == _MTCH else 0, sidelink=False)
-            multicast.receive(True, pdu, tap.frame, tap.time)
-        elif kind in (_SRB, _DRB):
-            if fixed[0] not in (_UM, _AM) or not 1 <= number <= (3 if kind == _SRB else 32):
+        narrowband = not nr and bool(tags.get(_NARROWBAND))
+        if kind in (_SRB, _DRB):
+            if fixed[0] not in (_UM, _AM) or not 1 <= number <= (5 if kind == _SRB else 32):
                 raise MalformedError("RLC context header")
             link = self._cells.link(address, ue_id)
-            if kind == _SRB:
-                channel: Channel | None = link.bearers.srb_channel(number)
-            else:
-                sn_bits = fixed[1] if nr else tags.get(_LTE_SN_BITS)
-                channel = link.bearers.drb_channel(nr, number) or self._assumed(
-                    link, nr, number, sn_bits, acknowledged=fixed[0] == _AM
-                )
-            if channel is None:
-                link.unconfigured(downlink, f"DRB {number}")
-            elif pdu:
-                channel.receive(downlink, pdu, tap.frame, tap.time)
-            else:
-                link.cut(downlink, signalling=kind == _SRB)
+            link.dcch.narrowband = link.dcch.narrowband or narrowband
+            sn_bits = fixed[1] if nr else tags.get(_LTE_SN_BITS)
+            self._read_dedicated(link, address, downlink, (kind, number, fixed[0], sn_bits), pdu)
+        elif kind in _BROADCAST:
+            if pdu:
+                self._cells.access.broadcast(_BROADCAST[kind], pdu, nr=nr, narrowband=narrowband)
+        elif kind in (_MCCH, _MTCH) and not nr:
+            if pdu:
+                multicast = self._broadcast.channel(number if kind == _MTCH else 0, sidelink=False)
+                multicast.receive(True, pdu, tap.frame, tap.time)
+        elif kind == _CCCH and pdu:
+            self._cells.common_channel(address, downlink, pdu, narrowband=narrowband)
+        elif kind == _CCCH:
+            tap.unread("PDU cut by the snap length", Blindness.CUT, Scope.signalling(downlink), certain=False)
+        else:
+            tap.unread(f"RLC of channel type {kind}")
 
-    def _assumed(
-        self, link: RadioLink, nr: bool, drb: int, sn_bits: int | None, *, acknowledged: bool
+    def _read_dedicated(
+        self,
+        link: RadioLink,
+        address: Address,
+        downlink: bool,
+        bearer: tuple[int, int, int, int | None],
+        pdu: bytes | None,
+    ) -> None:
+        own = (link.nr, link.rnti) == address[1:]
+        group = link.legs.master if own else link.moves.group_under(*address[1:])
+        if group is None:  # a straggler in the cell that the UE left
+            return
+        channel = self._channel(link, group, address[1], downlink, *bearer)
+        if channel and pdu and link.moves.may_arrive and link.moves.watch_rlc(None, channel, downlink, pdu):
+            channel = self._channel(link, group, address[1], downlink, *bearer)
+        if not downlink:
+            link.hear(self._tap.time)
+        if channel and pdu:
+            channel.receive(downlink, pdu, self._tap.frame, self._tap.time)
+        elif channel:
+            link.cut(downlink, signalling=bearer[0] == _SRB, data=bearer[0] == _DRB)
+
+    def _channel(
+        self,
+        link: RadioLink,
+        group: Group,
+        nr: bool,
+        downlink: bool,
+        kind: int,
+        number: int,
+        mode: int,
+        sn_bits: int | None,
     ) -> Channel | None:
-        """The log knows RLC's mode and length better than an option does, but nothing of PDCP."""
-        given = next((one for one in self._tap.settings.radio_bearers if one.drb == drb), None)
+        if kind == _SRB:
+            narrowband = link.dcch.narrowband
+            if number > 2 and not (narrowband and number == SRB1BIS):
+                link.unread_srb(number, downlink)
+                return None
+            if group is link.legs.master:
+                return link.bearers.srb_channel(number, narrowband=narrowband)
+            return link.legs.of(group, link.bearers.srb(number))
+        if channel := link.legs.of(group, link.bearers.drbs.get(number)):
+            return channel
+        # The log knows RLC's mode and length better than an option does, but nothing of PDCP.
+        given = next((one for one in self._tap.settings.radio_bearers if one.drb == number), None)
         if given is None:
+            link.unconfigured(downlink, f"DRB {number}")
             return None
-        given = replace(given, acknowledged=acknowledged, rlc_sn=sn_bits or given.rlc_sn)
+        given = replace(given, acknowledged=mode == _AM, rlc_sn=sn_bits or given.rlc_sn)
         return link.bearers.assume(nr, given)[0]

@@ -1,100 +1,144 @@
-"""NR RLC, AM and UM (TS 38.322 6.2.2). It only joins segments: order and copies are PDCP's business."""
+"""NR RLC, AM and UM (TS 38.322 6.2.2). It joins segments, and keeps AM's numbers only to find holes."""
 
 from dataclasses import dataclass, field
 
 from tcaudit.carriers.bounded import Claim, Recent
-from tcaudit.carriers.radio.reorder import Reorder
-from tcaudit.carriers.radio.rlc import RlcConfig, Upper
-from tcaudit.carriers.tap import MalformedError
-from tcaudit.model.events import SECOND
+from tcaudit.carriers.radio.reorder import REMEMBERED, Hole
+from tcaudit.carriers.radio.rlc import Receiver, RlcConfig, StatusBits, Upper
+from tcaudit.carriers.radio.timers import NEVER, SLACK, UNKNOWN_REORDERING
+from tcaudit.carriers.radio.waits import MAX_HELD, Waits
 
 _WHOLE, _FIRST, _LAST = 0, 1, 2
+_POLL = 0x40
 _MAX_SEGMENTED_SDUS = 256
 _MAX_SEGMENTS = 1024
-_UM_REASSEMBLY_WITHIN = SECOND
 
 
 @dataclass(slots=True)
 class _Segments:
     time: int
+    overtaken: int = NEVER  # when later data showed that a segment is missing: t-Reassembly starts
     parts: dict[int, bytes] = field(default_factory=dict)
     length: int | None = None
     claims: list[Claim] = field(default_factory=list)
 
+    def joined(self) -> bytes | None:
+        """None while an octet before the last one seen is missing."""
+        data = bytearray()
+        for begin in sorted(self.parts):
+            if begin > len(data):
+                return None
+            data += self.parts[begin][len(data) - begin :]
+        return bytes(data)
 
-class NrReceiver:
-    def __init__(self, config: RlcConfig, downlink: bool, upper: Upper, *, from_start: bool) -> None:
-        self._acknowledged = config.acknowledged
-        self._sn_bits = config.sn_bits[downlink]
+
+class NrReceiver(Receiver[bytes]):
+    def __init__(
+        self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
+    ) -> None:
+        super().__init__(config, downlink, upper, waits, from_start=from_start)
         self._header = {6: 1, 12: 2}.get(self._sn_bits, 3)
-        self._downlink = downlink
-        self._upper = upper
         self._segments: Recent[int, _Segments] = Recent(_MAX_SEGMENTED_SDUS)
-        self._highest = 0  # unwrapped, so that an old segment never joins a new SDU of the same number
-        # Only a record of which numbers came, to hold against the peer's acknowledgements.
-        self._arrived: Reorder[None] = Reorder(
-            self._sn_bits, lambda *_: None, self._lost, acknowledged=True, from_start=from_start
-        )
 
     def put(self, pdu: bytes, frame: int, time: int) -> None:
-        kind = pdu[0] >> 4 & 3 if self._acknowledged else pdu[0] >> 6
-        if kind == _WHOLE and not self._acknowledged:
-            self._upper.receive(self._downlink, pdu[1:], frame, time)
-            return
-        start = self._header + (2 if kind >= _LAST else 0)
+        first, header = pdu[0], self._header
+        kind = first >> 4 & 3 if self._acknowledged else first >> 6
+        numbered = kind or self._acknowledged
+        start = (header + 2 if kind >= _LAST else header) if numbered else 1
         if len(pdu) <= start:
-            raise MalformedError("RLC header")
-        modulus = 1 << self._sn_bits
-        number = int.from_bytes(pdu[: self._header]) % modulus
-        unwrapped = self._highest + (number - self._highest + modulus // 2) % modulus - modulus // 2
-        self._highest = max(self._highest, unwrapped)
+            self.upper.invalid(self.downlink, "RLC header")
+            return
         sdu: bytes | None = pdu[start:]
+        if not numbered:
+            self.upper.receive(self.downlink, pdu[1:], frame, time)
+            return
+        self._flags |= first
+        number = (first << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & self.mask
+        count = self.expected
+        in_order = self.calm and number == count & self.mask
+        if not in_order:
+            count = self.count_of(number)
         if kind != _WHOLE:
-            offset = int.from_bytes(pdu[self._header : start])
-            sdu = self._rejoined(unwrapped, offset, pdu[start:], time, last=kind == _LAST)
-        if sdu is not None:
-            self._upper.receive(self._downlink, sdu, frame, time)
-            if self._acknowledged:
-                self._arrived.put(number, None, frame, time)
+            sdu = self._rejoined(
+                count, int.from_bytes(pdu[header:start]), pdu[start:], time, last=kind == _LAST
+            )
+        if sdu is None:
+            return
+        if not self._acknowledged:
+            self.upper.receive(self.downlink, sdu, frame, time)
+            return
+        if in_order:
+            self.expected, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(sdu)
+        elif not self._put_late_or_early(
+            count, sdu if count < self.expected else b"", hash(sdu), frame, time, 0
+        ):
+            return
+        self._sent.append((count, frame, time, self.upper.receive(self.downlink, sdu, frame, time)))
 
     def read_status(self, status: bytes, time: int) -> None:
-        has_nacks = _bits_at(status, 4 + self._sn_bits, 1)
-        if not status[0] & 0x70 and len(status) >= 3 + has_nacks * self._header:
-            self._arrived.promise(_bits_at(status, 24 if has_nacks else 4, self._sn_bits), time)
+        if status[0] & 0x70 or len(status) < 3:
+            return
+        narrow = self._sn_bits == 12
+        head = int.from_bytes(status[:3])
+        number, more = (head >> 8, head & 0x80) if narrow else (head >> 2, head & 2)
+        missing: list[int] = []
+        bits = StatusBits(status[:MAX_HELD], 24) if more else None
+        while bits and more and len(missing) < MAX_HELD:
+            first, more, partly, ranged = (bits.take(width) for width in (self._sn_bits, 1, 1, 1))
+            bits.take((1 if narrow else 3) + 32 * partly)
+            missing += [one & self.mask for one in range(first, first + (bits.take(8) if ranged else 1))]
+        if bits is None or bits.left >= 0:
+            self._acknowledge(number, missing, time)
 
-    def expire(self, time: int) -> None:
-        self._arrived.expire(time)
+    def is_first(self, pdu: bytes) -> bool:
+        return self._acknowledged and not int.from_bytes(pdu[: self._header]) & self.mask
 
-    def flush(self) -> None:
-        self._arrived.flush(report=False)
+    def _was_polled(self) -> bool:
+        return bool(self._flags & _POLL)
 
-    def _rejoined(self, number: int, offset: int, part: bytes, time: int, *, last: bool) -> bytes | None:
-        segments = self._segments.get(number)
-        stale = segments and not self._acknowledged and time - segments.time > _UM_REASSEMBLY_WITHIN
+    def _deliver(self, count: int, item: bytes, frame: int, time: int) -> None:
+        """The SDU went up when it came: order is PDCP's business."""
+
+    def _drop(self, count: int, item: bytes, reason: str) -> None:
+        self.upper.dropped(item, reason)
+
+    def _skip(self, until: int, hole: Hole | None, at: int | None) -> None:
+        if hole:
+            hole.count = until - self.expected
+        super()._skip(until, hole, at)
+
+    def _rejoined(self, count: int, offset: int, part: bytes, time: int, *, last: bool) -> bytes | None:
+        segments = self._segments.get(count)
+        stale = (
+            segments and not self._acknowledged and time - segments.time > UNKNOWN_REORDERING.longest + SLACK
+        )
         if segments is None or stale or len(segments.claims) >= _MAX_SEGMENTS:
-            segments = self._segments.keep(number, _Segments(time))
+            segments = self._segments.keep(count, _Segments(time))
+            if not self._acknowledged and count >= self.expected:
+                self.expected = count + 1
+                for number, earlier in self._segments.items():
+                    earlier.overtaken = min(earlier.overtaken, time if number < count else NEVER)
         segments.time = time
         segments.parts[offset] = max(segments.parts.get(offset, b""), part, key=len)
         segments.claims.append(Claim(len(part)))
         if last:
             segments.length = offset + len(part)
-        if segments.length is None:
+        if segments.length is None and (self._acknowledged or not self._as_the_ue):
             return None
-        data = b""
-        for begin in sorted(segments.parts):
-            if begin > len(data):
+        data = segments.joined()
+        if data is None:
+            segments.overtaken = min(segments.overtaken, time)
+        if data is None or segments.length is None:
+            return None
+        del self._segments[count]
+        return self._in_time(data[: segments.length], time - segments.overtaken, time)
+
+    def _in_time(self, sdu: bytes, waited: int, time: int) -> bytes | None:
+        """In UM, t-Reassembly gives an SDU up (TS 38.322 5.2.2.2.4)."""
+        timer = self.timers.reordering
+        if self._as_the_ue and not self._acknowledged and waited > timer.shortest:
+            if waited > timer.longest:
+                self.upper.dropped(sdu, "a segment of it came after t-Reassembly had ended")
                 return None
-            data += segments.parts[begin][len(data) - begin :]
-        del self._segments[number]
-        return data[: segments.length]
-
-    def _lost(self, since: int) -> None:
-        self._upper.skipping(self._downlink)
-        self._upper.lost(self._downlink, since)
-
-
-def _bits_at(data: bytes, start: int, count: int) -> int:
-    """`count` bits from bit `start`; bits past the end read as zero."""
-    first, last = start // 8, (start + count + 7) // 8
-    chunk = int.from_bytes(data[first:last].ljust(last - first, b"\0"))
-    return chunk >> (-(start + count) % 8) & (1 << count) - 1
+            self.upper.doubtful(time, time)
+        return sdu

@@ -77,6 +77,10 @@ def read(data: bytes, *, downlink: bool, dedicated: bool) -> Rrc:
     return rrc
 
 
+def read_reconfiguration(data: bytes) -> Rrc:
+    return reconfiguration(decode("RRCReconfiguration", data)[0])
+
+
 def reconfiguration(body: Any) -> Rrc:
     """An RRCReconfiguration that another message holds."""
     rrc = Rrc(Kind.RECONFIGURE)

@@ -130,11 +130,17 @@ class AsSecurity:
         key = keys.key(KeyUse.UP_ENC)
         return ([(algorithm, key), plain] if key else [plain]), bool(keys.station) and _can_verify(keys)
 
+    def user_integrity(self) -> tuple[int, bytes] | None:
+        """The algorithm and key of a DRB's MAC-I, where signalling has proven their root."""
+        keys = self.keys
+        key = keys.key(KeyUse.UP_INT) if keys and keys.station and _can_verify(keys) else None
+        return (keys.integrity, key) if keys and key else None
+
     def _counts(self, pdu: SignallingPdu) -> Iterator[int]:
         yield pdu.count + self._hyper_frames.get((pdu.srb, pdu.downlink), 0)
         unknown = not self._counts_known and (pdu.srb, pdu.downlink) not in self._hyper_frames
         if unknown and len(pdu.body) <= LONGEST_SEARCHED:
-            step = 1 << (12 if self._nr else 5)
+            step = 1 << (12 if len(pdu.header) == 2 else 5)
             yield from range(pdu.count + step, pdu.count + _HYPER_FRAMES_SEARCHED * step, step)
 
     def _search(self, pdu: SignallingPdu) -> None:

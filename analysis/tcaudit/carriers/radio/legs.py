@@ -1,0 +1,130 @@
+"""A connection's logical channels in each cell group, and whether the log shows that group at all."""
+
+from collections.abc import Callable
+
+from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.drb import DataBearer
+from tcaudit.carriers.radio.pdcp import Entity
+from tcaudit.carriers.radio.rlc import RlcConfig
+from tcaudit.carriers.radio.rrc import ChannelChange, Rrc
+from tcaudit.carriers.tap import Tap
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import SECOND, Ue
+
+_LONGEST_T304 = 2 * SECOND  # for a secondary cell group
+
+Group = dict[int, Channel]  # by LCID
+
+
+class Legs:
+    def __init__(self, tap: Tap, ue: Callable[[], Ue], *, shows_rlc: bool, hides_secondary: bool) -> None:
+        self.master: Group = {}
+        self.secondary: Group = {}
+        self.source: Group = {}  # of a DAPS handover
+        self.without_nas: dict[tuple[bool, int], int] = {}  # SRB3 to SRB5, by (secondary, LCID)
+        self.shows_rlc = shows_rlc
+        self.secondary_hidden = hides_secondary  # until a frame of it shows
+        self.reset: set[Entity] = set()  # the bearers of which a leg was released or re-established
+        self._tap = tap
+        self._ue = ue
+        self._owners: dict[Channel, Entity] = {}
+        self._unseen: dict[str, tuple[int, int]] = {}  # bearer -> the frame and time from which it is untold
+
+    def add(self, secondary: bool, lcid: int, channel: Channel) -> Channel:
+        group = self.secondary if secondary else self.master
+        self._remove(group, lcid)
+        group[lcid] = channel
+        channel.shown = not (secondary and self.secondary_hidden)
+        if isinstance(entity := channel.upper, Entity):
+            self._owners[channel] = entity
+            if self.shows_rlc:
+                entity.attach(channel)
+        if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name not in self._unseen:
+            self._unseen[entity.bearer.name] = self._tap.frame, self._tap.time
+            self._tap.emit(self._uncovered(entity.bearer.name, None))
+        return channel
+
+    def find(self, change: ChannelChange, drb: DataBearer | None) -> tuple[int, Channel | None]:
+        group = self.secondary if change.secondary else self.master
+        if change.lcid:
+            return change.lcid, group.get(change.lcid)
+        return next((pair for pair in group.items() if pair[1].upper is drb), (0, None))
+
+    def of(self, group: Group, entity: Entity | None) -> Channel | None:
+        return next((channel for channel in group.values() if self._owners[channel] is entity), None)
+
+    def renew(self, secondary: bool, lcid: int, config: RlcConfig | None = None) -> Channel:
+        return self.add(
+            secondary, lcid, (self.secondary if secondary else self.master)[lcid].successor(config)
+        )
+
+    def renew_master(self, *, only_srb1: bool) -> None:
+        for lcid in list(self.master):
+            if not only_srb1 or lcid == 1:
+                self.renew(False, lcid)
+
+    def stay_in_the_source(self, drb: DataBearer) -> None:
+        """DAPS: the target gets an RLC entity of its own."""
+        for lcid, channel in list(self.master.items()):
+            if channel.upper is drb:
+                self._remove(self.source, lcid)
+                self.source[lcid] = self.master.pop(lcid)
+                self.add(False, lcid, channel.successor())
+                channel.deliver_to(drb.in_the_source_cell())
+
+    def release_source(self) -> None:
+        for lcid in list(self.source):
+            self._remove(self.source, lcid)
+
+    def release(self, rrc: Rrc, named_in_lte: list[DataBearer]) -> None:
+        if rrc.source_released:
+            self.release_source()
+        for secondary, lcid in rrc.channels_released:
+            self._remove(self.secondary if secondary else self.master, lcid)
+        for lcid in list(self.secondary) if rrc.secondary_released else ():
+            self._remove(self.secondary, lcid)
+        for lcid, channel in list(self.master.items()):
+            if channel.upper in named_in_lte:
+                self._remove(self.master, lcid)
+
+    def release_all_of(self, drb: DataBearer) -> None:
+        for group in (self.master, self.secondary, self.source):
+            for lcid in [lcid for lcid, channel in group.items() if self._owners.get(channel) is drb]:
+                self._remove(group, lcid)
+
+    def secondary_shows(self) -> None:
+        self.secondary_hidden = False
+        for channel in self.secondary.values():
+            channel.shown = True
+            self._owners[channel].review_legs()
+        self._end_unseen(list(self._unseen))
+
+    def tell_unseen(self, *, ends: bool) -> None:
+        """The UE must have reached the secondary cell group by now, and the log shows nothing of it."""
+        tap = self._tap
+        for name, (frame, time) in self._unseen.items():
+            if frame < tap.frame and (ends or tap.time - time > _LONGEST_T304):
+                tap.emit(self._uncovered(name, frame))
+                self._unseen[name] = tap.frame, time
+        if ends:
+            self._end_unseen(list(self._unseen))
+
+    def _remove(self, group: Group, lcid: int) -> None:
+        if (channel := group.pop(lcid, None)) and (entity := self._owners.pop(channel, None)):
+            entity.detach(channel)
+            self.reset.add(entity)
+            if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name in self._unseen:
+                self.tell_unseen(ends=False)
+                self._end_unseen([entity.bearer.name])
+
+    def _end_unseen(self, names: list[str]) -> None:
+        for name in names:
+            del self._unseen[name]
+            self._tap.end_doubt(Blindness.UNCOVERED, self._ue(), name)
+
+    def _uncovered(self, name: str, since: int | None) -> BlindSpot:
+        """It is in doubt from the leg's set-up, and certain for a span without any frame."""
+        reason = f"{name} has a leg in the secondary cell group, of which the log shows nothing"
+        advice = "Audit the logs of both cell groups together, with --merge."
+        where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.DATA, self._ue(), name
+        return BlindSpot(*where, since=since, lasting=since is None, certain=since is not None, advice=advice)
