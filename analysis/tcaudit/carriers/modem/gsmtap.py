@@ -101,7 +101,8 @@ class Gsmtap:
             tap.harmless(f"GSMTAP type {record.kind:#x}")
         else:
             advice = f"If these records hold no NAS, filter them out with gsmtap.type != {record.kind}."
-            tap.unread(f"GSMTAP type {record.kind:#x}", hides=Scope.SIGNALLING, advice=advice)
+            reason = f"the log has GSMTAP records of type {record.kind}, which we do not read"
+            tap.unread(f"GSMTAP type {record.kind:#x}", hides=Scope.SIGNALLING, reason=reason, advice=advice)
 
     def _read(self, modem: Modem, content: str, record: _Record, cut: bool) -> None:
         sub_type, payload = record.sub_type, record.payload

@@ -59,9 +59,11 @@ class BackOff:
         """Test control reaches the UE, so the network serves it again."""
         if self.restraints.running:
             self.restraints.stop(_REFUSED)
+        self._asked = None
 
     def released(self) -> None:
         self._give_up()
+        self._asked = None
         if self._service_gap_s:
             self._run("T3447", self._service_gap_s, "the service gap began with the release")
 

@@ -135,7 +135,9 @@ class NasLayer:
 
     def _report_ciphered(self, context: UeContext, hides: Scope, holds: Literal["nas"] | None) -> None:
         tap = self._tap
-        where = tap.frame, tap.time, Blindness.CIPHERED, context.security.why_no_keys(), hides, context.ue
+        what = "NAS messages are" if holds else "the data in a CONTROL PLANE SERVICE REQUEST is"
+        reason = f"{what} ciphered: {context.security.why_no_keys()}"
+        where = tap.frame, tap.time, Blindness.CIPHERED, reason, hides, context.ue
         tap.emit(BlindSpot(*where, count=1, holds=holds))
 
     def _open_unprotected(self, context: UeContext, pdu: bytes, direction: Direction | None) -> Opened:
