@@ -5,6 +5,8 @@ from pathlib import Path
 from support.nas_frames import eps, exported, lte_rrc, s1ap, write_capture
 from support.places import SAMPLES
 from support.tshark import sharkd_trees, tshark_fields
+from tcgen.loader import load_schema
+from tcgen.render import render_dissector
 
 DATA = Path(__file__).parent / "data"
 OPEN, OPENED = "0f82", "0f83"
@@ -80,3 +82,16 @@ def test_a_message_without_a_discriminator_item_is_found_near_other_nas(tmp_path
             1101: ["0"],
             1102: ["15"],
         }
+
+
+def test_a_users_field_keeps_a_name_that_the_plugin_also_has(tmp_path):
+    (tmp_path / "own.yaml").write_text(
+        "schema_version: 1\nspec: Lab manual\nmessages:\n"
+        "  - {type: 0xe0, name: ASK, direction: dl, reply: TELL, fields: [{name: no_response, bits: 8}]}\n"
+        "  - {type: 0xe1, name: TELL, direction: ul}\n"
+    )
+    (tmp_path / "own.lua").write_text(render_dissector(load_schema([tmp_path / "own.yaml"])))
+    capture = write_capture(tmp_path / "own.pcap", [exported("nas_tc", b"\x0f\xe0\x07")])
+    fields = ["nas_tc.no_response", "nas_tc.audit.no_response"]
+    (row,) = tshark_fields(capture, fields, "-2", "-Y", "nas_tc", plugin=tmp_path / "own.lua")
+    assert (row[fields[0]], len(row[fields[1]])) == (["7"], 1)

@@ -7,6 +7,7 @@ import heapq
 import re
 from array import array
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
 from struct import Struct
@@ -69,11 +70,8 @@ class Pairings:
     def _fate(self, kind: int, *sizes: int) -> str:
         example = self._examples[kind]
         down, expected, up = (None if size < 0 else size for size in sizes)
-        pair = SduPair(
-            outcome=example.outcome, bearer=example.bearer, dl_size=down, expected_size=expected, ul_size=up
-        )
-        reason = f": {example.reason.rstrip('.')}" if example.reason else ""
-        return f"({pair.bearer}): {words.pair_text(pair)}{reason}"
+        text = words.pair_text(replace(example, dl_size=down, expected_size=expected, ul_size=up))
+        return f"({example.bearer}): {text}" + ("" if example.reason in text else f": {example.reason}")
 
 
 def file_comment(result: CaptureResult, remarks: list[str]) -> str:

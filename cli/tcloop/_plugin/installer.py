@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from tcaudit.capture.tshark import find_tshark
 from tcgen.errors import InputError
 from tcgen.files import data_folder, read_text
 from tcloop._plugin.profile import PROFILE_NAME, profile_files
 from tcloop._plugin.receipt import RECEIPT_FILE, Receipt
 from tcloop._plugin.store_python import WAY_OUT, hides_writes_in
-from tcloop._plugin.wireshark import OFF_SWITCH, PLUGIN_FILE, find_tshark, personal_folders, reported_folders
+from tcloop._plugin.wireshark import OFF_SWITCH, PLUGIN_FILE, personal_folders, reported_folders
 
 
 def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:

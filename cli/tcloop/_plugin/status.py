@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from tcaudit.capture.tshark import find_tshark
 from tcgen.builtin import PREFIX
 from tcgen.files import data_folder
 from tcgen.text import counted
@@ -16,7 +17,6 @@ from tcloop._plugin.wireshark import (
     OFF_SWITCH,
     PLUGIN_FILE,
     Output,
-    find_tshark,
     personal_folders,
     reported_folders,
     run_tshark,

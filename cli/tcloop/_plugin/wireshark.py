@@ -1,7 +1,6 @@
-"""Finding this machine's tshark, and the folders that its Wireshark reads."""
+"""Running this machine's tshark, and finding the folders that its Wireshark reads."""
 
 import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -26,16 +25,6 @@ class Output:
     status: int
     stdout: str
     stderr: str
-
-
-def find_tshark() -> str | None:
-    """The installers for macOS and Windows leave tshark off the PATH."""
-    places = [os.environ.get("PATH", os.defpath)]
-    if sys.platform == "darwin":
-        places.append("/Applications/Wireshark.app/Contents/MacOS")
-    if "PROGRAMFILES" in os.environ:
-        places.append(str(Path(os.environ["PROGRAMFILES"], "Wireshark")))
-    return shutil.which("tshark", path=os.pathsep.join(places))
 
 
 def run_tshark(tshark: str, *arguments: str, capture: bytes = b"") -> Output:
