@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import Obstacle
-from tcaudit.model.events import SECOND, Connected, Sdu
+from tcaudit.model.events import SECOND, Bearer, Connected, Sdu
 from tcaudit.model.ip import has_header
 from tcaudit.story import uplink_filters
 from tcaudit.story.closing import Closing, Pairing
@@ -14,7 +14,7 @@ from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.loopback import Loopback
 from tcaudit.story.routes import Routes
 from tcaudit.story.scaling import Scaling
-from tcaudit.story.state import UeState
+from tcaudit.story.state import SHORTEST_FLIGHT, UeState
 
 _SDAP_DATA = 0x80
 _NO_BEARER = "the UE had no bearer for data"
@@ -34,14 +34,16 @@ class ModeB(Loopback):
         self._last_return: Sdu | None = None
         self._asked_for_data: Mark | None = None  # and has no bearer yet
         self._set_up_began = -NEVER  # of the bearers for which it waited
-        self._only: LoopBuffer | None = None  # the one buffer of a loop that is fit for the hot path
+        # For the hot path: the only buffer, and the bearer and flow of its last right return.
+        self._only: tuple[LoopBuffer, Bearer, int | None] | None = None
         self._note_bearers()
 
     def take(self, sdu: Sdu) -> None:
-        """The hot path: one bearer, no filters, no timer. All else takes the general path."""
-        bearer, downlink, data, _, time, _ = sdu
-        closing, buffer = self.closing, self._only
-        if buffer is not None and bearer is buffer.bearer:
+        """The hot path: one bearer, one route, no timer. All else takes the general path."""
+        bearer, downlink, data, _, time, flow = sdu
+        closing, only = self.closing, self._only
+        if only is not None and bearer is only[1]:
+            buffer = only[0]
             if downlink:
                 if has_header(data) and not self._strays.held:
                     closing.dl_sdus += 1
@@ -50,11 +52,19 @@ class ModeB(Loopback):
                     if buffer.octets > buffer.check_at:
                         self._backlog.make_room(buffer)
                     return
-            elif closing.skip > 0 and buffer.fresh and not buffer.indexed and not buffer.doubtful:
+            elif (
+                closing.skip > 0
+                and flow == only[2]
+                and buffer.fresh
+                and not buffer.indexed
+                and not buffer.doubtful
+            ):
                 entry = buffer.fresh[0]
                 sent = entry.sdu.time
-                prompt = time - sent <= self._state.round_trip and sent > self.disturbances.end
-                if prompt and entry.expected == data and buffer.octets <= self._capacity:
+                # Only the return that empties the buffer can lengthen the round trip.
+                prompt = time - sent <= (SHORTEST_FLIGHT if len(buffer.fresh) > 1 else self._state.round_trip)
+                calm = sent > self.disturbances.end and buffer.octets <= self._capacity
+                if prompt and calm and entry.expected == data:
                     buffer.returned.append(buffer.fresh.popleft())
                     buffer.octets -= entry.octets
                     buffer.last_return = self._last_return = sdu
@@ -184,14 +194,13 @@ class ModeB(Loopback):
         if overtaken and on_its_bearer and self._shows_uplink_bearer(up):
             self._out_of_order(buffer, overtaken, up)
         self._furthest[key] = max(place, self._furthest.get(key, place))
-        if up.data == entry.expected and self._routes.matter:
-            self._check_route(entry, up)
-        self._consider_hot_path(buffer)
+        right = up.data == entry.expected and (not self._routes.matter or self._took_its_route(entry, up))
+        self._only = (buffer, up.bearer, up.flow) if right and self._is_plain(buffer, up.bearer) else None
 
-    def _consider_hot_path(self, buffer: LoopBuffer) -> None:
-        bearer = buffer.bearer
-        plain = not (self._several or bearer.sdap_down or bearer.sdap_up or self._context.on_pair)
-        self._only = buffer if plain and not self._routes.matter and len(self.buffers) == 1 else None
+    def _is_plain(self, buffer: LoopBuffer, bearer: Bearer) -> bool:
+        if self._several or bearer.sdap_down or bearer.sdap_up or self._context.on_pair:
+            return False
+        return len(self.buffers) == 1 and buffer.bearer.name == bearer.name and self._routes.are_all_one
 
     def _tell_delayed_again(self, buffer: LoopBuffer, down: Sdu, up: Sdu) -> None:
         for entry in buffer.newest_first():
@@ -205,15 +214,16 @@ class ModeB(Loopback):
     def _shows_uplink_bearer(self, up: Sdu) -> bool:
         return up.bearer.on_air or up.flow is not None or not self._fiveg or not self._several
 
-    def _check_route(self, entry: Waiting, up: Sdu) -> None:
+    def _took_its_route(self, entry: Waiting, up: Sdu) -> bool:
         bearers, bearer = self._state.bearers, up.bearer
         routes = self._routes.between(entry.expected, self._window(entry.sdu)[0], up.time)
         if routes is None or any(uplink_filters.took_route(up, one, bearers) is not False for one in routes):
-            return
+            return True
         flows = {flow for one in bearers if one.session == bearer.session for flow in one.flows}
         names = [uplink_filters.route_name(route) for route in sorted(routes)]
         unknown = not bearer.on_air and up.flow is not None and bool(flows) and up.flow not in flows
         self._context.tell(ReturnedElsewhere(self.closing, entry.sdu, entry.expected, up, names, unknown))
+        return False
 
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
         entry, up, since = suspect

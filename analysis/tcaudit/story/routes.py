@@ -8,6 +8,7 @@ from tcaudit.story.state import UeState
 from tcaudit.story.uplink_filters import Route
 
 _CHANGES_KEPT = 64
+_MATCH_ALL = 0x01  # TS 24.501 9.11.4.13
 
 
 class Routes:
@@ -21,6 +22,15 @@ class Routes:
     @property
     def sessions(self) -> tuple[Session, ...]:
         return self._tables[-1][1]
+
+    @property
+    def are_all_one(self) -> bool:
+        """Every packet goes the same way."""
+        filters = [one for session in self.sessions for one in session.filters or ()]
+        takes_all = any(all(kind == _MATCH_ALL for kind, _ in one.components) for one in filters)
+        return not self.matter or (
+            len(self.sessions) == 1 == len({one.flow for one in filters}) and takes_all
+        )
 
     def follow(self, time: int) -> None:
         table = (self._state.sessions, self._state.sessions_complete)

@@ -11,7 +11,7 @@ from tcaudit.story.intervals import Intervals
 TestMode = Literal["on", "off", "unknown", "unspecified"]
 LoopState = Literal["closed", "open", "unknown", "unspecified"]
 
-_SHORTEST_FLIGHT = 250 * MILLISECOND
+SHORTEST_FLIGHT = 250 * MILLISECOND
 _LONGEST_ROUND_TRIP = 2000 * MILLISECOND  # a slower answer is the UE's doing, not the path's
 
 
@@ -48,7 +48,7 @@ class UeState:
     @property
     def flight_time(self) -> int:
         """How long a message or an SDU may be on its way."""
-        return max(_SHORTEST_FLIGHT, 2 * self.round_trip)
+        return max(SHORTEST_FLIGHT, 2 * self.round_trip)
 
     @property
     def looped_bearers(self) -> list[Bearer]:

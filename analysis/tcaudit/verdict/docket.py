@@ -165,7 +165,9 @@ class Docket:
             self.on_finding(tally)
 
     def _loop(self, closing: Closing) -> LoopEntry:
-        return self.loops.setdefault(closing, LoopEntry()) if closing.listed else LoopEntry()
+        if closing.listed and closing not in self.loops:
+            self.loops[closing] = LoopEntry()
+        return self.loops.get(closing) or LoopEntry()
 
     def _sample_excused(self, claim: Claim, reason: str, frame: int | None) -> None:
         if claim.pairing:

@@ -1,7 +1,7 @@
 """The hindrances told so far."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER
@@ -20,12 +20,12 @@ class _Kind(NamedTuple):
 class Hindrances:
     def __init__(self) -> None:
         self.forgotten_until: dict[Ue | None, int] = {}
-        self._all: dict[tuple[Ue | None, Obstacle], dict[_Kind, Spans[Hindrance]]] = {}
+        self._all: dict[Ue | None, dict[Obstacle, dict[_Kind, Spans[Hindrance]]]] = {}
 
     def add(self, hindrance: Hindrance) -> bool:
         """False when `forget_old` is due."""
         since = hindrance.time if hindrance.since is None else hindrance.since
-        kinds = self._all.setdefault((hindrance.ue, hindrance.kind), defaultdict(Spans))
+        kinds = self._all.setdefault(hindrance.ue, {}).setdefault(hindrance.kind, defaultdict(Spans))
         spans = kinds[_Kind(hindrance.bearer, hindrance.affects)]
         spans.add(Span(since, NEVER if hindrance.until is None else max(since, hindrance.until), hindrance))
         return len(spans.ended) <= MAX_SPANS
@@ -40,19 +40,19 @@ class Hindrances:
 
     def end(self, event: DoubtEnds) -> None:
         if isinstance(event.kind, Obstacle):
-            for kind, spans in self._all.get((event.ue, event.kind), {}).items():
+            for kind, spans in self._all.get(event.ue, {}).get(event.kind, {}).items():
                 if kind.bearer == event.bearer:
                     spans.end(event.time)
 
     def overlapping(
         self, ue: Ue | None, obstacle: Obstacle, scope: Scope, bearer: str | None, first: int, last: int
     ) -> Iterator[Span[Hindrance]]:
-        for kind, spans in self._all.get((ue, obstacle), {}).items():
+        for kind, spans in self._all[ue][obstacle].items():
             if kind.affects & scope and (bearer is None or kind.bearer in (None, bearer)):
                 yield from spans.overlapping(first, last)
 
-    def has(self, ue: Ue | None, obstacle: Obstacle) -> bool:
-        return (ue, obstacle) in self._all
+    def kinds_of(self, ue: Ue | None) -> Iterable[Obstacle]:
+        return self._all.get(ue, ())
 
     def _spans_of(self, hindrance: Hindrance) -> Spans[Hindrance]:
-        return self._all[hindrance.ue, hindrance.kind][_Kind(hindrance.bearer, hindrance.affects)]
+        return self._all[hindrance.ue][hindrance.kind][_Kind(hindrance.bearer, hindrance.affects)]

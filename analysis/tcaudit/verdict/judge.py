@@ -17,6 +17,7 @@ from tcaudit.verdict.spans import Span
 from tcaudit.verdict.table import Reach
 
 MAX_PENDING = 4096
+_ROWS = {obstacle: row for row, obstacle in enumerate(table.HINDRANCES)}
 # How long after a claim a carrier may still tell of a doubt. Only a live audit relies on it.
 _LIVE_WAIT = {"seen": SECOND, "absent": 5 * SECOND}
 
@@ -98,50 +99,37 @@ class Judge:
 
     def _doubt_about(self, claim: Claim) -> Hindrance | BlindSpot | None:
         """The first row that fits wins: a hindrance, then a blind spot."""
-        wait, postponed = claim.wait, None
+        wait = claim.wait
         if claim.breach and wait:
-            if hindrance := next(self._excuses(claim, claim.breach, wait), None):
-                return hindrance
-            due, postponed = self._postpone(claim, claim.breach, wait)
+            delays = []
+            for reach, span in self._overlapping(claim, claim.breach, wait):
+                if reach is not Reach.POSTPONES:
+                    return span.doubt
+                delays.append(span)
+            due, postponed = _postponed(wait, delays)
             if wait.cut_short and wait.until - due <= wait.patience:
                 return self._blind_spot(claim, spend=False) or wait.cut_short
             if postponed and wait.until - due <= wait.flight:
                 return postponed
         return self._blind_spot(claim, spend=True) or claim.cut_short or self._forgotten(claim)
 
-    def _excuses(self, claim: Claim, breach: Breach, wait: Wait) -> Iterator[Hindrance]:
-        for obstacle, row in table.HINDRANCES.items():
-            for reach in row.get(breach, ()):
-                if reach is not Reach.POSTPONES:
-                    yield from (span.doubt for span in self._overlapping(claim, obstacle, reach, wait))
-
-    def _postpone(self, claim: Claim, breach: Breach, wait: Wait) -> tuple[int, Hindrance | None]:
-        due, cause = wait.due, None
-        rows = () if wait.overtaken else table.HINDRANCES.items()
-        obstacles = [obstacle for obstacle, row in rows if Reach.POSTPONES in row.get(breach, ())]
-        spans = [one for kind in obstacles for one in self._overlapping(claim, kind, Reach.POSTPONES, wait)]
-        for span in sorted(spans, key=lambda span: span.first):
-            if span.first <= due + wait.flight and span.last > due:
-                due, cause = span.last, cause or span.doubt
-        return due, cause
-
     def _overlapping(
-        self, claim: Claim, obstacle: Obstacle, reach: Reach, wait: Wait
-    ) -> Iterator[Span[Hindrance]]:
-        # A twin's edges are this UE's own, seen at other times.
-        twins = () if obstacle is Obstacle.EDGE else self._twins.get(claim.ue, ())
-        for ue in (claim.ue, None, *twins):
-            if not self._hindrances.has(ue, obstacle):
+        self, claim: Claim, breach: Breach, wait: Wait
+    ) -> Iterator[tuple[Reach, Span[Hindrance]]]:
+        """In the order of the table."""
+        owners, scope = (claim.ue, None, *self._twins.get(claim.ue, ())), _scope(claim)
+        known = [(kind, ue) for ue in owners for kind in self._hindrances.kinds_of(ue)]
+        for obstacle, ue in sorted(known, key=lambda one: _ROWS[one[0]]):
+            elsewhere = ue is not None and ue is not claim.ue
+            if elsewhere and obstacle is Obstacle.EDGE:  # those are this UE's own, seen at other times
                 continue
-            elsewhere, scope = ue not in (claim.ue, None), _scope(claim)
             slack, bearer = (wait.flight // 2, None) if elsewhere else (0, _own_bearer(claim))
-            spans = (
-                [(wait.due, wait.until)] if reach is Reach.POSTPONES else table.windows(reach, claim, wait)
-            )
-            for first, last in spans:
-                yield from self._hindrances.overlapping(
-                    ue, obstacle, scope, bearer, first - slack, last + slack
-                )
+            for reach in table.HINDRANCES[obstacle].get(breach, ()):
+                for first, last in table.windows(reach, claim, wait):
+                    spans = self._hindrances.overlapping(
+                        ue, obstacle, scope, bearer, first - slack, last + slack
+                    )
+                    yield from ((reach, span) for span in spans)
 
     def _blind_spot(self, claim: Claim, *, spend: bool) -> BlindSpot | None:
         known, bearer = not claim.closing or claim.closing.all_bearers_known, _own_bearer(claim)
@@ -179,6 +167,15 @@ class Judge:
             else:
                 self._pending.append(claim)
         self._hindrances.forget_old(hindrance)
+
+
+def _postponed(wait: Wait, delays: list[Span[Hindrance]]) -> tuple[int, Hindrance | None]:
+    """When it is due after all, and the first hindrance that put it off."""
+    due, cause = wait.due, None
+    for span in sorted(delays, key=lambda span: span.first):
+        if span.first <= due + wait.flight and span.last > due:
+            due, cause = span.last, cause or span.doubt
+    return due, cause
 
 
 def _scope(claim: Claim) -> Scope:

@@ -98,6 +98,8 @@ def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
         return [(wait.ready, max(wait.ready, min(wait.due, overdue)))]
     if reach is Reach.HELD:
         return [(wait.sent, overdue)]
+    if reach is Reach.POSTPONES and not wait.overtaken:
+        return [(wait.due, wait.until)]
     if reach is Reach.IN_FLIGHT and not wait.receipted:
         return [(wait.sent - half, wait.sent + half), (wait.ready - half, overdue)]
     if reach is Reach.ASKING and access:
