@@ -5,7 +5,7 @@ from collections.abc import Callable
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.broadcast import Broadcast
 from tcaudit.carriers.radio.cells import Cells
-from tcaudit.carriers.radio.framing import HeaderReader
+from tcaudit.carriers.radio.framing import HeaderReader, Tags
 from tcaudit.carriers.radio.link import Layer
 from tcaudit.carriers.radio.mac_log import MacLog
 from tcaudit.carriers.radio.pdcp_log import PdcpLog
@@ -16,7 +16,7 @@ MAX_LOGGED_OCTETS = 256 * 1024  # the largest transport block of NR has 160 KB
 _LAYERS: tuple[Layer, ...] = ("mac", "rlc", "pdcp")
 
 # How to read its header, whether it is NR, and its log if that is taken above MAC.
-_Framing = tuple[Callable[[bytes, int], tuple[dict[int, int], int]], bool, RlcLog | PdcpLog | None]
+_Framing = tuple[Callable[[bytes, int], tuple[Tags, int]], bool, RlcLog | PdcpLog | None]
 
 
 class Air:

@@ -36,13 +36,13 @@ class Cells:
         self._of_ue: Recent[UeContext, RadioLink] = Recent(MAX_CONNECTIONS)
         self._last_common: Recent[tuple[Address, bool], tuple[bytes, int, Connection]] = Recent(2048)
 
-    def link(self, address: Address, ue_id: int = 0) -> RadioLink:
+    def link(self, address: Address, ue_id: int | None = None) -> RadioLink:
         """The connection, joined mid-way if its start was not seen."""
         link, now = self.links.get(address), self._tap.time
         if link is None or link.ended is not None or link.rnti != address[2] or self._announced:
             link = self._find(address, link)
         if not 0 <= now - link.checked < _EXPIRE_EVERY:
-            link.checked, link.ue_id = now, ue_id
+            link.checked, link.ue_id = now, link.ue_id if ue_id is None else ue_id
             self._awake.keep(link, None)
             link.expire(now)
         elif link.waits.open:

@@ -3,6 +3,7 @@
 from tcaudit.carriers.tap import MalformedError
 
 _PAYLOAD = 0x01
+_RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F  # of MAC
 _CLOCK_TAGS = {("mac-lte", 0x04), ("mac-nr", 0x04), ("mac-nr", 0x07)}
 _MAX_KNOWN = 4096
 _LENGTH_FIRST, _COUNT_FIRST = -1, -2
@@ -42,21 +43,31 @@ def framing_of(data: bytes, start: int = 0) -> str | None:
     return name if data.startswith(magic, start) else None
 
 
+class Tags(dict[int, int]):
+    """A header's values by tag."""
+
+    __slots__ = ("mac",)
+    mac: tuple[int, int, bool, bool]  # for the hot path: RNTI, UE id, is NB-IoT, holds a received PDU
+
+
 class HeaderReader:
     """A log's headers differ in little but the frame number, so each is read once and then looked up."""
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._known: dict[bytes, tuple[dict[int, int], int]] = {}
+        self._known: dict[bytes, tuple[Tags, int]] = {}
         self._skip_from = self._skip_to = self._length = 0  # of the last header read, from its start
 
-    def read(self, data: bytes, start: int) -> tuple[dict[int, int], int]:
+    def read(self, data: bytes, start: int) -> tuple[Tags, int]:
         """`start` is the place of the fixed octets. Returns the tags, and the header's length."""
         key = data[start : start + self._skip_from] + data[start + self._skip_to : start + self._length]
         return self._known.get(key) or self._learn(data, start)
 
-    def _learn(self, data: bytes, start: int) -> tuple[dict[int, int], int]:
+    def _learn(self, data: bytes, start: int) -> tuple[Tags, int]:
         tags, payload, clock = _read_tags(self._name, data, start)
+        lte = self._name == "mac-lte"
+        received = not lte or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))
+        tags.mac = tags.get(_RNTI, 0), tags.get(_UE_ID, 0), lte and bool(tags.get(_NARROWBAND)), received
         header = tags, payload - start
         if payload < len(data):
             shape = (clock[0] - start, clock[1] - start, header[1]) if clock else (0, 0, header[1])
@@ -67,11 +78,11 @@ class HeaderReader:
         return header
 
 
-def _read_tags(name: str, data: bytes, start: int) -> tuple[dict[int, int], int, tuple[int, int] | None]:
+def _read_tags(name: str, data: bytes, start: int) -> tuple[Tags, int, tuple[int, int] | None]:
     """The tags, where the PDU starts, and where the radio frame number lies."""
     clock = None
     fixed, sizes = FRAMINGS[name]
-    tags: dict[int, int] = {}
+    tags = Tags()
     position, end = start + fixed, len(data) - 2
     while position < end:
         tag = data[position]

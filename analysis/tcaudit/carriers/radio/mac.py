@@ -7,8 +7,9 @@ comes back as None.
 from tcaudit.carriers.tap import MalformedError
 
 # What stands in the place of a logical channel's LCID.
-COMMON, UNSEEN, OWN_RNTI, RESERVED, UNKNOWN = 0, -1, -2, -3, -4
-_ELEMENT, _PADDING, _EXTENDED = -5, -6, -7
+COMMON, UNSEEN, OWN_RNTI, _ELEMENT, _PADDING, RESERVED, UNKNOWN, _EXTENDED, _REPORT_AND_COMMON = range(
+    0, -9, -1
+)
 _SIZED = -1  # a length field gives its octets
 
 Table = list[tuple[int, int]]  # by LCID: what it is, and its octets
@@ -46,6 +47,8 @@ _LTE = (
     ),
 )
 _LTE_MULTICAST = _table(32, 30, {}, {31: (_PADDING, 0)})
+# NB-IoT puts a DPR element before CCCH, and no length counts it (TS 36.321 6.1.3.10).
+_NARROWBAND_UPLINK = [(_REPORT_AND_COMMON, _SIZED) if entry[0] == COMMON else entry for entry in _LTE[False]]
 _LTE_EXTENDED_CHANNELS = range(32, 39)
 
 # TS 38.321 tables 6.2.1-2 and 6.2.1-1; then 6.2.1-2b and 6.2.1-1b, for the eLCID of one octet
@@ -76,50 +79,50 @@ _NARROWBAND_REQUEST_OCTETS = 9
 
 def split_lte_without_elements(data: bytes, position: int, cut: int) -> SubPdus:
     """MCH and SL-SCH: everything but padding has a length."""
-    return split_lte(data, position, False, cut, table=_LTE_MULTICAST)
+    return split_lte(data, position, False, cut, _LTE_MULTICAST)
 
 
-def split_lte(
-    data: bytes, position: int, downlink: bool, cut: int, narrowband: bool = False, table: Table | None = None
-) -> SubPdus:
-    size = len(data)
-    if not cut and position < size and 0 < data[position] <= 10:  # most often: one SDU alone
-        return [(data[position], data[position + 1 :])]
-    table, headers, more = table or _LTE[downlink], [], 0x20
+def split_narrowband(data: bytes, position: int, downlink: bool, cut: int) -> SubPdus:
+    return split_lte(data, position, downlink, cut, _LTE[True] if downlink else _NARROWBAND_UPLINK)
+
+
+def split_lte(data: bytes, position: int, downlink: bool, cut: int, table: Table | None = None) -> SubPdus:
+    table, places, offset = table or _LTE[downlink], [], 0
     try:
-        while more:
+        while True:
             octet = data[position]
-            (kind, length), more = table[octet & 0x1F], octet & 0x20
+            kind, length = table[octet & 0x1F]
             position += 1
-            if kind == _EXTENDED:
-                kind = 32 + (data[position] & 0x3F)
-                kind = kind if kind in _LTE_EXTENDED_CHANNELS else UNKNOWN
-                position += 1
-            if RESERVED >= kind >= UNKNOWN:  # TS 36.321 5.11: the whole PDU is dropped
-                return [(kind, b"")]
-            if not more:  # the last one takes the rest
-                length = _SIZED
-            elif length == _SIZED:
+            if kind < _PADDING:
+                if kind == _EXTENDED and 32 + (data[position] & 0x3F) in _LTE_EXTENDED_CHANNELS:
+                    kind, position = 32 + (data[position] & 0x3F), position + 1
+                elif kind != _REPORT_AND_COMMON:  # TS 36.321 5.11: the whole PDU is dropped
+                    return [(UNKNOWN if kind == _EXTENDED else kind, b"")]
+            if not octet & 0x20:  # the last one takes the rest
+                break
+            if length < 0:
                 length = data[position]
                 position += 1
-                if octet & 0x40 or length & 0x80:
+                if length > 0x7F or octet & 0x40:
                     length = (length if octet & 0x40 else length & 0x7F) << 8 | data[position]
                     position += 1
-            headers.append((kind, length))
+                if kind == _REPORT_AND_COMMON:
+                    kind, offset = COMMON, offset + 1
+            if kind > _ELEMENT:
+                places.append((kind, offset, offset + length))
+            offset += length
     except IndexError:
         raise MalformedError("MAC header") from None
+    size = len(data) - position
+    if offset > size + cut:
+        raise MalformedError("MAC length")
     parts: SubPdus = []
-    whole = size + cut
-    for kind, length in headers:
-        if narrowband and kind == COMMON and not downlink:
-            # A DPR element comes first, and no length counts it (TS 36.321 6.1.3.10). Some logs leave it out.
-            position += whole - position > max(length, _NARROWBAND_REQUEST_OCTETS)
-        end = whole if length < 0 else position + length
-        if end > whole:
-            raise MalformedError("MAC length")
-        if kind > _ELEMENT:
-            parts.append((kind, data[position:end] if end <= size else None))
-        position = end
+    for earlier, start, end in places:
+        parts.append((earlier, data[position + start : position + end] if end <= size else None))
+    if kind == _REPORT_AND_COMMON:  # some logs leave the report out
+        kind, offset = COMMON, offset + (size + cut - offset > _NARROWBAND_REQUEST_OCTETS)
+    if kind > _ELEMENT:
+        parts.append((kind, None if cut else data[position + offset :]))
     return parts
 
 
@@ -140,9 +143,13 @@ def split_nr(data: bytes, position: int, downlink: bool, cut: int) -> SubPdus:
             if kind != _ELEMENT:  # TS 38.321 5.13: the rest is dropped
                 return [*parts, (kind, b"")]
         if length == _SIZED:
-            width = 2 if octet & 0x40 else 1
-            length = int.from_bytes(data[position : position + width])
-            position += width
+            if position + 1 >= size:
+                length = int.from_bytes(data[position:])
+            elif octet & 0x40:
+                length = data[position] << 8 | data[position + 1]
+            else:
+                length = data[position]
+            position += 2 if octet & 0x40 else 1
         end = position + length
         if end > size + cut:
             if kind == _ELEMENT and not downlink:  # in the uplink, elements come after all data

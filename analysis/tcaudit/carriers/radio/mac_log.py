@@ -5,6 +5,7 @@ from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
 from tcaudit.carriers.radio.broadcast import Broadcast
 from tcaudit.carriers.radio.cells import Address, Cells
 from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.framing import Tags
 from tcaudit.carriers.radio.legs import Group
 from tcaudit.carriers.radio.link import RadioLink
 from tcaudit.carriers.radio.srb import SRB1BIS
@@ -15,7 +16,6 @@ _NO_RNTI, _P_RNTI, _RA_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_BCH, _SL
 _RESERVED_RNTIS = {0xFFFF: _SI_RNTI, 0xFFFE: _P_RNTI}  # srsUE logs NR broadcast as if it were a C-RNTI's
 _BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI_RNTI: "bcch"}
 _SINGLE_CELL_MULTICAST = (9, 10)
-_RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F
 
 
 class MacLog:
@@ -25,62 +25,52 @@ class MacLog:
         self._broadcast = broadcast
 
     def read(
-        self, nr: bool, origin: object, data: bytes, start: int, tags: dict[int, int], payload: int, cut: int
+        self, nr: bool, origin: object, data: bytes, start: int, tags: Tags, payload: int, cut: int
     ) -> None:
-        tap, downlink = self._tap, data[start + 1] == 1
-        if not nr and (tags.get(_CRC, 1) != 1 or tags.get(_PREDEFINED)):  # HARQ sends a bad block again
+        tap, downlink, kind = self._tap, data[start + 1] == 1, data[start + 2]
+        rnti, ue_id, narrowband, received = tags.mac
+        if not received:  # HARQ sends a bad block again
             return
-        rnti, ue_id, kind = tags.get(_RNTI, 0), tags.get(_UE_ID, 0), data[start + 2]
         address = (origin, nr, rnti or ue_id)
         if kind != _C_RNTI or rnti >= 0xFFFE:
             if kind != _SPS_RNTI:
-                self._read_broadcast(nr, _RESERVED_RNTIS.get(rnti, kind), downlink, data[payload:], cut, tags)
+                self._read_broadcast(
+                    nr, _RESERVED_RNTIS.get(rnti, kind), downlink, data[payload:], cut, narrowband
+                )
                 return
             self._cells.adopt(address, ue_id)
         try:
-            if nr:
-                parts = mac.split_nr(data, payload, downlink, cut)
-            else:
-                parts = mac.split_lte(
-                    data, payload, downlink, cut, _NARROWBAND in tags and tags[_NARROWBAND] > 0
-                )
+            split = mac.split_nr if nr else mac.split_narrowband if narrowband else mac.split_lte
+            parts = split(data, payload, downlink, cut)
         except MalformedError as error:
             if downlink or any(data[payload:]):
                 self._damaged(address, downlink, error, cut)
             return
-        if not downlink:
-            for lcid, content in parts:
-                if lcid == mac.OWN_RNTI and content:  # in random access, a connected UE names itself
-                    address = (origin, nr, int.from_bytes(content[:2]))
-                    self._random_access(address, ue_id)
+        if nr and not downlink and len(parts) > 1:  # its elements come after the data
+            parts.sort(key=_is_no_name)
         link: RadioLink | None = None
         group: Group | None = None
         for lcid, content in parts:
-            if lcid <= mac.COMMON:
-                self._read_other(address, downlink, lcid, content, tags)
+            if lcid <= 0:
+                address = self._read_other(address, downlink, lcid, content, narrowband)
                 continue
             if link is None:
-                link = self._cells.link(address, ue_id)
+                link, time = self._cells.link(address, ue_id), tap.time
                 own = link.rnti == address[2] and link.nr == nr
                 group = link.legs.master if own else link.moves.group_under(nr, address[2])
             if group is None:  # a straggler in the cell that the UE left
                 return
-            channel = group.get(lcid) or self._first_use(link, group, nr, lcid, downlink, tags)
+            channel = group.get(lcid) or self._first_use(link, group, nr, lcid, downlink, narrowband)
             if channel and content:
                 if link.moves.may_arrive and link.moves.watch_rlc(rnti or None, channel, downlink, content):
                     channel = group.get(lcid, channel)
-                if not downlink and link.waits.heard != tap.time:
-                    link.hear(tap.time)
-                channel.receive(downlink, content, tap.frame, tap.time)
+                if not downlink:
+                    link.hear(time)
+                channel.receive(downlink, content, tap.frame, time)
             elif channel and content is None:
                 link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
         if link is None and not downlink and (link := self._cells.links.get(address)):
             self._padding(link, address, data[payload:])
-
-    def _random_access(self, address: Address, ue_id: int) -> None:
-        link = self._cells.link(address, ue_id)
-        if link.nr != address[1] or link.rnti != address[2]:
-            link.moves.group_under(*address[1:])
 
     def _padding(self, link: RadioLink, address: Address, pdu: bytes) -> None:
         """It shows a grant. srsENB logs one that the UE left unused as zeros."""
@@ -89,31 +79,36 @@ class MacLog:
             link.hear(self._tap.time)
 
     def _read_other(
-        self, address: Address, downlink: bool, kind: int, content: bytes | None, tags: dict[int, int]
-    ) -> None:
-        if kind == mac.COMMON and content is None:
+        self, address: Address, downlink: bool, kind: int, content: bytes | None, narrowband: bool
+    ) -> Address:
+        """What is no dedicated channel. Returns whose the rest of the PDU is."""
+        if kind == mac.OWN_RNTI:
+            if content:  # in random access, a connected UE names itself
+                address = (address[0], address[1], int.from_bytes(content[:2]))
+                self._cells.link(address)
+        elif kind == mac.COMMON and content is None:
             what, hides = "PDU cut by the snap length", Scope.signalling(downlink)
             self._tap.unread(
                 what, Blindness.CUT, hides, reason="the snap length cut an RRC message", certain=False
             )
         elif kind == mac.COMMON:
             if content and (downlink or any(content)):  # or else a grant that the UE left unused
-                narrowband = not address[1] and bool(tags.get(_NARROWBAND))
                 self._cells.common_channel(address, downlink, content, narrowband=narrowband)
         elif kind == mac.UNSEEN:
             self._cells.link(address).cut(downlink, signalling=True, data=True)
         elif kind == mac.RESERVED:
             for drb in list(self._cells.link(address).bearers.drbs.values())[:1]:
                 drb.dropped(None, "its MAC PDU has a reserved LCID")
-        elif kind != mac.OWN_RNTI:
+        else:
             reason = "a MAC PDU has an LCID that is not read"
             link, hides = self._cells.link(address), Scope.data(downlink)
             link.unread("MAC PDU with an unknown LCID", Blindness.UNREAD, reason, hides)
+        return address
 
     def _first_use(
-        self, link: RadioLink, group: Group, nr: bool, lcid: int, downlink: bool, tags: dict[int, int]
+        self, link: RadioLink, group: Group, nr: bool, lcid: int, downlink: bool, narrowband: bool
     ) -> Channel | None:
-        narrowband = link.dcch.narrowband = link.dcch.narrowband or (not nr and bool(tags.get(_NARROWBAND)))
+        narrowband = link.dcch.narrowband = link.dcch.narrowband or narrowband
         if group is link.legs.master and (lcid in (1, 2) or (narrowband and lcid == SRB1BIS)):
             return link.bearers.srb_channel(lcid, narrowband=narrowband)
         if group is link.legs.source:  # the UE has left its other bearers there
@@ -138,12 +133,11 @@ class MacLog:
         self._tap.emit(BlindSpot(*where, certain=False))
 
     def _read_broadcast(
-        self, nr: bool, kind: int, downlink: bool, pdu: bytes, cut: int, tags: dict[int, int]
+        self, nr: bool, kind: int, downlink: bool, pdu: bytes, cut: int, narrowband: bool
     ) -> None:
         try:
             if kind in _BROADCAST and downlink:
                 if not cut:
-                    narrowband = not nr and bool(tags.get(_NARROWBAND))
                     self._cells.access.broadcast(_BROADCAST[kind], pdu, nr=nr, narrowband=narrowband)
             elif kind == _M_RNTI and not nr:
                 self._broadcast.multicast(pdu, 0, cut)
@@ -160,3 +154,7 @@ class MacLog:
                 )
         except MalformedError:  # no UE's data is in it, so it excuses nothing
             self._tap.harmless("undecodable broadcast")
+
+
+def _is_no_name(part: tuple[int, bytes | None]) -> bool:
+    return part[0] != mac.OWN_RNTI

@@ -59,7 +59,14 @@ class LteReceiver(Receiver[_Pdu]):
         count = self.expected
         if self.calm and number == count & self.mask and not segmented:
             self.expected, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(pieces[-1])
-            self._deliver(count, (framing, pieces), frame, time)
+            if framing or self._partial:
+                self._deliver(count, (framing, pieces), frame, time)
+            elif self.downlink:
+                for piece in pieces:
+                    self._sent.append((count, frame, time, self.upper.receive(True, piece, frame, time)))
+            else:
+                for piece in pieces:
+                    self.upper.receive(False, piece, frame, time)
             return
         count, whole = self.count_of(number), (framing, pieces)
         if segmented:
