@@ -1,5 +1,6 @@
 """The `tcloop` command: finds the subcommand, and turns every way of ending into a status."""
 
+import atexit
 import errno
 import gc
 import os
@@ -102,6 +103,7 @@ def _abandon_stdout() -> None:
 def main() -> None:
     """Audit 3GPP test-control loops (TS 36.509, 38.509, 34.109) in packet captures."""
     gc.set_threshold(20_000)  # a batch of frames then comes and goes without a collection
+    atexit.register(gc.freeze)  # spares the last collections pycrate's 200,000 objects
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -9,6 +9,7 @@ NO_PACKET = -1  # the link type of a record that has a frame number and holds no
 FILTERED = -2  # ... of a frame that Wireshark knows as a protocol that is of no use to us
 UNDISSECTED = -3  # ... and of one whose protocol Wireshark does not know
 EXPORTED_PDU = 252
+USER_RANGE = range(147, 163)
 # srsRAN's use of the user link types, under the names that exported PDUs give the same content.
 USER_LINK_TYPES = {
     147: "mac-lte-framed",

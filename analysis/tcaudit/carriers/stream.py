@@ -7,7 +7,7 @@ from tcaudit.capture.frames import (
     FILTERED,
     NO_PACKET,
     UNDISSECTED,
-    USER_LINK_TYPES,
+    USER_RANGE,
     Damage,
     Drop,
     Frames,
@@ -108,7 +108,7 @@ class Carriers:
         tap, link_type = self._tap, frames.interface.link_type
         if link_type in LINK_LAYERS:
             self._packets.read(frames)
-        elif link_type in USER_LINK_TYPES or link_type == EXPORTED_PDU:
+        elif link_type in USER_RANGE or link_type == EXPORTED_PDU:
             self._named.read(frames)
         else:
             self._pass_over(frames)

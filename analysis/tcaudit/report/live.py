@@ -38,7 +38,7 @@ class LiveText:
         )
 
     def withdrawn(self, finding: Finding) -> None:
-        text = f"{words.finding_place(finding)}: the frames do not show that the time had passed."
+        text = f"{words.finding_place(finding)}. If the frames alone show it, it is printed again."
         self._show([Line(f"withdrawn {finding.rule}: ", text, "bold")])
 
     def result(self, result: CaptureResult) -> None:

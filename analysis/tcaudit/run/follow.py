@@ -1,8 +1,8 @@
 """Audits a capture while it is being written.
 
 While the input is silent, the wall clock stands in for the capture's. That is a guess: the writer may only
-have stalled. What it settles is provisional until a later frame shows that the time had passed. If none
-does, the input is audited again without the guess, so the verdict rests on frames alone.
+have stalled. What it settles is provisional until a later frame shows that the time had passed; an older
+frame starts the audit again. The verdict comes from a last reading of the whole, which guesses nothing.
 """
 
 import time
@@ -60,26 +60,38 @@ class _Follower:
         self._lag_s = WRITER_LAG_S
         self._guessed: int | None = None  # the capture's time by the wall clock, until a frame tells
         self._provisional: dict[Hashable, Finding] = {}
-        self._findings: dict[
-            Hashable, int
-        ] = {}  # told for good, with their counts; as many as a result keeps
+        self._told: dict[Hashable, Finding] = {}  # as many as a result keeps
         self._messages: Recent[tuple[int, str, str], None] = Recent(_REMEMBERED)
         self._told_before = 0  # the frame before which a further reading has no news
 
     def audit(self, job: Job) -> CaptureResult:
-        listeners = Listeners(message=self._on_message, finding=self._on_finding)
-        while True:
-            try:
-                result = audit_frames(self._reading(), self._name, job, listeners)
-                if self._guessed is None or self._needs_no_guess(result):
-                    break
-            except _WrongGuessError:
-                self._lag_s *= 2  # so that a writer that keeps stalling costs few readings
+        result = self._keep_up(job)
+        if self._needs_last_reading(result):
             self._start_again()
-        self._withdraw()
+            result = audit_frames(self._reading(), self._name, job, Listeners(message=self._on_message))
+        self._withdraw_provisional()
+        standing = set(map(_identity, result.findings))
+        for key, finding in self._told.items():
+            if key not in standing:
+                self._watcher.withdrawn(finding)
         for finding in result.findings:
             self._tell(finding)
         return result
+
+    def _keep_up(self, job: Job) -> CaptureResult:
+        listeners = Listeners(message=self._on_message, finding=self._on_finding)
+        while True:
+            try:
+                return audit_frames(self._reading(), self._name, job, listeners)
+            except _WrongGuessError:
+                self._lag_s *= 2  # so that a writer that keeps stalling costs few readings
+            self._start_again()
+
+    def _needs_last_reading(self, result: CaptureResult) -> bool:
+        """A live audit cannot wait for all that excuses, such as the drop count at a file's end."""
+        if self._feed.can_rewind:
+            return result.verdict != "pass" or self._feed.taken < _LONG_RUN_OCTETS
+        return self._guessed is not None and any(_identity(one) not in self._told for one in result.errors)
 
     def _reading(self) -> Reading:
         last_time, arrival, ticked = None, 0.0, 0
@@ -103,21 +115,12 @@ class _Follower:
         if self._guessed is not None and frame_time < self._guessed:
             raise _WrongGuessError
         for key, finding in self._provisional.items():
-            self._findings[key] = finding.count
+            self._told[key] = finding
             self._watcher.confirmed(finding)
         self._guessed, self._provisional = None, {}
 
-    def _needs_no_guess(self, result: CaptureResult) -> bool:
-        """Spares a long run its second reading, where all that counts was settled by frames."""
-        if self._feed.can_rewind and self._feed.taken < _LONG_RUN_OCTETS:
-            return False
-        weighty = [one for one in result.findings if one.severity != "info" or one.inconclusive]
-        if not self._feed.can_rewind:  # the input broke off, which is a finding of its own
-            weighty = [one for one in weighty if one.party != "capture"]
-        return all(self._findings.get(_identity(one)) == one.count for one in weighty)
-
     def _start_again(self) -> None:
-        self._withdraw()
+        self._withdraw_provisional()
         if not self._feed.can_rewind:
             raise UnreadableCaptureError(
                 f"{self._name}: a silence misled the audit, and the input cannot be read again. "
@@ -127,7 +130,7 @@ class _Follower:
         if len(self._messages) == _REMEMBERED:
             self._told_before = min(frame for frame, _, _ in self._messages) + 1
 
-    def _withdraw(self) -> None:
+    def _withdraw_provisional(self) -> None:
         for finding in self._provisional.values():
             self._watcher.withdrawn(finding)
         self._guessed, self._provisional = None, {}
@@ -144,15 +147,16 @@ class _Follower:
             return
         if self._guessed is None:
             self._tell(finding)
-        elif key not in self._findings and key not in self._provisional:
+        elif key not in self._told and key not in self._provisional:
             self._provisional[key] = finding
             self._watcher.finding(finding, provisional=True)
 
     def _tell(self, finding: Finding) -> None:
-        if _identity(finding) not in self._findings:
+        if _identity(finding) not in self._told:
+            self._told[_identity(finding)] = finding
             self._watcher.finding(finding, provisional=False)
-        self._findings[_identity(finding)] = finding.count
 
 
 def _identity(finding: Finding) -> Hashable:
-    return finding.rule, finding.severity, finding.ue, finding.frame
+    """Without the UE, whose number only the end of the capture settles."""
+    return finding.rule, finding.severity, finding.frame
