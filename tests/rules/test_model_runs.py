@@ -5,7 +5,7 @@ import random
 import pytest
 
 from support.forge import audit_records
-from support.model_run import FAULTS, play
+from support.model_run.undisturbed import FAULTS, play
 
 RUNS, BATCHES = 2100, 21
 

@@ -1,0 +1,268 @@
+"""What keeps a conforming UE from returning an SDU, or delays it. Each plays one such span."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from support.model_run.nas import PORTS
+from support.model_run.ue import BUFFER_OCTETS
+
+
+class Hindrance(NamedTuple):
+    play: Callable
+    modes: str = "AB"
+    taps: tuple[str, ...] = ("air", "wire")  # the others would show no trace of the loss
+    idle: bool = False  # in mode B it takes the connection away, so T_delay_modeB must be running
+    hidden_on_wire: bool = False  # there the UE just seems late, and the verdict is inconclusive
+    lasts: bool = False  # to the end of its closing, so only a fault in another one is outside it
+    needs: tuple[str, ...] = ()  # of the bearers: "am", "am-on-wire", "two", "discard", "unscaled"
+
+
+def _go_idle(net):
+    net.clock.wait(net.chance.uniform(0.3, 1.5))
+    net.release()
+
+
+def _come_back(net):
+    """The UE may have dropped its data meanwhile (TS 36.523-1 8.1.2.2), and then it has to be paged."""
+    dropped = net.chance.random() < 0.5
+    if dropped:
+        net.radio.drop_uplink()
+        net.clock.wait(net.chance.uniform(1, 8))
+        net.page()
+    net.ask(paged=dropped)
+    net.serve(net.nas.SERVICE_ACCEPT)
+
+
+def wait_time(net):
+    _go_idle(net)
+    paged = net.chance.random() < 0.5
+    net.clock.wait_until(net.ue.expiry - net.chance.uniform(0.5, 2) * paged)
+    if paged:
+        net.page()
+    net.tap.request("mt-Access" if paged else "mo-Data")
+    net.clock.wait(0.01)
+    seconds = net.chance.randint(8, 16)
+    net.tap.reject(seconds)
+    net.clock.wait(seconds + 0.02)
+    _come_back(net)
+
+
+def barring(net):
+    _go_idle(net)
+    net.clock.wait_until(net.chance.uniform(net.clock.now, net.ue.expiry - 0.5))
+    net.tap.broadcast(True)
+    net.clock.wait_until(net.ue.expiry + net.chance.uniform(6, 30))
+    net.tap.broadcast(False)
+    net.clock.wait(net.chance.uniform(0, 5.2))  # T303 or T390 runs on, for up to 1.3 times the barring time
+    _come_back(net)
+
+
+def back_off(net):
+    """A release after the expiry leaves the rest of the closing unspecified (TS 36.509 5.4.4.11)."""
+    _go_idle(net)
+    paged = net.chance.random() < 0.5
+    net.clock.wait_until(net.ue.expiry - net.chance.uniform(1, 2) * paged)
+    if paged:
+        net.page()
+    net.ask(paged)
+    seconds = 2 * net.chance.randint(3, 30)
+    net.say(True, net.nas.congestion(seconds))
+    net.turn()
+    net.release()
+    net.clock.wait(seconds)
+    _come_back(net)
+
+
+def late_bearer(net):
+    _go_idle(net)
+    net.clock.wait_until(net.ue.expiry)
+    net.ask()
+    net.serve(net.nas.SERVICE_ACCEPT, bearers_after=net.chance.uniform(1.5, 4))
+
+
+def released_bearer(net):
+    net.traffic(0.3, 12)
+    net.clock.wait(net.chance.uniform(0.05, 0.25))
+    net.send(2)
+    net.clock.wait(net.chance.uniform(0.002, 0.01))
+    net.change_bearers((), net.radio.drbs[1:], *net.nas.release_second_bearer())
+    net.ue.filters.pop(2)
+
+
+def rate_control(net):
+    net.traffic(3, 10)
+    net.clock.wait(net.chance.uniform(0, 1))
+    packets = net.chance.randint(1, 3)
+    net.exchange(*net.nas.rate(packets), lambda: net.ue.limit_rate(packets))
+    net.clock.wait(net.chance.uniform(3, 20))
+    net.exchange(*net.nas.rate(None), lambda: net.ue.limit_rate(None))
+
+
+def _fade(net, seconds):
+    """The base station goes on sending to a UE that hears nothing."""
+    net.traffic(seconds + 1, 10)
+    net.clock.wait(net.chance.uniform(0.1, 0.6))
+    net.radio.audible = False
+
+
+def _reestablish(net, resend=True):
+    net.radio.running = False
+    net.tap.reestablish()
+    net.radio.reestablish(resend)
+    net.clock.wait(net.chance.uniform(0.01, 0.3))
+    net.tap.take_up(net.radio.drbs)
+    net.radio.run()
+
+
+def link_failure(net, resend=True):
+    """The wire shows it only if another base station takes the UE. If not, it must not look like a delay."""
+    moves = net.tap.NAME == "wire" and net.chance.random() < 0.5
+    seconds = net.chance.uniform(0.5, 3)
+    if net.tap.NAME == "wire" and not moves and net.ue.expiry:
+        net.clock.wait_until(net.ue.expiry + 0.5)
+        seconds /= 3
+    _fade(net, seconds)
+    net.clock.wait(seconds)
+    _reestablish(net, resend)
+    if moves:
+        net.tap.arrive(net.radio.drbs)
+
+
+def unacknowledged_data(net):
+    link_failure(net, resend=False)
+
+
+def undelivered_command(net):
+    """The test system sends OPEN UE TEST LOOP into an outage. It will send it again."""
+    net.clock.wait_until((net.ue.expiry or 0) + 0.5)
+    net.radio.audible = False
+    net.clock.wait(net.chance.uniform(0.05, 0.5))
+    pdu = net.say(True, "0f82", heard=False)
+    net.clock.wait(net.chance.uniform(0.5, 7))
+    net.tap.not_delivered(pdu)
+    _reestablish(net)
+    return "undelivered-command"
+
+
+def lost_connection(net):
+    """No cell takes the UE back, so NAS recovers (TS 24.301 5.5.3.2.2 i, TS 24.501 5.5.1.3.2 f)."""
+    net.clock.wait(net.chance.uniform(0.2, 0.6))
+    net.radio.audible = False
+    net.traffic(0.8, 4)
+    net.clock.wait(net.chance.uniform(1, 2))
+    net.release(lost=True)
+    net.clock.wait(net.chance.uniform(0.5, 1.5))
+    net.connect(net.nas.protect(False, net.nas.UPDATE[0], kind=1), "mo-Signalling")
+    net.serve(net.nas.UPDATE[1])
+
+
+def handover(net):
+    net.traffic(0.6, 14)
+    net.clock.wait(net.chance.uniform(0.1, 0.3))
+    net.radio.running = False
+    net.tap.command_handover(net.radio.drbs)
+    net.radio.reestablish()
+    for (_, down), entity in net.radio.entities.items():
+        if not entity.drb.acknowledged and not down and net.chance.random() < 0.7:
+            entity.waiting.clear()  # RLC had them already
+    net.clock.wait(net.chance.uniform(0.04, 0.25))
+    net.tap.arrive(net.radio.drbs)
+    net.radio.run()
+
+
+def suspension(net):
+    net.clock.wait(net.chance.uniform(0.3, 1.5))
+    net.radio.stop()
+    net.tap.suspend()
+    if net.ue.mode == "B":
+        net.clock.wait_until(net.ue.expiry)
+    else:
+        net.clock.wait(net.chance.uniform(1, 10))
+        if net.tap.nr:  # the core does not know, and its data makes the base station page
+            net.send()
+            net.clock.wait(0.02)
+        if not (net.tap.nr and net.tap.NAME == "wire"):
+            net.tap.page()
+        net.clock.wait(net.chance.uniform(0.1, 0.4))
+    net.tap.resume(net.radio.drbs, "mo-Data" if net.ue.mode == "B" else "mt-Access")
+    net.radio.run()
+    net.traffic(0.2, 3)
+    return "suspension"
+
+
+def discard_timer(net):
+    """TS 36.523-1 7.3.6.1."""
+    seconds = net.radio.drbs[0].discard_ms / 1000 + net.chance.uniform(0.3, 1.5)
+    net.traffic(seconds + 0.5, 10)
+    net.clock.wait(net.chance.uniform(0, 0.3))
+    net.radio.granting = False
+    net.clock.wait(seconds)
+    net.radio.run()
+
+
+def refused_data(net):
+    net.traffic(1.5, 10)
+    net.clock.wait(net.chance.uniform(0.1, 0.5))
+    net.refusing = True
+    net.clock.wait(net.chance.uniform(0.3, 0.8))
+    net.refusing = False
+
+
+def undeliverable_pdu(net):
+    net.traffic(0.6, 6)
+    net.clock.wait(net.chance.uniform(0.1, 0.5))
+    entity = net.radio.entities[1, True]
+    drb, ways = entity.drb, ["reserved-lcid"]
+    ways += ["outside-rlc-window"] * drb.acknowledged
+    ways += ["outside-pdcp-window", "pdcp-duplicate"] * (drb.acknowledged or net.tap.nr)
+    ways += ["bad-length-indicator"] * 2 * (not drb.acknowledged and not net.tap.nr)
+    how = net.chance.choice(ways)
+    net.tap.undeliverable(how, drb, entity.next_count, net.new_sdu(1).data)
+    entity.next_count += how == "bad-length-indicator"
+    net.radio.acknowledge_later(entity)
+    return how
+
+
+def changing_filters(net):
+    """TS 36.523-1 10.9.1. For a while the default bearer has a filter too, and some packets match none."""
+
+    def change(number, port):
+        net.exchange(*net.nas.filter(number, port), lambda: net.ue.filters.update({number: port}))
+
+    net.clock.wait_until((net.ue.expiry or 0) - net.chance.uniform(0, 0.5))
+    net.traffic(0.8, 20)
+    for number, port in ((2, PORTS[2]), (1, PORTS[0]), (2, PORTS[1])):
+        net.clock.wait(net.chance.uniform(0.05, 0.25))
+        change(number, port)
+
+
+def full_buffer(net):
+    for _ in range(BUFFER_OCTETS // 1400 + net.chance.randint(2, 6)):
+        net.send(1, size=1400)
+        net.clock.wait(0.0001)
+
+
+def edges(net):
+    """The script plays these, around CLOSE and OPEN UE TEST LOOP."""
+
+
+HINDRANCES = {
+    "wait-time": Hindrance(wait_time, "B", idle=True, hidden_on_wire=True),
+    "barring": Hindrance(barring, "B", idle=True, hidden_on_wire=True),
+    "back-off": Hindrance(back_off, "B", idle=True, lasts=True),
+    "rate-control": Hindrance(rate_control, "B"),
+    "link-failure": Hindrance(link_failure, needs=("am-on-wire",)),
+    "lost-connection": Hindrance(lost_connection, "B", idle=True),
+    "handover": Hindrance(handover),
+    "suspension": Hindrance(suspension, idle=True),
+    "late-bearer": Hindrance(late_bearer, "B", idle=True),
+    "released-bearer": Hindrance(released_bearer, "A", needs=("two",)),
+    "discard-timer": Hindrance(discard_timer, taps=("air",), needs=("discard",)),
+    "unacknowledged-data": Hindrance(unacknowledged_data, taps=("air",), needs=("am",)),
+    "undelivered-command": Hindrance(undelivered_command),
+    "refused-data": Hindrance(refused_data, taps=("wire",)),
+    "undeliverable-pdu": Hindrance(undeliverable_pdu, taps=("air",)),
+    "changing-filters": Hindrance(changing_filters, "B", needs=("two",)),
+    "full-buffer": Hindrance(full_buffer, needs=("unscaled",)),
+    "edges": Hindrance(edges, lasts=True),
+}

@@ -1,0 +1,55 @@
+"""Audits a run of the model, and holds the result against what the model did."""
+
+import itertools
+import random
+
+from support.captures import audit
+from support.model_run.hindrances import HINDRANCES
+from support.model_run.recorder import Recording
+from support.model_run.script import FAULTS, Plan, Run, can_commit
+
+
+def plans(tap, system, seeds, *, hindrance=None, blind_spot=None, faulty=False):
+    """Each seed in each mode, with distinct and with identical SDUs. A blind spot may meet any hindrance."""
+    modes = HINDRANCES[hindrance].modes if hindrance else "AB"
+    for seed, mode, sdus in itertools.product(seeds, modes, ("distinct", "identical")):
+        plan = Plan(tap, system, mode, sdus, seed, hindrance, None, blind_spot)
+        chance = random.Random(f"{plan} {faulty}")
+        if blind_spot and chance.random() < 0.5:
+            fitting = [name for name, one in HINDRANCES.items() if tap in one.taps and mode in one.modes]
+            plan = plan._replace(hindrance=chance.choice(fitting))
+        if faulty:
+            faults = ["open-unanswered"] if blind_spot == "missing-direction" else FAULTS
+            plan = plan._replace(fault=chance.choice([one for one in faults if can_commit(one, plan)]))
+        yield plan
+
+
+class Trial:
+    def __init__(self, plan):
+        self.plan, self.run = plan, Run(plan)
+        self.recording = Recording(self.run)
+        self.capture = self.recording.capture()
+        self.result = audit(self.capture, keys={}, **self.run.options)
+
+    def complaint(self):
+        """None where the audit is right."""
+        plan, result = self.plan, self.result
+        wanted = [FAULTS[plan.fault][plan.mode]] if plan.fault else []
+        if sorted({error.rule for error in result.errors}) != wanted:
+            found = [f"{error.rule} at {error.frame}" for error in result.errors]
+            return f"errors {found}, not {wanted}"
+        if plan.fault:
+            return None if {error.party for error in result.errors} == {"ue"} else "the UE is not blamed"
+        if plan.blind_spot:
+            return (
+                "it passes, though it lacks a frame"
+                if self.recording.hides and result.verdict == "pass"
+                else None
+            )
+        if result.verdict != self.run.verdict:
+            return f"{result.verdict}, not {self.run.verdict}: {result.summary}"
+        if [message.hex for message in result.messages] != self.run.net.messages:
+            return f"messages {[message.hex for message in result.messages]}"
+        if result.verdict == "pass" and result.checks["loopback"] != "pass":
+            return "the loop is not checked"
+        return None
