@@ -1,0 +1,82 @@
+"""A passing run with any one frame taken out: no error is `seen`, and a signalling log gives none at all.
+
+Of a tap with user data, a seeded sample of frames is tried. TCLOOP_EVERY_FRAME=1 tries them all, and adds the
+runs with handover and link failure.
+"""
+
+import json
+import os
+import random
+import tomllib
+from dataclasses import replace
+
+import pytest
+
+from support.captures import schema
+from support.places import LAB, MOBILITY, SAMPLES
+from support.results import LAB_KEYS
+from tcaudit.capture.frames import Frames
+from tcaudit.capture.reader import read_capture
+from tcaudit.crypto.keyfile import build_keyring
+from tcaudit.run.pipeline import Job, Listeners, audit_frames
+from tcaudit.run.settings_file import load_settings
+
+EVERY_FRAME = bool(os.environ.get("TCLOOP_EVERY_FRAME"))
+FRAMES_READ = 3000  # for each tap with user data, over all audits of its sample
+
+
+def has_data(path):
+    return any(word in path.name for word in ("wire", "mac", "rlc"))
+
+
+def recorded(folder):
+    """(path, key, cells) of each tap that passes."""
+    for path in sorted(folder.glob("*/*.pcap")):
+        record = json.loads((path.parent / "expected.json").read_text())
+        usual = record["with_user_plane" if has_data(path) else "signalling_only"]
+        expected = record.get("taps", {}).get(path.name, usual)
+        if expected["verdict"] == "pass" == record["with_user_plane"]["verdict"]:
+            keys = {"k": LAB_KEYS["k"]} if record["authentication"] == "xor" else LAB_KEYS
+            yield pytest.param(
+                path,
+                {} if record["ciphering"] == "null" else keys,
+                expected.get("options", [])[1:],
+                id=f"{path.parent.name}/{path.name}",
+            )
+
+
+def samples():
+    for name, expected in tomllib.loads((SAMPLES / "expected.toml").read_text()).items():
+        if expected["verdict"] == "pass":
+            yield pytest.param(SAMPLES / name, LAB_KEYS if expected.get("ciphered") else {}, [], id=name)
+
+
+TAPS = [*recorded(LAB), *(recorded(MOBILITY) if EVERY_FRAME else ())] or list(samples())
+
+
+def audit_without(lost, batches, job):
+    """`lost` counts from 0."""
+    times = [time for batch in batches for time in batch.times]
+    packets = [packet for batch in batches for packet in batch.packets]
+    del times[lost], packets[lost]
+    return audit_frames(
+        iter([replace(batches[0], times=times, packets=packets)]), "one less", job, Listeners()
+    )
+
+
+@pytest.mark.parametrize(("path", "keys", "cells"), TAPS)
+def test_one_lost_frame_proves_nothing(path, keys, cells):
+    batches = [item for item in read_capture(str(path)) if isinstance(item, Frames)]
+    job = Job(schema(), load_settings(None, {"cell": cells}), build_keyring(**keys))
+    assert audit_frames(iter(batches), "whole", job, Listeners()).verdict == "pass"
+    frames = range(sum(len(batch.times) for batch in batches))
+    if has_data(path) and not EVERY_FRAME:
+        chance = random.Random(f"{path.parent.name}/{path.name}")
+        frames = chance.sample(frames, min(len(frames), max(3, FRAMES_READ // len(frames))))
+    accusations = [
+        (f"without frame {lost + 1}", error.rule, error.evidence, error.message)
+        for lost in frames
+        for error in audit_without(lost, batches, job).errors
+        if error.evidence == "seen" or not has_data(path)
+    ]
+    assert accusations == []
