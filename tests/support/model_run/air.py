@@ -115,7 +115,7 @@ class Air(Tap):
         number = self.numbers[lcid, True]
         if how == "reserved-lcid":
             self.mac(
-                True, 36 if self.nr else 13, self.header(layout, number) + self.pdcp(True, drb, count, data)
+                True, 36 if self.nr else 11, self.header(layout, number) + self.pdcp(True, drb, count, data)
             )
         elif how == "outside-rlc-window":
             number += 2 ** (drb.rlc_sn - 1) + self.chance.randint(20, 200)
@@ -162,9 +162,12 @@ class Air(Tap):
         return (1 << size * 8 - 1 | count % 2**drb.pdcp_sn).to_bytes(size) + sdap + data
 
     def header(self, layout, number, offset=0, last=True):
+        """The end of an SDU empties the sender's buffer, so in AM it polls."""
         if self.nr:
-            return nr_rlc_header(layout, number, offset, offset == 0, last)
-        return lte_rlc_header(layout, number, offset == 0, last)
+            header, poll = nr_rlc_header(layout, number, offset, offset == 0, last), 0x40
+        else:
+            header, poll = lte_rlc_header(layout, number, offset == 0, last), 0x20
+        return bytes([header[0] | poll * (layout.am and last)]) + header[1:]
 
     def rlc(self, down, lcid, layout, pdu, needed):
         size = len(pdu) if lcid == _SRB1 else max(self.grant, len(pdu) // 3 + 1)

@@ -94,6 +94,8 @@ class Radio:
     def acknowledge_later(self, entity):
         entity.owes_status = entity.drb.acknowledged
         self.clock.after(self.chance.uniform(0.005, 0.02), self._report, entity)
+        if entity.down and entity.drb.discard_ms:
+            self.clock.after(0.04, self._grant)
 
     def _restart(self, entity, counts):
         entity.unacknowledged, entity.owes_status = [], False
@@ -132,5 +134,8 @@ class Radio:
         if entity.owes_status:
             self.tap.status(not entity.down, entity.drb)
             entity.unacknowledged, entity.owes_status = [], False
-        elif entity.down and not entity.drb.acknowledged:
+
+    def _grant(self):
+        """The test system grants without being asked, and a UE with nothing to send pads."""
+        if self.running and self.audible and self.granting and not self.held_octets():
             self.tap.padding()
