@@ -77,7 +77,7 @@ def test_an_answer_counts_even_after_the_next_command(answers, expected):
 
 
 @pytest.mark.parametrize(("more", "verdict"), [(False, "inconclusive"), (True, "fail")])
-def test_a_last_answer_of_a_signalling_log_may_have_lost_its_command(more, verdict):
+def test_a_last_answer_may_have_lost_its_command(more, verdict):
     phone = attached().reply("0f87")
     assert (phone.send("0f8801") if more else phone).wire.audit().verdict == verdict
 

@@ -41,11 +41,11 @@ class Exchanges:
         self._ended: dict[int, Request] = {}  # by reply type: an answer to one is no stray
         self._repeating: set[int] = set()
         self._strays: list[StrayAnswer] = []  # until a downlink message's number can show a lost command
-        self._last_frame = 0  # of a test-control message
+        self._last = Mark(0, 0)  # the last test-control message
         self._last_reply: int | None = None
 
     def ask(self, command: Control, answer: Answer, *, in_order: bool) -> None:
-        message, self._last_frame, self._last_reply = command.decoded.message, command.event.frame, None
+        message, self._last, self._last_reply = command.decoded.message, command.at, None
         for request in self._waiting:
             waited = command.event.time - request.command.event.time
             if request.next_command is None and waited >= max(self._state.flight_time, request.tt01):
@@ -62,7 +62,8 @@ class Exchanges:
 
     def skipped(self, command: Control) -> None:
         """The UE must ignore it, so its answer needs no lost command to explain it."""
-        self._last_reply = command.decoded.message.reply if command.decoded.message else None
+        message = command.decoded.message
+        self._last, self._last_reply = command.at, message.reply if message else None
 
     def awaits(self, reply: int) -> bool:
         return reply in self._ended or any(reply in request.replies for request in self._waiting)
@@ -78,7 +79,7 @@ class Exchanges:
         else:
             state.completed += 1
             self._time(request, reply)
-        self._last_frame, self._last_reply = reply.event.frame, kind
+        self._last, self._last_reply = reply.at, kind
         return request
 
     def heard_downlink(self) -> None:
@@ -107,10 +108,9 @@ class Exchanges:
     def forget_counts(self) -> None:
         """No later NAS number can show any more whether a command was lost."""
         for stray in self._strays:
-            reason = f"the log may lack the command for {stray.reply.name}: no later downlink message shows"
+            reason = f"{stray.reply.name} has no command, and no later NAS number shows whether the capture lost one"
             spot = self._unseen(stray.reply.at, Blindness.ENDED, reason)
-            # A tap with user data has SCTP or RLC below NAS, whose acknowledgements would show the loss.
-            self._context.tell(stray if self._state.has_data else replace(stray, cut_short=spot))
+            self._context.tell(replace(stray, cut_short=spot))
         self._strays.clear()
 
     def _take(self, reply: Control) -> Request | None:
@@ -159,7 +159,7 @@ class Exchanges:
         state = self._state
         certain = certain and "unspecified" not in (state.test_mode, state.loop)
         stray = StrayAnswer(
-            reply, ignored.command if ignored else None, self._last_frame, certain, state.case
+            reply, ignored.command if ignored else None, self._last.frame, certain, state.case
         )
         if state.last_downlink is None:
             reason, advice = "the capture holds no message to the UE at all", "Record both directions."
@@ -175,11 +175,12 @@ class Exchanges:
         """Whether its command, had the capture lost that, would have been a sound next step."""
         state, request = self._state, (reply.type or 0) - 1
         pointless = {
-            CLOSE: state.loop == "closed",
+            CLOSE: state.loop == "closed" and state.mode not in ("G", "H"),
             OPEN: state.loop == "open",
             DEACTIVATE: state.test_mode == "off",
         }
-        return reply.type != self._last_reply and not pointless.get(request)
+        repeated = reply.type == self._last_reply and reply.event.time - self._last.time <= state.flight_time
+        return not repeated and not pointless.get(request)
 
     def _wait(self, command: Control, until: int) -> Wait:
         sent, state = command.event.time, self._state

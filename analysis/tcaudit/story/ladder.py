@@ -49,7 +49,6 @@ class Ladder:
         if first is None or last is None:
             return
         self.first, self.counts, self.sdus = None, [0, 0], self.sdus + up + down
-        self._state.has_data = True
         self._state.has_downlink_data |= bool(down)
         self._state.on_air = first.bearer.on_air
         if self._context.room.take("steps"):

@@ -239,6 +239,8 @@ class Loopback(ABC):
         buffer, entry, share = min(found, key=lambda match: match[2])
         if share and self._hole is not None:  # it may as well be the return of an SDU that we lack
             return False
+        if share > resemblance.ALIKE and self.disturbances.touch(entry.sdu.time, entry.sdu.time):
+            return False  # only the size fits, and that SDU may not have been owed
         self._backlog.note_backlog(up)
         buffer.suspects.append(Suspect(self._reach(buffer, entry, up), up, self._last_paired(buffer)))
         self._returned(buffer, entry, up, None)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tcaudit.story.loop_buffer import Waiting
 
 _OCTETS_COMPARED = 128
-_ALIKE = 0.25
+ALIKE = 0.25
 TELLING_OCTETS = 8  # a shorter start in common could be any IP header's
 
 
@@ -29,11 +29,11 @@ def source_of(candidates: Sequence[Waiting], seen: bytes) -> tuple[Waiting, floa
     for entry in candidates[1:] if least else ():
         share = share_differing(entry.sdu.data, seen)
         only_its_size = len(entry.expected) == len(seen) != len(best.expected)
-        if share <= _ALIKE and (share <= least / 2 or (only_its_size and share < least)):
+        if share <= ALIKE and (share <= least / 2 or (only_its_size and share < least)):
             best, least = entry, share
             if not share:
                 break
     source = best.sdu.data
     same_size = len(seen) in (len(best.expected), len(source))
     shifted = min(len(source), len(seen)) >= 16 and (seen[:16] in source or source[:16] in seen)
-    return (best, least) if least <= _ALIKE or same_size or shifted else None
+    return (best, least) if least <= ALIKE or same_size or shifted else None

@@ -40,9 +40,8 @@ class UeState:
     completed: int = 0  # procedures
     last_uplink: Mark | None = None  # NAS message
     last_downlink: Mark | None = None
-    has_data: bool = False  # the tap shows user data of this UE ...
     has_downlink_data: bool = False
-    on_air: bool = False
+    on_air: bool = False  # its user data is seen there
     outages: Intervals = field(default_factory=Intervals)  # of the radio link or its bearers
 
     @property
