@@ -148,6 +148,7 @@ class Links:
         for octets in addresses(*address):
             tunnel = Tunnel(bearer, downlink, path.bearers, self._from_log, n3=n3, frame=frame)
             tunnel.time, tunnel.needs_containers = self._tap.time, n3 and downlink
+            tunnel.among_known = link.connection.from_start
             tunnel.signalled_over = link.way_down if downlink else (link.way_down[1], link.way_down[0])
             # Until the UE has arrived, an uplink tunnel that source and target share is the source's.
             if not (link.source and (octets, number) in self._gtpu.tunnels.by_endpoint):

@@ -2,6 +2,7 @@
 
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.carriers.wire.containers import MissingContainers
 from tcaudit.carriers.wire.duplicates import BACK_TO_BACK, COPIES_WITHIN, Duplicates
 from tcaudit.carriers.wire.gtpu_header import (
     END_MARKER,
@@ -39,7 +40,7 @@ class Gtpu:
         self._ways = [False, False]  # whether data has shown, up and down
         self._lone_uplink: dict[Ue, BlindSpot] = {}  # while no downlink has shown at all
         self._lone_uplink_since = 0
-        self._sent_bare: Recent[tuple[Ue, int | None], Tunnel] = Recent(1024)  # N3 without any container
+        self._containers = MissingContainers(tap)
         self._f1u_teids: Recent[int, None] = Recent(1024)
 
     @property
@@ -62,6 +63,8 @@ class Gtpu:
 
     def expire(self, now: int | None) -> None:
         self._strays.expire(now)
+        if now is None:
+            self._containers.finish()
         if self._lone_uplink and (now is None or abs(now - self._lone_uplink_since) > _WAIT_FOR_DOWNLINK):
             for spot in self._lone_uplink.values():
                 self._tap.emit(spot)
@@ -166,34 +169,20 @@ class Gtpu:
         if data:
             bearer = tunnel.flows.get(options.flow or 0, tunnel.bearer)
             sdu = Sdu(bearer, tunnel.downlink, data, tap.frame, tap.time, options.flow)
-            tunnel.has_containers = tunnel.has_containers or options.flow is not None
+            if tunnel.n3:
+                self._containers.note(tunnel, sdu)
             if tunnel.downlink:
-                self._before_downlink(tunnel, sdu)
+                self._lone_uplink.clear()
             else:
-                self._before_uplink(tunnel, sdu)
+                self._note_uplink(tunnel, sdu)
             self._ways[tunnel.downlink] = True
             self._strays.note(sdu)
             tap.emit(sdu)
 
-    def _before_downlink(self, tunnel: Tunnel, sdu: Sdu) -> None:
-        self._lone_uplink.clear()
-        if sdu.flow is not None:
-            tunnel.needs_containers = True
-        elif tunnel.needs_containers:
-            self.refusals.without_container(tunnel)
-            if not tunnel.has_containers:
-                self._sent_bare.keep((sdu.bearer.ue, sdu.bearer.session), tunnel)
-
-    def _before_uplink(self, tunnel: Tunnel, sdu: Sdu) -> None:
+    def _note_uplink(self, tunnel: Tunnel, sdu: Sdu) -> None:
         ue = sdu.bearer.ue
         self.doubts.data_came(ue)
-        if self._ways[True] and not self._sent_bare:
-            return
-        if is_address_set_up(sdu.data):
-            return
-        if bare := self._sent_bare.pop((ue, sdu.bearer.session), None):
-            bare.needs_containers = bare.has_containers  # some cores send none, and their gNBs expect none
-        if not self._ways[True]:
+        if not self._ways[True] and not is_address_set_up(sdu.data):
             if not self._lone_uplink:
                 self._lone_uplink_since = sdu.time
             reason = "the capture has uplink data, but no downlink data at all"

@@ -102,7 +102,7 @@ def _after_usual_options(
         kind in (_EXTENDED, _NUMBERED_AND_EXTENDED)
         and packet[at + 3 : at + 5] == _LONE_CONTAINER
         and not packet[at + 7]
-        and tunnel.has_containers
+        and (tunnel.has_containers or not tunnel.n3)
     ):
         flow, start = packet[at + 6] & 0x3F, at + 8
         bearer = tunnel.flows.get(flow, tunnel.bearer)

@@ -45,12 +45,6 @@ class Refusals:
                 complaint.lasting,
             )
 
-    def without_container(self, tunnel: Tunnel) -> None:
-        """It names no QoS flow, and TS 29.281 5.2.2.7 demands that it does."""
-        tap, reason = self._tap, "the N3 packet has no PDU session container, so the gNB may drop it"
-        ue, name = tunnel.bearer.ue, tunnel.bearer.name
-        tap.hinder(Obstacle.REFUSED, reason, ue, bearer=name, until=tap.time, affects=Scope.DL_DATA)
-
     def end_marker(self, tunnel: Tunnel) -> None:
         """With no word in signalling, it is all that a tap at the old base station sees of a handover."""
         if tunnel.ended or not tunnel.downlink:

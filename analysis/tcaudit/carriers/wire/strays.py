@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.tap import Tap
+from tcaudit.carriers.wire.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.carriers.wire.tunnels import Endpoint, Tunnel, Tunnels
 from tcaudit.model.doubts import Blindness, BlindSpot, Scope
 from tcaudit.model.events import MILLISECOND, SECOND, Bearer, Sdu, Ue
@@ -63,7 +64,7 @@ class Strays:
         if sdu.downlink:
             self._starts.keep(hash(sdu.data[:_KEPT_BY_SCALING]), sdu.bearer)
         for stray in self._unmatched.pop(content, ()):
-            if sdu.downlink or sdu.time - stray.time <= _DISORDER:
+            if sdu.time - stray.time <= (BACKHAUL_ROUND_TRIP if sdu.downlink else _DISORDER):
                 self._copied(stray, sdu.bearer)
 
     def released(self, endpoint: Endpoint, bearer: Bearer) -> None:
@@ -76,7 +77,7 @@ class Strays:
         first = self._first_seen.get(endpoint)
         self._first_seen.keep(endpoint, (first[0], True) if first else (tap.frame, False))
         read = self._read.get(stray.content)
-        if read and (not read[1] or tap.time - read[2] <= _DISORDER):
+        if read and tap.time - read[2] <= (_DISORDER if read[1] else BACKHAUL_ROUND_TRIP):
             self._copied(stray, read[0])
             return
         if self._ways_to(endpoint[0]) == {False}:
@@ -107,7 +108,7 @@ class Strays:
             if stray.copy_of is None:
                 alike = stray.endpoint, stray.follows, stray.unrelated
                 if alike not in known:
-                    known[alike] = [_OF_NOBODY] if stray.unrelated else self._doubts_from(stray)
+                    known[alike] = [*([] if stray.unrelated else self._doubts_from(stray)), _OF_NOBODY]
                 for doubt in known[alike]:
                     first.setdefault(doubt, stray)
                     last[doubt] = stray
@@ -122,6 +123,7 @@ class Strays:
             )
 
     def _doubts_from(self, stray: _Stray) -> list[_Doubt]:
+        """Those that hold even for a UE all of whose bearers are known."""
         (address, teid), ways = stray.endpoint, self._ways_to(stray.endpoint[0])
         place = f"TEID 0x{teid:08x}" + (f" at {ip_address(address)}" if len(address) in (4, 16) else "")
         began, seen_again = self._first_seen.get(stray.endpoint, (0, True))
@@ -144,8 +146,8 @@ class Strays:
         if ways and not seen_again:
             reason = f"a single packet goes to {place}, and may be a known tunnel's with a wrong TEID"
             hides = Scope.DATA if len(ways) == 2 else Scope.data(True in ways)
-            return [_OF_NOBODY, _Doubt(reason, hides, kind=Blindness.UNREAD)]
-        return [_OF_NOBODY]
+            return [_Doubt(reason, hides, kind=Blindness.UNREAD)]
+        return []
 
     def _misdirected(self, stray: _Stray, place: str, began: int) -> list[_Doubt]:
         """One-way data for a base station, which starts while a UE's new tunnel there stays empty."""
@@ -154,7 +156,7 @@ class Strays:
         empty: dict[int, Tunnel] = {
             teid: tunnel
             for teid, tunnel in self._tunnels.at(stray.endpoint[0]).items()
-            if tunnel.downlink and not tunnel.packets and tunnel.frame < began
+            if tunnel.downlink and tunnel.among_known and not tunnel.packets and tunnel.frame < began
             if not 0 < tunnel.ended < stray.frame
         }
         one_ue = len({tunnel.bearer.ue for tunnel in empty.values()}) == 1

@@ -20,6 +20,7 @@ class Tunnel:
     from_log: bool = False  # a base station's log tells of it, which gives way to signalling on the wire
     paired: bool = False  # the tunnel of the other direction is known too
     n3: bool = False
+    among_known: bool = False  # the capture has the set-up of all the UE's tunnels
     frame: int = 0  # of its set-up
     time: int = 0
     signalled_over: tuple[bytes, bytes] = (b"", b"")  # the association's addresses, in the tunnel's direction
