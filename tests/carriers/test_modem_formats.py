@@ -118,6 +118,14 @@ def test_an_nr_message_in_several_records():
     assert blind(capture(parts[1:]))[0] == (Blindness.DAMAGED, Scope.SIGNALLING)
 
 
+def test_an_rrc_message_in_segments():
+    whole = nr_transfer(0, "7e0054")
+    parts = [nas_frames.nr_segment(0, whole[:5], last=False), nas_frames.nr_segment(1, whole[5:], last=True)]
+    frames = [qualcomm(9, 4, part) for part in parts]
+    assert [one.payload.hex() for one in events_of(capture(frames), NasMessage)] == ["7e0054"]
+    assert blind(capture(frames[1:])) == [(Blindness.DAMAGED, Scope.DL_SIGNALLING)]
+
+
 def test_an_nr_record_of_an_unknown_version():
     assert blind(capture([qualcomm(99, 4, nr_transfer(0, RUN[0]))])) == [(Blindness.UNREAD, Scope.SIGNALLING)]
 

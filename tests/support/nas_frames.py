@@ -56,8 +56,8 @@ def ranap(nas):
     return _procedure(20, (16, _sized(nas)))
 
 
-def _unaligned(leading_bits, nas):
-    bits = leading_bits + "".join(f"{octet:08b}" for octet in _sized(nas))
+def _unaligned(leading_bits, nas, trailing_bits=""):
+    bits = leading_bits + "".join(f"{octet:08b}" for octet in _sized(nas)) + trailing_bits
     bits += "0" * (-len(bits) % 8)
     return int(bits, 2).to_bytes(len(bits) // 8, "big")
 
@@ -75,6 +75,11 @@ def nr_rrc(nas):
 def nr_uplink_rrc(nas):
     """ULInformationTransfer, TS 38.331."""
     return _unaligned("0 0111 0 100".replace(" ", ""), nas)
+
+
+def nr_segment(number, part, last):
+    """DLDedicatedMessageSegment, TS 38.331."""
+    return _unaligned(f"0 1001 0 00 {number:03b}".replace(" ", ""), part, "01"[last])
 
 
 def sccp_confirm(destination, source):

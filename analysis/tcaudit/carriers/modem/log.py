@@ -6,9 +6,10 @@ from tcaudit.carriers.nas.device_log import DeviceLog
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.nas.reader import signalling
 from tcaudit.carriers.radio.access import Access, Broadcast
-from tcaudit.carriers.radio.link import is_of_no_use, read_rrc
+from tcaudit.carriers.radio.dcch import is_of_no_use, read_rrc
 from tcaudit.carriers.radio.rrc import Kind, Rrc
 from tcaudit.carriers.radio.rrc_umts import UmtsRrc
+from tcaudit.carriers.radio.segments import Segments
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.model.doubts import Blindness
 from tcaudit.model.events import Direction
@@ -28,6 +29,7 @@ class Modem:
         self._tap = tap
         self._access = Access(tap, layer.directory.find)
         self._umts = UmtsRrc(tap, self.nas)
+        self._segments = Segments()
         self._records: Recent[tuple[int, int], None] = Recent(_RECORDS_REMEMBERED)
         self._latest = 0
         self._repeating = False
@@ -84,6 +86,10 @@ class Modem:
             return
         try:
             rrc = read_rrc(data, nr=nr, downlink=downlink, dedicated=dedicated, narrowband=narrowband)
+            if rrc.segment:
+                if (whole := self._segments.join(rrc.segment)) is None:
+                    return
+                rrc = read_rrc(whole, nr=nr, downlink=True, dedicated=True)
         except MalformedError as error:
             self._undecodable(error, direction)
             return
