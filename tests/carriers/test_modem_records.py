@@ -49,6 +49,16 @@ def test_the_plain_record_of_a_protected_attach_starts_no_count():
     assert told(run) == [attach.replace(" ", ""), "0f8400"]
 
 
+@pytest.mark.parametrize(("answered", "doubts"), [(True, 0), (False, 1)])
+def test_an_answer_may_be_lost_unseen_just_before_the_counts_start_again(answered, doubts):
+    run = NasRun().logged("protected", "27 00000000 04 0f85").logged("protected", "27 00000000 05 0f86")
+    if answered:
+        run.logged("protected", "27 00000000 05 0f87")
+    run.logged("protected", "0741 71 08 0910100000000010 02e0e0 0004 0201d011", after=30)
+    spots = [(spot.hides, spot.since, spot.certain) for spot in run.events(BlindSpot)]
+    assert spots == [(Scope.UL_SIGNALLING, 2, False)] * doubts
+
+
 def test_two_ciphered_records_and_then_their_plain_ones():
     run = (
         ciphering()

@@ -34,6 +34,7 @@ class DeviceLog:
         self._test_control: set[Direction | None] = set()
         self._numbered: set[System] = set()  # the systems whose sequence numbers the log has
         self._loss_would_not_show = False
+        self._command = 0  # the frame of the first one since the last uplink message
 
     @property
     def context(self) -> UeContext:
@@ -158,6 +159,10 @@ class DeviceLog:
         pdu, plain = next(iter(logged.records.values())), opened.payload or b""
         if pdu and not messages.is_test_control(pdu):
             self._system = system_of(pdu)
+        if opened.direction == "ul":
+            self._doubt_unnumbered_answer(plain)
+        elif opened.direction == "dl" and messages.is_test_control(plain):
+            self._command = self._command or tap.frame
         self.heard.add(opened.direction)
         if messages.is_test_control(plain):
             self._test_control.add(opened.direction)
@@ -175,6 +180,17 @@ class DeviceLog:
             how = Leaving.INFERRED if messages.is_service_request(plain) else Leaving.POSSIBLE
             self._tap.emit(Released(*here, how))
             self._tap.emit(Connected(*here, requests.is_for_data(message), requests.answers_paging(message)))
+
+    def _doubt_unnumbered_answer(self, plain: bytes) -> None:
+        """The uplink's sequence numbers show no loss before their start."""
+        command, self._command = self._command, 0
+        if not command:
+            return
+        if (self.drops_records and "ul" not in self.heard) or requests.is_attach(messages.read(plain)):
+            reason = "the uplink's NAS sequence numbers start here, so a loss just before leaves no trace"
+            where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.UL_SIGNALLING
+            advice = "Record on S1 or NG, where SCTP shows every loss."
+            self._tap.emit(BlindSpot(*where, self.context.ue, since=command, certain=False, advice=advice))
 
     def _doubt_without_numbers(self) -> None:
         if self.drops_records and not self._loss_would_not_show and self._system not in self._numbered:

@@ -79,11 +79,15 @@ class Directory:
             return connection.context
         if connection.tmsi is None and not connection.loss_would_show:
             self.missed_a_return()
-        return self._bind(connection, self._by_tmsi.get(connection.tmsi or -1))
+        return self.bind(connection, self._by_tmsi.get(connection.tmsi or -1))
+
+    def known(self, *, tmsi: int | None = None, imsi: str | None = None) -> UeContext | None:
+        """Nothing is bound, and no UE is made."""
+        return self._by_imsi.get(imsi or "") or self._by_tmsi.get(-1 if tmsi is None else tmsi)
 
     def find(self, *, tmsi: int | None = None, imsi: str | None = None) -> Ue | None:
-        """The UE that paging or a rejected request names. Nothing is bound, and no UE is made."""
-        context = self._by_imsi.get(imsi or "") or self._by_tmsi.get(-1 if tmsi is None else tmsi)
+        """The UE that paging or a rejected request names."""
+        context = self.known(tmsi=tmsi, imsi=imsi)
         return context.ue if context else None
 
     def missed_a_return(self) -> None:
@@ -93,17 +97,17 @@ class Directory:
         known = self._by_imsi.get(identity.imsi or "") or self._by_tmsi.get(identity.tmsi or -1)
         # The system that a UE has left may not notice for a long time.
         changes_system = known and identity.nr is not None and known.nr is (not identity.nr)
-        return self._bind(connection, known if known and (changes_system or self._is_free(known)) else None)
+        return self.bind(connection, known if known and (changes_system or self._is_free(known)) else None)
 
     def first_known(self, *tmsis: int | None) -> int | None:
         return next((tmsi for tmsi in tmsis if tmsi in self._by_tmsi), tmsis[0])
 
     def arrived(self, connection: Connection, tmsi: int | None) -> None:
         """A handover from the other system brings a UE that names itself only in its first NAS message."""
-        context, known = connection.context, self._by_tmsi.get(-1 if tmsi is None else tmsi)
+        context, known = connection.context, self.known(tmsi=tmsi)
         if context and known and known is not context:
             self._tap.emit(SameUe(context.ue, self._tap.frame, self._tap.time, known.ue, other_tap=False))
-            self._bind(connection, known)
+            self.bind(connection, known)
 
     def returning(
         self, connection: Connection, tmsi: int | None, fits: Callable[[UeContext], bool]
@@ -116,7 +120,7 @@ class Directory:
                 known = candidates[0]
             else:
                 self._lose_sight_of(candidates)
-        context = self._bind(connection, known)
+        context = self.bind(connection, known)
         if (given := tmsi or connection.tmsi) != context.names.other_tmsi:
             self.name(context, Identity(tmsi=given))
         return context
@@ -128,7 +132,7 @@ class Directory:
             self._tap.emit(SameUe(context.ue, self._tap.frame, self._tap.time, known.ue, other_tap=False))
             known.attaching, known.supports_en_dc = context.attaching, context.supports_en_dc
             known.fresh = False
-            return self._bind(connection, known)
+            return self.bind(connection, known)
         self.name(context, Identity(imsi=imsi))
         return context
 
@@ -192,7 +196,7 @@ class Directory:
         silence = self._tap.time - (context.last_heard or 0)
         return context.connection is None or context.switched_off or silence > _SILENCE_OF_A_DEAD_CONNECTION
 
-    def _bind(self, connection: Connection, context: UeContext | None) -> UeContext:
+    def bind(self, connection: Connection, context: UeContext | None) -> UeContext:
         if context is None:
             context = self._new_context()
         elif context.connection:
