@@ -72,6 +72,11 @@ def test_sequence_numbers_prove_that_an_answer_was_not_sent():
     assert [error.rule for error in audit(capture(frames), {}).errors] == ["no-response"]
 
 
+def test_the_first_answer_of_a_log_may_have_been_dropped():
+    frames = [qualcomm(9, (4, 8)[index % 2], nr_transfer(index, text)) for index, text in enumerate(RUN)]
+    assert audit(capture([frames[0], *frames[2:]]), {}).verdict == "inconclusive"
+
+
 def test_a_stretch_that_is_written_twice_counts_once():
     order = [0, 1, 2, 1, 2, 3]
     records = [

@@ -53,6 +53,7 @@ class NrRecords:
             return False
         self._tap.carriers["QCSuper"] = None
         modem, layout = self._modem_at(origin), _LAYOUTS.get(record[0])
+        modem.nas.drops_records = True
         if modem.repeats(record):
             return True
         if layout is None:

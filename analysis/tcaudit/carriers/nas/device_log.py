@@ -34,6 +34,7 @@ class DeviceLog:
         self._test_control: set[Direction | None] = set()
         self._numbered: set[System] = set()  # the systems whose sequence numbers the log has
         self._loss_would_not_show = False
+        self._before_uplink_nas = True
         self._command = 0  # the frame of the first one since the last uplink message
 
     @property
@@ -184,9 +185,10 @@ class DeviceLog:
     def _doubt_unnumbered_answer(self, plain: bytes) -> None:
         """The uplink's sequence numbers show no loss before their start."""
         command, self._command = self._command, 0
+        first, self._before_uplink_nas = self._before_uplink_nas, False
         if not command:
             return
-        if (self.drops_records and "ul" not in self.heard) or requests.is_attach(messages.read(plain)):
+        if (self.drops_records and first) or requests.is_attach(messages.read(plain)):
             reason = "the uplink's NAS sequence numbers start here, so a loss just before leaves no trace"
             where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.UL_SIGNALLING
             advice = "Record on S1 or NG, where SCTP shows every loss."
