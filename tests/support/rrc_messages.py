@@ -1,6 +1,7 @@
 """The RRC messages of a forged connection, encoded by pycrate (TS 36.331, TS 38.331)."""
 
 from importlib import import_module
+from types import MappingProxyType
 
 from support.wire_dress import encoded
 
@@ -19,6 +20,9 @@ def _nr(name, value):
 
 
 class Lte:
+    # For the DRBs that it sets up: RLC's timer, and more components of PDCP-Config.
+    t_reordering, more_pdcp = "ms35", MappingProxyType({})
+
     def message(self, channel, name, body, *, release=8, c1=False, numbered=True, later_class=False):
         extension = (f"{name.removesuffix('-r13')}-r{release}", body)
         value = {"criticalExtensions": ("c1", extension) if c1 else extension}
@@ -63,6 +67,7 @@ class Lte:
     def add_drb(self, drb, nas):
         profiles = {f"profile0x{number:04x}": number == 2 for number in (1, 2, 3, 4, 6, *range(0x101, 0x105))}
         pdcp = {"headerCompression": ("rohc", {"profiles": profiles}) if drb.rohc else ("notUsed", 0)}
+        pdcp |= dict(self.more_pdcp)
         entry = {
             "eps-BearerIdentity": 5,
             "drb-Identity": 1,
@@ -71,7 +76,7 @@ class Lte:
         }
         if drb.am:
             up = {"t-PollRetransmit": "ms45", "pollPDU": "p4", "pollByte": "kB25", "maxRetxThreshold": "t4"}
-            down = {"t-Reordering": "ms35", "t-StatusProhibit": "ms0"}
+            down = {"t-Reordering": self.t_reordering, "t-StatusProhibit": "ms0"}
             entry["rlc-Config"] = ("am", {"ul-AM-RLC": up, "dl-AM-RLC": down})
             pdcp |= {15: {"pdcp-SN-Size-v1130": "len15bits"}, 18: {"pdcp-SN-Size-v1310": "len18bits"}}.get(
                 drb.pdcp_sn, {}
@@ -82,7 +87,7 @@ class Lte:
             up = {"sn-FieldLength": f"size{drb.rlc_sn}"}
             entry["rlc-Config"] = (
                 "um-Bi-Directional",
-                {"ul-UM-RLC": up, "dl-UM-RLC": up | {"t-Reordering": "ms35"}},
+                {"ul-UM-RLC": up, "dl-UM-RLC": up | {"t-Reordering": self.t_reordering}},
             )
             pdcp["rlc-UM"] = {"pdcp-SN-Size": f"len{drb.pdcp_sn}bits"}
         return self.reconfiguration(
@@ -175,6 +180,9 @@ class Lte:
 
 
 class Nr:
+    # For the DRBs that it sets up: PDCP's timer, and more components of its `drb`.
+    t_reordering, more_pdcp = None, MappingProxyType({})
+
     def message(self, channel, name, body, *, numbered=True):
         value = {name: body} if channel == "UL_CCCH" else {"criticalExtensions": (name, body)}
         value |= {"rrc-TransactionIdentifier": 0} if numbered and channel != "UL_CCCH" else {}
@@ -224,10 +232,11 @@ class Nr:
             "headerCompression": ("rohc", {"profiles": self.rohc_profiles()}) if drb.rohc else ("notUsed", 0)
         }
         pdcp |= {"integrityProtection": "enabled"} if drb.mac_i else {}
+        config = {"drb": pdcp | dict(self.more_pdcp)} | (
+            {"t-Reordering": self.t_reordering} if self.t_reordering else {}
+        )
         return {
-            "drb-ToAddModList": [
-                {"cnAssociation": association, "drb-Identity": 1, "pdcp-Config": {"drb": pdcp}}
-            ]
+            "drb-ToAddModList": [{"cnAssociation": association, "drb-Identity": 1, "pdcp-Config": config}]
         }
 
     def rohc_profiles(self):

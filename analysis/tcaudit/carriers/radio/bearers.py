@@ -85,14 +85,21 @@ class RadioBearers:
         return self._legs.add(nr != self._nr, given.lcid, channel), drb
 
     def apply(self, rrc: Rrc) -> None:
-        moved = {change.drb for change in rrc.drbs if change.nr_pdcp}  # its LTE leg goes, the DRB stays
-        released = set(self.drbs) if rrc.full_config else set(rrc.drbs_released)
-        released -= {number for number in moved & set(self.drbs) if self._only_loses_leg(number, rrc)}
-        self._legs.release(rrc, [self.drbs[number] for number in set(rrc.drbs_released) & set(self.drbs)])
-        for number in released & set(self.drbs):
+        named = {number: self.drbs[number] for number in rrc.drbs_released if number in self.drbs}
+        self._legs.release(rrc, list(named.values()))
+        # Of a DRB with NR PDCP, LTE's own list releases only the leg (TS 36.331 5.3.10.2).
+        released = {
+            number: drb
+            for number, drb in (self.drbs if rrc.full_config else named).items()
+            if rrc.full_config or not drb.config.nr or number in rrc.nr_drbs_released
+        }
+        for number in released:
             self._release_drb(self.drbs.pop(number))
-        changes_type = {change.drb for change in rrc.drbs} >= released and rrc.new_rnti is not None
-        if released and not rrc.full_config and not changes_type:  # one that comes back is a new one
+        # One that comes back in the same message is a new one, unless only its PDCP version changes.
+        versions = {(change.drb, change.nr_pdcp) for change in rrc.drbs if change.session is not None}
+        if not rrc.full_config and any(
+            (key, not drb.config.nr) not in versions for key, drb in released.items()
+        ):
             self.announce()
         self._change_srbs(rrc)
         for change in sorted(rrc.drbs, key=lambda change: not change.nr_pdcp):
@@ -144,9 +151,6 @@ class RadioBearers:
         for drb in self.drbs.values():
             if drb.receipts:
                 drb.tell_receipts()
-
-    def _only_loses_leg(self, number: int, rrc: Rrc) -> bool:
-        return self.drbs[number].config.nr and not self._nr and not rrc.full_config
 
     def _add_drb(self, bearer: Bearer, config: PdcpConfig, *, from_start: bool) -> DataBearer:
         drb = DataBearer(self._tap, self._security, self._waits, bearer, config, from_start=from_start)

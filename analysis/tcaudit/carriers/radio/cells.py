@@ -1,14 +1,17 @@
 """Which radio connection an RNTI stands for, through set-up, handover, re-establishment and resume."""
 
+from itertools import islice
+
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.nas.directory import Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.access import Access
 from tcaudit.carriers.radio.dcch import read_rrc
 from tcaudit.carriers.radio.keys import KnownCells
-from tcaudit.carriers.radio.link import Layer, RadioLink, TapPoint
+from tcaudit.carriers.radio.link import Address, Layer, RadioLink, TapPoint
 from tcaudit.carriers.radio.rrc import Kind, Rrc
 from tcaudit.carriers.radio.rrc_nr import read_reconfiguration
+from tcaudit.carriers.radio.waits import Urge
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.model.doubts import Blindness, Scope
 from tcaudit.model.events import MILLISECOND, SECOND, Connected, Leaving
@@ -17,9 +20,8 @@ MAX_CONNECTIONS = 20_000
 _STRAGGLERS_WITHIN = 2 * SECOND  # acknowledgements and repeats after a release, and repeats of a request
 _EXPIRE_EVERY = 250 * MILLISECOND
 _ASLEEP_AFTER = 60 * SECOND  # of silence: nothing fills its holes any more
+_LINKS_SEARCHED = 256
 _COMING_BACK = (Kind.REESTABLISH_REQUEST, Kind.RESUME_REQUEST)
-
-Address = tuple[object, bool, int]  # who logged it, is NR, RNTI
 
 
 class Cells:
@@ -93,13 +95,23 @@ class Cells:
         """Gives up on PDUs that have not come. None is the end of the capture."""
         for link in list(self._awake):
             if link.ended is not None:
-                del self._awake[link]
+                if now is None or abs(now - link.ended) > _STRAGGLERS_WITHIN:
+                    self._forget(link)
             elif now is None or abs(now - link.checked) > _ASLEEP_AFTER:
                 del self._awake[link]
                 link.checked = 0
                 link.pause()
             else:
                 link.expire(now)
+
+    def _forget(self, link: RadioLink) -> None:
+        del self._awake[link]
+        link.waits.expire(self._tap.time, Urge.END)
+        for address in link.addresses:
+            if self.links.get(address) is link:
+                del self.links[address]
+        if (context := link.connection.context) and self._of_ue.get(context) is link:
+            del self._of_ue[context]
 
     def _find(self, address: Address, link: RadioLink | None) -> RadioLink:
         _, nr, rnti = address
@@ -142,7 +154,8 @@ class Cells:
         return link
 
     def _live(self, address: Address) -> list[RadioLink]:
-        return [link for link in self._awake if link.ended is None and link.nr == address[1]]
+        latest = islice(reversed(self._awake), _LINKS_SEARCHED)
+        return [link for link in latest if link.ended is None and link.nr == address[1]]
 
     def _is_in_use(self, link: RadioLink | None, address: Address) -> bool:
         """Another UE has this RNTI here, so the one that was announced is of a cell that the log lacks."""
@@ -218,6 +231,7 @@ class Cells:
             self._of_ue.keep(context, link)
             if earlier:
                 earlier.abandon(link.connection, switched_on=context.attaching)
+                self._awake.keep(earlier, None)
         if rrc.kind is Kind.SUSPEND:
             for identity in rrc.resume_ids:
                 self._suspended.keep(identity, link)
@@ -252,6 +266,7 @@ class Cells:
         if displaced and displaced is not link and (displaced.nr, displaced.rnti) == address[1:]:
             displaced.end(Leaving.INFERRED)
         self.links[address] = link
+        link.addresses.append(address)
         link.checked = link.checked or self._tap.time - _EXPIRE_EVERY
         self._awake.keep(link, None)
         if len(self.links) > MAX_CONNECTIONS:

@@ -73,10 +73,11 @@ class Dcch:
         hides = Scope.signalling(downlink)
         if self.narrowband and not downlink:  # it may be data that returns through RLC
             hides |= Scope.UL_DATA
-        if self._connection.context is None and downlink:
+        if self._connection.context is None and downlink and certain:
             self.ue()
         self._nas.gap(self._connection, since, reason, hides=hides, kind=kind, certain=certain)
-        self._missed(downlink)
+        if certain:
+            self._missed(downlink)
 
     def receive(self, pdu: SignallingPdu) -> None:
         data, sure = self._security.open(pdu)

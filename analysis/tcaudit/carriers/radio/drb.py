@@ -98,6 +98,12 @@ class DataBearer(Entity):
         self._put(downlink, count, data, frame, time)
         return count
 
+    def skipping(self, downlink: bool, hole: Hole) -> None:
+        super().skipping(downlink, hole)
+        if hole.restart:  # so the hyper frame is in doubt
+            self.ways[downlink].from_start = False
+            self.protection.doubt(downlink)
+
     def tell(self, downlink: bool, hole: Hole) -> None:
         bearer, side = self.bearer, "downlink" if downlink else "uplink"
         if not hole.certain:

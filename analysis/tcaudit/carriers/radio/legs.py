@@ -76,7 +76,7 @@ class Legs:
         for lcid in list(self.source):
             self._remove(self.source, lcid)
 
-    def release(self, rrc: Rrc, named_in_lte: list[DataBearer]) -> None:
+    def release(self, rrc: Rrc, without_master_leg: list[DataBearer]) -> None:
         if rrc.source_released:
             self.release_source()
         for secondary, lcid in rrc.channels_released:
@@ -84,13 +84,19 @@ class Legs:
         for lcid in list(self.secondary) if rrc.secondary_released else ():
             self._remove(self.secondary, lcid)
         for lcid, channel in list(self.master.items()):
-            if channel.upper in named_in_lte:
+            if channel.upper in without_master_leg:
                 self._remove(self.master, lcid)
 
     def release_all_of(self, drb: DataBearer) -> None:
         for group in (self.master, self.secondary, self.source):
             for lcid in [lcid for lcid, channel in group.items() if self._owners.get(channel) is drb]:
                 self._remove(group, lcid)
+
+    def forget_contents(self) -> None:
+        """No copy of an old PDU is to be expected any more."""
+        for channel, entity in self._owners.items():
+            for direction in (*channel.receivers, *entity.ways):
+                direction.hashes.clear()
 
     def secondary_shows(self) -> None:
         self.secondary_hidden = False

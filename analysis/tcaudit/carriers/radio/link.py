@@ -1,5 +1,6 @@
 """One UE's radio connection: follows its RRC, and passes the NAS inside it on."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -11,8 +12,6 @@ from tcaudit.carriers.nas.security import NasSecurity
 from tcaudit.carriers.radio.access import Access
 from tcaudit.carriers.radio.bearers import RadioBearers
 from tcaudit.carriers.radio.dcch import Dcch
-from tcaudit.carriers.radio.dcch import is_of_no_use as is_of_no_use
-from tcaudit.carriers.radio.dcch import read_rrc as read_rrc
 from tcaudit.carriers.radio.interruptions import Interruptions
 from tcaudit.carriers.radio.keys import AsKeys, KnownCells
 from tcaudit.carriers.radio.legs import Legs
@@ -27,6 +26,7 @@ from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
 from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
 
 Layer = Literal["mac", "rlc", "pdcp", "f1"]
+Address = tuple[object, bool, int]  # who logged it, is NR, RNTI
 
 _LEAVING = {
     Kind.RELEASE: Leaving.RELEASED,
@@ -49,14 +49,18 @@ class TapPoint:
     access: Access
     follow: Callable[["RadioLink", Rrc], None]
     user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
+    stranger_came: int = 0  # when an RNTI last appeared whose start the log lacks
 
 
 class RadioLink:
     def __init__(self, point: TapPoint, connection: Connection, *, nr: bool) -> None:
         tap, start = point.tap, connection.from_start
+        if not start:
+            point.stranger_came = tap.time
         self.connection = connection
         self.nr = nr
         self.rnti = self.ue_id = 0  # `rnti` is a logger's UE id where the log has no RNTI
+        self.addresses: deque[Address] = deque(maxlen=8)  # the latest under which it is known
         self.ended: int | None = None
         self.moved = self.checked = 0  # when it took its RNTI; when its timers last ran
         self.waits = Waits(tap.emit, tap.time)
@@ -141,6 +145,8 @@ class RadioLink:
         """The log has ended, or has long been silent about this connection."""
         if self.ended is None:
             self._finish()
+            self._doubt_the_silence()
+            self.legs.forget_contents()
             if self.moves.is_under_way:
                 self._interruptions.lose_sight()
                 self.end(Leaving.OUT_OF_SIGHT)
@@ -232,6 +238,15 @@ class RadioLink:
             self.legs.tell_unseen(ends=False)
         if downlink and not self._interruptions.running:
             self.bearers.tell_receipts()
+
+    def _doubt_the_silence(self) -> None:
+        """Had the log lost a handover or a re-establishment, the UE would go on as a stranger."""
+        tap, context = self._tap, self.connection.context
+        if context and self._point.stranger_came > self.waits.heard and not self.moves.suspended:
+            since = max((one.receivers[False].frame for one in self.legs.master.values()), default=0)
+            reason = "the UE falls silent, and a connection appears whose start the log lacks"
+            where = tap.frame, tap.time, Blindness.LOST, reason, Scope.TRAFFIC, context.ue
+            tap.emit(BlindSpot(*where, since=max(since, self.connection.frame), certain=False))
 
     def _finish(self) -> None:
         self.bearers.expire(self._tap.time, Urge.END)

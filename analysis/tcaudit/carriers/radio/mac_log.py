@@ -3,11 +3,11 @@
 from tcaudit.carriers.radio import mac
 from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
 from tcaudit.carriers.radio.broadcast import Broadcast
-from tcaudit.carriers.radio.cells import Address, Cells
+from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.radio.channel import Channel
 from tcaudit.carriers.radio.framing import Tags
 from tcaudit.carriers.radio.legs import Group
-from tcaudit.carriers.radio.link import RadioLink
+from tcaudit.carriers.radio.link import Address, RadioLink
 from tcaudit.carriers.radio.srb import SRB1BIS
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.model.doubts import Blindness, BlindSpot, Scope

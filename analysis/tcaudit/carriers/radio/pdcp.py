@@ -90,6 +90,8 @@ class Way(Reorder[Item]):
         self._loss: Hole | None = None  # RLC's, which explains the next gap
         self._suspect = False  # RLC was reset with a hole that may be the capture's
         self._copies_follow = False
+        self._reset_at = 0
+        self._unchecked: int | None = None  # a gap from here on may be the lost tail of the old RLC
 
     def nearest_count(self, number: int) -> int:
         return super().count_of(number)
@@ -125,14 +127,14 @@ class Way(Reorder[Item]):
     def catch_up(self, hole: Hole) -> None:
         if self._held and hole is self._loss:
             self._loss = None
-            self._give_up(min(self._held), hole, None)
+            self._give_up(self._first, hole, None)
         elif not hole.told:
             self._tell(hole)
         self.expire(self._entity.now, Urge.NONE)
 
     def expect_copies(self, *, unexplained: bool = False) -> None:
         self._copies_follow, self._suspect = True, self._suspect or unexplained
-        self.calm = False
+        self.calm, self._reset_at, self._unchecked = False, self._entity.now, self.expected
         if self._held:
             self._waits.watch(self, waiting=True, blocks_from=self.frame if self._holds_returns() else None)
 
@@ -140,7 +142,8 @@ class Way(Reorder[Item]):
         """A status report from this direction's receiver. Returns the counts that it names."""
         first = self.nearest_count(first_missing & self.mask)
         while self.expected < first:  # the receiver has what the capture lacks
-            self._give_up(min([first, *self._held]), Hole(self.frame), None)
+            self._give_up(min(first, self._first) if self._held else first, Hole(self.frame), None)
+        self._unchecked = None
         bits = f"{int.from_bytes(bitmap):0{len(bitmap) * 8}b}" if bitmap else ""
         named = {first, *(first + 1 + place for place, bit in enumerate(bits) if bit == "0")}
         self._named = {count for count in named if count >= self.expected}
@@ -189,7 +192,7 @@ class Way(Reorder[Item]):
             holes = []
         if holes:
             return Below.NAMED if all(holes) else Below.UNDECIDED
-        gap = min(self._held) - self.expected
+        gap = self._first - self.expected
         gone_round = gap >= _SHORT_RLC_WINDOW and any(one.mask < 2 * _SHORT_RLC_WINDOW for one in receivers)
         return Below.HIDDEN if self.hidden or self._suspect or gone_round else Below.WHOLE
 
@@ -201,7 +204,8 @@ class Way(Reorder[Item]):
     def _decide(self, now: int, urge: Urge) -> bool:
         if not self._held:
             return False
-        below, overdue = self._below(), self._waits.heard > self._opened + UNKNOWN_REORDERING.longest
+        below = self._below()
+        overdue = self._waits.heard > max(self._opened, self._reset_at) + UNKNOWN_REORDERING.longest
         hole: Hole | None = Hole(self.frame)
         if below is Below.WHOLE and len(self._entity.legs) == 1:
             hole = None
@@ -209,15 +213,16 @@ class Way(Reorder[Item]):
             hole = Hole(self.frame, certain=False)
         elif urge < Urge.RESET and not (below is Below.HIDDEN and (overdue or urge)):
             return False
-        self._give_up(min(self._held), hole, None)
+        self._give_up(self._first, hole, None)
         return True
 
     def _give_up(self, until: int, hole: Hole | None, at: int | None) -> None:
         gap = until - self.expected
-        self._pass_over(until, hole)
         if hole is None:
             self._left_out_by_the_sender()
-        elif not hole.told:
+            hole = Hole(self.frame, certain=False) if self.expected == self._unchecked else None
+        self._pass_over(until, hole)
+        if hole and not hole.told:
             hole.count, hole.told = gap, not gap
             self._tell(hole)
         self._drain(at)

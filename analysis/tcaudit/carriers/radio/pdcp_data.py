@@ -115,7 +115,7 @@ class DownlinkWay(_DataWay):
         return bool(self._held or self._deferred)
 
     def _is_the_ues_too(self) -> bool:
-        return self._is_named(min(self._held)) or self._below() in (Below.WHOLE, Below.NAMED)
+        return self._is_named(self._first) or self._below() in (Below.WHOLE, Below.NAMED)
 
     def _holds_returns(self) -> bool:
         return bool(self._held) and not self.out_of_order and bool(self.timer or not self._is_the_ues_too())
@@ -124,8 +124,9 @@ class DownlinkWay(_DataWay):
         self._tell_deferred(now, urge)
         if not self._held:
             return False
-        until, timer, named = min(self._held), self.timer, self._is_the_ues_too()
+        until, timer, named = self._first, self.timer, self._is_the_ues_too()
         at: int | None = None
+        certain = False
         if not self.reorders and self._is_serial() and self._newest >= until:
             at = self._held[self._newest].time if named else None
         elif timer and self._has_run_out(timer, now, urge):
@@ -136,14 +137,17 @@ class DownlinkWay(_DataWay):
             at = now if named else None
         elif named or not (urge is Urge.END or self._is_in_the_way(urge)):
             return False
-        self._give_up(until, None if named else Hole(self.frame, certain=False), at)
+        else:
+            certain = self._waits.first_return is not None
+        self._give_up(until, None if named else Hole(self.frame, certain), at)
         self._tell_deferred(now, urge)
         return True
 
     def _is_in_the_way(self, urge: Urge) -> bool:
         """Returns wait behind a hole that nothing will explain."""
-        overdue = bool(urge) or self._waits.heard > self._opened + SLACK
-        return overdue and self._waits.first_return is not None and self._below() is Below.HIDDEN
+        returned = self._waits.first_return
+        overdue = returned is not None and (bool(urge) or self._waits.heard > returned + SLACK)
+        return overdue and self._below() is Below.HIDDEN
 
     def _tell(self, hole: Hole) -> None:
         """A PDU that only comes late shows that the capture lost nothing, so such a hole waits a while."""

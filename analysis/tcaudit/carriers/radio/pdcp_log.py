@@ -1,9 +1,9 @@
 """A log of PDCP PDUs, whose context header names the UE and describes the bearer."""
 
 from tcaudit.carriers.radio.access import Broadcast
-from tcaudit.carriers.radio.cells import Address, Cells
+from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.radio.drb import DataBearer
-from tcaudit.carriers.radio.link import RadioLink
+from tcaudit.carriers.radio.link import Address, RadioLink
 from tcaudit.carriers.radio.srb import SRB1BIS
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.model.doubts import Blindness, Scope

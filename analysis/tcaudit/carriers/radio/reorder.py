@@ -10,7 +10,8 @@ from tcaudit.carriers.radio.waits import MAX_HELD, Urge, Waits
 
 Item = TypeVar("Item")
 
-REMEMBERED = 1024  # numbers whose content is known by its hash; a power of two
+REMEMBERED = 256  # numbers whose content is known by its hash
+_MAX_SKIPPED = 1024
 _STRAYS_OF_A_RESTART = 8
 
 
@@ -22,6 +23,7 @@ class Hole:
     certain: bool = True  # if not, they may never have reached the UE
     count: int | None = None  # of SDUs
     missing: int | None = None  # the numbers that have still not come, in the layer that found it
+    restart: bool = False  # the numbers began anew, or went round
     told: bool = False
 
     def one_came(self) -> None:
@@ -52,8 +54,9 @@ class Reorder(ABC, Generic[Item]):
         self.hashes: dict[int, int] = {}
         self._waits = waits
         self._held: dict[int, Held[Item]] = {}
+        self._first = self._last = 0  # of the counts that are held
         self._named: set[int] = set()  # the true receiver lacks these too
-        self._skipped: Recent[int, Hole | None] = Recent(REMEMBERED)
+        self._skipped: Recent[int, Hole | None] = Recent(_MAX_SKIPPED)
         self._opened = 0  # when the reordering timer started
         self._limit = 0  # it runs for the counts below this one
         self._strays = self._next_stray = 0
@@ -95,7 +98,8 @@ class Reorder(ABC, Generic[Item]):
 
     def _hold(self, count: int, item: Item, frame: int, time: int, octets: int) -> None:
         if not self._held:
-            self._opened, self._limit = time, count
+            self._opened, self._limit, self._first, self._last = time, count, count, count
+        self._first, self._last = min(self._first, count), max(self._last, count)
         self._strays = 0
         self._held.setdefault(count, Held(item, frame, time, Claim(octets)))
 
@@ -114,12 +118,14 @@ class Reorder(ABC, Generic[Item]):
                 self._deliver(count, held.item, held.frame, latest if self.downlink else held.time)
         finally:
             self._draining = False
+        if self._held and self._first < self.expected:
+            self._first = min(self._held)
         if self._held and self.expected >= self._limit:  # the timer starts again for the next hole
-            self._limit = max(self._held)
+            self._limit = self._last
             self._opened = max(latest, self._held[self._limit].time)
 
     def _pass_over(self, until: int, hole: Hole | None) -> None:
-        for count in range(max(self.expected, until - REMEMBERED), until):
+        for count in range(max(self.expected, until - _MAX_SKIPPED), until):
             self._skipped.keep(count, hole)
         if hole and hole.missing is None:
             hole.missing = until - self.expected
@@ -147,7 +153,7 @@ class Reorder(ABC, Generic[Item]):
         if self.expected - count > REMEMBERED:
             return not too_old
         known = self.hashes.get(count % REMEMBERED)
-        return known == digest if known is not None else not self.from_start
+        return known == digest if known is not None else count >= 0 or not self.from_start
 
     def _count_stray(self, count: int) -> int:
         """A test system sends one PDU outside the window. A run of them is a restart that we did not see.

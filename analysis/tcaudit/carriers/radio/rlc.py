@@ -119,8 +119,8 @@ class Receiver(Reorder[Item]):
             self._decide(now, Urge.SIGNALLING)
         named, unexplained = set(self._named), False
         while self._held:
-            unexplained |= not (self.downlink and self._is_named(min(self._held)))
-            self._pass_over(min(self._held), None)
+            unexplained |= not (self.downlink and self._is_named(self._first))
+            self._pass_over(self._first, None)
             self._drain(None)
         self._named = named
         unacknowledged = self.take_unacknowledged()
@@ -181,7 +181,9 @@ class Receiver(Reorder[Item]):
                     hole.one_came()
                 self._drop(count, item, "an RLC PDU of it came after t-Reordering had ended")
             return False
-        if self._is_copy(count, digest, too_old=self._reported - count > MAX_HELD):
+        if self._is_copy(
+            count, digest, too_old=not self._acknowledged or self._reported - count > REMEMBERED
+        ):
             return False
         place = self._count_stray(count) if self._as_the_ue else 0
         if place == 1:
@@ -190,7 +192,9 @@ class Receiver(Reorder[Item]):
             self.upper.lost(self.downlink, Hole(self.frame))
         else:
             self.expire(time, Urge.END)
-            self._skip(self.expected + (count - self.expected & self.mask), Hole(self.frame), None)
+            self._skip(
+                self.expected + (count - self.expected & self.mask), Hole(self.frame, restart=True), None
+            )
             self._skipped.clear()
         return not place
 
@@ -206,7 +210,7 @@ class Receiver(Reorder[Item]):
         return (self._decide_acknowledged if self._acknowledged else self._decide_unacknowledged)(now, urge)
 
     def _decide_acknowledged(self, now: int, urge: Urge) -> bool:
-        ends = [min(self._held)] if self._held else []
+        ends = [self._first] if self._held else []
         if self.is_hole_named:
             if urge < Urge.END or not self._held or (self._as_the_ue and len(self._held) <= MAX_HELD):
                 return False
@@ -233,14 +237,16 @@ class Receiver(Reorder[Item]):
         )
 
     def _decide_unacknowledged(self, now: int, urge: Urge) -> bool:
-        until, timer = min(self._held), self.timers.reordering
-        pushed_out = max(self._held) - self.expected > self.mask // 2
+        until, timer = self._first, self.timers.reordering
+        pushed_out = self._last - self.expected > self.mask // 2
         if not self._as_the_ue:  # the receiver is the network, and RRC does not tell its timer
             longest = (timer if self.downlink else UNKNOWN_REORDERING).longest
             if urge or pushed_out or now > self._opened + longest:
                 self._skip(until, Hole(self.frame), None)
                 return True
             return False
+        if pushed_out:
+            until = min(until, self._last - self.mask // 2)
         named = self._is_named(until)
         in_the_way = bool(urge) and not named and self._waits.first_return is not None
         if not (pushed_out or urge >= Urge.RESET or in_the_way or self._has_run_out(timer, now, urge)):

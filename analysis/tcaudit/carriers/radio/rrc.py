@@ -110,6 +110,7 @@ class Rrc:
     full_config: bool = False
     drbs: list[DrbChange] = field(default_factory=list)
     drbs_released: list[int] = field(default_factory=list)
+    nr_drbs_released: list[int] = field(default_factory=list)  # those that an NR configuration names
     srbs_reestablished: list[int] = field(default_factory=list)
     channels: list[ChannelChange] = field(default_factory=list)
     channels_released: list[tuple[bool, int]] = field(default_factory=list)  # (secondary, LCID)

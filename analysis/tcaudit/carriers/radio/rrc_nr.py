@@ -124,7 +124,9 @@ def add_secondary(rrc: Rrc, message: Any) -> None:
 
 
 def add_radio_bearers(rrc: Rrc, config: Any, ciphering: int | None = None) -> None:
-    rrc.drbs_released += items(config, "drb-ToReleaseList")
+    released = items(config, "drb-ToReleaseList")
+    rrc.drbs_released += released
+    rrc.nr_drbs_released += released
     rrc.srbs_reestablished += [
         srb["srb-Identity"] for srb in items(config, "srb-ToAddModList") if "reestablishPDCP" in srb
     ]

@@ -71,6 +71,8 @@ class SignallingBearer(Entity):
             f"the {'downlink' if downlink else 'uplink'} numbers of a signalling bearer show lost messages"
         )
         self._reader.gap(hole.since, reason, downlink, Blindness.LOST, certain=hole.certain)
+        if not downlink:  # an answer may have been lost together with its command
+            self._reader.gap(hole.since, reason, True, Blindness.LOST, certain=False)
 
     def invalid(self, downlink: bool, what: str) -> None:
         self._tap.harmless(f"damaged {what}")

@@ -1,0 +1,103 @@
+"""What the air shows of a UE that could not send or deliver."""
+
+import pytest
+
+from support.air_dress import NR_DRB
+from support.radio_bench import DOWN, LTE_AM, LTE_UM, UP, Bench
+from tcaudit.model.doubts import Blindness, BlindSpot, Hindrance, Obstacle, Scope
+from tcaudit.model.events import Leaving, Released, Signal
+
+BOTH = pytest.mark.parametrize("drb", [LTE_AM, NR_DRB], ids=["lte", "nr"])
+
+
+@BOTH
+@pytest.mark.parametrize("level", ["mac", "rlc", "pdcp"])
+def test_a_handover_lasts_until_the_ue_has_arrived(drb, level):
+    bench = Bench.connected(drb, level).at(100)
+    bench.acknowledge = lambda down: None
+    bench.hand_over(in_the_old_cell=lambda: bench.at(140))
+    assert bench.spans(Obstacle.HANDOVER) == [(100, 145)]
+    assert [one.weight for one in bench.events(Signal)] == ["notable", "routine"]
+
+
+def test_a_handover_to_a_cell_that_the_log_lacks_is_a_blind_spot():
+    bench = Bench.connected().at(100)
+    bench.signal(DOWN, bench.rrc.handover(bench.drb, 71, 2, 0, False))
+    assert [one.kind for one in bench.events(BlindSpot)] == [Blindness.UNCOVERED]
+    assert [one.how for one in bench.events(Released)] == [Leaving.OUT_OF_SIGHT]
+
+
+@BOTH
+@pytest.mark.parametrize("level", ["mac", "rlc", "pdcp"])
+def test_a_link_fails_at_the_ues_last_sign_of_life(drb, level):
+    bench = Bench.connected(drb, level).at(100).send(UP, "a", 0).at(3000)
+    bench.reestablish()
+    assert bench.spans(Obstacle.LINK_FAILURE) == [(100, 3005)]
+    assert bench.send(UP, "b", 1, number=0).told() == "A B"
+
+
+def test_zeros_are_no_sign_of_life_and_padding_is():
+    bench = Bench.connected().at(100).padding().at(900).block(UP, bytes(30)).at(3000)
+    bench.reestablish()
+    assert (bench.spans(Obstacle.LINK_FAILURE), bench.told()) == ([(100, 3005)], "")
+
+
+@BOTH
+@pytest.mark.parametrize(("has", "spans"), [(None, [(200, 300)]), (2, [(300, 300)]), (3, [])])
+def test_what_no_report_acknowledges_at_a_handover(drb, has, spans):
+    """TS 36.523-1 7.3.5.2."""
+    bench = Bench.connected(drb).at(100).send(DOWN, "a", 0).status(UP, 1)
+    bench.at(200).send(DOWN, "b", 1).at(300).send(DOWN, "c", 2).hand_over()
+    bench.at(600).padding()
+    if has:
+        bench.report(has)
+    assert bench.spans(Obstacle.UNACKNOWLEDGED) == spans
+
+
+def test_a_command_that_rlc_never_acknowledged():
+    bench = Bench.connected().at(100)
+    bench.nas(DOWN, bytes.fromhex("0f82"))
+    bench.at(2000).reestablish()
+    (hindrance,) = [one for one in bench.events(Hindrance) if one.kind is Obstacle.UNACKNOWLEDGED]
+    assert (hindrance.affects, bench.spans(Obstacle.UNACKNOWLEDGED)) == (Scope.DL_SIGNALLING, [(100, 100)])
+
+
+@pytest.mark.parametrize(
+    ("poll", "speaks", "told"), [(True, True, "a ~"), (False, False, "a ~"), (False, True, "a")]
+)
+def test_a_ue_that_never_acknowledges_is_not_excused(poll, speaks, told):
+    bench = Bench.connected().at(100).send(DOWN, "a", 0, poll=poll).at(5000)
+    if speaks:
+        bench.padding()
+    bench.signal(DOWN, bench.rrc.release())
+    assert (bench.told(), bench.spans(Obstacle.UNACKNOWLEDGED)) == (told, [])
+
+
+@pytest.mark.parametrize(("padding", "spans"), [(False, [(0, 350)]), (True, [])])
+def test_no_grant_for_as_long_as_the_discard_timer(padding, spans):
+    """TS 36.523-1 7.3.6.1. The timer may be 10 % short."""
+    bench = Bench.connected(LTE_UM, discardTimer="ms500").at(100).send(DOWN, "a", 0)
+    if padding:
+        bench.at(400).padding()
+    bench.at(800).send(UP, "b", 0)
+    assert bench.spans(Obstacle.DISCARD_TIMER) == spans
+
+
+def test_an_infinite_discard_timer_hinders_nothing():
+    bench = Bench.connected(LTE_UM, discardTimer="infinity").at(9000).send(UP, "b", 3, number=0)
+    assert bench.events(Hindrance) == []
+
+
+@BOTH
+def test_only_the_edges_of_a_suspension_hinder(drb):
+    bench = Bench.connected(drb).at(100)
+    bench.suspend()
+    bench.at(5000).resume()
+    assert bench.spans(Obstacle.SUSPENSION) == [(100, 100), (5005, 5005)]
+
+
+def test_an_rnti_without_signalling_may_be_any_ues():
+    bench = Bench.connected().block(UP, b"\x03\x80\0\x80\0a", rnti=999)
+    assert {(one.ue, one.certain) for one in bench.events(BlindSpot) if one.hides is Scope.UL_DATA} == {
+        (None, False)
+    }
