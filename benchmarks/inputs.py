@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from rewriting import Changes, rewritten
 from tcaudit.capture.frames import Frames
 from tcaudit.capture.reader import read_capture
 from tcaudit.carriers.tap import RadioKeys
@@ -17,10 +18,19 @@ from tcgen.loader import load_schema
 
 LAB_K, LAB_OPC = "00112233445566778899aabbccddeeff", "63bfa50ee6523365ff14c1f45f88737d"
 SECOND = 1_000_000_000
-ETHERNET, SRSRAN_MAC, LINUX_COOKED_2 = 1, 149, 276
+ETHERNET, SRSRAN_MAC, BARE_S1AP, BARE_NGAP, LINUX_COOKED_2 = 1, 149, 150, 152, 276
+LTE_MAC, NR_MAC = "lte-a-long-pass.enb_mac.pcap.gz", "nr-b-pass.enb_mac_nr.pcap"
+S1AP_LOG, NGAP_LOG = "lte-a-pass.enb_s1ap.pcap", "nr-b-pass.enb_ngap.pcap"
 _STEP = 500_000  # between frames
 _UPLINK_OCTETS = 128  # the samples close their loop with 1024 bits
 _STATION, _CORE = bytes([127, 0, 1, 1]), bytes([127, 0, 1, 100])
+_IPV6 = bytes.fromhex("20010db8") + bytes(8)
+_SCTP = 132
+_CONNECTION_IDS = [
+    spelling
+    for name in ("ENB-UE-S1AP-ID", "MME-UE-S1AP-ID", "RAN-UE-NGAP-ID", "AMF-UE-NGAP-ID")
+    for spelling in (name, name[0].lower() + name[1:])
+]
 _IMSI_END = bytes.fromhex("10325476")
 
 Record = tuple[int, bytes]
@@ -121,11 +131,48 @@ def s1_mode_b(frames: int) -> Iterator[Record]:
     return replace(run, before=before).around(loop)
 
 
-def repeated_mac(frames: int) -> Iterator[Record]:
-    records = _records(str(data_folder("samples") / "lte-a-long-pass.enb_mac.pcap.gz"))
+def s1_loop_over_ipv6(frames: int) -> Iterator[Record]:
+    """S1AP stays on IPv4, and gives the tunnels IPv6 addresses."""
+    for time, frame in s1_loop(frames):
+        if frame[23] == _SCTP:
+            yield (
+                time,
+                _with_s1ap(frame, rewritten(False, _s1ap_in(frame), {"transportLayerAddress": _as_ipv6})),
+            )
+        else:
+            header = struct.pack("!HIHBB", 0x86DD, 6 << 28, len(frame) - 34, frame[23], 64)
+            yield time, b"".join((frame[:12], header, _IPV6, frame[26:30], _IPV6, frame[30:34], frame[34:]))
+
+
+def repeated(sample: str, *, times: int = 0, frames: int = 0) -> Iterator[Record]:
+    """A whole run over and over: so many times, or until it has so many frames."""
+    records = _records(str(data_folder("samples") / sample))
     period = records[-1][0] - records[0][0] + 5 * SECOND
-    for turn in range(-(-frames // len(records))):
+    for turn in range(times or -(-frames // len(records))):
         yield from ((time + turn * period, frame) for time, frame in records)
+
+
+def repeated_with_new_ids(sample: str, times: int) -> Iterator[Record]:
+    """Each run has connection ids, TEIDs, a station key and NAS MACs of its own, so no cache serves it."""
+    nr, chance = sample == NGAP_LOG, random.Random(38413)
+    per_run = len(_records(str(data_folder("samples") / sample)))
+
+    def new_mac(pdu: bytes) -> bytes:
+        at = 2 if nr else 1
+        return (
+            pdu[:at] + chance.randbytes(4) + pdu[at + 4 :] if 0 < pdu[at - 1] >> (0 if nr else 4) < 5 else pdu
+        )
+
+    def changes(turn: int) -> Changes:
+        return {
+            **dict.fromkeys(_CONNECTION_IDS, lambda old: old + turn),
+            **dict.fromkeys(("NAS-PDU", "nAS-PDU", "pDUSessionNAS-PDU"), new_mac),
+            "gTP-TEID": lambda old: (int.from_bytes(old) + turn).to_bytes(4),
+            "SecurityKey": lambda old: (old[0] ^ turn, old[1]),
+        }
+
+    for number, (time, message) in enumerate(repeated(sample, times=times)):
+        yield time, rewritten(nr, message, changes(number // per_run))
 
 
 def ciphered_mac(frames: int) -> Iterator[Record]:
@@ -151,10 +198,15 @@ def ciphered_mac(frames: int) -> Iterator[Record]:
     return run.around(loop())
 
 
-def signalling(messages: int) -> Iterator[Record]:
-    """The recorded CLOSE, OPEN and their answers over and over, with their sequence numbers counted on."""
+def signalling(messages: int, *, faulty: bool = False) -> Iterator[Record]:
+    """The recorded CLOSE, OPEN and their answers over and over, with their sequence numbers counted on.
+
+    With `faulty`, each CLOSE asks for a size that is no whole number of octets, and so is a finding.
+    """
     run = Run.of("lte-a-zero-pad.wire.pcap")
     cycle = [frame for _, frame in (*run.after[:2], *run.before[-2:])]
+    if faulty:
+        cycle[2] = cycle[2].replace(bytes.fromhex("0f8000030400"), bytes.fromhex("0f8000030401"))
     yield from run.before
     time = run.before[-1][0]
     for number in range(messages):
@@ -163,6 +215,19 @@ def signalling(messages: int) -> Iterator[Record]:
         sequence_at = frame.index(bytes([0x0F, (0x82, 0x83, 0x80, 0x81)[number % 4]]), 80) - 1
         frame[sequence_at] = (frame[sequence_at] + turn) % 256
         yield time + (number + 1) * 20 * _STEP, bytes(frame)
+
+
+def _as_ipv6(address: tuple[int, int]) -> tuple[int, int]:
+    return int.from_bytes(_IPV6 + address[0].to_bytes(4)), 128
+
+
+def _s1ap_in(frame: bytes) -> bytes:
+    return frame[62 : 46 + int.from_bytes(frame[48:50])]
+
+
+def _with_s1ap(frame: bytes, message: bytes) -> bytes:
+    chunk = frame[46:48] + (16 + len(message)).to_bytes(2) + frame[50:62] + message + bytes(-len(message) % 4)
+    return frame[:16] + (32 + len(chunk)).to_bytes(2) + frame[18:46] + chunk
 
 
 def _lab_job() -> Job:
@@ -222,6 +287,6 @@ def _as_ue(frame: bytes, index: int) -> bytes:
     frame = frame.replace(_IMSI_END, bytes.fromhex(f"{index:08d}"))
     return (
         frame[:38] + (index + int.from_bytes(frame[38:42]) & 0xFFFFFFFF).to_bytes(4) + frame[42:]
-        if frame[23] == 132
+        if frame[23] == _SCTP
         else frame
     )

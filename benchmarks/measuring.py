@@ -19,46 +19,54 @@ import os, sys, time
 started = time.perf_counter()
 _, ending, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
 with open(sys.argv[1], "w") as figures:
-    print(time.perf_counter() - started, usage.ru_maxrss, file=figures)
+    print(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=figures)
 sys.exit(os.waitstatus_to_exitcode(ending))
 """
 
 
 class Cost(NamedTuple):
     seconds: float
+    processor_seconds: float
     mebibytes: float
 
 
 @dataclass(frozen=True)
 class Work:
-    """The start of the output must hold `expected`, so that a run that did no work is never timed."""
+    """The output's start or end must hold `expected`, so that a run that did no work is never timed."""
 
     command: Sequence[str | Path]
     expected: str
     status: int = 0
     home: Path | None = None
+    piped: Path | None = None  # to its standard input
 
     def cost(self) -> Cost:
         with tempfile.NamedTemporaryFile("r") as figures:
             with self.running(launcher=[sys.executable, "-S", "-c", _LAUNCHER, figures.name]) as process:
                 process.wait()
-            seconds, kibibytes = map(float, figures.read().split())
-        return Cost(seconds, kibibytes / 1024)
+            seconds, processor_seconds, kibibytes = map(float, figures.read().split())
+        return Cost(seconds, processor_seconds, kibibytes / 1024)
 
     @contextmanager
     def running(self, launcher: Sequence[str] = ()) -> Iterator["subprocess.Popen[bytes]"]:
         environment = os.environ | ({"HOME": str(self.home)} if self.home else {})
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             command = [*launcher, *self.command]
-            process = subprocess.Popen(command, stdout=output, stderr=errors, env=environment)
+            feeder = subprocess.Popen(["cat", self.piped], stdout=subprocess.PIPE) if self.piped else None
+            pipe = feeder.stdout if feeder else None
+            process = subprocess.Popen(command, stdin=pipe, stdout=output, stderr=errors, env=environment)
             try:
                 yield process
             finally:
                 process.kill()
+                if feeder:
+                    with feeder:
+                        feeder.kill()
+            end = os.pread(output.fileno(), 1 << 16, max(0, os.fstat(output.fileno()).st_size - (1 << 16)))
             start, complaint = (
                 os.pread(file.fileno(), 1 << 16, 0).decode(errors="replace") for file in (output, errors)
             )
-        if process.returncode != self.status or self.expected not in start:
+        if process.returncode != self.status or self.expected not in start + end.decode(errors="replace"):
             words = " ".join(map(str, self.command))
             raise SystemExit(f"{words}: status {process.returncode}\n{start[:2000]}{complaint[-2000:]}")
 

@@ -16,6 +16,7 @@ MAX_WAITING = 8192
 _PATIENCE, _ROUND = 3 * SECOND, SECOND
 _REMEMBERED = 8192
 _DISORDER = 2 * MILLISECOND  # between a host's interfaces; no radio link returns an SDU that soon
+_FRAMES_BETWEEN_HOPS = 16
 _KEPT_BY_SCALING = 20  # octets: an IP header
 _WITH_SIGNALLING = "Record from before the attach, or add the signalling with --merge."
 
@@ -38,6 +39,7 @@ class _Doubt(NamedTuple):
     certain: bool = False
     advice: str = ""
     kind: Blindness = Blindness.UNTIED
+    lag: int = 0  # frames by which what is hidden may come earlier
 
 
 _OF_NOBODY = _Doubt(
@@ -115,7 +117,7 @@ class Strays:
                     counts[doubt] += 1
         for doubt, stray in last.items():
             where = (stray.frame, stray.time, doubt.kind, doubt.reason, doubt.hides, doubt.ue)
-            since = first[doubt].frame - 1
+            since = max(0, first[doubt].frame - 1 - doubt.lag)
             self._tap.emit(
                 BlindSpot(
                     *where, since=since, count=counts[doubt], certain=doubt.certain, advice=doubt.advice
@@ -129,7 +131,11 @@ class Strays:
         began, seen_again = self._first_seen.get(stray.endpoint, (0, True))
         if bearer := self._related.get(stray.endpoint):
             return [
-                _Doubt(f"data of {bearer.name} shows only under {place}, outside its tunnels", ue=bearer.ue)
+                _Doubt(
+                    f"data of {bearer.name} shows only under {place}, outside its tunnels",
+                    ue=bearer.ue,
+                    lag=_FRAMES_BETWEEN_HOPS,
+                )
             ]
         if unused := [one for one in self._tunnels.with_teid(teid) if not one.packets and one.frame < began]:
             reason = f"data goes to {place}, but signalling gave that TEID with another address"
