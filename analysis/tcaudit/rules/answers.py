@@ -80,10 +80,18 @@ def _unanswered(fact: Unanswered) -> Iterator[Claim]:
     command, end, sent = fact.command, fact.end, fact.command.event.frame
     heard = fact.last_heard.frame if fact.last_heard else 0
     message, cause, next_step = f"The UE did not answer {command.name}", "it fell silent at a command", ""
-    if heard > sent:
-        message += f", although it sent another message in frame {heard}."
+    if fact.answered_again:
+        message += f"; it answered the repeat, in frame {fact.answered_again}."
+        cause, next_step = (
+            "it answered only a repeat",
+            "Look in the UE's log for whether the first one arrived.",
+        )
+    elif fact.heard_meanwhile:
+        message += f", although it was still there in frame {fact.heard_meanwhile}."
         cause = "it passed over a command"
-        next_step = "The UE was listening: check that its test function knows this command in this state."
+        next_step = "Check that the UE's test function knows this command, in this state."
+    elif heard > sent:
+        message, cause = f"{message}, and the SS went on.", "it passed over a command"
     else:
         message += ", and sent no NAS message after it."
     if fact.state_unknown:

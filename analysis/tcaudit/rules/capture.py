@@ -92,7 +92,8 @@ NOT_DELIVERED = _of_capture(
     "not-delivered",
     "The base station refused a command or data",
     "A NAS non-delivery, a GTP-U Error Indication, an ICMP unreachable or an SCTP abort shows that the UE "
-    "never got it. The UE owes nothing for it, and so that part of the test did not take place.",
+    "never got it. The UE owes nothing for it. Only a note, where other SDUs of the loop came back, or "
+    "the command was repeated and answered.",
     "Look at the base station's log at that frame, and run the test again.",
 )
 KEY_MISMATCH = Rule(

@@ -33,8 +33,8 @@ def of_missing_return(fact: Unreturned) -> Cause:
     if previous:
         return Cause(
             "it stopped returning data",
-            f"The UE stopped returning data: after frame {previous.frame} the SDU of frame {down.frame} "
-            "was due, and did not come.",
+            f"The UE stopped returning data: its last return is in frame {previous.frame}, "
+            f"and nothing from the SDU of frame {down.frame} on came back.",
             "Look in the UE's log at the last return, and check that the SS went on giving uplink grants.",
             previous.frame,
         )
@@ -67,7 +67,8 @@ def _while_idle(closing: Closing, access: Access) -> Cause:
         )
         return Cause(
             "it never asked for a connection",
-            f"The UE never asked for a connection after the release in frame {released.frame}.{then}",
+            f"The UE never asked for a connection for its data, "
+            f"after the release in frame {released.frame}.{then}",
             "Check that the UE keeps its loop's buffer and timer in idle mode, and that the expiry starts a "
             "service request.",
             released.frame,

@@ -79,6 +79,7 @@ INTEGRITY_FAILURE = Rule(
     next_step="Compare the sender's NAS COUNT and integrity algorithm with the security mode command.",
 )
 
+_OF_SECURITY = (UNPROTECTED_MESSAGE, INTEGRITY_FAILURE)
 _RULES = {
     "malformed": MALFORMED_MESSAGE,
     "surplus": MALFORMED_MESSAGE,
@@ -101,7 +102,7 @@ def _form(fact: MessageSent) -> Iterator[Claim]:
             ue=event.ue,
             at=control.at,
             words=words,
-            group=(fact.case, control.decoded.hex[:64], party),
+            group=party if rule in _OF_SECURITY else (fact.case, control.decoded.hex[:64], party),
             party=party,
             severity=None if certain and party != "capture" else "warning",
             clause=clause,
@@ -129,6 +130,7 @@ def _form(fact: MessageSent) -> Iterator[Claim]:
         yield claim(UNPROTECTED_MESSAGE, words)
     elif event.protection == "integrity-only":
         words = Words(f"{control.name} is not ciphered.", wanted, "integrity protected only")
+        words = words._replace(next_step="Send it with security header type 2.")
         yield claim(UNPROTECTED_MESSAGE, words, certain=False)
 
 

@@ -71,6 +71,8 @@ def _misrouted(fact: ReturnedElsewhere) -> Iterator[Claim]:
         return
     up, wanted = fact.up, " or ".join(fact.routes) or "no bearer"
     seen = up.bearer.name if up.flow is None else f"QoS flow {up.flow}"
+    if up.flow is None and up.bearer.on_air and fact.closing.close.event.system == "eps":
+        seen += f" (EPS bearer {up.bearer.session})"
     message = f"A packet came back on {seen}, and the uplink filters give {wanted}."
     words = Words(message, wanted, seen, cause="it did not follow the uplink filters")
     if fact.flow_unknown:

@@ -65,7 +65,8 @@ LOOP_NOT_EXERCISED = Rule(
     clause="TS 36.509 5.4.2.3",
     summary="None of a loop's SDUs had to come back",
     explanation="All were in flight at its edges, its delay was still running, or a hindrance let the UE "
-    "drop them. The loop counts as not checked.",
+    "drop them. The loop counts as not checked. It is inconclusive if RLC acknowledged nothing, or there "
+    "was no uplink grant, since a UE that does nothing would look the same.",
     next_step="Unless the test means it, keep the loop closed for longer.",
     severity="info",
     check="loopback",

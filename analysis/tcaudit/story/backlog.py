@@ -1,6 +1,5 @@
 """The SDUs that do not come back in their turn: how long each was waited for, and how many we can keep."""
 
-from collections import deque
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -12,7 +11,7 @@ from tcaudit.model.events import MILLISECOND, Sdu
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
 from tcaudit.story.facts import Unreturned, Wait
-from tcaudit.story.loop_buffer import ENTRY_OVERHEAD, LoopBuffer, Overtaken, Waiting
+from tcaudit.story.loop_buffer import ENTRY_OVERHEAD, Alike, LoopBuffer, Overtaken, Waiting
 
 MAX_WAITING_OCTETS = 16 * 1024 * 1024  # of SDUs that await their return, over all loops
 _MAX_DOUBTFUL = 4096
@@ -35,7 +34,11 @@ class Mode(Protocol):
 
     def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None: ...
 
+    def filters_matter(self) -> bool: ...
+
     def overtaking_is_normal(self) -> bool: ...
+
+    def shared_its_way(self, passed: Overtaken) -> bool: ...
 
 
 class Backlog:
@@ -52,10 +55,12 @@ class Backlog:
 
     def paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
         """Among identical SDUs, we cannot tell whether one that was free to vanish did so."""
-        if len(buffer) and self._disturbances.touch(entry.sdu.time, up.time):
+        if not self._is_unrouted(buffer, entry, up) and self._disturbances.touch(entry.sdu.time, up.time):
             self._doubt(buffer, entry, up)
-        if entry.expected in buffer.doubtful and not buffer.holds(entry.expected):
-            del buffer.doubtful[entry.expected]
+        if alike := buffer.doubtful.get(entry.expected):
+            alike.at_most = min(alike.at_most, self._waiting_like(buffer, entry.expected))
+            if not alike.at_most:
+                del buffer.doubtful[entry.expected]
 
     def doubt_since(self, time: int) -> None:
         """A disturbance that is told late bears on what was paired meanwhile."""
@@ -126,7 +131,7 @@ class Backlog:
         buffer.forgotten, buffer.forgotten_count = [], 0
 
     def _tell_overtaken(self, buffer: LoopBuffer, passed: Overtaken, ending: Ending | None) -> None:
-        if ending and self._mode.overtaking_is_normal():
+        if ending and self._mode.overtaking_is_normal() and not self._mode.shared_its_way(passed):
             self._tell(buffer, self._fact(passed.entry, ending, buffer.last_return, passed.entry.sdu.time))
         else:
             self._tell(buffer, self._overtaken_fact(passed))
@@ -156,14 +161,20 @@ class Backlog:
             reason = f"older data still went up when the discardTimer of {timer // MILLISECOND} ms ran out"
             at = Mark(previous.frame, previous.time)
             self._disturbances.hinder(Obstacle.DISCARD_TIMER, reason, at, ready, ready, fact.down.bearer.name)
-        if doubtful := buffer.doubtful.get(fact.expected):
-            fact = replace(fact, identical=self._each_once(doubtful))
-        self._context.tell(fact)
+        alike = buffer.doubtful.get(fact.expected)
+        if alike and alike.at_most and alike.unrouted:
+            alike.at_most, alike.unrouted = alike.at_most - 1, alike.unrouted - 1
+            self._closing.sample(
+                Pairing("discarded", fact.down, b"", None, "no uplink filter took one like it")
+            )
+        else:
+            self._context.tell(replace(fact, identical=self._each_once(alike)) if alike else fact)
 
-    def _each_once(self, doubtful: deque[Overtaken]) -> Iterator[Unreturned]:
+    def _each_once(self, alike: Alike) -> Iterator[Unreturned]:
         """All missing SDUs of one content draw on the same ones."""
-        while doubtful:
-            yield self._overtaken_fact(doubtful.popleft())
+        alike.at_most -= 1
+        while alike.paired and alike.at_most >= 0:
+            yield self._overtaken_fact(alike.paired.popleft())
 
     def _discarded(self, pairing: Pairing) -> None:
         sent = pairing.down.time if pairing.down else 0
@@ -172,10 +183,24 @@ class Backlog:
 
     def _doubt(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
         buffer.doubtful_through = entry.sdu.frame
-        if buffer.holds(entry.expected):
-            alike = buffer.doubtful.setdefault(entry.expected, deque())
-            if len(alike) < _MAX_DOUBTFUL:
-                alike.append(Overtaken(entry, up, buffer.last_return))
+        if waiting := self._waiting_like(buffer, entry.expected):
+            alike = buffer.doubtful.setdefault(entry.expected, Alike())
+            alike.at_most = min(alike.at_most + 1, waiting)
+            if len(alike.paired) < _MAX_DOUBTFUL:
+                alike.paired.append(Overtaken(entry, up, buffer.last_return))
+
+    def _is_unrouted(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> bool:
+        mode = self._mode
+        if not (mode.filters_matter() and self._waiting_like(buffer, entry.expected)):
+            return False
+        if pairing := mode.stays_down(entry, mode.wait_for(entry.sdu, up.time, None)):
+            alike = buffer.doubtful.setdefault(entry.expected, Alike())
+            alike.at_most, alike.unrouted = alike.at_most + 1, alike.unrouted + 1
+        return pairing is not None
+
+    def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
+        fellows = (one for one in self._buffers if one.doubtful is buffer.doubtful)
+        return sum(one.holds(data) + len(one.overtaken.get(data, ())) for one in fellows)
 
     def _lose_track(self, first: Sdu, at: Sdu) -> None:
         reason = f"more than {MAX_WAITING_OCTETS >> 20} MiB of SDUs awaited their return, which is our limit"

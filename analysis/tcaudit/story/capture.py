@@ -33,7 +33,7 @@ class Story:
         self.same: dict[tuple[Ue, Ue], bool] = {}  # -> seen at another tap
         self.on_message: Callable[[Control], None] | None = None
         self._decode = lru_cache(maxsize=1024)(partial(decode, schema))
-        self._looping: dict[UeStory, None] = {}  # may have a closing
+        self._busy: dict[UeStory, None] = {}  # may have a closing, or owe an answer
 
     def feed(self, batch: Iterable[Event]) -> None:
         ues = self.ues
@@ -62,7 +62,7 @@ class Story:
 
     def tell_settled(self, now: int) -> None:
         """A live audit tells what has had its time, without waiting for the end of each loop."""
-        for story in self._with_closings():
+        for story in self._still_busy():
             story.tell_settled(now)
 
     def finish(self, at: Mark) -> None:
@@ -81,8 +81,7 @@ class Story:
         if self.on_message:
             self.on_message(message)
         story.control(message)
-        if story.closings.current:
-            self._looping[story] = None
+        self._busy[story] = None
 
     def _doubt(self, event: object) -> None:
         self.context.tell(event)
@@ -102,13 +101,13 @@ class Story:
         if spot.kind is Blindness.TRUNCATED:
             self.finish(Mark(spot.frame, spot.time))
         elif spot.hides & Scope.DATA:
-            for loopback in (one for story in self._with_closings() for one in story.closings.running):
+            for loopback in (one for story in self._still_busy() for one in story.closings.running):
                 if spot.kind is not Blindness.UNTIED or not loopback.closing.all_bearers_known:
                     loopback.blinded(spot)
 
-    def _with_closings(self) -> list[UeStory]:
-        stories = [one for one in self._looping if one.closings.current or one.closings.draining]
-        self._looping = dict.fromkeys(stories)
+    def _still_busy(self) -> list[UeStory]:
+        stories = [one for one in self._busy if one.has_open_business]
+        self._busy = dict.fromkeys(stories)
         return stories
 
     def _of_capture(self, event: events.CaptureEvent) -> None:
@@ -120,7 +119,7 @@ class Story:
             multicast.recent.append((event.time, event.channel))
             multicast.losses += event.after_loss
         elif isinstance(event, events.SidelinkSdu):  # the sidelink does not name its UE
-            loops = (story.closings.counting for story in self._with_closings())
+            loops = (story.closings.counting for story in self._still_busy())
             sending = [loop for loop in loops if loop and loop.transmits]
             if len(sending) == 1:
                 sending[0].sidelink(event)

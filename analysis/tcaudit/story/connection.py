@@ -21,6 +21,7 @@ _TEXTS = {
     Leaving.OUT_OF_SIGHT: "UE leaves the tap's sight",
 }
 _AWAY = "the UE went to a system or cell that the capture does not cover"
+_UNSPECIFIED = "the connection ended with no delay armed or running, so the UE need loop no more"
 _COVER_IT = "Record that system or cell too, and audit both files with --merge."
 
 
@@ -92,7 +93,7 @@ class Connection:
                 self._context.tell(ReleasedAfterExpiry(loopback.closing, at))
         elif state.mode != "I":
             return
-        loopback.leave_unspecified(at, left.time, "the connection ended with no delay armed or running")
+        loopback.leave_unspecified(at, left.time, _UNSPECIFIED)
         state.set_loop("unspecified", at.frame)
 
     def _loop_ends_with_its_bearers(self, how: Leaving, at: Mark, left: Mark) -> None:

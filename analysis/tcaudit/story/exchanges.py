@@ -23,6 +23,8 @@ class Request:
     in_order: bool  # the texts say what it does
     case: int
     heard_before: int | None
+    heard_meanwhile: int | None = None  # the frame of another message of the UE, before the next command
+    answered_again: int | None = None  # the frame that answers its repeat
     next_command: Control | None = None  # the first that shows that the SS had stopped waiting
 
     @property
@@ -43,6 +45,10 @@ class Exchanges:
         self._strays: list[StrayAnswer] = []  # until a downlink message's number can show a lost command
         self._last = Mark(0, 0)  # the last test-control message
         self._last_reply: int | None = None
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
 
     def ask(self, command: Control, answer: Answer, *, in_order: bool) -> None:
         message, self._last, self._last_reply = command.decoded.message, command.at, None
@@ -82,6 +88,17 @@ class Exchanges:
         self._last, self._last_reply = reply.at, kind
         return request
 
+    def heard_uplink(self, frame: int) -> None:
+        for request in self._waiting:
+            if request.next_command is None:
+                request.heard_meanwhile = request.heard_meanwhile or frame
+
+    def tell_settled(self, now: int) -> None:
+        for request in list(self._waiting):
+            following = request.next_command
+            if following and now - following.event.time > self._context.guard:
+                self._give_up(request, "", following.at)
+
     def heard_downlink(self) -> None:
         while self._strays:
             self._context.tell(self._strays.pop(0))
@@ -108,7 +125,7 @@ class Exchanges:
     def forget_counts(self) -> None:
         """No later NAS number can show any more whether a command was lost."""
         for stray in self._strays:
-            reason = f"{stray.reply.name} has no command, and no later NAS number shows whether the capture lost one"
+            reason = f"{stray.reply.name} has no command, and no later message shows if one was lost"
             spot = self._unseen(stray.reply.at, Blindness.ENDED, reason)
             self._context.tell(replace(stray, cut_short=spot))
         self._strays.clear()
@@ -123,6 +140,8 @@ class Exchanges:
         for earlier in self._waiting[: self._waiting.index(request)]:
             if earlier not in fitting:
                 self._give_up(earlier, f"the UE answers the later {request.command.name}", reply.at)
+            else:
+                earlier.answered_again = reply.event.frame
         self._waiting.remove(request)
         return request
 
@@ -140,9 +159,10 @@ class Exchanges:
         if state.last_uplink is None:
             reason, advice = "the capture holds no message from the UE at all", "Record both directions."
             cut_short, patience = self._unseen(end, Blindness.UNCOVERED, reason, advice), NEVER
-        wait = replace(self._wait(command, end.time), cut_short=cut_short, patience=patience)
+        wait = self._wait(command, end.time)
+        wait = replace(wait, cut_short=cut_short, patience=patience, overtaken=bool(request.answered_again))
         expected, unsure = self._schema.messages[request.replies[0]].name, request.answer is Answer.UNSURE
-        heard = (state.last_uplink, request.heard_before)
+        heard = (state.last_uplink, request.heard_before, request.heard_meanwhile, request.answered_again)
         self._context.tell(Unanswered(command, expected, unsure, why, end, wait, *heard, request.case))
 
     def _time(self, request: Request, reply: Control) -> None:

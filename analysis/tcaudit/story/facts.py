@@ -68,6 +68,8 @@ class Unanswered:
     wait: Wait
     last_heard: Mark | None  # the UE's last NAS message
     heard_before: int | None  # the frame of its last one before the command
+    heard_meanwhile: int | None  # ... and of the first after it, before the next command
+    answered_again: int | None  # the frame that answers a repeat of the command
     case: int
 
 

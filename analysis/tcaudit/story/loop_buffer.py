@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -27,6 +28,15 @@ class Overtaken(NamedTuple):
     previous: Sdu | None  # the return before that one
 
 
+@dataclass(slots=True)
+class Alike:
+    """SDUs of one content that were paired although they were free to vanish."""
+
+    paired: deque[Overtaken] = field(default_factory=deque)
+    unrouted: int = 0  # further ones, which no uplink filter took
+    at_most: int = 0  # can have vanished: no more than have waited ever since
+
+
 class Suspect(NamedTuple):
     """A wrong return, unless the right one still comes."""
 
@@ -38,7 +48,8 @@ class Suspect(NamedTuple):
 class LoopBuffer:
     """The queue is `indexed`, then `fresh`. SDUs are hashed only once one has failed to come in its turn."""
 
-    def __init__(self, bearer: Bearer, scaling: Scaling) -> None:
+    def __init__(self, bearer: Bearer, scaling: Scaling, doubtful: dict[bytes, Alike] | None = None) -> None:
+        """Buffers whose SDUs can be taken for each other share `doubtful`."""
         self.bearer = bearer
         self.scaling = scaling
         self.fresh: deque[Waiting] = deque()
@@ -49,8 +60,7 @@ class LoopBuffer:
         self.suspects: deque[Suspect] = deque()
         self.returned: deque[Waiting] = deque(maxlen=16)
         self.last_return: Sdu | None = None
-        # By content: SDUs that were paired while something was amiss, and whose like still waits.
-        self.doubtful: dict[bytes, deque[Overtaken]] = {}
+        self.doubtful = {} if doubtful is None else doubtful  # by content, while its like still waits
         self.doubtful_through = 0  # frame
         self.forgotten: list[Waiting] = []  # the first of those that had to make room ...
         self.forgotten_count = 0  # ... and how many they are
@@ -77,13 +87,14 @@ class LoopBuffer:
         queue = self.indexed or self.fresh
         return bool(queue) and queue[0].expected == data
 
-    def holds(self, data: bytes) -> bool:
+    def holds(self, data: bytes) -> int:
+        """How many of this content."""
         counts = self._counts
         for entry in self.fresh:
             counts[entry.expected] = counts.get(entry.expected, 0) + 1
         self.indexed += self.fresh
         self.fresh.clear()
-        return data in counts
+        return counts.get(data, 0)
 
     def pop(self) -> Waiting:
         if self.indexed:

@@ -32,7 +32,7 @@ class Loopback(ABC):
         self._backlog = Backlog(closing, self, self.buffers.values(), self.disturbances)
         self._strays = Strays(closing.context.tell)
         self._dropped: deque[DroppedSdu] = deque(maxlen=16)
-        self._stopped = False
+        self._stopped: Mark | None = None
         self._hole: int | None = None  # the frame of a downlink blind spot whose SDUs may be coming back
         closing.returns_data = True
         self._context.running_loops += 1
@@ -78,6 +78,13 @@ class Loopback(ABC):
     def overtaking_is_normal(self) -> bool:
         return False
 
+    def filters_matter(self) -> bool:
+        return False
+
+    def shared_its_way(self, passed: Overtaken) -> bool:
+        """Whether the SDU that overtook it is known to have gone up on the same bearer."""
+        return False
+
     def flight_time(self) -> int:
         return self._state.flight_time
 
@@ -106,7 +113,7 @@ class Loopback(ABC):
     def stop(self, at: Mark) -> None:
         """OPEN or the like is on its way."""
         if not self._stopped:
-            self._stopped = True
+            self._stopped = at
             self.disturbances.hinder(Obstacle.EDGE, "the loop ended before it was due", at, at.time, None)
 
     def ended(self, at: Mark) -> None:
@@ -257,6 +264,10 @@ class Loopback(ABC):
 
     def _paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
         self._backlog.paired(buffer, entry, up)
+        stopped = self._stopped
+        if stopped and not self.closing.end and entry.sdu.time > stopped.time + self.flight_time():
+            self._stopped = None  # the command did not reach the loop
+            self.disturbances.lift(Obstacle.EDGE, Mark(up.frame, up.time))
         self.closing.checked, buffer.last_return = True, up
 
     def _last_paired(self, buffer: LoopBuffer) -> int:

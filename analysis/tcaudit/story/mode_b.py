@@ -1,6 +1,7 @@
 """Mode B (TS 36.509 5.4.4), and UMTS mode 4: IP packets return unchanged, through the uplink filters."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import Obstacle
@@ -10,7 +11,7 @@ from tcaudit.story import uplink_filters
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.delay_timer import DelayTimer
 from tcaudit.story.facts import DelayedAgain, NotIp, ReturnedChanged, ReturnedElsewhere, Wait
-from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
+from tcaudit.story.loop_buffer import Alike, LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.loopback import Loopback
 from tcaudit.story.routes import Routes
 from tcaudit.story.scaling import Scaling
@@ -30,6 +31,7 @@ class ModeB(Loopback):
         self._routes = Routes(state, fiveg=self._fiveg)
         self._furthest: dict[tuple[LoopBuffer, str], tuple[int, int]] = {}  # by buffer and uplink bearer
         self._capacity = self._context.settings.ue_buffer_octets
+        self._doubtful: dict[bytes, Alike] = {}
         self._several = False
         self._last_return: Sdu | None = None
         self._asked_for_data: Mark | None = None  # and has no bearer yet
@@ -105,6 +107,7 @@ class ModeB(Loopback):
 
     def released(self, at: Mark) -> None:
         self.disturbances.lift(Obstacle.NO_BEARER, at)
+        self.disturbances.add("idle", at.time, at.time)  # what it holds now, it may have to drop
         if asked := self._asked_for_data:
             reason = "the UE asked for service, and was released with no bearer"
             self.disturbances.hinder(Obstacle.BACK_OFF, reason, asked, asked.time, at.time)
@@ -118,6 +121,16 @@ class ModeB(Loopback):
 
     def overtaking_is_normal(self) -> bool:
         return self._several
+
+    def filters_matter(self) -> bool:
+        return self._routes.matter
+
+    def shared_its_way(self, passed: Overtaken) -> bool:
+        entry, by, _ = passed
+        routes = self._routes.between(entry.expected, self._window(entry.sdu)[0], by.time) or ()
+        return len(routes) == 1 and all(
+            uplink_filters.took_route(by, one, self._state.bearers) for one in routes
+        )
 
     def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
         span = (entry.expected, wait.ready, wait.until if wait.overtaken else wait.due + wait.flight)
@@ -167,7 +180,7 @@ class ModeB(Loopback):
                 self._context.tell(NotIp(self.closing, sdu))
             self.disturbances.hinder(Obstacle.UNSPECIFIED, "it is no IP packet", at, sdu.time, sdu.time)
         if bearer.name not in self.buffers:
-            self.buffers[bearer.name], self._only = LoopBuffer(bearer, Scaling()), None
+            self.buffers[bearer.name], self._only = LoopBuffer(bearer, Scaling(), self._doubtful), None
         self.timer.queued(sdu)
         self._add(self.buffers[bearer.name], sdu)
         full = self.timer.is_buffering and sum(one.octets for one in self.buffers.values()) > self._capacity
@@ -182,12 +195,12 @@ class ModeB(Loopback):
         last_time = previous.time if previous else 0
         held = up.time - max(down.time, last_time)
         if self.timer.expiry is None:
-            self.timer.first_return(down, up, stopped=self._stopped)
+            self.timer.first_return(down, up, stopped=bool(self._stopped))
         elif held < self.flight_time():
             if not buffer and down.time > last_time:
                 self._state.note_round_trip(down.time, up.time)
         elif self.timer.delay and held >= self.timer.delay - self.timer.tolerance:
-            self._tell_delayed_again(buffer, down, up)
+            self._tell_delayed_again(down, up)
         self._last_return = up
         key, place = (buffer, up.bearer.name), (down.frame, down.time)
         on_its_bearer = not self._several or self._furthest.get(key, (0, 0)) >= place
@@ -202,11 +215,11 @@ class ModeB(Loopback):
             return False
         return len(self.buffers) == 1 and buffer.bearer.name == bearer.name and self._routes.are_all_one
 
-    def _tell_delayed_again(self, buffer: LoopBuffer, down: Sdu, up: Sdu) -> None:
-        for entry in buffer.newest_first():
-            if up.time - entry.sdu.time > self.flight_time():
-                break
-            if entry.expected == up.data:  # this may be the prompt return of a later, identical SDU
+    def _tell_delayed_again(self, down: Sdu, up: Sdu) -> None:
+        since = up.time - self.flight_time()
+        for buffer in self.buffers.values():
+            recent = takewhile(lambda entry: entry.sdu.time >= since, buffer.newest_first())
+            if any(entry.expected == up.data for entry in recent):  # it may be the return of that one
                 return
         wait = self.wait_for(down, up.time, self._last_return)
         self._context.tell(DelayedAgain(self.closing, down, up, wait))

@@ -45,6 +45,7 @@ class UeStory:
         self.nas_messages += 1
         if direction == "ul":
             self.state.last_uplink = Mark(event.frame, event.time)
+            self._exchanges.heard_uplink(event.frame)
         elif direction == "dl":
             self.state.last_downlink = Mark(event.frame, event.time)
             self._exchanges.heard_downlink()
@@ -82,6 +83,7 @@ class UeStory:
         since = event.time if event.since is None else event.since
         if event.kind in _OUTAGES:
             self.state.outages.add((event.kind, event.bearer), since, event.until)
+        if event.kind in _OUTAGES or event.kind in (Obstacle.RATE_CONTROL, Obstacle.ROUTE):
             for loopback in self.closings.running:
                 loopback.disturbed((event.kind, event.bearer), since, event.until)
         if event.kind in _TURNS:
@@ -108,7 +110,12 @@ class UeStory:
                 self.closings.end(Mark(spot.frame, spot.time), spot)
             self.state.lose_track()
 
+    @property
+    def has_open_business(self) -> bool:
+        return bool(self.closings.current or self.closings.draining or self._exchanges.is_waiting)
+
     def tell_settled(self, now: int) -> None:
+        self._exchanges.tell_settled(now)
         self.closings.tick(now)
         for loopback in self.closings.running:
             loopback.tell_settled(now)

@@ -57,6 +57,9 @@ def conclude(story: Story, docket: Docket, path: str, seen: Seen) -> CaptureResu
             and not entry.doubted
         ):
             claim = no_proof.not_exercised(closing, loops[-1].not_owed)
+            if entry.lifeless:
+                claim.party, claim.severity, claim.inconclusive = "capture", "warning", True
+                loops[-1] = replace(loops[-1], outcome="inconclusive")
             findings.append(replace(docket.findings.finding_of(claim), ue=labels[closing.ue]))
     messages = [message_of(one, labels[ue.ue], context.clock) for ue in ues for one in ue.messages]
     hidden = any(one.rule == capture.CIPHERED.id and one.inconclusive for one in findings)

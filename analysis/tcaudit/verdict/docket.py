@@ -23,6 +23,7 @@ _MAX_REASONS = 32
 class LoopEntry:
     judged: bool = False  # a claim about its data was upheld
     doubted: bool = False
+    lifeless: bool = False  # an SDU was excused by something that a dead UE would cause too
     samples: list[SduPair] = field(default_factory=list)
     outcomes: Counter[str] = field(default_factory=Counter)
     not_owed: Counter[str] = field(default_factory=Counter)
@@ -76,14 +77,16 @@ class Docket:
             not_owed = self._loop(claim.closing).not_owed
             known = hindrance.reason in not_owed or len(not_owed) < _MAX_REASONS
             not_owed[hindrance.reason if known else "other hindrances"] += claim.count
+            self._loop(claim.closing).lifeless |= hindrance.kind in table.NO_PROOF_OF_LIFE
         if (rule := table.NOTED_AS.get(hindrance.kind)) and claim.at:
-            lost = (
-                "an SDU that did not come back in its turn" if claim.closing else "a command with no answer"
-            )
-            message = f"{_sentence(hindrance.reason)} That explains {lost}, in frame {claim.at.frame}."
+            what = "SDUs are owed no return" if claim.closing else "command is owed no answer"
+            message = f"{_sentence(hindrance.reason)} So from frame {claim.at.frame} on, the affected {what}."
             at, words = Mark(hindrance.frame, hindrance.time), Words(message, related=(claim.at.frame,))
             noted = Claim(rule=rule, ue=claim.ue, at=at, words=words, count=claim.count)
             noted.closing, noted.group, noted.check = claim.closing, claim.closing, claim.rule.check
+            made_good = claim.closing.checked if claim.closing else bool(claim.wait and claim.wait.overtaken)
+            if made_good:  # other SDUs came back, or the command was repeated and answered
+                noted.severity, noted.inconclusive = "info", False
             self._enter(noted)
 
     def unproven(self, claim: Claim, spot: BlindSpot) -> None:

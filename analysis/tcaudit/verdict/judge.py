@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from itertools import chain
 
 from tcaudit.model.clock import NEVER
 from tcaudit.model.doubts import Blindness, BlindSpot, Doubt, DoubtEnds, Hindrance, Obstacle, Scope
@@ -33,7 +34,6 @@ class Judge:
         self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other tap points
         self._cell_is_open = False
         self._pending: deque[Claim | AllWell] = deque()
-        self._first_seen: dict[int, int] = {}  # by id of a pending claim, in a live audit
 
     def hear(self, claim: Claim | AllWell) -> None:
         self._pending.append(claim)
@@ -65,8 +65,7 @@ class Judge:
     def settle_ripe(self, now: int) -> None:
         for _ in range(len(self._pending)):
             claim = self._pending.popleft()
-            seen = isinstance(claim, Claim) and (claim.evidence or claim.rule.evidence) == "seen"
-            if now - self._first_seen.setdefault(id(claim), now) >= _LIVE_WAIT["seen" if seen else "absent"]:
+            if now >= _ripe_at(claim):
                 self._settle(claim)
             else:
                 self._pending.append(claim)
@@ -76,7 +75,6 @@ class Judge:
             self._settle(self._pending.popleft())
 
     def _settle(self, claim: Claim | AllWell) -> None:
-        self._first_seen.pop(id(claim), None)
         if isinstance(claim, AllWell):
             closing = claim.closing
             for premise in claim.premises:
@@ -85,17 +83,21 @@ class Judge:
                 if spot:
                     self._docket.no_pass(closing, spot)
             return
-        doubt = self._doubt_about(claim) or next(
-            filter(None, map(self._doubt_about, claim.alternatives)), None
-        )
+        if not any(self._dismissed(claim, reading) for reading in chain((claim,), claim.alternatives)):
+            self._docket.upheld(claim, vouched=self._settings.free_to_ask and not self._cell_is_open)
+
+    def _dismissed(self, claim: Claim, reading: Claim) -> bool:
+        """`reading` is the claim itself, or the same claim about an identical SDU."""
+        doubt, wait = self._doubt_about(reading), reading.wait
         if isinstance(doubt, Hindrance):
             self._docket.excused(claim, doubt)
         elif doubt:
             self._docket.unproven(claim, doubt)
-        elif claim.wait and claim.wait.access and not self._was_free_to_ask(claim.wait):
-            self._docket.access_unknown(claim)
+        elif wait and wait.access and not self._was_free_to_ask(wait):
+            self._docket.access_unknown(reading)
         else:
-            self._docket.upheld(claim, vouched=self._settings.free_to_ask and not self._cell_is_open)
+            return False
+        return True
 
     def _doubt_about(self, claim: Claim) -> Hindrance | BlindSpot | None:
         """The first row that fits wins: a hindrance, then a blind spot."""
@@ -167,6 +169,13 @@ class Judge:
             else:
                 self._pending.append(claim)
         self._hindrances.forget_old(hindrance)
+
+
+def _ripe_at(claim: Claim | AllWell) -> int:
+    if isinstance(claim, AllWell):
+        return (claim.closing.end.time if claim.closing.end else NEVER) + _LIVE_WAIT["absent"]
+    last = max(claim.at.time if claim.at else 0, claim.wait.until if claim.wait else 0)
+    return last + _LIVE_WAIT[claim.evidence or claim.rule.evidence]
 
 
 def _postponed(wait: Wait, delays: list[Span[Hindrance]]) -> tuple[int, Hindrance | None]:

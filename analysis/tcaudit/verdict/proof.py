@@ -4,8 +4,10 @@ from tcaudit.rules.rule import Breach, Claim
 
 Lists = tuple[tuple[str, ...], tuple[str, ...]]
 
-_NO_HOLE = "a hole that sequence numbers or the recorder's count would show"
-_NO_RESET = "a handover or link failure that would explain it"
+_NO_HOLE = "a gap in the capture that sequence numbers or drop counts would show"
+_NO_RESET = "a handover or link failure still under way"
+_NO_CORE_RESET = "a handover or release that the core would hear of"
+_UNSEEN_RESET = "a link failure that the base station mended alone"
 _NO_TRACE = "a packet that the recorder lost without a trace"
 
 
@@ -15,7 +17,7 @@ def ruled_out(claim: Claim, *, vouched: bool) -> Lists:
     if claim.breach in (Breach.NO_RETURN, Breach.LATE):
         return _of_a_return(claim, vouched=vouched)
     if claim.closing:
-        return (_NO_HOLE, "an SDU from the edges of the closing"), (f"a downlink SDU in {_NO_TRACE}",)
+        return (_NO_HOLE, "an SDU in flight at CLOSE or OPEN"), (f"a downlink SDU in {_NO_TRACE}",)
     return (_NO_HOLE, "a ciphered or unread message"), (
         "what happened outside the capture, such as an AT command or a restart",
     )
@@ -37,18 +39,22 @@ def caveat(claim: Claim) -> str:
 
 
 def _of_an_answer(claim: Claim) -> Lists:
-    excluded = [_NO_HOLE, _NO_RESET, "a refusal by the base station"]
+    excluded = [_NO_HOLE, "a refusal by the base station"]
     if claim.wait and claim.wait.receipted:
-        return (*excluded, "a command that RLC left unacknowledged"), (
+        return (*excluded, _NO_RESET, "a command that RLC left unacknowledged"), (
             "the USIM's removal, or an AT command",
         )
-    return tuple(excluded), ("a command or an answer lost on the air", f"a last answer in {_NO_TRACE}")
+    return tuple(excluded), (
+        "a command or an answer lost on the air, as in a link failure",
+        f"a last answer in {_NO_TRACE}",
+    )
 
 
 def _of_a_return(claim: Claim, *, vouched: bool) -> Lists:
     wait, bearer, late = claim.wait, claim.bearer, claim.breach is Breach.LATE
-    excluded = [_NO_HOLE, _NO_RESET, "the edges of the closing"]
-    possible = []
+    on_air = bool(bearer and bearer.on_air)
+    excluded = [_NO_HOLE, _NO_RESET if on_air else _NO_CORE_RESET, "an SDU in flight at CLOSE or OPEN"]
+    possible = [] if on_air else [_UNSEEN_RESET]
     if late:
         excluded.append("a jump of the clock")
     else:
@@ -58,7 +64,7 @@ def _of_a_return(claim: Claim, *, vouched: bool) -> Lists:
         possible.append(f"a last uplink message in {_NO_TRACE}")
     elif wait and wait.receipted:
         excluded.append("an SDU that RLC left unacknowledged or had to drop, and PDCP's discardTimer")
-    elif bearer and bearer.on_air:
+    elif on_air:
         possible.append("a downlink PDU lost on the air")
     else:
         possible.append(

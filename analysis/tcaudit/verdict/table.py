@@ -61,6 +61,9 @@ NOTED_AS: dict[Obstacle, Rule] = {
     Obstacle.REFUSED: capture.NOT_DELIVERED,
 }
 
+# Hindrances that a UE brings about by doing nothing: they let no loop pass from which nothing came back.
+NO_PROOF_OF_LIFE = (Obstacle.DISCARD_TIMER, Obstacle.UNACKNOWLEDGED)
+
 # The rule of each kind of blind spot, and the advice where the rule's own would be wrong.
 BLIND_SPOTS: dict[Blindness, tuple[Rule, str]] = {
     Blindness.LOST: (capture.CAPTURE_GAP, ""),
@@ -90,14 +93,14 @@ BLIND_SPOTS: dict[Blindness, tuple[Rule, str]] = {
 
 def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
     """The spans of time that a reach means for this claim."""
-    overdue = wait.until if wait.overtaken else min(wait.until, wait.due + wait.flight)
+    overdue = wait.until - 1 if wait.overtaken else min(wait.until, wait.due + wait.flight)
     half, access = wait.flight // 2, wait.access
     if reach is Reach.SENT:
         return [(wait.sent, wait.sent)]
     if reach is Reach.ENTERED:
         return [(wait.ready, max(wait.ready, min(wait.due, overdue)))]
     if reach is Reach.HELD:
-        return [(wait.sent, overdue)]
+        return [(wait.sent, max(wait.sent, overdue))]
     if reach is Reach.POSTPONES and not wait.overtaken:
         return [(wait.due, wait.until)]
     if reach is Reach.IN_FLIGHT and not wait.receipted:

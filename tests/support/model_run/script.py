@@ -79,7 +79,10 @@ class Run:
         chance, plan, nr = self.chance, self.plan, self.plan.system == "nr"
         two = "two" in self.needs or plan.fault == "other-bearer" or chance.random() < 0.3
         only_am = "am" in self.needs or ("am-on-wire" in self.needs and plan.tap == "wire")
-        only_am |= (plan.tap, plan.blind_spot) == ("air", "missing-direction")  # its STATUS PDUs are the trace
+        only_am |= (plan.tap, plan.blind_spot) == (
+            "air",
+            "missing-direction",
+        )  # its STATUS PDUs are the trace
         discard = chance.choice([100, 300, 500]) if "discard" in self.needs else None
         sdap = (chance.random() < 0.5, True) if nr and plan.mode == "B" else (False, False)
         drbs = []
