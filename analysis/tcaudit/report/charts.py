@@ -83,7 +83,7 @@ class Bar:
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
-    across: Scale  # seconds from the first downlink SDU
+    across: Scale  # seconds from the timer's start, or else from the first SDU
     passages: Sequence[Passage]
     close_x: float | None
     timing: tuple[str, str]  # the tone and the words of the measured delay

@@ -3,28 +3,34 @@
 from collections.abc import Sequence
 
 from tcaudit.model.result import Finding
-from tcaudit.report.rungs import Entry, Mark, Rung
+from tcaudit.report.rungs import Entry, Mark, Rung, has_test_control
 
 _MOST = 14
-_REACH = 200  # steps looked at after the finding's last frame
+_REACH = 200  # steps looked at on either side of the finding's frames
 _LEAD_UP = 2  # signals before a failure: the paging and the request of a reject
 
 
 def explaining(entries: Sequence[Entry], finding: Finding) -> list[int]:
-    """Places in `entries`, in order. Where there are too many, the routine ones go first."""
+    """Places in `entries`, in order. Of too many, those far from the finding's frames go first."""
     frames = {frame for frame in (finding.frame, finding.last_good_frame) if frame}
-    window = _window(entries, finding, frames)
+    if finding.count == 1 and finding.related_frames:  # otherwise these may be the other occurrences
+        frames.add(max(finding.related_frames))
+    core = _core(entries, frames)
+    window = range(_start(entries, core.start), _stop(entries, core.stop, finding))
     telling = failures_with_lead_up(entries, window)
-
-    def rank(index: int) -> int:
-        entry = entries[index]
+    with_routine = not has_test_control(entries)
+    ranks = {}
+    for index in window:
+        entry, distance = entries[index], max(0, core.start - index, index + 1 - core.stop)
         if isinstance(entry, Mark):
-            return 2
-        if any(one is finding for one in entry.findings) or _holds(entry, frames) or index == window[-1]:
-            return 0
-        return 1 if index in telling else 4 if entry.is_routine else 3
-
-    return sorted(sorted(window, key=rank)[:_MOST])
+            ranks[index] = 2, distance
+        elif any(one is finding for one in entry.findings) or _holds(entry, frames) or index == window[-1]:
+            ranks[index] = 0, distance
+        elif index in telling:
+            ranks[index] = 1, distance
+        elif with_routine or not entry.is_routine:
+            ranks[index] = 3, distance
+    return sorted(sorted(ranks, key=ranks.__getitem__)[:_MOST])
 
 
 def failures_with_lead_up(entries: Sequence[Entry], among: range) -> set[int]:
@@ -41,25 +47,40 @@ def failures_with_lead_up(entries: Sequence[Entry], among: range) -> set[int]:
     }
 
 
-def _window(entries: Sequence[Entry], finding: Finding, frames: set[int]) -> range:
-    """From where all was well to the finding. What is absent could have come until the next command."""
-    if not frames:
-        return range(max(0, len(entries) - _REACH), len(entries))
+def _core(entries: Sequence[Entry], frames: set[int]) -> range:
+    """From the first of the frames to the last; with none, the end of the run."""
     rungs = [(index, entry) for index, entry in enumerate(entries) if isinstance(entry, Rung)]
-    first, last = min(frames), max(frames)
-    if finding.count == 1:  # otherwise its related frames may be the other occurrences
-        last = max(last, *finding.related_frames, 0)
-    start = next((index for index, rung in rungs if rung.last_frame >= first), len(entries) - 1)
-    stop = max((index for index, rung in rungs if rung.frame <= last), default=start)
-    start = min(start, stop)
-    if finding.evidence == "absent" or not finding.frame:
-        commands = (at for at, rung in rungs if at > stop and _is_command(rung))
-        stop = min(next(commands, len(entries) - 1), stop + _REACH)
-    return range(start, stop + 1)
+    if not frames:
+        return range(len(entries) - 1, len(entries))
+    start = next((index for index, rung in rungs if rung.last_frame >= min(frames)), len(entries) - 1)
+    last = max((index for index, rung in rungs if rung.frame <= max(frames)), default=start)
+    return range(min(start, last), last + 1)
 
 
-def _is_command(rung: Rung) -> bool:
-    return rung.step.kind == "message" and rung.step.direction == "dl"
+def _start(entries: Sequence[Entry], first: int) -> int:
+    """The command before, which set the scene."""
+    farthest = max(0, first - _REACH)
+    return next((at for at in range(first, farthest, -1) if _is_command(entries[at])), farthest)
+
+
+def _stop(entries: Sequence[Entry], stop: int, finding: Finding) -> int:
+    """What is absent could have come until the next command, or until the UE was switched off."""
+    last = entries[stop - 1]
+    came_late = isinstance(last, Rung) and last.frame == finding.frame and last.step.direction == "ul"
+    if finding.frame and (finding.evidence == "seen" or came_late):
+        return stop
+    farthest = min(len(entries), stop + _REACH)
+    was_off = _is_off(last)
+    ends = (at for at in range(stop, farthest) if _is_command(entries[at]) or _is_off(entries[at]) > was_off)
+    return next(ends, farthest - 1) + 1
+
+
+def _is_command(entry: Entry) -> bool:
+    return isinstance(entry, Rung) and entry.step.kind == "message" and entry.step.direction == "dl"
+
+
+def _is_off(entry: Entry) -> bool:
+    return isinstance(entry, Rung) and entry.step.test_mode == "off"
 
 
 def _holds(rung: Rung, frames: set[int]) -> bool:

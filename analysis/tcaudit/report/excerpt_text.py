@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tcaudit.model.result import Finding
 from tcaudit.report import words
 from tcaudit.report.excerpt import explaining
-from tcaudit.report.rungs import Entry, Mark, Rung, Sequences
+from tcaudit.report.rungs import Entry, Mark, Rung, Sequences, has_test_control
 from tcaudit.report.terminal import Line, labelled
 from tcgen.text import counted
 
@@ -18,11 +18,12 @@ def excerpt_lines(sequences: Sequences, finding: Finding) -> Iterator[Line]:
         return
     cells = [_cells(entries[index]) for index in places]
     frames, times = (max(len(row[column]) for row in cells) for column in (0, 1))
-    yield labelled("steps", "")
+    yield labelled("steps", "without routine signalling" if has_test_control(entries) else "")
     before = places[0] - 1
     for index, (frame, time, way, text) in zip(places, cells, strict=True):
-        if index > before + 1:
-            yield Line(f"    {':':>{frames}} ", f"{counted(index - before - 1, 'step')} left out", "dim")
+        between = entries[before + 1 : index]
+        if not all(isinstance(entry, Rung) and entry.is_routine for entry in between):
+            yield Line(f"    {':':>{frames}} ", f"{counted(len(between), 'step')} left out", "dim")
         before, entry = index, entries[index]
         pointer = ">" if isinstance(entry, Rung) and any(one is finding for one in entry.findings) else " "
         yield Line(f"  {pointer} {frame:>{frames}} {time:>{times}} s {way} ", text, "dim")
@@ -30,7 +31,7 @@ def excerpt_lines(sequences: Sequences, finding: Finding) -> Iterator[Line]:
 
 def _cells(entry: Entry) -> tuple[str, str, str, str]:
     if isinstance(entry, Mark):
-        return str(entry.frame), f"{entry.span.start:.3f}", words.way_text(), words.span_text(entry.span)
+        return entry.frames, f"{entry.span.start:.3f}", words.way_text(), entry.text
     down, up = words.ways(entry.step)
     return (
         entry.frames,

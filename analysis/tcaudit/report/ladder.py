@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 from tcaudit.model.result import CaptureResult, Finding
+from tcaudit.report import words
 from tcaudit.report.excerpt import explaining, failures_with_lead_up
-from tcaudit.report.rungs import Entry, Mark, Rung, Sequences
+from tcaudit.report.rungs import Entry, Mark, Rung, Sequences, has_test_control
 from tcgen.text import counted
 
 _CONTEXT = 6  # rows on either side of a finding
@@ -79,10 +80,10 @@ def _rows(entries: Sequence[Entry], worst_first: dict[int, int], room: int, *, u
     findings = sorted((one for rung in rungs for one in rung.findings), key=lambda one: worst_first[id(one)])
     telling = failures_with_lead_up(entries, range(len(entries)))
     for finding in findings[:_MOST_EXPLAINED]:
-        if finding.severity == "error" or finding.cause:
+        if words.has_story(finding):
             telling.update(explaining(entries, finding))
     # Without test control, the ordinary signalling is all that there is to read.
-    unfold = unfold or not any(rung.step.kind == "message" for rung in rungs)
+    unfold = unfold or not has_test_control(entries)
     rows = list(entries if unfold else _folded(entries, telling))
     kept, spare = _kept(len(rows), _marked(rows, worst_first), room), room
     for keep, group in groupby(range(len(rows)), kept.__contains__):

@@ -41,7 +41,10 @@ class _Bar:
 
 def render_ladder(result: CaptureResult, screen: Screen, *, details: bool = False) -> str:
     ladders = build_ladders(result, most_ues=_MOST_UES, most_steps=_MOST_STEPS, unfold=details)
-    parts = [render(heading_lines(result), screen), *(_ladder(ladder, screen) for ladder in ladders.shown)]
+    parts = [
+        render(heading_lines(result, findings_follow=True), screen),
+        *(_ladder(ladder, screen) for ladder in ladders.shown),
+    ]
     parts.append(render(more_lines(ladders.ues_left_out, "UE"), screen))
     if any(isinstance(row, Routine) for ladder in ladders.shown for row in ladder.rows):
         parts.append(render([Line(text="--details opens the routine messages.")], screen))
@@ -62,6 +65,7 @@ def _ladder(ladder: Ladder, screen: Screen) -> str:
     parts = [render([Line(ladder.title, style="bold")], screen)]
     if drawn:
         parts.append(paint(f"{'frame':>{frames}} {'time':>{times}} SS{'':{span}}UE", "bold", screen) + "\n")
+    said: list[Finding] = []
     before: tuple[str, ...] = ("unknown",) * len(_STATE_WORDS)
     for row in ladder.rows:
         if isinstance(row, Fold):
@@ -77,17 +81,17 @@ def _ladder(ladder: Ladder, screen: Screen) -> str:
             lead = f"{bar.frames:>{frames}} {words.way_text(down=bar.down, up=bar.up)} "
             parts.append(render([Line(lead, text, "dim")], screen))
         if isinstance(row, Rung):
-            parts.append(render(_findings(row.findings, " " * margin if drawn else ""), screen))
+            parts.append(render(_findings(row.findings, said, " " * margin if drawn else ""), screen))
     return "".join(parts)
 
 
 def _bar(row: Rung | Mark | Routine) -> _Bar:
     if isinstance(row, Mark):
-        return _Bar(str(row.frame), row.span.start, words.span_text(row.span), "yellow", row.within)
+        return _Bar(row.frames, row.span.start, row.text, "yellow", row.within)
     if isinstance(row, Routine):
         return _Bar(row.frames, row.first.step.time, f"({row.text})", "dim", row.first.within)
     step = row.step
-    style = "bold red" if step.weight == "failure" else _STYLES[step.kind]
+    style = "bold red" if step.weight == "failure" else "dim" if row.is_routine else _STYLES[step.kind]
     down, up = words.ways(step)
     return _Bar(
         row.frames, step.time, words.step_text(step), style, row.within, _STROKES[step.kind], down, up
@@ -115,9 +119,10 @@ def _drawn(bar: _Bar, place: str, span: int, changes: list[str], screen: Screen)
         yield f"{lead}{lifeline}{paint(middle, bar.style, screen)}{lifeline} {state}".rstrip() + "\n"
 
 
-def _findings(findings: Sequence[Finding], margin: str) -> Iterator[Line]:
+def _findings(findings: Sequence[Finding], said: list[Finding], margin: str) -> Iterator[Line]:
     for finding in findings[:_MOST_AT_A_STEP]:
-        head, *rest = finding_lines(finding)
+        head, *rest = finding_lines(finding, said=said)
+        said.append(finding)
         yield replace(head, lead=f"{margin}^ {head.lead}")
         yield from (replace(line, lead=margin + line.lead) for line in rest)
     yield from more_lines(len(findings) - _MOST_AT_A_STEP, "finding")

@@ -26,7 +26,7 @@ def excuses(loop: Loop) -> list[Excuse]:
             examples[pair.reason].append(pair)
     return [
         Excuse(
-            reason,
+            reason.removeprefix("it cannot be judged: "),
             next((pair.reason_frame for pair in pairs if pair.reason_frame), None),
             reason not in loop.not_owed,
             loop.not_owed.get(reason, len(pairs)),

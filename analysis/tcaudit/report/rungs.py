@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from tcaudit.model.result import CaptureResult, Finding, Span, Step
+from tcaudit.report import words
+from tcaudit.report.steps import with_paging_shown, with_runs_split, without_restatements
 
 STATES = ("test_mode", "loop", "connection")
 NO_UE = ""  # of a step that names none, such as paging; it is on every UE's ladder
@@ -42,6 +44,15 @@ class Mark:
     """Where a span begins."""
 
     span: Span
+    in_turn: bool  # if not, only a later frame shows it
+
+    @property
+    def frames(self) -> str:
+        return str(self.frame) if self.in_turn else ""
+
+    @property
+    def text(self) -> str:
+        return words.span_text(self.span) + ("" if self.in_turn else f" (frame {self.frame})")
 
     @property
     def frame(self) -> int:
@@ -55,11 +66,15 @@ class Mark:
 Entry = Rung | Mark
 
 
+def has_test_control(entries: Sequence[Entry]) -> bool:
+    return any(isinstance(entry, Rung) and entry.step.kind == "message" for entry in entries)
+
+
 class Sequences:
     """A result's steps and findings, by UE."""
 
     def __init__(self, result: CaptureResult) -> None:
-        self._spans = result.spans
+        self._result = result
         self._steps: dict[str, list[Step]] = defaultdict(list)
         for step in result.steps:
             self._steps[step.ue].append(step)
@@ -84,9 +99,12 @@ class Sequences:
 
     def entries(self, ue: str) -> Sequence[Entry]:
         if ue not in self._entries:
-            steps = sorted([*self._nobodys, *self._steps.get(ue, ())], key=lambda step: step.frame)
-            spans = [span for span in self._spans if span.ue in (ue, None)]
-            self._entries[ue] = list(_entries(steps, self._findings.get(ue, ()), spans))
+            findings = self._findings.get(ue, ())
+            own = with_paging_shown(without_restatements(self._steps.get(ue, ())))
+            own = with_runs_split(own, [loop for loop in self._result.loops if loop.ue == ue], findings)
+            steps = sorted([*self._nobodys, *own], key=lambda step: step.frame)
+            spans = [span for span in self._result.spans if span.ue in (ue, None)]
+            self._entries[ue] = list(_entries(steps, findings, spans))
         return self._entries[ue]
 
 
@@ -102,12 +120,12 @@ def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence
     for index, step in enumerate(steps):
         for span in before.get(index, ()):
             ends[span.kind] = max(ends[span.kind], math.inf if span.end is None else span.end)
-            yield Mark(span)
+            yield Mark(span, span.frame <= step.frame)
         if step.ue != NO_UE:
             state = _state(steps, index)
         within = next((kind for kind, end in ends.items() if step.time < end), "")
         yield Rung(step, state, tuple(at.get(index, ())), within)
-    yield from map(Mark, before.get(len(steps), ()))
+    yield from (Mark(span, True) for span in before.get(len(steps), ()))
 
 
 def _beginning(steps: Sequence[Step], span: Span) -> int:

@@ -22,27 +22,36 @@ def render_text(results: Sequence[CaptureResult], screen: Screen, *, details: bo
     return "\n".join(render(block, screen) for block in blocks)
 
 
-def finding_lines(finding: Finding, *, name_ue: bool = False) -> Iterator[Line]:
+def finding_lines(finding: Finding, *, name_ue: bool = False, said: Sequence[Finding] = ()) -> Iterator[Line]:
+    """What it shares with the first of its rule in `said` is not repeated."""
     head = [
         words.finding_place(finding),
         finding.ue if name_ue else "",
         words.blame_text(finding),
         finding.clause,
+        "prevents a pass" if finding.inconclusive else "",
     ]
     mark = f"{finding.severity} ({finding.overridden})" if finding.overridden else finding.severity
     yield Line(f"{mark} {finding.rule}: ", ", ".join(filter(None, head)), STYLES[finding.severity])
     yield Line("  ", finding.message)
     if finding.severity == "info" and not finding.inconclusive:
         return
-    yield from (labelled(label, text) for label, text in words.finding_facts(finding))
+    facts = words.finding_facts(finding)
+    first = next((one for one in said if one.rule == finding.rule and one.frame), None)
+    shared = [fact for fact in facts if first and fact in words.finding_facts(first)]
+    if len(shared) < 2:
+        shared = []
+    yield from (labelled(label, text) for label, text in facts if (label, text) not in shared)
+    if first and shared:
+        yield labelled("as above", f"{', '.join(label for label, _ in shared)}: see frame {first.frame}")
     if finding.related_frames:
         yield labelled("filter", finding.display_filter)
 
 
-def heading_lines(result: CaptureResult) -> Iterator[Line]:
-    """The summary is left out where the first finding says the same."""
+def heading_lines(result: CaptureResult, *, findings_follow: bool = False) -> Iterator[Line]:
+    """The summary is left out where a finding that follows says the same."""
     yield Line(f"{result.verdict.upper()} ", result.path, STYLES[result.verdict])
-    if not overview.headline_finding(result):
+    if not (findings_follow and overview.headline_finding(result)):
         yield Line("  ", result.summary)
     checks = ", ".join(f"{check} {words.outcome_text(outcome)}" for check, outcome in result.checks.items())
     yield labelled("checks", checks)
@@ -59,7 +68,7 @@ def findings_lines(
     sequences = Sequences(result)
     for place, finding in enumerate(findings[:_FINDINGS_SHOWN]):
         yield Line()
-        yield from finding_lines(finding, name_ue=result.seen.ues > 1)
+        yield from finding_lines(finding, name_ue=result.seen.ues > 1, said=findings[:place])
         if (details and finding.severity != "info") or (place < _EXCERPTS_SHOWN and words.has_story(finding)):
             yield from excerpt_lines(sequences, finding)
     yield from more_lines(len(findings) - _FINDINGS_SHOWN, "finding")
@@ -71,7 +80,7 @@ def more_lines(count: int, noun: str) -> Iterator[Line]:
 
 
 def _capture(result: CaptureResult, *, details: bool) -> Iterator[Line]:
-    yield from heading_lines(result)
+    yield from heading_lines(result, findings_follow=True)
     for loop in overview.telling_loops(result, _LOOPS_SHOWN):
         yield from _loop_lines(loop, name_ue=result.seen.ues > 1)
     yield from more_lines(len(result.loops) - _LOOPS_SHOWN, "loop")

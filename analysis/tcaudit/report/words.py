@@ -136,7 +136,7 @@ def finding_facts(finding: Finding) -> list[tuple[str, str]]:
 
 def has_story(finding: Finding) -> bool:
     """Whether the steps around it help to understand it."""
-    return finding.severity == "error" or bool(finding.cause)
+    return finding.severity == "error" or bool(finding.cause or finding.last_good_frame)
 
 
 def gist(result: CaptureResult) -> str:
