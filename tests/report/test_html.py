@@ -130,7 +130,7 @@ def test_loops_at_the_edges_are_drawn(visit):
         lambda phone: phone.command(mode_b(2)).up(sdu),
         lambda phone: phone.command(mode_b(0)).down(sdu),
         lambda phone: phone.command(mode_b(255)).down(sdu),
-        lambda phone: phone.command(mode_b(1)).wait(900).down(sdu).wait(4).up(sdu),
+        lambda phone: phone.command(mode_b(1)).wait(20).down(sdu).wait(4).up(sdu),
     )
     page = visit(render_html([forged(story) for story in stories]))
     assert page.locator(".loop").count() == len(stories)

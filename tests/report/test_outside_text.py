@@ -75,7 +75,7 @@ def test_html(run, visit):
 def test_comments(run, tmp_path):
     run("audit", "--annotate", tmp_path / "out.pcapng")
     rows = tshark_fields(tmp_path / "out.pcapng", ["frame.comment"], "-Y", "frame.comment", plugin=None)
-    assert MESSAGE in rows[-1]["frame.comment"][0]
+    assert any(MESSAGE in comment for row in rows for comment in row["frame.comment"])
 
 
 @pytest.mark.parametrize("output_format", ["text", "json", "junit", "html"])

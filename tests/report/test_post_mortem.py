@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from support.results import refused, signal
+from support.forge import ip_packet, mode_a
+from support.results import forged, refused, sample, signal
 from tcaudit.report.html import render_html
 from tcaudit.report.json_report import render_json
 from tcaudit.report.ladder_text import render_ladder
@@ -47,9 +48,9 @@ def test_json_has_the_same():
     assert capture["loops"][0]["clock"] == "the modem's clock"
 
 
-def test_the_excerpt_runs_from_the_last_good_frame_to_the_next_command():
+def test_the_excerpt_runs_from_the_command_before_to_the_next():
     rows = excerpt(refused())
-    assert [int(frame) for _, frame, _ in rows] == [12, 13, 14, 15, 16, 16, 17, 20, 20, 25, 30]
+    assert [int(frame) for _, frame, _ in rows] == [10, 11, 12, 13, 14, 15, 16, 16, 20, 20, 25, 30]
     assert [frame for pointer, frame, _ in rows if pointer == ">"] == ["25"]
 
 
@@ -87,6 +88,41 @@ def test_with_no_test_control_nothing_is_folded():
     result = replace(result, steps=(*result.steps[:3], reject), findings=(doubt,), loops=(), spans=())
     assert len(re.findall(r"\.\. NAS A", render_ladder(result, Screen()))) == 4
     assert excerpt(result)[-1][2] == "NAS Attach reject, cause 7"
+
+
+def test_the_delay_can_be_read_between_two_steps():
+    """tshark has the first downlink SDU in frame 17, and the first uplink one in frame 22."""
+    rows = excerpt(sample("lte-b-timer-at-close.wire"))
+    assert rows[-1] == (">", "22", "1 SDU up")
+    assert re.search(
+        r"\n +17(-\d+)? .* SDUs? down\n", render_text([sample("lte-b-timer-at-close.wire")], Screen())
+    )
+
+
+def test_the_ladder_says_an_event_once_and_draws_no_s1ap_from_the_ue():
+    text = render_ladder(sample("lte-b-idle-pass.wire"), Screen(), details=True)
+    assert re.search(r"\| +S1AP to RAN: UE CONTEXT RELEASE COMMAND.* \| idle", text)
+    assert re.search(r"\| +S1AP from RAN: UE CONTEXT RELEASE COMPLETE +\|", text)
+    assert "connection released" not in text
+
+
+def test_a_second_finding_of_a_rule_points_to_the_first():
+    result = refused()
+    again = replace(result.findings[0], frame=12, cause="it never asked")
+    text = render_text([replace(result, findings=(*result.findings, again))], Screen())
+    assert (text.count("barring; a handover"), text.count("it never asked")) == (1, 1)
+    assert "ruled out, caveat: see frame 25" in text
+
+
+def test_a_mode_a_loop_that_loses_or_reorders_is_drawn_over_time(visit):
+    one, two = ip_packet(b"one"), ip_packet(b"two")
+    stories = (
+        lambda phone: phone.command(mode_a()).echo(one).down(two),
+        lambda phone: phone.command(mode_a()).down(one).down(two).up(two).up(one),
+    )
+    page = visit(render_html([forged(story) for story in stories]))
+    assert page.locator(".sizes").count() == 0
+    assert [chart.locator(".cross").count() for chart in page.locator(".times").all()] == [1, 1]
 
 
 def test_the_page(visit):

@@ -9,7 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from tcaudit.model.result import CaptureResult, Finding, Loop
-from tcaudit.report import charts, hex_view, ladder, not_owed, overview, words
+from tcaudit.report import hex_view, ladder, not_owed, overview, size_plot, timeline, words
 from tcaudit.report.rungs import Rung
 from tcgen.files import data_folder
 from tcgen.text import counted, printable
@@ -58,7 +58,8 @@ def render_html(results: Sequence[CaptureResult]) -> str:
     )
     environment.globals.update(
         words=words,
-        charts=charts,
+        sizes=size_plot,
+        times=timeline,
         hex_view=hex_view,
         not_owed=not_owed,
         counted=counted,

@@ -93,9 +93,8 @@ def _bar(row: Rung | Mark | Routine) -> _Bar:
     step = row.step
     style = "bold red" if step.weight == "failure" else "dim" if row.is_routine else _STYLES[step.kind]
     down, up = words.ways(step)
-    return _Bar(
-        row.frames, step.time, words.step_text(step), style, row.within, _STROKES[step.kind], down, up
-    )
+    stroke = _STROKES[step.kind] if down or up or step.kind != "signal" else " "
+    return _Bar(row.frames, step.time, words.step_text(step), style, row.within, stroke, down, up)
 
 
 def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:

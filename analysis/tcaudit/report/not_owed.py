@@ -22,7 +22,7 @@ class Excuse:
 def excuses(loop: Loop) -> list[Excuse]:
     examples: dict[str, list[SduPair]] = defaultdict(list, {reason: [] for reason in loop.not_owed})
     for pair in loop.samples:
-        if pair.outcome == "excused" and pair.reason:
+        if pair.reason in loop.not_owed or (pair.outcome == "excused" and pair.reason):
             examples[pair.reason].append(pair)
     return [
         Excuse(

@@ -45,6 +45,7 @@ class Mark:
 
     span: Span
     in_turn: bool  # if not, only a later frame shows it
+    again: bool  # the span before it has the same reason
 
     @property
     def frames(self) -> str:
@@ -52,7 +53,8 @@ class Mark:
 
     @property
     def text(self) -> str:
-        return words.span_text(self.span) + ("" if self.in_turn else f" (frame {self.frame})")
+        reason = self.span.text.partition(": ")[0] + ", as before" if self.again else self.span.text
+        return f"{words.span_title(self.span)}: {reason}" + ("" if self.in_turn else f" (frame {self.frame})")
 
     @property
     def frame(self) -> int:
@@ -112,20 +114,25 @@ def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence
     at: dict[int, list[Finding]] = defaultdict(list)
     for finding in findings:
         at[_place(steps, finding)].append(finding)
-    before: dict[int, list[Span]] = defaultdict(list)
+    before: dict[int, list[Mark]] = defaultdict(list)
+    reason = None
     for span in sorted(spans, key=lambda span: (span.start, span.frame)):
-        before[_beginning(steps, span)].append(span)
+        index = _beginning(steps, span)
+        in_turn = index == len(steps) or span.frame <= steps[index].frame
+        before[index].append(Mark(span, in_turn, span.text == reason))
+        reason = span.text
     ends = {"hindrance": -math.inf, "blind-spot": -math.inf}  # the first that fits is drawn
     state: tuple[str, ...] = ("unknown",) * len(STATES)
     for index, step in enumerate(steps):
-        for span in before.get(index, ()):
+        for mark in before.get(index, ()):
+            span = mark.span
             ends[span.kind] = max(ends[span.kind], math.inf if span.end is None else span.end)
-            yield Mark(span, span.frame <= step.frame)
+            yield mark
         if step.ue != NO_UE:
             state = _state(steps, index)
         within = next((kind for kind, end in ends.items() if step.time < end), "")
         yield Rung(step, state, tuple(at.get(index, ())), within)
-    yield from (Mark(span, True) for span in before.get(len(steps), ()))
+    yield from before.get(len(steps), ())
 
 
 def _beginning(steps: Sequence[Step], span: Span) -> int:

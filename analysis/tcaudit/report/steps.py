@@ -10,8 +10,11 @@ from typing import Literal, NamedTuple
 from tcaudit.model.result import Finding, Loop, Step
 from tcgen.text import counted
 
-# Events that say no more than the signal which brings them.
-_RESTATING = frozenset({"attach", "switch-off", "connection request", "connection released"})
+# Events that restate the signal which brings them, with what they add to it.
+_RESTATING = {
+    **dict.fromkeys(("attach", "switch-off", "connection request", "connection released"), ""),
+    "answer to paging": " (paged)",
+}
 _FRAME = attrgetter("frame")
 
 
@@ -28,11 +31,12 @@ def without_restatements(steps: Iterable[Step]) -> Iterator[Step]:
         for step in group:
             pair = [*kept[-1:], step]
             signal = next((one for one in pair if one.kind == "signal"), None)
-            if signal and any(one.kind == "event" and one.text in _RESTATING for one in pair):
-                weight = "notable" if signal.weight == "routine" else signal.weight
+            event = next((one for one in pair if one.kind == "event" and one.text in _RESTATING), None)
+            if signal and event:
                 kept[-1] = replace(
                     signal,
-                    weight=weight,
+                    text=signal.text + _RESTATING[event.text],
+                    weight="notable" if signal.weight == "routine" else signal.weight,
                     test_mode=step.test_mode,
                     loop=step.loop,
                     connection=step.connection,

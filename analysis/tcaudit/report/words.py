@@ -6,6 +6,7 @@ from tcgen.text import counted
 PARTIES = {"ue": "UE", "ss": "SS", "capture": "capture"}
 FAULTS = frozenset({"wrong", "missing", "unexpected"})  # of an SDU's outcomes
 _EVIDENCE = {"seen": "the frames show it", "absent": "an absence: something did not come, or not in time"}
+_NETWORK_LAYERS = ("S1AP", "NGAP")
 _MOST_REASONS = 5
 _MOST_RULES = 3
 
@@ -67,23 +68,27 @@ def not_owed_texts(loop: Loop) -> list[str]:
 
 
 def step_text(step: Step) -> str:
+    if step.layer in _NETWORK_LAYERS and step.direction:
+        return f"{step.layer} {'to' if step.direction == 'dl' else 'from'} RAN: {step.text}"
     return f"{step.layer} {step.text}" if step.layer and not step.text.startswith(step.layer) else step.text
 
 
 def ways(step: Step) -> tuple[bool, bool]:
-    """Whether it goes down, and whether up."""
+    """Whether it goes down, and whether up. What ends at the base station gets no arrow to the UE."""
+    if step.layer in _NETWORK_LAYERS:
+        return False, False
     return step.direction == "dl" or step.dl_sdus > 0, step.direction == "ul" or step.ul_sdus > 0
 
 
 def way_text(*, down: bool = False, up: bool = False) -> str:
-    return "SS=UE" if down and up else "SS>UE" if down else "UE>SS" if up else "     "
+    return " <-> " if down and up else "SS>UE" if down else "UE>SS" if up else "     "
 
 
-def span_text(span: Span) -> str:
+def span_title(span: Span) -> str:
     kind = span.kind.replace("-", " ")
     if span.end is None:
-        return f"{kind} to the end: {span.text}"
-    return f"{kind} until {span.end:.3f} s: {span.text}" if span.end > span.start else f"{kind}: {span.text}"
+        return f"{kind} to the end"
+    return f"{kind} until {span.end:.3f} s" if span.end > span.start else kind
 
 
 def seen_text(seen: Seen) -> str:
