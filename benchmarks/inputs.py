@@ -201,12 +201,11 @@ def ciphered_mac(frames: int) -> Iterator[Record]:
 def signalling(messages: int, *, faulty: bool = False) -> Iterator[Record]:
     """The recorded CLOSE, OPEN and their answers over and over, with their sequence numbers counted on.
 
-    With `faulty`, each CLOSE asks for a size that is no whole number of octets, and so is a finding.
+    With `faulty`, each loop returns one SDU wrongly, and so has a finding of its own.
     """
     run = Run.of("lte-a-zero-pad.wire.pcap")
     cycle = [frame for _, frame in (*run.after[:2], *run.before[-2:])]
-    if faulty:
-        cycle[2] = cycle[2].replace(bytes.fromhex("0f8000030400"), bytes.fromhex("0f8000030401"))
+    headers, sdus = (run.tunnel_header(downlink=True), run.tunnel_header(downlink=False)), _sdus()
     yield from run.before
     time = run.before[-1][0]
     for number in range(messages):
@@ -214,7 +213,10 @@ def signalling(messages: int, *, faulty: bool = False) -> Iterator[Record]:
         frame[50:54] = ((int.from_bytes(frame[50:54]) + turn) % 2**32).to_bytes(4)
         sequence_at = frame.index(bytes([0x0F, (0x82, 0x83, 0x80, 0x81)[number % 4]]), 80) - 1
         frame[sequence_at] = (frame[sequence_at] + turn) % 256
-        yield time + (number + 1) * 20 * _STEP, bytes(frame)
+        yield (now := time + (number + 1) * 20 * _STEP), bytes(frame)
+        if faulty and number % 4 == 3:
+            yield now + 5 * _STEP, _tunnelled(headers[0], sdu := next(sdus), number)
+            yield now + 15 * _STEP, _tunnelled(headers[1], wrong(sdu), number)
 
 
 def _as_ipv6(address: tuple[int, int]) -> tuple[int, int]:

@@ -193,7 +193,7 @@ def growth(
 
 
 def findings(bench: Bench) -> Row:
-    """Each fourth message is a finding. A result keeps 20,000, so both runs are past that."""
+    """A loop has four messages and one finding. A result keeps 20,000, so both runs are past that."""
     many, few = bench.size(50_000), bench.size(25_000)
     more, fewer = (
         _failing(bench.write(ETHERNET, inputs.signalling(4 * count, faulty=True))).cost()

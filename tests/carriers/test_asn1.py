@@ -14,7 +14,7 @@ import pytest
 from support.captures import events_of, path_of
 from support.places import PUBLIC, SAMPLES, needs_shared
 from support.wire_dress import decoded, items_of, procedure
-from tcaudit.carriers import asn1, bounded
+from tcaudit.carriers import asn1, bounded, pycrate_copy
 from tcaudit.carriers.tap import LimitError, MalformedError
 
 S1AP, NGAP = (f"{name}.{name}_PDU_Descriptions.{name}_PDU" for name in ("S1AP", "NGAP"))
@@ -99,6 +99,34 @@ def test_each_form_of_a_length(size):
     _, elements = asn1.procedure(S1AP, data, "message")
     assert (list(elements), elements[8]) == ([74, 8], 7)
     assert size > 16_383 or elements[74] == pdu
+
+
+def linked(module):
+    """What linking has given each object of a compiled module, with objects named by their place."""
+    objects = [one for group in vars(module).values() for one in getattr(group, "_all_", ())]
+    places = {id(one): index for index, one in enumerate(objects)}
+    owners = {}
+
+    def named(value):
+        if isinstance(value, int | str | None):
+            return value
+        return places.get(id(value)) or owners.setdefault(id(value), len(owners))
+
+    kept = ("_cont", "_root", "_ext", "_tr", "_const_")
+    return [
+        {key: named(value) for key, value in sorted(vars(one).items()) if key.startswith(kept)}
+        for one in objects
+    ]
+
+
+@pytest.mark.parametrize("name", ["S1AP", "NGAP"])
+def test_our_copy_links_its_types_as_pycrate_does(name):
+    module = f"pycrate_asn1dir.{name}"
+    ours, theirs = linked(pycrate_copy.load(module)), linked(import_module(module))
+    assert len(ours) == len(theirs) > 1000
+    assert [index for index, pair in enumerate(zip(ours, theirs, strict=True)) if pair[0] != pair[1]][
+        :5
+    ] == []
 
 
 def test_threads_decode_at_once_while_the_host_does():

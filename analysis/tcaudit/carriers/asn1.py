@@ -197,7 +197,7 @@ def _walk(data: bytes, types: dict[int, Any]) -> dict[int, bytes] | None:
     """Each IE's octets. None leaves to pycrate a message that is anything but a list that fills it."""
     octets = {}
     try:
-        body, end = _open_type(data, 3)
+        body, end = (data[4:], 4 + data[3]) if data[3] < _TWO_OCTETS else _open_type(data, 3)
         if end != len(data) or body[0]:
             return None
         at = 3

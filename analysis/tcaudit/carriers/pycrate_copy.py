@@ -11,7 +11,7 @@ import os
 import sys
 import threading
 from collections.abc import Mapping, Sequence
-from importlib.machinery import PathFinder
+from importlib.machinery import PathFinder, SourceFileLoader
 from importlib.util import find_spec, module_from_spec, resolve_name
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -19,6 +19,10 @@ from typing import Any
 LOCK = threading.RLock()  # held from the start of a decode until its value is taken
 if sys.platform != "win32":
     os.register_at_fork(before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release)
+
+# pycrate links its types in a loop that removes from the list it walks. It so skips every other type, and
+# searches through those at each removal: half the time of loading NGAP or RRC. Our copy walks a copy.
+_LINKER, _SLOW_LOOP, _QUICK_LOOP = "pycrate_asn1rt.init", "for Obj in TRObjs:", "for Obj in TRObjs[:]:"
 
 _modules: dict[str, ModuleType] = {}
 
@@ -49,7 +53,11 @@ def _module(name: str) -> ModuleType:
     module = _modules[name] = module_from_spec(spec)
     vars(module)["__builtins__"] = vars(builtins) | {"__import__": _import}
     try:
-        spec.loader.exec_module(module)
+        if name == _LINKER and isinstance(spec.loader, SourceFileLoader):
+            source = (spec.loader.get_source(name) or "").replace(_SLOW_LOOP, _QUICK_LOOP)
+            exec(compile(source, spec.loader.path, "exec"), vars(module))
+        else:
+            spec.loader.exec_module(module)
     except BaseException:
         del _modules[name]
         raise
