@@ -267,7 +267,7 @@ class Loopback(ABC):
         stopped = self._stopped
         if stopped and not self.closing.end and entry.sdu.time > stopped.time + self.flight_time():
             self._stopped = None  # the command did not reach the loop
-            self.disturbances.lift(Obstacle.EDGE, Mark(up.frame, up.time))
+            self.disturbances.lift(Obstacle.EDGE, Mark(up.frame, stopped.time + self.flight_time()))
         self.closing.checked, buffer.last_return = True, up
 
     def _last_paired(self, buffer: LoopBuffer) -> int:
