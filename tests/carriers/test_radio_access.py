@@ -205,3 +205,16 @@ def test_paging_names_its_ue():
     pdu = encoded(EUTRA_RRC_Definitions.PCCH_Message, {"message": ("c1", ("paging", paging))}, False)
     ours, other = bench.block(DOWN, pdu, PAGING, 0xFFFE).events(Signal)
     assert (ours.name, ours.ue.identity, other.ue) == ("Paging", "IMSI 001010123456780", None)
+
+
+def test_a_request_that_the_network_ignores_hinders_until_the_next():
+    """TS 36.331 5.3.3.6: T300 ends."""
+    bench = Bench.connected()
+    request = {"ue-Identity": ("s-TMSI", tmsi_of(bench)), "establishmentCause": "mo-Data", "spare": (0, 1)}
+    bench.signal(DOWN, bench.rrc.release())
+    for bench.rnti, time in ((80, 3000), (81, 9000)):
+        bench.at(time).common(
+            UP, bench.rrc.message("UL_CCCH", "rrcConnectionRequest", request, numbered=False)
+        )
+    bench.common(DOWN, bench.rrc.setup())
+    assert bench.spans(Obstacle.BACK_OFF) == [(3000, 9000)]

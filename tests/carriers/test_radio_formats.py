@@ -1,18 +1,25 @@
 """LCIDs, control elements, further RNTIs and the later shapes of RRC."""
 
+import io
 from dataclasses import replace
 
 import pytest
-from pycrate_asn1dir.RRCLTE import NBIOT_RRC_Definitions
+from pycrate_asn1dir.RRCLTE import EUTRA_RRC_Definitions, NBIOT_RRC_Definitions
 
-from support.air_dress import NR_DRB, Radio, script_of
-from support.captures import audit, events_of, wireshark_reads
-from support.radio_bench import DOWN, UP, Bench
+from support import rrc_messages
+from support.air_dress import NR_ARFCN, NR_DRB, Radio, script_of
+from support.captures import LAB_KEY, audit, events_of, wireshark_reads
+from support.radio_bench import DOWN, LTE_AM, UP, Bench
 from support.tshark import SRSRAN_OPTIONS
 from support.wire_dress import encoded
+from tcaudit.capture.reader import read_stream
 from tcaudit.carriers.radio import mac
+from tcaudit.carriers.stream import Carriers
+from tcaudit.carriers.tap import Tap
+from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.model.doubts import Blindness, BlindSpot
-from tcaudit.model.events import ControlPlaneData, NasMessage, Signal
+from tcaudit.model.events import ControlPlaneData, NasMessage, Sdu, Signal
+from tcaudit.model.settings import Settings
 
 # LCID -> octets, from TS 36.321 and TS 38.321 6.1.3. None has a length field.
 LTE_DOWN = {17: 0, 18: 1, 19: 1, 20: 4, 21: None, 22: 2, 23: 0, 24: 4, 26: 0, 27: 1, 28: 6, 29: 1, 30: 0}
@@ -163,3 +170,80 @@ def test_user_data_on_srb1bis_is_no_rrc_even_where_it_decodes():
     told = [(one.path, one.data) for one in events_of(radio.capture(), ControlPlaneData)]
     assert told == [("esm", like_rrc), ("rlc", like_rrc), ("rlc", b"\xff\xff\xff")]
     assert [one.payload for one in events_of(radio.capture(), NasMessage)][1:] == [b"\x07\x5e"]
+
+
+def unwrapped(definitions, name, message):
+    """A DL-DCCH message without its class, as another message holds it."""
+    definitions.DL_DCCH_Message.from_uper(message)
+    return getattr(definitions, name), definitions.DL_DCCH_Message.get_val()["message"][1][1]
+
+
+def test_a_handover_from_nr_to_lte_keeps_the_ue(tmp_path):
+    bench, lte = Bench.connected(NR_DRB).send(UP, "a", 0), rrc_messages.Lte()
+    _, command = unwrapped(
+        EUTRA_RRC_Definitions, "RRCConnectionReconfiguration", lte.handover(LTE_AM, 90, 2, 0, False)
+    )
+    _, set_up = unwrapped(EUTRA_RRC_Definitions, "RRCConnectionReconfiguration", lte.add_drb(LTE_AM, b"\0"))
+    body, name = command["criticalExtensions"][1][1], "radioResourceConfigDedicated"
+    body[name] = set_up["criticalExtensions"][1][1][name]
+    algorithms = {"cipheringAlgorithm": "eea0", "integrityProtAlgorithm": "eia2"}
+    security = {"securityAlgorithmConfig": algorithms, "nas-SecurityParamToEUTRA": bytes(6)}
+    body["securityConfigHO"] = {"handoverType": ("interRAT", security)}
+    mobility = {"targetRAT-Type": "eutra", "targetRAT-MessageContainer": lte.reconfiguration(body)}
+    bench.signal(DOWN, bench.rrc.message("DL_DCCH", "mobilityFromNRCommand", mobility))
+    assert wireshark_reads(tmp_path, bench.capture(), ["lte-rrc.targetPhysCellId"], *SRSRAN_OPTIONS) == [
+        ["2"]
+    ]
+    bench.nr, bench.drb, bench.rrc, bench.station_key, bench.rnti = False, LTE_AM, lte, None, 90
+    bench.numbers.clear()
+    bench.counts.clear()
+    bench.signal(UP, lte.reconfigured())
+    before, after = bench.send(UP, "b", 0).events(Sdu)
+    assert (after.bearer.ue, after.bearer.nr, bench.told()) == (before.bearer.ue, False, "A B")
+
+
+def test_daps_keeps_the_source_cell_under_its_own_keys():
+    from pycrate_asn1dir.RRCNR import NR_RRC_Definitions
+
+    steps = script_of("nr-a-pass.wire")
+    first = next(index for index, step in enumerate(steps) if step.kind == "sdu")
+    radio = Radio(NR_DRB, ciphering=2)
+    _, command = unwrapped(
+        NR_RRC_Definitions, "RRCReconfiguration", radio.rrc.handover(NR_DRB, 71, 2, NR_ARFCN, False)
+    )
+    bearers = {"drb-ToAddModList": [{"drb-Identity": 1, "daps-Config-r16": "true"}]}
+    body = command["criticalExtensions"][1] | {"radioBearerConfig": bearers}
+    del body["nonCriticalExtension"]["masterCellGroup"][1]["rlc-BearerToAddModList"]
+    radio.play(steps[:first])
+    radio.signal(DOWN, radio.rrc.message("DL_DCCH", "rrcReconfiguration", body))
+    radio.sdu(DOWN, b"before")
+    source = radio.rnti, radio.station_key, radio.numbers.copy()
+    radio.restart(71, 2)
+    radio.signal(UP, radio.rrc.reconfigured())
+    radio.sdu(UP, b"target")
+    radio.rnti, radio.station_key, radio.numbers = source
+    radio.sdu(DOWN, b"source")
+    carriers = Carriers(Tap(Settings(), build_keyring(**LAB_KEY), lambda _: None))
+    told = [one for batch in carriers.events(read_stream(io.BytesIO(radio.capture()), "")) for one in batch]
+    assert [one.data for one in told if isinstance(one, Sdu)] == [b"before", b"target", b"source"]
+
+
+def test_a_handover_from_lte_to_nr_keeps_the_ue(tmp_path):
+    from pycrate_asn1dir.RRCNR import NR_RRC_Definitions
+
+    bench, nr = Bench.connected().send(UP, "a", 0), rrc_messages.Nr()
+    bearers = nr.bearers(NR_DRB, ("eps-BearerIdentity", 5))
+    bearers["securityConfig"] = {"securityAlgorithmConfig": {"cipheringAlgorithm": "nea0"}}
+    sync = {"spCellConfig": {"reconfigurationWithSync": {"newUE-Identity": 90, "t304": "ms100"}}}
+    message = nr.reconfiguration(bearers, nr.cell_group(NR_DRB) | sync, {})
+    container = encoded(*unwrapped(NR_RRC_Definitions, "RRCReconfiguration", message), False)
+    purpose = ("handover", {"targetRAT-Type": "nr", "targetRAT-MessageContainer": container})
+    body = {"cs-FallbackIndicator": False, "purpose": purpose}
+    bench.signal(DOWN, bench.rrc.message("DL_DCCH", "mobilityFromEUTRACommand", body, c1=True))
+    assert wireshark_reads(tmp_path, bench.capture(), ["nr-rrc.newUE_Identity"], *SRSRAN_OPTIONS) == [["90"]]
+    bench.nr, bench.drb, bench.rrc, bench.station_key, bench.rnti = True, NR_DRB, nr, None, 90
+    bench.numbers.clear()
+    bench.counts.clear()
+    bench.signal(UP, nr.reconfigured())
+    before, after = bench.send(UP, "b", 0).events(Sdu)
+    assert (after.bearer.ue, after.bearer.nr, bench.told()) == (before.bearer.ue, True, "A B")

@@ -7,7 +7,7 @@ from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.radio import barring, rrc_lte, rrc_nr
 from tcaudit.carriers.radio.rrc import Kind, Rrc
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.model.doubts import Obstacle
+from tcaudit.model.doubts import Obstacle, Scope
 from tcaudit.model.events import SECOND, Signal, Ue
 
 Broadcast = Literal["bch", "bcch", "pcch"]  # the MIB; other system information; paging
@@ -31,12 +31,15 @@ class Access:
         self._barring = barring.Barring(tap)
         self._decoded: Recent[tuple[str, bool, bytes], list[barring.Block]] = Recent(_MAX_KEPT)
         self._waiting: Recent[Ue, None] = Recent(_MAX_KEPT)
+        self._asking: Recent[Ue, int] = Recent(_MAX_KEPT)  # each with the time of its request
 
     def message(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> None:
         """Any message of CCCH or DCCH. A wait time without a UE counts for every UE."""
         tap = self._tap
         if signal := self.signal(rrc, ue, downlink=downlink):
             tap.emit(signal)
+        if ue:
+            self._follow_request(rrc, ue)
         if rrc.wait_time:
             reason = f"{rrc.name} tells the UE to wait {rrc.wait_time} s"
             tap.hinder(Obstacle.WAIT_TIME, reason, ue, until=tap.time + rrc.wait_time * SECOND)
@@ -48,6 +51,10 @@ class Access:
         if ue in self._waiting and ue and rrc.nas and not downlink:  # it is connected again
             del self._waiting[ue]
             tap.end_doubt(Obstacle.WAIT_TIME, ue)
+
+    def finish(self) -> None:
+        for ue in list(self._asking):
+            self._tell_unanswered(ue)
 
     def signal(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> Signal | None:
         """None for a mere envelope."""
@@ -74,6 +81,20 @@ class Access:
             self._tap.harmless("undecodable broadcast")
         for block in self._decoded.get(key, ()):
             self._barring.read(block, nr=nr)
+
+    def _follow_request(self, rrc: Rrc, ue: Ue) -> None:
+        if rrc.kind in (Kind.REQUEST, Kind.RESUME_REQUEST):
+            self._tell_unanswered(ue)
+            self._asking.keep(ue, self._tap.time)
+        elif rrc.kind is not Kind.REJECT or rrc.wait_time:
+            self._asking.pop(ue, None)
+
+    def _tell_unanswered(self, ue: Ue) -> None:
+        if (asked := self._asking.pop(ue, None)) is not None:
+            reason = "the network did not set up the connection that the UE asked for"
+            self._tap.hinder(
+                Obstacle.BACK_OFF, reason, ue, since=asked, until=self._tap.time, affects=Scope.UL_DATA
+            )
 
     def _blocks(self, channel: Broadcast, data: bytes, nr: bool, narrowband: bool) -> list[barring.Block]:
         message, networks = _decode(channel, data, nr, narrowband), self._tap.networks

@@ -9,7 +9,13 @@ from tcaudit.carriers.radio.protection import PdcpConfig
 from tcaudit.carriers.radio.rrc import ChannelChange, DrbChange, PdcpTimers, Rrc
 from tcaudit.carriers.radio.security import AsSecurity
 from tcaudit.carriers.radio.srb import SRB1BIS, BareBearer, Reader, SignallingBearer
-from tcaudit.carriers.radio.timers import DEFAULT_SRB_TIMERS, NEVER, UNKNOWN_REORDERING, Timer
+from tcaudit.carriers.radio.timers import (
+    DEFAULT_SRB_TIMERS,
+    NARROWBAND_TIMERS,
+    NEVER,
+    UNKNOWN_REORDERING,
+    Timer,
+)
 from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.algorithms import NULL
@@ -58,7 +64,10 @@ class RadioBearers:
             return channel
         srb = self.srb(_BARE if narrowband and lcid == SRB1BIS else lcid)
         channel = Channel(self._nr, usual_rlc(self._nr), srb, self._waits, from_start=self._from_start)
-        if self._from_start and not narrowband:
+        if narrowband:  # SRB1bis is configured as SRB1 is
+            srb1 = self._legs.master.get(1)
+            channel.use_timers(srb1.receivers[0].timers if srb1 else NARROWBAND_TIMERS)
+        elif self._from_start:
             channel.use_timers(DEFAULT_SRB_TIMERS)
         return self._legs.add(False, lcid, channel)
 

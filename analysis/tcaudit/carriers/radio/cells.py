@@ -5,12 +5,12 @@ from itertools import islice
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.nas.directory import Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
+from tcaudit.carriers.radio import rrc_lte, rrc_nr
 from tcaudit.carriers.radio.access import Access
 from tcaudit.carriers.radio.dcch import read_rrc
 from tcaudit.carriers.radio.keys import KnownCells
 from tcaudit.carriers.radio.link import Address, Layer, RadioLink, TapPoint
 from tcaudit.carriers.radio.rrc import Kind, Rrc
-from tcaudit.carriers.radio.rrc_nr import read_reconfiguration
 from tcaudit.carriers.radio.waits import Urge
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.model.doubts import Blindness, Scope
@@ -103,6 +103,8 @@ class Cells:
                 link.pause()
             else:
                 link.expire(now)
+        if now is None:
+            self.access.finish()
 
     def _forget(self, link: RadioLink) -> None:
         del self._awake[link]
@@ -244,11 +246,7 @@ class Cells:
 
     def _announce_other_system(self, nr: bool, container: bytes, context: UeContext) -> None:
         try:
-            command = (
-                read_reconfiguration(container)
-                if nr
-                else read_rrc(container, nr=False, downlink=True, dedicated=True)
-            )
+            command = (rrc_nr if nr else rrc_lte).read_reconfiguration(container)
         except MalformedError:  # the UE is out of sight as it is
             return
         if command.new_rnti is not None and context.names.tmsi is not None:

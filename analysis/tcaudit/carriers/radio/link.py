@@ -258,7 +258,8 @@ class RadioLink:
             self._tap.end_doubt(Blindness.UNREAD, self.ue())
 
     def _tell_ungranted(self) -> None:
-        if self._tap.time > self._ungranted_until and not self.moves.suspended:
+        shows_grants = self._point.layer != "f1" and not self.moves.suspended
+        if shows_grants and self._tap.time > self._ungranted_until:
             self.bearers.had_no_grant(self.waits.heard, self._tap.time)
             self._ungranted_until = self._tap.time
 

@@ -64,7 +64,7 @@ class MacLog:
             if channel and content:
                 if link.moves.may_arrive and link.moves.watch_rlc(rnti or None, channel, downlink, content):
                     channel = group.get(lcid, channel)
-                if not downlink:
+                if not downlink and link.waits.heard != time:
                     link.hear(time)
                 channel.receive(downlink, content, tap.frame, time)
             elif channel and content is None:

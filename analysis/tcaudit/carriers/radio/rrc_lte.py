@@ -21,7 +21,7 @@ from tcaudit.carriers.radio.rrc import (
     take,
     trailing_number,
 )
-from tcaudit.carriers.radio.timers import duration
+from tcaudit.carriers.radio.timers import NARROWBAND_TIMERS, duration
 
 _KINDS = {
     "rrcConnectionRequest": Kind.REQUEST,
@@ -84,6 +84,11 @@ def read(data: bytes, *, downlink: bool, dedicated: bool, narrowband: bool = Fal
     return rrc
 
 
+def read_reconfiguration(data: bytes) -> Rrc:
+    """A handover from NR holds a whole DL-DCCH message."""
+    return read(data, downlink=True, dedicated=True)
+
+
 def _configure(rrc: Rrc, body: Any, narrowband: bool) -> None:
     conditional = take(body, "conditionalReconfiguration-r16")
     rrc.candidates = dict.fromkeys(items(conditional, "condReconfigurationToRemoveList"))
@@ -109,17 +114,19 @@ def _configure(rrc: Rrc, body: Any, narrowband: bool) -> None:
     rrc.further_rntis += [(False, rnti[0]) for rnti in asn1.find(dedicated, "semiPersistSchedC-RNTI")]
     rrc.drbs_released += items(dedicated, "drb-ToReleaseList")
     for entry in items(dedicated, "srb-ToAddModList"):
-        _add_srb(rrc, entry)
+        _add_srb(rrc, entry, narrowband)
     for entry in items(dedicated, "drb-ToAddModList"):
         _add_drb(rrc, entry, narrowband)
     _add_nr(rrc, body)
 
 
-def _add_srb(rrc: Rrc, entry: dict[str, Any]) -> None:
+def _add_srb(rrc: Rrc, entry: dict[str, Any], narrowband: bool) -> None:
     srb = entry.get("srb-Identity", 1)  # NB-IoT has but one
     if "pdcp-verChange-r15" in entry:
         rrc.srbs_with_nr_pdcp[srb] = False
-    timers = rlc_timers(entry) if has(entry, "t-PollRetransmit") else None
+    timers = (
+        rlc_timers(entry) if has(entry, "t-PollRetransmit") else NARROWBAND_TIMERS if narrowband else None
+    )
     rrc.channels.append(ChannelChange(False, srb, None, srb, None, has(entry, "reestablishRLC"), timers))
 
 

@@ -44,6 +44,7 @@ class RlcTimers(NamedTuple):
 
 # TS 36.331 9.2.1.1, TS 38.331 9.2.1
 DEFAULT_SRB_TIMERS = RlcTimers(Timer.of(35 * MILLISECOND), 0, 45 * MILLISECOND)
+NARROWBAND_TIMERS = RlcTimers(poll_retransmit=180 * SECOND)
 
 
 def duration(name: Any) -> int | None:
