@@ -141,6 +141,15 @@ def test_what_a_loop_does_not_show_is_named(change, note, loops):
     assert note in comparison.notes[0]
 
 
+def test_a_copy_that_only_the_radio_shows_parts_no_runs():
+    wire = sample("lte-a-pass.wire")
+    loop, reason = wire.loops[0], "its PDCP number is a duplicate"
+    copy = replace(loop.samples[0], outcome="discarded", ul_frame=None, ul_size=None, reason=reason)
+    loop = replace(loop, samples=(*loop.samples, copy), dl_sdus=loop.dl_sdus + 1, not_owed={reason: 1})
+    air = replace(wire, loops=(loop, *wire.loops[1:]))
+    assert compare(wire, air).agreement == compare(air, wire).agreement == "match"
+
+
 def test_ordinary_signalling_parts_no_runs():
     good = sample("lte-b-pass.wire")
     bad = replace(good, steps=(signal(1, 0, "dl", "Paging"), *good.steps), omitted={"steps": 9, "spans": 9})

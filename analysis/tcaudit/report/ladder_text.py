@@ -100,7 +100,8 @@ def _bar(row: Rung | Mark | Routine) -> _Bar:
 def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:
     for wording, old, new in zip(_STATE_WORDS, before, after, strict=True):
         if new not in (old, "changing"):
-            yield wording.format(new.replace("unspecified", "unspec."))
+            text = wording.format(new.replace("unspecified", "unspec."))
+            yield "connection unknown" if text == "unknown" else text
 
 
 def _drawn(bar: _Bar, place: str, span: int, changes: list[str], screen: Screen) -> Iterator[str]:

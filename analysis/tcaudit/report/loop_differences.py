@@ -48,10 +48,10 @@ def _unmatched(loop: Loop, other: Loop) -> SduPair | None:
     else:
         comparable = LEADING if len(other.samples) >= _LEADING_WITH_SLACK else 0
     traits = Counter(map(_trait, other.samples))
-    excused = Counter(pair.dl_size for pair in other.samples if pair.outcome == "excused")
+    excused = Counter(pair.dl_size for pair in other.samples if _is_excused(pair))
     outcomes = {pair.outcome for pair in other.samples}
     for index, pair in enumerate(loop.samples):
-        if pair.outcome == "excused":  # it was in flight at an edge, and might have gone either way
+        if _is_excused(pair):
             continue
         if traits[_trait(pair)]:
             traits[_trait(pair)] -= 1
@@ -60,6 +60,11 @@ def _unmatched(loop: Loop, other: Loop) -> SduPair | None:
         elif index < comparable or (pair.outcome in words.FAULTS and pair.outcome not in outcomes):
             return pair
     return None
+
+
+def _is_excused(pair: SduPair) -> bool:
+    """It might have gone either way, or is one that only some taps see, such as a copy after a handover."""
+    return pair.outcome == "excused" or (pair.outcome == "discarded" and bool(pair.reason))
 
 
 def is_whole(loop: Loop) -> bool:
@@ -92,7 +97,7 @@ def _side(pair: SduPair) -> Side:
 
 
 def _excused(loop: Loop) -> int:
-    return max(sum(loop.not_owed.values()), sum(pair.outcome == "excused" for pair in loop.samples))
+    return max(sum(loop.not_owed.values()), sum(map(_is_excused, loop.samples)))
 
 
 def _counts(good: Loop, bad: Loop) -> Difference | None:

@@ -13,7 +13,7 @@ _FAILURES, _DOUBTS, _WARNINGS = "Failures by cause", "Inconclusive by cause", "W
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """The findings of one rule, party and cause."""
+    """The findings of one rule, party and cause. Where no cause is named, the next step stands for it."""
 
     captures: dict[int, list[Finding]] = field(default_factory=dict)  # by place in the list of results
 
@@ -45,7 +45,7 @@ def by_cause(results: Sequence[CaptureResult]) -> dict[str, list[Group]]:
     for place, result in enumerate(results):
         for finding in result.findings:
             if title := _title(finding, result):
-                key = finding.rule, finding.party, finding.cause
+                key = finding.rule, finding.party, finding.cause or finding.next_step
                 titled[title].setdefault(key, Group()).captures.setdefault(place, []).append(finding)
     return {
         title: sorted(groups.values(), key=lambda group: -len(group.captures))

@@ -129,7 +129,11 @@ def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence
             ends[span.kind] = max(ends[span.kind], math.inf if span.end is None else span.end)
             yield mark
         if step.ue != NO_UE:
-            state = _state(steps, index)
+            # An RRC message that comes before the UE has named itself knows no state.
+            connection = (
+                state[-1] if step.layer == "RRC" and step.connection == "unknown" else step.connection
+            )
+            state = *_state(steps, index), connection
         within = next((kind for kind, end in ends.items() if step.time < end), "")
         yield Rung(step, state, tuple(at.get(index, ())), within)
     yield from before.get(len(steps), ())
@@ -153,15 +157,15 @@ def _place(steps: Sequence[Step], finding: Finding) -> int:
 
 
 def _state(steps: Sequence[Step], index: int) -> tuple[str, ...]:
-    """Between a command and its answer the audit holds a state unknown; a reader sees it changing."""
+    """Test mode and loop. The audit holds them unknown until an answer; a reader sees them changing."""
     step = steps[index]
-    state = step.test_mode, step.loop, step.connection
-    if "unknown" not in state[:2]:
+    state = step.test_mode, step.loop
+    if "unknown" not in state:
         return state
     earlier, later = steps[max(0, index - _LOOK_AROUND) : index + 1], steps[index + 1 : index + _LOOK_AROUND]
     asked = next((one for one in reversed(earlier) if one.kind == "message"), None)
     answer = next((one for one in later if one.kind == "message"), None)
     if not asked or not answer or (asked.direction, answer.direction) != ("dl", "ul"):
         return state
-    changing = zip(state, (answer.test_mode, answer.loop), strict=False)
-    return *("changing" if now == "unknown" != then else now for now, then in changing), step.connection
+    changing = zip(state, (answer.test_mode, answer.loop), strict=True)
+    return tuple("changing" if now == "unknown" != then else now for now, then in changing)
