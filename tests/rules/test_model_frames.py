@@ -3,8 +3,9 @@
 import pytest
 
 from support.model_run.hindrances import HINDRANCES
+from support.model_run.plan import Plan
 from support.model_run.recorder import Recording
-from support.model_run.script import Plan, Run
+from support.model_run.script import Run
 from support.tshark import SRSRAN_OPTIONS, tshark_output
 
 OPTIONS = [

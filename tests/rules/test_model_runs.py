@@ -1,22 +1,23 @@
-"""Seeded runs of the model UE: none is accused wrongly, and each injected fault gives its one finding."""
+"""Undisturbed runs of the model: none is accused wrongly, and each injected fault gives its one finding."""
 
 import random
 
 import pytest
 
 from support.forge import audit_records
+from support.model_run import SEEDS
 from support.model_run.undisturbed import FAULTS, play
 
-RUNS, BATCHES = 2100, 21
+CONFORMING, FAULTY = 50, 4  # runs for each seed
 
 
 def errors(result):
     return [(finding.rule, finding.message) for finding in result.errors]
 
 
-@pytest.mark.parametrize("batch", range(BATCHES))
+@pytest.mark.parametrize("batch", SEEDS)
 def test_conforming_runs_pass_and_no_part_of_one_fails(batch):
-    for seed in range(batch, RUNS, BATCHES):
+    for seed in range(batch * CONFORMING, (batch + 1) * CONFORMING):
         wire, counts = play(seed)
         records = wire.records()
         result = audit_records(records)
@@ -29,6 +30,7 @@ def test_conforming_runs_pass_and_no_part_of_one_fails(batch):
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_one_fault_gives_exactly_its_finding(fault):
-    for seed in range(list(FAULTS).index(fault), RUNS, len(FAULTS)):
+    for number in range(SEEDS.start * FAULTY, SEEDS.stop * FAULTY):
+        seed = number * len(FAULTS) + list(FAULTS).index(fault)
         result = play(seed, fault)[0].audit()
         assert [rule for rule, _ in errors(result)] == [FAULTS[fault][1]], (seed, errors(result))

@@ -6,7 +6,7 @@ python -m support.model_run air lte A distinct 3 handover - - run.pcapng
 import sys
 from pathlib import Path
 
-from support.model_run.script import Plan
+from support.model_run.plan import Plan
 from support.model_run.trial import Trial
 
 *words, path = (None if word == "-" else word for word in sys.argv[1:])

@@ -33,6 +33,14 @@ def _come_back(net):
     net.serve(net.nas.SERVICE_ACCEPT)
 
 
+def release(net):
+    """Nothing keeps the idle UE from asking."""
+    _go_idle(net)
+    net.clock.wait_until(net.ue.expiry)
+    net.ask()
+    net.serve(net.nas.SERVICE_ACCEPT)
+
+
 def wait_time(net):
     _go_idle(net)
     paged = net.chance.random() < 0.5
@@ -217,7 +225,10 @@ def undeliverable_pdu(net):
     ways += ["outside-pdcp-window", "pdcp-duplicate"] * (drb.acknowledged or net.tap.nr)
     ways += ["bad-length-indicator"] * 2 * (not drb.acknowledged and not net.tap.nr)
     how = net.chance.choice(ways)
-    net.tap.undeliverable(how, drb, entity.next_count, net.new_sdu(1).data)
+    sdu = net.new_sdu(1)
+    net.tap.undeliverable(how, drb, entity.next_count, sdu.data)
+    if net.ue.takes_anything:
+        net.ue.receive(drb, sdu, sdu.data)
     entity.next_count += how == "bad-length-indicator"
     net.radio.acknowledge_later(entity)
     return how
@@ -247,6 +258,7 @@ def edges(net):
 
 
 HINDRANCES = {
+    "release": Hindrance(release, "B", idle=True),
     "wait-time": Hindrance(wait_time, "B", idle=True, hidden_on_wire=True),
     "barring": Hindrance(barring, "B", idle=True, hidden_on_wire=True),
     "back-off": Hindrance(back_off, "B", idle=True, lasts=True),

@@ -1,9 +1,14 @@
 """PDCP and RLC between base station and UE: what waits, what is lost, and what is sent again."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 from support.model_run.rrc import REORDERING_MS
+
+
+def flipped(data):
+    return data[:-1] + bytes([data[-1] ^ 0x10])
 
 
 @dataclass
@@ -45,6 +50,7 @@ class Radio:
         self.running = False  # the DRBs are set up and not suspended
         self.audible = self.granting = True
         self.numbers_at_once = chance.random() < 0.5  # so a discarded SDU leaves a hole in the counts
+        self.flip_after = math.inf  # a fault: the UE spoils the first SDU that it sends after this time
         self.to_ue = self.to_core = None
 
     @property
@@ -113,6 +119,8 @@ class Radio:
                 continue
             if pdu.count is None:
                 pdu.count, entity.next_count = entity.next_count, entity.next_count + 1
+                if not entity.down and self.clock.now > self.flip_after:
+                    pdu.data, pdu.sdu.fault, self.flip_after = flipped(pdu.data), "bit-flipped", math.inf
             self.tap.pdu(entity.down, drb, pdu.count, pdu.data, pdu.sdu.calm)
             entity.unacknowledged += [pdu] * drb.acknowledged
             if self.audible:

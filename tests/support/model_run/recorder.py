@@ -179,7 +179,7 @@ def missing_direction(recording):
 def early_end(recording):
     span = recording.run.fault_span
     after = span[1] + CALM_S - 1 if span else 0
-    ends = [index for index, frame in enumerate(recording.frames) if frame.time > after]
+    ends = [index for index, frame in enumerate(recording.frames) if frame.time > after][1:]
     if ends:
         del recording.frames[recording.chance.choice(ends) + 1 :]
         recording.broken_off = recording.chance.choice([0, recording.chance.randint(1, 30)])

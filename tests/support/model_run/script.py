@@ -1,57 +1,25 @@
 """One run: a UE is switched on, its loop is closed once or twice, and it is switched off."""
 
 import random
-from typing import NamedTuple
 
 from support.forge import mode_a, mode_b
 from support.model_run.air import Air
 from support.model_run.clock import Clock
 from support.model_run.hindrances import HINDRANCES
 from support.model_run.network import Network
+from support.model_run.plan import FAULTS
 from support.model_run.tap import Drb
 from support.model_run.wire import Wire
 
 CALM_S = 7  # between a fault and any hindrance or blind spot: longer than the guard time
-
-# fault -> the one error that it must give, in each mode in which it can be committed
-FAULTS = {
-    "dropped": {"A": "sdu-missing", "B": "sdu-missing"},
-    "bit-flipped": {"A": "mode-a-content", "B": "mode-b-modified"},
-    "swapped": {"A": "sdu-order", "B": "sdu-order"},
-    "doubled": {"A": "sdu-unexpected", "B": "sdu-unexpected"},
-    "unscaled": {"A": "mode-a-size"},
-    "other-bearer": {"A": "mode-a-bearer", "B": "mode-b-bearer"},
-    "timer-short": {"B": "mode-b-early"},
-    "timer-long": {"B": "mode-b-late"},
-    "keeps-looping": {"A": "uplink-while-open", "B": "uplink-while-open"},
-    "open-unanswered": {"A": "no-response", "B": "no-response"},
+# The sizes of RLC's and PDCP's numbers, by NR and by AM.
+_SIZES = {
+    (False, False): ((5, 10), (7, 12)),
+    (False, True): ((10,), (12,)),
+    (True, False): ((6, 12), (12, 18)),
+    (True, True): ((12, 18), (12, 18)),
 }
-_TIMER_FAULTS = ("timer-short", "timer-long")
-_OPENING_FAULTS = ("open-unanswered", "keeps-looping")
-
-
-class Plan(NamedTuple):
-    tap: str  # "air" or "wire"
-    system: str  # "lte" or "nr"
-    mode: str
-    sdus: str  # "distinct" or "identical"
-    seed: int
-    hindrance: str | None = None
-    fault: str | None = None
-    blind_spot: str | None = None
-
-    def __str__(self):
-        return " ".join(str(value or "-") for value in self._replace(seed=str(self.seed)))
-
-
-def can_commit(fault, plan):
-    """Whether the fault would show in such a run."""
-    if fault == "other-bearer":  # on N3, mode A's QFI is the base station's choice
-        one_tunnel = (plan.tap, plan.system, plan.mode) == ("wire", "nr", "A")
-        return plan.sdus == "distinct" and plan.hindrance != "released-bearer" and not one_tunnel
-    if fault == "unscaled" and plan.hindrance == "full-buffer":
-        return False
-    return plan.mode in FAULTS[fault] and (plan.sdus == "distinct" or fault not in ("swapped", "doubled"))
+_TIMER_RUNS = {"timer-short": (0.3, 0.75), "timer-long": (1.5, 2), "late-when-idle": (1.5, 2)}
 
 
 class Run:
@@ -66,7 +34,9 @@ class Run:
             self.tap.numbered = True
         self.net = Network(self.clock, self.chance, self.tap, self._bearers(), plan.sdus == "identical")
         self.options = {"bearer_map": "1.1=nr1,1.2=nr2"} if (plan.tap, plan.system) == ("wire", "nr") else {}
-        self.occurred, self.closings, self.fault_span = set(), [], None
+        self.options |= {"free_to_ask": True} if (plan.tap, plan.fault) == ("wire", "late-when-idle") else {}
+        self.when = plan.fault and FAULTS[plan.fault].when
+        self.occurred, self.fault_span = set(), None
         self._play()
 
     @property
@@ -88,28 +58,23 @@ class Run:
         drbs = []
         for number in range(1, 2 + two):
             am = only_am or chance.random() < 0.6
-            sizes = (
-                ((12, 18) if am else (6, 12), (12, 18))
-                if nr
-                else ((10,), (12,))
-                if am
-                else ((5, 10), (7, 12))
-            )
-            drbs.append(Drb(number, am, *map(chance.choice, sizes), discard, *sdap))
+            drbs.append(Drb(number, am, *map(chance.choice, _SIZES[nr, am]), discard, *sdap))
         return drbs
 
     def _play(self):
         plan, chance, net = self.plan, self.chance, self.net
         net.switch_on("0f8400" if plan.mode == "A" else "0f8401")
-        apart = plan.fault in _TIMER_FAULTS or (plan.fault and self.hindrance and self.hindrance.lasts)
+        apart = self.when == "timer" or (plan.fault and self.hindrance and self.hindrance.lasts)
         twice = apart or plan.blind_spot or chance.random() < 0.3
         hindered = chance.randrange(2) if twice else 0
         faulty = 1 - hindered if apart else chance.randrange(2) if twice else 0
+        faulty = hindered if self.when == "hindered" else faulty
         for index in range(2 if twice else 1):
             self.clock.wait(chance.uniform(1, 2))
             self._closing(
                 self.hindrance if index == hindered else None, plan.fault if index == faulty else None
             )
+        self.clock.wait(2 * CALM_S if plan.fault else 0)
         net.exchange("0f86", "0f87")
         net.switch_off()
 
@@ -120,24 +85,23 @@ class Run:
         # One of identical SDUs could pass for any later one, and buffered ones meet the hindrance.
         early = self.plan.sdus == "distinct" and not delay and chance.random() < 0.5
         self._calm_burst(fault if early else None, calm=not (hindrance and delay))
-        if fault in _TIMER_FAULTS:
+        if fault in _TIMER_RUNS:
             self.fault_span = (start, net.ue.expiry + delay)
         if not delay:
             clock.wait(CALM_S)
         if hindrance:
-            self._hinder(hindrance, delay)
+            self._hinder(hindrance, delay, fault)
         clock.wait_until(max(clock.now + 3, net.ue.expiry or 0) + CALM_S)
         self._calm_burst(None if early else fault)
         clock.wait(CALM_S if fault else chance.uniform(1, CALM_S))
         self._open(fault, at_edges)
-        if fault and self.plan.sdus == "identical":
+        if fault and self.fault_span and self.plan.sdus == "identical":
             self.fault_span = (self.fault_span[0], clock.now)
-        self.closings.append((start, clock.now))
 
     def _close(self, hindrance, fault, at_edge):
         net, chance, sizes, delay = self.net, self.chance, {}, 0
         if self.plan.mode == "B":
-            timed = fault in _TIMER_FAULTS or (hindrance and hindrance.idle)
+            timed = fault in _TIMER_RUNS or (hindrance and hindrance.idle)
             delay = chance.choice([8, 12, 20] if timed else [0, 0, 2, 3, 5])
             command = mode_b(delay)
         else:
@@ -145,7 +109,7 @@ class Run:
                 if size := chance.choice([150, 300] if fault == "unscaled" else [None, 64, 200]):
                     sizes[drb.number] = size
             command = mode_a(*((number, 8 * size, *[True] * self.tap.nr) for number, size in sizes.items()))
-        bounds = {"timer-short": (0.3, 0.75), "timer-long": (1.5, 2)}.get(fault, (0.93, 1.07))
+        bounds = _TIMER_RUNS.get(fault, (0.93, 1.07))
         if at_edge:
             net.traffic(0.04, 4)
         net.exchange(
@@ -158,18 +122,21 @@ class Run:
         """The fault is committed on one of its SDUs, and the next goes the same way."""
         net, chance, start = self.net, self.chance, self.clock.now
         count = chance.randint(3, 6)
-        faulty = chance.randrange(count - 1) if fault and fault not in _TIMER_FAULTS else -2
+        faulty = chance.randrange(count - 1) if fault and self.when == "sdu" else -2
         for index in range(count):
-            own = fault if index == faulty and fault not in _OPENING_FAULTS else None
+            own = fault if index == faulty else None
             net.send(1 if index in (faulty, faulty + 1) else None, calm=calm, fault=own)
             self.clock.wait(chance.uniform(0.02, 0.12))
-        if fault and fault not in _TIMER_FAULTS:
+        if faulty >= 0:
             self.fault_span = (start, self.clock.now)
 
-    def _hinder(self, hindrance, delay):
+    def _hinder(self, hindrance, delay, fault):
         net, start = self.net, self.clock.now
         if not hindrance.idle:
-            self.clock.wait(self.chance.uniform(0, delay))
+            self.clock.wait(max(0, delay + self.chance.uniform(-1.5, 0.5)))
+        net.ue.takes_anything = fault == "undeliverable-returned"
+        if fault == "flipped-meanwhile":
+            net.radio.flip_after = self.clock.now + self.chance.uniform(0, 0.6)
         shown = hindrance.play(net)
         self.clock.wait_until(max(self.clock.now + 3, net.ue.expiry or 0) + 1)
         met = [sdu for sdu in net.sdus if (sdu.due or sdu.sent) >= start]
@@ -183,11 +150,12 @@ class Run:
         if at_edge:
             net.traffic(0.06, 5)
             clock.wait(0.03)
+            net.traffic(0.06, 3)
         net.exchange("0f82", None if fault == "open-unanswered" else "0f83", net.ue.open)
         clock.wait(CALM_S if fault else 1)
         if at_edge and not all(sdu.returned for sdu in net.sdus[-5:]):
             self.occurred.add("edges")
         net.send(1, fault=fault if fault == "keeps-looping" else None)
         clock.wait(1)
-        if fault in _OPENING_FAULTS:
+        if fault and self.when == "opening":
             self.fault_span = (start, clock.now + 2)

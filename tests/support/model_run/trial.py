@@ -5,8 +5,9 @@ import random
 
 from support.captures import audit
 from support.model_run.hindrances import HINDRANCES
+from support.model_run.plan import FAULTS, Plan
 from support.model_run.recorder import Recording
-from support.model_run.script import FAULTS, Plan, Run, can_commit
+from support.model_run.script import Run
 
 
 def plans(tap, system, seeds, *, hindrance=None, blind_spot=None, faulty=False):
@@ -19,8 +20,9 @@ def plans(tap, system, seeds, *, hindrance=None, blind_spot=None, faulty=False):
             fitting = [name for name, one in HINDRANCES.items() if tap in one.taps and mode in one.modes]
             plan = plan._replace(hindrance=chance.choice(fitting))
         if faulty:
-            faults = ["open-unanswered"] if blind_spot == "missing-direction" else FAULTS
-            plan = plan._replace(fault=chance.choice([one for one in faults if can_commit(one, plan)]))
+            faults = [name for name, one in FAULTS.items() if one.when != "hindered" and plan.shows(name)]
+            faults = ["open-unanswered"] if blind_spot == "missing-direction" else faults
+            plan = plan._replace(fault=chance.choice(faults))
         yield plan
 
 
@@ -34,7 +36,7 @@ class Trial:
     def complaint(self):
         """None where the audit is right."""
         plan, result = self.plan, self.result
-        wanted = [FAULTS[plan.fault][plan.mode]] if plan.fault else []
+        wanted = [FAULTS[plan.fault].rule(plan.mode)] if plan.fault else []
         if sorted({error.rule for error in result.errors}) != wanted:
             found = [f"{error.rule} at {error.frame}" for error in result.errors]
             return f"errors {found}, not {wanted}"

@@ -1,5 +1,7 @@
 """The UE's test loop function (TS 36.509 5.4.3 and 5.4.4), with the faults that it can be told to commit."""
 
+from support.model_run.radio import flipped
+
 BUFFER_OCTETS = 60_000  # table 5.4.2.1a-1
 
 
@@ -14,6 +16,7 @@ class Ue:
         self.allowance = None  # packets that rate control still allows
         self.paced = []
         self.overtaken = None
+        self.takes_anything = False  # a fault: it delivers what its MAC, RLC or PDCP must drop
 
     def close(self, mode, sizes, delay):
         self.mode, self.sizes, self.delay, self.expiry = mode, sizes, delay, None
@@ -75,7 +78,7 @@ class Ue:
             self.overtaken = (number, sdu, data)
             return
         if sdu.fault == "bit-flipped":
-            data = data[:-1] + bytes([data[-1] ^ 0x10])
+            data = flipped(data)
         for _ in range({"dropped": 0, "doubled": 2}.get(sdu.fault, 1)):
             self.radio.send(False, 3 - number if sdu.fault == "other-bearer" else number, sdu, data)
         if self.overtaken and self.overtaken[0] == number:

@@ -1,0 +1,61 @@
+"""What a run is to contain, and the faults that the model's UE can commit."""
+
+from typing import NamedTuple
+
+from support.model_run.hindrances import HINDRANCES
+
+
+class Fault(NamedTuple):
+    when: str  # on one "sdu", in the "timer", at the "opening", or "hindered": within the hindrance's span
+    mode_a: str | None  # the one error that it must give
+    mode_b: str | None
+    distinct: bool = False  # identical SDUs could hide it
+
+    def rule(self, mode):
+        return self.mode_a if mode == "A" else self.mode_b
+
+
+FAULTS = {
+    "dropped": Fault("sdu", "sdu-missing", "sdu-missing"),
+    "bit-flipped": Fault("sdu", "mode-a-content", "mode-b-modified"),
+    "swapped": Fault("sdu", "sdu-order", "sdu-order", distinct=True),
+    "doubled": Fault("sdu", "sdu-unexpected", "sdu-unexpected", distinct=True),
+    "unscaled": Fault("sdu", "mode-a-size", None),
+    "other-bearer": Fault("sdu", "mode-a-bearer", "mode-b-bearer", distinct=True),
+    "timer-short": Fault("timer", None, "mode-b-early"),
+    "timer-long": Fault("timer", None, "mode-b-late"),
+    "keeps-looping": Fault("opening", "uplink-while-open", "uplink-while-open"),
+    "open-unanswered": Fault("opening", "no-response", "no-response"),
+    "flipped-meanwhile": Fault("hindered", "mode-a-content", "mode-b-modified"),
+    "undeliverable-returned": Fault("hindered", "sdu-unexpected", "sdu-unexpected", distinct=True),
+    "late-when-idle": Fault("hindered", None, "mode-b-late"),
+}
+
+
+class Plan(NamedTuple):
+    tap: str  # "air" or "wire"
+    system: str  # "lte" or "nr"
+    mode: str
+    sdus: str  # "distinct" or "identical"
+    seed: int
+    hindrance: str | None = None
+    fault: str | None = None
+    blind_spot: str | None = None
+
+    def __str__(self):
+        return " ".join("-" if value is None else str(value) for value in self)
+
+    def shows(self, name):
+        """Whether the fault can be committed in this run, and proved."""
+        fault = FAULTS[name]
+        if not fault.rule(self.mode) or (fault.distinct and self.sdus == "identical"):
+            return False
+        if name == "other-bearer":  # on N3, mode A's QFI is the base station's choice
+            on_n3 = (self.tap, self.system, self.mode) == ("wire", "nr", "A")
+            return self.hindrance != "released-bearer" and not on_n3
+        if name == "flipped-meanwhile":
+            return self.hindrance and not HINDRANCES[self.hindrance].lasts
+        only_with = {"undeliverable-returned": "undeliverable-pdu", "late-when-idle": "release"}
+        if name in only_with:
+            return self.hindrance == only_with[name]
+        return (name, self.hindrance) != ("unscaled", "full-buffer")
