@@ -57,7 +57,7 @@ class UeStory:
         if self._context.room.take("messages"):
             self.messages.append(message)
         self._procedures.receive(message)
-        self.ladder.add("message", event.frame, event.time, message.decoded.summary, message.direction)
+        self.ladder.add_message(event.frame, event.time, message.decoded.summary, message.direction)
 
     def receive(self, event: events.UeEvent) -> None:
         if isinstance(event, events.ControlPlaneData):
@@ -67,9 +67,8 @@ class UeStory:
                 self.closings.loopback.dropped(event)
         else:
             self._advance(event.time)
-            text = _HANDLERS[type(event)](self, event)
-            if text and (not self.ladder.steps or self.ladder.steps[-1].text != text):
-                self.ladder.add("event", event.frame, event.time, text)
+            if text := _HANDLERS[type(event)](self, event):
+                self.ladder.add_event(event.frame, event.time, text)
 
     def signal(self, signal: events.Signal) -> None:
         self.ladder.add_signal(signal)

@@ -132,8 +132,8 @@ def _findings(
 
 
 def _steps(story: Story, shown: Mapping[Ue, str]) -> tuple[Step, ...]:
-    steps = [replace(step, ue=label) for ue, label in shown.items() for step in story.ues[ue].ladder.steps]
-    return tuple(sorted([*steps, *story.ladder.steps], key=lambda step: step.frame))
+    steps = [step for ue, label in shown.items() for step in story.ues[ue].ladder.steps(label)]
+    return tuple(sorted([*steps, *story.ladder.steps("")], key=lambda step: step.frame))
 
 
 def _spans(story: Story, docket: Docket, shown: Mapping[Ue, str]) -> tuple[Span, ...]:
