@@ -14,6 +14,7 @@ from support.wire_dress import (
     elements,
     items_of,
     procedure,
+    rewritten,
     values_named,
 )
 from support.wire_forms import ELSEWHERE, LTE, NR, doubts_of, errors, sdu_places
@@ -142,6 +143,19 @@ def test_a_release_shows_a_link_failure_by_its_cause(why, lost):
     assert errors(audit(capture)) == ["sdu-missing"] * (not lost)
     signal = events_of(capture, Signal)[-1]
     assert (signal.name, signal.detail) == ("UE CONTEXT RELEASE REQUEST", f"cause {why}")
+
+
+def test_a_link_failure_ends_with_the_next_connection():
+    items = list(items_of(IDLE))
+    release, back = (
+        max(at for at, one in enumerate(items[:-4]) if not one.teid and one.data[:2] == start)
+        for start in (b"\0\x17", b"\0\x0c")
+    )
+    lost = rewritten(
+        False, items[release].data, {"Cause": lambda _: cause("radio-connection-with-ue-lost")[2]}
+    )
+    items[release] = items[release]._replace(data=lost)
+    assert spans(Dress().capture(items), Obstacle.LINK_FAILURE)[1:] == [items[back].time]
 
 
 def test_a_suspension_lasts_until_the_resumption():

@@ -73,7 +73,7 @@ def without_containers(name, places, gone=()):
 def test_a_packet_without_a_container_among_others_may_be_dropped(number):
     down, up = (sdu_places(items_of(NR), down=down) for down in (True, False))
     assert_recorded(audit(without_containers(NR, [down[number]])), NR)
-    assert audit(without_containers(NR, [down[number]], [up[number]])).verdict == "inconclusive"
+    assert errors(audit(without_containers(NR, [down[number]], [up[number]]))) == []
     assert errors(audit(without_containers(NR, [down[number]], [up[5]]))) == ["sdu-missing"]
 
 

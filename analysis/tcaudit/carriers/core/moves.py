@@ -45,15 +45,21 @@ class Moves:
         self._links = links
         self._whereabouts = whereabouts
 
-    def connected(self, link: Link) -> None:
+    def heard(self, link: Link, ue: Ue) -> None:
+        """NAS may show only with a later message whose connection this is."""
+        old, doubts = self._whereabouts.serving.get(ue), self._links.doubts
+        if old is not link:
+            self._came_back(link, ue, old)
+        elif ue in doubts.ended_by_data:
+            doubts.data_came(ue, Obstacle.SUSPENSION, Obstacle.LINK_FAILURE)
+
+    def _came_back(self, link: Link, ue: Ue, old: Link | None) -> None:
         """Whatever kept the UE away is over. If its old connection is still up, it had lost that one."""
-        context = self._links.context(link)
-        old = self._whereabouts.serving.get(context.ue)
-        self._whereabouts.serving.keep(context.ue, link)
-        self._links.doubts.end(context.ue, *Obstacle)
+        self._whereabouts.serving.keep(ue, link)
+        self._links.doubts.end(ue, *Obstacle)
         if old and old.serving and old.connection is not link.connection:
             old.serving = False
-            if not context.attaching:
+            if not self._links.context(link).attaching:
                 reason = "the UE opened a new connection while its old one was still up"
                 self._hinder(Obstacle.LINK_FAILURE, reason, link, old.last_sign_of_life)
 
@@ -82,6 +88,8 @@ class Moves:
     def commanded(self, link: Link, kind: object) -> None:
         link.commanded = True
         self._retire(link)
+        if not link.target:
+            link.leaving = Leaving.OUT_OF_SIGHT
         if link.target or kind in _HANDOVERS_IN_SYSTEM:
             self._begin(Obstacle.HANDOVER, "a handover is under way", link)
         else:
@@ -91,7 +99,7 @@ class Moves:
     def called_off(self, link: Link) -> None:
         """The UE stays with the source, in its tunnels."""
         links, source = self._links, link.source or link
-        source.commanded = False
+        source.commanded, source.leaving = False, Leaving.RELEASED
         if target := source.target:
             source.target = target.source = None
         if source.core_key and links.by_core(*source.core_key) in (None, target):

@@ -86,7 +86,6 @@ class StationProtocol(ABC):
             raise MalformedError(self._what)
         self._pass_up(link, elements.get(self.NAS), "dl" if name == "DownlinkNASTransport" else "ul")
         if name == "InitialUEMessage":
-            self._moves.connected(link)
             self.links.announce(link)
 
     def _pass_up(self, link: Link, pdu: object, direction: Direction) -> None:
@@ -103,8 +102,8 @@ class StationProtocol(ABC):
         ue = links.context(link).ue
         if link.paths and link.ue is not ue:
             links.announce(link)
-        if direction == "ul" and ue in links.doubts.ended_by_data:
-            links.doubts.data_came(ue, Obstacle.SUSPENSION, Obstacle.LINK_FAILURE)
+        if direction == "ul" and link.serving:
+            self._moves.heard(link, ue)
 
     def _read_general(
         self, association: Association, name: str, message: Message, elements: Elements
@@ -168,7 +167,7 @@ class StationProtocol(ABC):
         elif message.answers in _MOVES_OF_BEARERS:
             moves.switched(link, messages.title(name), asked)
         elif name in _RELOCATIONS:
-            moves.connected(link)
+            moves.heard(link, self.links.context(link).ue)
         elif name == "UEContextSuspendRequest":
             moves.suspended(link, "the base station has suspended the connection")
         elif elements.get(self.RRC_STATE) == "inactive":

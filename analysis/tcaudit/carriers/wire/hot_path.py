@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
@@ -37,6 +37,7 @@ def layout_like(sample: bytes, type_at: int | None, ip_at: int, *, ipv6: bool) -
     return _layout(type_at, tags + (IPV6 if ipv6 else IPV4).to_bytes(2), ip_at + len(tags), ipv6)
 
 
+@lru_cache(maxsize=64)
 def _layout(mark_at: int, mark: bytes, ip_at: int, ipv6: bool) -> Layout:
     headers = _headers(mark_at, len(mark), ip_at, ipv6)
     if ipv6:
@@ -44,7 +45,6 @@ def _layout(mark_at: int, mark: bytes, ip_at: int, ipv6: bool) -> Layout:
     return Layout(headers, mark, frozenset({0x45}), (0x4000, 0))
 
 
-@cache
 def _headers(mark_at: int, mark_octets: int, ip_at: int, ipv6: bool) -> Struct:
     """IPv6 has no identification and no fragment field, and gives empty ones."""
     ip = "B5x0s0sB17x16s" if ipv6 else "B3xHHxB6x4s"
