@@ -18,7 +18,7 @@ class Clock:
         self.name = "the recorder's clock"
 
     def seconds(self, time: int) -> float:
-        return round((time - self.origin) / SECOND, 9)
+        return (time - self.origin) / SECOND
 
 
 def duration(nanoseconds: float) -> str:

@@ -70,14 +70,15 @@ class Sdu(NamedTuple):
     flow: int | None
 
 
-@dataclass(frozen=True, slots=True)
+# Events are never changed. They are not frozen, since that makes each cost three times as much.
+@dataclass(slots=True)
 class UeEvent:
     ue: Ue
     frame: int
     time: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class NasMessage(UeEvent):
     payload: bytes  # plain, without the security header
     direction: Direction | None  # None where the tap does not show it
@@ -87,7 +88,7 @@ class NasMessage(UeEvent):
     deciphered: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DroppedSdu(UeEvent):
     """A downlink SDU that a conforming MAC, RLC or PDCP drops. It must not come back."""
 
@@ -96,7 +97,7 @@ class DroppedSdu(UeEvent):
     reason: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ControlPlaneData(UeEvent):
     """User data inside signalling."""
 
@@ -106,30 +107,30 @@ class ControlPlaneData(UeEvent):
     session: int | None = None  # the EPS bearer of an ESM message
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class KeyMismatch(UeEvent):
     reason: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class RoundTrip(UeEvent):
     """How long an ordinary NAS request took to be answered."""
 
     duration: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Attach(UeEvent):
     switch_on: bool  # the first sight of this UE, and no UE seen before could be the same one
     supports_en_dc: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Detach(UeEvent):
     switch_off: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Sessions(UeEvent):
     """All sessions that are up now. Without `complete`, there may be more."""
 
@@ -137,7 +138,7 @@ class Sessions(UeEvent):
     complete: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Bearers(UeEvent):
     """All bearers that are up now. Without `complete`, there may be more."""
 
@@ -145,12 +146,12 @@ class Bearers(UeEvent):
     complete: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BearerRefused(UeEvent):
     name: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Connected(UeEvent):
     """Frame and time are those of the UE's first sign of asking for the connection."""
 
@@ -165,12 +166,12 @@ class Leaving(Enum):
     OUT_OF_SIGHT = auto()  # to another system, or a cell that the tap does not cover
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Released(UeEvent):
     how: Leaving
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SameUe(UeEvent):
     """`ue` is `other`: seen a second time at another tap point, or else before it named itself."""
 
@@ -178,29 +179,29 @@ class SameUe(UeEvent):
     other_tap: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class CaptureEvent:
     frame: int
     time: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class MulticastChannels(CaptureEvent):
     count: int  # the MTCHs that an MCCH announces
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class MulticastSdu(CaptureEvent):
     channel: int
     after_loss: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SidelinkSdu(CaptureEvent):
     data: bytes
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Signal(CaptureEvent):
     """An ordinary message by name, for the ladder and the post-mortem. Nothing is judged by it."""
 
@@ -213,7 +214,7 @@ class Signal(CaptureEvent):
     weight: Literal["routine", "notable", "failure"] = "routine"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Tick(CaptureEvent):
     """A live capture's time has gone on, with no new frame."""
 

@@ -74,9 +74,7 @@ class Story:
         if not event.payload or event.payload[0] & 0x0F != DISCRIMINATOR:
             story.heard(event, event.direction)
             return
-        decoded = self._decode(event.payload, event.system)
-        usual = decoded.message.direction if decoded.message else "both"
-        message = Control(event, decoded, event.direction or (None if usual == "both" else usual))
+        message = Control(event, self._decode(event.payload, event.system))
         story.heard(event, message.direction)
         if self.on_message:
             self.on_message(message)

@@ -1,6 +1,5 @@
 """A test-control message in a capture, and the type octets that the procedures turn on."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
 
 from tcaudit.model.clock import Mark
@@ -28,15 +27,16 @@ class Form(Enum):
     VOID = auto()  # it changes no state
 
 
-@dataclass(frozen=True, slots=True)
 class Control:
-    event: NasMessage
-    decoded: Decoded
-    direction: Direction | None
+    __slots__ = ("decoded", "direction", "event", "type")
 
-    @property
-    def type(self) -> int | None:
-        return self.decoded.message.type if self.decoded.message else None
+    def __init__(self, event: NasMessage, decoded: Decoded) -> None:
+        message = decoded.message
+        self.event = event
+        self.decoded = decoded
+        self.type = message.type if message else None
+        usual = message.direction if message and message.direction != "both" else None
+        self.direction: Direction | None = event.direction or usual
 
     @property
     def name(self) -> str:
@@ -48,7 +48,7 @@ class Control:
 
     @property
     def is_umts(self) -> bool:
-        return self.type in UMTS_TYPES
+        return self.type is not None and self.type in UMTS_TYPES
 
     @property
     def at(self) -> Mark:
@@ -70,10 +70,10 @@ class Control:
     @property
     def form(self) -> Form:
         message, problems = self.decoded.message, self.decoded.problems
-        if self.is_skipped or self.goes_the_wrong_way:
+        if (problems and self.is_skipped) or self.goes_the_wrong_way:
             return Form.VOID
         if message is None:
             return Form.VOID if len(self.event.payload) > 1 else Form.BROKEN
-        if self.is_insecure or any(problem.certain for problem in problems):
+        if self.is_insecure or (problems and any(problem.certain for problem in problems)):
             return Form.BROKEN
         return Form.DOUBTFUL if problems or not message.certain else Form.SOUND

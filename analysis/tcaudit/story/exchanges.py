@@ -167,12 +167,13 @@ class Exchanges:
 
     def _time(self, request: Request, reply: Control) -> None:
         command, context = request.command, self._context
-        wait = self._wait(command, reply.event.time)
         if context.last_clock_jump <= command.event.frame:
             self._state.note_round_trip(command.event.time, reply.event.time)
         limit = request.tt01 or context.guard
         following = None if command.is_umts else request.next_command
-        if (wait.until - wait.sent > limit or following) and request.answer is not Answer.OPTIONAL:
+        slow = reply.event.time - command.event.time > limit
+        if (slow or following) and request.answer is not Answer.OPTIONAL:
+            wait = self._wait(command, reply.event.time)
             context.tell(Answered(command, reply, limit, following, wait, request.case, context.clock.name))
 
     def _stray(self, reply: Control, ignored: Request | None, *, certain: bool) -> None:

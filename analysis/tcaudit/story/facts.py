@@ -12,7 +12,7 @@ from tcaudit.story.drb_sizes import Entry
 from tcaudit.story.preconditions import Unmet
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Wait:
     """The times of something that was waited for."""
 
@@ -32,20 +32,20 @@ class Wait:
         return Wait(sent=since, ready=since, due=until, until=until, flight=0)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class MessageSent:
     message: Control
     case: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PreconditionUnmet:
     command: Control
     unmet: Unmet
     case: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Answered:
     """Told only of an answer that took longer than `limit`, or came after the next command."""
 
@@ -58,7 +58,7 @@ class Answered:
     clock: str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Unanswered:
     command: Control
     expected: str
@@ -73,7 +73,7 @@ class Unanswered:
     case: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class StrayAnswer:
     reply: Control
     ignored: Control | None  # the command that the UE had to ignore
@@ -83,13 +83,13 @@ class StrayAnswer:
     cut_short: BlindSpot | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BearerRefusedInTestMode:
     event: BearerRefused
     case: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class OpenLoopUplink:
     up: Sdu
     source: Sdu | None  # the downlink SDU that it was made from
@@ -99,22 +99,22 @@ class OpenLoopUplink:
     case: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class LoopFact:
     closing: Closing
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class LoopEnded(LoopFact):
     end: Mark
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ReleasedAfterExpiry(LoopFact):
     at: Mark
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Unreturned(LoopFact):
     down: Sdu
     expected: bytes
@@ -127,7 +127,7 @@ class Unreturned(LoopFact):
     identical: Iterator["Unreturned"] | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ReturnedChanged(LoopFact):
     down: Sdu
     expected: bytes
@@ -138,7 +138,7 @@ class ReturnedChanged(LoopFact):
     inferred_drb: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ReturnedElsewhere(LoopFact):
     down: Sdu
     expected: bytes
@@ -147,7 +147,7 @@ class ReturnedElsewhere(LoopFact):
     flow_unknown: bool = False  # its QoS flow is none that was set up
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ReturnedOvertaken(LoopFact):
     down: Sdu
     up: Sdu
@@ -155,7 +155,7 @@ class ReturnedOvertaken(LoopFact):
     unique: bool  # no other SDU could be taken for it, or for the one that overtook it
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class StrayUplink(LoopFact):
     up: Sdu
     since: int  # the frame after which its downlink SDU would lie, had the capture lost one
@@ -164,12 +164,12 @@ class StrayUplink(LoopFact):
     dropped: DroppedSdu | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class NotIp(LoopFact):
     down: Sdu
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DelayRan(LoopFact):
     """T_delay_modeB, from the first downlink SDU to the first return."""
 
@@ -185,14 +185,14 @@ class DelayRan(LoopFact):
     wait: Wait
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DelayedAgain(LoopFact):
     down: Sdu
     up: Sdu
     wait: Wait
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FirstCopy(LoopFact):
     """Of mode G or H."""
 
@@ -202,13 +202,13 @@ class FirstCopy(LoopFact):
     tolerance: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SizesInferred(LoopFact):
     bearers: Sequence[tuple[str, int | None, int | None, bool]]  # name, DRB, bits, has an SDAP header
     consistent: bool  # with the sizes in CLOSE
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class CountsReported(LoopFact):
     response: Control
     earlier: Control | None
@@ -216,13 +216,13 @@ class CountsReported(LoopFact):
     in_flight: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FinalCount(LoopFact):
     response: Control
     count: int
     sent: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SidelinkSent(LoopFact):
     sdu: SidelinkSdu

@@ -29,7 +29,7 @@ class Procedures:
         form = message.form
         if form is not Form.SOUND:
             self._context.tell(MessageSent(message, self._state.case))
-        if message.is_skipped:
+        if form is Form.VOID and message.is_skipped:
             self._exchanges.skipped(message)
         if form is Form.VOID or message.type is None:
             return
