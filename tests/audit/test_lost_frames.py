@@ -30,7 +30,7 @@ def has_data(path):
 
 
 def recorded(folder):
-    """(path, key, cells) of each tap that passes."""
+    """Each tap of each conforming run. Some taps of a run with radio loss may rightly give another verdict."""
     for path in sorted(folder.glob("*/*.pcap")):
         record = json.loads((path.parent / "expected.json").read_text())
         usual = record["with_user_plane" if has_data(path) else "signalling_only"]
@@ -41,6 +41,7 @@ def recorded(folder):
                 path,
                 {} if record["ciphering"] == "null" else keys,
                 expected.get("options", [])[1:],
+                expected.get("verdicts", ["pass"]),
                 id=f"{path.parent.name}/{path.name}",
             )
 
@@ -48,7 +49,9 @@ def recorded(folder):
 def samples():
     for name, expected in tomllib.loads((SAMPLES / "expected.toml").read_text()).items():
         if expected["verdict"] == "pass":
-            yield pytest.param(SAMPLES / name, LAB_KEYS if expected.get("ciphered") else {}, [], id=name)
+            yield pytest.param(
+                SAMPLES / name, LAB_KEYS if expected.get("ciphered") else {}, [], ["pass"], id=name
+            )
 
 
 TAPS = [*recorded(LAB), *(recorded(MOBILITY) if EVERY_FRAME else ())] or list(samples())
@@ -64,11 +67,11 @@ def audit_without(lost, batches, job):
     )
 
 
-@pytest.mark.parametrize(("path", "keys", "cells"), TAPS)
-def test_one_lost_frame_proves_nothing(path, keys, cells):
+@pytest.mark.parametrize(("path", "keys", "cells", "verdicts"), TAPS)
+def test_one_lost_frame_proves_nothing(path, keys, cells, verdicts):
     batches = [item for item in read_capture(str(path)) if isinstance(item, Frames)]
     job = Job(schema(), load_settings(None, {"cell": cells}), build_keyring(**keys))
-    assert audit_frames(iter(batches), "whole", job, Listeners()).verdict == "pass"
+    assert audit_frames(iter(batches), "whole", job, Listeners()).verdict in verdicts
     frames = range(sum(len(batch.times) for batch in batches))
     if has_data(path) and not EVERY_FRAME:
         chance = random.Random(f"{path.parent.name}/{path.name}")
@@ -77,6 +80,6 @@ def test_one_lost_frame_proves_nothing(path, keys, cells):
         (f"without frame {lost + 1}", error.rule, error.evidence, error.message)
         for lost in frames
         for error in audit_without(lost, batches, job).errors
-        if error.evidence == "seen" or not has_data(path)
+        if error.evidence == "seen" or not (has_data(path) or "fail" in verdicts)
     ]
     assert accusations == []

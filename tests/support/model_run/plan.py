@@ -58,4 +58,5 @@ class Plan(NamedTuple):
         only_with = {"undeliverable-returned": "undeliverable-pdu", "late-when-idle": "release"}
         if name in only_with:
             return self.hindrance == only_with[name]
-        return (name, self.hindrance) != ("unscaled", "full-buffer")
+        # With a discardTimer, a late UE may have had no grant: the model grants only around its data.
+        return (name, self.hindrance) not in (("unscaled", "full-buffer"), ("timer-long", "discard-timer"))

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from support.captures import Pcapng
 from support.model_run.script import CALM_S
+from support.wire_dress import ethernet, ipv4
 
 _EPOCH_S = 1_700_000_000
-_IP, _TRANSPORT = 14, 34  # offsets on the wire
+_TRANSPORT = 34  # the offset behind Ethernet and IPv4
+_ESP = 50
 
 
 class Recording:
@@ -46,6 +48,8 @@ class Recording:
             return indices
         before = {frame.stream: frame for frame in frames if frame.time < span[0] - CALM_S + 1}
         after = {frame.stream: frame for frame in reversed(frames) if frame.time > span[1] + CALM_S - 1}
+        if self.run.plan.fault == "open-unanswered":  # any later frame could be the late answer
+            after = {}
 
         def is_away(frame):
             last, first = before.get(frame.stream), after.get(frame.stream)
@@ -164,7 +168,11 @@ def unread_frame(recording):
         frame.data = data[:4] + len(data).to_bytes(2) + data[6:]
     else:
         secret = recording.chance.randbytes(len(frame.data) - _TRANSPORT)
-        frame.data = frame.data[: _IP + 9] + bytes([50]) + frame.data[_IP + 10 : _TRANSPORT] + secret
+        source, destination = (
+            frame.data[_TRANSPORT - 8 : _TRANSPORT - 4],
+            frame.data[_TRANSPORT - 4 : _TRANSPORT],
+        )
+        frame.data = ethernet(ipv4(source, destination, _ESP, secret))
     recording.touch([frame])
 
 
