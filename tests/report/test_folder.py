@@ -34,7 +34,7 @@ def test_failures_are_grouped_by_cause_and_the_worst_come_first():
     assert [line.split(None, 2) for line in text.splitlines()[1:6]] == [
         *(["FAIL", path, "sdu-missing"] for path in "bce"),
         ["UNREADABLE", "d", "the file is empty."],
-        ["PASS", "a", "loopback not checked"],
+        ["PASS", "a", "no loop checked"],
     ]
     refusals, rest = text.split("it was refused")[1].split("it never asked")
     assert [path for path in "bce" if f"{path}: frame 25" in refusals] == ["c", "e"]
@@ -45,6 +45,7 @@ def test_details_add_each_report_and_say_a_finding_once():
     results = [refused(), sample("lte-b-pass.wire")]
     brief, full = (render_text(results, Screen(), details=details) for details in (False, True))
     assert ("ruled out" in brief, "ruled out" in full) == (False, True)
+    assert "cannot rule out a loss by the recorder" in brief
     assert brief.count("An SDU did not come back") == full.count("An SDU did not come back") == 1
 
 

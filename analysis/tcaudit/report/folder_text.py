@@ -36,8 +36,8 @@ def _group_lines(group: overview.Group, results: Sequence[CaptureResult], *, wor
     yield Line(f"{example.rule}: ", head, STYLES[example.severity])
     if worded:
         yield Line("  ", example.message if group.is_uniform else f"For example: {example.message}")
-    if worded and example.next_step:
-        yield labelled("next", example.next_step)
+        facts = words.finding_facts(example)
+        yield from (labelled(label, text) for label, text in facts if label in ("caveat", "next"))
     for place, (at, findings) in enumerate(list(group.captures.items())[:_PLACES_SHOWN]):
         frames = [
             *map(words.finding_place, findings[:_FINDINGS_SHOWN]),

@@ -153,7 +153,7 @@ def gist(result: CaptureResult) -> str:
         rules = list(dict.fromkeys(finding.rule for finding in deciding))
         return ", ".join(rules[:_MOST_RULES] + ["..."] * (len(rules) > _MOST_RULES))
     passed = sum(loop.outcome == "pass" for loop in result.loops)
-    parts = [counted(passed, "loop") if passed else "loopback not checked"]
+    parts = [counted(passed, "loop") if passed else "no loop checked"]
     if not_owed := sum(sum(loop.not_owed.values()) for loop in result.loops):
         parts.append(f"{counted(not_owed, 'SDU')} not owed")
     if warnings := sum(one.severity == "warning" and not one.overridden for one in result.findings):
