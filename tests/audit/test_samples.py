@@ -13,6 +13,12 @@ def test_every_sample_has_its_expectation():
     assert sorted(EXPECTED) == sorted(path.name for path in SAMPLES.glob("*.pcap*"))
 
 
+def test_a_forged_sample_says_so_in_its_name():
+    forged = [name for name, expected in EXPECTED.items() if expected.get("forged")]
+    assert forged == [name for name in EXPECTED if name.startswith("forged-")]
+    assert sorted(EXPECTED[name]["verdict"] for name in forged) == ["fail", "pass"]
+
+
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_sample_gives_exactly_its_findings(name):
     expected = EXPECTED[name]
