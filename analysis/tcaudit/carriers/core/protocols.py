@@ -11,9 +11,11 @@ from tcaudit.carriers.core.ngap import Ngap
 from tcaudit.carriers.core.ranap import Ranap
 from tcaudit.carriers.core.s1ap import S1ap
 from tcaudit.carriers.core.sigtran import Sigtran
+from tcaudit.carriers.gb.bssgp import Gb
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.carriers.visitors import Visitors
 from tcaudit.carriers.wire.associations import Association, Ending, Loss, Refusal
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.model.doubts import Blindness, Scope
@@ -49,10 +51,13 @@ class CoreProtocols:
         nas, whereabouts = new_layer(), Whereabouts()
         self._s1ap = S1ap(tap, Links(tap, nas, user_plane, "EPS bearer", from_log=from_log), whereabouts)
         self._ngap = Ngap(tap, Links(tap, nas, user_plane, PDU_SESSION, from_log=from_log), whereabouts)
-        self._ranap = Ranap(tap, Links(tap, new_layer(), user_plane, "RAB", from_log=from_log))
+        visitors = Visitors(tap, nas, user_plane.doubts)
+        own, visits = (Links(tap, one, user_plane, "RAB", from_log=from_log) for one in (new_layer(), nas))
+        self._ranap = Ranap(tap, own, visits, visitors, whereabouts)
+        self.gb = Gb(tap, new_layer(), visitors)
         self._f1ap = F1ap(tap, Cells(tap, new_layer()))
         self._sigtran = Sigtran(tap, self._ranap.receive)
-        self._losses = Losses(tap, (self._s1ap.links, self._ngap.links, self._ranap.links))
+        self._losses = Losses(tap, (self._s1ap.links, self._ngap.links, own, visits))
 
     def receive(self, association: Association, ppid: int, source: bytes, data: bytes) -> None:
         # Senders get the PPID wrong (zero, byte-swapped, a neighbour's) far more often than the port.
@@ -114,6 +119,7 @@ class CoreProtocols:
             self._losses.look_at(association, now)
         self._gtpu.expire(now)
         self._f1ap.cells.expire(now)
+        self.gb.expire(now)
 
     def _probe(self, data: bytes) -> str | None:
         """Neither port nor PPID says what it is."""

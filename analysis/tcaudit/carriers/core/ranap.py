@@ -1,57 +1,136 @@
-"""RANAP (TS 25.413): UMTS layer 3, and the tunnels of packet-switched RABs."""
+"""RANAP (TS 25.413): UMTS layer 3, the tunnels of packet-switched RABs, and UEs that come from E-UTRA."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from tcaudit.carriers import asn1
+from tcaudit.carriers import asn1, gmm
 from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.core.links import Link, Links
-from tcaudit.carriers.nas.directory import MAX_UES, Connection
+from tcaudit.carriers.core.moves import Moves, Whereabouts
+from tcaudit.carriers.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.carriers.nas.identity import digits
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.carriers.visitors import Visitors
 from tcaudit.model.doubts import Obstacle
 from tcaudit.model.events import Direction, Leaving
 
+Elements = Mapping[int, Any]
+Place = tuple[object, int]  # the association, and the connection's number
+
 _PDU = "RANAP.RANAP_PDU_Descriptions.RANAP_PDU"
-_CAUSE, _NAS, _PERMANENT_IDENTITY = 4, 16, 23
+_DOMAIN, _CAUSE, _NAS, _PERMANENT_IDENTITY = 3, 4, 16, 23
 _UE_LOST = (14, 46)  # causes: failure in the radio interface procedure, radio connection with UE lost
-_TO_SET_UP, _SET_UP, _TO_RELEASE, _FAILED = 54, 52, 41, 35
+# IE ids of RAB lists, in an assignment and in a relocation
+_UPLINK_TUNNELS, _DOWNLINK_TUNNELS, _GONE = (54, 49), (52, 50), (41, 35)
 
 
 class Ranap:
-    def __init__(self, tap: Tap, links: Links) -> None:
-        self.links = links
+    def __init__(
+        self, tap: Tap, own: Links, visits: Links, visitors: Visitors, whereabouts: Whereabouts
+    ) -> None:
+        """`visits` are the packet-switched connections of UEs that S1 knows, and `own` all others."""
         self._tap = tap
-        self._stations: Recent[Link, bytes] = Recent(MAX_UES)  # the address that opened the connection
+        self._own = own
+        self._visits = visits
+        self._visitors = visitors
+        self._whereabouts = whereabouts
+        self._moves = Moves(tap, visits, whereabouts)
+        # The RNC's address, and the UE's first message.
+        self._openings: Recent[Link, tuple[bytes, bytes]] = Recent(MAX_UES)
         self._connections = 0
 
     def receive(self, association: object, number: int, source: bytes, data: bytes) -> None:
-        tap, links = self._tap, self.links
         name, elements = asn1.procedure(_PDU, data, "RANAP message")
-        tap.carriers["RANAP"] = None
+        self._tap.carriers["RANAP"] = None
+        place = association, number
         if name == "InitialUE-Message":
-            # Not "from the start": a test system sets up test bearers in RRC, without telling the core.
-            link = links.open(association, number, Connection(tap.frame, tap.time))
-            self._stations.keep(link, source)
-            self._connections += 1
-        elif name in ("DirectTransfer", "RAB-AssignmentRequest"):
-            link = links.find_or_join(association, number)
-        elif known := links.find(association, number):
-            link = known
-        else:
+            self._open(place, source, elements.get(_NAS))
+        elif name == "RelocationRequest":
+            self._prepare(place, elements)
+        links = self._visits if self._visits.find(*place) else self._own
+        joins = name in ("DirectTransfer", "RAB-AssignmentRequest")
+        link = links.find_or_join(*place) if joins else links.find(*place)
+        if link is None:
             return
-        imsi = asn1.first(elements.get(_PERMANENT_IDENTITY), "iMSI")
         if isinstance(message := elements.get(_NAS), bytes):
-            alone = self._connections == 1 and name == "InitialUE-Message"
-            direction = self._direction(link, source)
-            link.last_heard = link.last_heard if direction == "dl" else tap.time
-            links.nas.receive_legacy(link.connection, message, direction, alone=alone)
+            self._pass_up(links, link, source, message, first=name == "InitialUE-Message")
         elif name in ("InitialUE-Message", "DirectTransfer"):
             raise MalformedError("RANAP message")
-        elif isinstance(imsi, bytes) and digits(imsi).isdigit():
-            links.nas.directory.identified(link.connection, digits(imsi))
-        elif name == "Iu-ReleaseCommand":
-            link.leaving = Leaving.POSSIBLE  # the other domain may keep the radio connection
+        elif name.startswith(("RAB-Assignment", "RelocationRequest")):
+            self._read_bearers(links, link, elements)
+        elif links is self._own and (imsi := _imsi(elements)):
+            self._identified(place, link, imsi)
+        elif name == "RelocationComplete" and link.source:
+            link.connection.from_start = False  # as in any connection on Iu
+            self._openings.keep(link, (source, b""))
+            self._moves.arrived(link)
+        else:
+            self._read_end(links, link, name, elements)
+
+    def _open(self, place: Place, source: bytes, message: object) -> None:
+        opening = message if isinstance(message, bytes) else b""
+        self._vacate(place)
+        if context := self._visitors.named_by(opening):
+            link = self._visit(place, context, opening)
+        else:  # not "from the start": a test system sets up test bearers in RRC, without telling the core
+            link = self._own.open(*place, Connection(self._tap.frame, self._tap.time))
+        self._openings.keep(link, (source, opening))
+        self._connections += 1
+
+    def _vacate(self, place: Place) -> None:
+        for links in (self._own, self._visits):
+            if stale := links.find(*place):
+                stale.leaving = Leaving.INFERRED
+                links.forget(stale)
+
+    def _visit(
+        self, place: Place, context: UeContext, opening: bytes, stranger: Connection | None = None
+    ) -> Link:
+        link = self._visits.open(*place, self._visitors.connect(context, opening, stranger))
+        self._moves.connected(link)
+        return link
+
+    def _prepare(self, place: Place, elements: Elements) -> None:
+        """The target's side of a handover from E-UTRA."""
+        context = self._visitors.with_imsi(_imsi(elements))
+        if context is None or elements.get(_DOMAIN) != "ps-domain":
+            return
+        self._vacate(place)
+        source = self._whereabouts.serving.get(context.ue)
+        if source and source.serving and "HandoverRequired" in source.asked:
+            source.target = self._visits.place(Link(source.connection, serving=False, source=source), *place)
+        elif context.connection is None:
+            self._visit(place, context, b"")
+
+    def _identified(self, place: Place, link: Link, imsi: str) -> None:
+        """A UE that attaches, or uses the circuit-switched side, has not brought its loop along."""
+        station, opening = self._openings.get(link, (b"", b""))
+        context = self._visitors.with_imsi(imsi) if opening[:2] == gmm.UPDATE_REQUEST else None
+        if context is None:
+            self._own.nas.directory.identified(link.connection, imsi)
+            return
+        paths, link.paths = link.paths, {}
+        self._own.forget(link)
+        visit = self._visit(place, context, opening, link.connection)
+        visit.paths, visit.ue = paths, link.ue
+        self._openings.keep(visit, (station, opening))
+        self._visits.announce(visit)
+
+    def _pass_up(self, links: Links, link: Link, source: bytes, message: bytes, *, first: bool) -> None:
+        station = self._openings.get(link, (b"",))[0]
+        direction: Direction | None = ("ul" if source == station else "dl") if source and station else None
+        link.last_heard = link.last_heard if direction == "dl" else self._tap.time
+        if links is self._visits:
+            self._visitors.receive(link.connection, message, direction)
+        else:
+            alone = first and self._connections == 1
+            links.nas.receive_legacy(link.connection, message, direction, alone=alone)
+
+    def _read_end(self, links: Links, link: Link, name: str, elements: Elements) -> None:
+        tap = self._tap
+        if name == "Iu-ReleaseCommand":
+            # The other domain may keep the radio connection, and with it a UMTS loop.
+            link.leaving = Leaving.POSSIBLE if links is self._own else Leaving.RELEASED
             links.forget(link)
         elif name == "Iu-ReleaseRequest" and asn1.first(elements.get(_CAUSE), "radioNetwork") in _UE_LOST:
             ue, since = links.context(link).ue, link.last_sign_of_life
@@ -59,21 +138,20 @@ class Ranap:
         elif name == "RelocationCommand":
             tap.hinder(Obstacle.HANDOVER, "a relocation has begun", links.context(link).ue, until=tap.time)
             links.leave(link, Leaving.OUT_OF_SIGHT)
-        elif name.startswith("RAB-Assignment"):
-            self._read_bearers(link, elements)
 
-    def _direction(self, link: Link, source: bytes) -> Direction | None:
-        station = self._stations.get(link)
-        return ("ul" if source == station else "dl") if source and station else None
-
-    def _read_bearers(self, link: Link, elements: Mapping[int, Any]) -> None:
-        for list_id in (_TO_SET_UP, _SET_UP, _TO_RELEASE, _FAILED):
+    def _read_bearers(self, links: Links, link: Link, elements: Elements) -> None:
+        for list_id in (*_UPLINK_TUNNELS, *_DOWNLINK_TUNNELS, *_GONE):
             for item in elements.get(list_id, ()):
                 rab = asn1.number(asn1.first(item, "rAB-ID"))
-                if rab is not None and list_id in (_TO_RELEASE, _FAILED):
-                    self.links.take_down(link, rab)
+                if rab is not None and list_id in _GONE:
+                    links.take_down(link, rab)
                 elif rab is not None:
-                    self.links.set_up(link, rab, [])
+                    links.set_up(link, rab, [])
                     address, teid = asn1.first(item, "transportLayerAddress"), asn1.first(item, "gTP-TEI")
-                    self.links.tunnel(link, rab, address, teid, downlink=list_id == _SET_UP)
-        self.links.announce(link)
+                    links.tunnel(link, rab, address, teid, downlink=list_id in _DOWNLINK_TUNNELS)
+        links.announce(link)
+
+
+def _imsi(elements: Elements) -> str:
+    imsi = asn1.first(elements.get(_PERMANENT_IDENTITY), "iMSI")
+    return digits(imsi) if isinstance(imsi, bytes) and digits(imsi).isdigit() else ""

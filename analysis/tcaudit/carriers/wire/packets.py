@@ -1,9 +1,10 @@
-"""Link layers, IP and UDP: finds the SCTP, the GTP-U and the logged radio frames in a packet."""
+"""Link layers, IP and UDP: finds the SCTP, the GTP-U, the Gb and the logged radio frames in a packet."""
 
 from collections.abc import Callable
 from struct import Struct
 
 from tcaudit.capture.frames import Frames
+from tcaudit.carriers.gb.bssgp import NS_UNITDATA, Gb
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire import gtpu_header, hot_path, icmp, ip, overlays
 from tcaudit.carriers.wire.bystanders import HARMLESS_UDP_PORTS, Bystanders
@@ -38,7 +39,13 @@ UdpPayload = Callable[[bytes, tuple[int, int], bytes, int], bool]
 
 class Packets:
     def __init__(
-        self, tap: Tap, user_plane: Gtpu, sctp: Sctp, duplicates: Duplicates, udp: UdpPayload
+        self,
+        tap: Tap,
+        user_plane: Gtpu,
+        sctp: Sctp,
+        duplicates: Duplicates,
+        udp: UdpPayload,
+        gb: Gb | None = None,
     ) -> None:
         self.fragments = Fragments(tap, self._owner_of)
         self._tap = tap
@@ -46,6 +53,7 @@ class Packets:
         self._sctp = sctp
         self._duplicates = duplicates
         self._udp = udp
+        self._gb = gb
         self._bystanders = Bystanders(tap, user_plane)
         self._place: object = None  # where on the capturing host the current packet was seen
         self._depth = 0
@@ -173,7 +181,11 @@ class Packets:
             return inner
         elif _SCTP_PORT in ports:
             self._sctp.receive(source, destination, payload, cut=cut)
-        elif self._duplicates.is_copy((ip_id, destination, payload), self._tap.time, place, BACK_TO_BACK):
+        elif self._duplicates.is_copy((ip_id, destination, payload), self._tap.time, place, BACK_TO_BACK) or (
+            payload[:1] == NS_UNITDATA
+            and self._gb
+            and self._gb.read_udp((source, destination), ports, payload, cut)
+        ):
             pass
         elif not self._udp(source + destination, ports, payload, self._cut):
             self._bystanders.datagram(packet, ports, payload)
