@@ -76,7 +76,7 @@ def test_a_ue_that_never_acknowledges_is_not_excused(poll, speaks, told):
 @pytest.mark.parametrize(("padding", "spans"), [(False, [(0, 350)]), (True, [])])
 def test_no_grant_for_as_long_as_the_discard_timer(padding, spans):
     """TS 36.523-1 7.3.6.1. The timer may be 10 % short."""
-    bench = Bench.connected(LTE_UM, discardTimer="ms500").at(100).send(DOWN, "a", 0)
+    bench = Bench.connected(LTE_UM, discardTimer="ms500").padding().at(100).send(DOWN, "a", 0)
     if padding:
         bench.at(400).padding()
     bench.at(800).send(UP, "b", 0)
@@ -101,3 +101,20 @@ def test_an_rnti_without_signalling_may_be_any_ues():
     assert {(one.ue, one.certain) for one in bench.events(BlindSpot) if one.hides is Scope.UL_DATA} == {
         (None, False)
     }
+
+
+@BOTH
+@pytest.mark.parametrize(("padded", "since"), [(True, 110), (False, 50)])
+def test_a_last_grant_without_padding_may_have_been_too_small(drb, padded, since):
+    bench = Bench.connected(drb, discardTimer="ms500").at(50).send(UP, "a", 0).at(100).send(DOWN, "b", 0)
+    bench.at(110).status(UP, 1)
+    if padded:
+        bench.padding()
+    assert bench.at(1000).padding().spans(Obstacle.DISCARD_TIMER) == [(since, 550)]
+
+
+@BOTH
+def test_all_that_went_into_an_outage_is_unacknowledged(drb):
+    bench = Bench.connected(drb).at(100).send(DOWN, "a", 0, poll=True).at(2500).send(DOWN, "b", 1)
+    bench.at(3000).reestablish()
+    assert (bench.told(), bench.spans(Obstacle.UNACKNOWLEDGED)) == ("a b", [(100, 2500)])

@@ -155,3 +155,19 @@ def test_numbers_that_go_round_unseen_are_no_copies():
     for count in range(20):
         bench.send(UP, "a", count)
     assert bench.send(UP, "b", 40).send(UP, "c", 41).told().endswith("A ? B C")
+
+
+@ACKNOWLEDGED
+def test_acknowledgements_show_a_downlink_that_is_missing_after_a_handover(drb):
+    bench = Bench.connected(drb)
+    bench.hand_over()
+    assert bench.at(500).status(UP, 1).send(UP, "a", 0).told() in ("? A", "?1 A")
+
+
+def test_a_status_report_may_cross_the_release_of_its_bearer():
+    bench = Bench.connected().send(DOWN, "a", 0)
+    bench.signal(
+        DOWN, bench.rrc.reconfiguration({"radioResourceConfigDedicated": {"drb-ToReleaseList": [1]}})
+    )
+    assert bench.status(UP, 1).told() == "a"
+    assert bench.at(5000).send(UP, "a", 0).told() == "a ?"

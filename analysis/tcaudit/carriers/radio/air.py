@@ -5,7 +5,7 @@ from collections.abc import Callable
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.radio.broadcast import Broadcast
 from tcaudit.carriers.radio.cells import Cells
-from tcaudit.carriers.radio.framing import HeaderReader, Tags
+from tcaudit.carriers.radio.framing import HeaderReader, Tags, UnknownTagError
 from tcaudit.carriers.radio.link import Layer
 from tcaudit.carriers.radio.mac_log import MacLog
 from tcaudit.carriers.radio.pdcp_log import PdcpLog
@@ -34,7 +34,11 @@ class Air:
     def receive(self, name: str, origin: object, data: bytes, start: int, cut: int) -> None:
         """`start` is the place of the header's fixed octets; `cut` is what the snap length took."""
         read_header, nr, upper_log = self._framings.get(name) or self._first_of(name)
-        tags, length = read_header(data, start)
+        try:
+            tags, length = read_header(data, start)
+        except UnknownTagError as error:
+            self._tap.unread(str(error))
+            return
         payload = start + length
         if payload >= (size := len(data)) and not cut:
             return

@@ -143,10 +143,6 @@ class RadioBearers:
                 drb.reestablish(resumes=resumes)
         self._from_start = True
 
-    def had_no_grant(self, since: int, until: int) -> None:
-        for drb in self.drbs.values():
-            drb.had_no_grant(since, until)
-
     def expire(self, now: int, urge: Urge = Urge.NONE) -> None:
         self._waits.expire(now, urge)
 

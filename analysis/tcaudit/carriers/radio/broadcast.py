@@ -10,6 +10,7 @@ from tcaudit.carriers.tap import Tap
 from tcaudit.model.events import MulticastChannels, MulticastSdu, SidelinkSdu
 
 _LAST_MTCH = 28
+_PROSE_VERSIONS = (b"\x10", b"\x20")
 _NO_HARQ = RlcTimers(Timer.of(0))
 _SIDELINK_MAC_HEADER, _SIDELINK_PDCP_HEADER = 6, 5  # TS 36.321 6.1.6, TS 36.323 6.2.10
 
@@ -25,7 +26,9 @@ class _Listener(Upper):
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
         if self._sidelink:
-            self._tap.emit(SidelinkSdu(frame, time, pdu[_SIDELINK_PDCP_HEADER:]))
+            # The key's index and identity are zero unless it is ciphered (TS 33.303 6.2.3.6).
+            if pdu and not (pdu[0] & 0x1F or any(pdu[1:3])):
+                self._tap.emit(SidelinkSdu(frame, time, pdu[_SIDELINK_PDCP_HEADER:]))
         elif self._lcid:
             self._tap.emit(MulticastSdu(frame, time, self._lcid, self._after_loss))
         elif (count := rrc_lte.multicast_channels(pdu)) is not None:
@@ -55,6 +58,8 @@ class Broadcast:
                 self.channel(lcid, sidelink=False).receive(True, pdu, self._tap.frame, self._tap.time)
 
     def sidelink(self, data: bytes, start: int, cut: int) -> None:
+        if data[start : start + 1] not in _PROSE_VERSIONS:  # V2X has another header, and no fixed payload
+            return
         for lcid, pdu in mac.split_lte_without_elements(data, start + _SIDELINK_MAC_HEADER, cut):
             if pdu:
                 self.channel(lcid, sidelink=True).receive(False, pdu, self._tap.frame, self._tap.time)

@@ -44,6 +44,8 @@ class Cells:
         if link is None or link.ended is not None or link.rnti != address[2] or self._announced:
             link = self._find(address, link)
         if not 0 <= now - link.checked < _EXPIRE_EVERY:
+            if now < link.checked - SECOND:  # the clock stepped back, and any wait may have run out
+                link.tell_ungranted(link.checked + _EXPIRE_EVERY + link.bearers.shortest_discard)
             link.checked, link.ue_id = now, link.ue_id if ue_id is None else ue_id
             self._awake.keep(link, None)
             link.expire(now)

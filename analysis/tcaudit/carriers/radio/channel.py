@@ -5,7 +5,7 @@ from typing import Any
 from tcaudit.carriers.radio.rlc import Receiver, RlcConfig, Upper
 from tcaudit.carriers.radio.rlc_lte import LteReceiver
 from tcaudit.carriers.radio.rlc_nr import NrReceiver
-from tcaudit.carriers.radio.timers import RlcTimers
+from tcaudit.carriers.radio.timers import LOGGING_LAG, RlcTimers
 from tcaudit.carriers.radio.waits import Waits
 
 
@@ -24,7 +24,7 @@ class Channel:
         self.shown = True  # the log covers its cell group
         self._waits = waits
         self._acknowledged = config.acknowledged
-        self._silent = [False, False]  # no data since a re-establishment
+        self._silent_until = [0, 0]  # just after a re-establishment, while no data has come
         kind = NrReceiver if nr else LteReceiver
         self.receivers: list[Receiver[Any]] = [
             kind(config, way, upper, waits, from_start=from_start) for way in (False, True)
@@ -32,9 +32,9 @@ class Channel:
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
         if pdu[0] & 0x80 or not self._acknowledged:
-            self._silent[downlink] = False
+            self._silent_until[downlink] = 0
             self.receivers[downlink].put(pdu, frame, time)
-        elif not self._silent[not downlink]:  # or else it is about the PDUs from before
+        elif time >= self._silent_until[not downlink]:  # or else it is about the PDUs from before
             self.receivers[not downlink].read_status(pdu, time)
 
     def is_data(self, pdu: bytes) -> bool:
@@ -54,9 +54,9 @@ class Channel:
         for receiver in self.receivers:
             receiver.upper = upper
 
-    def successor(self, config: RlcConfig | None = None) -> "Channel":
+    def successor(self, now: int, config: RlcConfig | None = None) -> "Channel":
         """The channel after RLC re-establishment."""
         channel = Channel(self.nr, config or self.config, self.upper, self._waits, from_start=True)
         channel.use_timers(self.receivers[0].timers)
-        channel._silent, channel.shown = [True, True], self.shown
+        channel._silent_until, channel.shown = [now + LOGGING_LAG] * 2, self.shown
         return channel

@@ -1,6 +1,7 @@
 """From a signalling bearer's PDUs to RRC messages: deciphering, and telling RRC from noise or user data."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.nas.header import read_protected
@@ -24,13 +25,23 @@ _ANSWERS = {
     "RRCConnectionReconfigurationComplete": "RRCConnectionReconfiguration",
     "RRCConnectionReestablishmentComplete": "RRCConnectionReestablishment",
 }
+_LONGEST_REMEMBERED = 2048
 _PLAIN_NAS = (b"\x07", b"\x7e")
 
 
 def read_rrc(data: bytes, *, nr: bool, downlink: bool, dedicated: bool, narrowband: bool = False) -> Rrc:
+    """A test system sends the same messages over and over, so the result is shared: never change it."""
+    read = _read_rrc if len(data) > _LONGEST_REMEMBERED else _remembered_rrc
+    return read(data, nr, downlink, dedicated, narrowband)
+
+
+def _read_rrc(data: bytes, nr: bool, downlink: bool, dedicated: bool, narrowband: bool) -> Rrc:
     if nr:
         return rrc_nr.read(data, downlink=downlink, dedicated=dedicated)
     return rrc_lte.read(data, downlink=downlink, dedicated=dedicated, narrowband=narrowband)
+
+
+_remembered_rrc = lru_cache(maxsize=256)(_read_rrc)
 
 
 def is_of_no_use(data: bytes, *, nr: bool, downlink: bool) -> bool:

@@ -41,6 +41,7 @@ class DataBearer(Entity):
         self._emit = tap.emit
         self._reordering: Timer | None = None
         self._out_of_order = False
+        self.ungranted = 0  # when the UE last got a grant too late for its discardTimer
         self._start(from_start)
 
     def reconfigure(self, bearer: Bearer, config: PdcpConfig) -> None:
@@ -106,21 +107,17 @@ class DataBearer(Entity):
 
     def tell(self, downlink: bool, hole: Hole) -> None:
         bearer, side = self.bearer, "downlink" if downlink else "uplink"
-        if not hole.certain:
+        # Without RLC's numbers, what the UE discarded looks like a loss.
+        discarded = not downlink and self._up.hidden and self.ungranted > self._up.time
+        certain = hole.certain and not discarded
+        if not certain:
             reason = f"{side} numbers of {bearer.name} are missing, which may be the capture's fault"
         else:
             cause = "the capture" if bearer.acknowledged else "the radio or the capture"
             reason = f"{side} sequence numbers of {bearer.name} show that {cause} lost data"
-        where = (
-            self._tap.frame,
-            self.now,
-            Blindness.LOST,
-            reason,
-            Scope.data(downlink),
-            bearer.ue,
-            bearer.name,
-        )
-        spot = BlindSpot(*where, since=hole.since, count=hole.count, certain=hole.certain)
+        last = hole.until or (self._tap.frame, self.now)
+        where = *last, Blindness.LOST, reason, Scope.data(downlink), bearer.ue, bearer.name
+        spot = BlindSpot(*where, since=hole.since, count=hole.count, certain=certain)
         (self._emit if downlink else self._waits.tell_uplink)(spot)
 
     def invalid(self, downlink: bool, what: str) -> None:
@@ -151,7 +148,7 @@ class DataBearer(Entity):
         self._hinder(Obstacle.UNACKNOWLEDGED, reason, since, until, Scope.DL_DATA)
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
-        sdus, heard = [one for one in sent.sdus if one[3] != NO_COUNT], self._waits.heard
+        sdus, heard = [one for one in sent.sdus if one[3] != NO_COUNT], self._waits.in_touch
         self.receipts.add(sdus, polled=sent.polled, heard=heard, broke=self.now if ends else heard)
         if len(self._down.unconfirmed) > MAX_HELD:
             self._down.unconfirmed.clear()
@@ -161,13 +158,9 @@ class DataBearer(Entity):
         """Put off after a reset, since a PDCP status report may still confirm them."""
         self.receipts.tell(self._down.delayed_until)
 
-    def had_no_grant(self, since: int, until: int) -> None:
-        if (
-            self.bearer.discard_timer
-            and (last := until - Timer.of(self.bearer.discard_timer).shortest) > since
-        ):
-            reason = f"the UE had no uplink grant for as long as its discardTimer of {self._discard_time()}"
-            self._hinder(Obstacle.DISCARD_TIMER, reason, since, last, Scope.UL_DATA)
+    @property
+    def last_return(self) -> int:
+        return self._up.time
 
     def in_the_source_cell(self) -> Upper:
         """DAPS: the old leg goes on under the old keys."""
@@ -246,14 +239,9 @@ class DataBearer(Entity):
         """The UE skips the numbers of what it discards. That came after the SDU before it."""
         if value := self.bearer.discard_timer:
             timer = Timer.of(value)
-            reason = (
-                f"the UE skipped PDCP numbers, as it may when its discardTimer of {self._discard_time()} ends"
-            )
+            reason = f"the UE skipped PDCP numbers, as it may when its discardTimer of {timer} ends"
             if (since := previous - timer.longest) <= (until := self.now - timer.shortest):
                 self._hinder(Obstacle.DISCARD_TIMER, reason, since, until, Scope.UL_DATA)
-
-    def _discard_time(self) -> str:
-        return f"{(self.bearer.discard_timer or 0) / 1e6:g} ms"
 
     def _hinder(self, kind: Obstacle, reason: str, since: int, until: int, affects: Scope) -> None:
         ue, name = self.bearer.ue, self.bearer.name

@@ -43,6 +43,10 @@ def framing_of(data: bytes, start: int = 0) -> str | None:
     return name if data.startswith(magic, start) else None
 
 
+class UnknownTagError(Exception):
+    """A later Wireshark's. Its size is unknown, so it cannot be skipped."""
+
+
 class Tags(dict[int, int]):
     """A header's values by tag."""
 
@@ -95,8 +99,8 @@ def _read_tags(name: str, data: bytes, start: int) -> tuple[Tags, int, tuple[int
             tags[tag] = data[position + 1]
         elif size == 2:
             tags[tag] = data[position + 1] << 8 | data[position + 2]
-        elif size is None:  # its size is unknown, so it cannot be skipped
-            raise MalformedError(f"{name} header with an unknown tag")
+        elif size is None:
+            raise UnknownTagError(f"{name} header with an unknown tag")
         elif size == _LENGTH_FIRST:
             size = 1 + data[position + 1]
         elif size == _COUNT_FIRST:

@@ -7,6 +7,7 @@ from tcaudit.carriers.radio.drb import DataBearer
 from tcaudit.carriers.radio.pdcp import Entity
 from tcaudit.carriers.radio.rlc import RlcConfig
 from tcaudit.carriers.radio.rrc import ChannelChange, Rrc
+from tcaudit.carriers.radio.timers import SLACK
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.doubts import Blindness, BlindSpot, Scope
 from tcaudit.model.events import SECOND, Ue
@@ -28,11 +29,13 @@ class Legs:
         self._tap = tap
         self._ue = ue
         self._owners: dict[Channel, Entity] = {}
+        self._released: dict[tuple[bool, int], tuple[Channel, int]] = {}  # by (secondary, LCID), with when
         self._unseen: dict[str, tuple[int, int]] = {}  # bearer -> the frame and time from which it is untold
 
     def add(self, secondary: bool, lcid: int, channel: Channel) -> Channel:
         group = self.secondary if secondary else self.master
         self._remove(group, lcid)
+        self._released.pop((secondary, lcid), None)
         group[lcid] = channel
         channel.shown = not (secondary and self.secondary_hidden)
         if isinstance(entity := channel.upper, Entity):
@@ -53,9 +56,19 @@ class Legs:
     def of(self, group: Group, entity: Entity | None) -> Channel | None:
         return next((channel for channel in group.values() if self._owners[channel] is entity), None)
 
+    def just_released(self, group: Group) -> Group:
+        """The UE goes on using these until it has read their release."""
+        return {
+            lcid: channel
+            for (secondary, lcid), (channel, time) in self._released.items()
+            if secondary == (group is self.secondary) and self._tap.time - time <= SLACK
+        }
+
     def renew(self, secondary: bool, lcid: int, config: RlcConfig | None = None) -> Channel:
         return self.add(
-            secondary, lcid, (self.secondary if secondary else self.master)[lcid].successor(config)
+            secondary,
+            lcid,
+            (self.secondary if secondary else self.master)[lcid].successor(self._tap.time, config),
         )
 
     def renew_master(self, *, only_srb1: bool) -> None:
@@ -69,7 +82,7 @@ class Legs:
             if channel.upper is drb:
                 self._remove(self.source, lcid)
                 self.source[lcid] = self.master.pop(lcid)
-                self.add(False, lcid, channel.successor())
+                self.add(False, lcid, channel.successor(self._tap.time))
                 channel.deliver_to(drb.in_the_source_cell())
 
     def release_source(self) -> None:
@@ -119,6 +132,8 @@ class Legs:
         if (channel := group.pop(lcid, None)) and (entity := self._owners.pop(channel, None)):
             entity.detach(channel)
             self.reset.add(entity)
+            if group is not self.source:
+                self._released[group is self.secondary, lcid] = channel, self._tap.time
             if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name in self._unseen:
                 self.tell_unseen(ends=False)
                 self._end_unseen([entity.bearer.name])

@@ -12,6 +12,7 @@ from tcaudit.carriers.nas.security import NasSecurity
 from tcaudit.carriers.radio.access import Access
 from tcaudit.carriers.radio.bearers import RadioBearers
 from tcaudit.carriers.radio.dcch import Dcch
+from tcaudit.carriers.radio.grants import Grants
 from tcaudit.carriers.radio.interruptions import Interruptions
 from tcaudit.carriers.radio.keys import AsKeys, KnownCells
 from tcaudit.carriers.radio.legs import Legs
@@ -67,7 +68,7 @@ class RadioLink:
         self._tap = tap
         self._point = point
         self._unnamed: list[Signal] = []  # until NAS says which UE this is
-        self._ungranted_until = 0
+        self.grants = Grants(tap)
         self._unfollowed = False
         security = AsSecurity(
             tap, point.cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
@@ -90,8 +91,12 @@ class RadioLink:
     def hear(self, time: int) -> None:
         """The UE has used an uplink grant."""
         if time - self.waits.heard > self.bearers.shortest_discard:
-            self._tell_ungranted()
+            self.tell_ungranted(self._tap.time)
         self.waits.heard = time
+
+    def tell_ungranted(self, until: int) -> None:
+        if self._point.layer != "f1" and not self.moves.suspended:
+            self.grants.tell_gap(self.bearers.drbs.values(), self.waits.heard, until)
 
     def expire(self, now: int) -> None:
         self.bearers.expire(now)
@@ -233,7 +238,7 @@ class RadioLink:
     def _settle(self, downlink: bool) -> None:
         """What is known of the data so far is told before a message that may end the loop."""
         self.bearers.expire(self._tap.time, Urge.SIGNALLING)
-        self._tell_ungranted()
+        self.tell_ungranted(self._tap.time)
         if downlink:
             self.legs.tell_unseen(ends=False)
         if downlink and not self._interruptions.running:
@@ -251,21 +256,16 @@ class RadioLink:
     def _finish(self) -> None:
         self.bearers.expire(self._tap.time, Urge.END)
         self.bearers.finish()
-        self._tell_ungranted()
+        self.tell_ungranted(self._tap.time)
         self.legs.tell_unseen(ends=True)
         self._name_signals(len(self._tap.events))
         if self._unfollowed and self.ended is not None:
             self._tap.end_doubt(Blindness.UNREAD, self.ue())
 
-    def _tell_ungranted(self) -> None:
-        shows_grants = self._point.layer != "f1" and not self.moves.suspended
-        if shows_grants and self._tap.time > self._ungranted_until:
-            self.bearers.had_no_grant(self.waits.heard, self._tap.time)
-            self._ungranted_until = self._tap.time
-
     def _missed(self, downlink: bool) -> None:
         self.bearers.complete = self.bearers.complete and not downlink
         if not downlink:  # it may be the message that completes a move
+            self.waits.failed = None
             self._interruptions.end()
 
     def _nas_security(self) -> NasSecurity | None:

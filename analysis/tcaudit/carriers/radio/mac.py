@@ -75,6 +75,23 @@ _NR_EXTENDED = (
     | {230: 1, 236: 3, 237: 1, 242: 2, 243: 3, 244: 3, 247: 3, 251: 1, 252: 2, 254: 4, 255: 2},
 )
 _NARROWBAND_REQUEST_OCTETS = 9
+# With these, padding comes out as a part of its own.
+_PADDED = 64
+_LTE_TO_PADDING = [*_LTE[False][:31], (_PADDED, 0)]
+_NR_TO_PADDING = [*_NR[False][:63], (RESERVED, 0)]
+
+
+def is_padded(nr: bool, data: bytes, position: int) -> bool:
+    """Of an uplink PDU: the grant had room to spare. LTE also fills an octet or two ahead of a segment."""
+    try:
+        parts = (
+            split_nr(data, position, False, 0, _NR_TO_PADDING)
+            if nr
+            else split_lte(data, position, False, 0, _LTE_TO_PADDING)
+        )
+    except MalformedError:
+        return False
+    return bool(parts) and parts[-1][0] == (RESERVED if nr else _PADDED)
 
 
 def split_lte_without_elements(data: bytes, position: int, cut: int) -> SubPdus:
@@ -126,8 +143,8 @@ def split_lte(data: bytes, position: int, downlink: bool, cut: int, table: Table
     return parts
 
 
-def split_nr(data: bytes, position: int, downlink: bool, cut: int) -> SubPdus:
-    size, table = len(data), _NR[downlink]
+def split_nr(data: bytes, position: int, downlink: bool, cut: int, table: Table | None = None) -> SubPdus:
+    size, table = len(data), table or _NR[downlink]
     parts: SubPdus = []
     while position < size:
         octet = data[position]

@@ -69,14 +69,20 @@ class MacLog:
                 channel.receive(downlink, content, tap.frame, time)
             elif channel and content is None:
                 link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
-        if link is None and not downlink and (link := self._cells.links.get(address)):
-            self._padding(link, address, data[payload:])
+        if not downlink:
+            if link is None and not (link := self._shows_a_grant(address, data[payload:])):
+                return
+            link.grants.last_block = nr, data, payload
 
-    def _padding(self, link: RadioLink, address: Address, pdu: bytes) -> None:
-        """It shows a grant. srsENB logs one that the UE left unused as zeros."""
-        own = (link.nr, link.rnti) == address[1:] or link.moves.group_under(*address[1:]) is not None
-        if own and link.ended is None and any(pdu):
-            link.hear(self._tap.time)
+    def _shows_a_grant(self, address: Address, pdu: bytes) -> RadioLink | None:
+        """A PDU without data does. srsENB logs a grant that the UE left unused as zeros."""
+        link = self._cells.links.get(address)
+        if link is None or link.ended is not None or not any(pdu):
+            return None
+        if (link.nr, link.rnti) != address[1:] and link.moves.group_under(*address[1:]) is None:
+            return None
+        link.hear(self._tap.time)
+        return link
 
     def _read_other(
         self, address: Address, downlink: bool, kind: int, content: bytes | None, narrowband: bool
@@ -113,6 +119,8 @@ class MacLog:
             return link.bearers.srb_channel(lcid, narrowband=narrowband)
         if group is link.legs.source:  # the UE has left its other bearers there
             return None
+        if released := link.legs.just_released(group).get(lcid):
+            return released if not downlink and released.upper in link.bearers.drbs.values() else None
         if srb := link.legs.without_nas.get((group is link.legs.secondary, lcid)):
             link.unread_srb(srb, downlink)
             return None

@@ -147,6 +147,7 @@ class Moves:
             reason = f"the radio link failed, and the UE asks to re-establish it ({request.cause})"
             self._interruptions.begin(Obstacle.LINK_FAILURE, reason, self._waits.heard)
             self._interruptions.end(Obstacle.HANDOVER)
+            self._waits.failed = self._waits.in_touch
         self._forget_targets()
         self._legs.release_source()
         self._pci, self.c_rnti = request.pci, None
@@ -176,6 +177,7 @@ class Moves:
             self._suspend(rrc)
         elif self._ends_an_interruption(rrc):
             self._interruptions.end()
+            self._waits.failed = None
             self.suspended = self.suspended and rrc.kind is Kind.REJECT
         if rrc.kind is self._dcch.expected:
             self._dcch.expected = None

@@ -23,6 +23,7 @@ class Hole:
     certain: bool = True  # if not, they may never have reached the UE
     count: int | None = None  # of SDUs
     missing: int | None = None  # the numbers that have still not come, in the layer that found it
+    until: tuple[int, int] | None = None  # the frame and time of the first PDU after them
     restart: bool = False  # the numbers began anew, or went round
     told: bool = False
 
@@ -127,6 +128,8 @@ class Reorder(ABC, Generic[Item]):
     def _pass_over(self, until: int, hole: Hole | None) -> None:
         for count in range(max(self.expected, until - _MAX_SKIPPED), until):
             self._skipped.keep(count, hole)
+        if hole and not hole.until and until in self._held:
+            hole.until = self._held[until].frame, self._held[until].time
         if hole and hole.missing is None:
             hole.missing = until - self.expected
         self._named = {count for count in self._named if count >= until}

@@ -6,6 +6,7 @@ from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
 from tcaudit.carriers.radio.broadcast import Broadcast
 from tcaudit.carriers.radio.cells import Cells
 from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.drb import DataBearer
 from tcaudit.carriers.radio.legs import Group
 from tcaudit.carriers.radio.link import Address, RadioLink
 from tcaudit.carriers.radio.srb import SRB1BIS
@@ -94,6 +95,9 @@ class RlcLog:
             return link.legs.of(group, link.bearers.srb(number))
         if channel := link.legs.of(group, link.bearers.drbs.get(number)):
             return channel
+        for released in link.legs.just_released(group).values():
+            if isinstance(drb := released.upper, DataBearer) and drb.bearer.drb == number:
+                return released if not downlink and drb is link.bearers.drbs.get(number) else None
         # The log knows RLC's mode and length better than an option does, but nothing of PDCP.
         given = next((one for one in self._tap.settings.radio_bearers if one.drb == number), None)
         if given is None:

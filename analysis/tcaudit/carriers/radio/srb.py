@@ -80,7 +80,7 @@ class SignallingBearer(Entity):
         self._reader.gap(self._tap.frame - 1, reason, downlink, Blindness.DAMAGED)
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
-        heard, receipts = self._waits.heard, Receipts(self._tap, self._reader.ue, None)
+        heard, receipts = self._waits.in_touch, Receipts(self._tap, self._reader.ue, None)
         commands = (one for one in sent.sdus if one[2] <= self._reader.commanded)
         receipts.add(commands, polled=sent.polled, heard=heard, broke=self._tap.time if ends else heard)
         receipts.tell()

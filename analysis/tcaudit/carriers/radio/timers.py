@@ -26,6 +26,9 @@ class Timer(NamedTuple):
         """With the tolerance of TS 36.508 6.7."""
         return Timer(value - value // 10, value, value + max(value // 10, _FIVE_HARQ_ROUND_TRIPS))
 
+    def __str__(self) -> str:
+        return f"{self.nominal / MILLISECOND:g} ms"
+
     @property
     def known(self) -> bool:
         return self is not UNKNOWN_REORDERING

@@ -34,6 +34,7 @@ class Waits:
         self.open: dict[Waiter, None] = {}
         self.blocking: dict[Waiter, int] = {}  # each with the frame from which it holds the uplink back
         self.heard = time  # the UE's last sign of life
+        self.failed: int | None = None  # the last one before the link failed, until its bearers run again
         self._emit = emit
         self._returns: deque[tuple[Sdu | BlindSpot, Claim]] = deque()
         self._settling = False
@@ -42,6 +43,11 @@ class Waits:
     def first_return(self) -> int | None:
         """The time of the oldest uplink SDU that is held back."""
         return self._returns[0][0].time if self._returns else None
+
+    @property
+    def in_touch(self) -> int:
+        """Until when the RLC entities that now end were in touch with the UE."""
+        return self.heard if self.failed is None else self.failed
 
     def watch(self, waiter: Waiter, *, waiting: bool, blocks_from: int | None = None) -> None:
         if waiting:

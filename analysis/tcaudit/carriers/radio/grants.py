@@ -1,0 +1,45 @@
+"""The spans in which a UE had no uplink grant, and so may have discarded SDUs (TS 36.323 5.4)."""
+
+from collections.abc import Iterable
+
+from tcaudit.carriers.radio import mac
+from tcaudit.carriers.radio.drb import DataBearer
+from tcaudit.carriers.radio.timers import Timer
+from tcaudit.carriers.tap import Tap
+from tcaudit.model.doubts import Obstacle, Scope
+
+
+class Grants:
+    def __init__(self, tap: Tap) -> None:
+        self.last_block: tuple[bool, bytes, int] | None = None  # is NR, the frame, and its MAC PDU's place
+        self._tap = tap
+        self._told_until = 0
+        self._shows_padding = False
+
+    def tell_gap(self, drbs: Iterable[DataBearer], granted: int, until: int) -> None:
+        """There was no grant after `granted`."""
+        if until == self._told_until:
+            return
+        self._told_until = until
+        for drb in drbs:
+            timer = Timer.of(drb.bearer.discard_timer) if drb.bearer.discard_timer else None
+            if timer and until - timer.shortest > granted:
+                drb.ungranted = until
+                reason = f"the UE had no uplink grant for as long as its discardTimer of {timer}"
+                self._tap.hinder(
+                    Obstacle.DISCARD_TIMER,
+                    reason,
+                    drb.bearer.ue,
+                    bearer=drb.bearer.name,
+                    since=self._waiting_since(drb, granted, timer),
+                    until=until - timer.shortest,
+                    affects=Scope.UL_DATA,
+                )
+
+    def _waiting_since(self, drb: DataBearer, granted: int, timer: Timer) -> int:
+        """The last grant may have been too small, unless it was padded."""
+        if self.last_block and mac.is_padded(*self.last_block):
+            self._shows_padding = True
+            return granted
+        earliest = granted - timer.longest
+        return earliest if self._shows_padding else min(granted, max(earliest, drb.last_return))
