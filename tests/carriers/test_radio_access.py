@@ -4,7 +4,7 @@ import pytest
 from pycrate_asn1dir.RRCLTE import EUTRA_RRC_Definitions, NBIOT_RRC_Definitions
 
 from support.air_dress import NR_DRB
-from support.captures import events_of, sample
+from support.captures import sample
 from support.radio_bench import DOWN, UP, Bench
 from support.wire_dress import encoded
 from tcaudit.model.doubts import DoubtEnds, FreeAccess, Hindrance, Obstacle
@@ -158,22 +158,11 @@ def test_unified_access_control(category, index, told):
     assert access(bench) == told
 
 
-def tmsi_of(bench):
-    """The recorded ATTACH ACCEPT ends its GUTI with it."""
-    from tcaudit.model.events import NasMessage
-
-    accept = next(
-        one.payload for one in events_of(bench.capture(), NasMessage) if one.payload[:2] == b"\x07\x42"
-    )
-    start = accept.index(b"\x50\x0b\xf6") + 9
-    return {"mmec": (1, 8), "m-TMSI": (int.from_bytes(accept[start : start + 4]), 32)}
-
-
 @pytest.mark.parametrize("named", [True, False])
 def test_a_reject_binds_the_ue_that_its_request_names(named):
     """TS 36.523-1 8.1.2.2."""
     bench = Bench.connected()
-    identity = ("s-TMSI", tmsi_of(bench)) if named else ("randomValue", (5, 40))
+    identity = ("s-TMSI", bench.tmsi()) if named else ("randomValue", (5, 40))
     bench.signal(DOWN, bench.rrc.release())
     bench.rnti = 80
     request = {"ue-Identity": identity, "establishmentCause": "mt-Access", "spare": (0, 1)}
@@ -200,7 +189,7 @@ def test_wait_times_of_a_release():
 
 def test_paging_names_its_ue():
     bench = Bench.connected()
-    identities = [("s-TMSI", tmsi_of(bench)), ("imsi", [9] * 15)]
+    identities = [("s-TMSI", bench.tmsi()), ("imsi", [9] * 15)]
     paging = {"pagingRecordList": [{"ue-Identity": one, "cn-Domain": "ps"} for one in identities]}
     pdu = encoded(EUTRA_RRC_Definitions.PCCH_Message, {"message": ("c1", ("paging", paging))}, False)
     ours, other = bench.block(DOWN, pdu, PAGING, 0xFFFE).events(Signal)
@@ -210,7 +199,7 @@ def test_paging_names_its_ue():
 def test_a_request_that_the_network_ignores_hinders_until_the_next():
     """TS 36.331 5.3.3.6: T300 ends."""
     bench = Bench.connected()
-    request = {"ue-Identity": ("s-TMSI", tmsi_of(bench)), "establishmentCause": "mo-Data", "spare": (0, 1)}
+    request = {"ue-Identity": ("s-TMSI", bench.tmsi()), "establishmentCause": "mo-Data", "spare": (0, 1)}
     bench.signal(DOWN, bench.rrc.release())
     for bench.rnti, time in ((80, 3000), (81, 9000)):
         bench.at(time).common(

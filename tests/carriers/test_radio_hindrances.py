@@ -118,3 +118,19 @@ def test_all_that_went_into_an_outage_is_unacknowledged(drb):
     bench = Bench.connected(drb).at(100).send(DOWN, "a", 0, poll=True).at(2500).send(DOWN, "b", 1)
     bench.at(3000).reestablish()
     assert (bench.told(), bench.spans(Obstacle.UNACKNOWLEDGED)) == ("a b", [(100, 2500)])
+
+
+def test_the_late_release_of_a_lost_connection_leaves_the_new_one_alone():
+    bench = Bench.connected().at(100).padding()
+    old = bench.rnti, bench.numbers.copy(), bench.counts.copy(), bench.station_key
+    request = {"ue-Identity": ("s-TMSI", bench.tmsi()), "establishmentCause": "mo-Data", "spare": (0, 1)}
+    bench.at(9000).rnti, bench.station_key = 80, None
+    bench.numbers.clear()
+    bench.counts.clear()
+    bench.common(UP, bench.rrc.message("UL_CCCH", "rrcConnectionRequest", request, numbered=False))
+    bench.common(DOWN, bench.rrc.setup())
+    bench.signal(UP, bench.rrc.setup_complete(bytes.fromhex("c7040000")))
+    bench.rnti, bench.numbers, bench.counts, bench.station_key = old
+    bench.signal(DOWN, bench.rrc.release())
+    assert bench.spans(Obstacle.LINK_FAILURE) == [(100, 9000)]
+    assert [one.how for one in bench.events(Released)] == [Leaving.INFERRED]

@@ -3,7 +3,7 @@
 from support.air_dress import DRB, Drb, Radio, lte_rlc_header, nr_rlc_header, script_of
 from support.captures import MS, events_of
 from tcaudit.model.doubts import BlindSpot, DoubtEnds, Hindrance
-from tcaudit.model.events import DroppedSdu, Sdu
+from tcaudit.model.events import DroppedSdu, NasMessage, Sdu
 
 DOWN, UP = True, False
 LTE_AM, LTE_UM = Drb(), Drb(am=False)
@@ -75,6 +75,13 @@ class Bench(Radio):
 
     def padding(self):
         return self.block(UP, b"\x3f\0" if self.nr else b"\x1f\0")
+
+    def tmsi(self):
+        """From the GUTI of the recorded ATTACH ACCEPT."""
+        payloads = (one.payload for one in events_of(self.capture(), NasMessage))
+        accept = next(payload for payload in payloads if payload[:2] == b"\x07\x42")
+        start = accept.index(b"\x50\x0b\xf6") + 9
+        return {"mmec": (1, 8), "m-TMSI": (int.from_bytes(accept[start : start + 4]), 32)}
 
     def events(self, *kinds):
         return [one for one in events_of(self.capture(), *kinds) if one.frame > self.first_frame]

@@ -231,7 +231,8 @@ class Cells:
 
     def _follow(self, link: RadioLink, rrc: Rrc) -> None:
         context = link.connection.context
-        if context and (earlier := self._of_ue.get(context)) is not link:
+        current = context is not None and context.connection is link.connection
+        if context and current and (earlier := self._of_ue.get(context)) is not link:
             self._of_ue.keep(context, link)
             if earlier:
                 earlier.abandon(link.connection, switched_on=context.attaching)
