@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rewriting import Changes, rewritten
+from rewriting import rewritten
 from tcaudit.capture.frames import Frames
 from tcaudit.capture.reader import read_capture
 from tcaudit.carriers.tap import RadioKeys
@@ -19,18 +19,12 @@ from tcgen.loader import load_schema
 LAB_K, LAB_OPC = "00112233445566778899aabbccddeeff", "63bfa50ee6523365ff14c1f45f88737d"
 SECOND = 1_000_000_000
 ETHERNET, SRSRAN_MAC, BARE_S1AP, BARE_NGAP, LINUX_COOKED_2 = 1, 149, 150, 152, 276
-LTE_MAC, NR_MAC = "lte-a-long-pass.enb_mac.pcap.gz", "nr-b-pass.enb_mac_nr.pcap"
-S1AP_LOG, NGAP_LOG = "lte-a-pass.enb_s1ap.pcap", "nr-b-pass.enb_ngap.pcap"
+NR_MAC = "nr-b-pass.enb_mac_nr.pcap"
 _STEP = 500_000  # between frames
 _UPLINK_OCTETS = 128  # the samples close their loop with 1024 bits
 _STATION, _CORE = bytes([127, 0, 1, 1]), bytes([127, 0, 1, 100])
 _IPV6 = bytes.fromhex("20010db8") + bytes(8)
 _SCTP = 132
-_CONNECTION_IDS = [
-    spelling
-    for name in ("ENB-UE-S1AP-ID", "MME-UE-S1AP-ID", "RAN-UE-NGAP-ID", "AMF-UE-NGAP-ID")
-    for spelling in (name, name[0].lower() + name[1:])
-]
 _IMSI_END = bytes.fromhex("10325476")
 
 Record = tuple[int, bytes]
@@ -61,7 +55,7 @@ class Run:
     @classmethod
     def of(cls, sample: str) -> "Run":
         path = str(data_folder("samples") / sample)
-        records = _records(path)
+        records = records_of(path)
         messages = audit_capture([path], _lab_job()).messages
         complete, opening = (
             next(one.frame for one in messages if one.hex == text) for text in ("0f81", "0f82")
@@ -144,37 +138,6 @@ def s1_loop_over_ipv6(frames: int) -> Iterator[Record]:
             yield time, b"".join((frame[:12], header, _IPV6, frame[26:30], _IPV6, frame[30:34], frame[34:]))
 
 
-def repeated(sample: str, *, times: int = 0, frames: int = 0) -> Iterator[Record]:
-    """A whole run over and over: so many times, or until it has so many frames."""
-    records = _records(str(data_folder("samples") / sample))
-    period = records[-1][0] - records[0][0] + 5 * SECOND
-    for turn in range(times or -(-frames // len(records))):
-        yield from ((time + turn * period, frame) for time, frame in records)
-
-
-def repeated_with_new_ids(sample: str, times: int) -> Iterator[Record]:
-    """Each run has connection ids, TEIDs, a station key and NAS MACs of its own, so no cache serves it."""
-    nr, chance = sample == NGAP_LOG, random.Random(38413)
-    per_run = len(_records(str(data_folder("samples") / sample)))
-
-    def new_mac(pdu: bytes) -> bytes:
-        at = 2 if nr else 1
-        return (
-            pdu[:at] + chance.randbytes(4) + pdu[at + 4 :] if 0 < pdu[at - 1] >> (0 if nr else 4) < 5 else pdu
-        )
-
-    def changes(turn: int) -> Changes:
-        return {
-            **dict.fromkeys(_CONNECTION_IDS, lambda old: old + turn),
-            **dict.fromkeys(("NAS-PDU", "nAS-PDU", "pDUSessionNAS-PDU"), new_mac),
-            "gTP-TEID": lambda old: (int.from_bytes(old) + turn).to_bytes(4),
-            "SecurityKey": lambda old: (old[0] ^ turn, old[1]),
-        }
-
-    for number, (time, message) in enumerate(repeated(sample, times=times)):
-        yield time, rewritten(nr, message, changes(number // per_run))
-
-
 def ciphered_mac(frames: int) -> Iterator[Record]:
     """AES on PDCP. Each SDU is one RLC PDU in one MAC PDU."""
     run = Run.of("lte-a-eea2-pass.enb_mac.pcap")
@@ -196,6 +159,22 @@ def ciphered_mac(frames: int) -> Iterator[Record]:
                 )
 
     return run.around(loop())
+
+
+def nr_mac(frames: int) -> Iterator[Record]:
+    """The recorded mode B loop goes on after its delay. Each PDU has one SDU and RLC's status report."""
+    run = Run.of(NR_MAC)
+    context, recorded = run.during[0][1][:31], 8
+
+    def loop() -> Iterator[bytes]:
+        for count, sdu in zip(range(recorded, recorded + frames // 2), _sdus(), strict=False):
+            for direction in (1, 0):
+                status = struct.pack("!BBHB", 0x04, 3, (count + 1 - direction) % 4096, 0)
+                headers = struct.pack("!BHH", 0x44, len(sdu) + 5, 0xC000 | count % 4096)
+                pdcp = (0x800000 | count % 2**18).to_bytes(3)
+                yield b"".join((context[:15], bytes([direction]), context[16:], status, headers, pdcp, sdu))
+
+    return replace(run, before=run.before + run.during).around(loop())
 
 
 def signalling(messages: int, *, faulty: bool = False) -> Iterator[Record]:
@@ -236,7 +215,7 @@ def _lab_job() -> Job:
     return Job(load_schema(), keyring=build_keyring(k=LAB_K, opc=LAB_OPC))
 
 
-def _records(path: str) -> list[Record]:
+def records_of(path: str) -> list[Record]:
     return [
         (time, frame) for item in read_capture(path) if isinstance(item, Frames) for _, time, frame in item
     ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import inputs
+import repeats
 from inputs import BARE_NGAP, BARE_S1AP, ETHERNET, SRSRAN_MAC, Record
 from measuring import Cost, Work, in_slices
 from tcgen.files import data_folder
@@ -108,8 +109,8 @@ def user_plane(what: str, build: Build, least: float, bench: Bench) -> Row:
     )
 
 
-def mac(system: str, sample: str, fields: list[str], bench: Bench) -> Row:
-    path = bench.write(SRSRAN_MAC, inputs.repeated(sample, frames=(frames := bench.size(200_000))))
+def mac(system: str, build: Build, fields: list[str], bench: Bench) -> Row:
+    path = bench.write(SRSRAN_MAC, build(frames := bench.size(200_000)))
     numbers = bench.tshark(["-r", path, *fields], "\n4\n")
     return faster(
         f"{frames:,} {system} MAC frames, beside tshark",
@@ -121,9 +122,9 @@ def mac(system: str, sample: str, fields: list[str], bench: Bench) -> Row:
 
 
 def signalling(protocol: str, bench: Bench, *, new_ids: bool = False) -> Row:
-    sample, link_type = (inputs.NGAP_LOG, BARE_NGAP) if protocol == "ngap" else (inputs.S1AP_LOG, BARE_S1AP)
+    sample, link_type = (repeats.NGAP_LOG, BARE_NGAP) if protocol == "ngap" else (repeats.S1AP_LOG, BARE_S1AP)
     times = bench.size(1000)
-    runs = inputs.repeated_with_new_ids(sample, times) if new_ids else inputs.repeated(sample, times=times)
+    runs = repeats.repeated_with_new_ids(sample, times) if new_ids else repeats.repeated(sample, times=times)
     path = bench.write(link_type, runs)
     table = f'uat:user_dlts:"User {link_type - 147} (DLT={link_type})","{protocol}","0","","0",""'
     codes = bench.tshark(
@@ -223,8 +224,8 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
     "mode-a": partial(user_plane, "in mode A", inputs.s1_loop, 5),
     "mode-b": partial(user_plane, "in mode B", inputs.s1_mode_b, 4),
     "ipv6": partial(user_plane, "in tunnels over IPv6", inputs.s1_loop_over_ipv6, 4),
-    "lte-mac": partial(mac, "LTE", inputs.LTE_MAC, LTE_MAC_FIELDS),
-    "nr-mac": partial(mac, "NR", inputs.NR_MAC, NR_MAC_FIELDS),
+    "lte-mac": partial(mac, "LTE", repeats.lte_mac, LTE_MAC_FIELDS),
+    "nr-mac": partial(mac, "NR", inputs.nr_mac, NR_MAC_FIELDS),
     "pyshark": pyshark,
     "help": partial(start_up, ["--help"], "Usage"),
     "decode": partial(start_up, ["decode", "0f8400"], "ACTIVATE"),

@@ -101,21 +101,26 @@ def bare(name: str) -> str:
 
 def find(value: Any, *names: str) -> Iterator[Any]:
     """Every component or alternative with one of the names, at any depth, outermost only."""
-    if isinstance(value, list):
-        for item in value:
-            yield from find(item, *names)
-        return
-    if isinstance(value, dict):
-        members: Any = value.items()
-    elif isinstance(value, tuple) and isinstance(value[0], str):
+    found: list[Any] = []
+    _search(value, names, found)
+    return iter(found)
+
+
+def _search(value: Any, names: tuple[str, ...], found: list[Any]) -> None:
+    kind = type(value)
+    if kind is dict:
+        members = value.items()
+    elif kind is tuple and type(value[0]) is str:
         members = (value,)
     else:
+        for item in value if kind is list else ():
+            _search(item, names, found)
         return
     for name, member in members:
         if bare(name) in names:
-            yield member
-        elif isinstance(member, _CONTAINERS):
-            yield from find(member, *names)
+            found.append(member)
+        elif type(member) in _CONTAINERS:
+            _search(member, names, found)
 
 
 def first(value: Any, *names: str) -> Any:
