@@ -17,7 +17,9 @@ class Clock:
         """`before` is the time of the frame before these."""
         times = frames.times
         if not frames.interface.has_clock:
-            return [_spot(number, time, "frames have no time stamp") for number, time, _ in frames]
+            return [
+                _spot(number, time, "frames have no time stamp", either=True) for number, time, _ in frames
+            ]
         steady = before <= times[0] and times[-1] - before in _STEPS and times == sorted(times)
         if steady and (self._fell_from is None or times[-1] < self._fell_from):
             return []
@@ -31,11 +33,12 @@ class Clock:
             elif jumps and step < 0:
                 self._fell_from, self._fell_by = before, -step
             if jumps:
-                way = "back" if step < 0 else "forward"
-                spots.append(_spot(number, time, f"the clock steps {way} by {abs(step) / SECOND:,.3f} s"))
+                reason = f"the clock steps {'back' if step < 0 else 'forward'} by {abs(step) / SECOND:,.3f} s"
+                spots.append(_spot(number, time, reason, either=step < 0))
             before = time
         return spots
 
 
-def _spot(frame: int, time: int, reason: str) -> BlindSpot:
-    return BlindSpot(frame, time, Blindness.CLOCK, reason, Scope.TIME, since=frame - 1)
+def _spot(frame: int, time: int, reason: str, *, either: bool) -> BlindSpot:
+    """At a step back, `either` frame may have the wrong time. A step forward may be a mere pause."""
+    return BlindSpot(frame, time, Blindness.CLOCK, reason, Scope.TIME, since=frame - 1 if either else None)

@@ -107,7 +107,7 @@ def _unanswered(fact: Unanswered) -> Iterator[Claim]:
         premises=[
             Premise(Scope.UL_SIGNALLING, sent, end.frame, Rigour.SUSPECTED if numbered else Rigour.NO_DROPS),
             Premise(Scope.DL_SIGNALLING, sent, end.frame, Rigour.UNBOUNDED),
-            *([Premise(Scope.TIME, sent, end.frame)] if heard <= sent else []),
+            Premise(Scope.TIME, sent, end.frame),
         ],
         breach=Breach.NO_ANSWER,
         wait=fact.wait,

@@ -9,6 +9,7 @@ from tcaudit.rules import octets
 from tcaudit.rules.rule import Breach, Claim, Premise, Rigour, Rule, Words
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.facts import ReturnedChanged, ReturnedElsewhere, Wait
+from tcaudit.story.resemblance import ALIKE, share_differing
 
 _CLAUSES = {
     "A": "TS 36.509 5.4.3",
@@ -73,6 +74,9 @@ def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words])
             *claim.premises,
             Premise(scope, fact.since, up.frame, one_item=True, two_losses=True),
         ]
+        losses_show = in_signalling(fact.closing) or down.bearer.shows_receipts
+        if share_differing(down.data, up.data) > ALIKE and not losses_show:
+            claim.evidence = "absent"  # only its size ties it to that SDU, and not to a lost one
     return claim
 
 

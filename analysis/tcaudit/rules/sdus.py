@@ -95,7 +95,7 @@ def _missing_claim(fact: Unreturned) -> Claim:
         Premise(data_scope(closing, downlink=False), down.frame, end, one_item=True),
         Premise(Scope.DL_SIGNALLING, since, end, Rigour.SUSPECTED),
         Premise(Scope.UL_SIGNALLING, since, end, Rigour.UNBOUNDED),
-        *([] if fact.wait.overtaken else [Premise(Scope.TIME, down.frame, end)]),
+        Premise(Scope.TIME, down.frame, end),
     ]
     claim.breach, claim.wait, claim.count, claim.clause = (
         Breach.NO_RETURN,

@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import chain
+from heapq import merge
+from itertools import chain, repeat
 from typing import NamedTuple, Protocol
 
 from tcaudit.model.clock import NEVER, Mark, duration
@@ -29,6 +30,8 @@ class Ending(NamedTuple):
 
 class Mode(Protocol):
     """What the loop's mode asks of the UE."""
+
+    def window(self, down: Sdu) -> tuple[int, int]: ...
 
     def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait: ...
 
@@ -65,10 +68,12 @@ class Backlog:
     def doubt_since(self, time: int) -> None:
         """A disturbance that is told late bears on what was paired meanwhile."""
         for buffer in self._buffers:
-            through = buffer.doubtful_through
-            for entry in buffer.returned:
-                if buffer.last_return and entry.sdu.time >= time and entry.sdu.frame > through:
-                    self._doubt(buffer, entry, buffer.last_return)
+            through, last = buffer.doubtful_through, buffer.last_return
+            heads = (next(iter(one)) for one in self._buffers if one and one.doubtful is buffer.doubtful)
+            if last and any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
+                for entry in buffer.returned:
+                    if entry.sdu.time >= time and entry.sdu.frame > through:
+                        self._doubt(buffer, entry, last)
 
     def note_backlog(self, at: Sdu) -> None:
         """The UE is at work, so all that waits is in its buffer, or on the way there."""
@@ -119,9 +124,12 @@ class Backlog:
                 self._tell_overtaken(buffer, passed, ending)
             buffer.overtaken.clear()
             self._close_forgotten(buffer, ending)
-            last_sent = next(buffer.newest_first()).sdu.time if len(buffer) else 0
-            while len(buffer):
-                self._tell(buffer, self._fact(buffer.pop(), ending, buffer.last_return, last_sent))
+        last_sent = {buffer: next(buffer.newest_first()).sdu.time for buffer in self._buffers if buffer}
+        tails = (zip(buffer, repeat(buffer)) for buffer in last_sent)
+        for entry, buffer in merge(*tails, key=lambda pair: pair[0].sdu.time):
+            self._tell(buffer, self._fact(entry, ending, buffer.last_return, last_sent[buffer]))
+        for buffer in last_sent:
+            buffer.clear()
 
     def _close_forgotten(self, buffer: LoopBuffer, ending: Ending) -> None:
         unnamed = buffer.forgotten_count - len(buffer.forgotten)
@@ -157,7 +165,7 @@ class Backlog:
             self._discarded(pairing)
             return
         timer, previous, ready = fact.down.bearer.discard_timer, fact.previous, fact.wait.ready
-        if timer and previous and previous.time - ready >= timer // 2:
+        if timer and previous and previous.time - self._mode.window(fact.down)[1] >= timer // 2:
             reason = f"older data still went up when the discardTimer of {timer // MILLISECOND} ms ran out"
             at = Mark(previous.frame, previous.time)
             self._disturbances.hinder(Obstacle.DISCARD_TIMER, reason, at, ready, ready, fact.down.bearer.name)

@@ -100,7 +100,9 @@ class Connection:
         state, closings = self._state, self._closings
         ended = state.connection == "idle" and state.loop == "closed"
         if how is Leaving.POSSIBLE and closings.loopback:
-            closings.loopback.leave_unspecified(at, left.time, "the connection was suspended or has ended")
+            closings.loopback.leave_unspecified(
+                at, left.time, "the connection was suspended or has ended", for_good=False
+            )
         elif how is Leaving.RELEASED:
             closings.end(at)
         else:

@@ -156,10 +156,13 @@ class Exchanges:
         if following := request.next_command:
             why = f"{following.name} follows {duration(following.event.time - command.event.time)} later"
             cut_short = None
+        wait = self._wait(command, end.time)
+        if request.answered_again and not wait.receipted:
+            reason = f"the UE answered {command.name} when it was repeated, and this tap shows no radio loss"
+            cut_short, patience = self._unseen(end, Blindness.UNCOVERED, reason, "Record MAC or RLC."), NEVER
         if state.last_uplink is None:
             reason, advice = "the capture holds no message from the UE at all", "Record both directions."
             cut_short, patience = self._unseen(end, Blindness.UNCOVERED, reason, advice), NEVER
-        wait = self._wait(command, end.time)
         wait = replace(wait, cut_short=cut_short, patience=patience, overtaken=bool(request.answered_again))
         expected, unsure = self._schema.messages[request.replies[0]].name, request.answer is Answer.UNSURE
         heard = (state.last_uplink, request.heard_before, request.heard_meanwhile, request.answered_again)

@@ -106,6 +106,10 @@ class LoopBuffer:
         self.octets -= entry.octets
         return entry
 
+    def clear(self) -> None:
+        while self:
+            self.pop()
+
     def overtake(self, by: Sdu) -> None:
         entry = self.pop()
         self.overtaken.setdefault(entry.expected, deque()).append(Overtaken(entry, by, self.last_return))

@@ -33,6 +33,7 @@ class Loopback(ABC):
         self._strays = Strays(closing.context.tell)
         self._dropped: deque[DroppedSdu] = deque(maxlen=16)
         self._stopped: Mark | None = None
+        self._in_doubt_since = NEVER
         self._hole: int | None = None  # the frame of a downlink blind spot whose SDUs may be coming back
         closing.returns_data = True
         self._context.running_loops += 1
@@ -121,8 +122,12 @@ class Loopback(ABC):
         self.stop(at)
         self.disturbances.lift_all(at)
 
-    def leave_unspecified(self, at: Mark, since: int, reason: str) -> None:
-        """Nothing is owed from here on, and what still comes back is paired."""
+    def leave_unspecified(self, at: Mark, since: int, reason: str, *, for_good: bool = True) -> None:
+        """Nothing is owed from here on, and what still comes back is paired.
+
+        Unless it is `for_good`, a return shows that the loop has lived on.
+        """
+        self._in_doubt_since = NEVER if for_good else at.time
         self.disturbances.hinder(Obstacle.EDGE, reason, at, since, at.time)
         self.disturbances.hinder(Obstacle.UNSPECIFIED, reason, at, at.time, None)
 
@@ -239,7 +244,7 @@ class Loopback(ABC):
 
     def _pair_wrongly(self, up: Sdu) -> bool:
         buffers = self._buffers_for(up)
-        sources = ((buffer, resemblance.source_of(buffer.first_few(), up.data)) for buffer in buffers)
+        sources = ((buffer, resemblance.source_in(buffer, up.data)) for buffer in buffers)
         found = [(buffer, *source) for buffer, source in sources if source]
         if not found or any(buffer.forgotten for buffer in buffers):
             return False
@@ -264,6 +269,9 @@ class Loopback(ABC):
 
     def _paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
         self._backlog.paired(buffer, entry, up)
+        if entry.sdu.time > self._in_doubt_since:
+            self._in_doubt_since = NEVER
+            self.disturbances.lift(Obstacle.UNSPECIFIED, Mark(up.frame, entry.sdu.time))
         stopped = self._stopped
         if stopped and not self.closing.end and entry.sdu.time > stopped.time + self.flight_time():
             self._stopped = None  # the command did not reach the loop
@@ -292,13 +300,25 @@ class Loopback(ABC):
         closing, buffers = self.closing, self._buffers_for(up)
         if any(buffer.forgotten for buffer in buffers):
             self._backlog.note_backlog(up)
-        if since is None:  # among identical SDUs, or several bearers, the lost one may lie anywhere
-            in_turn = not repeats and len(buffers) == 1 and not self.overtaking_is_normal()
-            since = self._last_paired(buffers[0]) if in_turn else closing.close.event.frame
+        if since is None:
+            since = self._lost_one_after(up, repeats, buffers)
         # What the UE sent before it had CLOSE may still be on its way.
         wait = Wait.moment(up.time - (0 if closing.checked else self._state.round_trip), up.time)
         dropped = None if repeats else self._dropped_source(up)
         self._strays.hold(StrayUplink(closing, up, since, wait, repeats, dropped))
+
+    def _lost_one_after(self, up: Sdu, repeats: Sdu | None, buffers: Sequence[LoopBuffer]) -> int:
+        """Had the capture lost this SDU's downlink frame: the last frame that must lie before that."""
+        anywhere = self.closing.close.event.frame
+        if repeats is None:
+            in_turn = len(buffers) == 1 and not self.overtaking_is_normal()
+            return self._last_paired(buffers[0]) if in_turn else anywhere
+        returned = [entry for buffer in buffers for entry in buffer.returned]
+        if sum(entry.expected == up.data for entry in returned) > 1:
+            return anywhere
+        return max(
+            (entry.sdu.frame for entry in returned if entry.sdu.frame < repeats.frame), default=anywhere
+        )
 
     def _note_missing_direction(self, at: Mark) -> None:
         closing, stray = self.closing, next(iter(self._strays.held.values()), None)

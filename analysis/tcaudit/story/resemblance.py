@@ -1,10 +1,12 @@
 """Which downlink SDU a wrong uplink SDU was made from."""
 
 from collections.abc import Sequence
+from itertools import islice
 
-from tcaudit.story.loop_buffer import Waiting
+from tcaudit.story.loop_buffer import LoopBuffer, Waiting
 
 _OCTETS_COMPARED = 128
+_NEWEST_TRIED = 32
 ALIKE = 0.25
 TELLING_OCTETS = 8  # a shorter start in common could be any IP header's
 
@@ -21,7 +23,17 @@ def share_differing(source: bytes, seen: bytes) -> float:
     return 1 - difference.count(0) / len(difference) if difference else 1
 
 
-def source_of(candidates: Sequence[Waiting], seen: bytes) -> tuple[Waiting, float] | None:
+def source_in(buffer: LoopBuffer, seen: bytes) -> tuple[Waiting, float] | None:
+    """The oldest SDUs first. They may all be lost, so if none is like it, the newest are tried too."""
+    oldest = buffer.first_few()
+    source = _source_among(oldest, seen)
+    if (source is None or source[1] > ALIKE) and len(buffer) > len(oldest):
+        newest = _source_among([*islice(buffer.newest_first(), _NEWEST_TRIED)][::-1], seen)
+        return newest if newest and newest[1] <= ALIKE else source
+    return source
+
+
+def _source_among(candidates: Sequence[Waiting], seen: bytes) -> tuple[Waiting, float] | None:
     """The oldest SDU, unless a later one fits far better. None if `seen` is like none of them."""
     if not candidates:
         return None

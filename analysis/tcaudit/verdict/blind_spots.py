@@ -33,9 +33,10 @@ class BlindSpots:
             self._hidden_sdus += spot.count or NEVER
         counted = spot.count is not None and not spot.lasting
         kind = _Kind(spot.kind, spot.hides, spot.bearer, _rigour(spot), counted, spot.certain)
-        # Either frame at a clock's step may be the one with the wrong time.
-        first = spot.frame if spot.since is None else spot.since + (spot.kind is not Blindness.CLOCK)
+        first = spot.frame if spot.since is None else spot.since + 1
         last = NEVER if spot.lasting else max(first, spot.frame)
+        if spot.kind is Blindness.CLOCK and spot.since is not None:  # so that it touches both frames' timings
+            first, last = first - 1, last + 1
         for spans in (self._all[spot.ue][kind], *([self._unspent[spot.ue, kind]] if counted else ())):
             spans.add(Span(first, last, spot, spot.count or 0))
             if len(spans.ended) > MAX_SPANS:
@@ -62,7 +63,8 @@ class BlindSpots:
                     continue
                 spends = premise.one_item and kind.counted
                 searched = self._unspent[owner, kind] if spends else spans
-                if span := next(searched.overlapping(premise.first, premise.last), None):
+                first = premise.first + (kind.kind is Blindness.CLOCK)  # a step lies before its frame
+                if span := next(searched.overlapping(first, premise.last), None):
                     if spends:
                         searched.use(span, count)
                     return span.doubt
