@@ -31,7 +31,7 @@ class Ending(NamedTuple):
 class Mode(Protocol):
     """What the loop's mode asks of the UE."""
 
-    def window(self, down: Sdu) -> tuple[int, int]: ...
+    def handed_on_by(self, down: Sdu) -> int: ...
 
     def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait: ...
 
@@ -165,7 +165,7 @@ class Backlog:
             self._discarded(pairing)
             return
         timer, previous, ready = fact.down.bearer.discard_timer, fact.previous, fact.wait.ready
-        if timer and previous and previous.time - self._mode.window(fact.down)[1] >= timer // 2:
+        if timer and previous and previous.time - self._mode.handed_on_by(fact.down) >= timer // 2:
             reason = f"older data still went up when the discardTimer of {timer // MILLISECOND} ms ran out"
             at = Mark(previous.frame, previous.time)
             self._disturbances.hinder(Obstacle.DISCARD_TIMER, reason, at, ready, ready, fact.down.bearer.name)

@@ -73,6 +73,9 @@ class Loopback(ABC):
         """The earliest and the latest moment at which the loop hands this SDU on."""
         return down.time, down.time
 
+    def handed_on_by(self, down: Sdu) -> int:
+        return self._window(down)[1]
+
     def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
         return None if entry.expected else Pairing("discarded", entry.sdu, b"", None)
 
