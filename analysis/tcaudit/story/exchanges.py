@@ -53,7 +53,7 @@ class Exchanges:
     def ask(self, command: Control, answer: Answer, *, in_order: bool) -> None:
         message, self._last, self._last_reply = command.decoded.message, command.at, None
         for request in self._waiting:
-            waited = command.event.time - request.command.event.time
+            waited = abs(command.event.time - request.command.event.time)  # the clock may step back
             if request.next_command is None and waited >= max(self._state.flight_time, request.tt01):
                 request.next_command = command
         if message is None or not message.replies:
