@@ -57,7 +57,7 @@ class Carriers:
         self._core = CoreProtocols(tap, gtpu, self._new_layer, from_log=False)
         self._logged_core = CoreProtocols(tap, gtpu, self._new_layer, from_log=True)
         self._sctp = Sctp(tap, duplicates, self._core.receive, self._core.lose)
-        self._packets = Packets(tap, gtpu, self._sctp, duplicates, self._logs.read_udp)
+        self._packets = Packets(tap, gtpu, self._sctp, duplicates, self._logs.read_udp, self._core.gb)
         self._named = NamedMessages(tap, self._logs, self._logged_core, self._packets, gtpu)
         self._clock = Clock()
         self._expired = 0
