@@ -16,7 +16,8 @@ CONTROL_PLANE_CONTENT = Rule(
     clause="TS 36.523-1 23.1.1, 23.1.2, 22.6.1a",
     summary="Data of mode G, H or I comes back changed",
     explanation="Mode G returns the user data container of ESM DATA TRANSPORT, mode H the TP-User-Data of "
-    "an SMS, and mode I each IP packet. In modes G and H a copy may come in parts.",
+    "an SMS, and mode I each IP packet. In modes G and H a copy may come in parts. What mode H hands to "
+    "RLC is not confirmed, so a difference there is a warning.",
     next_step="Compare the two frames' user data from the first difference on.",
     check="loopback",
 )
@@ -50,7 +51,10 @@ def _changed(fact: ReturnedChanged) -> Iterator[Claim]:
         return Words(message, *octets.contrast(fact.expected, fact.up.data), cause="it changed the data")
 
     if in_signalling(fact.closing):
-        yield changed_claim(CONTROL_PLANE_CONTENT, fact, words)
+        claim = changed_claim(CONTROL_PLANE_CONTENT, fact, words)
+        if fact.closing.close.mode == "H" and fact.up.bearer.on_air:
+            claim.severity, claim.group = "warning", (fact.closing, "path")
+        yield claim
 
 
 @checks(ReturnedElsewhere)

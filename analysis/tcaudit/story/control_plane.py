@@ -1,24 +1,30 @@
 """Modes G, H and I, whose data travels in signalling, as TS 36.523-1 23.1.1, 23.1.2 and 22.6.1a use them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
 from tcaudit.model.events import SECOND, Bearer, ControlPlaneData, Sdu
 from tcaudit.model.result import Timer
 from tcaudit.story import uplink_filters
-from tcaudit.story.closing import Closing, Pairing
+from tcaudit.story.backlog import Ending
+from tcaudit.story.closing import Closing, Pairing, Turn
 from tcaudit.story.delay_timer import tolerance_of
 from tcaudit.story.facts import FirstCopy, ReturnedChanged, ReturnedElsewhere, Wait
 from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.loopback import Loopback
+from tcaudit.story.pieces import Pieces
 from tcaudit.story.routes import Routes
 from tcaudit.story.scaling import Scaling
 from tcaudit.story.state import UeState
 
 _SHOW_RLC = ("LTE MAC", "LTE RLC")
 _RLC = "SRB1bis"
+_ASKING = frozenset({Turn.ASKED, Turn.ASKED_FOR_DATA, Turn.PAGED})
+_MISHAPS = frozenset({Turn.REFUSED, Turn.HANDOVER, Turn.REESTABLISHMENT})
 
 
 class ControlPlaneLoop(Loopback):
@@ -33,7 +39,10 @@ class ControlPlaneLoop(Loopback):
         self._routes = Routes(state, fiveg=False) if closing.close.mode == "I" else None
         self._first: Sdu | None = None
         self._first_copy: Sdu | None = None
-        self._pieces = b""  # of a copy that the link MTU splits
+        self._last_copy: Sdu | None = None
+        self._pieces = Pieces()
+        self._spare: Counter[bytes] = Counter()  # copies that may come, and need not
+        self._left_over: frozenset[bytes] = frozenset()  # from the closing before
         if not self._copies:
             at = closing.close.at
             self.leave_unspecified(at, at.time, "the texts that we have do not say what 0 repetitions mean")
@@ -55,13 +64,30 @@ class ControlPlaneLoop(Loopback):
         else:
             self.closing.ul_sdus += 1
             for copy in self._whole_copies(sdu):
-                self._uplink(copy)
+                self._take_copy(copy)
 
     def claim(self, up: Sdu) -> bool:
-        return up.bearer.in_signalling and super().claim(up)
+        if not up.bearer.in_signalling or not self.is_draining(up.time):
+            return False
+        copies = self._whole_copies(up)
+        self.closing.ul_sdus += not copies
+        return sum(map(super().claim, copies)) > 0 or not copies
 
     def seed(self, recent: Sequence[Sdu]) -> None:
-        """NAS keeps the order of CLOSE and the data."""
+        """NAS keeps the order of CLOSE and the data. No text says what becomes of copies still due."""
+        for buffer in self.predecessor.buffers.values() if self.predecessor else ():
+            self._spare.update(entry.expected for entry in buffer)
+        self._left_over = frozenset(self._spare)
+
+    def disturbed(self, key: object, since: int, until: int | None) -> None:
+        """Rate control only holds copies back, and casts no doubt on those that come."""
+        if key != (Obstacle.RATE_CONTROL, None):
+            super().disturbed(key, since, until)
+
+    def finish(self, ending: Ending) -> None:
+        for copy in () if ending.cut_short else self._pieces.cut_short():
+            self._uplink(copy)
+        super().finish(ending)
 
     def bearers_changed(self, at: Mark) -> bool:
         if self._routes:
@@ -110,14 +136,36 @@ class ControlPlaneLoop(Loopback):
             self._add(buffer, sdu)
 
     def _whole_copies(self, up: Sdu) -> list[Sdu]:
-        due = next((entry.expected for buffer in self.buffers.values() for entry in buffer), b"")
-        joined, self._pieces = self._pieces + up.data, b""
-        if self._routes or not due or up.data == due:
+        buffers = self.buffers.values()
+        entries = chain(*buffers, *(reversed(buffer.returned) for buffer in buffers))
+        due = next((entry.expected for entry in entries), b"")
+        if self._routes or (up.data != due and (self._spare[up.data] or self._awaits(up.data))):
             return [up]
-        if not (due * (len(joined) // len(due) + 1)).startswith(joined):
-            return [up._replace(data=joined)]
-        self._pieces = joined[len(joined) // len(due) * len(due) :]
-        return [up._replace(data=due)] * (len(joined) // len(due))
+        return self._pieces.copies(up, due)
+
+    def _awaits(self, data: bytes) -> bool:
+        return any(buffer.holds(data) for buffer in self.buffers.values())
+
+    def _take_copy(self, copy: Sdu) -> None:
+        earlier, self._last_copy = self._last_copy, copy
+        if earlier and self._may_have_failed(earlier):
+            self._spare[earlier.data] += 1
+        if not self._spare[copy.data] or self._awaits(copy.data):
+            self._uplink(copy)
+            return
+        self._spare[copy.data] -= 1
+        if self.predecessor and self.predecessor.claim(copy):
+            self.closing.ul_sdus -= 1
+
+    def _may_have_failed(self, copy: Sdu) -> bool:
+        """Whether the UE has since had a reason to send it again (TS 24.301 5.6.1.5, 5.6.1.6)."""
+        history, answer = self.closing.history, self._state.last_downlink
+        since = {one.turn for one in history if one.frame > copy.frame}
+        asked = max(
+            (one.frame for one in history if one.turn in _ASKING and one.frame <= copy.frame), default=0
+        )
+        unanswered = bool(answer and answer.frame < asked)
+        return bool(since & _MISHAPS or (unanswered and since & _ASKING))
 
     def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
         self._first_copy = self._first_copy or up
@@ -126,6 +174,8 @@ class ControlPlaneLoop(Loopback):
             self._context.tell(ReturnedElsewhere(self.closing, entry.sdu, entry.expected, up, wanted))
 
     def _wanted_bearers(self, entry: Waiting, up: Sdu) -> list[str] | None:
+        if self.closing.close.event.system == "5gs":  # no text that we have gives these modes a route there
+            return None
         if self._routes is None:
             return [_RLC if self._via_rlc else entry.sdu.bearer.name]
         routes = self._routes.between(entry.expected, entry.sdu.time, up.time)
@@ -156,5 +206,6 @@ class ControlPlaneLoop(Loopback):
         )
         if copy:
             closing.measured_delay = copy.time - close.time
-            if not self.disturbances.touch(copy.time, copy.time):  # a UE may empty its buffer at OPEN
+            stopped = self._stopped and self._stopped.frame < copy.frame  # a UE may empty its buffer at OPEN
+            if not stopped and copy.data not in self._left_over:
                 self._context.tell(FirstCopy(closing, first, copy, self._delay, self._tolerance))
