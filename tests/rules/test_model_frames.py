@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.model_run.hindrances import HINDRANCES
+from support.model_run.hindrances import HINDRANCES, UNDELIVERABLE, possible
 from support.model_run.plan import Plan
 from support.model_run.recorder import Recording
 from support.model_run.script import Run
@@ -30,8 +30,7 @@ NAS = {
 
 @pytest.mark.parametrize(("tap", "system"), WANTED)
 def test_tshark_finds_each_hindrance_and_nothing_malformed(tap, system, tmp_path):
-    names = [name for name, one in HINDRANCES.items() if tap in one.taps]
-    names = [name for name in names if name not in ("full-buffer", "undeliverable-pdu")]
+    names = [name for name in possible(tap, system) if name not in ("full-buffer", *UNDELIVERABLE)]
     runs = [Run(Plan(tap, system, HINDRANCES[name].modes[-1], "distinct", 0, name)) for name in names]
     capture = tmp_path / "model.pcapng"
     capture.write_bytes(b"".join(Recording(run).capture() for run in runs))

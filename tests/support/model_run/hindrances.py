@@ -1,20 +1,28 @@
 """What keeps a conforming UE from returning an SDU, or delays it. Each plays one such span."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from support.model_run.nas import PORTS
 from support.model_run.ue import BUFFER_OCTETS
 
+TAPS, SYSTEMS = ("air", "wire"), ("lte", "nr")
+
 
 class Hindrance(NamedTuple):
-    play: Callable
+    play: Callable  # returns True if it takes effect without costing an SDU of the traffic
     modes: str = "AB"
-    taps: tuple[str, ...] = ("air", "wire")  # the others would show no trace of the loss
+    taps: tuple[str, ...] = TAPS  # the others would show no trace of the loss
+    systems: tuple[str, ...] = SYSTEMS
     idle: bool = False  # in mode B it takes the connection away, so T_delay_modeB must be running
     hidden_on_wire: bool = False  # there the UE just seems late, and the verdict is inconclusive
     lasts: bool = False  # to the end of its closing, so only a fault in another one is outside it
-    needs: tuple[str, ...] = ()  # of the bearers: "am", "am-on-wire", "two", "discard", "unscaled"
+    needs: tuple[str, ...] = ()  # "am", "am-on-wire", "am-in-lte", "um", "two", "discard", "unscaled"
+
+
+def possible(tap, system):
+    return [name for name, one in HINDRANCES.items() if tap in one.taps and system in one.systems]
 
 
 def _go_idle(net):
@@ -149,7 +157,7 @@ def undelivered_command(net):
     net.clock.wait(net.chance.uniform(0.5, 7))
     net.tap.not_delivered(pdu)
     _reestablish(net)
-    return "undelivered-command"
+    return True
 
 
 def lost_connection(net):
@@ -195,7 +203,7 @@ def suspension(net):
     net.tap.resume(net.radio.drbs, "mo-Data" if net.ue.mode == "B" else "mt-Access")
     net.radio.run()
     net.traffic(0.2, 3)
-    return "suspension"
+    return True
 
 
 def discard_timer(net):
@@ -216,22 +224,16 @@ def refused_data(net):
     net.refusing = False
 
 
-def undeliverable_pdu(net):
+def undeliverable_pdu(how, net):
     net.traffic(0.6, 6)
     net.clock.wait(net.chance.uniform(0.1, 0.5))
-    entity = net.radio.entities[1, True]
-    drb, ways = entity.drb, ["reserved-lcid"]
-    ways += ["outside-rlc-window"] * drb.acknowledged
-    ways += ["outside-pdcp-window", "pdcp-duplicate"] * (drb.acknowledged or net.tap.nr)
-    ways += ["bad-length-indicator"] * 2 * (not drb.acknowledged and not net.tap.nr)
-    how = net.chance.choice(ways)
-    sdu = net.new_sdu(1)
-    net.tap.undeliverable(how, drb, entity.next_count, sdu.data)
+    entity, sdu = net.radio.entities[1, True], net.new_sdu(1)
+    net.tap.undeliverable(how, entity.drb, entity.next_count, sdu.data)
     if net.ue.takes_anything:
-        net.ue.receive(drb, sdu, sdu.data)
+        net.ue.receive(entity.drb, sdu, sdu.data)
     entity.next_count += how == "bad-length-indicator"
     net.radio.acknowledge_later(entity)
-    return how
+    return True
 
 
 def changing_filters(net):
@@ -257,6 +259,14 @@ def edges(net):
     """The script plays these, around CLOSE and OPEN UE TEST LOOP."""
 
 
+# The PDUs that a UE must drop, and where they can occur. LTE's PDCP has a window only over AM.
+UNDELIVERABLE = {
+    "reserved-lcid": (SYSTEMS, ()),
+    "outside-rlc-window": (SYSTEMS, ("am",)),
+    "outside-pdcp-window": (SYSTEMS, ("am-in-lte",)),
+    "pdcp-duplicate": (SYSTEMS, ("am-in-lte",)),
+    "bad-length-indicator": (("lte",), ("um",)),
+}
 HINDRANCES = {
     "release": Hindrance(release, "B", idle=True),
     "wait-time": Hindrance(wait_time, "B", idle=True, hidden_on_wire=True),
@@ -273,7 +283,10 @@ HINDRANCES = {
     "unacknowledged-data": Hindrance(unacknowledged_data, taps=("air",), needs=("am",)),
     "undelivered-command": Hindrance(undelivered_command),
     "refused-data": Hindrance(refused_data, taps=("wire",)),
-    "undeliverable-pdu": Hindrance(undeliverable_pdu, taps=("air",)),
+    **{
+        how: Hindrance(partial(undeliverable_pdu, how), taps=("air",), systems=systems, needs=needs)
+        for how, (systems, needs) in UNDELIVERABLE.items()
+    },
     "changing-filters": Hindrance(changing_filters, "B", needs=("two",)),
     "full-buffer": Hindrance(full_buffer, needs=("unscaled",)),
     "edges": Hindrance(edges, lasts=True),

@@ -1,4 +1,4 @@
-"""The NAS messages of one UE (TS 24.301, TS 24.501), under the null cipher."""
+"""The NAS messages of one UE (TS 24.301, TS 24.501)."""
 
 import struct
 
@@ -14,19 +14,20 @@ def _rate(container, packets):
 class _Nas:
     def __init__(self):
         self.counts = [0, 0]
+        self.cipher = None  # or a source of random octets
 
     def protect(self, down, text, kind=2):
         count = self.counts[down]
         self.counts[down] += 1
-        return (
-            self.header(kind) + struct.pack("!BHBB", 0xA5, count, 1 + down, count % 256) + bytes.fromhex(text)
-        )
+        body = self.cipher.randbytes(len(text) // 2) if self.cipher and kind != 1 else bytes.fromhex(text)
+        return self.header(kind) + struct.pack("!BHBB", 0xA5, count, 1 + down, count % 256) + body
 
 
 class Eps(_Nas):
     GUTI = f"0bf600f110000101{TMSI:08x}"
     ATTACH = bytes.fromhex("07417108091010000000001002e0e000040201d011")
     SECURITY_MODE = ("075d020002e0e0", "075e")
+    CIPHERING = "075d220002e0e0"
     SWITCH_OFF = f"074509{GUTI}"
     UPDATE = (f"074808{GUTI}", "074900")
     SERVICE_ACCEPT = None
@@ -65,6 +66,7 @@ class FiveGs(_Nas):
     GUTI = f"000bf200f110010040{TMSI:08x}"
     ATTACH = bytes.fromhex("7e004179000d0100f110000000000000000010")
     SECURITY_MODE = ("7e005d020002e0e0", "7e005e")
+    CIPHERING = "7e005d220002e0e0"
     SWITCH_OFF = f"7e004509{GUTI}"
     UPDATE = (f"7e004102{GUTI}", "7e00420101")
     SERVICE_ACCEPT = "7e004e"

@@ -58,6 +58,14 @@ class Network:
             self.ue.filters[2] = PORTS[1]
         self.radio.run()
 
+    def start_ciphering(self):
+        """With a key that the audit does not have."""
+        self.clock.wait(8)
+        self.say(True, self.nas.CIPHERING, kind=3)
+        self.turn()
+        self.nas.cipher = self.chance
+        self.say(False, self.nas.SECURITY_MODE[1], kind=4)
+
     def switch_off(self):
         self.say(False, self.nas.SWITCH_OFF)
         self.turn()

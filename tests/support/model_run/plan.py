@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from support.model_run.hindrances import HINDRANCES
+from support.model_run.hindrances import HINDRANCES, UNDELIVERABLE
 
 
 class Fault(NamedTuple):
@@ -55,8 +55,8 @@ class Plan(NamedTuple):
             return self.hindrance != "released-bearer" and not on_n3
         if name == "flipped-meanwhile":
             return self.hindrance and not HINDRANCES[self.hindrance].lasts
-        only_with = {"undeliverable-returned": "undeliverable-pdu", "late-when-idle": "release"}
+        only_with = {"undeliverable-returned": UNDELIVERABLE, "late-when-idle": ["release"]}
         if name in only_with:
-            return self.hindrance == only_with[name]
+            return self.hindrance in only_with[name]
         # With a discardTimer, a late UE may have had no grant: the model grants only around its data.
         return (name, self.hindrance) not in (("unscaled", "full-buffer"), ("timer-long", "discard-timer"))

@@ -53,9 +53,8 @@ class Recording:
 
         def is_away(frame):
             last, first = before.get(frame.stream), after.get(frame.stream)
-            return (last and frame.time < last.time and frame.holds == "data") or (
-                first and frame.time > first.time
-            )
+            earlier = last and frame.time < last.time and frame.holds == "data"
+            return earlier or (first and frame.time > first.time)
 
         return [index for index in indices if is_away(frames[index])]
 
@@ -83,9 +82,8 @@ class Recording:
         allowed = {id(self.frames[index]) for index in self.candidates()}
         for _ in range(50):
             gone = choose(self.pick())
-            if all(id(frame) in allowed or frame.holds == "other" for frame in gone) and self.shows_loss(
-                gone
-            ):
+            away = all(id(frame) in allowed or frame.holds == "other" for frame in gone)
+            if away and self.shows_loss(gone):
                 self.remove(gone)
                 return
 
@@ -126,9 +124,9 @@ def snap_length(recording):
         frames = [recording.frames[recording.pick()]]
         length = len(frames[0].data) - recording.chance.randint(4, 12)
     else:
-        length = recording.chance.randint(60, 110) + 60 * (not recording.on_air)
+        length = recording.chance.randint(50, 90) + 40 * (not recording.on_air)
         frames = [frame for frame in recording.frames if len(frame.data) > length]
-    recording.occurred = bool(frames)
+    recording.touch([frame for frame in frames if len(frame.data) > length + 3])  # more than padding
     for frame in frames:
         frame.data, frame.cut = frame.data[:length], len(frame.data) - length
 
@@ -168,11 +166,8 @@ def unread_frame(recording):
         frame.data = data[:4] + len(data).to_bytes(2) + data[6:]
     else:
         secret = recording.chance.randbytes(len(frame.data) - _TRANSPORT)
-        source, destination = (
-            frame.data[_TRANSPORT - 8 : _TRANSPORT - 4],
-            frame.data[_TRANSPORT - 4 : _TRANSPORT],
-        )
-        frame.data = ethernet(ipv4(source, destination, _ESP, secret))
+        addresses = frame.data[_TRANSPORT - 8 : _TRANSPORT]
+        frame.data = ethernet(ipv4(addresses[:4], addresses[4:], _ESP, secret))
     recording.touch([frame])
 
 
@@ -199,7 +194,13 @@ def late_start(recording):
     recording.occurred = True
 
 
+def ciphering(recording):
+    """The script has started it, before one of the closings."""
+    recording.occurred = recording.hides = recording.run.net.nas.cipher is not None
+
+
 BLIND_SPOTS = {
+    "ciphering": ciphering,
     "lost-frames": lost_frames,
     "outage": outage,
     "damage": damage,

@@ -23,7 +23,7 @@ _TIMER_RUNS = {"timer-short": (0.3, 0.75), "timer-long": (1.5, 2), "late-when-id
 
 
 class Run:
-    """`occurred` names the hindrance if it did cost an SDU or hold one up, and the form that it took."""
+    """`hindered` says that the hindrance did cost an SDU, or hold one up."""
 
     def __init__(self, plan):
         self.plan, self.chance, self.clock = plan, random.Random(str(plan)), Clock()
@@ -36,7 +36,7 @@ class Run:
         self.options = {"bearer_map": "1.1=nr1,1.2=nr2"} if (plan.tap, plan.system) == ("wire", "nr") else {}
         self.options |= {"free_to_ask": True} if (plan.tap, plan.fault) == ("wire", "late-when-idle") else {}
         self.when = plan.fault and FAULTS[plan.fault].when
-        self.occurred, self.fault_span = set(), None
+        self.hindered, self.fault_span = False, None
         self._play()
 
     @property
@@ -48,16 +48,13 @@ class Run:
     def _bearers(self):
         chance, plan, nr = self.chance, self.plan, self.plan.system == "nr"
         two = "two" in self.needs or plan.fault == "other-bearer" or chance.random() < 0.3
-        only_am = "am" in self.needs or ("am-on-wire" in self.needs and plan.tap == "wire")
-        only_am |= (plan.tap, plan.blind_spot) == (
-            "air",
-            "missing-direction",
-        )  # its STATUS PDUs are the trace
+        only_am = {"am", f"am-on-{plan.tap}", f"am-in-{plan.system}"} & set(self.needs)
+        traced = (plan.tap, plan.blind_spot) == ("air", "missing-direction")  # by the STATUS PDUs alone
         discard = chance.choice([100, 300, 500]) if "discard" in self.needs else None
         sdap = (chance.random() < 0.5, True) if nr and plan.mode == "B" else (False, False)
         drbs = []
         for number in range(1, 2 + two):
-            am = only_am or chance.random() < 0.6
+            am = "um" not in self.needs and bool(only_am or traced or chance.random() < 0.6)
             drbs.append(Drb(number, am, *map(chance.choice, _SIZES[nr, am]), discard, *sdap))
         return drbs
 
@@ -69,7 +66,13 @@ class Run:
         hindered = chance.randrange(2) if twice else 0
         faulty = 1 - hindered if apart else chance.randrange(2) if twice else 0
         faulty = hindered if self.when == "hindered" else faulty
+        ciphered = None
+        if plan.blind_spot == "ciphering":
+            ciphered = 1 if plan.fault else chance.randrange(2)
+            hindered, faulty = (1 if apart else hindered), 0
         for index in range(2 if twice else 1):
+            if index == ciphered:
+                net.start_ciphering()
             self.clock.wait(chance.uniform(1, 2))
             self._closing(
                 self.hindrance if index == hindered else None, plan.fault if index == faulty else None
@@ -140,10 +143,8 @@ class Run:
         shown = hindrance.play(net)
         self.clock.wait_until(max(self.clock.now + 3, net.ue.expiry or 0) + 1)
         met = [sdu for sdu in net.sdus if (sdu.due or sdu.sent) >= start]
-        if shown or any(
-            not sdu.returned or sdu.returned - (sdu.due if delay else sdu.sent) > 0.06 for sdu in met
-        ):
-            self.occurred |= {self.plan.hindrance, shown} - {None}
+        waits = [sdu.returned - (sdu.due if delay else sdu.sent) for sdu in met if sdu.returned]
+        self.hindered = bool(shown) or len(waits) < len(met) or max(waits, default=0) > 0.06
 
     def _open(self, fault, at_edge):
         net, clock, start = self.net, self.clock, self.clock.now
@@ -154,7 +155,7 @@ class Run:
         net.exchange("0f82", None if fault == "open-unanswered" else "0f83", net.ue.open)
         clock.wait(CALM_S if fault else 1)
         if at_edge and not all(sdu.returned for sdu in net.sdus[-5:]):
-            self.occurred.add("edges")
+            self.hindered = True
         net.send(1, fault=fault if fault == "keeps-looping" else None)
         clock.wait(1)
         if fault and self.when == "opening":

@@ -4,7 +4,7 @@ import itertools
 import random
 
 from support.captures import audit
-from support.model_run.hindrances import HINDRANCES
+from support.model_run.hindrances import HINDRANCES, possible
 from support.model_run.plan import FAULTS, Plan
 from support.model_run.recorder import Recording
 from support.model_run.script import Run
@@ -17,7 +17,9 @@ def plans(tap, system, seeds, *, hindrance=None, blind_spot=None, faulty=False):
         plan = Plan(tap, system, mode, sdus, seed, hindrance, None, blind_spot)
         chance = random.Random(f"{plan} {faulty}")
         if blind_spot and chance.random() < 0.5:
-            fitting = [name for name, one in HINDRANCES.items() if tap in one.taps and mode in one.modes]
+            fitting = [name for name in possible(tap, system) if mode in HINDRANCES[name].modes]
+            if blind_spot == "missing-direction":  # on UM it would leave no trace
+                fitting = [name for name in fitting if "um" not in HINDRANCES[name].needs]
             plan = plan._replace(hindrance=chance.choice(fitting))
         if faulty:
             faults = [name for name, one in FAULTS.items() if one.when != "hindered" and plan.shows(name)]
