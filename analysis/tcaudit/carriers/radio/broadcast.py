@@ -3,8 +3,8 @@
 from tcaudit.carriers.radio import mac, rrc_lte
 from tcaudit.carriers.radio.channel import Channel, usual_rlc
 from tcaudit.carriers.radio.reorder import Hole
-from tcaudit.carriers.radio.rlc import NO_COUNT, Upper
 from tcaudit.carriers.radio.timers import RlcTimers, Timer
+from tcaudit.carriers.radio.upper import NO_COUNT, Upper
 from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.events import MulticastChannels, MulticastSdu, SidelinkSdu

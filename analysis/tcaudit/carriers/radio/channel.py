@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from tcaudit.carriers.radio.rlc import Receiver, RlcConfig, Upper
+from tcaudit.carriers.radio.rlc import Receiver, RlcConfig
 from tcaudit.carriers.radio.rlc_lte import LteReceiver
 from tcaudit.carriers.radio.rlc_nr import NrReceiver
 from tcaudit.carriers.radio.timers import LOGGING_LAG, RlcTimers
+from tcaudit.carriers.radio.upper import Upper
 from tcaudit.carriers.radio.waits import Waits
 
 

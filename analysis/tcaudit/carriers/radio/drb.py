@@ -8,10 +8,10 @@ from tcaudit.carriers.radio.pdcp_data import DownlinkWay, UplinkWay
 from tcaudit.carriers.radio.protection import Closed, PdcpConfig, Protection
 from tcaudit.carriers.radio.receipts import Receipts
 from tcaudit.carriers.radio.reorder import REMEMBERED, Hole
-from tcaudit.carriers.radio.rlc import NO_COUNT, Unacknowledged, Upper
 from tcaudit.carriers.radio.rrc import PdcpTimers
 from tcaudit.carriers.radio.security import AsSecurity
 from tcaudit.carriers.radio.timers import Timer
+from tcaudit.carriers.radio.upper import NO_COUNT, Unacknowledged
 from tcaudit.carriers.radio.waits import MAX_HELD, Urge, Waits
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
@@ -125,11 +125,10 @@ class DataBearer(Entity):
             self._drop(None, f"a PDU of it has an invalid {what}")
         else:
             reason = f"one uplink {what} of {self.bearer.name} is damaged"
-            self.unread(f"damaged {what}", Blindness.DAMAGED, reason, downlink)
-
-    def unread(self, what: str, kind: Blindness, reason: str, downlink: bool) -> None:
-        ue, name = self.bearer.ue, self.bearer.name
-        self._tap.unread(what, kind, Scope.data(downlink), reason=reason, ue=ue, bearer=name)
+            ue, name = self.bearer.ue, self.bearer.name
+            self._tap.unread(
+                f"damaged {what}", Blindness.DAMAGED, Scope.UL_DATA, reason=reason, ue=ue, bearer=name
+            )
 
     def dropped(self, pdu: bytes | None, reason: str) -> None:
         way, data = self._down, None
@@ -162,10 +161,10 @@ class DataBearer(Entity):
     def last_return(self) -> int:
         return self._up.time
 
-    def in_the_source_cell(self) -> Upper:
-        """DAPS: the old leg goes on under the old keys."""
+    def keep_protection(self) -> Protection:
+        """As it is now, whatever keys come."""
         self.protection.keep_keys(copy(self._security))
-        return _SourceCell(self, self.protection)
+        return self.protection
 
     def _start(self, from_start: bool) -> None:
         up, down = self.config.sn_bits
@@ -246,34 +245,3 @@ class DataBearer(Entity):
     def _hinder(self, kind: Obstacle, reason: str, since: int, until: int, affects: Scope) -> None:
         ue, name = self.bearer.ue, self.bearer.name
         self._tap.hinder(kind, reason, ue, bearer=name, since=since, until=until, affects=affects)
-
-
-class _SourceCell(Upper):
-    carries_data = True
-
-    def __init__(self, drb: DataBearer, protection: Protection) -> None:
-        self._drb = drb
-        self._protection = protection
-
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
-        drb = self._drb
-        in_the_target, drb.protection = drb.protection, self._protection
-        try:
-            return drb.receive(downlink, pdu, frame, time)
-        finally:
-            drb.protection = in_the_target
-
-    def skipping(self, downlink: bool, hole: Hole) -> None:
-        self._drb.skipping(downlink, hole)
-
-    def lost(self, downlink: bool, hole: Hole) -> None:
-        self._drb.lost(downlink, hole)
-
-    def invalid(self, downlink: bool, what: str) -> None:
-        self._drb.invalid(downlink, what)
-
-    def dropped(self, pdu: bytes | None, reason: str) -> None:
-        self._drb.dropped(None, reason)
-
-    def doubtful(self, since: int, until: int) -> None:
-        self._drb.doubtful(since, until)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from tcaudit.carriers.radio.channel import Channel
+from tcaudit.carriers.radio.daps import SourceCell
 from tcaudit.carriers.radio.drb import DataBearer
 from tcaudit.carriers.radio.pdcp import Entity
 from tcaudit.carriers.radio.rlc import RlcConfig
@@ -83,7 +84,7 @@ class Legs:
                 self._remove(self.source, lcid)
                 self.source[lcid] = self.master.pop(lcid)
                 self.add(False, lcid, channel.successor(self._tap.time))
-                channel.deliver_to(drb.in_the_source_cell())
+                channel.deliver_to(SourceCell(drb))
 
     def release_source(self) -> None:
         for lcid in list(self.source):

@@ -204,10 +204,8 @@ class RadioLink:
         if ue or rrc.wait_time:
             self._name_signals(len(self._tap.events))
             access.message(rrc, ue, downlink=downlink)
-        elif (signal := access.signal(rrc, None, downlink=downlink)) and len(
-            self._unnamed
-        ) < _MAX_UNNAMED_SIGNALS:
-            self._unnamed.append(signal)
+        elif signal := access.signal(rrc, None, downlink=downlink):
+            self._unnamed = [*self._unnamed, signal][-_MAX_UNNAMED_SIGNALS:]
 
     def _name_signals(self, place: int) -> None:
         if self._unnamed:

@@ -6,8 +6,8 @@ from typing import Any
 
 from tcaudit.carriers.radio.channel import Channel
 from tcaudit.carriers.radio.reorder import REMEMBERED, Hole, Item, Reorder
-from tcaudit.carriers.radio.rlc import Unacknowledged, Upper
 from tcaudit.carriers.radio.timers import UNKNOWN_REORDERING
+from tcaudit.carriers.radio.upper import Unacknowledged, Upper
 from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
 

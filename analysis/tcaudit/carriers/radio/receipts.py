@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from tcaudit.carriers.radio.rlc import Sent
 from tcaudit.carriers.radio.timers import SLACK
+from tcaudit.carriers.radio.upper import Sent
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
 from tcaudit.model.events import Ue

@@ -5,7 +5,8 @@ from itertools import accumulate, pairwise
 
 from tcaudit.carriers.bounded import Claim
 from tcaudit.carriers.radio.reorder import REMEMBERED
-from tcaudit.carriers.radio.rlc import MAX_SDU_OCTETS, Receiver, RlcConfig, StatusBits, Upper
+from tcaudit.carriers.radio.rlc import MAX_SDU_OCTETS, Receiver, RlcConfig, StatusBits
+from tcaudit.carriers.radio.upper import Upper
 from tcaudit.carriers.radio.waits import MAX_HELD, Waits
 from tcaudit.carriers.tap import MalformedError
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 from tcaudit.carriers.bounded import Claim, Recent
 from tcaudit.carriers.radio.reorder import REMEMBERED, Hole
-from tcaudit.carriers.radio.rlc import Receiver, RlcConfig, StatusBits, Upper
+from tcaudit.carriers.radio.rlc import Receiver, RlcConfig, StatusBits
 from tcaudit.carriers.radio.timers import NEVER, SLACK, UNKNOWN_REORDERING
+from tcaudit.carriers.radio.upper import Upper
 from tcaudit.carriers.radio.waits import MAX_HELD, Waits
 
 _WHOLE, _FIRST, _LAST = 0, 1, 2

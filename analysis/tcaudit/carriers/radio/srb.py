@@ -6,8 +6,8 @@ from typing import Protocol
 from tcaudit.carriers.radio.pdcp import Entity, Way
 from tcaudit.carriers.radio.receipts import Receipts
 from tcaudit.carriers.radio.reorder import REMEMBERED, Hole
-from tcaudit.carriers.radio.rlc import NO_COUNT, Unacknowledged
 from tcaudit.carriers.radio.security import SignallingPdu
+from tcaudit.carriers.radio.upper import NO_COUNT, Unacknowledged
 from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.doubts import Blindness
