@@ -87,7 +87,7 @@ class Ranap:
         self, place: Place, context: UeContext, opening: bytes, stranger: Connection | None = None
     ) -> Link:
         link = self._visits.open(*place, self._visitors.connect(context, opening, stranger))
-        self._moves.connected(link)
+        self._moves.heard(link, context.ue)
         return link
 
     def _prepare(self, place: Place, elements: Elements) -> None:
