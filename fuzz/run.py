@@ -54,15 +54,17 @@ def passes(name, seeds, seconds):
 
 def run_all(seconds, names):
     """One target a core, and `seconds` in all."""
+    import seeds
     from targets import TARGETS
 
+    seeds.folders.append(seeds.ROOT.parent / "shared" / "cases")
     if unknown := [name for name in names if name not in TARGETS]:
         return f"No target is called {unknown[0]}. There are: {' '.join(TARGETS)}."
     names, cores = names or list(TARGETS), os.cpu_count() or 1
     share = max(1, seconds // math.ceil(len(names) / cores))
-    seeds = [TARGETS[name].seeds() for name in names]
+    inputs = [TARGETS[name].seeds() for name in names]
     with ThreadPoolExecutor(cores) as pool:
-        return not all(list(pool.map(passes, names, seeds, repeat(share))))
+        return not all(list(pool.map(passes, names, inputs, repeat(share))))
 
 
 if __name__ == "__main__":

@@ -1,42 +1,23 @@
-"""What is fuzzed: each target takes octets, and may raise nothing.
+"""What is fuzzed: a check, its seeds, and where in a packet to aim.
 
 A whole-run target reads its input as a pcap file, so that a parser runs in the state that the frames
 before it have built: with tunnels set up, bearers configured and keys derived. That is slow, so the
 lower layers also run alone, on a few frames and a state that is given.
 """
 
-import io
-import tempfile
 from collections.abc import Callable
-from contextlib import contextmanager, suppress
 from functools import cache, partial
-from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
+import capture_checks
 import seeds
+import text_checks
+import text_seeds
+from aims import ICMP, SCTP, after_ip, at, on_port, radio_context, radio_pdu
+from capture_checks import audit, events_of
 from mutation import records
-from tcaudit.capture import pcapng, pcapng_writer
-from tcaudit.capture.frames import Frames
-from tcaudit.capture.octets import Octets
-from tcaudit.capture.reader import UnreadableCaptureError, read_stream
-from tcaudit.carriers.tap import Tap
-from tcaudit.carriers.wire.duplicates import Duplicates
-from tcaudit.carriers.wire.gtpu import Gtpu, Tunnel
-from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
-from tcaudit.carriers.wire.sctp import Sctp
-from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.model.events import Bearer, Ue
-from tcaudit.report.json_report import render_json
-from tcaudit.run.pipeline import Job, Listeners, audit_frames
-from tcaudit.run.settings_file import load_settings
-from tcgen import loader
-from tcgen.codec import decode
-from tcgen.encoder import encode
-from tcgen.errors import InputError
-from tcgen.lua import lua_value
+from tcaudit.model.events import NasMessage
 
-_SCTP, _UDP = 132, 17
 _RADIO_BEARERS = [
     "lcid=3,drb=1,rlc=am",
     "lcid=4,drb=2,rlc=um",
@@ -50,151 +31,83 @@ _RADIO_BEARERS = [
 class Target(NamedTuple):
     run: Callable[[bytes], object]
     seeds: Callable[[], list[bytes]]
-    aim: Callable[[bytes], int | None] | None = None  # where in a packet the parser's header starts
+    aim: Callable[[bytes], int | None] | None = None  # without one, the input is mutated as plain octets
+
+
+def _whole_run(aim, link_types=None, run=audit):
+    return Target(run, partial(seeds.captures, aim, link_types), aim)
 
 
 @cache
-def job(*radio_bearers):
-    keys = build_keyring(k="00112233445566778899aabbccddeeff", opc="63bfa50ee6523365ff14c1f45f88737d")
-    return Job(loader.load_schema(), load_settings(None, {"radio_bearer": radio_bearers}), keys)
+def _nas_runs():
+    """The NAS messages of each capture, deciphered."""
+    runs = ([one for one in events_of(data) if isinstance(one, NasMessage)] for data in seeds.captures())
+    return list({tuple(one.payload for one in run): run for run in runs if run}.values())
 
 
-def audit(data, radio_bearers=()):
-    with suppress(UnreadableCaptureError):
-        result = audit_frames(
-            read_stream(io.BytesIO(data), "input"), "input", job(*radio_bearers), Listeners()
-        )
-        render_json([result])
-        return result
-    return None
+def _directed_nas():
+    return [
+        seeds.pcap(0, [(0, bytes([one.direction == "dl"]) + one.payload) for one in run])
+        for run in _nas_runs()
+    ]
 
 
-def _batches(data):
-    with suppress(UnreadableCaptureError):
-        return [item for item in read_stream(io.BytesIO(data), "input") if isinstance(item, Frames)]
-    return []
-
-
-def container(data):
-    """What --annotate writes must hold the same packets under the same numbers."""
-
-    def packets(batches):
-        return [(number, packet) for frames in batches for number, _, packet in frames]
-
-    batches = _batches(data)
-    if not batches:
-        return
-    rest = (len(packets(batches)), b"heading", lambda _frame: [b"comment"])
-    copies = [pcapng_writer.from_frames(iter(batches), *rest)]
-    if data.startswith(pcapng.MAGIC):
-        copies.append(pcapng_writer.from_blocks(pcapng.Blocks(Octets(io.BytesIO()), data), *rest, b"stale"))
-    for copy in copies:
-        assert packets(_batches(b"".join(copy))) == packets(batches)
-
-
-@cache
-def _tunnel_ends():
-    packets = (packet for capture in _WIRE() for _, packet in records(capture) if packet[23] == _UDP)
-    return {(packet[30:34], int.from_bytes(packet[46:50])) for packet in packets}
-
-
-def wire_alone(data):
-    """Link, IP, SCTP and GTP-U. The tunnels are about to take the hot path."""
-    tap, duplicates = Tap(job().settings, job().keyring, lambda _: None), Duplicates()
-    gtpu, bearer = Gtpu(tap, duplicates), Bearer(Ue(), "bearer", on_air=False)
-    for end in _tunnel_ends():
-        gtpu.add(end, Tunnel(bearer, downlink=False, paired=True, packets=31))
-    sctp = Sctp(tap, duplicates, lambda *_: None, lambda *_: None)
-    packets = Packets(tap, gtpu, sctp, duplicates, lambda *_: False)
-    for frames in _batches(data):
-        if frames.interface.link_type in LINK_LAYERS:
-            packets.read(frames)
-    packets.fragments.expire(None)
-    sctp.expire(None)
-
-
-def codec(data, schema=None):
-    schema = schema or job().schema
-    decoded = decode(schema, data)
-    if decoded.message and not decoded.problems:
-        with suppress(InputError):
-            encode(schema, decoded.message.name, decoded.fields)
-
-
-@contextmanager
-def _as_file(data):
-    """An InputError is the right answer to a bad file."""
-    with tempfile.NamedTemporaryFile() as file, suppress(InputError):
-        file.write(data)
-        file.flush()
-        yield Path(file.name)
-
-
-def schema_file(data):
-    """A schema that is accepted must also work."""
-    with _as_file(data) as path, mock.patch.object(loader, "shipped_files", list):
-        schema = loader.load_schema([path])
-        for message in schema.messages.values():
-            lua_value(message)
-            for body in (b"", bytes(1), bytes(9), b"\1" * 9, b"\xff" * 300):
-                codec(bytes([0x0F, message.type]) + body, schema)
-
-
-def settings_file(data):
-    with _as_file(data) as path:
-        load_settings(path, {})
-
-
-def key_file(data):
-    with _as_file(data) as path:
-        build_keyring(key_file=path)
+def _plain_nas_logs():
+    runs = ([(one.time // 1000, one.payload) for one in run] for run in _nas_runs())
+    return [seeds.exported(b"nas-eps_plain", frames) for frames in runs]
 
 
 def _messages():
-    return sorted(
-        {bytes.fromhex(message.hex) for result in map(audit, _WIRE()) for message in result.messages}
-    )
-
-
-def _after_ip(protocol, skipped):
-    return lambda packet: 34 + skipped if packet[23:24] == bytes([protocol]) else None
-
-
-def _after_context(skipped):
-    """srsRAN's fake UDP header and context header take about 30 octets."""
-    return lambda packet: 30 + skipped if len(packet) > 34 + skipped else None
+    """Those of the captures, and every type with an empty body."""
+    seen = {one.payload for run in _nas_runs() for one in run if one.payload.startswith(b"\x0f")}
+    return sorted(seen | {bytes([0x0F, kind]) + bytes(8) for kind in range(0x80, 0xC0)})
 
 
 def _radio_data():
     """The frames of a closed loop."""
     found = []
-    for capture in _AIR():
+    for capture in seeds.samples("*_mac*.pcap"):
         loops = audit(capture).loops
         frames = {packet for _, packet in records(capture)[loops[0].close_frame + 3 :][:18]}
         found += seeds.pieces([capture], frames.__contains__)
     return found
 
 
+def _wire_pieces():
+    overlays = seeds.in_overlays(seeds.pieces(seeds.samples("lte-a-pass.wire.pcap"))[3])
+    return [*seeds.pieces(seeds.samples("*-a-pass.wire.pcap") + seeds.captures(after_ip(ICMP))), *overlays]
+
+
 _SMALL = partial(seeds.samples, "*_nas.pcap", "*_s1ap.pcap", "*stock*")
-_WIRE, _AIR = partial(seeds.samples, "*.wire.pcap"), partial(seeds.samples, "*_mac*.pcap")
 TARGETS = {
     "pcap": Target(audit, _SMALL),
     "pcapng": Target(audit, lambda: [seeds.as_pcapng(capture) for capture in _SMALL()]),
-    "sctp": Target(audit, _WIRE, _after_ip(_SCTP, 0)),
-    "s1ap-ngap": Target(audit, partial(seeds.samples, "*_s1ap.pcap", "*_ngap.pcap"), lambda _packet: 0),
-    "gtpu": Target(audit, _WIRE, _after_ip(_UDP, 8)),
-    "mac": Target(audit, _AIR, _after_context(-15)),
-    "rlc": Target(audit, _AIR, _after_context(2)),
-    "pdcp": Target(audit, _AIR, _after_context(8)),
-    "nas": Target(audit, partial(seeds.samples, "*_nas.pcap"), lambda _packet: 0),
-    "exported": Target(audit, seeds.exported, lambda _packet: 0),
-    "file-alone": Target(container, seeds.containers),
-    "wire-alone": Target(
-        wire_alone, lambda: seeds.pieces(seeds.samples("*-a-pass.wire.pcap")), lambda _packet: 12
-    ),
-    "radio-alone": Target(partial(audit, radio_bearers=_RADIO_BEARERS), _radio_data, _after_context(-22)),
-    "codec": Target(codec, _messages),
-    "schema": Target(schema_file, seeds.schemas),
-    "settings": Target(settings_file, partial(seeds.examples, "auditing.md", "toml")),
-    "keys": Target(key_file, partial(seeds.examples, "keys.md", "ini")),
+    "merge": Target(capture_checks.merged, lambda: seeds.pcapngs() + seeds.containers()[:4]),
+    "user-link": Target(audit, seeds.under_user_link_type, at(0)),
+    "overlays": Target(audit, lambda: seeds.in_overlays(*seeds.samples("*stock*")), at(12)),
+    "icmp": _whole_run(after_ip(ICMP)),
+    "sctp": _whole_run(after_ip(SCTP)),
+    "sctp-payload": _whole_run(after_ip(SCTP, 28)),
+    "s1ap-ngap": _whole_run(at(0), (150, 152)),
+    "gtpu": _whole_run(on_port(2152)),
+    "radio-context": _whole_run(radio_context),
+    "mac": _whole_run(radio_pdu(0)),
+    "rlc": _whole_run(radio_pdu(2)),
+    "pdcp-rrc": _whole_run(radio_pdu(6)),
+    "modem": _whole_run(on_port(4729, 47928, 4997)),
+    "nas": Target(audit, lambda: seeds.samples("*_nas.pcap") + _plain_nas_logs(), at(0)),
+    "exported": Target(audit, lambda: seeds.nas_logs() + seeds.captures(at(0), [seeds.EXPORTED_PDU]), at(0)),
+    "asn1-values": _whole_run(at(20), run=capture_checks.with_odd_values),
+    "reports": _whole_run(at(20), run=capture_checks.reports),
+    "live": _whole_run(at(20), run=capture_checks.live),
+    "file-alone": Target(capture_checks.container, seeds.containers),
+    "folder": Target(capture_checks.in_folder, seeds.foreign_files),
+    "wire-alone": Target(capture_checks.wire_alone, _wire_pieces, at(12)),
+    "radio-alone": Target(partial(audit, radio_bearers=_RADIO_BEARERS), _radio_data, radio_context),
+    "nas-alone": Target(capture_checks.nas_alone, _directed_nas, at(1)),
+    "codec": Target(text_checks.codec, _messages),
+    "hex": Target(text_checks.hex_text, text_seeds.hex_texts),
+    "schema": Target(text_checks.schema_file, text_seeds.schemas),
+    "settings": Target(text_checks.settings_file, text_seeds.settings_files),
+    "keys": Target(text_checks.key_file, text_seeds.key_files),
 }

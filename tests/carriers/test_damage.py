@@ -11,11 +11,9 @@ from unittest import mock
 
 import pytest
 
-from mutation import mutate_frames
 from support.captures import Pcapng, Record, audit, path_of, pcap, rules, sample, words
 from support.nas_frames import s1ap
 from support.wire_dress import CORE, SCTP, STATION, UDP, data_chunk, ipv4, udp
-from targets import TARGETS
 from tcaudit.capture.reader import UnreadableCaptureError
 from tcaudit.carriers.nas import directory
 from tcaudit.carriers.radio.bearers import RadioBearers
@@ -187,9 +185,17 @@ def test_the_loss_of_two_neighbouring_sdus_never_fails(cause):
     assert failing == []
 
 
-@pytest.mark.parametrize(("drops", "verdict"), [(0, "fail"), (3, "inconclusive")])
-@pytest.mark.parametrize("lost", [(35, 38, 39), (34, 36, 37, 39)], ids=["last request", "last answers"])
+@pytest.mark.parametrize(
+    ("lost", "drops", "verdict"),
+    [
+        ((34, 36, 37, 39), 0, "fail"),
+        ((34, 36, 37, 39), 3, "inconclusive"),
+        ((35, 38, 39), 0, "inconclusive"),
+        ((35, 38, 39), 3, "inconclusive"),
+    ],
+)
 def test_drops_excuse_the_last_messages_of_a_direction(lost, drops, verdict):
+    """Frame 34 starts the last answers. Frame 35 is the last command, whose answer hints that it was sent."""
     records = [one for frame, one in enumerate(sample("lte-b-pass.wire")[1], 1) if frame not in lost]
     assert audit(with_drop_counts(records, drops)).verdict == verdict
 
@@ -219,25 +225,6 @@ def test_a_flipped_header_octet_never_fails(name):
         )
         failing += [(index + 1, at, error.rule) for error in result.errors]
     assert failing == []
-
-
-@pytest.mark.parametrize("name", TARGETS)
-def test_seeded_mutations_raise_nothing(name):
-    target, chance = TARGETS[name], random.Random(name)
-
-    def mutate(data):
-        data = bytearray(data or b"\0")
-        for _ in range(chance.choice((1, 2, 8))):
-            data[chance.randrange(len(data))] = chance.choice((0, 0xFF, chance.randrange(256)))
-        return bytes(data[: chance.choice((None, None, chance.randrange(len(data))))])
-
-    seeds = target.seeds()
-    for _ in range(25):
-        data = chance.choice(seeds)
-        for _ in range(4 if target.aim else 1):
-            data = mutate_frames(data, target.aim, mutate, chance) if target.aim else mutate(data)
-        result = target.run(data)
-        assert result is None or result.verdict in ("pass", "fail", "inconclusive")
 
 
 CAPPED = """
