@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Protocol
 
-from tcaudit.capture.compression import MAGIC_OCTETS, Compression, compression_of
+from tcaudit.capture.compression import MAGIC_OCTETS, MAX_WINDOW_OCTETS, Compression, compression_of
 
 CHUNK_OCTETS = 256 * 1024
 # Captures of identical SDUs pack 200 to 1; a stream of zeros packs 1,030 to 1 in gzip.
 MAX_GROWTH = 600
 PAST_GROWTH_LIMIT = f"it unpacks to more than {MAX_GROWTH} times its size; unpack it first"
+PAST_WINDOW_LIMIT = f"unpacking it takes more than {MAX_WINDOW_OCTETS >> 20} MiB of memory; unpack it first"
+PAST_LIMITS = (PAST_GROWTH_LIMIT, PAST_WINDOW_LIMIT)
 _GROWTH_FLOOR = 64 * 1024 * 1024
 _PACKED_OCTETS = 32 * 1024  # what follows a member is copied, so many small members want small pieces
 
@@ -79,8 +81,10 @@ class Octets:
                 member = member or new_decompressor()
                 try:
                     chunk, packed = member.decompress(packed, CHUNK_OCTETS), b""
-                except damage:
-                    self.failure = f"the {compression.name} stream is damaged, or needs too much memory"
+                except damage as error:
+                    too_wide = "memory" in str(error).lower()  # zstd and lzma tell it only in words
+                    damaged = f"the {compression.name} stream is damaged"
+                    self.failure = PAST_WINDOW_LIMIT if too_wide else damaged
                     return
                 if chunk:
                     yield chunk, taken

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from tcaudit.capture import foreign, pcap, pcapng
 from tcaudit.capture.frames import Damage, Reading, Silence
-from tcaudit.capture.octets import PAST_GROWTH_LIMIT, Octets, Progress, Source
+from tcaudit.capture.octets import PAST_LIMITS, Octets, Progress, Source
 from tcgen.errors import InputError
 
 STANDARD_INPUT = "-"
@@ -49,9 +49,11 @@ def read_stream(stream: Source, name: str, progress: Progress | None = None) -> 
     read = pcapng.read_pcapng if start[:4] == pcapng.MAGIC else pcap.read_pcap
     for item in read(octets, start):
         if isinstance(item, Damage):
-            advice = "Unpack the file, and audit that." if item.reason == PAST_GROWTH_LIMIT else ""
+            advice = "Unpack the file, and audit that." if item.reason in PAST_LIMITS else ""
             item = replace(
-                item, file="the pipe" if name == STANDARD_INPUT else Path(name).name, advice=advice
+                item,
+                file="the pipe" if name == STANDARD_INPUT else f"the file {Path(name).name}",
+                advice=advice,
             )
         yield item
 
@@ -69,7 +71,7 @@ def _why_not(head: bytes, name: str, failure: str) -> str:
     if failure and len(head) < pcap.FILE_HEADER:
         return (
             f"{failure}."
-            if failure == PAST_GROWTH_LIMIT
+            if failure in PAST_LIMITS
             else f"{failure}, before the first frame. Copy the file again."
         )
     if not head:

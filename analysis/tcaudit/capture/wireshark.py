@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tcaudit.capture import foreign, pcapng, rewrap, tshark
 from tcaudit.capture.frames import FILTERED, Damage, Drop, Frames, Interface, Reading
-from tcaudit.capture.octets import CHUNK_OCTETS, PAST_GROWTH_LIMIT, Octets
+from tcaudit.capture.octets import CHUNK_OCTETS, PAST_LIMITS, Octets
 from tcaudit.capture.reader import (
     STANDARD_INPUT,
     UnreadableCaptureError,
@@ -58,7 +58,11 @@ def read_through_wireshark(path: str) -> Reading:
         if dropped:
             yield Frames(Interface(FILTERED), max(last, count) + 1, dropped=dropped)
         if failure:
-            yield Damage(None, f"Wireshark stops after frame {max(last, count)}: {failure}", Path(path).name)
+            yield Damage(
+                None,
+                f"Wireshark stops after frame {max(last, count)}: {failure}",
+                f"the file {Path(path).name}",
+            )
 
 
 def _tshark(path: str) -> str:
@@ -101,7 +105,7 @@ def _first_look(file: Path, path: str) -> bytes:
             raise UnreadableCaptureError(f"{path}: {kind}")
         while octets.compression and octets.more(b"", CHUNK_OCTETS):
             pass
-        if octets.failure == PAST_GROWTH_LIMIT:
+        if octets.failure in PAST_LIMITS:
             raise UnreadableCaptureError(f"{path}: {octets.failure}.")
     return head[:4]
 
