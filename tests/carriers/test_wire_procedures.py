@@ -14,6 +14,7 @@ from support.wire_dress import (
     elements,
     items_of,
     procedure,
+    repeated,
     rewritten,
     values_named,
 )
@@ -124,10 +125,22 @@ def test_a_handover_from_ng_to_s1_keeps_the_ue():
     assert spans(capture, Obstacle.HANDOVER) == [(time + MS, None), time + 50 * MS]
 
 
-def test_a_path_switch_shows_a_handover_that_lies_behind():
-    time = ITEMS[UP[9]].time + 100 * MS
+def path_switch(time):
     switched = (22, "E-RABToBeSwitchedDLList", elements((23, "E-RABToBeSwitchedDLItem", erab(STATION, 1))))
-    extra = [s1(time, False, 3, "PathSwitchRequest", IDS[1], switched, (88, *IDS[0][1:]))]
+    return s1(time, False, 3, "PathSwitchRequest", IDS[1], switched, (88, *IDS[0][1:]))
+
+
+@pytest.mark.parametrize("copies", [1, 12], ids=["careful path", "hot path"])
+def test_a_path_switch_reaches_back_over_an_outage(copies):
+    """The first packet through the new base station overtakes the request."""
+    last = ITEMS[UP[9]]
+    late = last._replace(time=last.time + 9 * SECOND)
+    items = [*repeated(ITEMS[: UP[9] + 1], copies, spacing=0), late, path_switch(late.time + MS)]
+    assert spans(Dress().capture(items), Obstacle.HANDOVER) == [(last.time, late.time + MS)]
+
+
+def test_a_path_switch_shows_a_handover_that_lies_behind():
+    extra = [path_switch(ITEMS[UP[9]].time + 100 * MS)]
     assert errors(audit(with_messages(extra, [UP[9]]))) == []
     assert errors(audit(with_messages(extra, [UP[12]]))) == ["sdu-missing"]
 

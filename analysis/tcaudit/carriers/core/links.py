@@ -59,6 +59,11 @@ class Link:
         uplink = (tunnel for path in self.paths.values() for _, tunnel in path.tunnels.get(False, ()))
         return max(self.connection.time, self.last_heard, *(tunnel.last_time for tunnel in uplink))
 
+    def last_sign_apart_from(self, burst: int) -> int:
+        uplink = (tunnel for path in self.paths.values() for _, tunnel in path.tunnels.get(False, ()))
+        times = (tunnel.last_time_apart_from(burst) for tunnel in uplink)
+        return max(self.connection.time, self.last_heard, *times)
+
 
 class Links:
     def __init__(self, tap: Tap, nas: NasLayer, user_plane: Gtpu, noun: str, *, from_log: bool) -> None:

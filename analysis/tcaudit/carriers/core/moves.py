@@ -5,9 +5,11 @@ from tcaudit.carriers.core.links import Link, Links
 from tcaudit.carriers.nas.directory import MAX_UES, Connection
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.refusals import UNSEEN_HANDOVER
+from tcaudit.carriers.wire.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.model.doubts import Hindrance, Obstacle
-from tcaudit.model.events import Leaving, Ue
+from tcaudit.model.events import SECOND, Leaving, Ue
 
+_LONGEST_OUTAGE = 40 * SECOND  # T310, T311 and T301, each at its longest
 _HANDOVERS_IN_SYSTEM = ("intralte", "intra5gs")
 # Values of CauseRadioNetwork
 CAUSES_OUT_OF_SIGHT = frozenset(
@@ -127,10 +129,17 @@ class Moves:
         links.doubts.end(ue, *Obstacle)
         links.announce(link)
 
-    def switched(self, link: Link, what: str, asked: int | None = None) -> None:
+    def switched(self, link: Link, what: str, since: int | None = None) -> None:
         """At the request the move lies behind, but until the answer the core still uses the old tunnel."""
-        since = self._tap.time - UNSEEN_HANDOVER if asked is None else asked
+        since = self._tap.time - UNSEEN_HANDOVER if since is None else since
         self._hinder(Obstacle.HANDOVER, f"{what} shows a move between base stations", link, since)
+
+    def path_switched(self, link: Link) -> None:
+        """It may also end a link failure. Data through the new base station can come just before it."""
+        now = self._tap.time
+        since = max(link.last_sign_apart_from(now - BACKHAUL_ROUND_TRIP), now - _LONGEST_OUTAGE)
+        self.switched(link, "PATH SWITCH REQUEST", min(since, now - UNSEEN_HANDOVER))
+        self.arrived(link)
 
     def suspended(self, link: Link, reason: str) -> None:
         self._begin(Obstacle.SUSPENSION, reason, link)

@@ -160,10 +160,10 @@ class StationProtocol(ABC):
             moves.called_off(link)
         elif name == "HandoverNotify":
             moves.arrived(link)
+        elif name == "PathSwitchRequest":
+            moves.path_switched(link)
         elif name in _MOVES_OF_BEARERS:
             moves.switched(link, messages.title(name))
-            if name == "PathSwitchRequest":
-                moves.arrived(link)
         elif message.answers in _MOVES_OF_BEARERS:
             moves.switched(link, messages.title(name), asked)
         elif name in _RELOCATIONS:

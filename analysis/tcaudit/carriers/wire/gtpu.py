@@ -16,7 +16,7 @@ from tcaudit.carriers.wire.gtpu_header import (
 from tcaudit.carriers.wire.refusals import Refusals
 from tcaudit.carriers.wire.running_doubts import BACKHAUL_ROUND_TRIP, RunningDoubts
 from tcaudit.carriers.wire.strays import Strays
-from tcaudit.carriers.wire.tunnels import Endpoint, Tunnel, Tunnels
+from tcaudit.carriers.wire.tunnels import PAUSE, Endpoint, Tunnel, Tunnels
 from tcaudit.model.doubts import Blindness, BlindSpot, Scope
 from tcaudit.model.events import SECOND, Sdu, Ue
 from tcaudit.model.ip import has_header, is_address_set_up
@@ -145,7 +145,10 @@ class Gtpu:
     def _read_data(
         self, tunnel: Tunnel, source: bytes, packet: bytes, options: Options, *, cut: bool
     ) -> None:
-        tap, tunnel.last_time = self._tap, self._tap.time
+        tap = self._tap
+        if tap.time - tunnel.last_time >= PAUSE:
+            tunnel.pause = tunnel.last_time, tap.time
+        tunnel.last_time = tap.time
         if options.sequence is not None:
             self._follow_sequence(tunnel, source, options.sequence)
         before_the_answer = not tunnel.downlink and tap.time - tunnel.time < BACKHAUL_ROUND_TRIP

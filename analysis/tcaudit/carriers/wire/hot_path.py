@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tcaudit.carriers.wire.gtpu_header import HEADER
 from tcaudit.carriers.wire.overlays import IPV4, IPV6, VLAN_TAGS
-from tcaudit.carriers.wire.tunnels import Endpoint, Tunnel
+from tcaudit.carriers.wire.tunnels import PAUSE, Endpoint, Tunnel
 from tcaudit.model.events import Sdu
 
 PROBATION = 32  # packets of each tunnel that take the careful path, where a tap's copies come to light
@@ -76,6 +76,7 @@ def read_usual(
                 and mark == usual_mark
                 and fragment in unfragmented
                 and tunnel.paired
+                and time - tunnel.last_time < PAUSE
             ):
                 repeated = ip_id == tunnel.last_ip_id and ip_id and tunnel.ip_id_varies
                 if repeated and tunnel.last_packet.endswith(packet[body - HEADER.size :]):

@@ -4,8 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from tcaudit.carriers.bounded import Recent
-from tcaudit.model.events import Bearer
+from tcaudit.model.events import SECOND, Bearer
 
+PAUSE = SECOND  # without a packet
 _ADDRESSES_REMEMBERED = 4096
 _LATEST_AT_AN_ADDRESS = 16
 
@@ -28,6 +29,7 @@ class Tunnel:
     ended: int = 0  # the frame in which signalling released it, or put another in its place
     packets: int = 0  # those that took the careful path
     last_time: int = 0
+    pause: tuple[int, int] = (0, 0)  # the times of the packets around the latest one
     last_ip_id: int | bytes = -1  # empty after a packet of IPv6 on the hot path
     last_packet: bytes = b""
     ip_id_varies: bool = False
@@ -40,6 +42,10 @@ class Tunnel:
     @property
     def bearers(self) -> Collection[Bearer]:
         return self.flows.values() or (self.bearer,)
+
+    def last_time_apart_from(self, burst: int) -> int:
+        """Of its last packet, leaving out those that ended a pause after the time `burst`."""
+        return self.pause[0] if self.pause[1] > burst else self.last_time
 
 
 class Tunnels:
