@@ -90,9 +90,10 @@ ACCESS_UNKNOWN = _of_capture(
 )
 NOT_DELIVERED = _of_capture(
     "not-delivered",
-    "The base station refused a command or data",
-    "A NAS non-delivery, a GTP-U Error Indication, an ICMP unreachable or an SCTP abort shows that the UE "
-    "never got it. The UE owes nothing for it. Only a note, where other SDUs of the loop came back, or "
+    "A command or data may never have reached the UE",
+    "A NAS non-delivery, a GTP-U Error Indication, an ICMP unreachable or an SCTP abort shows that the "
+    "base station refused it, or a command went down just as the link was reset. The UE "
+    "owes nothing for it. Only a note, where other SDUs of the loop came back, or "
     "the command was repeated and answered.",
     "Look at the base station's log at that frame, and run the test again.",
 )

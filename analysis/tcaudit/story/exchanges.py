@@ -176,7 +176,7 @@ class Exchanges:
         following = None if command.is_umts else request.next_command
         slow = reply.event.time - command.event.time > limit
         if (slow or following) and request.answer is not Answer.OPTIONAL:
-            wait = self._wait(command, reply.event.time)
+            wait = replace(self._wait(command, reply.event.time), came=True)
             context.tell(Answered(command, reply, limit, following, wait, request.case, context.clock.name))
 
     def _stray(self, reply: Control, ignored: Request | None, *, certain: bool) -> None:

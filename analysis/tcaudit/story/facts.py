@@ -21,6 +21,7 @@ class Wait:
     due: int  # the latest
     until: int  # when it came, when something later overtook it, or when the wait ended
     flight: int  # how long things may be on their way
+    came: bool = False  # of an answer
     overtaken: bool = False
     receipted: bool = False  # the tap would have shown it if the UE had not got it
     access: Access | None = None

@@ -1,7 +1,6 @@
 """Pairs uplink with downlink SDUs in a loop that returns data. Each mode adds what is its own."""
 
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from tcaudit.story import resemblance
 from tcaudit.story.backlog import Backlog, Ending
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
-from tcaudit.story.facts import LoopEnded, ReturnedOvertaken, StrayUplink, Wait
+from tcaudit.story.facts import LoopEnded, ReturnedOvertaken, Wait
 from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.state import UeState
 from tcaudit.story.strays import Strays
@@ -30,8 +29,7 @@ class Loopback(ABC):
         self._context = closing.context
         self._state = state
         self._backlog = Backlog(closing, self, self.buffers.values(), self.disturbances)
-        self._strays = Strays(closing.context.tell)
-        self._dropped: deque[DroppedSdu] = deque(maxlen=16)
+        self._strays = Strays(closing, state)
         self._stopped: Mark | None = None
         self._in_doubt_since = NEVER
         self._hole: int | None = None  # the frame of a downlink blind spot whose SDUs may be coming back
@@ -146,7 +144,7 @@ class Loopback(ABC):
             self._backlog.doubt_since(-NEVER)
 
     def dropped(self, event: DroppedSdu) -> None:
-        self._dropped.append(event)
+        self._strays.dropped.append(event)
         if event.data:
             down = Sdu(event.bearer, True, event.data, event.frame, event.time, None)
             self.closing.sample(Pairing("discarded", down, b"", None, event.reason, event.frame))
@@ -178,8 +176,7 @@ class Loopback(ABC):
         for buffer in self.buffers.values():
             while buffer.suspects:
                 self._changed(buffer, buffer.suspects.popleft())
-        self._note_missing_direction(at)
-        self._strays.tell_before(NEVER)
+        self._strays.finish(at)
         self._conclude()
         if ending.cut_short is None:
             self.stop(at)
@@ -209,7 +206,8 @@ class Loopback(ABC):
             return
         returned = (entry for buffer in self._buffers_for(up) for entry in reversed(buffer.returned))
         repeats = next((entry.sdu for entry in returned if entry.expected == up.data), None)
-        if repeats or self._dropped_source(up) or not (self._misplaced(up) or self._pair_wrongly(up)):
+        forbidden = repeats or self._strays.dropped_source(up, self._buffers_for(up))
+        if forbidden or not (self._misplaced(up) or self._pair_wrongly(up)):
             self._stray(up, repeats)
 
     def _pair_exactly(self, up: Sdu) -> bool:
@@ -292,41 +290,10 @@ class Loopback(ABC):
         unique = not (repeated or self._strays.held or self._strays.first_told)
         self._context.tell(ReturnedOvertaken(self.closing, entry.sdu, up, wait, unique))
 
-    def _dropped_source(self, up: Sdu) -> DroppedSdu | None:
-        buffers = self._buffers_for(up)
-        for event in self._dropped:
-            if event.data and any(buffer.scaling.apply(event.data) == up.data for buffer in buffers):
-                return event
-        return None
-
     def _stray(self, up: Sdu, repeats: Sdu | None, since: int | None = None) -> None:
-        closing, buffers = self.closing, self._buffers_for(up)
+        buffers = self._buffers_for(up)
         if any(buffer.forgotten for buffer in buffers):
             self._backlog.note_backlog(up)
-        if since is None:
-            since = self._lost_one_after(up, repeats, buffers)
-        # What the UE sent before it had CLOSE may still be on its way.
-        wait = Wait.moment(up.time - (0 if closing.checked else self._state.round_trip), up.time)
-        dropped = None if repeats else self._dropped_source(up)
-        self._strays.hold(StrayUplink(closing, up, since, wait, repeats, dropped))
-
-    def _lost_one_after(self, up: Sdu, repeats: Sdu | None, buffers: Sequence[LoopBuffer]) -> int:
-        """Had the capture lost this SDU's downlink frame: the last frame that must lie before that."""
-        anywhere = self.closing.close.event.frame
-        if repeats is None:
-            in_turn = len(buffers) == 1 and not self.overtaking_is_normal()
-            return self._last_paired(buffers[0]) if in_turn else anywhere
-        returned = [entry for buffer in buffers for entry in buffer.returned]
-        if sum(entry.expected == up.data for entry in returned) > 1:
-            return anywhere
-        return max(
-            (entry.sdu.frame for entry in returned if entry.sdu.frame < repeats.frame), default=anywhere
-        )
-
-    def _note_missing_direction(self, at: Mark) -> None:
-        closing, stray = self.closing, next(iter(self._strays.held.values()), None)
-        if stray and not (closing.dl_sdus or self._state.has_downlink_data or stray.up.bearer.on_air):
-            reason = "the capture holds user data of the uplink only"
-            advice = "Record where the downlink passes too. A UPF that forwards in XDP hides it from tcpdump."
-            where = (*at, Blindness.UNCOVERED, reason, Scope.DL_DATA, closing.ue)
-            self._context.tell(BlindSpot(*where, since=closing.close.event.frame, advice=advice))
+        if since is None and repeats is None and len(buffers) == 1 and not self.overtaking_is_normal():
+            since = self._last_paired(buffers[0])
+        self._strays.hold(up, buffers, repeats, since)

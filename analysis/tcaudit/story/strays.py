@@ -1,27 +1,43 @@
 """Uplink SDUs with no downlink SDU before them. Each waits, since RLC may deliver that SDU late."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Sequence
 from itertools import takewhile
 
-from tcaudit.model.events import Sdu
-from tcaudit.story.facts import StrayUplink
+from tcaudit.model.clock import NEVER, Mark
+from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.events import DroppedSdu, Sdu
+from tcaudit.story.closing import Closing
+from tcaudit.story.facts import StrayUplink, Wait
+from tcaudit.story.loop_buffer import LoopBuffer
 from tcaudit.story.resemblance import TELLING_OCTETS, share_differing
+from tcaudit.story.state import UeState
 
 _MAX_HELD = 4096
 _TRIED = 8
 
 
 class Strays:
-    def __init__(self, tell: Callable[[StrayUplink], None]) -> None:
+    def __init__(self, closing: Closing, state: UeState) -> None:
         self.held: dict[int, StrayUplink] = {}  # in the order of their coming
         self.first_told: int | None = None  # frame
         self.repeats_told = False
-        self._tell = tell
+        self.dropped: deque[DroppedSdu] = deque(maxlen=16)
+        self._closing = closing
+        self._state = state
+        self._tell = closing.context.tell
         self._by_content: dict[bytes, deque[int]] = {}
         self._count = 0
 
-    def hold(self, stray: StrayUplink) -> None:
+    def hold(self, up: Sdu, buffers: Sequence[LoopBuffer], repeats: Sdu | None, since: int | None) -> None:
+        """`since` is the last frame that must lie before its downlink SDU, where the caller knows that."""
+        closing = self._closing
+        since = since or _before_a_lost_twin(repeats, up, buffers) or closing.close.event.frame
+        # What the UE sent before it had CLOSE may still be on its way.
+        wait = Wait.moment(up.time - (0 if closing.checked else self._state.round_trip), up.time)
+        stray = StrayUplink(
+            closing, up, since, wait, repeats, None if repeats else self.dropped_source(up, buffers)
+        )
         self._count += 1
         self.held[self._count] = stray
         self._by_content.setdefault(stray.up.data, deque()).append(self._count)
@@ -40,6 +56,21 @@ class Strays:
                 return self._take(key).up
         return None
 
+    def dropped_source(self, up: Sdu, buffers: Sequence[LoopBuffer]) -> DroppedSdu | None:
+        for event in self.dropped:
+            if event.data and any(buffer.scaling.apply(event.data) == up.data for buffer in buffers):
+                return event
+        return None
+
+    def finish(self, at: Mark) -> None:
+        closing, stray = self._closing, next(iter(self.held.values()), None)
+        if stray and not (closing.dl_sdus or self._state.has_downlink_data or stray.up.bearer.on_air):
+            reason = "the capture holds user data of the uplink only"
+            advice = "Record where the downlink passes too. A UPF that forwards in XDP hides it from tcpdump."
+            where = (*at, Blindness.UNCOVERED, reason, Scope.DL_DATA, closing.ue)
+            self._tell(BlindSpot(*where, since=closing.close.event.frame, advice=advice))
+        self.tell_before(NEVER)
+
     def tell_before(self, time: int) -> None:
         while self.held and next(iter(self.held.values())).up.time < time:
             self._tell_oldest()
@@ -57,3 +88,11 @@ class Strays:
         if not alike:
             del self._by_content[stray.up.data]
         return stray
+
+
+def _before_a_lost_twin(repeats: Sdu | None, up: Sdu, buffers: Sequence[LoopBuffer]) -> int | None:
+    """An SDU that comes back twice may have gone down twice. Among identical SDUs, that may be anywhere."""
+    returned = [entry for buffer in buffers for entry in buffer.returned]
+    if repeats is None or sum(entry.expected == up.data for entry in returned) > 1:
+        return None
+    return max((entry.sdu.frame for entry in returned if entry.sdu.frame < repeats.frame), default=None)

@@ -4,14 +4,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from tcaudit.model.clock import Mark
 from tcaudit.model.doubts import Blindness, BlindSpot, Hindrance, Obstacle, Scope
 from tcaudit.model.result import SduPair
-from tcaudit.rules import capture
-from tcaudit.rules.rule import Breach, Claim, Words
+from tcaudit.rules.rule import Breach, Claim
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.context import Context
-from tcaudit.verdict import proof, table
+from tcaudit.verdict import notices, proof, table
 from tcaudit.verdict.findings import Findings, Tally
 from tcaudit.verdict.span_list import SpanList
 
@@ -37,9 +35,7 @@ class Docket:
         self.on_finding: Callable[[Tally], None] | None = None
         self.dropped = 0  # packets that the recorder counted, at no known place
         self._context = context
-        self._absences: set[int] = (
-            set()
-        )  # ids of the tallies that one lost packet for each claim would explain
+        self._absences: set[Tally] = set()  # one lost packet for each of their claims would explain them
 
     def note_hindrance(self, hindrance: Hindrance) -> None:
         if hindrance.kind is not Obstacle.EDGE:  # each closing has two
@@ -53,9 +49,9 @@ class Docket:
         if spot.kind is Blindness.DROPPED and spot.since == 0:
             self.dropped += spot.count or 0
         if _stops_any_pass(spot) or spot.kind is Blindness.CLOCK:
-            claim = _about(spot, "")
-            claim.inconclusive = spot.kind is not Blindness.CLOCK
-            self._enter(claim)
+            notice = notices.of_blind_spot(spot)
+            notice.inconclusive = spot.kind is not Blindness.CLOCK
+            self._enter(notice)
 
     def upheld(self, claim: Claim, *, vouched: bool) -> None:
         self._sample(claim, claim.pairing)
@@ -68,7 +64,7 @@ class Docket:
                 message = finding.message + proof.caveat(claim)
                 tally.finding = replace(finding, message=message, ruled_out=excluded, not_ruled_out=possible)
             if claim.breach in (Breach.NO_RETURN, Breach.STRAY) and not self.dropped:
-                self._absences.add(id(tally))
+                self._absences.add(tally)
             self._announce(tally)
 
     def excused(self, claim: Claim, hindrance: Hindrance) -> None:
@@ -78,16 +74,8 @@ class Docket:
             known = hindrance.reason in not_owed or len(not_owed) < _MAX_REASONS
             not_owed[hindrance.reason if known else "other hindrances"] += claim.count
             self._loop(claim.closing).lifeless |= hindrance.kind in table.NO_PROOF_OF_LIFE
-        if (rule := table.NOTED_AS.get(hindrance.kind)) and claim.at:
-            what = "SDUs are owed no return" if claim.closing else "command is owed no answer"
-            message = f"{_sentence(hindrance.reason)} So from frame {claim.at.frame} on, the affected {what}."
-            at, words = Mark(hindrance.frame, hindrance.time), Words(message, related=(claim.at.frame,))
-            noted = Claim(rule=rule, ue=claim.ue, at=at, words=words, count=claim.count)
-            noted.closing, noted.group, noted.check = claim.closing, claim.closing, claim.rule.check
-            made_good = claim.closing.checked if claim.closing else bool(claim.wait and claim.wait.overtaken)
-            if made_good:  # other SDUs came back, or the command was repeated and answered
-                noted.severity, noted.inconclusive = "info", False
-            self._enter(noted)
+        if notice := notices.of_excused(claim, hindrance):
+            self._enter(notice)
 
     def unproven(self, claim: Claim, spot: BlindSpot) -> None:
         self._sample_excused(claim, f"it cannot be judged: {spot.reason}", spot.frame)
@@ -96,68 +84,22 @@ class Docket:
         if claim.closing:
             self._loop(claim.closing).doubted = True
         if not _stops_any_pass(spot):  # or else it has its finding already
-            self._enter_hidden(claim, spot)
+            self._enter(notices.of_unproven(claim, spot))
 
     def no_pass(self, closing: Closing, spot: BlindSpot) -> None:
         entry = self._loop(closing)
         told, entry.doubted = entry.doubted, True
         if not told and not _stops_any_pass(spot):
-            what = (
-                "the delay cannot be judged"
-                if spot.kind is Blindness.CLOCK
-                else "the loop is not fully checked"
-            )
-            claim = _about(spot, f" So {what}.")
-            claim.ue, claim.closing, claim.group, claim.check = (
-                closing.ue,
-                closing,
-                (closing, spot.kind),
-                "loopback",
-            )
-            self._enter(claim)
+            self._enter(notices.of_hidden_loop(closing, spot))
 
     def access_unknown(self, claim: Claim) -> None:
         self._sample_excused(claim, "it cannot be judged: the UE may not have been free to ask", None)
-        if not _accuses(claim):
-            return
-
-        def words() -> Words:
-            seen = claim.in_words()
-            hidden = (
-                "The capture has no system information, so barring or a reject may have held the UE back."
-            )
-            return seen._replace(message=f"{seen.message} {hidden}", next_step="")
-
-        rule, closing = capture.ACCESS_UNKNOWN, claim.closing
-        self._enter(Claim(rule=rule, ue=claim.ue, at=claim.at, words=words, group=closing, closing=closing))
+        if _accuses(claim):
+            self._enter(notices.of_unknown_access(claim))
 
     def is_explained_by_drops(self, tally: Tally) -> bool:
         """A pcapng file gives its count of drops last, when a long capture's claims have become tallies."""
-        return id(tally) in self._absences and tally.count <= self.dropped
-
-    def _enter_hidden(self, claim: Claim, spot: BlindSpot) -> None:
-        hidden = _about(spot, "")
-        reason = hidden.in_words()
-
-        def words() -> Words:
-            frames = (*reason.related, claim.at.frame if claim.at else 0)
-            own = claim.in_words()
-            what = _WHAT[claim.breach].format(frames[-1])
-            message = (
-                reason.message
-                if spot.kind is Blindness.ENDED
-                else f"{reason.message} So {what} proves nothing."
-            )
-            return reason._replace(message=message, related=frames, last_good_frame=own.last_good_frame)
-
-        hidden.words, hidden.ue, hidden.closing, hidden.check = (
-            words,
-            claim.ue,
-            claim.closing,
-            claim.rule.check,
-        )
-        hidden.group, hidden.count = (claim.closing or claim.group, spot.kind), claim.count
-        self._enter(hidden)
+        return tally in self._absences and tally.count <= self.dropped
 
     def _enter(self, claim: Claim) -> None:
         if tally := self.findings.add(claim):
@@ -187,33 +129,9 @@ class Docket:
             context.on_pair(pairing.as_result(context.clock))
 
 
-_WHAT = {
-    Breach.NO_RETURN: "the missing return of frame {}",
-    Breach.LATE: "the lateness in frame {}",
-    Breach.NO_ANSWER: "the missing answer to frame {}",
-    Breach.DISORDER: "the order in frame {}",
-    Breach.STRAY: "the uplink SDU of frame {}, which has no downlink SDU,",
-    Breach.WRONG_ROUTE: "the bearer of frame {}",
-    None: "what looks wrong in frame {}",
-}
-
-
 def _accuses(claim: Claim) -> bool:
     return (claim.severity or claim.rule.severity) == "error"
 
 
 def _stops_any_pass(spot: BlindSpot) -> bool:
     return spot.certain and bool(spot.hides & Scope.SIGNALLING)
-
-
-def _about(spot: BlindSpot, consequence: str) -> Claim:
-    rule, advice = table.BLIND_SPOTS[spot.kind]
-    words = Words(
-        _sentence(spot.reason) + consequence, related=(spot.since or 0,), next_step=spot.advice or advice
-    )
-    at = Mark(spot.frame, spot.time) if spot.frame else None
-    return Claim(rule=rule, ue=spot.ue, at=at, words=words, group=(spot.kind, spot.holds))
-
-
-def _sentence(clause: str) -> str:
-    return f"{clause[:1].upper()}{clause[1:].rstrip('.')}."

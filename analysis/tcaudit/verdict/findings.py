@@ -14,7 +14,7 @@ from tcaudit.story.context import Context
 MAX_RELATED_FRAMES = 8
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Tally:
     """The first claim of a cause, and how many there are."""
 
