@@ -181,6 +181,7 @@ def handover(net):
     for (_, down), entity in net.radio.entities.items():
         if not entity.drb.acknowledged and not down and net.chance.random() < 0.7:
             entity.waiting.clear()  # RLC had them already
+    net.traffic(0.03, 1)
     net.clock.wait(net.chance.uniform(0.04, 0.25))
     net.tap.arrive(net.radio.drbs)
     net.radio.run()

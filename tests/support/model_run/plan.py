@@ -55,6 +55,8 @@ class Plan(NamedTuple):
             return self.hindrance != "released-bearer" and not on_n3
         if name == "flipped-meanwhile":
             return self.hindrance and not HINDRANCES[self.hindrance].lasts
+        if name == "open-unanswered":  # a later, ciphered message could be the answer
+            return self.blind_spot != "ciphering"
         only_with = {"undeliverable-returned": UNDELIVERABLE, "late-when-idle": ["release"]}
         if name in only_with:
             return self.hindrance in only_with[name]

@@ -136,7 +136,7 @@ class Run:
     def _hinder(self, hindrance, delay, fault):
         net, start = self.net, self.clock.now
         if not hindrance.idle:
-            self.clock.wait(max(0, delay + self.chance.uniform(-1.5, 0.5)))
+            self.clock.wait_until((net.ue.expiry or start) + self.chance.uniform(-1, 0.8))
         net.ue.takes_anything = fault == "undeliverable-returned"
         if fault == "flipped-meanwhile":
             net.radio.flip_after = self.clock.now + self.chance.uniform(0, 0.6)
