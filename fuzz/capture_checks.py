@@ -7,7 +7,10 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from random import Random
+from unittest import mock
 from xml.etree import ElementTree
+
+from jinja2 import Environment
 
 import seeds
 from aims import on_port
@@ -20,6 +23,7 @@ from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Octets
 from tcaudit.capture.reader import UnreadableCaptureError, read_capture, read_stream
 from tcaudit.carriers.bounded import Recent
+from tcaudit.carriers.gb import llc
 from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.stream import Carriers
@@ -30,9 +34,9 @@ from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
 from tcaudit.carriers.wire.sctp import Sctp
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.model.events import Bearer, Ue
+from tcaudit.report import html
 from tcaudit.report.comparison import compare
 from tcaudit.report.comparison_text import render_comparison
-from tcaudit.report.html import render_html
 from tcaudit.report.json_report import render_json
 from tcaudit.report.junit import render_junit
 from tcaudit.report.ladder_text import render_ladder
@@ -46,6 +50,7 @@ from tcgen.errors import InputError
 from tcgen.loader import load_schema
 
 _SCREEN = Screen(width=60, colour=True)
+_environments = []
 
 
 @cache
@@ -84,6 +89,11 @@ def audit(data, radio_bearers=(), listeners=None):
     return None
 
 
+def with_any_llc_checksum(data):
+    with mock.patch.object(llc, "_fcs", lambda _covered: mock.ANY):
+        return audit(data)
+
+
 def with_odd_values(data):
     """The input also seeds the changes, so that a crash can be repeated."""
     random = Random(data)
@@ -96,6 +106,12 @@ def _good_run():
     return audit(seeds.samples("lte-a-pass.wire.pcap")[0])
 
 
+def _environment(**options):
+    """One for all pages: compiling the templates takes far longer than an audit."""
+    _environments[:] = _environments or [Environment(**options)]
+    return _environments[0]
+
+
 def reports(data):
     """Every format: of one capture, of a folder, and of a comparison."""
     if (result := audit(data)) is None:
@@ -103,7 +119,9 @@ def reports(data):
     both = [result, _good_run()]
     json.loads(render_json(both))
     ElementTree.fromstring(render_junit(both))
-    render_html([result]).encode()
+    with mock.patch.object(html, "Environment", _environment):
+        html.render_html([result])
+        html.render_html(both)
     render_text([result], _SCREEN, details=True)
     render_text(both, Screen())
     render_ladder(result, _SCREEN, details=len(data) % 2 == 0)

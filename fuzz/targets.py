@@ -90,6 +90,7 @@ TARGETS = {
     "sctp-payload": _whole_run(after_ip(SCTP, 28)),
     "s1ap-ngap": _whole_run(at(0), (150, 152)),
     "gtpu": _whole_run(on_port(2152)),
+    "gb": _whole_run(on_port(23000), run=capture_checks.with_any_llc_checksum),
     "radio-context": _whole_run(radio_context),
     "mac": _whole_run(radio_pdu(0)),
     "rlc": _whole_run(radio_pdu(2)),

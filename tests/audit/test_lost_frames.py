@@ -30,7 +30,7 @@ def has_data(path):
 
 
 def recorded(folder):
-    """Each tap of each conforming run. Some taps of a run with radio loss may rightly give another verdict."""
+    """Each tap of each conforming run. With radio loss, some taps may rightly give another verdict."""
     for path in sorted(folder.glob("*/*.pcap")):
         record = json.loads((path.parent / "expected.json").read_text())
         usual = record["with_user_plane" if has_data(path) else "signalling_only"]

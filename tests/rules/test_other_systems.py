@@ -184,6 +184,13 @@ def test_what_the_bss_discarded_is_not_owed():
     ]
 
 
+def test_the_first_frame_that_the_capture_lost_shows_in_llcs_numbers():
+    wire = run(reselection_to_gprs, then=echo)
+    wire.others = [one for one in wire.others if FIRST not in one[1]]
+    result = wire.audit()
+    assert (result.verdict, errors(result)) == ("inconclusive", [])
+
+
 def test_a_repeated_llc_frame_counts_once():
     wire = run(reselection_to_gprs)
     time, packet = wire.others[-1]

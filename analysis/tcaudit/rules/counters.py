@@ -7,7 +7,9 @@ from tcaudit.rules.loop_claims import loop_claim
 from tcaudit.rules.octets import sketch
 from tcaudit.rules.rule import Claim, Rule, Words, checks
 from tcaudit.story.control import Control
+from tcaudit.story.counting import MODE_E_PAYLOAD
 from tcaudit.story.facts import CountsReported, FinalCount, SidelinkSent
+from tcgen.text import counted
 
 COUNTER_DECREASED = Rule(
     id="counter-decreased",
@@ -43,7 +45,7 @@ COUNTER_LAYOUT = Rule(
     party="ue",
     clause="TS 36.509 5.7.1.3",
     summary="A ProSe counter report does not fit the closed loop",
-    explanation="Mode D reports discovery counts, and mode E the sidelink channels'. Each list has one count "
+    explanation="Mode D reports PSDCH counts, and mode E those of PSCCH and STCH. Each list has one count "
     "for each entry in CLOSE, and one for the rest. A warning, since no approved test confirms the layout.",
     next_step="Run `tcloop decode` on the report, and hold its lists against the list in CLOSE.",
     severity="warning",
@@ -55,14 +57,18 @@ SIDELINK_PAYLOAD = Rule(
     clause="TS 36.509 5.4.4c.1",
     summary="A mode E transmission is not 40 zero octets",
     explanation="Checked where a MAC capture holds the sidelink and one UE is transmitting in mode E. "
-    "A warning, since V2X uses mode E with other contents.",
-    next_step="Check whether the test is ProSe or V2X, and whether the sidelink is ciphered.",
+    "V2X and ciphered packets are left alone. A warning, since the sidelink does not say which UE sent it.",
+    next_step="Check in Wireshark that the frame's source layer-2 ID is this UE's.",
     severity="warning",
     check="loopback",
 )
 
-_MODE_E_PAYLOAD = bytes(40)  # TS 36.509 table 5.4.4c.1-1
-_PROSE_LISTS = {"D": "prose_app_codes", "E": "group_destination_ids"}
+_PROSE_CHANNELS = ("PSDCH", "PSCCH", "STCH", "PSSCH")
+# mode -> its monitor list, the channels that it reports, and those that only later releases do
+_PROSE_LISTS = {
+    "D": ("prose_app_codes", ("PSDCH",), ()),
+    "E": ("group_destination_ids", ("PSCCH", "STCH"), ("PSSCH",)),
+}
 
 
 @checks(CountsReported)
@@ -91,17 +97,24 @@ def _exceeds_sent(fact: CountsReported) -> Iterator[Claim]:
 
 @checks(CountsReported)
 def _layout(fact: CountsReported) -> Iterator[Claim]:
-    close = fact.closing.close
-    if close.mode not in _PROSE_LISTS:
+    close, reported = fact.closing.close, fact.response.decoded.fields
+    if close.mode not in _PROSE_LISTS or fact.response.decoded.problems:
         return
-    entries = len(close.decoded.fields.get(_PROSE_LISTS[close.mode], ()))
-    for key, counts in fact.response.decoded.fields.items():
-        fits_mode = (key == "psdch_counts") == (close.mode == "D")
-        if isinstance(counts, list) and not (fits_mode and len(counts) == entries + 1):
-            channel = key.removesuffix("_counts").upper()
-            wanted = f"{entries + 1} counts" if fits_mode else f"none in mode {close.mode}"
+    monitored, needed, optional = _PROSE_LISTS[close.mode]
+    fields = close.decoded.fields
+    # The size of a V2X entry is not known, and a UE that sends has no monitor list.
+    listens = fields.get("discovery") == "monitor" or fields.get("communication") == "receive"
+    size = len(fields.get(monitored, ())) + 1 if listens and "undecoded" not in fields else None
+    for channel in _PROSE_CHANNELS:
+        counts = len(reported.get(f"{channel.lower()}_counts", ()))
+        if channel not in (*needed, *optional):
+            fits, wanted = not counts, f"none in mode {close.mode}"
+        else:
+            fits = size in (None, counts) if counts else channel in optional
+            wanted = counted(size, "count") if size else "a list"
+        if not fits:
             words = Words(
-                f"The UE's list of {channel} counts does not fit CLOSE.", wanted, f"{len(counts)} counts"
+                f"The UE's list of {channel} counts does not fit CLOSE.", wanted, counted(counts, "count")
             )
             yield loop_claim(COUNTER_LAYOUT, fact.closing, fact.response.at, words)
             return
@@ -119,7 +132,7 @@ def _ratio(fact: FinalCount) -> Iterator[Claim]:
 @checks(SidelinkSent)
 def _sidelink(fact: SidelinkSent) -> Iterator[Claim]:
     sdu = fact.sdu
-    if sdu.data != _MODE_E_PAYLOAD:
+    if sdu.data != MODE_E_PAYLOAD:
         words = Words(
             "A sidelink SDU of mode E is not the fixed payload.", "40 zero octets", sketch(sdu.data)
         )

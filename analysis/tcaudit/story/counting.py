@@ -6,6 +6,8 @@ from tcaudit.story.control import Control
 from tcaudit.story.facts import CountsReported, FinalCount, SidelinkSent
 from tcaudit.story.state import UeState
 
+MODE_E_PAYLOAD = bytes(40)  # TS 36.509 table 5.4.4c.1-1
+
 
 class Counting:
     def __init__(self, closing: Closing, state: UeState) -> None:
@@ -39,7 +41,7 @@ class Counting:
             )
 
     def sidelink(self, sdu: SidelinkSdu) -> None:
-        self._closing.checked = True
+        self._closing.checked |= sdu.data == MODE_E_PAYLOAD
         self._closing.context.tell(SidelinkSent(self._closing, sdu))
 
     def finish(self) -> None:

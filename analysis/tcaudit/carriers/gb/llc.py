@@ -15,7 +15,7 @@ _UI, _U, _S = 0b110, 0b111, 0b10
 
 class Frame(NamedTuple):
     sapi: int
-    kind: Literal["unconfirmed", "ciphered", "acknowledged", "control"]
+    kind: Literal["unconfirmed", "ciphered", "acknowledged", "control", "empty"]
     number: int = 0  # N(U)
     information: bytes = b""
 
@@ -24,8 +24,10 @@ def read_frame(data: bytes) -> Frame:
     if len(data) < 2 + _FCS_OCTETS or data[0] & 0x80:
         raise MalformedError("LLC frame")
     sapi, form = data[0] & 0x0F, data[1] >> 5
+    if form == _U:
+        return Frame(sapi, "control" if data[1] & 0x0F else "empty")
     if form != _UI:
-        return Frame(sapi, "control" if form == _U or form >> 1 == _S else "acknowledged")
+        return Frame(sapi, "empty" if form >> 1 == _S else "acknowledged")
     number = int.from_bytes(data[1:3]) >> 2 & 0x1FF
     if data[2] & _CIPHERED:  # so is its FCS
         return Frame(sapi, "ciphered", number)

@@ -34,6 +34,7 @@ class Mobile:
         self._bearers: dict[int, Bearer] = {}
         # By SAPI and direction: N(U), the frame's number in the capture, and its content's hash.
         self._recent: dict[tuple[int, bool], deque[tuple[int, int, int]]] = {}
+        self._numbered_since = tap.frame - 1
         self._incomplete: dict[tuple[int, bool], sndcp.Packet] = {}  # by NSAPI and direction
 
     def identified(self, imsi: str) -> None:
@@ -48,14 +49,13 @@ class Mobile:
         """Returns a P-TMSI that the frame assigns."""
         frame = llc.read_frame(data)
         if frame.kind == "control":  # it may start the numbers anew
-            self._recent.clear()
-            return None
-        if frame.sapi != _SIGNALLING_SAPI and frame.sapi not in _DATA_SAPIS:
-            self._tap.harmless("LLC with SMS or tunnelled signalling")
-            return None
+            self._restart_numbers()
         signalling = frame.sapi == _SIGNALLING_SAPI
         if not downlink:
             self._heard(tlli, frame.information if signalling else b"")
+        if frame.kind in ("control", "empty") or not (signalling or frame.sapi in _DATA_SAPIS):
+            self._tap.harmless("LLC without layer 3 signalling or user data")
+            return None
         hides = Scope.signalling(downlink) if signalling else Scope.data(downlink)
         if frame.kind in _UNREAD:
             kind, reason, advice = _UNREAD[frame.kind]
@@ -97,7 +97,8 @@ class Mobile:
 
     def _visit(self, context: UeContext, stranger: Connection | None) -> None:
         self._visitor, self._bearers = context, {}
-        self._recent.clear()
+        if stranger is None:
+            self._restart_numbers()
         self._connection = self._visitors.connect(context, b"", stranger)
         for nsapi in context.sessions.identities():  # an EPS bearer keeps its number
             self._bearer(nsapi)
@@ -111,15 +112,20 @@ class Mobile:
                 tap.emit(Bearers(ue, tap.frame, tap.time, tuple(self._bearers.values()), False))
         return self._bearers[nsapi]
 
+    def _restart_numbers(self) -> None:
+        self._recent.clear()
+        self._numbered_since = self._tap.frame - 1
+
     def _is_new(self, frame: llc.Frame, hides: Scope, downlink: bool) -> bool:
         tap, content = self._tap, hash(frame.information)
         recent = self._recent.setdefault((frame.sapi, downlink), deque(maxlen=_WINDOW))
         if any(number == frame.number and other == content for number, _, other in recent):
             return False
-        if recent and (skipped := (frame.number - recent[-1][0] - 1) % _NUMBERS):
+        before, since, _ = recent[-1] if recent else (-1, self._numbered_since, 0)
+        if skipped := (frame.number - before - 1) % _NUMBERS:
             where = (tap.frame, tap.time, Blindness.LOST, "LLC's sequence number skips", hides, self._ue())
-            sure = skipped < _WINDOW and frame.number > 0  # or else it may have started anew
-            tap.emit(BlindSpot(*where, since=recent[-1][1], count=skipped, certain=sure))
+            sure = bool(recent) and skipped < _WINDOW and frame.number > 0  # or we cannot tell where it began
+            tap.emit(BlindSpot(*where, since=since, count=skipped, certain=sure))
         recent.append((frame.number, tap.frame, content))
         return True
 
