@@ -32,6 +32,8 @@ LTE_MAC_FIELDS = [
 NR_MAC_FIELDS = [
     *(*_AS_UDP, "--enable-heuristic", "mac_nr_udp"),
     *("-o", "mac-nr.lcid_to_drb_mapping_source:From configuration protocol"),
+    *("-o", "rlc-nr.call_pdcp_for_ul_drb:Use signalled value"),  # as LTE's RLC does by default
+    *("-o", "rlc-nr.call_pdcp_for_dl_drb:Use signalled value"),
     *("-T", "fields", "-e", "pdcp-nr.seq-num"),
 ]
 # pyshark races asyncio for tshark's exit status, and may take a clean end for a crash. The count shows which.
@@ -111,7 +113,7 @@ def user_plane(what: str, build: Build, least: float, bench: Bench) -> Row:
 
 def mac(system: str, build: Build, fields: list[str], bench: Bench) -> Row:
     path = bench.write(SRSRAN_MAC, build(frames := bench.size(200_000)))
-    numbers = bench.tshark(["-r", path, *fields], "\n4\n")
+    numbers = bench.tshark(["-r", path, *fields], "\n40\n")  # only a DRB counts that far
     return faster(
         f"{frames:,} {system} MAC frames, beside tshark",
         audit(path, verdict=LOOP_PASSES),

@@ -52,7 +52,8 @@ def spots_in(reading):
 def test_a_step_of_the_clock_hides_only_time(seconds, steps):
     spots = events_of(pcap(1, [Record((1000 + second) * SECOND, ARP) for second in seconds]), BlindSpot)
     assert [(one.kind, one.hides, one.since, one.frame, one.reason) for one in spots] == [
-        (Blindness.CLOCK, Scope.TIME, frame - 1, frame, f"the clock steps {step}")
+        # At a step back either frame may be the wrong one. A step forward may be a mere pause.
+        (Blindness.CLOCK, Scope.TIME, frame - 1 if "back" in step else None, frame, f"the clock steps {step}")
         for frame, step in steps.items()
     ]
 

@@ -11,6 +11,7 @@ from support.tshark import SRSRAN_OPTIONS, tshark_output
 OPTIONS = [
     *SRSRAN_OPTIONS,
     *("-o", "nas-5gs.null_decipher:TRUE", "-o", "sctp.tsn_analysis:FALSE"),
+    *("-o", "gtp.dissect_tpdu_as:None"),  # mode A cuts IP packets short
     *("-o", "pdcp-lte.show_signalling_plane_as_rrc:TRUE", "-o", "pdcp-nr.show_signalling_plane_as_rrc:TRUE"),
 ]
 WANTED = {

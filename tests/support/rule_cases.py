@@ -302,7 +302,7 @@ def control_plane_early(fires):
 def counter_layout(fires):
     """One entry in CLOSE, so two counts."""
     counts = "04" + "00" * 4 if fires else "08" + "00" * 8
-    return ended(closed("0f8004020007").command("0f8c", f"0f8d01{counts}"))
+    return ended(closed("0f8004020007").command("0f8c", f"0f8d01{counts}02{counts}"))
 
 
 @case("capture", "warning")

@@ -30,6 +30,14 @@ def of_missing_return(fact: Unreturned) -> Cause:
             "Look in the UE's log for that SDU's way from PDCP through the loop and back to PDCP.",
             previous.frame if previous else _began(closing),
         )
+    if previous and previous.frame > down.frame and previous.data == fact.expected:
+        return Cause(
+            "it returned too few identical SDUs",
+            f"The UE returned fewer identical SDUs than went down. Paired in order, the SDU of frame "
+            f"{down.frame} is the first without a return, but an earlier one may be the lost one.",
+            "Send SDUs that differ, to see which is lost, and look for it in the UE's log.",
+            _began(closing),
+        )
     if previous:
         return Cause(
             "it stopped returning data",

@@ -79,7 +79,7 @@ class ControlPlaneLoop(Loopback):
             self._spare.update(entry.expected for entry in buffer)
         self._left_over = frozenset(self._spare)
 
-    def disturbed(self, key: object, since: int, until: int | None) -> None:
+    def disturbed(self, key: tuple[Obstacle, str | None], since: int, until: int | None) -> None:
         """Rate control only holds copies back, and casts no doubt on those that come."""
         if key != (Obstacle.RATE_CONTROL, None):
             super().disturbed(key, since, until)

@@ -1,6 +1,7 @@
 """Pairs uplink with downlink SDUs in a loop that returns data. Each mode adds what is its own."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from tcaudit.story.backlog import Backlog, Ending
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
 from tcaudit.story.facts import LoopEnded, ReturnedOvertaken, Wait
+from tcaudit.story.intervals import Intervals
 from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.state import UeState
 from tcaudit.story.strays import Strays
@@ -30,6 +32,7 @@ class Loopback(ABC):
         self._state = state
         self._backlog = Backlog(closing, self, self.buffers.values(), self.disturbances)
         self._strays = Strays(closing, state)
+        self._ungranted: dict[str, Intervals] = defaultdict(Intervals)  # by bearer
         self._stopped: Mark | None = None
         self._in_doubt_since = NEVER
         self._hole: int | None = None  # the frame of a downlink blind spot whose SDUs may be coming back
@@ -132,7 +135,11 @@ class Loopback(ABC):
         self.disturbances.hinder(Obstacle.EDGE, reason, at, since, at.time)
         self.disturbances.hinder(Obstacle.UNSPECIFIED, reason, at, at.time, None)
 
-    def disturbed(self, key: object, since: int, until: int | None) -> None:
+    def disturbed(self, key: tuple[Obstacle, str | None], since: int, until: int | None) -> None:
+        """`key` is the hindrance's kind and bearer."""
+        kind, bearer = key
+        if kind is Obstacle.DISCARD_TIMER and bearer and until is not None:
+            self._ungranted[bearer].add(key, since, until)
         self.disturbances.add(key, since, until)
         self._backlog.doubt_since(since - self.flight_time())
 
@@ -214,6 +221,7 @@ class Loopback(ABC):
         buffers = self._buffers_for(up)
         for buffer in buffers:
             if buffer.starts_with(buffer.scaling.trim(up.data)):
+                self._pass_discarded(buffer, up)
                 return self._matched(buffer, None, up)
         for buffer in buffers:
             data = buffer.scaling.trim(up.data)
@@ -231,6 +239,16 @@ class Loopback(ABC):
                     self.closing.sample(Pairing("returned", suspect.entry.sdu, data, up))
                     return True
         return False
+
+    def _pass_discarded(self, buffer: LoopBuffer, up: Sdu) -> None:
+        """Of identical SDUs, one whose discardTimer ran out is the last to be taken for returned."""
+        ungranted, data = self._ungranted.get(buffer.bearer.name), buffer.scaling.trim(up.data)
+        while ungranted and buffer.last_return and len(buffer) > 1:
+            oldest, following = buffer.first_few()[:2]
+            due, timer = self.handed_on_by(oldest.sdu), oldest.sdu.bearer.discard_timer or NEVER
+            if following.expected != data or up.time - due <= timer or not ungranted.touch(due, due):
+                return
+            self._backlog.overtake(buffer, up)
 
     def _matched(self, buffer: LoopBuffer, overtaken: Overtaken | None, up: Sdu) -> bool:
         self._backlog.note_backlog(up)
@@ -284,6 +302,8 @@ class Loopback(ABC):
 
     def _out_of_order(self, buffer: LoopBuffer, overtaken: Overtaken, up: Sdu) -> None:
         entry, by, previous = overtaken
+        if by.data == up.data:  # identical SDUs have no order
+            return
         wait = replace(self.wait_for(entry.sdu, by.time, previous), overtaken=True)
         contents = [one.expected for one in buffer.returned]
         repeated = entry.expected in contents or contents.count(by.data) > 1 or buffer.holds(by.data)

@@ -152,6 +152,8 @@ def clock_jump(recording):
     index, chance = max(recording.pick(), 1), recording.chance
     back = recording.frames[index - 1].time - recording.frames[index].time - chance.uniform(0.5, 30)
     step, count = chance.choice([(back, None), (chance.uniform(3600, 10**6), None), (back, 1)])
+    if recording.run.fault_span and step < 0 and recording.frames[index].time < recording.run.fault_span[0]:
+        count = 1  # or else the wait for what never comes may look like the step back to the right time
     for frame in recording.frames[index:][:count]:
         frame.time += step
     recording.occurred = True
@@ -159,7 +161,12 @@ def clock_jump(recording):
 
 def unread_frame(recording):
     """A sound frame in a form that nobody reads: under IPsec, or behind an unknown tag of the MAC context."""
-    frame = recording.frames[recording.pick()]
+    span = recording.run.fault_span  # it may be signalling, which bears on all after it
+    frames = [recording.frames[index] for index in recording.candidates()]
+    frames = [frame for frame in frames if not span or frame.time > span[1]]
+    if not frames:
+        return
+    frame = recording.chance.choice(frames)
     if recording.on_air:
         tags = frame.data.index(b"mac-") + (6 if recording.run.tap.nr else 7) + 3
         data = frame.data[:tags] + b"\x7f\0" + frame.data[tags:]

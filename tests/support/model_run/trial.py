@@ -16,7 +16,8 @@ def plans(tap, system, seeds, *, hindrance=None, blind_spot=None, faulty=False):
     for seed, mode, sdus in itertools.product(seeds, modes, ("distinct", "identical")):
         plan = Plan(tap, system, mode, sdus, seed, hindrance, None, blind_spot)
         chance = random.Random(f"{plan} {faulty}")
-        if blind_spot and chance.random() < 0.5:
+        # Among identical SDUs, a hindrance beside a blind spot may stand for a loss that came later.
+        if blind_spot and chance.random() < 0.5 and not (faulty and sdus == "identical"):
             fitting = [name for name in possible(tap, system) if mode in HINDRANCES[name].modes]
             if blind_spot == "missing-direction":  # on UM it would leave no trace
                 fitting = [name for name in fitting if "um" not in HINDRANCES[name].needs]

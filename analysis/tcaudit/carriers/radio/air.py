@@ -11,6 +11,7 @@ from tcaudit.carriers.radio.mac_log import MacLog
 from tcaudit.carriers.radio.pdcp_log import PdcpLog
 from tcaudit.carriers.radio.rlc_log import RlcLog
 from tcaudit.carriers.tap import MalformedError, Tap
+from tcaudit.model.doubts import Scope
 
 MAX_LOGGED_OCTETS = 256 * 1024  # the largest transport block of NR has 160 KB
 _LAYERS: tuple[Layer, ...] = ("mac", "rlc", "pdcp")
@@ -37,7 +38,9 @@ class Air:
         try:
             tags, length = read_header(data, start)
         except UnknownTagError as error:
-            self._tap.unread(str(error))
+            downlink = data[start + 1] == 1  # only MAC has its direction before the tags
+            hides = Scope.TRAFFIC if upper_log else Scope.data(downlink) | Scope.signalling(downlink)
+            self._tap.unread(str(error), hides=hides)
             return
         payload = start + length
         if payload >= (size := len(data)) and not cut:
