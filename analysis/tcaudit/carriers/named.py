@@ -48,25 +48,25 @@ class NamedMessages:
         self._recognised: dict[Interface, str] = {}
 
     def read(self, frames: Frames) -> None:
-        tap, read_air, device = self._tap, self._logs.air.receive, frames.interface.device
+        tap, device = self._tap, frames.interface.device
         name = None if frames.interface.link_type == EXPORTED_PDU else self._content_of(frames)
         if name == "":
             self._pass_over(frames)
             return
-        # The hot path: a log's frames nearly all have the framing of the first.
-        framing = framing_of(frames.packets[0], _UDP_HEADER) if name == "udp" else None
-        magic = (framing or "").encode()
-        start = _UDP_HEADER + len(magic)
+
+        def read(packet: bytes, cut: int = 0) -> None:
+            pdu = ExportedPdu(name, _NOWHERE, _NOWHERE, packet) if name else read_exported(packet)
+            self._read_pdu(pdu, device, cut)
+
+        if name == "udp" and not frames.cut and (framing := framing_of(frames.packets[0], _UDP_HEADER)):
+            self._logs.air.receive_all(framing, frames, _UDP_HEADER, read, self._damaged)
+            return
         for tap.frame, tap.time, packet in frames:
             cut = frames.cut.get(tap.frame, 0) if frames.cut else 0
             try:
-                if framing and packet[_UDP_HEADER:start] == magic:
-                    read_air(framing, b"", packet, start, cut)
-                else:
-                    pdu = ExportedPdu(name, _NOWHERE, _NOWHERE, packet) if name else read_exported(packet)
-                    self._read_pdu(pdu, device, cut)
+                read(packet, cut)
             except MalformedError as error:
-                self._damaged(str(error), cut)
+                self._damaged(error, cut)
 
     def _content_of(self, frames: Frames) -> str:
         """What the user says; else what the frames look like; else what srsRAN uses the link type for."""
@@ -85,7 +85,7 @@ class NamedMessages:
         for tap.frame, tap.time, _ in frames:
             tap.unread(f"user link type {link_type}", reason=reason, advice=advice)
 
-    def _damaged(self, what: str, cut: int) -> None:
+    def _damaged(self, what: str | MalformedError, cut: int = 0) -> None:
         if cut:
             self._tap.unread(
                 f"{what} cut by the snap length", Blindness.CUT, reason=f"the snap length cut a {what}"

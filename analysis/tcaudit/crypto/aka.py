@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
-
 from tcaudit.crypto.keyring import Subscriber
 from tcaudit.crypto.octets import rotate_left, xor
 
@@ -26,6 +24,8 @@ def opc_from_op(k: bytes, op: bytes) -> bytes:
 
 
 def _block_cipher(k: bytes) -> Callable[[bytes], bytes]:
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes  # slow, and seldom needed
+
     return Cipher(algorithms.AES(k), modes.ECB()).encryptor().update
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from tcaudit.crypto import aes, snow3g, zuc
+from tcaudit.crypto import snow3g, zuc
 from tcaudit.crypto.readahead import ReadAhead
 
 NULL, SNOW_3G, AES, ZUC = ALGORITHMS = range(4)
@@ -17,6 +17,8 @@ class Cipher:
         if algorithm == SNOW_3G:
             self._apply = ReadAhead(snow3g.keystream, _snow3g_keystreams, key, bearer, direction).apply
         elif algorithm == AES:
+            from tcaudit.crypto import aes  # keeps `cryptography` out of a run that needs none
+
             self._apply = aes.CounterMode(key, bearer, direction).apply
         elif algorithm == ZUC:
             self._apply = ReadAhead(zuc.keystream, _zuc_keystreams, key, bearer, direction).apply
@@ -33,6 +35,8 @@ def integrity_tag(algorithm: int, key: bytes, count: int, bearer: int, direction
     if algorithm == SNOW_3G:
         return snow3g.tag(key, count, bearer, direction, data, 8 * len(data))
     if algorithm == AES:
+        from tcaudit.crypto import aes
+
         return aes.tag(key, count, bearer, direction, data)
     if algorithm == ZUC:
         return zuc.tag(key, count, bearer, direction, data, 8 * len(data))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from tcaudit.crypto.aka import opc_from_op
 from tcaudit.crypto.keyring import Keyring, SessionKeys, Subscriber
 from tcaudit.crypto.sections import (
     ALGORITHM_KEYS,
@@ -109,8 +110,6 @@ def _subscriber(values: Values, imsi: str | None) -> Subscriber:
         raise values["opc" if "opc" in values else "op"].error("is of no use without K. Give K with it.")
     k = values["k"].key(16)
     if "op" in values:
-        from tcaudit.crypto.aka import opc_from_op  # keeps `cryptography` out of a run that needs none
-
         return Subscriber(k, opc_from_op(k, values["op"].key(16)), imsi)
     return Subscriber(k, values["opc"].key(16) if "opc" in values else None, imsi)
 

@@ -45,7 +45,7 @@ class Blindness(Enum):
     ENDED = auto()  # the capture ends first
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class BlindSpot:
     """The tap did not show, or we did not read, what `hides` names. Its span is in frames.
 
@@ -87,7 +87,7 @@ class Obstacle(Enum):
     UNSPECIFIED = auto()  # the texts let the UE do anything
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Hindrance:
     """Its span is in time, and holds both ends. It may be told after it began, or after it ended."""
 
@@ -102,7 +102,7 @@ class Hindrance:
     affects: Scope = Scope.TRAFFIC
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DoubtEnds:
     """Ends what still runs of this kind, for just this UE and bearer. Harmless if nothing does."""
 
@@ -113,7 +113,7 @@ class DoubtEnds:
     bearer: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class FreeAccess:
     """The capture has all of a cell's system information that could bar access, and it bars nothing."""
 

@@ -134,7 +134,7 @@ class Loop:
     not_owed: Mapping[str, int] = field(default_factory=dict)  # SDUs, by the hindrance that excuses them
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, unsafe_hash=True)  # never changed, but frozen ones cost three times as much
 class Step:
     """A rung of the ladder diagram, with the UE's state after it."""
 

@@ -21,6 +21,8 @@ from tcaudit.verdict.judge import Judge
 from tcaudit.verdict.views import labels
 from tcgen.model import Schema
 
+_FOR_THE_JUDGE = Doubt | SameUe
+
 
 @dataclass(frozen=True, slots=True)
 class Listeners:
@@ -60,7 +62,7 @@ class Stages:
         return conclude(self._story, self._docket, path, seen)
 
     def _tell(self, told: object) -> None:
-        if isinstance(told, Doubt | SameUe):
+        if isinstance(told, _FOR_THE_JUDGE):
             self._judge.learn(told)
         else:
             for claim in claims_about(told):

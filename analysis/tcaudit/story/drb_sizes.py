@@ -1,7 +1,6 @@
 """Which size in CLOSE UE TEST LOOP is meant for which bearer, where the tap does not show DRB identities."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from tcaudit.model.events import Bearer
@@ -22,8 +21,7 @@ class Entry(NamedTuple):
         return f"{'NR ' if self.nr else ''}DRB {self.drb}"
 
 
-@dataclass(frozen=True, slots=True)
-class Sizing:
+class Sizing(NamedTuple):
     """`likely` is the size to expect, and `others` those that the UE may as well be right to use."""
 
     likely: int | None
@@ -41,9 +39,14 @@ def entries_of(close: Control) -> list[Entry]:
 
 
 def sizing(
-    bearer: Bearer, bearers: Sequence[Bearer], close: Control, settings: Settings, *, complete: bool
+    bearer: Bearer,
+    bearers: Sequence[Bearer],
+    close: Control,
+    entries: Sequence[Entry],
+    settings: Settings,
+    *,
+    complete: bool,
 ) -> Sizing:
-    entries = entries_of(close)
     every = (None, *(entry.bits for entry in entries))
     if not entries:
         return Sizing(None)

@@ -11,6 +11,7 @@ _REMEMBERED = 64
 class Intervals:
     def __init__(self) -> None:
         self.end = -NEVER  # of the one that ends last
+        self._latest = -NEVER  # of those that have ended
         self._ended: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED)
         self._running: dict[Hashable, int] = {}
 
@@ -18,16 +19,19 @@ class Intervals:
         """With no `until` it runs until `close` gets its key."""
         if until is None:
             self._running[key] = min(since, self._running.get(key, since))
-        elif self._ended and since <= self._ended[-1][1] and until >= self._ended[-1][0]:
+            self.end = NEVER
+            return
+        if self._ended and since <= self._ended[-1][1] and until >= self._ended[-1][0]:
             self._ended[-1] = (min(since, self._ended[-1][0]), max(until, self._ended[-1][1]))
         else:
             self._ended.append((since, until))
-        self.end = max(self.end, NEVER if until is None else until)
+        if until > self._latest:
+            self._latest = until
+        self.end = NEVER if self._running else self._latest
 
     def close(self, key: Hashable, time: int) -> None:
         if key in self._running:
             self.add(key, self._running.pop(key), time)
-            self.end = NEVER if self._running else max(until for _, until in self._ended)
 
     def touch(self, start: int, end: int) -> bool:
         if start > self.end:

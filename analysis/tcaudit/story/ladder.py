@@ -62,17 +62,9 @@ class Ladder:
     def steps(self, ue: str) -> Iterator[Step]:
         seconds = self._context.clock.seconds
         for kind, frame, time, text, direction, (test_mode, loop, mode, connection), more in self._rungs:
+            shown = f"mode {mode}" if loop == "closed" else loop
             yield Step(
-                kind=kind,
-                frame=frame,
-                time=seconds(time),
-                ue=ue,
-                text=text,
-                direction=direction,
-                test_mode=test_mode,
-                loop=f"mode {mode}" if loop == "closed" else loop,
-                connection=connection,
-                **(more or {}),
+                kind, frame, seconds(time), ue, text, direction, test_mode, shown, connection, **more or {}
             )
 
     def _add(

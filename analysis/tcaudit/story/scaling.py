@@ -1,6 +1,6 @@
 """What a loop makes of a downlink SDU (TS 36.509 5.4.3, TS 34.109 5.3.2.6.2)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
 def fill(data: bytes, octets: int) -> bytes:
@@ -8,8 +8,7 @@ def fill(data: bytes, octets: int) -> bytes:
     return data[:octets] if len(data) >= octets or not data else (data * (octets // len(data) + 1))[:octets]
 
 
-@dataclass(frozen=True, slots=True)
-class Scaling:
+class Scaling(NamedTuple):
     """`bits` None returns the SDU as it is. N3 hides the SDAP headers, which mode A loops with the rest."""
 
     bits: int | None = None

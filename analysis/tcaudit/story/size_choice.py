@@ -24,7 +24,12 @@ class SizeChoice:
     def new_buffer(self, bearer: Bearer, bearers: list[Bearer]) -> LoopBuffer:
         closing = self._closing
         sizing = drb_sizes.sizing(
-            bearer, bearers, closing.close, closing.context.settings, complete=closing.all_bearers_known
+            bearer,
+            bearers,
+            closing.close,
+            self.entries,
+            closing.context.settings,
+            complete=closing.all_bearers_known,
         )
         buffer = LoopBuffer(bearer, Scaling(sizing.likely))
         self.sizings[buffer], closing.sizes_bits[bearer.name] = sizing, sizing.likely

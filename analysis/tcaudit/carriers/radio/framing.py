@@ -62,6 +62,11 @@ class HeaderReader:
         self._known: dict[bytes, tuple[Tags, int]] = {}
         self._skip_from = self._skip_to = self._length = 0  # of the last header read, from its start
 
+    @property
+    def clock(self) -> tuple[int, int]:
+        """Where the last header had its radio frame number."""
+        return self._skip_from, self._skip_to
+
     def read(self, data: bytes, start: int) -> tuple[Tags, int]:
         """`start` is the place of the fixed octets. Returns the tags, and the header's length."""
         key = data[start : start + self._skip_from] + data[start + self._skip_to : start + self._length]

@@ -150,30 +150,35 @@ def split_nr(data: bytes, position: int, downlink: bool, cut: int, table: Table 
         octet = data[position]
         kind, length = table[octet & 0x3F]
         position += 1
-        if kind < OWN_RNTI:
+        if kind < _ELEMENT:
             if kind == _PADDING:
                 return parts
-            if kind == _EXTENDED:
-                extended = _NR_EXTENDED[downlink].get(data[position] if position < size else 0)
-                kind, length = (UNKNOWN, 0) if extended is None else (_ELEMENT, extended)
-                position += 1
-            if kind != _ELEMENT:  # TS 38.321 5.13: the rest is dropped
+            if kind != _EXTENDED:  # TS 38.321 5.13: the rest is dropped
                 return [*parts, (kind, b"")]
-        if length == _SIZED:
+            extended = _NR_EXTENDED[downlink].get(data[position] if position < size else 0)
+            if extended is None:
+                return [*parts, (UNKNOWN, b"")]
+            kind, length, position = _ELEMENT, extended, position + 1
+        if length < 0:
             if position + 1 >= size:
                 length = int.from_bytes(data[position:])
+                position += 2 if octet & 0x40 else 1
             elif octet & 0x40:
                 length = data[position] << 8 | data[position + 1]
+                position += 2
             else:
                 length = data[position]
-            position += 2 if octet & 0x40 else 1
+                position += 1
         end = position + length
-        if end > size + cut:
+        if end <= size:
+            if kind != _ELEMENT:
+                parts.append((kind, data[position:end]))
+        elif end > size + cut:
             if kind == _ELEMENT and not downlink:  # in the uplink, elements come after all data
                 return parts
             raise MalformedError("MAC length")
-        if kind != _ELEMENT:
-            parts.append((kind, data[position:end] if end <= size else None))
+        elif kind != _ELEMENT:
+            parts.append((kind, None))
         position = end
     if position < size + cut:
         parts.append((UNSEEN, None))

@@ -1,5 +1,8 @@
 """A log of MAC PDUs: finds each one's connection, and feeds its logical channels."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from tcaudit.carriers.radio import mac
 from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
 from tcaudit.carriers.radio.broadcast import Broadcast
@@ -18,6 +21,19 @@ _BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI
 _SINGLE_CELL_MULTICAST = (9, 10)
 
 
+class Dedicated(NamedTuple):
+    """What the context header says of a PDU to or from one UE."""
+
+    address: Address
+    nr: bool
+    rnti: int | None
+    ue_id: int
+    downlink: bool
+    narrowband: bool
+    split: Callable[[bytes, int, bool, int], mac.SubPdus]
+    payload: int  # where the PDU starts
+
+
 class MacLog:
     def __init__(self, tap: Tap, cells: Cells, broadcast: Broadcast) -> None:
         self._tap = tap
@@ -26,27 +42,34 @@ class MacLog:
 
     def read(
         self, nr: bool, origin: object, data: bytes, start: int, tags: Tags, payload: int, cut: int
-    ) -> None:
-        tap, downlink, kind = self._tap, data[start + 1] == 1, data[start + 2]
+    ) -> Dedicated | None:
+        """Returns what its header says, if others with that header may go straight to `read_dedicated`."""
+        downlink, kind = data[start + 1] == 1, data[start + 2]
         rnti, ue_id, narrowband, received = tags.mac
         if not received:  # HARQ sends a bad block again
-            return
+            return None
         address = (origin, nr, rnti or ue_id)
-        if kind != _C_RNTI or rnti >= 0xFFFE:
-            if kind != _SPS_RNTI:
-                self._read_broadcast(
-                    nr, _RESERVED_RNTIS.get(rnti, kind), downlink, data[payload:], cut, narrowband
-                )
-                return
+        if kind == _SPS_RNTI:
             self._cells.adopt(address, ue_id)
+        elif kind != _C_RNTI or rnti in _RESERVED_RNTIS:
+            kind = _RESERVED_RNTIS.get(rnti, kind)
+            self._read_broadcast(nr, kind, downlink, data[payload:], cut, narrowband)
+            return None
+        split = mac.split_nr if nr else mac.split_narrowband if narrowband else mac.split_lte
+        header = Dedicated(address, nr, rnti or None, ue_id, downlink, narrowband, split, payload)
+        self.read_dedicated(header, data, cut)
+        return header if kind == _C_RNTI else None
+
+    def read_dedicated(self, header: Dedicated, data: bytes, cut: int) -> None:
+        address, nr, rnti, ue_id, downlink, narrowband, split, payload = header
+        tap = self._tap
         try:
-            split = mac.split_nr if nr else mac.split_narrowband if narrowband else mac.split_lte
             parts = split(data, payload, downlink, cut)
         except MalformedError as error:
             if downlink or any(data[payload:]):
                 self._damaged(address, downlink, error, cut)
             return
-        if nr and not downlink and len(parts) > 1:  # its elements come after the data
+        if nr and parts and parts[-1][0] < 0 and not downlink:  # its elements come after the data
             parts.sort(key=_is_no_name)
         link: RadioLink | None = None
         group: Group | None = None
@@ -62,7 +85,7 @@ class MacLog:
                 return
             channel = group.get(lcid) or self._first_use(link, group, nr, lcid, downlink, narrowband)
             if channel and content:
-                if link.moves.may_arrive and link.moves.watch_rlc(rnti or None, channel, downlink, content):
+                if link.moves.may_arrive and link.moves.watch_rlc(rnti, channel, downlink, content):
                     channel = group.get(lcid, channel)
                 if not downlink and link.waits.heard != time:
                     link.hear(time)

@@ -79,16 +79,20 @@ class NrReceiver(Receiver[bytes]):
     def read_status(self, status: bytes, time: int) -> None:
         if status[0] & 0x70 or len(status) < 3:
             return
-        narrow = self._sn_bits == 12
-        head = int.from_bytes(status[:3])
-        number, more = (head >> 8, head & 0x80) if narrow else (head >> 2, head & 2)
+        if narrow := self._sn_bits == 12:
+            number, more = status[0] << 8 | status[1], status[2] & 0x80
+        else:
+            number, more = int.from_bytes(status[:3]) >> 2, status[2] & 2
         missing: list[int] = []
-        bits = StatusBits(status[:MAX_HELD], 24) if more else None
-        while bits and more and len(missing) < MAX_HELD:
+        if not more:
+            self._acknowledge(number, missing, time)
+            return
+        bits = StatusBits(status[:MAX_HELD], 24)
+        while more and len(missing) < MAX_HELD:
             first, more, partly, ranged = (bits.take(width) for width in (self._sn_bits, 1, 1, 1))
             bits.take((1 if narrow else 3) + 32 * partly)
             missing += [one & self.mask for one in range(first, first + (bits.take(8) if ranged else 1))]
-        if bits is None or bits.left >= 0:
+        if bits.left >= 0:
             self._acknowledge(number, missing, time)
 
     def is_first(self, pdu: bytes) -> bool:
