@@ -123,6 +123,14 @@ def mac(system: str, build: Build, fields: list[str], bench: Bench) -> Row:
     )
 
 
+def short_nr_runs(bench: Bench) -> Row:
+    """No target: a third of these frames are signalling, with an attach every 90."""
+    path = bench.write(SRSRAN_MAC, repeats.repeated(inputs.NR_MAC, frames=(frames := bench.size(200_000))))
+    numbers = bench.tshark(["-r", path, *NR_MAC_FIELDS], "\n4\n")
+    work = f"{frames:,} NR MAC frames of short runs, beside tshark"
+    return faster(work, audit(path, verdict=LOOP_PASSES), numbers, 0)._replace(target="", met=None)
+
+
 def signalling(protocol: str, bench: Bench, *, new_ids: bool = False) -> Row:
     sample, link_type = (repeats.NGAP_LOG, BARE_NGAP) if protocol == "ngap" else (repeats.S1AP_LOG, BARE_S1AP)
     times = bench.size(1000)
@@ -133,8 +141,7 @@ def signalling(protocol: str, bench: Bench, *, new_ids: bool = False) -> Row:
         ["-r", path, "-o", table, "-T", "fields", "-e", f"{protocol}.procedureCode"],
         "\n4\n" if protocol == "ngap" else "\n11\n",
     )
-    pairs = [(audit(path).cost().processor_seconds, codes.cost().processor_seconds) for _ in range(3)]
-    ours, theirs = map(min, zip(*pairs, strict=True))
+    ours, theirs = _median_in_slices(audit(path), codes)
     ids = ", each with new ids" if new_ids else ""
     work = f"{times:,} {protocol.upper()} runs{ids}, beside tshark, in processor time"
     row = Row(work, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f} x its time")
@@ -168,7 +175,7 @@ def plugin(bench: Bench) -> Row:
         ["-r", path, "-c", "20", "-T", "fields", "-e", "nas_tc.msg_type"], "0x84", plugin=True
     ).cost()
     both = [bench.tshark(["-r", path, *S1_FIELDS], S1_PRINTED, plugin=flag) for flag in (True, False)]
-    _, (slow, quick), _ = sorted((in_slices(both) for _ in range(3)), key=lambda pair: pair[0] / pair[1])
+    slow, quick = _median_in_slices(*both)
     work = f"tshark with the plugin, beside without, {frames:,} S1-U frames"
     return Row(
         work, f"{slow:.2f} s", f"{quick:.2f} s", f"{slow / quick - 1:.1%} slower", "15%", slow <= 1.15 * quick
@@ -207,6 +214,11 @@ def findings(bench: Bench) -> Row:
     return Row(work, _cell(more), _cell(fewer), f"{ratio:.2f} x the memory", f"{FLAT:g} x", ratio <= FLAT)
 
 
+def _median_in_slices(first: Work, second: Work) -> list[float]:
+    """The processor times of the pair, out of three, whose ratio is in the middle."""
+    return sorted((in_slices((first, second)) for _ in range(3)), key=lambda pair: pair[0] / pair[1])[1]
+
+
 def _cell(cost: Cost) -> str:
     return f"{cost.seconds:.1f} s, {cost.mebibytes:.0f} MiB"
 
@@ -228,6 +240,7 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
     "ipv6": partial(user_plane, "in tunnels over IPv6", inputs.s1_loop_over_ipv6, 4),
     "lte-mac": partial(mac, "LTE", repeats.lte_mac, LTE_MAC_FIELDS),
     "nr-mac": partial(mac, "NR", inputs.nr_mac, NR_MAC_FIELDS),
+    "nr-mac-runs": short_nr_runs,
     "pyshark": pyshark,
     "help": partial(start_up, ["--help"], "Usage"),
     "decode": partial(start_up, ["decode", "0f8400"], "ACTIVATE"),
