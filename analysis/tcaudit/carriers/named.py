@@ -61,6 +61,11 @@ class NamedMessages:
         if name == "udp" and not frames.cut and (framing := framing_of(frames.packets[0], _UDP_HEADER)):
             self._logs.air.receive_all(framing, frames, _UDP_HEADER, read, self._damaged)
             return
+        if name in BARE_PROTOCOLS:  # a log names no ends, so it is one association
+            association = self._association(device, _NOWHERE, _NOWHERE)
+            for tap.frame, tap.time, packet in frames:
+                self._core.read(name, association, b"", packet)
+            return
         for tap.frame, tap.time, packet in frames:
             cut = frames.cut.get(tap.frame, 0) if frames.cut else 0
             try:
@@ -96,9 +101,7 @@ class NamedMessages:
     def _read_pdu(self, pdu: ExportedPdu, device: str, cut: int) -> None:
         name, data, logs = pdu.name, pdu.data, self._logs
         if name in BARE_PROTOCOLS:
-            ends = device, frozenset({pdu.source, pdu.destination})
-            association = self._associations.get(ends) or Association((pdu.source[0], pdu.destination[0]))
-            self._core.read(name, self._associations.keep(ends, association), pdu.source[0], data)
+            self._core.read(name, self._association(device, pdu.source, pdu.destination), pdu.source[0], data)
         elif name == "udp":
             ports = int.from_bytes(data[:2]), int.from_bytes(data[2:4])
             if not logs.read_udp(b"", ports, data[_UDP_HEADER:], cut):
@@ -120,6 +123,14 @@ class NamedMessages:
             self._tap.harmless(f"{name} messages")
         elif not self._read_modem(pdu, device, bool(cut)):
             self._tap.unread(f"{name[:40] or 'unnamed'} messages")
+
+    def _association(
+        self, device: str, source: tuple[bytes, int], destination: tuple[bytes, int]
+    ) -> Association:
+        ends = device, frozenset({source, destination})
+        return self._associations.keep(
+            ends, self._associations.get(ends) or Association((source[0], destination[0]))
+        )
 
     def _read_modem(self, pdu: ExportedPdu, device: str, cut: bool) -> bool:
         name, data = pdu.name, pdu.data

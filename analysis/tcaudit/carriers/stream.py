@@ -74,8 +74,17 @@ class Carriers:
             elif isinstance(item, Damage):
                 self._expire(None)
                 # It lasts, since other files of a merge may go on.
-                where = (self.frames, self.last_time, Blindness.TRUNCATED, str(item))
-                tap.emit(BlindSpot(*where, since=self.frames, lasting=True, advice=item.advice))
+                tap.emit(
+                    BlindSpot(
+                        self.frames,
+                        self.last_time,
+                        Blindness.TRUNCATED,
+                        str(item),
+                        since=self.frames,
+                        lasting=True,
+                        advice=item.advice,
+                    )
+                )
             elif item.waited and self.first_time is not None:
                 self._expire(self.last_time + item.waited)
                 tap.emit(Tick(self.frames, self.last_time + item.waited))

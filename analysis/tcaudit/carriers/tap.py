@@ -65,7 +65,7 @@ class Tap:
 
     def harmless(self, kind: str, count: int = 1) -> None:
         """Passes over what is known to hold no test control and no looped data."""
-        self._count(kind, count)
+        self.count(kind, count)
 
     def unread(
         self,
@@ -82,10 +82,43 @@ class Tap:
         holds: Literal["sdu", "nas"] | None = None,
     ) -> None:
         """Passes over anything else in the current frame. By default it may hide all, of any UE."""
-        self._count(what)
+        self.count(what)
         reason = reason or f"the capture holds something that is not read: {what}"
-        where = (self.frame, self.time, kind, reason, hides, ue, bearer)
-        self.emit(BlindSpot(*where, count=count, certain=certain, advice=advice, holds=holds))
+        self.blind(kind, reason, hides, ue, bearer, count=count, certain=certain, advice=advice, holds=holds)
+
+    def blind(
+        self,
+        kind: Blindness,
+        reason: str,
+        hides: Scope = Scope.TRAFFIC,
+        ue: Ue | None = None,
+        bearer: str | None = None,
+        *,
+        since: int | None = None,
+        count: int | None = None,
+        lasting: bool = False,
+        certain: bool = True,
+        advice: str = "",
+        holds: Literal["sdu", "nas"] | None = None,
+    ) -> None:
+        """Tells a blind spot that the current frame shows."""
+        self.emit(
+            BlindSpot(
+                self.frame,
+                self.time,
+                kind,
+                reason,
+                hides,
+                ue,
+                bearer,
+                since,
+                count,
+                lasting,
+                certain,
+                advice,
+                holds,
+            )
+        )
 
     def hinder(
         self,
@@ -103,7 +136,8 @@ class Tap:
     def end_doubt(self, kind: Obstacle | Blindness, ue: Ue | None, bearer: str | None = None) -> None:
         self.emit(DoubtEnds(self.frame, self.time, kind, ue, bearer))
 
-    def _count(self, kind: str, count: int = 1) -> None:
+    def count(self, kind: str, count: int = 1) -> None:
+        """Only for the tally of what was passed over. The caller tells the blind spot."""
         if kind not in self.not_understood and len(self.not_understood) >= MAX_KINDS_NAMED:
             kind = "other kinds"
         self.not_understood[kind] += count

@@ -6,7 +6,7 @@ from tcaudit.carriers.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.running_doubts import RunningDoubts
-from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
 from tcaudit.model.events import Direction, SameUe
 
 _SESSION_MANAGEMENT = 0x0A
@@ -49,8 +49,14 @@ class Visitors:
         connection.from_start = False  # test bearers are set up in RRC, without telling the core
         if stranger and stranger.served:
             reason = "the UE had bearers in UTRA or GERAN before it showed who it is"
-            where = (tap.frame, tap.time, Blindness.UNTIED, reason, Scope.DATA, context.ue)
-            tap.emit(BlindSpot(*where, since=frame, advice="Record from the UE's attach with its IMSI."))
+            tap.blind(
+                Blindness.UNTIED,
+                reason,
+                Scope.DATA,
+                context.ue,
+                since=frame,
+                advice="Record from the UE's attach with its IMSI.",
+            )
         return connection
 
     def receive(self, connection: Connection, message: bytes, direction: Direction | None) -> None:
@@ -61,5 +67,11 @@ class Visitors:
         if message[0] & 0x0F == _SESSION_MANAGEMENT or message[:2] in _MAY_END_SESSIONS:
             context.sessions.doubt()
             reason = "a GPRS message that is not followed may have changed the UE's bearers or filters"
-            where = (tap.frame, tap.time, Blindness.UNREAD, reason, Scope.DL_SIGNALLING, context.ue)
-            tap.emit(BlindSpot(*where, certain=False, advice="Look at that frame in Wireshark."))
+            tap.blind(
+                Blindness.UNREAD,
+                reason,
+                Scope.DL_SIGNALLING,
+                context.ue,
+                certain=False,
+                advice="Look at that frame in Wireshark.",
+            )

@@ -60,11 +60,8 @@ def _changed(fact: ReturnedChanged) -> Iterator[Claim]:
 @checks(ReturnedElsewhere)
 def _elsewhere(fact: ReturnedElsewhere) -> Iterator[Claim]:
     if in_signalling(fact.closing):
-        mode, seen, wanted = (
-            fact.closing.close.mode,
-            fact.up.bearer.name,
-            " or ".join(fact.routes) or "no bearer",
-        )
+        mode, seen = fact.closing.close.mode, fact.up.bearer.name
+        wanted = " or ".join(fact.routes) or "no bearer"
         giver = "the uplink filters give" if mode == "I" else "it was due on"
         message = (
             f"The mode {mode} data of frame {fact.down.frame} came back on {seen}, and {giver} {wanted}."

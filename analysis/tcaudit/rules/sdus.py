@@ -97,12 +97,8 @@ def _missing_claim(fact: Unreturned) -> Claim:
         Premise(Scope.UL_SIGNALLING, since, end, Rigour.UNBOUNDED),
         Premise(Scope.TIME, down.frame, end),
     ]
-    claim.breach, claim.wait, claim.count, claim.clause = (
-        Breach.NO_RETURN,
-        fact.wait,
-        fact.count,
-        clause_of(closing),
-    )
+    claim.breach, claim.wait, claim.count = Breach.NO_RETURN, fact.wait, fact.count
+    claim.clause = clause_of(closing)
     claim.pairing = Pairing("missing", down, fact.expected, None)
     return claim
 

@@ -212,9 +212,20 @@ class Backlog:
 
     def _lose_track(self, first: Sdu, at: Sdu) -> None:
         reason = f"more than {MAX_WAITING_OCTETS >> 20} MiB of SDUs awaited their return, which is our limit"
-        where = (at.frame, at.time, Blindness.UNREAD, reason, Scope.DATA, self._closing.ue, None)
         advice = "Send less at a time."
-        self._context.tell(BlindSpot(*where, since=first.frame - 1, advice=advice))
+        self._context.tell(
+            BlindSpot(
+                at.frame,
+                at.time,
+                Blindness.UNREAD,
+                reason,
+                Scope.DATA,
+                self._closing.ue,
+                None,
+                since=first.frame - 1,
+                advice=advice,
+            )
+        )
 
     def _memory(self) -> int:
         share = MAX_WAITING_OCTETS // max(1, self._context.running_loops) // len(self._buffers)

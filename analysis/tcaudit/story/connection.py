@@ -81,8 +81,18 @@ class Connection:
             return
         if how is Leaving.OUT_OF_SIGHT:  # the loop and its queue go with the UE, which may come back
             self._away = True
-            where = (*at, Blindness.UNCOVERED, _AWAY, Scope.TRAFFIC, state.ue)
-            self._context.tell(BlindSpot(*where, lasting=True, certain=False, advice=_COVER_IT))
+            self._context.tell(
+                BlindSpot(
+                    *at,
+                    Blindness.UNCOVERED,
+                    _AWAY,
+                    Scope.TRAFFIC,
+                    state.ue,
+                    lasting=True,
+                    certain=False,
+                    advice=_COVER_IT,
+                )
+            )
             state.set_loop("unknown" if state.loop == "closed" else state.loop, at.frame)
             return
         if isinstance(loopback, ModeB):

@@ -115,8 +115,19 @@ class ControlPlaneLoop(Loopback):
             reason = (
                 f"mode {self.closing.close.mode} returns its data through RLC, which this tap does not show"
             )
-            where = (down.frame, down.time, Blindness.UNCOVERED, reason, Scope.UL_DATA, self.closing.ue)
-            return replace(wait, cut_short=BlindSpot(*where, advice="Record MAC or RLC."), patience=NEVER)
+            return replace(
+                wait,
+                cut_short=BlindSpot(
+                    down.frame,
+                    down.time,
+                    Blindness.UNCOVERED,
+                    reason,
+                    Scope.UL_DATA,
+                    self.closing.ue,
+                    advice="Record MAC or RLC.",
+                ),
+                patience=NEVER,
+            )
         return wait
 
     def _window(self, down: Sdu) -> tuple[int, int]:

@@ -23,8 +23,11 @@ class OpenLoop:
         state = self._state
         if state.test_mode == "on" and state.loop == "open" and up.time >= self.quiet_after:
             source = next((down for down in reversed(self.recent) if _is_made_from(down, up)), None)
-            where = (state.loop_frame, state.mode.isdigit(), state.closed_in_this_case, state.case)
-            self._context.tell(OpenLoopUplink(up, source, *where))
+            self._context.tell(
+                OpenLoopUplink(
+                    up, source, state.loop_frame, state.mode.isdigit(), state.closed_in_this_case, state.case
+                )
+            )
 
 
 def _is_made_from(down: Sdu, up: Sdu) -> bool:

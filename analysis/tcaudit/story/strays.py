@@ -67,8 +67,17 @@ class Strays:
         if stray and not (closing.dl_sdus or self._state.has_downlink_data or stray.up.bearer.on_air):
             reason = "the capture holds user data of the uplink only"
             advice = "Record where the downlink passes too. A UPF that forwards in XDP hides it from tcpdump."
-            where = (*at, Blindness.UNCOVERED, reason, Scope.DL_DATA, closing.ue)
-            self._tell(BlindSpot(*where, since=closing.close.event.frame, advice=advice))
+            self._tell(
+                BlindSpot(
+                    *at,
+                    Blindness.UNCOVERED,
+                    reason,
+                    Scope.DL_DATA,
+                    closing.ue,
+                    since=closing.close.event.frame,
+                    advice=advice,
+                )
+            )
         self.tell_before(NEVER)
 
     def tell_before(self, time: int) -> None:

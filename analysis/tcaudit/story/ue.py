@@ -142,8 +142,16 @@ class UeStory:
             self.closings.take(sdu)
         elif event.path == "rlc" and self.state.loop == "open":
             reason = "an SDU on SRB1bis is no RRC message, and no loop returns data there"
-            where = (event.frame, event.time, Blindness.UNREAD, reason, Scope.signalling(event.downlink))
-            self._context.tell(BlindSpot(*where, self.ue))
+            self._context.tell(
+                BlindSpot(
+                    event.frame,
+                    event.time,
+                    Blindness.UNREAD,
+                    reason,
+                    Scope.signalling(event.downlink),
+                    self.ue,
+                )
+            )
 
     def _attach(self, event: events.Attach) -> str:
         state = self.state

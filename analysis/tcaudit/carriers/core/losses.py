@@ -38,10 +38,16 @@ class Losses:
             connection.from_start = False
             links.announce(link)
         if not any(link.connection.context for _, link in hit):  # it may have been a whole connection
-            where = (tap.frame, tap.time, loss.kind, loss.reason, hides)
             tap.emit(
                 BlindSpot(
-                    *where, since=loss.since, count=loss.messages, certain=loss.kind is not Blindness.LOST
+                    tap.frame,
+                    tap.time,
+                    loss.kind,
+                    loss.reason,
+                    hides,
+                    since=loss.since,
+                    count=loss.messages,
+                    certain=loss.kind is not Blindness.LOST,
                 )
             )
 
@@ -49,8 +55,18 @@ class Losses:
         tap = self._tap
         if Scope.DL_SIGNALLING in _sent_by(association, refusal.sender):
             for ue in self._ues_of(association, tap.frame):
-                where = (tap.frame, tap.time, refusal.kind, refusal.reason, ue)
-                tap.emit(Hindrance(*where, since=refusal.since, until=tap.time, affects=Scope.DL_SIGNALLING))
+                tap.emit(
+                    Hindrance(
+                        tap.frame,
+                        tap.time,
+                        refusal.kind,
+                        refusal.reason,
+                        ue,
+                        since=refusal.since,
+                        until=tap.time,
+                        affects=Scope.DL_SIGNALLING,
+                    )
+                )
 
     def end(self, association: Association, ending: Ending) -> None:
         """A base station without its core drops its UEs, and passes on no answer."""
@@ -78,8 +94,15 @@ class Losses:
                 if ue not in silence.told:
                     silence.told[ue] = None
                     hides = Scope.signalling(downlink) | Scope.data(downlink)
-                    where = (tap.frame, tap.time, Blindness.UNCOVERED, reason, hides, ue)
-                    tap.emit(BlindSpot(*where, since=silence.since, lasting=True, advice=advice))
+                    tap.blind(
+                        Blindness.UNCOVERED,
+                        reason,
+                        hides,
+                        ue,
+                        since=silence.since,
+                        lasting=True,
+                        advice=advice,
+                    )
 
     def _links_of(self, association: Association, since: int) -> list[tuple[Links, Link]]:
         return [(links, link) for links in self._all_links for link in links.open_since(association, since)]

@@ -73,12 +73,12 @@ class CoreProtocols:
         try:
             self._dispatch(protocol, association, source, data)
         except asn1.UnknownProcedureError as error:
-            tap.harmless(f"{error} that is not read")  # only counts it: the loss names the UEs
+            tap.count(f"{error} that is not read")
             self.lose(
                 association, Loss(tap.frame - 1, f"one {error} is not read", Blindness.UNREAD, source, 1)
             )
         except MalformedError as error:
-            tap.harmless(f"damaged {error}")
+            tap.count(f"damaged {error}")
             self.lose(
                 association, Loss(tap.frame - 1, f"one {error} is damaged", Blindness.DAMAGED, source, 1)
             )

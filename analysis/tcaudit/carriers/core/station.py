@@ -111,10 +111,8 @@ class StationProtocol(ABC):
         ue = None
         if name == "Paging":
             identity = elements.get(self.PAGED)
-            tmsi, imsi = (
-                asn1.number(asn1.first(identity, "m-TMSI", "fiveG-TMSI")),
-                asn1.first(identity, "iMSI"),
-            )
+            tmsi = asn1.number(asn1.first(identity, "m-TMSI", "fiveG-TMSI"))
+            imsi = asn1.first(identity, "iMSI")
             ue = self.links.nas.directory.find(tmsi=tmsi, imsi=digits(imsi) if imsi else None)
         elif name in _RESTARTS or name in _RESETS:
             self._reset(association, name, elements)

@@ -12,7 +12,7 @@ from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.nas.identity import network_digits
 from tcaudit.carriers.tap import MalformedError, Tap
 from tcaudit.carriers.wire.associations import Association
-from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.doubts import Blindness, Scope
 
 _OPENINGS = ("InitialUEMessage", "ENBCPRelocationIndication", "RANCPRelocationIndication")
 _ARRIVALS = ("PathSwitchRequest", "HandoverRequestAcknowledge")
@@ -116,16 +116,21 @@ class UeIds:
     def _join(self, association: Association, station_id: int, name: str) -> Link:
         if association.from_start and name != "UEContextReleaseCommand":
             tap, reason = self._tap, "a connection goes on whose INITIAL UE MESSAGE the capture lacks"
-            where = (tap.frame, tap.time, Blindness.LOST, reason, Scope.SIGNALLING)
-            tap.emit(BlindSpot(*where, since=association.last_frame, certain=False))
+            tap.blind(Blindness.LOST, reason, Scope.SIGNALLING, since=association.last_frame, certain=False)
         return self._links.find_or_join(association, station_id)
 
     def _missing(self, link: Link, reason: str, since: int | None = None) -> None:
         """A log has no numbers, and a loss seldom takes one message alone. But equipment errs too."""
         if context := link.connection.context:
             tap = self._tap
-            where = (tap.frame, tap.time, Blindness.LOST, reason, Scope.SIGNALLING, context.ue)
-            tap.emit(BlindSpot(*where, since=link.last_frame if since is None else since, certain=False))
+            tap.blind(
+                Blindness.LOST,
+                reason,
+                Scope.SIGNALLING,
+                context.ue,
+                since=link.last_frame if since is None else since,
+                certain=False,
+            )
 
     def _connection(self, name: str, elements: Mapping[int, Any]) -> Connection:
         numbers = self._numbers

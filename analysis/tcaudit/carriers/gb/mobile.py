@@ -8,7 +8,7 @@ from tcaudit.carriers.nas.directory import Connection, UeContext
 from tcaudit.carriers.nas.layer import NasLayer
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.visitors import Visitors
-from tcaudit.model.doubts import Blindness, BlindSpot, Hindrance, Obstacle, Scope
+from tcaudit.model.doubts import Blindness, Hindrance, Obstacle, Scope
 from tcaudit.model.events import MILLISECOND, SECOND, Bearer, Bearers, Direction, Sdu, Ue
 
 _SIGNALLING_SAPI, _DATA_SAPIS = 1, (3, 5, 9, 11)
@@ -74,8 +74,11 @@ class Mobile:
         here = self._visitor is None or self._visitor.connection is self._connection
         if here and message in ("RADIO-STATUS", "SUSPEND"):
             reason = f"{message} on Gb shows that the UE is out of reach"
-            where = (self._tap.frame, now, Obstacle.LINK_FAILURE, reason, self._ue())
-            self._visitors.doubts.begin(Hindrance(*where, since=now - _SET_UP))
+            self._visitors.doubts.begin(
+                Hindrance(
+                    self._tap.frame, now, Obstacle.LINK_FAILURE, reason, self._ue(), since=now - _SET_UP
+                )
+            )
 
     def finish(self) -> None:
         for (_, downlink), packet in self._incomplete.items():
@@ -123,9 +126,16 @@ class Mobile:
             return False
         before, since, _ = recent[-1] if recent else (-1, self._numbered_since, 0)
         if skipped := (frame.number - before - 1) % _NUMBERS:
-            where = (tap.frame, tap.time, Blindness.LOST, "LLC's sequence number skips", hides, self._ue())
             sure = bool(recent) and skipped < _WINDOW and frame.number > 0  # or we cannot tell where it began
-            tap.emit(BlindSpot(*where, since=since, count=skipped, certain=sure))
+            tap.blind(
+                Blindness.LOST,
+                "LLC's sequence number skips",
+                hides,
+                self._ue(),
+                since=since,
+                count=skipped,
+                certain=sure,
+            )
         recent.append((frame.number, tap.frame, content))
         return True
 
@@ -172,5 +182,4 @@ class Mobile:
 
     def _give_up(self, packet: sndcp.Packet, downlink: bool) -> None:
         tap, reason = self._tap, "an SNDCP packet lacks a segment"
-        where = (tap.frame, tap.time, Blindness.LOST, reason, Scope.data(downlink), self._ue())
-        tap.emit(BlindSpot(*where, since=packet.frame - 1, count=1))
+        tap.blind(Blindness.LOST, reason, Scope.data(downlink), self._ue(), since=packet.frame - 1, count=1)

@@ -9,7 +9,7 @@ from tcaudit.carriers.nas.directory import Connection, UeContext
 from tcaudit.carriers.nas.header import read_protected
 from tcaudit.carriers.nas.layer import NasLayer, protection_of, system_of
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.doubts import Blindness, Scope
 from tcaudit.model.events import MILLISECOND, Connected, Direction, Leaving, Released, System
 
 _MOST_WAITING = 8
@@ -190,18 +190,31 @@ class DeviceLog:
             return
         if (self.drops_records and first) or requests.is_attach(messages.read(plain)):
             reason = "the uplink's NAS sequence numbers start here, so a loss just before leaves no trace"
-            where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.UL_SIGNALLING
             advice = "Record on S1 or NG, where SCTP shows every loss."
-            self._tap.emit(BlindSpot(*where, self.context.ue, since=command, certain=False, advice=advice))
+            self._tap.blind(
+                Blindness.UNCOVERED,
+                reason,
+                Scope.UL_SIGNALLING,
+                self.context.ue,
+                since=command,
+                certain=False,
+                advice=advice,
+            )
 
     def _doubt_without_numbers(self) -> None:
         if self.drops_records and not self._loss_would_not_show and self._system not in self._numbered:
             self._loss_would_not_show = True
             reason = "the log has only plain NAS records, in which one that the modem dropped leaves no trace"
             advice = "Have the modem log RRC too, or record at the base station."
-            where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.SIGNALLING
-            self._tap.emit(
-                BlindSpot(*where, self.context.ue, since=0, lasting=True, certain=False, advice=advice)
+            self._tap.blind(
+                Blindness.UNCOVERED,
+                reason,
+                Scope.SIGNALLING,
+                self.context.ue,
+                since=0,
+                lasting=True,
+                certain=False,
+                advice=advice,
             )
 
     def _note_numbers(self, system: System) -> None:
@@ -221,8 +234,14 @@ class DeviceLog:
             downlink = "ul" in shown
             reason = f"the log has no {'downlink' if downlink else 'uplink'} {what} at all"
             advice = "Have the modem log RRC and NAS in both directions, or record at the base station."
-            where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.signalling(downlink)
-            self._tap.emit(BlindSpot(*where, self.context.ue, since=0, advice=advice))
+            self._tap.blind(
+                Blindness.UNCOVERED,
+                reason,
+                Scope.signalling(downlink),
+                self.context.ue,
+                since=0,
+                advice=advice,
+            )
             shown.update(BOTH)  # told once
 
     def _note_sender(self, sender: bytes, direction: Direction) -> None:

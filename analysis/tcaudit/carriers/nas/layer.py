@@ -11,7 +11,7 @@ from tcaudit.carriers.nas.identity import additional_tmsi, identity_in
 from tcaudit.carriers.nas.messages import FIVEG_MM, FIVEG_SM, is_service_request
 from tcaudit.carriers.nas.reader import Reader, signalling
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.doubts import Blindness, Scope
 from tcaudit.model.events import SECOND, Direction, NasMessage, Protection, SameUe, System
 from tcgen.text import counted
 
@@ -74,10 +74,17 @@ class NasLayer:
                 context.back_off.answered()
             self.lose_track(context)
         else:
-            where = context.ue, tap.frame, tap.time
             tap.emit(
                 NasMessage(
-                    *where, plain, opened.direction, system, protection, opened.mac_correct, opened.deciphered
+                    context.ue,
+                    tap.frame,
+                    tap.time,
+                    plain,
+                    opened.direction,
+                    system,
+                    protection,
+                    opened.mac_correct,
+                    opened.deciphered,
                 )
             )
             self._reader.read(
@@ -112,8 +119,7 @@ class NasLayer:
         """A lower layer shows that signalling of this connection is missing."""
         if context := connection.context:
             tap = self._tap
-            where = tap.frame, tap.time, kind, reason, hides, context.ue
-            tap.emit(BlindSpot(*where, since=since, count=count, certain=certain))
+            tap.blind(kind, reason, hides, context.ue, since=since, count=count, certain=certain)
             context.sessions.restart(complete=False)
 
     def lose_track(self, context: UeContext) -> None:
@@ -128,8 +134,15 @@ class NasLayer:
         side = "downlink" if opened.direction == "dl" else "uplink"
         reason = f"the {side} NAS sequence number skips {counted(opened.lost, 'message')}"
         tap = self._tap
-        where = tap.frame, tap.time, Blindness.LOST, reason, signalling(opened.direction), context.ue
-        tap.emit(BlindSpot(*where, since=opened.lost_since, count=opened.lost, certain=not opening))
+        tap.blind(
+            Blindness.LOST,
+            reason,
+            signalling(opened.direction),
+            context.ue,
+            since=opened.lost_since,
+            count=opened.lost,
+            certain=not opening,
+        )
         if not opening:
             context.sessions.restart(complete=False)
 
@@ -137,8 +150,7 @@ class NasLayer:
         tap = self._tap
         what = "NAS messages are" if holds else "the data in a CONTROL PLANE SERVICE REQUEST is"
         reason = f"{what} ciphered: {context.security.why_no_keys()}"
-        where = tap.frame, tap.time, Blindness.CIPHERED, reason, hides, context.ue
-        tap.emit(BlindSpot(*where, count=1, holds=holds))
+        tap.blind(Blindness.CIPHERED, reason, hides, context.ue, count=1, holds=holds)
 
     def _open_unprotected(self, context: UeContext, pdu: bytes, direction: Direction | None) -> Opened:
         if is_service_request(pdu):

@@ -65,8 +65,16 @@ class Access:
             weight = "failure"
         elif rrc.kind in _NOTABLE or rrc.new_rnti is not None or rrc.wait_time or "Failure" in rrc.name:
             weight = "notable"
-        where = self._tap.frame, self._tap.time
-        return Signal(*where, ue, "RRC", "dl" if downlink else "ul", rrc.name, _detail(rrc), weight)
+        return Signal(
+            self._tap.frame,
+            self._tap.time,
+            ue,
+            "RRC",
+            "dl" if downlink else "ul",
+            rrc.name,
+            _detail(rrc),
+            weight,
+        )
 
     def broadcast(self, channel: Broadcast, data: bytes, *, nr: bool, narrowband: bool = False) -> None:
         if channel == "bch" and not (nr or narrowband):  # LTE's MIB bars nothing

@@ -147,7 +147,7 @@ class Dcch:
             self._undecodable(error, downlink)
             return
         if rrc.kind is Kind.UNKNOWN:
-            self._tap.harmless("RRC message of a later release")
+            self._tap.count("RRC message of a later release")
             reason = "an RRC message is of a later release than we read"
             self.gap(self._tap.frame - 1, reason, downlink, Blindness.UNREAD)
         else:
@@ -169,7 +169,7 @@ class Dcch:
         return True
 
     def _undecodable(self, error: MalformedError, downlink: bool) -> None:
-        self._tap.harmless(f"damaged {error}")
+        self._tap.count(f"damaged {error}")
         self.gap(self._tap.frame - 1, f"one {error} cannot be decoded", downlink, Blindness.DAMAGED)
 
     def _ciphered(self, downlink: bool) -> None:

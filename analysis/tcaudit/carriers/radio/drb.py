@@ -116,8 +116,17 @@ class DataBearer(Entity):
             cause = "the capture" if bearer.acknowledged else "the radio or the capture"
             reason = f"{side} sequence numbers of {bearer.name} show that {cause} lost data"
         last = hole.until or (self._tap.frame, self.now)
-        where = *last, Blindness.LOST, reason, Scope.data(downlink), bearer.ue, bearer.name
-        spot = BlindSpot(*where, since=hole.since, count=hole.count, certain=certain)
+        spot = BlindSpot(
+            *last,
+            Blindness.LOST,
+            reason,
+            Scope.data(downlink),
+            bearer.ue,
+            bearer.name,
+            since=hole.since,
+            count=hole.count,
+            certain=certain,
+        )
         (self._emit if downlink else self._waits.tell_uplink)(spot)
 
     def invalid(self, downlink: bool, what: str) -> None:

@@ -2,7 +2,7 @@
 
 from tcaudit.carriers.nas.directory import Connection
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
 from tcaudit.model.events import Ue
 
 
@@ -36,5 +36,5 @@ class Interruptions:
             reason = "the UE's bearers do not run again in the log"
             if kind is Obstacle.HANDOVER:
                 reason = "the UE is handed over to a cell in which the log does not show it"
-            tap.emit(BlindSpot(tap.frame, tap.time, Blindness.UNCOVERED, reason, Scope.DATA, ue, since=frame))
+            tap.blind(Blindness.UNCOVERED, reason, Scope.DATA, ue, since=frame)
         self.end()

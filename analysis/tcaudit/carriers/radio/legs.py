@@ -148,5 +148,16 @@ class Legs:
         """It is in doubt from the leg's set-up, and certain for a span without any frame."""
         reason = f"{name} has a leg in the secondary cell group, of which the log shows nothing"
         advice = "Audit the logs of both cell groups together, with --merge."
-        where = self._tap.frame, self._tap.time, Blindness.UNCOVERED, reason, Scope.DATA, self._ue(), name
-        return BlindSpot(*where, since=since, lasting=since is None, certain=since is not None, advice=advice)
+        return BlindSpot(
+            self._tap.frame,
+            self._tap.time,
+            Blindness.UNCOVERED,
+            reason,
+            Scope.DATA,
+            self._ue(),
+            name,
+            since=since,
+            lasting=since is None,
+            certain=since is not None,
+            advice=advice,
+        )

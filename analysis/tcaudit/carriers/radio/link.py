@@ -23,7 +23,7 @@ from tcaudit.carriers.radio.timers import SLACK
 from tcaudit.carriers.radio.waits import Urge, Waits
 from tcaudit.carriers.tap import RadioKeys, Tap
 from tcaudit.crypto.kdf import KeyUse
-from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
 from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
 
 Layer = Literal["mac", "rlc", "pdcp", "f1"]
@@ -186,9 +186,7 @@ class RadioLink:
         self._signal(rrc, downlink)
         if rrc.unfollowed:
             reason = f"RRC sets up {rrc.unfollowed}, which is not read"
-            tap.emit(
-                BlindSpot(tap.frame, tap.time, Blindness.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
-            )
+            tap.blind(Blindness.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
             self._unfollowed = True
         self.moves.apply(rrc)
         if rrc.nas:
@@ -248,8 +246,14 @@ class RadioLink:
         if context and self._point.stranger_came > self.waits.heard and not self.moves.suspended:
             since = max((one.receivers[False].frame for one in self.legs.master.values()), default=0)
             reason = "the UE falls silent, and a connection appears whose start the log lacks"
-            where = tap.frame, tap.time, Blindness.LOST, reason, Scope.TRAFFIC, context.ue
-            tap.emit(BlindSpot(*where, since=max(since, self.connection.frame), certain=False))
+            tap.blind(
+                Blindness.LOST,
+                reason,
+                Scope.TRAFFIC,
+                context.ue,
+                since=max(since, self.connection.frame),
+                certain=False,
+            )
 
     def _finish(self) -> None:
         self.bearers.expire(self._tap.time, Urge.END)

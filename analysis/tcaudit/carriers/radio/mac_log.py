@@ -13,7 +13,7 @@ from tcaudit.carriers.radio.legs import Group
 from tcaudit.carriers.radio.link import Address, RadioLink
 from tcaudit.carriers.radio.srb import SRB1BIS
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.doubts import Blindness, Scope
 
 _NO_RNTI, _P_RNTI, _RA_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_BCH, _SL_RNTI = range(9)
 _RESERVED_RNTIS = {0xFFFF: _SI_RNTI, 0xFFFE: _P_RNTI}  # srsUE logs NR broadcast as if it were a C-RNTI's
@@ -160,8 +160,7 @@ class MacLog:
         kind, link = Blindness.CUT if cut else Blindness.DAMAGED, self._cells.links.get(address)
         ue = link.connection.context.ue if link and link.connection.context and link.ended is None else None
         self._tap.unread(what, kind, Scope.data(downlink), reason=reason, ue=ue, certain=ue is not None)
-        where = self._tap.frame, self._tap.time, kind, reason, Scope.signalling(downlink), ue
-        self._tap.emit(BlindSpot(*where, certain=False))
+        self._tap.blind(kind, reason, Scope.signalling(downlink), ue, certain=False)
 
     def _read_broadcast(
         self, nr: bool, kind: int, downlink: bool, pdu: bytes, cut: int, narrowband: bool

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from tcaudit.carriers.radio.timers import SLACK
 from tcaudit.carriers.radio.upper import Sent
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
+from tcaudit.model.doubts import Blindness, Obstacle, Scope
 from tcaudit.model.events import Ue
 
 
@@ -56,6 +56,14 @@ class Receipts:
         if frames := [one[1] for one in self._ignored]:
             reason = f"the UE's RLC never acknowledged {what} from frame {min(frames)} on"
             advice = "Look at the UE's own log: it may have lost the cell, or stopped."
-            where = tap.frame, tap.time, Blindness.UNCOVERED, reason, affects, self._ue(), self._bearer
-            tap.emit(BlindSpot(*where, since=min(frames) - 1, certain=False, advice=advice))
+            tap.blind(
+                Blindness.UNCOVERED,
+                reason,
+                affects,
+                self._ue(),
+                self._bearer,
+                since=min(frames) - 1,
+                certain=False,
+                advice=advice,
+            )
         self._under_way, self._ignored = [], []

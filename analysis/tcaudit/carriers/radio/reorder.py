@@ -109,11 +109,8 @@ class Reorder(ABC, Generic[Item]):
         self._draining, latest = True, at or 0
         try:
             while (held := self._held.pop(self.expected, None)) is not None:
-                count, self.expected, self.frame = (
-                    self.expected,
-                    self.expected + 1,
-                    max(self.frame, held.frame),
-                )
+                count = self.expected
+                self.expected, self.frame = count + 1, max(self.frame, held.frame)
                 self._named.discard(count)
                 latest = max(latest, held.time)
                 self._deliver(count, held.item, held.frame, latest if self.downlink else held.time)

@@ -75,7 +75,7 @@ class SignallingBearer(Entity):
             self._reader.gap(hole.since, reason, True, Blindness.LOST, certain=False)
 
     def invalid(self, downlink: bool, what: str) -> None:
-        self._tap.harmless(f"damaged {what}")
+        self._tap.count(f"damaged {what}")
         reason = f"one {what} on a signalling bearer is damaged"
         self._reader.gap(self._tap.frame - 1, reason, downlink, Blindness.DAMAGED)
 

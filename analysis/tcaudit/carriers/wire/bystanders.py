@@ -5,7 +5,7 @@ import re
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.ip import ICMP, ICMPV6, TCP, IpPacket
-from tcaudit.model.doubts import Blindness, BlindSpot
+from tcaudit.model.doubts import Blindness
 from tcaudit.model.ip import has_wrong_checksum, is_intact_header
 
 _FIRST_ETHERTYPE = 0x0600  # below it are the lengths of 802.3, and Linux's numbers for netlink and CAN
@@ -79,7 +79,7 @@ class Bystanders:
         """Offloading leaves wrong checksums on good packets, so one counts only on a packet of no use."""
         if has_wrong_checksum(packet):
             tap, reason = self._tap, "an IP header fails its checksum"
-            tap.emit(BlindSpot(tap.frame, tap.time, Blindness.DAMAGED, reason, count=1, certain=False))
+            tap.blind(Blindness.DAMAGED, reason, count=1, certain=False)
 
     def _wraps_cellular(self, what: str, data: bytes) -> bool:
         starts = (match.start() for match in _CELLULAR.finditer(data, 0, _LONGEST_WRAPPING))

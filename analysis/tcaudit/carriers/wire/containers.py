@@ -59,5 +59,15 @@ class MissingContainers:
         self._bare.clear()
 
     def _tell(self, tunnel: Tunnel, reason: str, frame: int, since: int, until: int) -> None:
-        where = (frame, since, Obstacle.REFUSED, reason, tunnel.bearer.ue, tunnel.bearer.name)
-        self._tap.emit(Hindrance(*where, until=until, affects=Scope.DL_DATA))
+        self._tap.emit(
+            Hindrance(
+                frame,
+                since,
+                Obstacle.REFUSED,
+                reason,
+                tunnel.bearer.ue,
+                tunnel.bearer.name,
+                until=until,
+                affects=Scope.DL_DATA,
+            )
+        )

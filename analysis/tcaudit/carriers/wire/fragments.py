@@ -83,8 +83,18 @@ class Fragments:
                 self._give_up(oldest)
 
     def _give_up(self, datagram: _Datagram) -> None:
-        self._tap.harmless("IP datagram that lacks a fragment")  # only counts it: its frame is long past
+        self._tap.count("IP datagram that lacks a fragment")
         if owner := datagram.owner:
-            where = (datagram.frame, datagram.time, Blindness.LOST, "an IP datagram lacks a fragment", *owner)
             advice = "Record again, with a capture filter that keeps IP fragments."
-            self._tap.emit(BlindSpot(*where, count=1, certain=owner.ue is not None, advice=advice))
+            self._tap.emit(
+                BlindSpot(
+                    datagram.frame,
+                    datagram.time,
+                    Blindness.LOST,
+                    "an IP datagram lacks a fragment",
+                    *owner,
+                    count=1,
+                    certain=owner.ue is not None,
+                    advice=advice,
+                )
+            )

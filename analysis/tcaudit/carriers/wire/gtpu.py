@@ -190,8 +190,16 @@ class Gtpu:
                 self._lone_uplink_since = sdu.time
             reason = "the capture has uplink data, but no downlink data at all"
             advice = "Record at the base station, or on a link that shows both directions: XDP hides packets."
-            where = (sdu.frame, sdu.time, Blindness.UNCOVERED, reason, Scope.DL_DATA, ue)
-            self._lone_uplink[ue] = BlindSpot(*where, since=tunnel.frame, advice=advice)
+            self._lone_uplink[ue] = BlindSpot(
+                sdu.frame,
+                sdu.time,
+                Blindness.UNCOVERED,
+                reason,
+                Scope.DL_DATA,
+                ue,
+                since=tunnel.frame,
+                advice=advice,
+            )
 
     def _unreadable(self, tunnel: Tunnel, what: str, kind: Blindness, reason: str) -> None:
         hides, bearer = Scope.data(tunnel.downlink), tunnel.bearer
@@ -208,8 +216,15 @@ class Gtpu:
         lost = 0 if previous is None else (sequence - previous - 1) & 0xFFFF
         if 0 < lost < _LONGEST_LOSS:
             reason = f"the GTP-U sequence number of {bearer.name} skips {counted(lost, 'packet')}"
-            where = (tap.frame, tap.time, Blindness.LOST, reason, Scope.data(tunnel.downlink), bearer.ue)
-            tap.emit(BlindSpot(*where, _name(tunnel), since=tunnel.sequence_frame, count=lost))
+            tap.blind(
+                Blindness.LOST,
+                reason,
+                Scope.data(tunnel.downlink),
+                bearer.ue,
+                _name(tunnel),
+                since=tunnel.sequence_frame,
+                count=lost,
+            )
         tunnel.sender, tunnel.sequence, tunnel.sequence_frame = source, sequence, tap.frame
 
 

@@ -56,13 +56,8 @@ def read_usual(
 ) -> Frame | None:
     """Returns the first frame that is in any way unusual. The careful path defines the behaviour."""
     headers, usual_mark, first_octets, unfragmented = layout
-    unpack, body, tunnel_at, new, probation = (
-        headers.unpack_from,
-        headers.size,
-        tunnels.get,
-        tuple.__new__,
-        PROBATION,
-    )
+    unpack, body = headers.unpack_from, headers.size
+    tunnel_at, new, probation = tunnels.get, tuple.__new__, PROBATION
     for number, time, packet in frames:
         if (size := len(packet) - body) > _USUAL_OPTIONS_OCTETS:
             mark, first, ip_id, fragment, protocol, address, kind, length, teid = unpack(packet)

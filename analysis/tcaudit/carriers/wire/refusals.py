@@ -53,8 +53,20 @@ class Refusals:
         for bearer in tunnel.bearers:
             ue, name, since = bearer.ue, bearer.name, tap.time - UNSEEN_HANDOVER
             tap.hinder(Obstacle.HANDOVER, reason, ue, bearer=name, since=since, until=tap.time)
-            where = (tap.frame, tap.time, Blindness.UNCOVERED, reason, Scope.DATA, ue, name)
-            self._doubts.begin(BlindSpot(*where, lasting=True, certain=False), ended_by_data=True)
+            self._doubts.begin(
+                BlindSpot(
+                    tap.frame,
+                    tap.time,
+                    Blindness.UNCOVERED,
+                    reason,
+                    Scope.DATA,
+                    ue,
+                    name,
+                    lasting=True,
+                    certain=False,
+                ),
+                ended_by_data=True,
+            )
 
     def _refuse(
         self, tunnel: Tunnel, reason: str, within: int = BACKHAUL_ROUND_TRIP, lasting: bool = True
@@ -65,8 +77,17 @@ class Refusals:
         tap, lasting = self._tap, lasting and not tunnel.ended
         since = tap.time - within
         for bearer in tunnel.bearers:
-            where = (tap.frame, tap.time, Obstacle.REFUSED, reason, bearer.ue, bearer.name, since)
-            hindrance = Hindrance(*where, until=None if lasting else tap.time, affects=Scope.DL_DATA)
+            hindrance = Hindrance(
+                tap.frame,
+                tap.time,
+                Obstacle.REFUSED,
+                reason,
+                bearer.ue,
+                bearer.name,
+                since,
+                until=None if lasting else tap.time,
+                affects=Scope.DL_DATA,
+            )
             if lasting:
                 self._doubts.begin(hindrance, ended_by_data=True)
             else:

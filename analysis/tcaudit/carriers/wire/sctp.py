@@ -57,7 +57,7 @@ class Sctp:
             at += length + -length % 4
         if at < len(data) or cut:
             stream = self._associations.stream(source, destination, key)
-            self._tap.harmless("SCTP chunk cut short")  # only counts it: the report names the UEs
+            self._tap.count("SCTP chunk cut short")
             why = (
                 ("the snap length cut signalling", Blindness.CUT)
                 if cut
@@ -103,7 +103,7 @@ class Sctp:
         elif kind == _ABORT:
             self._end(stream.association, "the SCTP association was aborted")
         elif kind not in _WITHOUT_MESSAGES:
-            self._tap.harmless(f"SCTP chunk of type {kind}")  # only counts it: the report names the UEs
+            self._tap.count(f"SCTP chunk of type {kind}")
             reason = f"an SCTP chunk of type {kind} is not read"
             self._report(
                 stream.association, Loss(self._tap.frame - 1, reason, Blindness.UNREAD, stream.sender)

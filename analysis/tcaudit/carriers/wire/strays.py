@@ -116,11 +116,19 @@ class Strays:
                     last[doubt] = stray
                     counts[doubt] += 1
         for doubt, stray in last.items():
-            where = (stray.frame, stray.time, doubt.kind, doubt.reason, doubt.hides, doubt.ue)
             since = max(0, first[doubt].frame - 1 - doubt.lag)
             self._tap.emit(
                 BlindSpot(
-                    *where, since=since, count=counts[doubt], certain=doubt.certain, advice=doubt.advice
+                    stray.frame,
+                    stray.time,
+                    doubt.kind,
+                    doubt.reason,
+                    doubt.hides,
+                    doubt.ue,
+                    since=since,
+                    count=counts[doubt],
+                    certain=doubt.certain,
+                    advice=doubt.advice,
                 )
             )
 
