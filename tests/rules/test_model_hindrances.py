@@ -7,7 +7,7 @@ import pytest
 from support.captures import audit
 from support.model_run import SEEDS
 from support.model_run.hindrances import SYSTEMS, TAPS, possible
-from support.model_run.plan import FAULTS
+from support.model_run.plan import FAULTS, Plan
 from support.model_run.recorder import BLIND_SPOTS
 from support.model_run.trial import Trial, plans
 
@@ -81,3 +81,41 @@ def test_a_blind_spot_neither_accuses_nor_passes_what_it_hides(name, tap, system
 @pytest.mark.parametrize("name", [name for name in BLIND_SPOTS if name != "late-start"])
 def test_a_fault_outside_a_blind_spot_is_found(name, tap, system):
     check(plans(tap, system, SEEDS, blind_spot=name, faulty=True))
+
+
+# Runs of other seeds, each with a meeting of mishaps that the usual seeds lack.
+RARE_RUNS = {
+    "two flows of one tunnel": "wire nr A identical 101 refused-data - -",
+    "a return lost on another bearer": "air nr B identical 203 handover - -",
+    "a hole that outlasts the closing": "air nr A identical 104 unacknowledged-data - outage",
+    "a damaged packet beside an idle UE": "wire lte B distinct 109 barring - damage",
+    "new filters of an unknown session": "air nr B identical 104 changing-filters - unread-frame",
+    "a lost new name": "air nr B identical 113 lost-connection - drop-count",
+    "a buffer filled by lost SDUs": "air lte A distinct 422 full-buffer - lost-frames",
+    "a buffer filled across a step back": "wire lte B identical 110 full-buffer - clock-jump",
+    "filters that change after a step back": "air lte B distinct 451 changing-filters - clock-jump",
+    "a step back inside an edge": "air lte A distinct 1277 edges - clock-jump",
+    "a step back at CLOSE": "wire lte B identical 401 - - clock-jump",
+    "a link failure after a step back": "wire nr B distinct 426 lost-connection - clock-jump",
+    "a lost twin on the other bearer": "air lte A identical 413 outside-rlc-window - damage",
+    "a twin that went down after the return": "air nr A identical 905 - - lost-frames",
+    "a lost twin in the other flow": "wire nr A identical 884 - - outage",
+    "grants that end at the acknowledgement": "air lte B identical 410 discard-timer - damage",
+    "a late pair of identical SDUs": "air nr B identical 1303 discard-timer - unread-frame",
+    "a lost piece of the last SDU": "air nr A identical 417 discard-timer - lost-frames",
+    "reordering inside an outage": "air nr A distinct 418 unacknowledged-data - outage",
+    "a lost PDU that is sent again": "air nr A distinct 1219 link-failure - lost-frames",
+    "a lost end of a tunnel": "wire lte B distinct 459 lost-connection - lost-frames",
+    "identical SDUs in an unknown tunnel": "wire lte B identical 878 - - lost-frames",
+    "a flow whose set-up is lost": "wire nr B distinct 461 undelivered-command - lost-frames",
+    "filters outlive an update": "air lte B distinct 100 lost-connection other-bearer -",
+    "filters outlive congestion": "wire nr B distinct 114 back-off other-bearer -",
+    "a loss just before a link failure": "air nr B distinct 111 link-failure dropped -",
+    "a swap just before a link failure": "air nr A distinct 103 undelivered-command swapped -",
+    "a wrong return is no second delay": "wire lte B identical 109 refused-data bit-flipped -",
+}
+
+
+@pytest.mark.parametrize("words", RARE_RUNS.values(), ids=RARE_RUNS)
+def test_a_rare_run(words):
+    assert Trial(Plan.named(words.split())).complaint() is None

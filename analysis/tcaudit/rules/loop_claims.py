@@ -49,7 +49,7 @@ def loop_claim(rule: Rule, closing: Closing, at: Sdu | Mark, words: Words | Call
         at=Mark(at.frame, at.time),
         words=with_close,
         group=closing,
-        premises=[Premise(Scope.DL_SIGNALLING, closing.close.event.frame + 1, at.frame, rigour)],
+        premises=[Premise(Scope.DL_SIGNALLING, closing.rests_on_signalling_from, at.frame, rigour)],
         bearer=at.bearer if isinstance(at, Sdu) else None,
         closing=closing,
         clause=clause_of(closing) if own_text and rule.party == "ue" else None,
@@ -68,7 +68,8 @@ def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words])
     if in_signalling(fact.closing):  # a copy may come in parts, and one of them be lost
         claim.premises = [*claim.premises, Premise(Scope.UL_SIGNALLING, down.frame, up.frame, Rigour.OWN)]
     shortest = min(len(down.data), len(expected), len(up.data))
-    if up.data[:shortest] != down.data[:shortest]:  # or else only its size or its filling is wrong
+    other_flow = fact.closing.close.mode == "A" and up.bearer.name != down.bearer.name
+    if other_flow or up.data[:shortest] != down.data[:shortest]:  # or else only size or filling is wrong
         scope = data_scope(fact.closing, downlink=True)
         claim.premises = [
             *claim.premises,
@@ -82,8 +83,13 @@ def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words])
 
 def elsewhere_claim(rule: Rule, fact: ReturnedElsewhere, words: Words) -> Claim:
     claim = loop_claim(rule, fact.closing, fact.up, words._replace(related=(fact.down.frame,)))
-    if fact.closing.close.mode in ("A", "1"):
-        claim.pairing = Pairing("wrong", fact.down, fact.expected, fact.up)
+    closing, down, up = fact.closing, fact.down, fact.up
+    if closing.close.mode in ("A", "1"):
+        claim.pairing = Pairing("wrong", down, fact.expected, up)
+        # The same content may have gone down on that bearer too.
+        premise = Premise(Scope.DL_DATA, closing.close.event.frame, up.frame)
     else:
-        claim.breach, claim.wait = Breach.WRONG_ROUTE, Wait.moment(fact.down.time, fact.up.time)
+        claim.breach, claim.wait = Breach.WRONG_ROUTE, Wait.moment(down.time, up.time)
+        premise = Premise(Scope.TIME, *closing.rests_on_the_clock(down, up.frame))
+    claim.premises = [*claim.premises, premise]
     return claim

@@ -76,7 +76,8 @@ LOOP_NOT_EXERCISED = Rule(
 @checks(Unreturned)
 def _missing(fact: Unreturned) -> Iterator[Claim]:
     claim = _missing_claim(fact)
-    claim.alternatives = map(_missing_claim, fact.identical or ())
+    if fact.identical:
+        claim.alternatives = map(_missing_claim, fact.identical)
     yield claim
 
 
@@ -93,10 +94,12 @@ def _missing_claim(fact: Unreturned) -> Claim:
     since = closing.close.event.frame + 1
     claim.premises = [
         Premise(data_scope(closing, downlink=False), down.frame, end, one_item=True),
-        Premise(Scope.DL_SIGNALLING, since, end, Rigour.SUSPECTED),
+        Premise(Scope.DL_SIGNALLING, closing.rests_on_signalling_from, end, Rigour.SUSPECTED),
         Premise(Scope.UL_SIGNALLING, since, end, Rigour.UNBOUNDED),
-        Premise(Scope.TIME, down.frame, end),
+        Premise(Scope.TIME, *closing.rests_on_the_clock(down, end)),
     ]
+    if fact.crowded:  # SDUs that the capture lacks may have filled the UE's buffer
+        claim.premises.append(Premise(Scope.DL_DATA, since, end))
     claim.breach, claim.wait, claim.count = Breach.NO_RETURN, fact.wait, fact.count
     claim.clause = clause_of(closing)
     claim.pairing = Pairing("missing", down, fact.expected, None)

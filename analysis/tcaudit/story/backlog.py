@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from tcaudit.model.clock import NEVER, Mark, duration
 from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
-from tcaudit.model.events import MILLISECOND, Sdu
+from tcaudit.model.events import MILLISECOND, SECOND, Sdu
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
 from tcaudit.story.facts import Unreturned, Wait
@@ -18,6 +18,7 @@ MAX_WAITING_OCTETS = 16 * 1024 * 1024  # of SDUs that await their return, over a
 _MAX_DOUBTFUL = 4096
 _FORGOTTEN_NAMED = 8
 _CHECK_EVERY_OCTETS = 8192
+_LONGEST_DELAY = 255 * SECOND
 
 
 class Ending(NamedTuple):
@@ -51,10 +52,12 @@ class Backlog:
         self._closing = closing
         self._context = closing.context
         self._capacity = closing.context.settings.ue_buffer_octets
+        self.crowded_above = self._capacity * 3 // 4  # octets
+        self._crowded = (0, 0)  # the frames of the first and the last SDU that waited then
         self._mode = mode
         self._buffers = buffers
         self._disturbances = disturbances
-        self._overflowed_through = -NEVER  # time
+        self._overflowed_through = 0  # frame
 
     def paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
         """Among identical SDUs, we cannot tell whether one that was free to vanish did so."""
@@ -78,14 +81,22 @@ class Backlog:
     def note_backlog(self, at: Sdu) -> None:
         """The UE is at work, so all that waits is in its buffer, or on the way there."""
         busy = [buffer for buffer in self._buffers if buffer.scaling.bits != 0 and len(buffer)]
-        if sum(buffer.octets for buffer in busy) <= self._capacity:
+        octets = sum(buffer.octets for buffer in busy)
+        if octets <= self.crowded_above:
             return
-        newest = max(next(buffer.newest_first()).sdu.time for buffer in busy)
-        if newest > self._overflowed_through:
-            self._overflowed_through = newest
-            oldest = min(next(chain(buffer.forgotten, buffer)).sdu.time for buffer in busy)
+        oldest = [next(chain(buffer.forgotten, buffer)).sdu for buffer in busy]
+        newest = [next(buffer.newest_first()).sdu for buffer in busy]
+        first, last = min(sdu.frame for sdu in oldest), max(sdu.frame for sdu in newest)
+        self._crowded = self._crowded[0] or first, last
+        if octets <= self._capacity:
+            return
+        if last > self._overflowed_through:
+            self._overflowed_through = last
+            since, until = min(sdu.time for sdu in oldest), max(sdu.time for sdu in newest)
+            if first < self._context.last_clock_jump:  # their times are no guide
+                since = min(since, until - _LONGEST_DELAY)
             reason = f"more than the UE's buffer of {self._capacity:,} octets waited"
-            self._disturbances.hinder(Obstacle.BUFFER, reason, Mark(at.frame, at.time), oldest, newest)
+            self._disturbances.hinder(Obstacle.BUFFER, reason, Mark(at.frame, at.time), since, until)
         for buffer in busy:
             if buffer.forgotten:
                 self._lose_track(buffer.forgotten[0].sdu, at)
@@ -147,7 +158,16 @@ class Backlog:
     def _overtaken_fact(self, passed: Overtaken) -> Unreturned:
         entry, by, previous = passed
         wait = replace(self._mode.wait_for(entry.sdu, by.time, previous), overtaken=True)
-        return Unreturned(self._closing, entry.sdu, entry.expected, wait, by.frame, previous, entry.sdu.time)
+        return Unreturned(
+            self._closing,
+            entry.sdu,
+            entry.expected,
+            wait,
+            by.frame,
+            previous,
+            entry.sdu.time,
+            self._was_crowded(entry.sdu),
+        )
 
     def _fact(self, entry: Waiting, ending: Ending, previous: Sdu | None, last_sent: int) -> Unreturned:
         down, spot = entry.sdu, ending.cut_short
@@ -158,7 +178,19 @@ class Backlog:
                 reason = f"the capture ends {waited} after a downlink SDU that has not come back yet"
                 spot = replace(spot, frame=down.frame, time=down.time, reason=reason)
             wait = replace(wait, cut_short=spot, patience=ending.patience)
-        return Unreturned(self._closing, down, entry.expected, wait, ending.at.frame, previous, last_sent)
+        return Unreturned(
+            self._closing,
+            down,
+            entry.expected,
+            wait,
+            ending.at.frame,
+            previous,
+            last_sent,
+            self._was_crowded(down),
+        )
+
+    def _was_crowded(self, down: Sdu) -> bool:
+        return self._crowded[0] <= down.frame <= self._crowded[1]
 
     def _tell(self, buffer: LoopBuffer, fact: Unreturned) -> None:
         if pairing := self._mode.stays_down(Waiting(fact.down, fact.expected, 0), fact.wait):

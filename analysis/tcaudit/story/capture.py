@@ -96,6 +96,8 @@ class Story:
     def _blind_for_all(self, spot: BlindSpot) -> None:
         if spot.hides & Scope.TIME:
             self.context.last_clock_jump = spot.frame
+            for story in self._still_busy() if spot.since is not None else ():
+                story.clock_steps_back(spot.frame)
         if spot.kind is Blindness.TRUNCATED:
             self.finish(Mark(spot.frame, spot.time))
         elif spot.hides & Scope.DATA:

@@ -6,13 +6,14 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from tcaudit.model.clock import NEVER, Clock, Mark
-from tcaudit.model.events import Sdu, Ue
+from tcaudit.model.events import SECOND, Sdu, Ue
 from tcaudit.model.result import SduPair, Timer
 from tcaudit.story.context import Context
 from tcaudit.story.control import Control
 
 _SAMPLES_BEFORE_THINNING = 64  # after each so many, the step between samples doubles
 _MILESTONES_KEPT = 256
+_BRIEF_HINDRANCE = 2 * SECOND
 
 
 class Pairing(NamedTuple):
@@ -92,11 +93,30 @@ class Closing:
     samples: list[SduPair] = field(default_factory=list)  # of the SDUs about which there is no claim
     not_owed: Counter[str] = field(default_factory=Counter)
     history: deque[Milestone] = field(default_factory=lambda: deque(maxlen=_MILESTONES_KEPT))
+    shows_unknown_flow: bool = False  # on N3: one whose set-up the capture lacks, if it had any
+    stepped_back: Mark | None = None  # the frame of the clock's first step back, and the latest time before
     skip: int = 0  # SDUs to pass over before the next sample
 
     @property
     def ue(self) -> Ue:
         return self.close.event.ue
+
+    @property
+    def rests_on_signalling_from(self) -> int:
+        """The first frame in which lost signalling bears on what this loop had to do."""
+        return 0 if self.shows_unknown_flow else self.close.event.frame + 1
+
+    def rests_on_the_clock(self, sdu: Sdu, last: int) -> tuple[int, int]:
+        """The frames in which a step of the clock bears on an SDU whose wait ends in frame `last`.
+
+        After a step back a time stands for two moments, and a hindrance across it ends before it began.
+        """
+        step = self.stepped_back
+        if step is None:
+            return sdu.frame, last
+        if sdu.frame >= step.frame:
+            return step.frame - 1 if sdu.time <= step.time else sdu.frame, last
+        return sdu.frame, max(last, step.frame) if step.time - sdu.time <= _BRIEF_HINDRANCE else last
 
     def sample(self, pairing: Pairing) -> None:
         context, wanted = self.context, self.skip <= 0

@@ -123,6 +123,7 @@ class Unreturned(LoopFact):
     end_frame: int
     previous: Sdu | None  # the last return before the wait ended
     last_sent: int  # the time of the last SDU that shares its fate
+    crowded: bool  # the UE's buffer was nearly full while it waited
     count: int = 1
     # Among identical SDUs, any that was paired while something was amiss may be the one that is missing.
     identical: Iterator["Unreturned"] | None = None

@@ -108,7 +108,7 @@ class Loopback(ABC):
     def seed(self, recent: Sequence[Sdu]) -> None:
         """CLOSE overtakes data that waits in the base station."""
         for sdu in recent:
-            if self.closing.close.event.time - sdu.time <= self._state.flight_time // 2:
+            if abs(self.closing.close.event.time - sdu.time) <= self._state.flight_time // 2:
                 self._queue(sdu)
 
     def completed(self, at: Mark) -> None:
@@ -206,6 +206,8 @@ class Loopback(ABC):
             self._backlog.make_room(buffer)
 
     def _uplink(self, up: Sdu) -> None:
+        if up.flow is not None and up.bearer.flows and not up.bearer.on_air:
+            self.closing.shows_unknown_flow |= up.flow not in up.bearer.flows
         if self._pair_exactly(up):
             return
         if self.predecessor and self.predecessor.claim(up):

@@ -22,7 +22,7 @@ class ModeA(Loopback):
         self._steady: dict[str, tuple[LoopBuffer, int | None]] = {}  # fit for the hot path; their octets
         self._set_up_later: set[str] = set()
         self._paths: dict[str, list[LoopBuffer]] = {}
-        self._buffer_share = 0  # no bearer above it, and the UE's buffer cannot be full
+        self._buffer_share = 0  # no bearer above it, and the UE's buffer is not crowded
         self._latency = 0
         self._held_strays = self._strays.held
         for bearer in state.looped_bearers:
@@ -85,10 +85,11 @@ class ModeA(Loopback):
         return not self.buffers or any(not buffer.ended for buffer in self.buffers.values())
 
     def _open_buffer(self, bearer: Bearer) -> LoopBuffer:
-        buffer = self._sizes.new_buffer(bearer, self._state.looped_bearers or [bearer])
+        doubtful = next((one.doubtful for one in self.buffers.values() if _same_path(one.bearer, bearer)), {})
+        buffer = self._sizes.new_buffer(bearer, self._state.looped_bearers or [bearer], doubtful)
         self.buffers[bearer.name] = buffer
         self._paths.clear()
-        self._buffer_share = self._context.settings.ue_buffer_octets // len(self.buffers)
+        self._buffer_share = self._backlog.crowded_above // len(self.buffers)
         return buffer
 
     def _settle(self, buffer: LoopBuffer, up: Sdu) -> None:
@@ -110,7 +111,8 @@ class ModeA(Loopback):
     def _buffers_for(self, up: Sdu) -> Sequence[LoopBuffer]:
         name = up.bearer.name
         if name not in self._paths:
-            self._paths[name] = [one for one in self.buffers.values() if _same_path(one.bearer, up.bearer)]
+            path = (one for one in self.buffers.values() if _same_path(one.bearer, up.bearer))
+            self._paths[name] = sorted(path, key=lambda one: one.bearer.name != name)
         return self._paths[name]
 
     def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
@@ -132,7 +134,7 @@ class ModeA(Loopback):
             overtaken = buffer.last_overtaken()
             for entry in (*overtaken, *buffer.first_few()):
                 telling = up.data == entry.expected or len(up.data) >= TELLING_OCTETS
-                if telling and up.data == fill(entry.sdu.data, len(up.data)):
+                if telling and entry.sdu.frame < up.frame and up.data == fill(entry.sdu.data, len(up.data)):
                     if entry in overtaken:
                         buffer.pop_overtaken(entry.expected)
                     else:

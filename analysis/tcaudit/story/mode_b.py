@@ -1,7 +1,7 @@
 """Mode B (TS 36.509 5.4.4), and UMTS mode 4: IP packets return unchanged, through the uplink filters."""
 
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import Obstacle
@@ -30,9 +30,8 @@ class ModeB(Loopback):
         self._fiveg = closing.close.event.system == "5gs"
         self._routes = Routes(state, fiveg=self._fiveg)
         self._furthest: dict[tuple[LoopBuffer, str], tuple[int, int]] = {}  # by buffer and uplink bearer
-        self._capacity = self._context.settings.ue_buffer_octets
         self._doubtful: dict[bytes, Alike] = {}
-        self._several = False
+        self._several = self._has_um_bearer = False
         self._last_return: Sdu | None = None
         self._asked_for_data: Mark | None = None  # and has no bearer yet
         self._set_up_began = -NEVER  # of the bearers for which it waited
@@ -65,7 +64,7 @@ class ModeB(Loopback):
                 sent = entry.sdu.time
                 # Only the return that empties the buffer can lengthen the round trip.
                 prompt = time - sent <= (SHORTEST_FLIGHT if len(buffer.fresh) > 1 else self._state.round_trip)
-                calm = sent > self.disturbances.end and buffer.octets <= self._capacity
+                calm = sent > self.disturbances.end and buffer.octets <= self._backlog.crowded_above
                 if prompt and calm and entry.expected == data:
                     buffer.returned.append(buffer.fresh.popleft())
                     buffer.octets -= entry.octets
@@ -148,6 +147,11 @@ class ModeB(Loopback):
         if expiry and now - expiry.time > self.flight_time() and not self._strays.held:
             self._conclude()
 
+    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait:
+        wait = super().wait_for(down, until, previous)
+        wait.receipted &= not self._has_um_bearer  # its return may have gone that way
+        return wait
+
     def _window(self, down: Sdu) -> tuple[int, int]:
         return self.timer.window(down)
 
@@ -168,6 +172,7 @@ class ModeB(Loopback):
 
     def _note_bearers(self) -> None:
         self._several = self._several or len(self._state.bearers) > 1 or len(self._state.sessions) > 1
+        self._has_um_bearer |= any(bearer.acknowledged is False for bearer in self._state.bearers)
         self._only = None
 
     def _queue(self, sdu: Sdu) -> None:
@@ -183,7 +188,10 @@ class ModeB(Loopback):
             self.buffers[bearer.name], self._only = LoopBuffer(bearer, Scaling(), self._doubtful), None
         self.timer.queued(sdu)
         self._add(self.buffers[bearer.name], sdu)
-        full = self.timer.is_buffering and sum(one.octets for one in self.buffers.values()) > self._capacity
+        full = (
+            self.timer.is_buffering
+            and sum(one.octets for one in self.buffers.values()) > self._backlog.crowded_above
+        )
         if full and not self._is_overdue(sdu):
             self._backlog.note_backlog(sdu)
 
@@ -218,8 +226,11 @@ class ModeB(Loopback):
     def _tell_delayed_again(self, down: Sdu, up: Sdu) -> None:
         since = up.time - self.flight_time()
         for buffer in self.buffers.values():
-            recent = takewhile(lambda entry: entry.sdu.time >= since, buffer.newest_first())
-            if any(entry.expected == up.data for entry in recent):  # it may be the return of that one
+            entries = chain(buffer.newest_first(), reversed(buffer.returned))
+            recent = takewhile(lambda entry: entry.sdu.time >= since, entries)
+            if any(
+                entry.expected in (up.data, down.data) for entry in recent
+            ):  # it may be the return of that one
                 return
         wait = self.wait_for(down, up.time, self._last_return)
         self._context.tell(DelayedAgain(self.closing, down, up, wait))

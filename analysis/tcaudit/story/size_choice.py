@@ -7,7 +7,7 @@ from tcaudit.story import drb_sizes
 from tcaudit.story.closing import Closing
 from tcaudit.story.drb_sizes import Sizing
 from tcaudit.story.facts import SizesInferred
-from tcaudit.story.loop_buffer import LoopBuffer
+from tcaudit.story.loop_buffer import Alike, LoopBuffer
 from tcaudit.story.scaling import Scaling
 
 _RETURNS_TO_SETTLE = 64
@@ -21,7 +21,7 @@ class SizeChoice:
         self._closing = closing
         self._returns: Counter[LoopBuffer] = Counter()
 
-    def new_buffer(self, bearer: Bearer, bearers: list[Bearer]) -> LoopBuffer:
+    def new_buffer(self, bearer: Bearer, bearers: list[Bearer], doubtful: dict[bytes, Alike]) -> LoopBuffer:
         closing = self._closing
         sizing = drb_sizes.sizing(
             bearer,
@@ -31,7 +31,7 @@ class SizeChoice:
             closing.context.settings,
             complete=closing.all_bearers_known,
         )
-        buffer = LoopBuffer(bearer, Scaling(sizing.likely))
+        buffer = LoopBuffer(bearer, Scaling(sizing.likely), doubtful)
         self.sizings[buffer], closing.sizes_bits[bearer.name] = sizing, sizing.likely
         sizes = list(dict.fromkeys((sizing.likely, *sizing.others)))
         hidden = [form for bits in sizes for form in drb_sizes.hidden_header_forms(bearer, bits)]

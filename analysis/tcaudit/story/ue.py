@@ -107,7 +107,16 @@ class UeStory:
             if spot.hides & Scope.DL_SIGNALLING:  # it may have held any command
                 self._advance(spot.time)
                 self.closings.end(Mark(spot.frame, spot.time), spot)
+            elif closing:  # it may have held a base station's end of a tunnel
+                closing.all_bearers_known = False
             self.state.lose_track()
+
+    def clock_steps_back(self, frame: int) -> None:
+        if closing := self.closings.current:
+            state, earlier = self.state, closing.stepped_back
+            latest = (earlier, self.ladder.last, state.last_downlink, state.last_uplink)
+            time = max((one.time for one in latest if one), default=0) + state.flight_time
+            closing.stepped_back = Mark(earlier.frame if earlier else frame, time)
 
     @property
     def has_open_business(self) -> bool:

@@ -48,9 +48,19 @@ class BlindSpots:
                 spans.end(event.frame)
 
     def breaking(
-        self, premise: Premise, ue: Ue | None, bearer: str | None, *, count: int, all_tunnels_known: bool
+        self,
+        premise: Premise,
+        ue: Ue | None,
+        bearer: str | None,
+        *,
+        count: int,
+        all_tunnels_known: bool,
+        sparing: bool = False,
     ) -> BlindSpot | None:
-        """`count` is the number of SDUs claimed. It is 0 for a pass, which a mere suspicion does not stop."""
+        """`count` is the number of SDUs claimed. It is 0 for a pass, which a mere suspicion does not stop.
+
+        A `sparing` claim, about one of identical SDUs, leaves a blind spot that outlasts it to later claims.
+        """
         if premise.two_losses and self._hidden_sdus < 2 and not premise.scope & Scope.SIGNALLING:
             return None
         for owner in dict.fromkeys((ue, None)):
@@ -65,7 +75,7 @@ class BlindSpots:
                 searched = self._unspent[owner, kind] if spends else spans
                 first = premise.first + (kind.kind is Blindness.CLOCK)  # a step lies before its frame
                 if span := next(searched.overlapping(first, premise.last), None):
-                    if spends:
+                    if spends and not (sparing and span.last > premise.last):
                         searched.use(span, count)
                     return span.doubt
         return None

@@ -88,19 +88,24 @@ class Judge:
 
     def _dismissed(self, claim: Claim, reading: Claim) -> bool:
         """`reading` is the claim itself, or the same claim about an identical SDU."""
-        doubt, wait = self._doubt_about(reading), reading.wait
+        wait = reading.wait
+        unsure_of_access = bool(wait and wait.access and not self._was_free_to_ask(wait))
+        doubt = self._doubt_about(reading, spend=not unsure_of_access)
         if isinstance(doubt, Hindrance):
             self._docket.excused(claim, doubt)
         elif doubt:
             self._docket.unproven(claim, doubt)
-        elif wait and wait.access and not self._was_free_to_ask(wait):
+        elif unsure_of_access:
             self._docket.access_unknown(reading)
         else:
             return False
         return True
 
-    def _doubt_about(self, claim: Claim) -> Hindrance | BlindSpot | None:
-        """The first row that fits wins: a hindrance, then a blind spot."""
+    def _doubt_about(self, claim: Claim, *, spend: bool) -> Hindrance | BlindSpot | None:
+        """The first row that fits wins: a hindrance, then a blind spot.
+
+        A blind spot that hides only so many SDUs is not to be spent on a claim that falls anyway.
+        """
         wait = claim.wait
         if claim.breach and wait:
             delays = []
@@ -113,7 +118,7 @@ class Judge:
                 return self._blind_spot(claim, spend=False) or wait.cut_short
             if postponed and wait.until - due <= wait.flight:
                 return postponed
-        return self._blind_spot(claim, spend=True) or claim.cut_short or self._forgotten(claim)
+        return self._blind_spot(claim, spend=spend) or claim.cut_short or self._forgotten(claim)
 
     def _overlapping(
         self, claim: Claim, breach: Breach, wait: Wait
@@ -139,7 +144,12 @@ class Judge:
         for premise in claim.premises:
             premise = premise if spend else premise._replace(one_item=False)
             spot = self._blind_spots.breaking(
-                premise, claim.ue, bearer, count=claim.count, all_tunnels_known=known
+                premise,
+                claim.ue,
+                bearer,
+                count=claim.count,
+                all_tunnels_known=known,
+                sparing=bool(claim.alternatives),
             )
             for twin in self._twins.get(claim.ue, ()) if on_the_wire else ():
                 spot = spot or self._blind_spots.lost_on_the_air(premise, twin)

@@ -104,7 +104,8 @@ def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
     if reach is Reach.POSTPONES and not wait.overtaken:
         return [(wait.due, wait.until)]
     if reach is Reach.IN_FLIGHT and not wait.receipted:
-        return [(wait.sent - half, wait.sent + half), (wait.ready - half, overdue)]
+        arrived = min(wait.sent + half, overdue) if wait.overtaken else wait.sent + half
+        return [(wait.sent - half, arrived), (wait.ready - half, overdue)]
     if reach is Reach.ASKING and access:
         return [
             (access.since, min(access.until, wait.until if asked_in_time(wait) else wait.due + wait.flight))

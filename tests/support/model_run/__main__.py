@@ -9,9 +9,8 @@ from pathlib import Path
 from support.model_run.plan import Plan
 from support.model_run.trial import Trial
 
-*words, path = (None if word == "-" else word for word in sys.argv[1:])
-plan = Plan(*words)
-trial = Trial(plan._replace(seed=int(plan.seed)))
+*words, path = sys.argv[1:]
+trial = Trial(Plan.named(words))
 Path(path).write_bytes(trial.capture)
 print(f"{trial.result.verdict}: {trial.complaint() or 'as it should be'}; settings {trial.run.options}")
 for finding in trial.result.findings:

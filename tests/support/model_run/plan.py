@@ -42,6 +42,11 @@ class Plan(NamedTuple):
     fault: str | None = None
     blind_spot: str | None = None
 
+    @classmethod
+    def named(cls, words):
+        plan = cls(*(None if word == "-" else word for word in words))
+        return plan._replace(seed=int(plan.seed))
+
     def __str__(self):
         return " ".join("-" if value is None else str(value) for value in self)
 

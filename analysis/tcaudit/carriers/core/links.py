@@ -13,6 +13,7 @@ from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.associations import Association
 from tcaudit.carriers.wire.gtpu import Gtpu
 from tcaudit.carriers.wire.tunnels import Endpoint, Tunnel
+from tcaudit.model.clock import NEVER
 from tcaudit.model.doubts import Obstacle
 from tcaudit.model.events import Bearer, Bearers, Leaving, Ue
 
@@ -54,15 +55,11 @@ class Link:
             return (first, second) if association.core == first else (second, first)
         return b"", b""
 
-    @property
-    def last_sign_of_life(self) -> int:
+    def last_sign_of_life(self, now: int, burst: int = NEVER) -> int:
+        """Leaves out data that ended a pause after the time `burst`, and times from before a step back."""
         uplink = (tunnel for path in self.paths.values() for _, tunnel in path.tunnels.get(False, ()))
-        return max(self.connection.time, self.last_heard, *(tunnel.last_time for tunnel in uplink))
-
-    def last_sign_apart_from(self, burst: int) -> int:
-        uplink = (tunnel for path in self.paths.values() for _, tunnel in path.tunnels.get(False, ()))
-        times = (tunnel.last_time_apart_from(burst) for tunnel in uplink)
-        return max(self.connection.time, self.last_heard, *times)
+        times = (self.connection.time, self.last_heard, *(one.last_time_apart_from(burst) for one in uplink))
+        return max((time for time in times if 0 < time <= now), default=now)
 
 
 class Links:

@@ -63,14 +63,17 @@ class Moves:
             old.serving = False
             if not self._links.context(link).attaching:
                 reason = "the UE opened a new connection while its old one was still up"
-                self._hinder(Obstacle.LINK_FAILURE, reason, link, old.last_sign_of_life)
+                self._hinder(Obstacle.LINK_FAILURE, reason, link, old.last_sign_of_life(self._tap.time))
 
     def release_asked(self, link: Link, cause: str) -> None:
         if cause in CAUSES_OUT_OF_SIGHT:
             link.leaving = Leaving.OUT_OF_SIGHT
         elif cause in CAUSES_OF_LINK_FAILURE and link.serving:
             self._begin(
-                Obstacle.LINK_FAILURE, f"the base station lost the UE: {cause}", link, link.last_sign_of_life
+                Obstacle.LINK_FAILURE,
+                f"the base station lost the UE: {cause}",
+                link,
+                link.last_sign_of_life(self._tap.time),
             )
 
     def prepare(self, link: Link, container: object) -> None:
@@ -137,7 +140,7 @@ class Moves:
     def path_switched(self, link: Link) -> None:
         """It may also end a link failure. Data through the new base station can come just before it."""
         now = self._tap.time
-        since = max(link.last_sign_apart_from(now - BACKHAUL_ROUND_TRIP), now - _LONGEST_OUTAGE)
+        since = max(link.last_sign_of_life(now, now - BACKHAUL_ROUND_TRIP), now - _LONGEST_OUTAGE)
         self.switched(link, "PATH SWITCH REQUEST", min(since, now - UNSEEN_HANDOVER))
         self.arrived(link)
 

@@ -133,7 +133,7 @@ class Ranap:
             link.leaving = Leaving.POSSIBLE if links is self._own else Leaving.RELEASED
             links.forget(link)
         elif name == "Iu-ReleaseRequest" and asn1.first(elements.get(_CAUSE), "radioNetwork") in _UE_LOST:
-            ue, since = links.context(link).ue, link.last_sign_of_life
+            ue, since = links.context(link).ue, link.last_sign_of_life(self._tap.time)
             tap.hinder(Obstacle.LINK_FAILURE, "the RNC lost the UE", ue, since=since, until=tap.time)
         elif name == "RelocationCommand":
             tap.hinder(Obstacle.HANDOVER, "a relocation has begun", links.context(link).ue, until=tap.time)

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from tcaudit.carriers.bounded import Recent
 from tcaudit.carriers.nas.back_off import BackOff
 from tcaudit.carriers.nas.identity import Identity, Names
 from tcaudit.carriers.nas.security import NasSecurity
 from tcaudit.carriers.nas.sessions import SessionTable
 from tcaudit.carriers.nas.sms import ShortMessages
 from tcaudit.carriers.tap import LimitError, Tap
+from tcaudit.model.doubts import Blindness, Scope
 from tcaudit.model.events import SECOND, Connected, Direction, Leaving, Released, SameUe, Ue
 
 MAX_UES = 100_000
+_RENAMED_KEPT = 64
 # A UE that attaches while its old connection still speaks is another device with the same test USIM.
 _SILENCE_OF_A_DEAD_CONNECTION = 10 * SECOND
 
@@ -73,6 +76,7 @@ class Directory:
         self._idle_without_imsi: set[UeContext] = set()
         self._idle_without_tmsi: dict[UeContext, None] = {}
         self._idle_in_sight: dict[UeContext, None] = {}  # no unnamed connection has begun since they left
+        self._perhaps_renamed: Recent[UeContext, None] = Recent(_RENAMED_KEPT)
 
     def context_of(self, connection: Connection) -> UeContext:
         if connection.context:
@@ -89,6 +93,10 @@ class Directory:
         """The UE that paging or a rejected request names."""
         context = self.known(tmsi=tmsi, imsi=imsi)
         return context.ue if context else None
+
+    def may_have_been_renamed(self, context: UeContext) -> None:
+        """A downlink message that the capture lacks may have given it a new TMSI."""
+        self._perhaps_renamed.keep(context, None)
 
     def missed_a_return(self) -> None:
         self._lose_sight_of(list(self._idle_in_sight))
@@ -120,7 +128,11 @@ class Directory:
                 known = candidates[0]
             else:
                 self._lose_sight_of(candidates)
+                for one in filter(fits, self._perhaps_renamed):
+                    reason = "a new connection may be this UE's, under a name that the capture lacks"
+                    self._tap.blind(Blindness.UNTIED, reason, Scope.TRAFFIC, one.ue, certain=False)
         context = self.bind(connection, known)
+        self._perhaps_renamed.pop(context, None)
         if (given := tmsi or connection.tmsi) != context.names.other_tmsi:
             self.name(context, Identity(tmsi=given))
         return context

@@ -121,6 +121,8 @@ class NasLayer:
             tap = self._tap
             tap.blind(kind, reason, hides, context.ue, since=since, count=count, certain=certain)
             context.sessions.restart(complete=False)
+            if hides & Scope.DL_SIGNALLING:
+                self.directory.may_have_been_renamed(context)
 
     def lose_track(self, context: UeContext) -> None:
         """What we could not read may have changed the sessions, or given a new TMSI."""
@@ -145,6 +147,8 @@ class NasLayer:
         )
         if not opening:
             context.sessions.restart(complete=False)
+        if opened.direction == "dl":
+            self.directory.may_have_been_renamed(context)
 
     def _report_ciphered(self, context: UeContext, hides: Scope, holds: Literal["nas"] | None) -> None:
         tap = self._tap

@@ -1,16 +1,36 @@
 """What an EMM or 5GMM message does to its UE: attach, detach, authentication and identities."""
 
 from tcaudit.carriers.nas import requests
+from tcaudit.carriers.nas.details import cause_number
 from tcaudit.carriers.nas.directory import Connection, Directory, UeContext
 from tcaudit.carriers.nas.identity import Identity
-from tcaudit.carriers.nas.messages import Message
+from tcaudit.carriers.nas.messages import BROKEN, Message
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.events import Attach, Detach, KeyMismatch, RoundTrip
 
-_SESSIONS_IN_DOUBT = frozenset(
+_REJECTS = frozenset(
     {
-        *("TRACKING AREA UPDATE REQUEST", "TRACKING AREA UPDATE REJECT", "REGISTRATION REQUEST"),
-        *("ATTACH REJECT", "REGISTRATION REJECT", "AUTHENTICATION REJECT", "SERVICE REJECT"),
+        "TRACKING AREA UPDATE REJECT",
+        "ATTACH REJECT",
+        "REGISTRATION REJECT",
+        "AUTHENTICATION REJECT",
+        "SERVICE REJECT",
+    }
+)
+_CONGESTION = 22  # the UE stays registered
+_SESSION_STATUS = (0x57, 0x50)  # the element in EPS, and in 5GS
+# Likewise: the elements of an update that comes from another system, or hides a part.
+_NO_ROUTINE_UPDATE = (
+    frozenset({BROKEN, 0x19, 0x50, 0x55, 0x6D, 0x80}),
+    frozenset({BROKEN, 0x2B, 0x70, 0x71, 0x77}),
+)
+_TELL_THE_STATUS = frozenset(
+    {
+        *requests.OPENINGS,
+        "TRACKING AREA UPDATE ACCEPT",
+        "REGISTRATION ACCEPT",
+        "SERVICE ACCEPT",
+        "SERVICE REJECT",
     }
 )
 # Timed as round trips. An attach accept is not: its answer waits for several RRC procedures.
@@ -21,6 +41,13 @@ _TIMED_ANSWERS = ("AUTHENTICATION RESPONSE", "SECURITY MODE COMPLETE")
 def _supports_en_dc(attach: Message) -> bool:
     """The DCNR bit of the UE network capability (TS 24.301 9.9.3.34)."""
     return not attach.nr and len(attach.fields[2]) > 6 and bool(attach.fields[2][6] & 0x10)
+
+
+def _may_end_sessions(message: Message) -> bool:
+    """Without saying which."""
+    if message.name in _REJECTS:
+        return cause_number(message) != _CONGESTION
+    return requests.is_update(message) and not _NO_ROUTINE_UPDATE[message.nr].isdisjoint(message.options)
 
 
 class Mobility:
@@ -45,12 +72,14 @@ class Mobility:
             self._authenticate(context, message.octets)
         elif name == "SECURITY MODE REJECT":
             context.security.reject_command()
-        elif name in _SESSIONS_IN_DOUBT:
+        elif _may_end_sessions(message):
             context.sessions.doubt()
         elif name in ("ATTACH ACCEPT", "REGISTRATION ACCEPT"):
             context.attaching = False
         elif name in requests.DETACHES and message.fields[0]:
             self._read_detach(context, message)
+        if name in _TELL_THE_STATUS and (status := message.options.get(_SESSION_STATUS[message.nr])):
+            context.sessions.compare(status)
         if identity.imsi or identity.tmsi is not None or identity.network:
             self._directory.name(context, identity)
 

@@ -13,6 +13,7 @@ from tcaudit.model.doubts import Obstacle
 from tcaudit.model.events import BearerRefused, Session, Sessions, Ue
 
 _IP_TYPES = (1, 2, 3)
+_UNKNOWN_DEFAULT = -1
 _TFT, _QOS_RULES, _HEADER_COMPRESSION = 0x36, 0x7A, 0x66
 
 
@@ -53,9 +54,15 @@ class SessionTable:
             self.rates.restraints.stop_all()
 
     def doubt(self) -> None:
-        """A UE drops sessions on its own, and says so only in elements that we do not follow."""
+        """The UE may have dropped sessions on its own."""
         if self._entries:
             self.restart(complete=False)
+
+    def compare(self, status: bytes) -> None:
+        """With an EPS bearer context status or a PDU session status, which has a bit for each identity."""
+        active = int.from_bytes(status[:2], "little")
+        if not all(active >> identity & 1 for identity in self._entries):
+            self.doubt()
 
     def stop_waiting(self) -> None:
         """The UE has gone on without an answer that we saw, so it may use the old filters or the new."""
@@ -98,6 +105,8 @@ class SessionTable:
     def _modify(self, session: int, message: Message) -> None:
         self.rates.read(session, message)
         element, entry = message.options.get(_QOS_RULES if message.nr else _TFT), self._entries.get(session)
+        if entry is None and element and not self._complete:  # its new filters may leave packets no way up
+            entry = self._entries[session] = _Entry(session if message.nr else _UNKNOWN_DEFAULT)
         if entry is None:
             return
         entry.compressed = entry.compressed or _HEADER_COMPRESSION in message.options

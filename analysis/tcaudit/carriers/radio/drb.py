@@ -162,6 +162,16 @@ class DataBearer(Entity):
             self._down.unconfirmed.clear()
         self._down.unconfirmed.update(one[3] for one in sdus)
 
+    def finish(self) -> None:
+        """No later number shows the loss of a piece of the last SDU."""
+        super().finish()
+        for leg in self.legs:
+            if frame := leg.receivers[False].unfinished(self._up.time):
+                ue, name = self.bearer.ue, self.bearer.name
+                reason = f"the capture has only a part of the last uplink SDU on {name}"
+                spot = BlindSpot(frame, self._up.time, Blindness.LOST, reason, Scope.UL_DATA, ue, name)
+                self._emit(replace(spot, count=1, certain=False))
+
     def tell_receipts(self) -> None:
         """Put off after a reset, since a PDCP status report may still confirm them."""
         self.receipts.tell(self._down.delayed_until)

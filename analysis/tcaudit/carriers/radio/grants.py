@@ -7,6 +7,9 @@ from tcaudit.carriers.radio.drb import DataBearer
 from tcaudit.carriers.radio.timers import Timer
 from tcaudit.carriers.tap import Tap
 from tcaudit.model.doubts import Obstacle, Scope
+from tcaudit.model.events import MILLISECOND
+
+_THROUGH_THE_LOOP = 10 * MILLISECOND  # LTE and NR set no limit; UMTS has 10 TTI (TS 34.109 5.3.2.9)
 
 
 class Grants:
@@ -37,9 +40,9 @@ class Grants:
                 )
 
     def _waiting_since(self, drb: DataBearer, granted: int, timer: Timer) -> int:
-        """The last grant may have been too small, unless it was padded."""
+        """The last grant may have been too small, unless it was padded, or too early for the loop."""
         if self.last_block and mac.is_padded(*self.last_block):
             self._shows_padding = True
-            return granted
+            return granted if drb.last_return >= granted else granted - _THROUGH_THE_LOOP
         earliest = granted - timer.longest
         return earliest if self._shows_padding else min(granted, max(earliest, drb.last_return))

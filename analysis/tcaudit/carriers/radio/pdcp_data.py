@@ -63,6 +63,7 @@ class DownlinkWay(_DataWay):
         self._pass_up = deliver
         self._drop = drop
         self._newest = -1  # the last count that came with RLC in normal operation
+        self._newest_time = 0
         self._deferred: list[tuple[int, Hole]] = []
 
     def explain(self, count: int) -> None:
@@ -74,7 +75,7 @@ class DownlinkWay(_DataWay):
 
     def _deliver(self, count: int, item: Data, frame: int, time: int) -> None:
         self.time = time
-        if count != self._newest:
+        if count != self._newest or time > self._newest_time:
             self.delayed_until = time
         if item is not None:
             self._pass_up(True, item, frame, time)
@@ -88,7 +89,7 @@ class DownlinkWay(_DataWay):
             at = min(time, self._opened + self.timer.nominal)
             self._entity.doubtful(at, time)
         if not self._entity.resetting:
-            self._newest = count
+            self._newest, self._newest_time = count, time
         self._hold(count, item, frame, time, size)
         self._drain(at)
 
@@ -97,7 +98,9 @@ class DownlinkWay(_DataWay):
             hole = self._skipped[count]
             self.explain(count)
             self.hashes[count % REMEMBERED] = digest
-            if hole is None or not hole.certain:
+            if hole and max(self.unconfirmed, default=0) > count:  # the UE's timer may never have started
+                self._entity.tell(True, Hole(frame - 1, certain=False, count=1))
+            elif hole is None or not hole.certain:
                 self._drop(item, "it came after PDCP had given up waiting for its number")
             return False
         if self._is_repeat(count, digest):

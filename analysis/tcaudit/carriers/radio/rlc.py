@@ -54,6 +54,10 @@ class Receiver(Reorder[Item]):
         """It is numbered 0, and so may be the first of a re-established entity."""
 
     @abstractmethod
+    def unfinished(self, since: int) -> int | None:
+        """The frame of the last piece of an SDU that is not whole, unless it came before that time."""
+
+    @abstractmethod
     def _drop(self, count: int, item: Item, reason: str) -> None: ...
 
     @abstractmethod

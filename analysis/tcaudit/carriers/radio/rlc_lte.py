@@ -97,6 +97,9 @@ class LteReceiver(Receiver[_Pdu]):
         octets = self._sn_bits // 8 + 1
         return not int.from_bytes(pdu[:octets]) & self.mask
 
+    def unfinished(self, since: int) -> int | None:
+        return self.frame if self._partial else None
+
     def _was_polled(self) -> bool:
         return bool(self._flags & _POLL)
 

@@ -40,6 +40,7 @@ class NrReceiver(Receiver[bytes]):
         super().__init__(config, downlink, upper, waits, from_start=from_start)
         self._header = {6: 1, 12: 2}.get(self._sn_bits, 3)
         self._segments: Recent[int, _Segments] = Recent(_MAX_SEGMENTED_SDUS)
+        self._segment_frame = 0
 
     def put(self, pdu: bytes, frame: int, time: int) -> None:
         first, header = pdu[0], self._header
@@ -60,6 +61,7 @@ class NrReceiver(Receiver[bytes]):
         if not in_order:
             count = self.count_of(number)
         if kind != _WHOLE:
+            self._segment_frame = frame
             sdu = self._rejoined(
                 count, int.from_bytes(pdu[header:start]), pdu[start:], time, last=kind == _LAST
             )
@@ -97,6 +99,9 @@ class NrReceiver(Receiver[bytes]):
 
     def is_first(self, pdu: bytes) -> bool:
         return self._acknowledged and not int.from_bytes(pdu[: self._header]) & self.mask
+
+    def unfinished(self, since: int) -> int | None:
+        return self._segment_frame if any(one.time >= since for one in self._segments.values()) else None
 
     def _was_polled(self) -> bool:
         return bool(self._flags & _POLL)

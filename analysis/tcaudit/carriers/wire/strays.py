@@ -78,13 +78,16 @@ class Strays:
         stray = _Stray(tap.frame, tap.time, endpoint, hash(data), follows, unrelated)
         first = self._first_seen.get(endpoint)
         self._first_seen.keep(endpoint, (first[0], True) if first else (tap.frame, False))
-        read = self._read.get(stray.content)
+        ways = self._ways_to(endpoint[0])
+        further_hop = unrelated or ways != {True}  # of S5-U or N9, none of which ends at a base station
+        read = self._read.get(stray.content) if further_hop else None
         if read and tap.time - read[2] <= (_DISORDER if read[1] else BACKHAUL_ROUND_TRIP):
             self._copied(stray, read[0])
             return
-        if self._ways_to(endpoint[0]) == {False}:
+        if ways == {False}:
             self._uplink_seen = tap.time
-        self._unmatched.setdefault(stray.content, []).append(stray)
+        if further_hop:
+            self._unmatched.setdefault(stray.content, []).append(stray)
         self.waiting.append(stray)
         if len(self.waiting) > MAX_WAITING:
             self._settle([self.waiting.popleft() for _ in range(MAX_WAITING // 4)])
