@@ -46,6 +46,28 @@ def test_a_tft_holds_from_the_accept(change, answer, expected):
     assert [span[:2] for span in run.spans(Obstacle.ROUTE)] == [(0.2, 0.3), (0.4, 0.5)]
 
 
+UPDATE = "0748 00 0b f6 00f110 0001 01 00000001"
+
+
+@pytest.mark.parametrize(
+    ("way", "message", "kept"),
+    [
+        ("ul", UPDATE, True),
+        ("ul", f"{UPDATE} 57 02 6000", True),
+        ("ul", f"{UPDATE} 57 02 2000", False),
+        ("ul", f"{UPDATE} 19 000001", False),
+        ("dl", "0749 00 57 02 2000", False),
+        ("dl", "074e 16", True),
+        ("dl", "074e 0a", False),
+    ],
+    ids=["update", "both active", "UE drops 6", "from UTRA", "network drops 6", "congestion", "detached"],
+)
+def test_filters_outlive_only_what_keeps_every_bearer(way, message, kept):
+    """TS 24.301 5.5.3.2.2, 5.6.1.5 and 9.9.2.1."""
+    run = with_two_bearers().protected(way, message)
+    assert filters(run) == ({5: (), 6: [(10, PORT, None)]} if kept else {})
+
+
 def test_a_change_of_qos_alone_leaves_the_route_certain():
     assert len(with_two_bearers().down("6200c9 5b0101").spans(Obstacle.ROUTE)) == 1
 

@@ -112,6 +112,9 @@ RARE_RUNS = {
     "filters outlive congestion": "wire nr B distinct 114 back-off other-bearer -",
     "a loss just before a link failure": "air nr B distinct 111 link-failure dropped -",
     "a swap just before a link failure": "air nr A distinct 103 undelivered-command swapped -",
+    "an identical SDU lost after a hindrance": "air lte A identical 103 link-failure dropped -",
+    "a lost return after a hindrance": "wire lte B identical 434 rate-control - unread-frame",
+    "a whole queue among the recorder's drops": "wire nr B distinct 1655 wait-time - drop-count",
     "a wrong return is no second delay": "wire lte B identical 109 refused-data bit-flipped -",
 }
 

@@ -56,9 +56,11 @@ def _timer(fact: DelayRan) -> Iterator[Claim | AllWell]:
     clock = Premise(Scope.TIME, (earliest or fact.start).frame, up.frame)
     if earliest and fact.delay and sign.time - earliest.time < fact.delay - fact.tolerance:
         claim = loop_claim(MODE_B_EARLY, fact.closing, Mark(sign.frame, sign.time), lambda: _early(fact))
-        first_sdu = Premise(
-            Scope.DL_DATA, fact.closing.close.event.frame, earliest.frame, Rigour.EVERY_FRAME, two_losses=True
-        )
+        close = fact.closing.close.event
+        # An unseen SDU may have started a timer that has run out since, wherever the recorder dropped it.
+        long_over = earliest.time - close.time >= fact.delay and up.time - earliest.time <= fact.wait.flight
+        rigour = Rigour.NO_DROPS if long_over else Rigour.EVERY_FRAME
+        first_sdu = Premise(Scope.DL_DATA, close.frame, earliest.frame, rigour, two_losses=True)
         claim.premises = [*claim.premises, first_sdu, clock]
         yield claim
     elif late := _late_claim(fact):

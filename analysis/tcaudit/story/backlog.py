@@ -67,6 +67,8 @@ class Backlog:
             alike.at_most = min(alike.at_most, self._waiting_like(buffer, entry.expected))
             if not alike.at_most:
                 del buffer.doubtful[entry.expected]
+            elif alike.calm_since is None:
+                self._note_calm(buffer, entry, alike)
 
     def doubt_since(self, time: int) -> None:
         """A disturbance that is told late bears on what was paired meanwhile."""
@@ -207,8 +209,10 @@ class Backlog:
             self._closing.sample(
                 Pairing("discarded", fact.down, b"", None, "no uplink filter took one like it")
             )
+        elif alike and (fact.wait.overtaken or alike.explains_one_more()):
+            self._context.tell(replace(fact, identical=self._each_once(alike)))
         else:
-            self._context.tell(replace(fact, identical=self._each_once(alike)) if alike else fact)
+            self._context.tell(replace(fact, one_too_many=True) if alike else fact)
 
     def _each_once(self, alike: Alike) -> Iterator[Unreturned]:
         """All missing SDUs of one content draw on the same ones."""
@@ -225,9 +229,20 @@ class Backlog:
         buffer.doubtful_through = entry.sdu.frame
         if waiting := self._waiting_like(buffer, entry.expected):
             alike = buffer.doubtful.setdefault(entry.expected, Alike())
+            if alike.calm_since is not None and self._disturbances.touch(alike.calm_since + 1, up.time):
+                alike.calm_since = None
             alike.at_most = min(alike.at_most + 1, waiting)
             if len(alike.paired) < _MAX_DOUBTFUL:
                 alike.paired.append(Overtaken(entry, up, buffer.last_return))
+
+    def _note_calm(self, buffer: LoopBuffer, paired: Waiting, alike: Alike) -> None:
+        """What is over can have taken only the SDUs that went down until then, and still wait."""
+        end = self._disturbances.end
+        fellows = [one for one in self._buffers if one and one.doubtful is buffer.doubtful]
+        if any(next(one.newest_first()).sdu.time > end for one in fellows):
+            earlier = (entry for one in fellows for entry in one if entry.sdu.time <= end)
+            alike.calm_since = end
+            alike.from_before = sum(entry.expected == paired.expected for entry in (paired, *earlier))
 
     def _is_unrouted(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> bool:
         mode = self._mode
@@ -236,6 +251,7 @@ class Backlog:
         if pairing := mode.stays_down(entry, mode.wait_for(entry.sdu, up.time, None)):
             alike = buffer.doubtful.setdefault(entry.expected, Alike())
             alike.at_most, alike.unrouted = alike.at_most + 1, alike.unrouted + 1
+            alike.calm_since = None
         return pairing is not None
 
     def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:

@@ -35,6 +35,12 @@ class Alike:
     paired: deque[Overtaken] = field(default_factory=deque)
     unrouted: int = 0  # further ones, which no uplink filter took
     at_most: int = 0  # can have vanished: no more than have waited ever since
+    calm_since: int | None = None  # nothing was amiss after this time ...
+    from_before: int = 0  # ... and so many of those sent until then had not come back
+
+    def explains_one_more(self) -> bool:
+        self.from_before -= 1
+        return self.calm_since is None or self.from_before >= 0
 
 
 class Suspect(NamedTuple):
