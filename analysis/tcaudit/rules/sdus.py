@@ -98,8 +98,6 @@ def _missing_claim(fact: Unreturned) -> Claim:
         Premise(Scope.UL_SIGNALLING, since, end, Rigour.UNBOUNDED),
         Premise(Scope.TIME, *closing.rests_on_the_clock(down, end)),
     ]
-    if fact.one_too_many:  # it rests on a count of the whole loop
-        claim.premises.append(Premise(Scope.UL_DATA | Scope.TIME, since, end))
     if fact.crowded:  # SDUs that the capture lacks may have filled the UE's buffer
         claim.premises.append(Premise(Scope.DL_DATA, since, end))
     claim.breach, claim.wait, claim.count = Breach.NO_RETURN, fact.wait, fact.count

@@ -54,6 +54,7 @@ class Backlog:
         self._capacity = closing.context.settings.ue_buffer_octets
         self.crowded_above = self._capacity * 3 // 4  # octets
         self._crowded = (0, 0)  # the frames of the first and the last SDU that waited then
+        self.lacks_returns = False  # a blind spot may hide some
         self._mode = mode
         self._buffers = buffers
         self._disturbances = disturbances
@@ -209,10 +210,13 @@ class Backlog:
             self._closing.sample(
                 Pairing("discarded", fact.down, b"", None, "no uplink filter took one like it")
             )
-        elif alike and (fact.wait.overtaken or alike.explains_one_more()):
+        elif alike and (fact.wait.overtaken or not self._counts_are_sure() or alike.explains_one_more()):
             self._context.tell(replace(fact, identical=self._each_once(alike)))
         else:
-            self._context.tell(replace(fact, one_too_many=True) if alike else fact)
+            self._context.tell(fact)
+
+    def _counts_are_sure(self) -> bool:
+        return not self.lacks_returns and self._context.last_clock_jump <= self._closing.close.event.frame
 
     def _each_once(self, alike: Alike) -> Iterator[Unreturned]:
         """All missing SDUs of one content draw on the same ones."""

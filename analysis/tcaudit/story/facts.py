@@ -127,7 +127,6 @@ class Unreturned(LoopFact):
     count: int = 1
     # Among identical SDUs, any that was paired while something was amiss may be the one that is missing.
     identical: Iterator["Unreturned"] | None = None
-    one_too_many: bool = False  # more of them are missing than were under way while something was amiss
 
 
 @dataclass(slots=True)

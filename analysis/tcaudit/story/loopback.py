@@ -148,6 +148,7 @@ class Loopback(ABC):
             self._hole = spot.frame
         if spot.hides & Scope.UL_DATA:
             self.disturbances.add(spot.kind, spot.time, spot.time)
+            self._backlog.lacks_returns = True
             self._backlog.doubt_since(-NEVER)
 
     def dropped(self, event: DroppedSdu) -> None:
