@@ -1,21 +1,22 @@
 """The SDUs that do not come back in their turn: how long each was waited for, and how many we can keep."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from heapq import merge
 from itertools import chain, repeat
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER, Mark, duration
 from tcaudit.model.doubts import Blindness, BlindSpot, Obstacle, Scope
 from tcaudit.model.events import MILLISECOND, SECOND, Sdu
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
-from tcaudit.story.facts import Unreturned, Wait
-from tcaudit.story.loop_buffer import ENTRY_OVERHEAD, Alike, LoopBuffer, Overtaken, Waiting
+from tcaudit.story.facts import Unreturned
+from tcaudit.story.identical import IdenticalSdus
+from tcaudit.story.loop_buffer import ENTRY_OVERHEAD, LoopBuffer, Overtaken, Waiting
+from tcaudit.story.loop_mode import Mode
 
 MAX_WAITING_OCTETS = 16 * 1024 * 1024  # of SDUs that await their return, over all loops
-_MAX_DOUBTFUL = 4096
 _FORGOTTEN_NAMED = 8
 _CHECK_EVERY_OCTETS = 8192
 _LONGEST_DELAY = 255 * SECOND
@@ -29,22 +30,6 @@ class Ending(NamedTuple):
     patience: int = NEVER
 
 
-class Mode(Protocol):
-    """What the loop's mode asks of the UE."""
-
-    def handed_on_by(self, down: Sdu) -> int: ...
-
-    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait: ...
-
-    def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None: ...
-
-    def filters_matter(self) -> bool: ...
-
-    def overtaking_is_normal(self) -> bool: ...
-
-    def shared_its_way(self, passed: Overtaken) -> bool: ...
-
-
 class Backlog:
     def __init__(
         self, closing: Closing, mode: Mode, buffers: Collection[LoopBuffer], disturbances: Disturbances
@@ -54,32 +39,11 @@ class Backlog:
         self._capacity = closing.context.settings.ue_buffer_octets
         self.crowded_above = self._capacity * 3 // 4  # octets
         self._crowded = (0, 0)  # the frames of the first and the last SDU that waited then
-        self.lacks_returns = False  # a blind spot may hide some
+        self.identical = IdenticalSdus(closing, mode, buffers, disturbances)
         self._mode = mode
         self._buffers = buffers
         self._disturbances = disturbances
         self._overflowed_through = 0  # frame
-
-    def paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
-        """Among identical SDUs, we cannot tell whether one that was free to vanish did so."""
-        if not self._is_unrouted(buffer, entry, up) and self._disturbances.touch(entry.sdu.time, up.time):
-            self._doubt(buffer, entry, up)
-        if alike := buffer.doubtful.get(entry.expected):
-            alike.at_most = min(alike.at_most, self._waiting_like(buffer, entry.expected))
-            if not alike.at_most:
-                del buffer.doubtful[entry.expected]
-            elif alike.calm_since is None:
-                self._note_calm(buffer, entry, alike)
-
-    def doubt_since(self, time: int) -> None:
-        """A disturbance that is told late bears on what was paired meanwhile."""
-        for buffer in self._buffers:
-            through, last = buffer.doubtful_through, buffer.last_return
-            heads = (next(iter(one)) for one in self._buffers if one and one.doubtful is buffer.doubtful)
-            if last and any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
-                for entry in buffer.returned:
-                    if entry.sdu.time >= time and entry.sdu.frame > through:
-                        self._doubt(buffer, entry, last)
 
     def note_backlog(self, at: Sdu) -> None:
         """The UE is at work, so all that waits is in its buffer, or on the way there."""
@@ -204,63 +168,19 @@ class Backlog:
             reason = f"older data still went up when the discardTimer of {timer // MILLISECOND} ms ran out"
             at = Mark(previous.frame, previous.time)
             self._disturbances.hinder(Obstacle.DISCARD_TIMER, reason, at, ready, ready, fact.down.bearer.name)
-        alike = buffer.doubtful.get(fact.expected)
-        if alike and alike.at_most and alike.unrouted:
-            alike.at_most, alike.unrouted = alike.at_most - 1, alike.unrouted - 1
+        if self.identical.one_was_unrouted(buffer, fact.expected):
             self._closing.sample(
                 Pairing("discarded", fact.down, b"", None, "no uplink filter took one like it")
             )
-        elif alike and (fact.wait.overtaken or not self._counts_are_sure() or alike.explains_one_more()):
-            self._context.tell(replace(fact, identical=self._each_once(alike)))
+        elif (others := self.identical.others_that_may_be_missing(buffer, fact)) is not None:
+            self._context.tell(replace(fact, identical=map(self._overtaken_fact, others)))
         else:
             self._context.tell(fact)
-
-    def _counts_are_sure(self) -> bool:
-        return not self.lacks_returns and self._context.last_clock_jump <= self._closing.close.event.frame
-
-    def _each_once(self, alike: Alike) -> Iterator[Unreturned]:
-        """All missing SDUs of one content draw on the same ones."""
-        alike.at_most -= 1
-        while alike.paired and alike.at_most >= 0:
-            yield self._overtaken_fact(alike.paired.popleft())
 
     def _discarded(self, pairing: Pairing) -> None:
         sent = pairing.down.time if pairing.down else 0
         self._closing.checked |= pairing.outcome == "discarded" and not self._disturbances.touch(sent, sent)
         self._closing.sample(pairing)
-
-    def _doubt(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
-        buffer.doubtful_through = entry.sdu.frame
-        if waiting := self._waiting_like(buffer, entry.expected):
-            alike = buffer.doubtful.setdefault(entry.expected, Alike())
-            if alike.calm_since is not None and self._disturbances.touch(alike.calm_since + 1, up.time):
-                alike.calm_since = None
-            alike.at_most = min(alike.at_most + 1, waiting)
-            if len(alike.paired) < _MAX_DOUBTFUL:
-                alike.paired.append(Overtaken(entry, up, buffer.last_return))
-
-    def _note_calm(self, buffer: LoopBuffer, paired: Waiting, alike: Alike) -> None:
-        """What is over can have taken only the SDUs that went down until then, and still wait."""
-        end = self._disturbances.end
-        fellows = [one for one in self._buffers if one and one.doubtful is buffer.doubtful]
-        if any(next(one.newest_first()).sdu.time > end for one in fellows):
-            earlier = (entry for one in fellows for entry in one if entry.sdu.time <= end)
-            alike.calm_since = end
-            alike.from_before = sum(entry.expected == paired.expected for entry in (paired, *earlier))
-
-    def _is_unrouted(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> bool:
-        mode = self._mode
-        if not (mode.filters_matter() and self._waiting_like(buffer, entry.expected)):
-            return False
-        if pairing := mode.stays_down(entry, mode.wait_for(entry.sdu, up.time, None)):
-            alike = buffer.doubtful.setdefault(entry.expected, Alike())
-            alike.at_most, alike.unrouted = alike.at_most + 1, alike.unrouted + 1
-            alike.calm_since = None
-        return pairing is not None
-
-    def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
-        fellows = (one for one in self._buffers if one.doubtful is buffer.doubtful)
-        return sum(one.holds(data) + len(one.overtaken.get(data, ())) for one in fellows)
 
     def _lose_track(self, first: Sdu, at: Sdu) -> None:
         reason = f"more than {MAX_WAITING_OCTETS >> 20} MiB of SDUs awaited their return, which is our limit"

@@ -38,10 +38,6 @@ class Alike:
     calm_since: int | None = None  # nothing was amiss after this time ...
     from_before: int = 0  # ... and so many of those sent until then had not come back
 
-    def explains_one_more(self) -> bool:
-        self.from_before -= 1
-        return self.calm_since is None or self.from_before >= 0
-
 
 class Suspect(NamedTuple):
     """A wrong return, unless the right one still comes."""

@@ -1,7 +1,6 @@
 """Pairs uplink with downlink SDUs in a loop that returns data. Each mode adds what is its own."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,7 +12,6 @@ from tcaudit.story.backlog import Backlog, Ending
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
 from tcaudit.story.facts import LoopEnded, ReturnedOvertaken, Wait
-from tcaudit.story.intervals import Intervals
 from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.state import UeState
 from tcaudit.story.strays import Strays
@@ -31,8 +29,8 @@ class Loopback(ABC):
         self._context = closing.context
         self._state = state
         self._backlog = Backlog(closing, self, self.buffers.values(), self.disturbances)
+        self._identical = self._backlog.identical
         self._strays = Strays(closing, state)
-        self._ungranted: dict[str, Intervals] = defaultdict(Intervals)  # by bearer
         self._stopped: Mark | None = None
         self._in_doubt_since = NEVER
         self._hole: int | None = None  # the frame of a downlink blind spot whose SDUs may be coming back
@@ -139,17 +137,16 @@ class Loopback(ABC):
         """`key` is the hindrance's kind and bearer."""
         kind, bearer = key
         if kind is Obstacle.DISCARD_TIMER and bearer and until is not None:
-            self._ungranted[bearer].add(key, since, until)
+            self._identical.had_no_grant(bearer, since, until)
         self.disturbances.add(key, since, until)
-        self._backlog.doubt_since(since - self.flight_time())
+        self._identical.doubt_since(since - self.flight_time())
 
     def blinded(self, spot: BlindSpot) -> None:
         if spot.hides & Scope.DL_DATA:
             self._hole = spot.frame
         if spot.hides & Scope.UL_DATA:
             self.disturbances.add(spot.kind, spot.time, spot.time)
-            self._backlog.lacks_returns = True
-            self._backlog.doubt_since(-NEVER)
+            self._identical.returns_are_hidden()
 
     def dropped(self, event: DroppedSdu) -> None:
         self._strays.dropped.append(event)
@@ -224,7 +221,8 @@ class Loopback(ABC):
         buffers = self._buffers_for(up)
         for buffer in buffers:
             if buffer.starts_with(buffer.scaling.trim(up.data)):
-                self._pass_discarded(buffer, up)
+                while self._identical.oldest_was_discarded(buffer, up):
+                    self._backlog.overtake(buffer, up)
                 return self._matched(buffer, None, up)
         for buffer in buffers:
             data = buffer.scaling.trim(up.data)
@@ -242,16 +240,6 @@ class Loopback(ABC):
                     self.closing.sample(Pairing("returned", suspect.entry.sdu, data, up))
                     return True
         return False
-
-    def _pass_discarded(self, buffer: LoopBuffer, up: Sdu) -> None:
-        """Of identical SDUs, one whose discardTimer ran out is the last to be taken for returned."""
-        ungranted, data = self._ungranted.get(buffer.bearer.name), buffer.scaling.trim(up.data)
-        while ungranted and buffer.last_return and len(buffer) > 1:
-            oldest, following = buffer.first_few()[:2]
-            due, timer = self.handed_on_by(oldest.sdu), oldest.sdu.bearer.discard_timer or NEVER
-            if following.expected != data or up.time - due <= timer or not ungranted.touch(due, due):
-                return
-            self._backlog.overtake(buffer, up)
 
     def _matched(self, buffer: LoopBuffer, overtaken: Overtaken | None, up: Sdu) -> bool:
         self._backlog.note_backlog(up)
@@ -290,7 +278,7 @@ class Loopback(ABC):
         return buffer.pop()
 
     def _paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
-        self._backlog.paired(buffer, entry, up)
+        self._identical.paired(buffer, entry, up)
         if entry.sdu.time > self._in_doubt_since:
             self._in_doubt_since = NEVER
             self.disturbances.lift(Obstacle.UNSPECIFIED, Mark(up.frame, entry.sdu.time))
