@@ -124,7 +124,7 @@ def mac(system: str, build: Build, fields: list[str], bench: Bench) -> Row:
 
 
 def short_nr_runs(bench: Bench) -> Row:
-    """No target: a third of these frames are signalling, with an attach every 90."""
+    """No target: most of these frames are signalling, with an attach every 87."""
     path = bench.write(SRSRAN_MAC, repeats.repeated(inputs.NR_MAC, frames=(frames := bench.size(200_000))))
     numbers = bench.tshark(["-r", path, *NR_MAC_FIELDS], "\n4\n")
     work = f"{frames:,} NR MAC frames of short runs, beside tshark"
