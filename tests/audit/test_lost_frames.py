@@ -13,7 +13,7 @@ from dataclasses import replace
 import pytest
 
 from support.captures import schema
-from support.places import LAB, MOBILITY, SAMPLES
+from support.places import CASES, LAB, MOBILITY, SAMPLES, needs_shared
 from support.results import LAB_KEYS
 from tcaudit.capture.frames import Frames
 from tcaudit.capture.reader import read_capture
@@ -83,3 +83,33 @@ def test_one_lost_frame_proves_nothing(path, keys, cells, verdicts):
         if error.evidence == "seen" or not (has_data(path) or "fail" in verdicts)
     ]
     assert accusations == []
+
+
+@needs_shared
+@pytest.mark.parametrize(("tap", "first"), [("enb_mac", 27), ("ue_mac", 30), ("enb_rlc", 36)])
+def test_numbers_that_start_anew_in_a_log_from_mid_run_are_not_taken_for_copies(tap, first):
+    """It begins with an acknowledgement on SRB2, and the handover that follows cannot be told from noise."""
+    [batch] = read_capture(str(MOBILITY / "lte-b-handover-pass" / f"{tap}.pcap"))
+    job = Job(schema(), load_settings(None, {}), build_keyring())
+    late = batch.part(first - 1, len(batch.times))
+    assert audit_frames(iter([late]), "late", job, Listeners()).verdict == "inconclusive"
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("case", "frames"),
+    [
+        ("endc-7.1.3.5.2-split-bearer", [64]),
+        ("lte-7.3.5.5-duplicates", [50]),
+        ("lte-7.3.6.1-discard", [51]),
+        ("nr-7.1.3.4.1-lossless-handover", [80, 84]),
+        ("nr-7.1.3.5.4-reordering", [51, 53, 63, 65]),
+        ("nr-8.1.1.4-resume", [58]),
+    ],
+)
+def test_a_loss_that_leaves_a_trace_among_the_test_systems_own_holes(case, frames):
+    """A later number, or an acknowledgement, shows each of these."""
+    path = CASES / "conformance" / case / "capture.pcap"
+    batches = [item for item in read_capture(str(path)) if isinstance(item, Frames)]
+    job = Job(schema(), load_settings(None, {}), build_keyring())
+    assert {audit_without(frame - 1, batches, job).verdict for frame in frames} == {"inconclusive"}

@@ -164,6 +164,30 @@ def test_acknowledgements_show_a_downlink_that_is_missing_after_a_handover(drb):
     assert bench.at(500).status(UP, 1).send(UP, "a", 0).told() in ("? A", "?1 A")
 
 
+@ACKNOWLEDGED
+def test_a_report_just_after_a_handover_counts_unless_it_fits_the_old_numbers(drb):
+    def told(acknowledged):
+        bench = Bench.connected(drb).send(UP, "a", 0).send(UP, "b", 1).status(DOWN, 2)
+        bench.hand_over()
+        return bench.status(DOWN, acknowledged).at(3000).padding().told()
+
+    assert (told(2), told(1)) == ("A B", "A B ?1" if drb.nr else "A B ?")
+
+
+@pytest.mark.parametrize(("acknowledged", "told"), [(2, "a b"), (3, "a ? ~ b")])
+def test_a_lost_pdu_behind_one_that_the_ue_names(acknowledged, told):
+    bench = Bench.connected().at(10).send(DOWN, "a", 0).status(UP, acknowledged, missing=1)
+    bench.at(5000).hand_over()
+    assert bench.report(1).at(10_000).send(DOWN, "b", 1, number=0).status(UP, 1).told() == told
+
+
+def test_a_pdu_that_we_gave_up_with_a_lost_one_is_blind_too():
+    """The SS sends 1, 2 and 0, and the capture lacks the first."""
+    bench = Bench.connected(NR_DRB, reordering="ms300").at(10).status(UP, 1)
+    bench.at(20).send(DOWN, "c", 2, number=1).status(UP, 2).at(140).send(DOWN, "a", 0, number=2).status(UP, 3)
+    assert bench.told() == "?1 c ~1"
+
+
 def test_a_status_report_may_cross_the_release_of_its_bearer():
     bench = Bench.connected().send(DOWN, "a", 0)
     bench.signal(

@@ -109,6 +109,12 @@ def test_a_capture_that_ends_between_two_pieces_proves_nothing():
     assert (result.verdict, list(result.errors)) == ("inconclusive", [])
 
 
+@pytest.mark.parametrize(("copies", "verdict"), [(0, "fail"), (10, "inconclusive")])
+def test_further_copies_may_come_for_as_long_as_the_loop_is_closed(copies, verdict):
+    run = mode_g(12).up(*[DATA] * copies).wait(280).release()
+    assert judged(run, "S1AP").verdict == verdict
+
+
 def test_the_ues_own_data_is_a_warning_even_between_two_pieces():
     run = mode_g(1, data=LONG).up(LONG[:128], OTHER, LONG[128:])
     assert_passes(run, "S1AP", (1, 3), warnings=["sdu-unexpected"])

@@ -73,7 +73,7 @@ def changed_claim(rule: Rule, fact: ReturnedChanged, words: Callable[[], Words])
         scope = data_scope(fact.closing, downlink=True)
         claim.premises = [
             *claim.premises,
-            Premise(scope, fact.since, up.frame, one_item=True, two_losses=True),
+            Premise(scope, fact.since, up.frame, one_item=True, two_losses=not fact.disturbed),
         ]
         losses_show = in_signalling(fact.closing) or down.bearer.shows_receipts
         if share_differing(down.data, up.data) > ALIKE and not losses_show:

@@ -87,6 +87,8 @@ class ControlPlaneLoop(Loopback):
     def finish(self, ending: Ending) -> None:
         for copy in () if ending.cut_short else self._pieces.cut_short():
             self._uplink(copy)
+        if self._first_copy:  # rate control that the capture does not show may still hold the others back
+            ending = ending._replace(patience=NEVER)
         super().finish(ending)
 
     def bearers_changed(self, at: Mark) -> bool:
@@ -194,7 +196,9 @@ class ControlPlaneLoop(Loopback):
 
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
         entry, up, since = suspect
-        self._context.tell(ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since))
+        self._context.tell(
+            ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since, self._was_disturbed(suspect))
+        )
 
     def tell_settled(self, now: int) -> None:
         super().tell_settled(now)

@@ -135,6 +135,7 @@ class ReturnedChanged(LoopFact):
     expected: bytes
     up: Sdu
     since: int  # the frame of the downlink SDU that was paired before
+    disturbed: bool  # so `down` may not have been owed
     bits: int | None = None  # the size that mode A should scale to
     entries: Sequence[Entry] = ()
     inferred_drb: int | None = None

@@ -65,6 +65,9 @@ class Loopback(ABC):
         """Those whose SDUs may come back on this bearer."""
         return list(self.buffers.values())
 
+    def _was_disturbed(self, suspect: Suspect) -> bool:
+        return self.disturbances.touch(suspect.entry.sdu.time, suspect.up.time)
+
     def _misplaced(self, up: Sdu) -> bool:
         return False
 

@@ -147,7 +147,11 @@ class ModeA(Loopback):
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
         (entry, up, since), sizes = suspect, self._sizes
         sizing = (buffer.scaling.bits, sizes.entries, sizes.sizings[buffer].inferred)
-        self._context.tell(ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since, *sizing))
+        self._context.tell(
+            ReturnedChanged(
+                self.closing, entry.sdu, entry.expected, up, since, self._was_disturbed(suspect), *sizing
+            )
+        )
 
     def _conclude(self) -> None:
         if inferred := self._sizes.conclude():

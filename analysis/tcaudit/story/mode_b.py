@@ -252,7 +252,11 @@ class ModeB(Loopback):
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
         entry, up, since = suspect
         if has_header(entry.expected) or not all(one.carries_ip for one in self._routes.sessions):
-            self._context.tell(ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since))
+            self._context.tell(
+                ReturnedChanged(
+                    self.closing, entry.sdu, entry.expected, up, since, self._was_disturbed(suspect)
+                )
+            )
 
     def _conclude(self) -> None:
         strays, expiry = self._strays, self.timer.expiry

@@ -25,7 +25,6 @@ class Channel:
         self.shown = True  # the log covers its cell group
         self._waits = waits
         self._acknowledged = config.acknowledged
-        self._silent_until = [0, 0]  # just after a re-establishment, while no data has come
         kind = NrReceiver if nr else LteReceiver
         self.receivers: list[Receiver[Any]] = [
             kind(config, way, upper, waits, from_start=from_start) for way in (False, True)
@@ -33,9 +32,10 @@ class Channel:
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
         if pdu[0] & 0x80 or not self._acknowledged:
-            self._silent_until[downlink] = 0
-            self.receivers[downlink].put(pdu, frame, time)
-        elif time >= self._silent_until[not downlink]:  # or else it is about the PDUs from before
+            receiver = self.receivers[downlink]
+            receiver.stale_until = 0
+            receiver.put(pdu, frame, time)
+        else:
             self.receivers[not downlink].read_status(pdu, time)
 
     def is_data(self, pdu: bytes) -> bool:
@@ -59,5 +59,7 @@ class Channel:
         """The channel after RLC re-establishment."""
         channel = Channel(self.nr, config or self.config, self.upper, self._waits, from_start=True)
         channel.use_timers(self.receivers[0].timers)
-        channel._silent_until, channel.shown = [now + LOGGING_LAG] * 2, self.shown
+        channel.shown = self.shown
+        for old, new in zip(self.receivers, channel.receivers, strict=True):
+            new.stale_until, new.stale_number = now + LOGGING_LAG, old.last_number
         return channel

@@ -61,6 +61,8 @@ class Entity(Upper):
         self.resetting = False
         for way, reset in zip(self.ways, resets, strict=True):
             way.expect_copies(unexplained=reset.unexplained)
+            if reset.unseen:
+                way.holds_unseen(reset.unseen)
         self.unacknowledged(resets[True].unacknowledged, ends=False)
         self.legs = [other for other in self.legs if other is not leg]
         self.review_legs()
@@ -110,6 +112,8 @@ class Way(Reorder[Item]):
         if count in self._held:
             return
         loss, self._loss = self._loss, None
+        if loss and loss.told and count == self.expected:  # so it had a later number, or none
+            self.holds_unseen(loss)
         if loss and not self._held:
             self._give_up(count, loss, None)
         if not self._entity.resetting:
@@ -138,6 +142,10 @@ class Way(Reorder[Item]):
         if self._held:
             self._waits.watch(self, waiting=True, blocks_from=self.frame if self._holds_returns() else None)
 
+    def holds_unseen(self, hole: Hole) -> None:
+        """The receiver has, behind a hole of its own, what the capture lacks."""
+        self._tell(hole)
+
     def read_report(self, first_missing: int, bitmap: bytes, time: int) -> set[int]:
         """A status report from this direction's receiver. Returns the counts that it names."""
         first = self.nearest_count(first_missing & self.mask)
@@ -159,15 +167,18 @@ class Way(Reorder[Item]):
             if self._skipped.pop(count) is None:  # no blind spot stands for it
                 self._deliver(count, item, frame, time)
             return False
-        return not self._is_repeat(count, digest) and self._follow(count, time)
+        return not self._is_repeat(count, digest, frame) and self._follow(count, time)
 
     def _after_a_restart(self, item: Item) -> Item:
         return item
 
-    def _is_repeat(self, count: int, digest: int) -> bool:
-        if self.hidden:
-            return self._copies_follow or self._is_copy(count, digest, too_old=False)
-        return self._copies_follow or self._loss is None
+    def _is_repeat(self, count: int, digest: int, frame: int) -> bool:
+        if self._copies_follow or not self.hidden:
+            return self._copies_follow or self._loss is None
+        is_copy = self._is_copy(count, digest, too_old=False)
+        if is_copy and (hole := self._unproven_copy(count, frame)):
+            self._tell(hole)
+        return is_copy
 
     def _follow(self, count: int, time: int) -> bool:
         """The numbers have started anew, or gone round, where the capture does not show it."""

@@ -65,6 +65,11 @@ class DownlinkWay(_DataWay):
         self._newest = -1  # the last count that came with RLC in normal operation
         self._newest_time = 0
         self._deferred: list[tuple[int, Hole]] = []
+        self._unseen: Hole | None = None
+
+    def holds_unseen(self, hole: Hole) -> None:
+        super().holds_unseen(hole)
+        self._unseen = hole
 
     def explain(self, count: int) -> None:
         """This PDU was dropped, so the UE lacks it too."""
@@ -90,6 +95,9 @@ class DownlinkWay(_DataWay):
             self._entity.doubtful(at, time)
         if not self._entity.resetting:
             self._newest, self._newest_time = count, time
+            if unseen := self._unseen:  # it may go up with this one
+                self._unseen = None
+                self._entity.tell(True, Hole(unseen.since, certain=False, count=unseen.count))
         self._hold(count, item, frame, time, size)
         self._drain(at)
 
@@ -98,12 +106,13 @@ class DownlinkWay(_DataWay):
             hole = self._skipped[count]
             self.explain(count)
             self.hashes[count % REMEMBERED] = digest
-            if hole and max(self.unconfirmed, default=0) > count:  # the UE's timer may never have started
+            # We gave it up with what the capture lost, or the UE's timer may never have started.
+            if hole and (hole.certain or max(self.unconfirmed, default=0) > count):
                 self._entity.tell(True, Hole(frame - 1, certain=False, count=1))
-            elif hole is None or not hole.certain:
+            else:
                 self._drop(item, "it came after PDCP had given up waiting for its number")
             return False
-        if self._is_repeat(count, digest):
+        if self._is_repeat(count, digest, frame):
             if not self.hidden and len(self._entity.legs) == 1 and count not in self.unconfirmed:
                 self._drop(item, "its PDCP number is a duplicate, or lies outside the window")
             return False
@@ -118,7 +127,10 @@ class DownlinkWay(_DataWay):
         return bool(self._held or self._deferred)
 
     def _is_the_ues_too(self) -> bool:
-        return self._is_named(self._first) or self._below() in (Below.WHOLE, Below.NAMED)
+        """Of several legs, one may have lost its last PDU without a hole in its own numbers."""
+        below = self._below()
+        whole = below is Below.WHOLE and len(self._entity.legs) == 1
+        return whole or below is Below.NAMED or self._is_named(self._first)
 
     def _holds_returns(self) -> bool:
         return bool(self._held) and not self.out_of_order and bool(self.timer or not self._is_the_ues_too())

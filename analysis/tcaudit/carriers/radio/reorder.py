@@ -155,6 +155,12 @@ class Reorder(ABC, Generic[Item]):
         known = self.hashes.get(count % REMEMBERED)
         return known == digest if known is not None else count >= 0 or not self.from_start
 
+    def _unproven_copy(self, count: int, frame: int) -> Hole | None:
+        """The capture began after this number, so it may as well be new, after a reset that we missed."""
+        if self.from_start or count % REMEMBERED in self.hashes:
+            return None
+        return Hole(frame - 1, certain=False, missing=1)
+
     def _count_stray(self, count: int) -> int:
         """A test system sends one PDU outside the window. A run of them is a restart that we did not see.
 

@@ -36,6 +36,8 @@ class Receiver(Reorder[Item]):
         self._acknowledged = config.acknowledged
         self._sn_bits = config.sn_bits[downlink]
         self.upper = upper
+        self.stale_until = 0  # after a re-establishment, a report may still be about the PDUs from before ...
+        self.stale_number: int | None = None  # ... and must then have this ACK_SN, where we know it
         self._as_the_ue = downlink and upper.carries_data
         self._sent: deque[Sent] = deque(maxlen=MAX_HELD if downlink and config.acknowledged else 0)
         self._flags = 0  # all first octets since the last STATUS report
@@ -71,6 +73,11 @@ class Receiver(Reorder[Item]):
     def is_hole_named(self) -> bool:
         return self.expected in self._named
 
+    @property
+    def last_number(self) -> int | None:
+        """The only ACK_SN that a report can have now. None while some PDU is not acknowledged."""
+        return self.expected & self.mask if self._reported == self.expected and not self._held else None
+
     def reset(self, now: int) -> Reset:
         """Re-establishment. What waits behind a hole goes up as it is: PDCP may yet fill the hole."""
         if not self._acknowledged or self._draining:
@@ -79,6 +86,8 @@ class Receiver(Reorder[Item]):
         while self._reported > self.expected and not self.is_hole_named:
             self._decide(now, Urge.SIGNALLING)
         named, unexplained = set(self._named), False
+        tail = range(self._last + 1 if self._held else self.expected, self._reported)
+        unseen = None if named.issuperset(tail) else Hole(self.frame)
         while self._held:
             unexplained |= not (self.downlink and self._is_named(self._first))
             self._pass_over(self._first, None)
@@ -87,7 +96,7 @@ class Receiver(Reorder[Item]):
         unacknowledged = self.take_unacknowledged()
         self._reported = min(self._reported, self.expected)
         self.expire(now, Urge.NONE)
-        return Reset(unacknowledged, unexplained)
+        return Reset(unacknowledged, unexplained, unseen)
 
     def take_unacknowledged(self) -> Unacknowledged:
         sdus = [one for one in self._sent if one[0] >= self._reported or one[0] in self._named]
@@ -96,6 +105,8 @@ class Receiver(Reorder[Item]):
 
     def _acknowledge(self, number: int, missing: list[int], time: int) -> None:
         """All before `number` has arrived, but for `missing`."""
+        if time < self.stale_until and self.stale_number in (None, number):
+            return
         self._flags = 0
         count = self.expected
         if number != count & self.mask:
@@ -117,7 +128,7 @@ class Receiver(Reorder[Item]):
     ) -> bool:
         """False for a PDU that is not taken."""
         if count < self.expected:
-            if not self._starts_anew(count, item, digest, time):
+            if not self._starts_anew(count, item, digest, frame, time):
                 return False
             count = self.expected
         if count in self._held:
@@ -133,7 +144,7 @@ class Receiver(Reorder[Item]):
         self.expire(time, Urge.NONE)
         return True
 
-    def _starts_anew(self, count: int, item: Item, digest: int, time: int) -> bool:
+    def _starts_anew(self, count: int, item: Item, digest: int, frame: int, time: int) -> bool:
         if count in self._skipped:
             hole = self._skipped.pop(count)
             self.hashes[count % REMEMBERED] = digest
@@ -145,6 +156,8 @@ class Receiver(Reorder[Item]):
         if self._is_copy(
             count, digest, too_old=not self._acknowledged or self._reported - count > REMEMBERED
         ):
+            if hole := self._unproven_copy(count, frame):
+                self.upper.lost(self.downlink, hole)
             return False
         place = self._count_stray(count) if self._as_the_ue else 0
         if place == 1:

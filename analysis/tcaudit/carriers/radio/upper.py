@@ -18,6 +18,7 @@ class Unacknowledged(NamedTuple):
 class Reset(NamedTuple):
     unacknowledged: Unacknowledged
     unexplained: bool  # a hole stays that may be the capture's
+    unseen: Hole | None = None  # the last PDUs that the receiver acknowledged are not in the capture
 
 
 class Upper(ABC):
