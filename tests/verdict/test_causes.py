@@ -45,6 +45,21 @@ def test_a_connected_ue(story, cause):
     assert [error.cause for error in ended(story(closed(mode_a()))).errors] == [cause]
 
 
+@pytest.mark.parametrize(
+    ("returned", "cause"),
+    [
+        ([], "it got its bearer and sent nothing"),
+        ([PACKET], "it stopped returning data"),
+        ([OTHER], "it skipped an SDU"),
+    ],
+)
+def test_a_ue_that_comes_back_from_idle(returned, cause):
+    phone = closed(mode_b(2)).down(PACKET).down(OTHER).wait(1).release().wait(1).service_request()
+    for sdu in returned:
+        phone.up(sdu)
+    assert [error.cause for error in ended(phone.wait(3)).errors] == [cause]
+
+
 def test_a_ue_that_asks_late_and_is_refused():
     phone = closed(mode_b(2)).down(PACKET).wait(1).release().wait(9).service_request(bearers=False)
     [error] = (

@@ -18,7 +18,7 @@ class Cause(NamedTuple):
 
 def of_missing_return(fact: Unreturned) -> Cause:
     closing, down, wait, previous = fact.closing, fact.down, fact.wait, fact.previous
-    if wait.access:
+    if wait.access and not _sent_after_idling(fact, wait.access):
         return _while_idle(closing, wait.access)
     if (move := _move_after_the_last_return(fact)) and (cause := _at_move(fact, move)):
         return cause
@@ -63,6 +63,12 @@ def of_missing_return(fact: Unreturned) -> Cause:
 
 def _began(closing: Closing) -> int:
     return (closing.completed or closing.close.at).frame
+
+
+def _sent_after_idling(fact: Unreturned, access: Access) -> bool:
+    """Then getting a connection was not what failed."""
+    last_return = fact.end_frame if fact.wait.overtaken else fact.previous.frame if fact.previous else 0
+    return access.back is not None and last_return >= access.back.frame
 
 
 def _while_idle(closing: Closing, access: Access) -> Cause:
