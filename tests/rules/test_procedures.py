@@ -17,6 +17,28 @@ def test_the_switch_on_assumption_is_stated():
     assert "taken as switch-on" in error.message
 
 
+@pytest.mark.parametrize(
+    ("nr", "change", "errors"),
+    [
+        (False, lambda request: request[:-1] + b"\x12", 0),  # PDN request type: handover
+        (False, lambda request: request + b"\x6d\x01\x02", 0),  # UE status: registered in 5GS
+        (False, lambda request: request + b"\x6d\x01\x00", 1),
+        (True, lambda request: request + b"\x2b\x01\x01", 0),  # UE status: registered in EPS
+        (True, lambda request: request + b"\x2b\x01\x00", 1),
+    ],
+)
+def test_an_attach_from_another_system_is_no_switch_on(nr, change, errors):
+    phone = Wire(nr).phone()
+    request = change(phone.attach_request())
+    phone.attach_request = lambda: request
+    assert len(ended(phone.attach(activate=None).command(mode_b(0))).errors) == errors
+
+
+@pytest.mark.parametrize(("again", "verdict"), [(0.3, "inconclusive"), (0.301, "fail")])
+def test_an_answer_twice_in_one_instant_may_be_a_doubled_record(again, verdict):
+    assert layer_3((0, "0f44"), (0.3, "0f45"), (again, "0f45")).verdict == verdict
+
+
 def test_after_the_ss_erred_the_ue_is_blamed_for_nothing():
     phone = (
         attached(activate=None)

@@ -140,6 +140,7 @@ class NamedMessages:
             modem = self._logs.modem(device)
             if not modem.is_whole(data, None, cut=cut):
                 return True
+            modem.doubt_a_double((name, data))
             if legacy:
                 modem.nas.receive_legacy(data, None, "plain")
             else:

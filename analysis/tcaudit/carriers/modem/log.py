@@ -11,7 +11,7 @@ from tcaudit.carriers.radio.rrc import Kind, Rrc
 from tcaudit.carriers.radio.rrc_umts import UmtsRrc
 from tcaudit.carriers.radio.segments import Segments
 from tcaudit.carriers.tap import MalformedError, Tap
-from tcaudit.model.doubts import Blindness
+from tcaudit.model.doubts import Blindness, Scope
 from tcaudit.model.events import Direction
 
 # Channels go by Wireshark's names, and NB-IoT's end in ".nb".
@@ -33,6 +33,7 @@ class Modem:
         self._records: Recent[tuple[int, int], None] = Recent(_RECORDS_REMEMBERED)
         self._latest = 0
         self._repeating = False
+        self._last_record: tuple[int, tuple[str, bytes]] | None = None
 
     def repeats(self, record: bytes) -> bool:
         """Modems write whole stretches twice, with their first time stamps."""
@@ -44,6 +45,20 @@ class Modem:
         if self._repeating:
             self._tap.harmless("record that the modem wrote twice")
         return self._repeating
+
+    def doubt_a_double(self, record: tuple[str, bytes]) -> None:
+        """In a log with no record numbers, a merge of files that overlap looks like a message sent twice."""
+        earlier, self._last_record = self._last_record, (self._tap.time, record)
+        if earlier == self._last_record:
+            self._tap.blind(
+                Blindness.DAMAGED,
+                "a record repeats the one before it, with the same time stamp",
+                Scope.SIGNALLING,
+                self.nas.context.ue,
+                since=self._tap.frame - 2,
+                certain=False,
+                advice="If the file holds its frames twice, remove the copies with editcap -w 0.",
+            )
 
     def is_whole(self, message: bytes, direction: Direction | None, *, cut: bool) -> bool:
         if cut:

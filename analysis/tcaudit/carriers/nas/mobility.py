@@ -63,7 +63,8 @@ class Mobility:
             if context.attaching:  # only now do we know who attached
                 self._attach(context)
         elif requests.is_attach(message):
-            context.fresh, context.supports_en_dc = context.last_heard is None, _supports_en_dc(message)
+            context.fresh = context.last_heard is None and not requests.comes_from_another_system(message)
+            context.supports_en_dc = _supports_en_dc(message)
             if context.names.imsi and identity.imsi not in (None, context.names.imsi):
                 self._detach(context, switch_off=True)  # another USIM, which ends test mode too
             context.names.imsi = identity.imsi or context.names.imsi
