@@ -17,7 +17,7 @@ from tcaudit.carriers.radio import mac
 from tcaudit.carriers.stream import Carriers
 from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.model.doubts import Blindness, BlindSpot
+from tcaudit.model.doubts import Blindness, BlindSpot, DoubtEnds
 from tcaudit.model.events import ControlPlaneData, NasMessage, Sdu, Signal
 from tcaudit.model.settings import Settings
 
@@ -132,6 +132,8 @@ def test_a_leg_that_never_shows_is_blind():
     ]
     bench.drb = NR_DRB
     assert bench.send(UP, "a", 0).told() == "~ A"
+    [spot], ends = bench.events(BlindSpot), bench.events(DoubtEnds)
+    assert [one.frame for one in ends if one.kind is Blindness.UNCOVERED] == [spot.frame]
 
 
 @pytest.mark.parametrize(("returned", "verdict"), [(False, "pass"), (True, "fail")])

@@ -10,7 +10,7 @@ from tcaudit.carriers.radio.rlc import RlcConfig
 from tcaudit.carriers.radio.rrc import ChannelChange, Rrc
 from tcaudit.carriers.radio.timers import SLACK
 from tcaudit.carriers.tap import Tap
-from tcaudit.model.doubts import Blindness, BlindSpot, Scope
+from tcaudit.model.doubts import Blindness, BlindSpot, DoubtEnds, Scope
 from tcaudit.model.events import SECOND, Ue
 
 _LONGEST_T304 = 2 * SECOND  # for a secondary cell group
@@ -117,7 +117,10 @@ class Legs:
         for channel in self.secondary.values():
             channel.shown = True
             self._owners[channel].review_legs()
-        self._end_unseen(list(self._unseen))
+        # The log covers that group after all, so its numbers would show a loss.
+        for name, (frame, time) in self._unseen.items():
+            self._tap.emit(DoubtEnds(frame, time, Blindness.UNCOVERED, self._ue(), name))
+        self._unseen.clear()
 
     def tell_unseen(self, *, ends: bool) -> None:
         """The UE must have reached the secondary cell group by now, and the log shows nothing of it."""
