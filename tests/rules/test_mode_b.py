@@ -243,3 +243,18 @@ def test_the_lowest_precedence_value_wins():
         for number in (5, 7, 6)
     ]
     assert routes(PACKET, sessions, fiveg=False) == {(7, None)}
+
+
+@pytest.mark.parametrize(("while_changing", "errors"), [(False, ["sdu-missing"]), (True, [])])
+def test_a_change_of_filters_excuses_no_packet_that_had_passed_them(while_changing, errors):
+    """TS 36.523-1 10.9.1 adds a TFT after most of its packets."""
+    phone = attached().dedicated_bearer(6).command(mode_b(0)).wait(0.5)
+    dedicated = [ip_packet(bytes([number]) * 20, 6006) for number in range(2)]
+    if not while_changing:
+        phone.down(PACKET).down(dedicated[0]).wait(0.04).up(dedicated[0], 6).wait(1)
+    phone.send("5200c936 07 21 2120 03 501771").wait(0.02)
+    if while_changing:
+        phone.down(PACKET)
+    phone.wait(0.02).reply("5200ca").wait(0.1)
+    phone.down(dedicated[1]).wait(0.04).up(dedicated[1], 6)
+    assert [error.rule for error in ended(phone).errors] == errors

@@ -118,7 +118,8 @@ class Backlog:
 
     def _tell_overtaken(self, buffer: LoopBuffer, passed: Overtaken, ending: Ending | None) -> None:
         if ending and self._mode.overtaking_is_normal() and not self._mode.shared_its_way(passed):
-            self._tell(buffer, self._fact(passed.entry, ending, buffer.last_return, passed.entry.sdu.time))
+            fact = self._fact(passed.entry, ending, buffer.last_return, passed.entry.sdu.time)
+            self._tell(buffer, replace(fact, wait=replace(fact.wait, handed_on=passed.by.time)))
         else:
             self._tell(buffer, self._overtaken_fact(passed))
 

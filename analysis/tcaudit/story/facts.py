@@ -23,6 +23,7 @@ class Wait:
     flight: int  # how long things may be on their way
     came: bool = False  # of an answer
     overtaken: bool = False
+    handed_on: int = NEVER  # the loop is first in, first out, and a later SDU was back by then
     receipted: bool = False  # the tap would have shown it if the UE had not got it
     access: Access | None = None
     cut_short: BlindSpot | None = None  # what ended the wait, if that was the end of our sight ...

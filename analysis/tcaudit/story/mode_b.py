@@ -132,7 +132,8 @@ class ModeB(Loopback):
         )
 
     def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
-        span = (entry.expected, wait.ready, wait.until if wait.overtaken else wait.due + wait.flight)
+        latest = wait.until if wait.overtaken else min(wait.due + wait.flight, wait.handed_on)
+        span = (entry.expected, wait.ready, latest)
         if not self._routes.matter:
             return None
         if self._routes.between(*span) == set():

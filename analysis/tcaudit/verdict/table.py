@@ -98,7 +98,7 @@ def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
     if reach is Reach.SENT:
         return [(wait.sent, wait.sent)]
     if reach is Reach.ENTERED:
-        return [(wait.ready, max(wait.ready, min(wait.due, overdue)))]
+        return [(wait.ready, max(wait.ready, min(wait.due, overdue, wait.handed_on)))]
     if reach is Reach.HELD:
         return [(wait.sent, max(wait.sent, overdue))]
     if reach is Reach.POSTPONES and not wait.overtaken:
