@@ -108,6 +108,7 @@ RARE_RUNS = {
     "a lost end of a tunnel": "wire lte B distinct 459 lost-connection - lost-frames",
     "identical SDUs in an unknown tunnel": "wire lte B identical 878 - - lost-frames",
     "a flow whose set-up is lost": "wire nr B distinct 461 undelivered-command - lost-frames",
+    "no filter takes the whole buffer": "air lte B identical 21 changing-filters - -",
     "filters outlive an update": "air lte B distinct 100 lost-connection other-bearer -",
     "filters outlive congestion": "wire nr B distinct 114 back-off other-bearer -",
     "a loss just before a link failure": "air nr B distinct 111 link-failure dropped -",

@@ -66,11 +66,13 @@ class DelayTimer:
         if self.expiry is None and self._asked:
             self._bearers_back = time
 
-    def first_return(self, down: Sdu, up: Sdu, *, stopped: bool) -> None:
+    def first_return(self, down: Sdu, up: Sdu, *, stopped: bool, unrouted: bool) -> None:
+        """If `down` was `unrouted`, this may be the return of a later one like it."""
         start = self._start()
         emptied_at_open = stopped and not self.may_have_expired(up.time)
         prompt = up.time - down.time <= self._state.flight_time
         queue_lost = start is not None and down.time > start.time + self.delay and prompt
+        queue_lost |= unrouted and up.time > self.latest_expiry(down)
         self.expiry, self._first_back, self._shows_nothing = up, down, emptied_at_open or queue_lost
 
     def tell(self, wait_for: Callable[[Sdu, int, None], Wait], *, start_hidden: bool) -> None:

@@ -28,7 +28,10 @@ class IdenticalSdus:
 
     def paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
         """Among identical SDUs, we cannot tell whether one that was free to vanish did so."""
-        if not self._is_unrouted(buffer, entry, up) and self._disturbances.touch(entry.sdu.time, up.time):
+        if self.may_be_unrouted(buffer, entry, up):
+            like = buffer.doubtful.setdefault(entry.expected, Alike())
+            like.at_most, like.unrouted, like.calm_since = like.at_most + 1, like.unrouted + 1, None
+        elif self._disturbances.touch(entry.sdu.time, up.time):
             self._doubt(buffer, entry, up)
         if alike := buffer.doubtful.get(entry.expected):
             alike.at_most = min(alike.at_most, self._waiting_like(buffer, entry.expected))
@@ -62,6 +65,13 @@ class IdenticalSdus:
         oldest, following = buffer.first_few()[:2]
         due, timer = self._mode.handed_on_by(oldest.sdu), oldest.sdu.bearer.discard_timer or NEVER
         return following.expected == oldest.expected and up.time - due > timer and ungranted.touch(due, due)
+
+    def may_be_unrouted(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> bool:
+        """Perhaps no filter took it, and `up` is the return of one like it."""
+        mode = self._mode
+        if not (mode.filters_matter() and self._waiting_like(buffer, entry.expected)):
+            return False
+        return mode.stays_down(entry, mode.wait_for(entry.sdu, up.time, None)) is not None
 
     def one_was_unrouted(self, buffer: LoopBuffer, data: bytes) -> bool:
         """Each such SDU stands for one that is missing."""
@@ -100,16 +110,6 @@ class IdenticalSdus:
             earlier = (entry for one in fellows for entry in one if entry.sdu.time <= end)
             alike.calm_since = end
             alike.from_before = sum(entry.expected == paired.expected for entry in (paired, *earlier))
-
-    def _is_unrouted(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> bool:
-        mode = self._mode
-        if not (mode.filters_matter() and self._waiting_like(buffer, entry.expected)):
-            return False
-        if pairing := mode.stays_down(entry, mode.wait_for(entry.sdu, up.time, None)):
-            alike = buffer.doubtful.setdefault(entry.expected, Alike())
-            alike.at_most, alike.unrouted = alike.at_most + 1, alike.unrouted + 1
-            alike.calm_since = None
-        return pairing is not None
 
     def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
         fellows = (one for one in self._buffers if one.doubtful is buffer.doubtful)

@@ -204,7 +204,8 @@ class ModeB(Loopback):
         last_time = previous.time if previous else 0
         held = up.time - max(down.time, last_time)
         if self.timer.expiry is None:
-            self.timer.first_return(down, up, stopped=bool(self._stopped))
+            unrouted = self._identical.may_be_unrouted(buffer, entry, up)
+            self.timer.first_return(down, up, stopped=bool(self._stopped), unrouted=unrouted)
         elif held < self.flight_time():
             if not buffer and down.time > last_time:
                 self._state.note_round_trip(down.time, up.time)
