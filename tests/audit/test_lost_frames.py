@@ -86,6 +86,19 @@ def test_one_lost_frame_proves_nothing(path, keys, cells, verdicts):
 
 
 @needs_shared
+@pytest.mark.parametrize(("lost", "verdict"), [((), "fail"), ((56, 57, 60, 61), "inconclusive")])
+def test_a_secondary_leg_is_in_doubt_only_if_data_went_before_it_showed(lost, verdict):
+    """The first return in the log is changed. Without the `lost` frames, the NR leg's log starts late."""
+    [batch] = read_capture(str(CASES / "conformance/endc-7.1.3.5.2-split-bearer/capture.pcap"))
+    first_return = 58 if lost else 56
+    batch.packets[first_return] = batch.packets[first_return][:-1] + b"!"
+    for frame in reversed(lost):
+        del batch.times[frame - 1], batch.packets[frame - 1]
+    job = Job(schema(), load_settings(None, {}), build_keyring())
+    assert audit_frames(iter([batch]), "changed", job, Listeners()).verdict == verdict
+
+
+@needs_shared
 @pytest.mark.parametrize(("tap", "first"), [("enb_mac", 27), ("ue_mac", 30), ("enb_rlc", 36)])
 def test_numbers_that_start_anew_in_a_log_from_mid_run_are_not_taken_for_copies(tap, first):
     """It begins with an acknowledgement on SRB2, and the handover that follows cannot be told from noise."""
@@ -99,7 +112,7 @@ def test_numbers_that_start_anew_in_a_log_from_mid_run_are_not_taken_for_copies(
 @pytest.mark.parametrize(
     ("case", "frames"),
     [
-        ("endc-7.1.3.5.2-split-bearer", [64]),
+        ("endc-7.1.3.5.2-split-bearer", [58, 64]),
         ("lte-7.3.5.5-duplicates", [50]),
         ("lte-7.3.6.1-discard", [51]),
         ("nr-7.1.3.4.1-lossless-handover", [80, 84]),

@@ -117,10 +117,8 @@ class Legs:
         for channel in self.secondary.values():
             channel.shown = True
             self._owners[channel].review_legs()
-        # The log covers that group after all, so its numbers would show a loss.
-        for name, (frame, time) in self._unseen.items():
-            self._tap.emit(DoubtEnds(frame, time, Blindness.UNCOVERED, self._ue(), name))
-        self._unseen.clear()
+            self._void_unseen(self._owners[channel])
+        self._end_unseen(list(self._unseen))
 
     def tell_unseen(self, *, ends: bool) -> None:
         """The UE must have reached the secondary cell group by now, and the log shows nothing of it."""
@@ -141,6 +139,13 @@ class Legs:
             if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name in self._unseen:
                 self.tell_unseen(ends=False)
                 self._end_unseen([entity.bearer.name])
+
+    def _void_unseen(self, entity: Entity) -> None:
+        """If the bearer had no data meanwhile, no SDU in the log can lack its partner."""
+        name = entity.bearer.name if isinstance(entity, DataBearer) else ""
+        if (since := self._unseen.get(name)) and all(way.frame <= since[0] for way in entity.ways):
+            del self._unseen[name]
+            self._tap.emit(DoubtEnds(*since, Blindness.UNCOVERED, self._ue(), name))
 
     def _end_unseen(self, names: list[str]) -> None:
         for name in names:

@@ -106,8 +106,8 @@ class DownlinkWay(_DataWay):
             hole = self._skipped[count]
             self.explain(count)
             self.hashes[count % REMEMBERED] = digest
-            # We gave it up with what the capture lost, or the UE's timer may never have started.
-            if hole and (hole.certain or max(self.unconfirmed, default=0) > count):
+            # A loss of the capture held it up or hid its place, or the UE's timer may never have started.
+            if self._loss or (hole and (hole.certain or max(self.unconfirmed, default=0) > count)):
                 self._entity.tell(True, Hole(frame - 1, certain=False, count=1))
             else:
                 self._drop(item, "it came after PDCP had given up waiting for its number")
