@@ -119,7 +119,7 @@ def mac(system: str, build: Build, fields: list[str], bench: Bench) -> Row:
         audit(path, verdict=LOOP_PASSES),
         numbers,
         3,
-        turns=2,
+        turns=5,
     )
 
 

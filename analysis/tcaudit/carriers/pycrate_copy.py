@@ -25,10 +25,19 @@ if sys.platform != "win32":
 _LINKER, _SLOW_LOOP, _QUICK_LOOP = "pycrate_asn1rt.init", "for Obj in TRObjs:", "for Obj in TRObjs[:]:"
 
 _modules: dict[str, ModuleType] = {}
+_spares_collector = False
+
+
+def spare_the_collector() -> None:
+    """Only for a process of our own: a module that loads goes straight to the oldest generation."""
+    global _spares_collector
+    _spares_collector = True
 
 
 def load(name: str) -> Any:
     with LOCK:
+        if name in _modules:
+            return _modules[name]
         # An ASN.1 module is 100,000 objects that live for ever. Collecting among them doubles the import.
         collecting = gc.isenabled()
         gc.disable()
@@ -39,6 +48,9 @@ def load(name: str) -> Any:
             objects._SAFE_BND = False  # real equipment oversteps bounds that do not matter here
             return _module(name)
         finally:
+            if _spares_collector:
+                gc.freeze()
+                gc.unfreeze()  # or the running audit, and what it holds, could never be collected
             if collecting:
                 gc.enable()
 

@@ -93,11 +93,13 @@ def job_options(command: Command) -> Command:
 
 
 def job_from(options: Mapping[str, Any]) -> Job:
+    from tcaudit.carriers import pycrate_copy
     from tcaudit.crypto.keyfile import build_keyring
     from tcaudit.run import settings_file
     from tcaudit.run.pipeline import Job
     from tcgen.loader import load_schema
 
+    pycrate_copy.spare_the_collector()
     keys = {name: options[name] for name in ("k", "opc", "op", "plmn", "imsi")}
     return Job(
         load_schema(options["schemas"]),

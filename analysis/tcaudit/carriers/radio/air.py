@@ -73,7 +73,7 @@ class Air:
         for tap.frame, tap.time, packet in frames:
             try:
                 header = known.get(packet[before] + packet[after])
-                if header and after.stop < len(packet) <= MAX_LOGGED_OCTETS:
+                if header is not None and header.payload < len(packet) <= MAX_LOGGED_OCTETS:
                     read_dedicated(header, packet, 0)
                 elif packet[begin:start] != magic:
                     other(packet)

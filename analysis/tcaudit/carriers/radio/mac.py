@@ -149,10 +149,19 @@ def split_nr(data: bytes, position: int, downlink: bool, cut: int, table: Table 
     while position < size:
         octet = data[position]
         kind, length = table[octet & 0x3F]
+        if kind == _PADDING:
+            return parts
+        if kind > COMMON and position + 2 < size:  # the usual case: a channel's SDU, all of it there
+            if octet & 0x40:
+                start, end = position + 3, position + 3 + (data[position + 1] << 8 | data[position + 2])
+            else:
+                start, end = position + 2, position + 2 + data[position + 1]
+            if end <= size:
+                parts.append((kind, data[start:end]))
+                position = end
+                continue
         position += 1
         if kind < _ELEMENT:
-            if kind == _PADDING:
-                return parts
             if kind != _EXTENDED:  # TS 38.321 5.13: the rest is dropped
                 return [*parts, (kind, b"")]
             extended = _NR_EXTENDED[downlink].get(data[position] if position < size else 0)

@@ -1,7 +1,7 @@
 """A log of MAC PDUs: finds each one's connection, and feeds its logical channels."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from tcaudit.carriers.radio import mac
 from tcaudit.carriers.radio.access import Broadcast as BroadcastChannel
@@ -21,7 +21,8 @@ _BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI
 _SINGLE_CELL_MULTICAST = (9, 10)
 
 
-class Dedicated(NamedTuple):
+@dataclass(slots=True)
+class Dedicated:
     """What the context header says of a PDU to or from one UE."""
 
     address: Address
@@ -61,31 +62,31 @@ class MacLog:
         return header if kind == _C_RNTI else None
 
     def read_dedicated(self, header: Dedicated, data: bytes, cut: int) -> None:
-        address, nr, rnti, ue_id, downlink, narrowband, split, payload = header
-        tap = self._tap
+        address, nr, downlink = header.address, header.nr, header.downlink
+        tap, payload = self._tap, header.payload
         try:
-            parts = split(data, payload, downlink, cut)
+            parts = header.split(data, payload, downlink, cut)
         except MalformedError as error:
             if downlink or any(data[payload:]):
                 self._damaged(address, downlink, error, cut)
             return
-        if nr and parts and parts[-1][0] < 0 and not downlink:  # its elements come after the data
+        if nr and not downlink and parts and parts[-1][0] < 0:  # its elements come after the data
             parts.sort(key=_is_no_name)
         link: RadioLink | None = None
         group: Group | None = None
         for lcid, content in parts:
             if lcid <= 0:
-                address = self._read_other(address, downlink, lcid, content, narrowband)
+                address = self._read_other(address, downlink, lcid, content, header.narrowband)
                 continue
             if link is None:
-                link, time = self._cells.link(address, ue_id), tap.time
+                link, time = self._cells.link(address, header.ue_id), tap.time
                 own = link.rnti == address[2] and link.nr == nr
                 group = link.legs.master if own else link.moves.group_under(nr, address[2])
             if group is None:  # a straggler in the cell that the UE left
                 return
-            channel = group.get(lcid) or self._first_use(link, group, nr, lcid, downlink, narrowband)
-            if channel and content:
-                if link.moves.may_arrive and link.moves.watch_rlc(rnti, channel, downlink, content):
+            channel = group.get(lcid) or self._first_use(link, group, header, lcid)
+            if content and channel is not None:
+                if link.moves.may_arrive and link.moves.watch_rlc(header.rnti, channel, downlink, content):
                     channel = group.get(lcid, channel)
                 if not downlink and link.waits.heard != time:
                     link.hear(time)
@@ -93,16 +94,17 @@ class MacLog:
             elif channel and content is None:
                 link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
         if not downlink:
-            if link is None and not (link := self._shows_a_grant(address, data[payload:])):
+            if link is None and not (link := self._shows_a_grant(address, data, payload)):
                 return
             link.grants.last_block = nr, data, payload
 
-    def _shows_a_grant(self, address: Address, pdu: bytes) -> RadioLink | None:
+    def _shows_a_grant(self, address: Address, data: bytes, start: int) -> RadioLink | None:
         """A PDU without data does. srsENB logs a grant that the UE left unused as zeros."""
-        link = self._cells.links.get(address)
-        if link is None or link.ended is not None or not any(pdu):
+        link, (_, nr, rnti) = self._cells.links.get(address), address
+        used = data[start : start + 1] > b"\0" or any(data[start:])
+        if link is None or link.ended is not None or not used:
             return None
-        if (link.nr, link.rnti) != address[1:] and link.moves.group_under(*address[1:]) is None:
+        if (link.rnti != rnti or link.nr != nr) and link.moves.group_under(nr, rnti) is None:
             return None
         link.hear(self._tap.time)
         return link
@@ -134,10 +136,9 @@ class MacLog:
             link.unread("MAC PDU with an unknown LCID", Blindness.UNREAD, reason, hides)
         return address
 
-    def _first_use(
-        self, link: RadioLink, group: Group, nr: bool, lcid: int, downlink: bool, narrowband: bool
-    ) -> Channel | None:
-        narrowband = link.dcch.narrowband = link.dcch.narrowband or narrowband
+    def _first_use(self, link: RadioLink, group: Group, header: Dedicated, lcid: int) -> Channel | None:
+        nr, downlink = header.nr, header.downlink
+        narrowband = link.dcch.narrowband = link.dcch.narrowband or header.narrowband
         if group is link.legs.master and (lcid in (1, 2) or (narrowband and lcid == SRB1BIS)):
             return link.bearers.srb_channel(lcid, narrowband=narrowband)
         if group is link.legs.source:  # the UE has left its other bearers there

@@ -111,6 +111,10 @@ class Receiver(Reorder[Item]):
         count = self.expected
         if number != count & self.mask:
             count = self.count_of(number)
+        elif self.calm and not (missing or self._named) and count >= self._reported:  # all that was sent
+            self._reported = count
+            self._sent.clear()
+            return
         if count < self._reported:
             return
         if count > self._reported:
