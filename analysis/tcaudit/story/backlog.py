@@ -119,23 +119,16 @@ class Backlog:
     def _tell_overtaken(self, buffer: LoopBuffer, passed: Overtaken, ending: Ending | None) -> None:
         if ending and self._mode.overtaking_is_normal() and not self._mode.shared_its_way(passed):
             fact = self._fact(passed.entry, ending, buffer.last_return, passed.entry.sdu.time)
-            self._tell(buffer, replace(fact, wait=replace(fact.wait, handed_on=passed.by.time)))
+            fact.wait.handed_on = passed.by.time
+            self._tell(buffer, fact)
         else:
             self._tell(buffer, self._overtaken_fact(passed))
 
     def _overtaken_fact(self, passed: Overtaken) -> Unreturned:
         entry, by, previous = passed
-        wait = replace(self._mode.wait_for(entry.sdu, by.time, previous), overtaken=True)
-        return Unreturned(
-            self._closing,
-            entry.sdu,
-            entry.expected,
-            wait,
-            by.frame,
-            previous,
-            entry.sdu.time,
-            self._was_crowded(entry.sdu),
-        )
+        fact = self._fact(entry, Ending(Mark(by.frame, by.time)), previous, entry.sdu.time)
+        fact.wait.overtaken = True
+        return fact
 
     def _fact(self, entry: Waiting, ending: Ending, previous: Sdu | None, last_sent: int) -> Unreturned:
         down, spot = entry.sdu, ending.cut_short
@@ -146,19 +139,10 @@ class Backlog:
                 reason = f"the capture ends {waited} after a downlink SDU that has not come back yet"
                 spot = replace(spot, frame=down.frame, time=down.time, reason=reason)
             wait = replace(wait, cut_short=spot, patience=ending.patience)
+        crowded = self._crowded[0] <= down.frame <= self._crowded[1]
         return Unreturned(
-            self._closing,
-            down,
-            entry.expected,
-            wait,
-            ending.at.frame,
-            previous,
-            last_sent,
-            self._was_crowded(down),
+            self._closing, down, entry.expected, wait, ending.at.frame, previous, last_sent, crowded
         )
-
-    def _was_crowded(self, down: Sdu) -> bool:
-        return self._crowded[0] <= down.frame <= self._crowded[1]
 
     def _tell(self, buffer: LoopBuffer, fact: Unreturned) -> None:
         if pairing := self._mode.stays_down(Waiting(fact.down, fact.expected, 0), fact.wait):

@@ -13,8 +13,8 @@ from tcaudit.story import uplink_filters
 from tcaudit.story.backlog import Ending
 from tcaudit.story.closing import Closing, Pairing, Turn
 from tcaudit.story.delay_timer import tolerance_of
-from tcaudit.story.facts import FirstCopy, ReturnedChanged, ReturnedElsewhere, Wait
-from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
+from tcaudit.story.facts import FirstCopy, ReturnedElsewhere, Wait
+from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Waiting
 from tcaudit.story.loopback import Loopback
 from tcaudit.story.pieces import Pieces
 from tcaudit.story.routes import Routes
@@ -193,12 +193,6 @@ class ControlPlaneLoop(Loopback):
             return [_RLC if self._via_rlc else entry.sdu.bearer.name]
         routes = self._routes.between(entry.expected, entry.sdu.time, up.time)
         return None if routes is None else sorted(map(uplink_filters.route_name, routes))
-
-    def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
-        entry, up, since = suspect
-        self._context.tell(
-            ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since, self._was_disturbed(suspect))
-        )
 
     def tell_settled(self, now: int) -> None:
         super().tell_settled(now)

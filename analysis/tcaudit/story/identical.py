@@ -44,7 +44,7 @@ class IdenticalSdus:
         """A disturbance that is told late bears on what was paired meanwhile."""
         for buffer in self._buffers:
             through, last = buffer.doubtful_through, buffer.last_return
-            heads = (next(iter(one)) for one in self._buffers if one and one.doubtful is buffer.doubtful)
+            heads = (next(iter(one)) for one in self._fellows(buffer) if one)
             if last and any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
                 for entry in buffer.returned:
                     if entry.sdu.time >= time and entry.sdu.frame > through:
@@ -105,15 +105,18 @@ class IdenticalSdus:
     def _note_calm(self, buffer: LoopBuffer, paired: Waiting, alike: Alike) -> None:
         """What is over can have taken only the SDUs that went down until then, and still wait."""
         end = self._disturbances.end
-        fellows = [one for one in self._buffers if one and one.doubtful is buffer.doubtful]
+        fellows = [one for one in self._fellows(buffer) if one]
         if any(next(one.newest_first()).sdu.time > end for one in fellows):
             earlier = (entry for one in fellows for entry in one if entry.sdu.time <= end)
             alike.calm_since = end
             alike.from_before = sum(entry.expected == paired.expected for entry in (paired, *earlier))
 
     def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
-        fellows = (one for one in self._buffers if one.doubtful is buffer.doubtful)
-        return sum(one.holds(data) + len(one.overtaken.get(data, ())) for one in fellows)
+        return sum(one.holds(data) + len(one.overtaken.get(data, ())) for one in self._fellows(buffer))
+
+    def _fellows(self, buffer: LoopBuffer) -> Iterator[LoopBuffer]:
+        """Those whose SDUs a return cannot tell from this one's, and itself."""
+        return (one for one in self._buffers if one.doubtful is buffer.doubtful)
 
 
 def _each_once(alike: Alike) -> Iterator[Overtaken]:

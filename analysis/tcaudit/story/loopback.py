@@ -11,7 +11,7 @@ from tcaudit.story import resemblance
 from tcaudit.story.backlog import Backlog, Ending
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.disturbances import Disturbances
-from tcaudit.story.facts import LoopEnded, ReturnedOvertaken, Wait
+from tcaudit.story.facts import LoopEnded, ReturnedChanged, ReturnedOvertaken, Wait
 from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.state import UeState
 from tcaudit.story.strays import Strays
@@ -55,9 +55,6 @@ class Loopback(ABC):
         """Also for a wrong return."""
 
     @abstractmethod
-    def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None: ...
-
-    @abstractmethod
     def _conclude(self) -> None:
         """What the mode has left to tell."""
 
@@ -65,8 +62,13 @@ class Loopback(ABC):
         """Those whose SDUs may come back on this bearer."""
         return list(self.buffers.values())
 
-    def _was_disturbed(self, suspect: Suspect) -> bool:
-        return self.disturbances.touch(suspect.entry.sdu.time, suspect.up.time)
+    def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
+        self._context.tell(self._changed_fact(suspect))
+
+    def _changed_fact(self, suspect: Suspect) -> ReturnedChanged:
+        entry, up, since = suspect
+        disturbed = self.disturbances.touch(entry.sdu.time, up.time)
+        return ReturnedChanged(self.closing, entry.sdu, entry.expected, up, since, disturbed)
 
     def _misplaced(self, up: Sdu) -> bool:
         return False

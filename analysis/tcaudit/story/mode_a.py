@@ -6,7 +6,7 @@ from tcaudit.model.clock import Mark
 from tcaudit.model.doubts import Obstacle
 from tcaudit.model.events import Bearer, Sdu
 from tcaudit.story.closing import Closing, Pairing
-from tcaudit.story.facts import ReturnedChanged, ReturnedElsewhere
+from tcaudit.story.facts import ReturnedElsewhere
 from tcaudit.story.loop_buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.loopback import Loopback
 from tcaudit.story.resemblance import TELLING_OCTETS
@@ -145,13 +145,10 @@ class ModeA(Loopback):
         return False
 
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
-        (entry, up, since), sizes = suspect, self._sizes
-        sizing = (buffer.scaling.bits, sizes.entries, sizes.sizings[buffer].inferred)
-        self._context.tell(
-            ReturnedChanged(
-                self.closing, entry.sdu, entry.expected, up, since, self._was_disturbed(suspect), *sizing
-            )
-        )
+        fact, sizes = self._changed_fact(suspect), self._sizes
+        fact.bits, fact.entries = buffer.scaling.bits, sizes.entries
+        fact.inferred_drb = sizes.sizings[buffer].inferred
+        self._context.tell(fact)
 
     def _conclude(self) -> None:
         if inferred := self._sizes.conclude():

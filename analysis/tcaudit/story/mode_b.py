@@ -10,7 +10,7 @@ from tcaudit.model.ip import has_header
 from tcaudit.story import uplink_filters
 from tcaudit.story.closing import Closing, Pairing
 from tcaudit.story.delay_timer import DelayTimer
-from tcaudit.story.facts import DelayedAgain, NotIp, ReturnedChanged, ReturnedElsewhere, Wait
+from tcaudit.story.facts import DelayedAgain, NotIp, ReturnedElsewhere, Wait
 from tcaudit.story.loop_buffer import Alike, LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.story.loopback import Loopback
 from tcaudit.story.routes import Routes
@@ -230,10 +230,8 @@ class ModeB(Loopback):
         for buffer in self.buffers.values():
             entries = chain(buffer.newest_first(), reversed(buffer.returned))
             recent = takewhile(lambda entry: entry.sdu.time >= since, entries)
-            if any(
-                entry.expected in (up.data, down.data) for entry in recent
-            ):  # it may be the return of that one
-                return
+            if any(entry.expected in (up.data, down.data) for entry in recent):
+                return  # it may be the return of that one
         wait = self.wait_for(down, up.time, self._last_return)
         self._context.tell(DelayedAgain(self.closing, down, up, wait))
 
@@ -252,13 +250,8 @@ class ModeB(Loopback):
         return False
 
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
-        entry, up, since = suspect
-        if has_header(entry.expected) or not all(one.carries_ip for one in self._routes.sessions):
-            self._context.tell(
-                ReturnedChanged(
-                    self.closing, entry.sdu, entry.expected, up, since, self._was_disturbed(suspect)
-                )
-            )
+        if has_header(suspect.entry.expected) or not all(one.carries_ip for one in self._routes.sessions):
+            super()._changed(buffer, suspect)
 
     def _conclude(self) -> None:
         strays, expiry = self._strays, self.timer.expiry

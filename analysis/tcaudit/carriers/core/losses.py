@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from tcaudit.carriers.core.links import Link, Links
 from tcaudit.carriers.tap import Tap
 from tcaudit.carriers.wire.associations import MAX_STREAMS, Association, Ending, Loss, Refusal
-from tcaudit.model.doubts import Blindness, BlindSpot, Hindrance, Obstacle, Scope
+from tcaudit.model.doubts import Blindness, Hindrance, Obstacle, Scope
 from tcaudit.model.events import SECOND, Ue
 
 _WAIT_FOR_OTHER_SIDE = 3 * SECOND
@@ -38,34 +38,20 @@ class Losses:
             connection.from_start = False
             links.announce(link)
         if not any(link.connection.context for _, link in hit):  # it may have been a whole connection
-            tap.emit(
-                BlindSpot(
-                    tap.frame,
-                    tap.time,
-                    loss.kind,
-                    loss.reason,
-                    hides,
-                    since=loss.since,
-                    count=loss.messages,
-                    certain=loss.kind is not Blindness.LOST,
-                )
-            )
+            certain = loss.kind is not Blindness.LOST
+            tap.blind(loss.kind, loss.reason, hides, since=loss.since, count=loss.messages, certain=certain)
 
     def refuse(self, association: Association, refusal: Refusal) -> None:
         tap = self._tap
         if Scope.DL_SIGNALLING in _sent_by(association, refusal.sender):
             for ue in self._ues_of(association, tap.frame):
-                tap.emit(
-                    Hindrance(
-                        tap.frame,
-                        tap.time,
-                        refusal.kind,
-                        refusal.reason,
-                        ue,
-                        since=refusal.since,
-                        until=tap.time,
-                        affects=Scope.DL_SIGNALLING,
-                    )
+                tap.hinder(
+                    refusal.kind,
+                    refusal.reason,
+                    ue,
+                    since=refusal.since,
+                    until=tap.time,
+                    affects=Scope.DL_SIGNALLING,
                 )
 
     def end(self, association: Association, ending: Ending) -> None:

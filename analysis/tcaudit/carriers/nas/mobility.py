@@ -21,8 +21,8 @@ _CONGESTION = 22  # the UE stays registered
 _SESSION_STATUS = (0x57, 0x50)  # the element in EPS, and in 5GS
 # Likewise: the elements of an update that comes from another system, or hides a part.
 _NO_ROUTINE_UPDATE = (
-    frozenset({BROKEN, 0x19, 0x50, 0x55, 0x6D, 0x80}),
-    frozenset({BROKEN, 0x2B, 0x70, 0x71, 0x77}),
+    frozenset({BROKEN, 0x19, 0x50, 0x55, requests.EPS_UE_STATUS, 0x80}),
+    frozenset({BROKEN, requests.FIVEG_UE_STATUS, 0x70, 0x71, 0x77}),
 )
 _TELL_THE_STATUS = frozenset(
     {

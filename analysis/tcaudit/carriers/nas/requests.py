@@ -10,6 +10,7 @@ OPENINGS = _SERVICE_REQUESTS | _UPDATES | {"ATTACH REQUEST"}
 DETACHES = frozenset({"DETACH REQUEST", "DEREGISTRATION REQUEST"})
 _INITIAL_REGISTRATIONS = (1, 4)  # initial and emergency
 _HANDOVER_REQUESTS = (2, 6)  # likewise
+EPS_UE_STATUS, FIVEG_UE_STATUS = 0x6D, 0x2B  # the element's identifier
 
 # TS 24.501 9.11.3.50; TS 24.301 9.9.3.27; TS 24.301 9.9.3.47 and TS 24.501 9.11.3.18D
 _FIVEG_TYPES = {
@@ -40,9 +41,9 @@ def is_attach(message: Message | None) -> bool:
 def comes_from_another_system(attach: Message) -> bool:
     """Its UE status, or its PDN request, says so (TS 24.501 9.11.3.56, TS 24.301 9.9.4.14)."""
     if attach.nr:
-        return int.from_bytes(attach.options.get(0x2B, b"")[:1]) & 1 != 0
+        return int.from_bytes(attach.options.get(FIVEG_UE_STATUS, b"")[:1]) & 1 != 0
     handover = int.from_bytes(attach.fields[3][3:4]) & 7 in _HANDOVER_REQUESTS
-    return handover or int.from_bytes(attach.options.get(0x6D, b"")[:1]) & 2 != 0
+    return handover or int.from_bytes(attach.options.get(EPS_UE_STATUS, b"")[:1]) & 2 != 0
 
 
 def is_return(message: Message | None) -> bool:

@@ -169,8 +169,18 @@ class DataBearer(Entity):
             if frame := leg.receivers[False].unfinished(self._up.time):
                 ue, name = self.bearer.ue, self.bearer.name
                 reason = f"the capture has only a part of the last uplink SDU on {name}"
-                spot = BlindSpot(frame, self._up.time, Blindness.LOST, reason, Scope.UL_DATA, ue, name)
-                self._emit(replace(spot, count=1, certain=False))
+                spot = BlindSpot(
+                    frame,
+                    self._up.time,
+                    Blindness.LOST,
+                    reason,
+                    Scope.UL_DATA,
+                    ue,
+                    name,
+                    count=1,
+                    certain=False,
+                )
+                self._emit(spot)
 
     def tell_receipts(self) -> None:
         """Put off after a reset, since a PDCP status report may still confirm them."""
