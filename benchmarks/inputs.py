@@ -9,9 +9,9 @@ from pathlib import Path
 from rewriting import rewritten
 from tcaudit.capture.frames import Frames
 from tcaudit.capture.reader import read_capture
-from tcaudit.carriers.tap import RadioKeys
 from tcaudit.crypto.algorithms import Cipher
 from tcaudit.crypto.keyfile import build_keyring
+from tcaudit.protocols.sink import RadioKeys
 from tcaudit.run.pipeline import Job, Listeners, audit_capture
 from tcgen.files import data_folder
 from tcgen.loader import load_schema

@@ -2,7 +2,7 @@
 
 import re
 
-from tcaudit.carriers.radio.framing import FRAMINGS
+from tcaudit.protocols.mac.context_header import FRAMINGS
 
 SCTP, UDP, ICMP = 132, 17, 1
 _FRAMING = re.compile("|".join(FRAMINGS).encode())

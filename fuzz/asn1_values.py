@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
-from tcaudit.carriers import asn1
+from tcaudit.protocols import asn1
 
 _DEEPEST = 40
 _UNKNOWN = "_ext_40"  # pycrate's name for an extension of a later release

@@ -16,33 +16,34 @@ import seeds
 from aims import on_port
 from asn1_values import odd_values
 from mutation import records
-from tcaudit.capture import pcapng, pcapng_writer
+from tcaudit.capture import pcapng_writer
 from tcaudit.capture.discover import find_captures
+from tcaudit.capture.formats import pcapng
 from tcaudit.capture.frames import Frames
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Octets
 from tcaudit.capture.reader import UnreadableCaptureError, read_capture, read_stream
-from tcaudit.carriers.bounded import Recent
-from tcaudit.carriers.gb import llc
-from tcaudit.carriers.nas.directory import Connection
-from tcaudit.carriers.nas.layer import NasLayer
-from tcaudit.carriers.stream import Carriers
-from tcaudit.carriers.tap import LimitError, MalformedError, Tap
-from tcaudit.carriers.wire.duplicates import Duplicates
-from tcaudit.carriers.wire.gtpu import Gtpu, Tunnel
-from tcaudit.carriers.wire.packets import LINK_LAYERS, Packets
-from tcaudit.carriers.wire.sctp import Sctp
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.model.events import Bearer, Ue
-from tcaudit.report import html
-from tcaudit.report.comparison import compare
-from tcaudit.report.comparison_text import render_comparison
+from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.dispatch import Decoders
+from tcaudit.protocols.gb import llc
+from tcaudit.protocols.gtpu.decoder import Gtpu, Tunnel
+from tcaudit.protocols.ip.duplicates import Duplicates
+from tcaudit.protocols.ip.packets import LINK_LAYERS, Packets
+from tcaudit.protocols.nas.directory import Connection
+from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.sctp.decoder import Sctp
+from tcaudit.protocols.sink import EventSink, LimitError, MalformedError
+from tcaudit.report.diff.comparison import compare
+from tcaudit.report.diff.text import render_comparison
+from tcaudit.report.html import page as html
 from tcaudit.report.json_report import render_json
 from tcaudit.report.junit import render_junit
-from tcaudit.report.ladder_text import render_ladder
-from tcaudit.report.live import LiveText
-from tcaudit.report.terminal import Screen
-from tcaudit.report.text import render_text
+from tcaudit.report.ladder.text import render_ladder
+from tcaudit.report.text.capture import render_text
+from tcaudit.report.text.live import LiveText
+from tcaudit.report.text.terminal import Screen
 from tcaudit.run.annotating import audit_and_annotate
 from tcaudit.run.pipeline import Job, Listeners, audit_frames
 from tcaudit.run.settings_file import load_settings
@@ -74,11 +75,11 @@ def _packets(reading):
 
 
 def _tap():
-    return Tap(job().settings, job().keyring, lambda _: None)
+    return EventSink(job().settings, job().keyring, lambda _: None)
 
 
 def events_of(data):
-    return [event for batch in Carriers(_tap()).events(_reading(data)) for event in batch]
+    return [event for batch in Decoders(_tap()).events(_reading(data)) for event in batch]
 
 
 def audit(data, radio_bearers=(), listeners=None):

@@ -57,7 +57,7 @@ def run_all(seconds, names):
     import seeds
     from targets import TARGETS
 
-    seeds.folders.append(seeds.ROOT.parent / "shared" / "cases")
+    seeds.folders.append(seeds.ROOT.parent / "shared" / "cases" / "grafts")
     if unknown := [name for name in names if name not in TARGETS]:
         return f"No target is called {unknown[0]}. There are: {' '.join(TARGETS)}."
     names, cores = names or list(TARGETS), os.cpu_count() or 1

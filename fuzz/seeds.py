@@ -1,4 +1,4 @@
-"""Starting captures: the samples, those of fuzz/captures, and other forms of them."""
+"""Starting captures: the samples, the test cases, and other forms of them."""
 
 import bz2
 import gzip
@@ -21,8 +21,8 @@ else:
     from backports import zstd
 
 ROOT = Path(__file__).resolve().parents[1]
-# run.py adds ../shared/cases. The tests do not, so that they run alike everywhere.
-folders = [ROOT / "samples", ROOT / "fuzz" / "captures"]
+# run.py adds the grafts of ../shared. The tests do not, so that they run alike everywhere.
+folders = [ROOT / "samples", ROOT / "tests" / "cases"]
 COMPRESSORS = {
     "gzip": lambda data: gzip.compress(data, mtime=0),
     "Zstandard": zstd.compress,

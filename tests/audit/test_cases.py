@@ -1,18 +1,25 @@
-"""Every forged case in ../shared/cases, against its expected.json."""
+"""Every case, against its expected.json."""
 
 import pytest
 
 from support.cases import audit_case, cases, check_case, expected_of
-from support.places import needs_shared
+from support.places import CASES
 
-FOLDERS = [folder for kind in ("conformance", "taps", "later-releases") for folder in cases(kind)]
+FOLDERS = cases()
+TIME_LIMIT_S = 60
 
 
-@needs_shared
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: f"{folder.parent.name}/{folder.name}")
-def test_a_case_gives_what_the_standards_give(folder, monkeypatch):
-    captures = audit_case(folder, monkeypatch)
-    verdict = check_case(captures, expected_of(folder))
-    if verdict == "pass" and folder.parent.name == "conformance" and "fault-" not in folder.name:
+def marks(name):
+    """An empty file in tests/cases/pending makes a case a strict expected failure."""
+    if (CASES / "pending" / name.replace("/", "--")).exists():
+        return [pytest.mark.xfail(strict=True), pytest.mark.timeout(5 if "endless" in name else TIME_LIMIT_S)]
+    return [pytest.mark.timeout(TIME_LIMIT_S)]
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=marks(name)) for name in FOLDERS])
+def test_a_case_gives_what_the_standards_give(name, monkeypatch):
+    captures = audit_case(FOLDERS[name], monkeypatch)
+    verdict = check_case(captures, expected_of(FOLDERS[name]))
+    if verdict == "pass" and name.startswith("conformance/") and "fault-" not in name:
         warnings = [one["rule"] for one in captures[0]["findings"] if one["severity"] == "warning"]
-        assert warnings == (["late-response"] if "slow-answer" in folder.name else [])
+        assert warnings == (["late-response"] if "slow-answer" in name else [])

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 from support.captures import RUNS, SECOND, Pcapng, audit, path_of, pcap, sample, schema
 from tcaudit.capture import feeds
-from tcaudit.report.live import LiveJson
+from tcaudit.report.text.live import LiveJson
 from tcaudit.run import follow
 from tcaudit.run.pipeline import Job
 from tcloop.main import main

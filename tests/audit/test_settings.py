@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 import tcloop
 from support.places import ROOT, SAMPLES
-from tcaudit.carriers.named import LINK_CONTENTS
 from tcaudit.model.settings import Settings
+from tcaudit.protocols.named import LINK_CONTENTS
 from tcaudit.run.settings_file import NAMES
 from tcgen.errors import InputError
 from tcloop.commands._job_options import job_from, job_options

@@ -8,11 +8,11 @@ import pytest
 
 from support.forge import ip_packet, mode_a
 from support.results import forged, refused, sample, signal
-from tcaudit.report.html import render_html
+from tcaudit.report.html.page import render_html
 from tcaudit.report.json_report import render_json
-from tcaudit.report.ladder_text import render_ladder
-from tcaudit.report.terminal import Screen
-from tcaudit.report.text import render_text
+from tcaudit.report.ladder.text import render_ladder
+from tcaudit.report.text.capture import render_text
+from tcaudit.report.text.terminal import Screen
 
 TOLD = (
     "it had its bearer and sent nothing",

@@ -7,9 +7,9 @@ import pytest
 from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
 from tcaudit.model import events
-from tcaudit.model.doubts import Blindness, Obstacle, Scope
+from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 from tcaudit.model.events import PacketFilter, Session
-from tcaudit.report.html import render_html
+from tcaudit.report.html.page import render_html
 from tcaudit.report.json_report import render_json
 
 COMMANDS = [
@@ -88,10 +88,10 @@ def step(radio, bearers, chance):
         lambda: radio.add(*pick([(events.MulticastSdu, 1, flag), (events.SidelinkSdu, sdu)])),
         lambda: radio.add(events.ControlPlaneData, flag, pick(["esm", "sms", "rlc"]), sdu, 5),
         lambda: radio.add(events.DroppedSdu, bearer, pick([None, sdu]), "dropped"),
-        lambda: radio.hinder(pick(list(Obstacle)), pick([None, 0, 2]), pick([0, 3])),
-        lambda: radio.lift(pick([*Obstacle, *Blindness])),
+        lambda: radio.hinder(pick(list(ExemptionKind)), pick([None, 0, 2]), pick([0, 3])),
+        lambda: radio.lift(pick([*ExemptionKind, *GapKind])),
         lambda: radio.blind(
-            pick(list(Blindness)),
+            pick(list(GapKind)),
             pick([*Scope, Scope.TRAFFIC]),
             anybody=flag,
             since=pick([None, since]),

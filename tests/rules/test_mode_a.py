@@ -6,7 +6,7 @@ from support.forge import ip_packet, mode_a
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
 from tcaudit.model import events
-from tcaudit.model.doubts import Obstacle, Scope
+from tcaudit.model.doubts import ExemptionKind, Scope
 from tcaudit.model.limits import KEPT
 
 
@@ -218,8 +218,8 @@ def test_a_damaged_packet_between_closings_that_were_logged_out_of_order():
 def test_the_loop_survives_a_handover_that_loses_what_is_in_flight():
     radio = Radio()
     drb = radio.drb(1)
-    radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).hinder(Obstacle.HANDOVER, 0).bearers(
-        drb
-    )
+    radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).hinder(
+        ExemptionKind.HANDOVER, 0
+    ).bearers(drb)
     [error] = radio.sdu(drb, True, OTHER).wait(1).command("0f82").audit().errors
     assert (error.rule, error.count, error.frame) == ("sdu-missing", 1, len(radio.events) - 2)

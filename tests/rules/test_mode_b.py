@@ -7,7 +7,7 @@ from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
 from tcaudit.model import events
 from tcaudit.model.events import PacketFilter, Session
-from tcaudit.story.uplink_filters import routes
+from tcaudit.tracking.loop.ul_tft import routes
 
 
 def rules(result):
@@ -156,7 +156,7 @@ def test_later_clock_jumps_do_not_hide_one_under_the_timer(under_the_timer, late
 
 
 def test_clock_jumps_past_our_limit_are_not_forgotten(monkeypatch):
-    monkeypatch.setattr("tcaudit.verdict.blind_spots.MAX_SPANS", 2)
+    monkeypatch.setattr("tcaudit.verdict.gaps.MAX_SPANS", 2)
     radio = Radio().clock_jump().clock_jump()
     drb = radio.drb(1)
     radio.bearers(drb).command(mode_b(5)).wait(1).sdu(drb, True, PACKET).clock_jump()

@@ -10,11 +10,11 @@ import dpkt
 from support.places import SAMPLES
 from support.tshark import tshark_fields
 from tcaudit.capture.reader import read_stream
-from tcaudit.carriers.stream import Carriers
-from tcaudit.carriers.tap import Tap
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.settings import Settings
+from tcaudit.protocols.dispatch import Decoders
+from tcaudit.protocols.sink import EventSink
 from tcaudit.run.pipeline import Job, Listeners, audit_frames
 from tcaudit.run.settings_file import load_settings
 from tcgen.loader import load_schema
@@ -112,7 +112,7 @@ def audit(data, keys=LAB_KEY, listeners=None, **options):
 
 def events_of(data, *kinds):
     """What the carriers tell the rules."""
-    carriers = Carriers(Tap(Settings(), Keyring(), lambda _: None))
+    carriers = Decoders(EventSink(Settings(), Keyring(), lambda _: None))
     batches = carriers.events(read_stream(io.BytesIO(data), "test"))
     return [event for batch in batches for event in batch if isinstance(event, kinds)]
 

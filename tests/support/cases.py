@@ -1,21 +1,23 @@
-"""The forged cases and the recorded runs of ../shared, each with what its expected.json says."""
+"""The cases of tests/cases and ../shared, each with what its expected.json says."""
 
 import json
 
 from click.testing import CliRunner
 
-from support.places import CASES
+from support.places import CASES, SHARED
 from tcloop.main import main
 
 WORST_FIRST = ("unreadable", "fail", "inconclusive", "pass")
 
 
-def cases(kind):
-    return sorted(path.parent for path in (CASES / kind).glob("*/expected.json"))
+def cases(kind="*"):
+    """Each case's folder, by "kind/name". A case of ../shared takes the place of its copy."""
+    found = (path for top in (CASES, SHARED / "cases") for path in top.glob(f"{kind}/*/expected.json"))
+    return dict(sorted({"/".join(path.parts[-3:-1]): path.parent for path in found}.items()))
 
 
 def expected_of(folder):
-    return json.loads((folder / "expected.json").read_text())
+    return json.loads((folder / "expected.json").read_text(encoding="utf-8"))
 
 
 def audit_case(folder, monkeypatch):
@@ -34,9 +36,16 @@ def check_case(captures, expected):
     errors = [finding for finding in findings if finding["severity"] == "error"]
     assert verdict in expected["verdict"], [finding["message"] for finding in findings]
     if verdict == "fail":
-        rules = sorted({error["rule"] for error in errors})
-        assert rules == sorted(expected["errors"] or rules), [error["message"] for error in errors]
+        rules = {error["rule"] for error in errors}
+        demanded = set(expected["errors"] or rules)
+        allowed = demanded | set(expected.get("also_allowed", ()))
+        assert demanded <= rules <= allowed, [error["message"] for error in errors]
         assert {error["party"] for error in errors} == {expected["party"] or errors[0]["party"]}
     if verdict == "pass" and expected.get("messages") is not None:
         assert [one["hex"] for capture in captures for one in capture["messages"]] == expected["messages"]
+    warnings = {finding["rule"] for finding in findings if finding["severity"] == "warning"}
+    assert warnings >= set(expected.get("warnings", ()))
+    assert not (warnings and expected.get("no_warnings")), warnings
+    for key, value in expected.get("seen", {}).items():
+        assert captures[0]["seen"][key] == value, key
     return verdict

@@ -5,7 +5,7 @@ from dataclasses import replace
 from support.forge import schema
 from tcaudit.model import events
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import Blindness, BlindSpot, DoubtEnds, Hindrance, Scope
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, GapKind, Scope
 from tcaudit.model.result import Seen
 from tcaudit.run.settings_file import load_settings
 from tcaudit.run.stages import Listeners, Stages
@@ -29,25 +29,25 @@ class Radio:
         self.events.append(kind(*who, *self.here(), *values))
         return self
 
-    def blind(self, kind=Blindness.LOST, hides=Scope.TRAFFIC, *, anybody=False, **more):
+    def blind(self, kind=GapKind.LOST, hides=Scope.TRAFFIC, *, anybody=False, **more):
         ue = None if anybody else self.ue
         self.events.append(
-            BlindSpot(*self.here(), kind, f"something is {kind.name.lower()}", hides, ue, **more)
+            CaptureGap(*self.here(), kind, f"something is {kind.name.lower()}", hides, ue, **more)
         )
         return self
 
     def damaged(self):
-        return self.blind(Blindness.DAMAGED, Scope.DATA, anybody=True, count=1)
+        return self.blind(GapKind.DAMAGED, Scope.DATA, anybody=True, count=1)
 
     def clock_jump(self):
-        return self.blind(Blindness.CLOCK, Scope.TIME, anybody=True, since=len(self.events))
+        return self.blind(GapKind.CLOCK, Scope.TIME, anybody=True, since=len(self.events))
 
     def hinder(self, kind, seconds=None, back=0, **more):
         """From `back` seconds ago, for `seconds` more or until `lift`."""
         frame, time = self.here()
         span = {"since": time - round(back * events.SECOND)}
         span["until"] = None if seconds is None else time + round(seconds * events.SECOND)
-        self.events.append(Hindrance(frame, time, kind, kind.name.lower(), self.ue, **span, **more))
+        self.events.append(Exemption(frame, time, kind, kind.name.lower(), self.ue, **span, **more))
         return self
 
     def lift(self, kind):

@@ -1,14 +1,14 @@
 """Plays NAS messages into the NAS layer or a device's log, and keeps the events."""
 
-from tcaudit.carriers.bounded import Recent
-from tcaudit.carriers.nas.device_log import DeviceLog
-from tcaudit.carriers.nas.directory import Connection
-from tcaudit.carriers.nas.layer import NasLayer
-from tcaudit.carriers.tap import Recognised, Tap
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.model.doubts import DoubtEnds, Hindrance
+from tcaudit.model.doubts import DoubtEnds, Exemption
 from tcaudit.model.events import SECOND, Leaving
 from tcaudit.model.settings import Settings
+from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.nas.device_log import DeviceLog
+from tcaudit.protocols.nas.directory import Connection
+from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.sink import EventSink, Recognised
 
 octets = bytes.fromhex
 
@@ -23,7 +23,7 @@ class NasRun:
     """Each message is a frame, a tenth of a second after the one before."""
 
     def __init__(self, keyring=None):
-        self.tap = Tap(Settings(), keyring or Keyring(), by_parity)
+        self.tap = EventSink(Settings(), keyring or Keyring(), by_parity)
         self.layer = NasLayer(self.tap, Recent(16))
         self.log = DeviceLog(self.tap, self.layer)
         self.counts = {"dl": 0, "ul": 0}
@@ -70,8 +70,8 @@ class NasRun:
     def spans(self, kind):
         """The hindrances of one kind as (start, end, reason), in seconds. None is no end."""
         spans = []
-        for event in self.events(Hindrance, DoubtEnds):
-            if event.kind is kind and isinstance(event, Hindrance):
+        for event in self.events(Exemption, DoubtEnds):
+            if event.kind is kind and isinstance(event, Exemption):
                 spans.append([event.time if event.since is None else event.since, event.until, event.reason])
             elif event.kind is kind:
                 for span in spans:

@@ -13,7 +13,7 @@ SAMPLES = ROOT / "samples"
 SHARED = ROOT.parent / "shared"
 LAB = SHARED / "captures" / "lab"
 MOBILITY = SHARED / "captures" / "mobility"
-CASES = SHARED / "cases"
+CASES = ROOT / "tests" / "cases"
 PUBLIC = SHARED / "captures" / "public"
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared is not here")

@@ -2,7 +2,7 @@
 
 from support.air_dress import DRB, Drb, Radio, lte_rlc_header, nr_rlc_header, script_of
 from support.captures import MS, events_of
-from tcaudit.model.doubts import BlindSpot, DoubtEnds, Hindrance
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption
 from tcaudit.model.events import DroppedSdu, NasMessage, Sdu
 
 DOWN, UP = True, False
@@ -92,8 +92,8 @@ class Bench(Radio):
     def told(self):
         """`a` went down, `A` came up, `!a` was dropped; `?2` hides two SDUs, and `~2` perhaps does."""
         words = []
-        for one in self.events(Sdu, DroppedSdu, BlindSpot):
-            if isinstance(one, BlindSpot):
+        for one in self.events(Sdu, DroppedSdu, CaptureGap):
+            if isinstance(one, CaptureGap):
                 words.append(("?" if one.certain else "~") + str(one.count or ""))
             elif isinstance(one, DroppedSdu):
                 words.append("!" + (one.data or b"").decode()[:1])
@@ -107,8 +107,8 @@ class Bench(Radio):
     def spans(self, kind):
         """(since, until) of each hindrance, whether it names its end or DoubtEnds does."""
         spans = []
-        for one in self.events(Hindrance, DoubtEnds):
-            if one.kind is kind and isinstance(one, Hindrance):
+        for one in self.events(Exemption, DoubtEnds):
+            if one.kind is kind and isinstance(one, Exemption):
                 spans.append([one.time if one.since is None else one.since, one.until])
             elif one.kind is kind and spans and spans[-1][1] is None:
                 spans[-1][1] = one.time

@@ -9,7 +9,7 @@ from support.forged_events import Radio
 from support.nas_frames import EXPORTED_PDU, exported
 from support.places import SAMPLES
 from tcaudit.model import events
-from tcaudit.model.doubts import Blindness, Obstacle, Scope
+from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 
 CASES = {}
 PACKET, OTHER = ip_packet(bytes(range(32)), number=1), ip_packet(bytes(range(100, 140)), number=2)
@@ -313,7 +313,7 @@ def access_unknown(fires):
 
 @case("capture", "warning")
 def not_delivered(fires):
-    radio = Radio().nas("dl", "0f86").hinder(Obstacle.REFUSED, 0, back=0.02)
+    radio = Radio().nas("dl", "0f86").hinder(ExemptionKind.REFUSED, 0, back=0.02)
     return (radio.wait(9).nas("dl", "0f8801") if fires else radio.nas("ul", "0f87")).audit()
 
 
@@ -396,5 +396,5 @@ def header_compression(fires):
         if step == "close":
             radio.command(mode_a())
         else:
-            radio.blind(Blindness.COMPRESSED, Scope.DL_DATA, holds="sdu")
+            radio.blind(GapKind.COMPRESSED, Scope.DL_DATA, holds="sdu")
     return radio.command("0f82").audit()

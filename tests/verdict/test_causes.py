@@ -7,7 +7,7 @@ from support.forge import Wire, mode_a, mode_b
 from support.forged_events import Radio
 from support.places import CASES, MOBILITY, needs_shared
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
-from tcaudit.model.doubts import Obstacle
+from tcaudit.model.doubts import ExemptionKind
 
 
 def on_the_air(close):
@@ -17,7 +17,7 @@ def on_the_air(close):
 
 
 @pytest.mark.parametrize(
-    ("kind", "name"), [(Obstacle.LINK_FAILURE, "re-establishment"), (Obstacle.HANDOVER, "handover")]
+    ("kind", "name"), [(ExemptionKind.LINK_FAILURE, "re-establishment"), (ExemptionKind.HANDOVER, "handover")]
 )
 def test_a_lost_queue_and_a_loop_that_ends_read_differently(kind, name):
     queue, drb = on_the_air(mode_b(3))

@@ -6,12 +6,13 @@ from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET
 from tcaudit.model import events
-from tcaudit.model.doubts import Blindness, FreeAccess, Obstacle, Scope
+from tcaudit.model.doubts import AccessAllowed, ExemptionKind, GapKind, Scope
 from tcaudit.model.limits import KEPT
-from tcaudit.verdict import judge, table
+from tcaudit.verdict import evaluator as judge
+from tcaudit.verdict import table
 
-ASKING = (Obstacle.WAIT_TIME, Obstacle.BARRING, Obstacle.BACK_OFF)
-RESETS = (Obstacle.HANDOVER, Obstacle.LINK_FAILURE)
+ASKING = (ExemptionKind.WAIT_TIME, ExemptionKind.BARRING, ExemptionKind.BACK_OFF)
+RESETS = (ExemptionKind.HANDOVER, ExemptionKind.LINK_FAILURE)
 
 
 def looping(close=None, **bearer):
@@ -45,10 +46,10 @@ def back(radio, paged=False):
 
 
 def test_every_kind_of_doubt_has_its_row():
-    assert (set(table.HINDRANCES), set(table.BLIND_SPOTS)) == (set(Obstacle), set(Blindness))
+    assert (set(table.EXEMPTIONS), set(table.CAPTURE_GAPS)) == (set(ExemptionKind), set(GapKind))
 
 
-@pytest.mark.parametrize("kind", Obstacle)
+@pytest.mark.parametrize("kind", ExemptionKind)
 def test_no_hindrance_excuses_wrong_octets_or_an_early_return(kind):
     wrong = up(down(looping().hinder(kind)), PACKET[:-1] + b"?")
     early = up(down(looping(mode_b(5)).hinder(kind)).wait(1))
@@ -58,7 +59,7 @@ def test_no_hindrance_excuses_wrong_octets_or_an_early_return(kind):
     ]
 
 
-@pytest.mark.parametrize("kind", Obstacle)
+@pytest.mark.parametrize("kind", ExemptionKind)
 def test_a_hindrance_ends(kind):
     radio = looping().hinder(kind).wait(1).lift(kind).wait(1)
     assert outcome(ended(down(radio))) == ("fail", [("sdu-missing", 1)])
@@ -90,7 +91,7 @@ def test_a_wait_that_ends_before_the_timer_or_begins_long_after_it_is_no_excuse(
 def test_an_idle_ue_is_late_only_where_it_was_free_to_ask(proof, verdict):
     radio = idle_with_a_packet()
     if proof == "cell":
-        radio.add(FreeAccess)
+        radio.add(AccessAllowed)
     assert ended(up(back(radio.wait(9))), free_to_ask=proof == "user").verdict == verdict
 
 
@@ -108,20 +109,27 @@ def test_a_link_reset_only_postpones_what_the_ue_holds(kind, after, expected):
     [({}, "fail"), ({"acknowledged": False}, "pass"), ({"shows_receipts": False}, "pass")],
 )
 def test_data_in_flight_at_a_handover_may_be_lost_unless_the_ue_acknowledged_it(bearer, verdict):
-    radio = down(looping(**bearer)).hinder(Obstacle.HANDOVER, 0.05).wait(1)
+    radio = down(looping(**bearer)).hinder(ExemptionKind.HANDOVER, 0.05).wait(1)
     assert ended(up(down(radio, OTHER), OTHER)).verdict == verdict
 
 
 @pytest.mark.parametrize(("lost", "expected"), [(1, []), (2, [("sdu-missing", 1)])])
 def test_among_identical_sdus_a_hindrance_excuses_as_many_as_it_touches(lost, expected):
-    radio = down(looping()).hinder(Obstacle.UNACKNOWLEDGED, 0, back=0.02).wait(1)
+    radio = down(looping()).hinder(ExemptionKind.UNACKNOWLEDGED, 0, back=0.02).wait(1)
     for index in range(40):
         down(radio).wait(0.3) if index == 20 and lost == 2 else up(down(radio)).wait(0.3)
     assert outcome(ended(radio))[1] == expected
 
 
 def test_a_round_trip_across_an_outage_widens_nothing():
-    radio = looping().nas("dl", "0f82").hinder(Obstacle.LINK_FAILURE, 1.5).wait(1.5).nas("ul", "0f83").wait(1)
+    radio = (
+        looping()
+        .nas("dl", "0f82")
+        .hinder(ExemptionKind.LINK_FAILURE, 1.5)
+        .wait(1.5)
+        .nas("ul", "0f83")
+        .wait(1)
+    )
     assert outcome(ended(up(down(radio.command(mode_b(2)).wait(1)).wait(3))))[1] == [("mode-b-late", 1)]
 
 
@@ -151,7 +159,7 @@ def test_a_pass_needs_the_signalling_and_the_data_of_its_loops(hides, certain, i
     radio = up(down(looping()))
     if not in_loop:
         radio.command("0f82").wait(1)
-    radio.blind(Blindness.UNREAD, hides, anybody=True, certain=certain)
+    radio.blind(GapKind.UNREAD, hides, anybody=True, certain=certain)
     assert (ended(radio) if in_loop else radio.audit()).verdict == verdict
 
 
@@ -196,5 +204,5 @@ def test_a_count_of_drops_at_the_end_reaches_claims_that_were_folded(dropped, ve
     for number in range(30):
         down(radio, ip_packet(b"", number=number))
     radio.wait(1).command("0f82").wait(1).command("0f86")
-    radio.blind(Blindness.DROPPED, anybody=True, since=0, count=dropped)
+    radio.blind(GapKind.DROPPED, anybody=True, since=0, count=dropped)
     assert radio.audit().verdict == verdict

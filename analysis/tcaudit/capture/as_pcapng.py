@@ -9,10 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
-from tcaudit.capture import pcapng, pcapng_writer
+from tcaudit.capture import pcapng_writer
+from tcaudit.capture.formats import pcapng
+from tcaudit.capture.formats.pcapng import Block
 from tcaudit.capture.frames import Damage, Reading
 from tcaudit.capture.octets import Octets, Progress
-from tcaudit.capture.pcapng import Block
 from tcaudit.capture.reader import is_capture, opened, read_capture
 from tcaudit.capture.tshark import find_tshark
 

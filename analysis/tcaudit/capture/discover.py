@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from tcaudit.capture import foreign
+from tcaudit.capture.formats import foreign
 from tcaudit.capture.octets import CHUNK_OCTETS, Octets
 from tcaudit.capture.reader import starts_a_capture
 from tcgen.errors import InputError

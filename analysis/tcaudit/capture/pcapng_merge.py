@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from struct import unpack_from
 
-from tcaudit.capture import pcapng
 from tcaudit.capture import pcapng_writer as writer
+from tcaudit.capture.formats import pcapng
+from tcaudit.capture.formats.pcapng import ENHANCED_PACKET, INTERFACE, OLD_PACKET, SECTION, STATISTICS, Block
 from tcaudit.capture.frames import Damage
-from tcaudit.capture.pcapng import ENHANCED_PACKET, INTERFACE, OLD_PACKET, SECTION, STATISTICS, Block
 
 BlocksOf = Callable[[str], Iterable[Block | Damage]]
 

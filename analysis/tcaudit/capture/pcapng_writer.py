@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from struct import pack, unpack_from
 
-from tcaudit.capture import pcapng
+from tcaudit.capture.formats import pcapng
+from tcaudit.capture.formats.pcapng import Block
 from tcaudit.capture.frames import Damage, Frames, Interface, Reading
-from tcaudit.capture.pcapng import Block
 
 LinesOf = Callable[[int], Sequence[bytes]]  # asked in the order of frames, for each that can hold a comment
 Options = list[tuple[int, bytes]]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from tcaudit.capture import foreign, pcap, pcapng
+from tcaudit.capture.formats import foreign, pcap, pcapng
 from tcaudit.capture.frames import Damage, Reading, Silence
 from tcaudit.capture.octets import PAST_LIMITS, Octets, Progress, Source
 from tcgen.errors import InputError

@@ -9,7 +9,8 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from tcaudit.capture import foreign, pcapng, rewrap, tshark
+from tcaudit.capture import rewrap, tshark
+from tcaudit.capture.formats import foreign, pcapng
 from tcaudit.capture.frames import FILTERED, Damage, Drop, Frames, Interface, Reading
 from tcaudit.capture.octets import CHUNK_OCTETS, PAST_LIMITS, Octets
 from tcaudit.capture.reader import (

@@ -27,7 +27,7 @@ class Scope(Flag):
         return Scope.DL_SIGNALLING if downlink else Scope.UL_SIGNALLING
 
 
-class Blindness(Enum):
+class GapKind(Enum):
     """Why we cannot see. It chooses the rule id and the advice, so it must be true."""
 
     LOST = auto()  # numbers or acknowledgements prove that the capture lacks something
@@ -46,7 +46,7 @@ class Blindness(Enum):
 
 
 @dataclass(slots=True)
-class BlindSpot:
+class CaptureGap:
     """The tap did not show, or we did not read, what `hides` names. Its span is in frames.
 
     A blind spot in a UE's signalling, or in the data of its closed loop, keeps the capture from passing.
@@ -54,7 +54,7 @@ class BlindSpot:
 
     frame: int  # the span's last frame
     time: int
-    kind: Blindness
+    kind: GapKind
     reason: str  # a clause in lower case that says what was seen
     hides: Scope = Scope.TRAFFIC
     ue: Ue | None = None  # None is any UE
@@ -67,7 +67,7 @@ class BlindSpot:
     holds: Literal["sdu", "nas"] | None = None  # the frame is one SDU or NAS message, which still counts
 
 
-class Obstacle(Enum):
+class ExemptionKind(Enum):
     """Why a conforming UE could not, or need not, send or deliver. `verdict/table.py` has the effects."""
 
     WAIT_TIME = auto()  # of an RRC reject or release
@@ -88,12 +88,12 @@ class Obstacle(Enum):
 
 
 @dataclass(slots=True)
-class Hindrance:
+class Exemption:
     """Its span is in time, and holds both ends. It may be told after it began, or after it ended."""
 
     frame: int  # the one that shows it
     time: int
-    kind: Obstacle
+    kind: ExemptionKind
     reason: str  # a clause in lower case, with the cause or the timer's value
     ue: Ue | None = None  # None is every UE, at every tap point
     bearer: str | None = None
@@ -108,17 +108,17 @@ class DoubtEnds:
 
     frame: int
     time: int
-    kind: Obstacle | Blindness
+    kind: ExemptionKind | GapKind
     ue: Ue | None = None
     bearer: str | None = None
 
 
 @dataclass(slots=True)
-class FreeAccess:
+class AccessAllowed:
     """The capture has all of a cell's system information that could bar access, and it bars nothing."""
 
     frame: int
     time: int
 
 
-Doubt = BlindSpot | Hindrance | DoubtEnds | FreeAccess
+Doubt = CaptureGap | Exemption | DoubtEnds | AccessAllowed

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tcaudit.model.result import Finding
-from tcaudit.report.rungs import Entry, Mark, Rung, has_test_control
+from tcaudit.report.ladder.rungs import Entry, Mark, Rung, has_test_control
 
 _MOST = 14
 _REACH = 200  # steps looked at on either side of the finding's frames

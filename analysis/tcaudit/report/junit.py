@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from tcaudit.model.result import CaptureResult, Check
 from tcaudit.report import words
-from tcaudit.report.terminal import Line, Screen, render
-from tcaudit.report.text import findings_lines, heading_lines
+from tcaudit.report.text.capture import findings_lines, heading_lines
+from tcaudit.report.text.terminal import Line, Screen, render
 from tcgen.text import printable
 
 _NOT_CHECKED = "Not checked: the capture shows no looped data to judge."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import KeyMismatch
 from tcaudit.model.result import Check
-from tcaudit.rules.rule import Claim, Rule, Words, checks
+from tcaudit.rules.rule import Rule, Violation, Words, checks
 
 
 def _of_capture(
@@ -111,6 +111,6 @@ KEY_MISMATCH = Rule(
 
 
 @checks(KeyMismatch)
-def _key_mismatch(event: KeyMismatch) -> Iterator[Claim]:
+def _key_mismatch(event: KeyMismatch) -> Iterator[Violation]:
     words = Words(f"Key not used: {event.reason}.")
-    yield Claim(rule=KEY_MISMATCH, ue=event.ue, at=Mark(event.frame, event.time), words=words)
+    yield Violation(rule=KEY_MISMATCH, ue=event.ue, at=Mark(event.frame, event.time), words=words)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from types import ModuleType
 
 from tcaudit.rules import (
-    answers,
     capture,
     control_plane,
     counters,
@@ -14,9 +13,10 @@ from tcaudit.rules import (
     mode_b,
     open_loop,
     order,
+    responses,
     sdus,
 )
-from tcaudit.rules.rule import CHECKERS, AllWell, Claim, Rule
+from tcaudit.rules.rule import CHECKERS, LoopPass, Rule, Violation
 
 
 def _of(*modules: ModuleType) -> tuple[Rule, ...]:
@@ -25,7 +25,7 @@ def _of(*modules: ModuleType) -> tuple[Rule, ...]:
 
 GROUPS: dict[str, tuple[Rule, ...]] = {
     "Messages": _of(form),
-    "Answers": _of(answers),
+    "Answers": _of(responses),
     "Order": tuple(rule for rule, _ in order.ORDER.values()),
     "Mode A": _of(mode_a),
     "Mode B": _of(delay, mode_b),
@@ -36,6 +36,6 @@ GROUPS: dict[str, tuple[Rule, ...]] = {
 RULES = {rule.id: rule for rules in GROUPS.values() for rule in rules}
 
 
-def claims_about(fact: object) -> Iterator[Claim | AllWell]:
-    for checker in CHECKERS.get(type(fact), ()):
-        yield from checker(fact)
+def violations_about(observed: object) -> Iterator[Violation | LoopPass]:
+    for checker in CHECKERS.get(type(observed), ()):
+        yield from checker(observed)

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from tcaudit.model.clock import duration
-from tcaudit.story.closing import Access, Closing, Milestone, Turn
-from tcaudit.story.facts import Unreturned
+from tcaudit.tracking.loop.session import Access, LoopSession, Milestone, Turn
+from tcaudit.tracking.observations import Unreturned
 
 _MOVES = {Turn.HANDOVER: "handover", Turn.REESTABLISHMENT: "re-establishment"}
 
@@ -16,27 +16,32 @@ class Cause(NamedTuple):
     last_good_frame: int
 
 
-def of_missing_return(fact: Unreturned) -> Cause:
-    closing, down, wait, previous = fact.closing, fact.down, fact.wait, fact.previous
-    if wait.access and not _sent_after_idling(fact, wait.access):
-        return _while_idle(closing, wait.access)
-    if (move := _move_after_the_last_return(fact)) and (cause := _at_move(fact, move)):
+def of_missing_return(observed: Unreturned) -> Cause:
+    loop_session, down, wait, previous = (
+        observed.loop_session,
+        observed.down,
+        observed.wait,
+        observed.previous,
+    )
+    if wait.access and not _sent_after_idling(observed, wait.access):
+        return _while_idle(loop_session, wait.access)
+    if (move := _move_after_the_last_return(observed)) and (cause := _at_move(observed, move)):
         return cause
     if wait.overtaken:
         return Cause(
             "it skipped an SDU",
             f"The UE skipped the SDU of frame {down.frame}, "
-            f"and returned a later one in frame {fact.end_frame}.",
+            f"and returned a later one in frame {observed.end_frame}.",
             "Look in the UE's log for that SDU's way from PDCP through the loop and back to PDCP.",
-            previous.frame if previous else _began(closing),
+            previous.frame if previous else _began(loop_session),
         )
-    if previous and previous.frame > down.frame and previous.data == fact.expected:
+    if previous and previous.frame > down.frame and previous.data == observed.expected:
         return Cause(
             "it returned too few identical SDUs",
             f"The UE returned fewer identical SDUs than went down. Paired in order, the SDU of frame "
             f"{down.frame} is the first without a return, but an earlier one may be the lost one.",
             "Send SDUs that differ, to see which is lost, and look for it in the UE's log.",
-            _began(closing),
+            _began(loop_session),
         )
     if previous:
         return Cause(
@@ -46,34 +51,36 @@ def of_missing_return(fact: Unreturned) -> Cause:
             "Look in the UE's log at the last return, and check that the SS went on giving uplink grants.",
             previous.frame,
         )
-    if closing.checked:
+    if loop_session.checked:
         return Cause(
             "it returned nothing of one bearer",
             f"The UE returned nothing of what went down on {down.bearer.name}.",
             "Check that the UE's loop takes in every bearer that was up at CLOSE.",
-            _began(closing),
+            _began(loop_session),
         )
     return Cause(
         "it never looped",
         f"The UE returned nothing at all, {duration(wait.until - wait.due)} after the first SDU was due.",
         "Check in the UE's log that CLOSE connects the loop, and that the SS gave uplink grants.",
-        _began(closing),
+        _began(loop_session),
     )
 
 
-def _began(closing: Closing) -> int:
-    return (closing.completed or closing.close.at).frame
+def _began(loop_session: LoopSession) -> int:
+    return (loop_session.completed or loop_session.close.at).frame
 
 
-def _sent_after_idling(fact: Unreturned, access: Access) -> bool:
+def _sent_after_idling(observed: Unreturned, access: Access) -> bool:
     """Then getting a connection was not what failed."""
-    last_return = fact.end_frame if fact.wait.overtaken else fact.previous.frame if fact.previous else 0
+    last_return = (
+        observed.end_frame if observed.wait.overtaken else observed.previous.frame if observed.previous else 0
+    )
     return access.back is not None and last_return >= access.back.frame
 
 
-def _while_idle(closing: Closing, access: Access) -> Cause:
+def _while_idle(loop_session: LoopSession, access: Access) -> Cause:
     released, asked, back = access.released, access.asked, access.back
-    later = [one for one in closing.history if one.frame > released.frame]
+    later = [one for one in loop_session.history if one.frame > released.frame]
     if asked is None:
         paged = next((one for one in later if one.turn is Turn.PAGED), None)
         then = (
@@ -105,21 +112,28 @@ def _while_idle(closing: Closing, access: Access) -> Cause:
     )
 
 
-def _move_after_the_last_return(fact: Unreturned) -> Milestone | None:
+def _move_after_the_last_return(observed: Unreturned) -> Milestone | None:
     """What the UE had sent before a move may still arrive just after it."""
-    wait = fact.wait
-    since = fact.previous.time - wait.flight if fact.previous else fact.closing.close.event.time
+    wait = observed.wait
+    since = (
+        observed.previous.time - wait.flight if observed.previous else observed.loop_session.close.event.time
+    )
     until = wait.until if wait.overtaken else min(wait.until, wait.due + wait.flight)
     return next(
-        (one for one in fact.closing.history if one.turn in _MOVES and since <= one.time <= until), None
+        (one for one in observed.loop_session.history if one.turn in _MOVES and since <= one.time <= until),
+        None,
     )
 
 
-def _at_move(fact: Unreturned, move: Milestone) -> Cause | None:
-    name, wait = _MOVES[move.turn], fact.wait
-    good = fact.previous.frame if fact.previous else move.frame
-    if not wait.overtaken and fact.last_sent > move.time + wait.flight and wait.ready <= fact.last_sent:
-        if fact.previous is None:
+def _at_move(observed: Unreturned, move: Milestone) -> Cause | None:
+    name, wait = _MOVES[move.turn], observed.wait
+    good = observed.previous.frame if observed.previous else move.frame
+    if (
+        not wait.overtaken
+        and observed.last_sent > move.time + wait.flight
+        and wait.ready <= observed.last_sent
+    ):
+        if observed.previous is None:
             return None
         return Cause(
             f"it stopped looping at a {name}",
@@ -128,12 +142,12 @@ def _at_move(fact: Unreturned, move: Milestone) -> Cause | None:
             f"Check that the UE's loop stays connected to its bearers through a {name}.",
             good,
         )
-    if fact.down.time > move.time:
+    if observed.down.time > move.time:
         return None
     return Cause(
         f"it lost its queue at a {name}",
         f"The UE lost its queue at the {name} in frame {move.frame}: it held the SDU of frame "
-        f"{fact.down.frame}, and never sent it.",
+        f"{observed.down.frame}, and never sent it.",
         "Check that the UE keeps the loop's buffer, and PDCP its unsent SDUs, when PDCP is re-established.",
         good,
     )

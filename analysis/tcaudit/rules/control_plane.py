@@ -6,9 +6,14 @@ from tcaudit.model.clock import duration
 from tcaudit.model.doubts import Scope
 from tcaudit.model.events import SECOND
 from tcaudit.rules import octets
-from tcaudit.rules.loop_claims import changed_claim, elsewhere_claim, in_signalling, loop_claim
-from tcaudit.rules.rule import AllWell, Claim, Premise, Rule, Words, checks
-from tcaudit.story.facts import FirstCopy, ReturnedChanged, ReturnedElsewhere
+from tcaudit.rules.loop_violations import (
+    changed_violation,
+    elsewhere_violation,
+    in_signalling,
+    loop_violation,
+)
+from tcaudit.rules.rule import LoopPass, Premise, Rule, Violation, Words, checks
+from tcaudit.tracking.observations import FirstCopy, ReturnedChanged, ReturnedElsewhere
 
 CONTROL_PLANE_CONTENT = Rule(
     id="control-plane-content",
@@ -45,50 +50,54 @@ CONTROL_PLANE_EARLY = Rule(
 
 
 @checks(ReturnedChanged)
-def _changed(fact: ReturnedChanged) -> Iterator[Claim]:
+def _changed(observed: ReturnedChanged) -> Iterator[Violation]:
     def words() -> Words:
-        message = f"The UE changed the mode {fact.closing.close.mode} data of frame {fact.down.frame}."
-        return Words(message, *octets.contrast(fact.expected, fact.up.data), cause="it changed the data")
+        message = (
+            f"The UE changed the mode {observed.loop_session.close.mode} data of frame {observed.down.frame}."
+        )
+        return Words(
+            message, *octets.contrast(observed.expected, observed.up.data), cause="it changed the data"
+        )
 
-    if in_signalling(fact.closing):
-        claim = changed_claim(CONTROL_PLANE_CONTENT, fact, words)
-        if fact.closing.close.mode == "H" and fact.up.bearer.on_air:
-            claim.severity, claim.group = "warning", (fact.closing, "path")
-        yield claim
+    if in_signalling(observed.loop_session):
+        violation = changed_violation(CONTROL_PLANE_CONTENT, observed, words)
+        if observed.loop_session.close.mode == "H" and observed.up.bearer.on_air:
+            violation.severity, violation.group = "warning", (observed.loop_session, "path")
+        yield violation
 
 
 @checks(ReturnedElsewhere)
-def _elsewhere(fact: ReturnedElsewhere) -> Iterator[Claim]:
-    if in_signalling(fact.closing):
-        mode, seen = fact.closing.close.mode, fact.up.bearer.name
-        wanted = " or ".join(fact.routes) or "no bearer"
+def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
+    if in_signalling(observed.loop_session):
+        mode, seen = observed.loop_session.close.mode, observed.up.bearer.name
+        wanted = " or ".join(observed.routes) or "no bearer"
         giver = "the uplink filters give" if mode == "I" else "it was due on"
         message = (
-            f"The mode {mode} data of frame {fact.down.frame} came back on {seen}, and {giver} {wanted}."
+            f"The mode {mode} data of frame {observed.down.frame} came back on {seen}, and {giver} {wanted}."
         )
         words = Words(message, wanted, seen, cause="it returned on another bearer")
-        claim = elsewhere_claim(CONTROL_PLANE_BEARER, fact, words)
+        violation = elsewhere_violation(CONTROL_PLANE_BEARER, observed, words)
         if "SRB1bis" in (seen, wanted):
-            claim.severity, claim.group = "warning", (fact.closing, "path")
-        yield claim
+            violation.severity, violation.group = "warning", (observed.loop_session, "path")
+        yield violation
 
 
 @checks(FirstCopy)
-def _first_copy(fact: FirstCopy) -> Iterator[Claim | AllWell]:
-    closing, up, close = fact.closing, fact.up, fact.closing.close.event
+def _first_copy(observed: FirstCopy) -> Iterator[Violation | LoopPass]:
+    loop_session, up, close = observed.loop_session, observed.up, observed.loop_session.close.event
     measured, clock = up.time - close.time, Premise(Scope.TIME, close.frame, up.frame)
-    if fact.delay and measured < fact.delay - fact.tolerance:
+    if observed.delay and measured < observed.delay - observed.tolerance:
         words = Words(
             f"The UE returned data {duration(measured)} after CLOSE, "
-            f"and the delay is {fact.delay // SECOND} s.",
-            f"at least {duration(fact.delay - fact.tolerance)}",
-            f"{duration(measured)}, by {closing.context.clock.name}",
-            (fact.down.frame,),
+            f"and the delay is {observed.delay // SECOND} s.",
+            f"at least {duration(observed.delay - observed.tolerance)}",
+            f"{duration(measured)}, by {loop_session.context.clock.name}",
+            (observed.down.frame,),
             cause="its timer ran too short",
-            last_good_frame=fact.down.frame,
+            last_good_frame=observed.down.frame,
         )
-        claim = loop_claim(CONTROL_PLANE_EARLY, closing, up, words)
-        claim.premises = [*claim.premises, clock]
-        yield claim
-    elif fact.delay:
-        yield AllWell(closing, [clock])
+        violation = loop_violation(CONTROL_PLANE_EARLY, loop_session, up, words)
+        violation.premises = [*violation.premises, clock]
+        yield violation
+    elif observed.delay:
+        yield LoopPass(loop_session, [clock])

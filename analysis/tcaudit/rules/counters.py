@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from tcaudit.model.clock import Mark
-from tcaudit.rules.loop_claims import loop_claim
+from tcaudit.rules.loop_violations import loop_violation
 from tcaudit.rules.octets import sketch
-from tcaudit.rules.rule import Claim, Rule, Words, checks
-from tcaudit.story.control import Control
-from tcaudit.story.counting import MODE_E_PAYLOAD
-from tcaudit.story.facts import CountsReported, FinalCount, SidelinkSent
+from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.tracking.loop.counting import MODE_E_PAYLOAD
+from tcaudit.tracking.observations import CountsReported, FinalCount, SidelinkSent
+from tcaudit.tracking.procedures.messages import Control
 from tcgen.text import counted
 
 COUNTER_DECREASED = Rule(
@@ -72,33 +72,33 @@ _PROSE_LISTS = {
 
 
 @checks(CountsReported)
-def _decreased(fact: CountsReported) -> Iterator[Claim]:
-    response, earlier = fact.response, fact.earlier
+def _decreased(observed: CountsReported) -> Iterator[Violation]:
+    response, earlier = observed.response, observed.earlier
     before = _counts(earlier) if earlier else {}
     fallen = [(before[key], count) for key, count in _counts(response).items() if count < before.get(key, 0)]
     if earlier and fallen:
         old, new = fallen[0]
         message = f"The packet counter fell from {old:,} to {new:,}."
         words = Words(message, f"at least {old:,}", f"{new:,}", (earlier.event.frame,))
-        claim = loop_claim(COUNTER_DECREASED, fact.closing, response.at, words)
-        claim.severity = None if fact.closing.close.mode in ("C", "3") else "warning"
-        claim.clause = "TS 34.109 5.3.2.8a" if response.is_umts else None
-        yield claim
+        violation = loop_violation(COUNTER_DECREASED, observed.loop_session, response.at, words)
+        violation.severity = None if observed.loop_session.close.mode in ("C", "3") else "warning"
+        violation.clause = "TS 34.109 5.3.2.8a" if response.is_umts else None
+        yield violation
 
 
 @checks(CountsReported)
-def _exceeds_sent(fact: CountsReported) -> Iterator[Claim]:
-    count, sent = fact.response.decoded.fields.get("mbms_packet_count", 0), fact.sent
-    if sent and count > sent + fact.in_flight:
+def _exceeds_sent(observed: CountsReported) -> Iterator[Violation]:
+    count, sent = observed.response.decoded.fields.get("mbms_packet_count", 0), observed.sent
+    if sent and count > sent + observed.in_flight:
         message = f"The UE counted {count:,} MBMS packets, and {sent:,} were sent since CLOSE."
         words = Words(message, f"at most {sent:,}", f"{count:,}")
-        yield loop_claim(COUNTER_EXCEEDS_SENT, fact.closing, fact.response.at, words)
+        yield loop_violation(COUNTER_EXCEEDS_SENT, observed.loop_session, observed.response.at, words)
 
 
 @checks(CountsReported)
-def _layout(fact: CountsReported) -> Iterator[Claim]:
-    close, reported = fact.closing.close, fact.response.decoded.fields
-    if close.mode not in _PROSE_LISTS or fact.response.decoded.problems:
+def _layout(observed: CountsReported) -> Iterator[Violation]:
+    close, reported = observed.loop_session.close, observed.response.decoded.fields
+    if close.mode not in _PROSE_LISTS or observed.response.decoded.problems:
         return
     monitored, needed, optional = _PROSE_LISTS[close.mode]
     fields = close.decoded.fields
@@ -116,27 +116,27 @@ def _layout(fact: CountsReported) -> Iterator[Claim]:
             words = Words(
                 f"The UE's list of {channel} counts does not fit CLOSE.", wanted, counted(counts, "count")
             )
-            yield loop_claim(COUNTER_LAYOUT, fact.closing, fact.response.at, words)
+            yield loop_violation(COUNTER_LAYOUT, observed.loop_session, observed.response.at, words)
             return
 
 
 @checks(FinalCount)
-def _ratio(fact: FinalCount) -> Iterator[Claim]:
-    ratio = max(0, 1 - fact.count / fact.sent)
+def _ratio(observed: FinalCount) -> Iterator[Violation]:
+    ratio = max(0, 1 - observed.count / observed.sent)
     words = Words(
-        f"The UE counted {fact.count:,} of {fact.sent:,} MBMS packets: an error ratio of {ratio:.2%}."
+        f"The UE counted {observed.count:,} of {observed.sent:,} MBMS packets: an error ratio of {ratio:.2%}."
     )
-    yield loop_claim(COUNTER_RATIO, fact.closing, fact.response.at, words)
+    yield loop_violation(COUNTER_RATIO, observed.loop_session, observed.response.at, words)
 
 
 @checks(SidelinkSent)
-def _sidelink(fact: SidelinkSent) -> Iterator[Claim]:
-    sdu = fact.sdu
+def _sidelink(observed: SidelinkSent) -> Iterator[Violation]:
+    sdu = observed.sdu
     if sdu.data != MODE_E_PAYLOAD:
         words = Words(
             "A sidelink SDU of mode E is not the fixed payload.", "40 zero octets", sketch(sdu.data)
         )
-        yield loop_claim(SIDELINK_PAYLOAD, fact.closing, Mark(sdu.frame, sdu.time), words)
+        yield loop_violation(SIDELINK_PAYLOAD, observed.loop_session, Mark(sdu.frame, sdu.time), words)
 
 
 def _counts(response: Control) -> dict[tuple[str, int], int]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from tcaudit.model.clock import Mark, duration
 from tcaudit.model.doubts import Scope
 from tcaudit.model.events import MILLISECOND, SECOND, Sdu
-from tcaudit.rules.loop_claims import loop_claim
-from tcaudit.rules.rule import AllWell, Breach, Claim, Premise, Rigour, Rule, Words, checks
-from tcaudit.story.closing import Turn
-from tcaudit.story.facts import DelayedAgain, DelayRan
+from tcaudit.rules.loop_violations import loop_violation
+from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.tracking.loop.session import Turn
+from tcaudit.tracking.observations import DelayedAgain, DelayRan
 
 MODE_B_EARLY = Rule(
     id="mode-b-early",
@@ -51,74 +51,88 @@ _GRANT_TIME = 150 * MILLISECOND
 
 
 @checks(DelayRan)
-def _timer(fact: DelayRan) -> Iterator[Claim | AllWell]:
-    earliest, sign, up = fact.earliest, fact.first_sign, fact.up
-    clock = Premise(Scope.TIME, (earliest or fact.start).frame, up.frame)
-    if earliest and fact.delay and sign.time - earliest.time < fact.delay - fact.tolerance:
-        claim = loop_claim(MODE_B_EARLY, fact.closing, Mark(sign.frame, sign.time), lambda: _early(fact))
-        close = fact.closing.close.event
+def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
+    earliest, sign, up = observed.earliest, observed.first_sign, observed.up
+    clock = Premise(Scope.TIME, (earliest or observed.start).frame, up.frame)
+    if earliest and observed.delay and sign.time - earliest.time < observed.delay - observed.tolerance:
+        violation = loop_violation(
+            MODE_B_EARLY, observed.loop_session, Mark(sign.frame, sign.time), lambda: _early(observed)
+        )
+        close = observed.loop_session.close.event
         # An unseen SDU may have started a timer that has run out since, wherever the recorder dropped it.
-        long_over = earliest.time - close.time >= fact.delay and up.time - earliest.time <= fact.wait.flight
+        long_over = (
+            earliest.time - close.time >= observed.delay and up.time - earliest.time <= observed.wait.flight
+        )
         rigour = Rigour.NO_DROPS if long_over else Rigour.EVERY_FRAME
         first_sdu = Premise(Scope.DL_DATA, close.frame, earliest.frame, rigour, two_losses=True)
-        claim.premises = [*claim.premises, first_sdu, clock]
-        yield claim
-    elif late := _late_claim(fact):
-        late.premises = [*late.premises, Premise(Scope.UL_DATA, fact.start.frame, up.frame), clock]
+        violation.premises = [*violation.premises, first_sdu, clock]
+        yield violation
+    elif late := _late_violation(observed):
+        late.premises = [*late.premises, Premise(Scope.UL_DATA, observed.start.frame, up.frame), clock]
         yield late
-    if fact.delay:
-        yield AllWell(fact.closing, [clock])
+    if observed.delay:
+        yield LoopPass(observed.loop_session, [clock])
 
 
-def _late_claim(fact: DelayRan) -> Claim | None:
-    wait = fact.wait
-    allowed = fact.round_trip if fact.delay else max(SECOND, wait.flight)
-    in_time = fact.sign.time - wait.due <= allowed  # then only the data can be late, after its bearer
-    sign = fact.up if in_time else fact.sign
+def _late_violation(observed: DelayRan) -> Violation | None:
+    wait = observed.wait
+    allowed = observed.round_trip if observed.delay else max(SECOND, wait.flight)
+    in_time = observed.sign.time - wait.due <= allowed  # then only the data can be late, after its bearer
+    sign = observed.up if in_time else observed.sign
     excess = sign.time - wait.due
     if excess <= allowed:
         return None
-    claim = loop_claim(
-        MODE_B_LATE, fact.closing, Mark(sign.frame, sign.time), lambda: _late(fact, sign.frame)
+    violation = loop_violation(
+        MODE_B_LATE, observed.loop_session, Mark(sign.frame, sign.time), lambda: _late(observed, sign.frame)
     )
-    claim.breach, claim.wait, claim.bearer = Breach.LATE, replace(wait, until=sign.time), fact.start.bearer
-    claim.severity = None if excess > max(1.5 * fact.round_trip, _GRANT_TIME) else "warning"
+    violation.breach, violation.wait, violation.bearer = (
+        Breach.LATE,
+        replace(wait, until=sign.time),
+        observed.start.bearer,
+    )
+    violation.severity = None if excess > max(1.5 * observed.round_trip, _GRANT_TIME) else "warning"
     if wait.access:
-        claim.premises = [
-            *claim.premises,
-            Premise(Scope.SIGNALLING, fact.start.frame, sign.frame, Rigour.SUSPECTED),
+        violation.premises = [
+            *violation.premises,
+            Premise(Scope.SIGNALLING, observed.start.frame, sign.frame, Rigour.SUSPECTED),
         ]
-    return claim
+    return violation
 
 
 @checks(DelayedAgain)
-def _delayed_again(fact: DelayedAgain) -> Iterator[Claim]:
-    down, up, held = fact.down, fact.up, duration(fact.wait.until - fact.wait.due)
+def _delayed_again(observed: DelayedAgain) -> Iterator[Violation]:
+    down, up, held = observed.down, observed.up, duration(observed.wait.until - observed.wait.due)
     words = Words(
         f"The UE delayed again: it held the SDU of frame {down.frame} for {held}.",
         "return at once",
-        f"{held}, by {fact.closing.context.clock.name}",
+        f"{held}, by {observed.loop_session.context.clock.name}",
         (down.frame,),
         cause="it delayed a second time",
         last_good_frame=down.frame,
     )
-    claim = loop_claim(MODE_B_REARMED, fact.closing, up, words)
-    claim.premises = [*claim.premises, Premise(Scope.DATA | Scope.TIME, down.frame, up.frame)]
-    claim.breach, claim.wait = Breach.LATE, fact.wait
-    yield claim
+    violation = loop_violation(MODE_B_REARMED, observed.loop_session, up, words)
+    violation.premises = [*violation.premises, Premise(Scope.DATA | Scope.TIME, down.frame, up.frame)]
+    violation.breach, violation.wait = Breach.LATE, observed.wait
+    yield violation
 
 
-def _early(fact: DelayRan) -> Words:
-    sign, close = fact.first_sign, fact.closing.close.event
-    measured, since_close = sign.time - fact.start.time, sign.time - close.time
-    message = _what_happened(fact, asked=not isinstance(sign, Sdu), when=duration(measured))
-    moves = [one for one in fact.closing.history if one.turn in (Turn.HANDOVER, Turn.REESTABLISHMENT)]
-    move = next((one for one in moves if 0 <= sign.time - one.time <= 2 * fact.wait.flight), None)
+def _early(observed: DelayRan) -> Words:
+    sign, close = observed.first_sign, observed.loop_session.close.event
+    measured, since_close = sign.time - observed.start.time, sign.time - close.time
+    message = _what_happened(observed, asked=not isinstance(sign, Sdu), when=duration(measured))
+    moves = [
+        one for one in observed.loop_session.history if one.turn in (Turn.HANDOVER, Turn.REESTABLISHMENT)
+    ]
+    move = next((one for one in moves if 0 <= sign.time - one.time <= 2 * observed.wait.flight), None)
     cause, next_step = "its timer ran too short", ""
-    if -fact.tolerance <= since_close - fact.delay <= fact.tolerance + fact.round_trip + _GRANT_TIME:
+    if (
+        -observed.tolerance
+        <= since_close - observed.delay
+        <= observed.tolerance + observed.round_trip + _GRANT_TIME
+    ):
         message += f" That is {duration(since_close)} after CLOSE, which fits a timer started at CLOSE."
         cause = "it started its timer at CLOSE"
-    elif measured <= fact.wait.flight:
+    elif measured <= observed.wait.flight:
         message, cause = f"{message} It did not buffer at all.", "it did not buffer"
     elif move:
         name = "handover" if move.turn is Turn.HANDOVER else "re-establishment"
@@ -127,18 +141,20 @@ def _early(fact: DelayRan) -> Words:
             f"it emptied its buffer at a {name}",
             f"Check that the timer runs on through a {name}.",
         )
-    return _timing(fact, message, measured, "")._replace(cause=cause, next_step=next_step)
+    return _timing(observed, message, measured, "")._replace(cause=cause, next_step=next_step)
 
 
-def _late(fact: DelayRan, frame: int) -> Words:
-    asked, access = frame != fact.up.frame, fact.wait.access
-    time = fact.sign.time if asked else fact.up.time
-    measured = time - fact.start.time
-    message = _what_happened(fact, asked=asked, when=f"only {duration(measured)}")
-    cause, next_step, good = "its timer ran too long", "", fact.last_queued.frame
-    since_last = time - fact.last_queued.time - fact.delay
-    if fact.delay and -fact.tolerance <= since_last <= fact.tolerance + fact.round_trip:
-        message += f" That fits a timer restarted by each SDU, the last in frame {fact.last_queued.frame}."
+def _late(observed: DelayRan, frame: int) -> Words:
+    asked, access = frame != observed.up.frame, observed.wait.access
+    time = observed.sign.time if asked else observed.up.time
+    measured = time - observed.start.time
+    message = _what_happened(observed, asked=asked, when=f"only {duration(measured)}")
+    cause, next_step, good = "its timer ran too long", "", observed.last_queued.frame
+    since_last = time - observed.last_queued.time - observed.delay
+    if observed.delay and -observed.tolerance <= since_last <= observed.tolerance + observed.round_trip:
+        message += (
+            f" That fits a timer restarted by each SDU, the last in frame {observed.last_queued.frame}."
+        )
         cause = "it restarted its timer with each SDU"
     elif access and asked:
         cause, good = "it asked for a connection late", access.released.frame
@@ -151,17 +167,18 @@ def _late(fact: DelayRan, frame: int) -> Words:
         message += " It never asked for a connection, and waited until it was paged."
         cause, good = "it never asked for a connection", access.released.frame
         next_step = "Check that the timer's expiry starts a service request."
-    words = _timing(fact, message, measured, f", plus a round trip of {duration(fact.round_trip)}")
+    words = _timing(observed, message, measured, f", plus a round trip of {duration(observed.round_trip)}")
     return words._replace(cause=cause, next_step=next_step, last_good_frame=good)
 
 
-def _timing(fact: DelayRan, message: str, measured: int, allowance: str) -> Words:
-    band = f"{duration(max(0, fact.delay - fact.tolerance))} to {duration(fact.delay + fact.tolerance)}"
-    seen = f"{duration(measured)}, by {fact.closing.context.clock.name}"
-    related = (fact.start.frame, fact.up.frame)
-    return Words(message, band + allowance, seen, related, last_good_frame=fact.start.frame)
+def _timing(observed: DelayRan, message: str, measured: int, allowance: str) -> Words:
+    earliest, latest = max(0, observed.delay - observed.tolerance), observed.delay + observed.tolerance
+    band = f"{duration(earliest)} to {duration(latest)}"
+    seen = f"{duration(measured)}, by {observed.loop_session.context.clock.name}"
+    related = (observed.start.frame, observed.up.frame)
+    return Words(message, band + allowance, seen, related, last_good_frame=observed.start.frame)
 
 
-def _what_happened(fact: DelayRan, *, asked: bool, when: str) -> str:
+def _what_happened(observed: DelayRan, *, asked: bool, when: str) -> str:
     act = "asked for a connection" if asked else "returned data"
-    return f"The UE {act} {when} after the first downlink SDU, and the delay is {fact.delay // SECOND} s."
+    return f"The UE {act} {when} after the first downlink SDU, and the delay is {observed.delay // SECOND} s."

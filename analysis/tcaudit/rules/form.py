@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from tcaudit.model.result import Party
-from tcaudit.rules.rule import Claim, Rule, Words, checks
-from tcaudit.story.control import Control
-from tcaudit.story.facts import MessageSent
+from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.tracking.observations import MessageSent
+from tcaudit.tracking.procedures.messages import Control
 from tcgen.codec import Problem
 
 _CHECK_THE_OCTETS = (
@@ -90,19 +90,19 @@ _RULES = {
 
 
 @checks(MessageSent)
-def _form(fact: MessageSent) -> Iterator[Claim]:
-    control = fact.message
+def _form(observed: MessageSent) -> Iterator[Violation]:
+    control = observed.message
     message, event = control.decoded.message, control.event
     party: Party = "ue" if control.direction == "ul" else "ss" if control.direction == "dl" else "capture"
     own_clause = f"{message.spec} {message.clause}".strip() if message else None
 
-    def claim(rule: Rule, words: Words, clause: str | None = None, *, certain: bool = True) -> Claim:
-        return Claim(
+    def violation(rule: Rule, words: Words, clause: str | None = None, *, certain: bool = True) -> Violation:
+        return Violation(
             rule=rule,
             ue=event.ue,
             at=control.at,
             words=words,
-            group=party if rule in _OF_SECURITY else (fact.case, control.decoded.hex[:64], party),
+            group=party if rule in _OF_SECURITY else (observed.case, control.decoded.hex[:64], party),
             party=party,
             severity=None if certain and party != "capture" else "warning",
             clause=clause,
@@ -110,28 +110,28 @@ def _form(fact: MessageSent) -> Iterator[Claim]:
 
     problems = control.decoded.problems
     if skipped := [problem for problem in problems if problem.kind == "skip-indicator"]:
-        yield claim(SKIP_INDICATOR, _about(control, skipped[0]))
+        yield violation(SKIP_INDICATOR, _about(control, skipped[0]))
         return
     for problem in {_RULES[problem.kind].id: problem for problem in reversed(problems)}.values():
-        yield claim(_RULES[problem.kind], _about(control, problem), own_clause, certain=problem.certain)
+        yield violation(_RULES[problem.kind], _about(control, problem), own_clause, certain=problem.certain)
     if message is None:
         return
     wanted = "integrity protected and ciphered"
     if control.goes_the_wrong_way:
         sender, other = ("UE", "SS") if event.direction == "ul" else ("SS", "UE")
         words = Words(f"The {sender} sent {control.name}, which only the {other} sends.")
-        yield claim(WRONG_DIRECTION, words, own_clause, certain=message.certain)
+        yield violation(WRONG_DIRECTION, words, own_clause, certain=message.certain)
     elif event.mac_correct is False:
-        yield claim(
+        yield violation(
             INTEGRITY_FAILURE, Words(f"The MAC of {control.name} does not fit the NAS integrity key.")
         )
     elif event.protection == "none":
         words = Words(f"{control.name} has no NAS security.", wanted, "no security header")
-        yield claim(UNPROTECTED_MESSAGE, words)
+        yield violation(UNPROTECTED_MESSAGE, words)
     elif event.protection == "integrity-only":
         words = Words(f"{control.name} is not ciphered.", wanted, "integrity protected only")
         words = words._replace(next_step="Send it with security header type 2.")
-        yield claim(UNPROTECTED_MESSAGE, words, certain=False)
+        yield violation(UNPROTECTED_MESSAGE, words, certain=False)
 
 
 def _about(control: Control, problem: Problem) -> Words:

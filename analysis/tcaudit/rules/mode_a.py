@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from tcaudit.rules import octets
-from tcaudit.rules.loop_claims import changed_claim, elsewhere_claim
-from tcaudit.rules.rule import Claim, Rule, Words, checks
-from tcaudit.story.drb_sizes import Entry
-from tcaudit.story.facts import ReturnedChanged, ReturnedElsewhere, SizesInferred
-from tcaudit.story.resemblance import xor
-from tcaudit.story.scaling import fill
+from tcaudit.rules.loop_violations import changed_violation, elsewhere_violation
+from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.tracking.loop.drb_sizes import Entry
+from tcaudit.tracking.loop.resemblance import xor
+from tcaudit.tracking.loop.scaling import fill
+from tcaudit.tracking.observations import ReturnedChanged, ReturnedElsewhere, SizesInferred
 from tcgen.text import counted
 
 _MODES = ("A", "1")
@@ -61,32 +61,43 @@ BEARER_INFERRED = Rule(
 
 
 @checks(ReturnedChanged)
-def _changed(fact: ReturnedChanged) -> Iterator[Claim]:
-    if fact.closing.close.mode in _MODES:
-        same_size = len(fact.expected) == len(fact.up.data)
+def _changed(observed: ReturnedChanged) -> Iterator[Violation]:
+    if observed.loop_session.close.mode in _MODES:
+        same_size = len(observed.expected) == len(observed.up.data)
         rule, words = (MODE_A_CONTENT, _content_words) if same_size else (MODE_A_SIZE, _size_words)
-        yield changed_claim(rule, fact, lambda: words(fact))
+        yield changed_violation(rule, observed, lambda: words(observed))
 
 
 @checks(ReturnedElsewhere)
-def _elsewhere(fact: ReturnedElsewhere) -> Iterator[Claim]:
-    if fact.closing.close.mode in _MODES:
-        down, up = fact.down.bearer.name, fact.up.bearer.name
+def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
+    if observed.loop_session.close.mode in _MODES:
+        down, up = observed.down.bearer.name, observed.up.bearer.name
         words = Words(f"An SDU went down on {down}, and came back on {up}.", down, up)
-        yield elsewhere_claim(MODE_A_BEARER, fact, words._replace(cause="it returned on another bearer"))
+        yield elsewhere_violation(
+            MODE_A_BEARER, observed, words._replace(cause="it returned on another bearer")
+        )
 
 
 @checks(SizesInferred)
-def _inferred(fact: SizesInferred) -> Iterator[Claim]:
-    closing = fact.closing
-    message = f"This tap shows no DRB identities: {'; '.join(_taken_as(*one) for one in fact.bearers)}."
-    claim = Claim(
-        rule=BEARER_INFERRED, ue=closing.ue, at=closing.close.at, words=Words(message), group=message
+def _inferred(observed: SizesInferred) -> Iterator[Violation]:
+    loop_session = observed.loop_session
+    message = f"This tap shows no DRB identities: {'; '.join(_taken_as(*one) for one in observed.bearers)}."
+    violation = Violation(
+        rule=BEARER_INFERRED,
+        ue=loop_session.ue,
+        at=loop_session.close.at,
+        words=Words(message),
+        group=message,
     )
-    if not fact.consistent:
-        claim.words = Words(f"{message} Without them, that cannot be held against CLOSE.")
-        claim.severity, claim.inconclusive, claim.closing, claim.group = "warning", True, closing, closing
-    yield claim
+    if not observed.consistent:
+        violation.words = Words(f"{message} Without them, that cannot be held against CLOSE.")
+        violation.severity, violation.inconclusive, violation.loop_session, violation.group = (
+            "warning",
+            True,
+            loop_session,
+            loop_session,
+        )
+    yield violation
 
 
 def _taken_as(name: str, drb: int | None, bits: int | None, header: bool) -> str:
@@ -94,20 +105,20 @@ def _taken_as(name: str, drb: int | None, bits: int | None, header: bool) -> str
     return f"{name} {text}" + (", with an SDAP header" if header else "")
 
 
-def _size_words(fact: ReturnedChanged) -> Words:
-    bits, drb, seen = fact.bits, fact.inferred_drb, fact.up.data
-    cause = _size_cause(fact.down.data, seen, bits, fact.entries)
+def _size_words(observed: ReturnedChanged) -> Words:
+    bits, drb, seen = observed.bits, observed.inferred_drb, observed.up.data
+    cause = _size_cause(observed.down.data, seen, bits, observed.entries)
     caveat = f" The bearer is taken to be DRB {drb}; this tap does not show that." if drb else ""
     unscaled = ", unscaled" if bits is None else ""
-    wanted = "nothing (size 0)" if bits == 0 else _size(len(fact.expected)) + unscaled
-    message = f"The UE {cause} on {fact.up.bearer.name}.{caveat}"
+    wanted = "nothing (size 0)" if bits == 0 else _size(len(observed.expected)) + unscaled
+    message = f"The UE {cause} on {observed.up.bearer.name}.{caveat}"
     return Words(message, wanted, _size(len(seen)), cause="it returned the wrong size")
 
 
-def _content_words(fact: ReturnedChanged) -> Words:
-    expected, seen = fact.expected, fact.up.data
+def _content_words(observed: ReturnedChanged) -> Words:
+    expected, seen = observed.expected, observed.up.data
     at = octets.first_difference(expected, seen)
-    message = f"The UE {_content_cause(fact.down.data, expected, seen, at)} on {fact.up.bearer.name}."
+    message = f"The UE {_content_cause(observed.down.data, expected, seen, at)} on {observed.up.bearer.name}."
     texts = octets.excerpt(expected, at), octets.excerpt(seen, at)
     return Words(message, *texts, cause="it returned the wrong octets")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from tcaudit.model.ip import read_packet
 from tcaudit.rules import octets
-from tcaudit.rules.loop_claims import changed_claim, elsewhere_claim, loop_claim
-from tcaudit.rules.rule import Claim, Rule, Words, checks
-from tcaudit.story.facts import NotIp, ReleasedAfterExpiry, ReturnedChanged, ReturnedElsewhere
+from tcaudit.rules.loop_violations import changed_violation, elsewhere_violation, loop_violation
+from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.tracking.observations import NotIp, ReleasedAfterExpiry, ReturnedChanged, ReturnedElsewhere
 
 _MODES = ("B", "4")
 
@@ -56,26 +56,28 @@ RELEASE_AFTER_EXPIRY = Rule(
 
 
 @checks(ReturnedChanged)
-def _modified(fact: ReturnedChanged) -> Iterator[Claim]:
+def _modified(observed: ReturnedChanged) -> Iterator[Violation]:
     def words() -> Words:
-        message = f"The UE {_change(fact.expected, fact.up.data)} of frame {fact.down.frame}."
-        return Words(message, *octets.contrast(fact.expected, fact.up.data), cause="it changed the packet")
+        message = f"The UE {_change(observed.expected, observed.up.data)} of frame {observed.down.frame}."
+        return Words(
+            message, *octets.contrast(observed.expected, observed.up.data), cause="it changed the packet"
+        )
 
-    if fact.closing.close.mode in _MODES:
-        yield changed_claim(MODE_B_MODIFIED, fact, words)
+    if observed.loop_session.close.mode in _MODES:
+        yield changed_violation(MODE_B_MODIFIED, observed, words)
 
 
 @checks(ReturnedElsewhere)
-def _misrouted(fact: ReturnedElsewhere) -> Iterator[Claim]:
-    if fact.closing.close.mode not in _MODES:
+def _misrouted(observed: ReturnedElsewhere) -> Iterator[Violation]:
+    if observed.loop_session.close.mode not in _MODES:
         return
-    up, wanted = fact.up, " or ".join(fact.routes) or "no bearer"
+    up, wanted = observed.up, " or ".join(observed.routes) or "no bearer"
     seen = up.bearer.name if up.flow is None else f"QoS flow {up.flow}"
-    if up.flow is None and up.bearer.on_air and fact.closing.close.event.system == "eps":
+    if up.flow is None and up.bearer.on_air and observed.loop_session.close.event.system == "eps":
         seen += f" (EPS bearer {up.bearer.session})"
     message = f"A packet came back on {seen}, and the uplink filters give {wanted}."
     words = Words(message, wanted, seen, cause="it did not follow the uplink filters")
-    if fact.flow_unknown:
+    if observed.flow_unknown:
         words = Words(
             f"A packet came back with QFI {up.flow}, which was never set up; the QoS rules give {wanted}. "
             "N3 cannot show whether the gNB or the UE chose it.",
@@ -83,26 +85,26 @@ def _misrouted(fact: ReturnedElsewhere) -> Iterator[Claim]:
             f"QFI {up.flow}",
             next_step="Look at the SDAP header in a MAC log, or at the gNB's configuration.",
         )
-    claim = elsewhere_claim(MODE_B_BEARER, fact, words)
-    if fact.flow_unknown:
-        claim.party, claim.severity, claim.inconclusive = "capture", "warning", True
-        claim.group = (fact.closing, up.flow)
-    yield claim
+    violation = elsewhere_violation(MODE_B_BEARER, observed, words)
+    if observed.flow_unknown:
+        violation.party, violation.severity, violation.inconclusive = "capture", "warning", True
+        violation.group = (observed.loop_session, up.flow)
+    yield violation
 
 
 @checks(NotIp)
-def _not_ip(fact: NotIp) -> Iterator[Claim]:
+def _not_ip(observed: NotIp) -> Iterator[Violation]:
     message = "The SS sent a mode B SDU with no valid IP header."
-    words = Words(message, "an IPv4 or IPv6 packet", octets.sketch(fact.down.data))
-    yield loop_claim(MODE_B_NOT_IP, fact.closing, fact.down, words)
+    words = Words(message, "an IPv4 or IPv6 packet", octets.sketch(observed.down.data))
+    yield loop_violation(MODE_B_NOT_IP, observed.loop_session, observed.down, words)
 
 
 @checks(ReleasedAfterExpiry)
-def _released(fact: ReleasedAfterExpiry) -> Iterator[Claim]:
+def _released(observed: ReleasedAfterExpiry) -> Iterator[Violation]:
     words = Words("The connection was released in mode B with the delay neither armed nor running.")
-    claim = loop_claim(RELEASE_AFTER_EXPIRY, fact.closing, fact.at, words)
-    claim.closing, claim.premises = None, ()
-    yield claim
+    violation = loop_violation(RELEASE_AFTER_EXPIRY, observed.loop_session, observed.at, words)
+    violation.loop_session, violation.premises = None, ()
+    yield violation
 
 
 def _change(sent: bytes, seen: bytes) -> str:

@@ -1,7 +1,7 @@
 """SDUs in the words of a finding."""
 
 from tcaudit.model.result import SduComparison
-from tcaudit.story.resemblance import xor
+from tcaudit.tracking.loop.resemblance import xor
 from tcgen.text import counted
 
 _OCTETS_SHOWN = 2048

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 from tcaudit.model.doubts import Scope
 from tcaudit.model.result import Evidence
-from tcaudit.rules.rule import Claim, Premise, Rigour, Rule, Words, checks
-from tcaudit.story import control
-from tcaudit.story.control import Control
-from tcaudit.story.facts import PreconditionUnmet
-from tcaudit.story.preconditions import MAX_MODE_A_BEARERS, Precondition, Unmet
+from tcaudit.rules.rule import Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.tracking.observations import PreconditionUnmet
+from tcaudit.tracking.procedures import messages as control
+from tcaudit.tracking.procedures.messages import Control
+from tcaudit.tracking.procedures.preconditions import MAX_MODE_A_BEARERS, Precondition, Unmet
 
 _NEGATIVE_TEST = "If the test breaks the order on purpose, pass --ignore {}."
 _UMTS_CLAUSES = {
@@ -44,17 +44,17 @@ def _rule(
 
 
 @checks(PreconditionUnmet)
-def _out_of_order(fact: PreconditionUnmet) -> Iterator[Claim]:
-    command, unmet = fact.command, fact.unmet
+def _out_of_order(observed: PreconditionUnmet) -> Iterator[Violation]:
+    command, unmet = observed.command, observed.unmet
     rule, wording = ORDER[unmet.precondition]
     # The command's own NAS number shows whether a message before it was lost.
     rigour = Rigour.UNBOUNDED if command.event.protection == "full" else Rigour.NO_DROPS
-    yield Claim(
+    yield Violation(
         rule=rule,
         ue=command.event.ue,
         at=command.at,
         words=wording(command, unmet)._replace(related=(unmet.frame,), last_good_frame=unmet.frame or None),
-        group=(fact.case, command.type),
+        group=(observed.case, command.type),
         premises=[
             Premise(
                 Scope.SIGNALLING, (unmet.frame or command.event.frame - 1) + 1, command.event.frame, rigour

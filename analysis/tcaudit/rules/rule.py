@@ -6,11 +6,11 @@ from enum import Enum, IntEnum, auto
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import BlindSpot, Scope
+from tcaudit.model.doubts import CaptureGap, Scope
 from tcaudit.model.events import Bearer, Ue
 from tcaudit.model.result import Check, Evidence, Party, SduComparison, Severity
-from tcaudit.story.closing import Closing, Pairing
-from tcaudit.story.facts import Wait
+from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.observations import Wait
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -72,7 +72,7 @@ class Words(NamedTuple):
 
 
 @dataclass(slots=True, kw_only=True)
-class Claim:
+class Violation:
     """A party departed from a clause. What is None comes from the rule."""
 
     rule: Rule
@@ -82,13 +82,13 @@ class Claim:
     group: Hashable = None  # claims of one rule and group are one finding
     count: int = 1
     premises: Sequence[Premise] = ()
-    cut_short: BlindSpot | None = None
+    cut_short: CaptureGap | None = None
     breach: Breach | None = None
     wait: Wait | None = None
     bearer: Bearer | None = None
-    closing: Closing | None = None
+    loop_session: LoopSession | None = None
     pairing: Pairing | None = None
-    alternatives: Iterable["Claim"] = ()  # it stands only if each of these would
+    alternatives: Iterable["Violation"] = ()  # it stands only if each of these would
     party: Party | None = None
     severity: Severity | None = None
     clause: str | None = None
@@ -100,22 +100,22 @@ class Claim:
         return self.words if isinstance(self.words, Words) else self.words()
 
 
-class AllWell(NamedTuple):
+class LoopPass(NamedTuple):
     """What the pass of a loop rests on."""
 
-    closing: Closing
+    loop_session: LoopSession
     premises: Sequence[Premise]
 
 
-Fact = TypeVar("Fact")
-Checker = Callable[[Fact], Iterable[Claim | AllWell]]
+Observation = TypeVar("Observation")
+Checker = Callable[[Observation], Iterable[Violation | LoopPass]]
 CHECKERS: dict[type, list[Checker[Any]]] = {}
 
 
-def checks(kind: type[Fact]) -> Callable[[Checker[Fact]], Checker[Fact]]:
+def checks(kind: type[Observation]) -> Callable[[Checker[Observation]], Checker[Observation]]:
     """The decorated function is given each fact of this kind."""
 
-    def register(checker: Checker[Fact]) -> Checker[Fact]:
+    def register(checker: Checker[Observation]) -> Checker[Observation]:
         CHECKERS.setdefault(kind, []).append(checker)
         return checker
 

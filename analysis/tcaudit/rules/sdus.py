@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from tcaudit.model.doubts import Scope
 from tcaudit.model.ip import has_header, is_address_set_up, is_ims, read_packet
 from tcaudit.rules import causes
-from tcaudit.rules.loop_claims import clause_of, data_scope, in_signalling, loop_claim
+from tcaudit.rules.loop_violations import clause_of, data_scope, in_signalling, loop_violation
 from tcaudit.rules.octets import sketch
-from tcaudit.rules.rule import AllWell, Breach, Claim, Premise, Rigour, Rule, Words, checks
-from tcaudit.story.closing import Pairing
-from tcaudit.story.facts import LoopEnded, ReturnedOvertaken, StrayUplink, Unreturned
+from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.tracking.loop.session import Pairing
+from tcaudit.tracking.observations import LoopEnded, ReturnedOvertaken, UnmatchedUlSdu, Unreturned
 from tcgen.text import counted
 
 SDU_MISSING = Rule(
@@ -74,69 +74,80 @@ LOOP_NOT_EXERCISED = Rule(
 
 
 @checks(Unreturned)
-def _missing(fact: Unreturned) -> Iterator[Claim]:
-    claim = _missing_claim(fact)
-    if fact.identical:
-        claim.alternatives = map(_missing_claim, fact.identical)
-    yield claim
+def _missing(observed: Unreturned) -> Iterator[Violation]:
+    violation = _missing_violation(observed)
+    if observed.identical:
+        violation.alternatives = map(_missing_violation, observed.identical)
+    yield violation
 
 
-def _missing_claim(fact: Unreturned) -> Claim:
-    closing, down, end = fact.closing, fact.down, fact.end_frame
+def _missing_violation(observed: Unreturned) -> Violation:
+    loop_session, down, end = observed.loop_session, observed.down, observed.end_frame
 
     def words() -> Words:
-        cause = causes.of_missing_return(fact)
-        wanted = f"{counted(len(fact.expected), 'octet')} in the uplink"
+        cause = causes.of_missing_return(observed)
+        wanted = f"{counted(len(observed.expected), 'octet')} in the uplink"
         related = (cause.last_good_frame,)
         return Words(cause.sentence, wanted, "nothing", related, cause.next_step, cause.label, related[0])
 
-    claim = loop_claim(SDU_MISSING, closing, down, words)
-    since = closing.close.event.frame + 1
-    claim.premises = [
-        Premise(data_scope(closing, downlink=False), down.frame, end, one_item=True),
-        Premise(Scope.DL_SIGNALLING, closing.rests_on_signalling_from, end, Rigour.SUSPECTED),
+    violation = loop_violation(SDU_MISSING, loop_session, down, words)
+    since = loop_session.close.event.frame + 1
+    violation.premises = [
+        Premise(data_scope(loop_session, downlink=False), down.frame, end, one_item=True),
+        Premise(Scope.DL_SIGNALLING, loop_session.rests_on_signalling_from, end, Rigour.SUSPECTED),
         Premise(Scope.UL_SIGNALLING, since, end, Rigour.UNBOUNDED),
-        Premise(Scope.TIME, *closing.rests_on_the_clock(down, end)),
+        Premise(Scope.TIME, *loop_session.rests_on_the_clock(down, end)),
     ]
-    if fact.crowded:  # SDUs that the capture lacks may have filled the UE's buffer
-        claim.premises.append(Premise(Scope.DL_DATA, since, end))
-    claim.breach, claim.wait, claim.count = Breach.NO_RETURN, fact.wait, fact.count
-    claim.clause = clause_of(closing)
-    claim.pairing = Pairing("missing", down, fact.expected, None)
-    return claim
+    if observed.crowded:  # SDUs that the capture lacks may have filled the UE's buffer
+        violation.premises.append(Premise(Scope.DL_DATA, since, end))
+    violation.breach, violation.wait, violation.count = Breach.NO_RETURN, observed.wait, observed.count
+    violation.clause = clause_of(loop_session)
+    violation.pairing = Pairing("missing", down, observed.expected, None)
+    return violation
 
 
 @checks(ReturnedOvertaken)
-def _overtaken(fact: ReturnedOvertaken) -> Iterator[Claim]:
-    closing, down, up = fact.closing, fact.down, fact.up
+def _overtaken(observed: ReturnedOvertaken) -> Iterator[Violation]:
+    loop_session, down, up = observed.loop_session, observed.down, observed.up
     message = f"The SDU of frame {down.frame} came back after one that was sent later."
     words = Words(message, "first in, first out", "overtaken", (down.frame,), cause="it changed the order")
-    claim = loop_claim(SDU_ORDER, closing, up, words)
-    claim.breach, claim.wait, claim.clause = Breach.DISORDER, fact.wait, clause_of(closing)
-    if not fact.unique:  # a lost SDU makes its like look out of place
-        claim.evidence = "absent"
-        claim.premises = [*claim.premises, Premise(Scope.DATA, closing.close.event.frame, up.frame)]
-    yield claim
+    violation = loop_violation(SDU_ORDER, loop_session, up, words)
+    violation.breach, violation.wait, violation.clause = (
+        Breach.DISORDER,
+        observed.wait,
+        clause_of(loop_session),
+    )
+    if not observed.unique:  # a lost SDU makes its like look out of place
+        violation.evidence = "absent"
+        violation.premises = [
+            *violation.premises,
+            Premise(Scope.DATA, loop_session.close.event.frame, up.frame),
+        ]
+    yield violation
 
 
-@checks(StrayUplink)
-def _stray(fact: StrayUplink) -> Iterator[Claim]:
-    closing, up = fact.closing, fact.up
-    claim = loop_claim(SDU_UNEXPECTED, closing, up, lambda: _stray_words(fact))
-    claim.breach, claim.wait, claim.pairing = Breach.STRAY, fact.wait, Pairing("unexpected", None, None, up)
-    scope = data_scope(closing, downlink=True)
-    claim.premises = [*claim.premises, Premise(scope, fact.since, up.frame, one_item=True)]
-    if fact.dropped:
-        claim.evidence = "seen"
-    elif in_signalling(closing) and not fact.repeats:
-        claim.severity, claim.group = "warning", (closing, "own data")
-    yield claim
+@checks(UnmatchedUlSdu)
+def _stray(observed: UnmatchedUlSdu) -> Iterator[Violation]:
+    loop_session, up = observed.loop_session, observed.up
+    violation = loop_violation(SDU_UNEXPECTED, loop_session, up, lambda: _stray_words(observed))
+    violation.breach, violation.wait, violation.pairing = (
+        Breach.STRAY,
+        observed.wait,
+        Pairing("unexpected", None, None, up),
+    )
+    scope = data_scope(loop_session, downlink=True)
+    violation.premises = [*violation.premises, Premise(scope, observed.since, up.frame, one_item=True)]
+    if observed.dropped:
+        violation.evidence = "seen"
+    elif in_signalling(loop_session) and not observed.repeats:
+        violation.severity, violation.group = "warning", (loop_session, "own data")
+    yield violation
 
 
-def _stray_words(fact: StrayUplink) -> Words:
-    up, where = fact.up, fact.up.bearer.name
-    words = Words("", "only looped data", sketch(up.data), last_good_frame=fact.since)
-    if dropped := fact.dropped:
+def _stray_words(observed: UnmatchedUlSdu) -> Words:
+    up, where = observed.up, observed.up.bearer.name
+    words = Words("", "only looped data", sketch(up.data), last_good_frame=observed.since)
+    if dropped := observed.dropped:
         return words._replace(
             message=f"The UE returned the SDU of frame {dropped.frame}, "
             f"which it had to drop: {dropped.reason}.",
@@ -144,7 +155,7 @@ def _stray_words(fact: StrayUplink) -> Words:
             next_step="The fault lies below the loop: check the UE's RLC and PDCP receivers.",
             cause="it returned what it had to drop",
         )
-    if source := fact.repeats:
+    if source := observed.repeats:
         return words._replace(
             message=f"An uplink SDU on {where} repeats the SDU of frame {source.frame}, which had come back.",
             related=(source.frame,),
@@ -165,9 +176,12 @@ def _kind_of(data: bytes) -> str:
 
 
 @checks(LoopEnded)
-def _all_well(fact: LoopEnded) -> Iterator[AllWell]:
-    closing, span = fact.closing, (fact.closing.close.event.frame + 1, fact.end.frame)
-    premises = [] if in_signalling(closing) else [Premise(Scope.DATA, *span)]
-    if closing.dl_sdus or closing.ul_sdus:
+def _all_well(observed: LoopEnded) -> Iterator[LoopPass]:
+    loop_session, span = (
+        observed.loop_session,
+        (observed.loop_session.close.event.frame + 1, observed.end.frame),
+    )
+    premises = [] if in_signalling(loop_session) else [Premise(Scope.DATA, *span)]
+    if loop_session.dl_sdus or loop_session.ul_sdus:
         premises.append(Premise(Scope.SIGNALLING, *span))
-    yield AllWell(closing, premises)
+    yield LoopPass(loop_session, premises)

@@ -12,10 +12,10 @@ from tempfile import TemporaryDirectory
 
 from tcaudit.capture import pcapng_merge, pcapng_writer
 from tcaudit.capture.as_pcapng import Converted
+from tcaudit.capture.formats.pcapng import Block
 from tcaudit.capture.frames import Damage
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
-from tcaudit.capture.pcapng import Block
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, opened, read_capture
 from tcaudit.model.result import CaptureResult
 from tcaudit.report.comments import PREFIX, UNPREFIXED_LINE, Pairings, file_comment, frame_comments

@@ -13,10 +13,10 @@ from typing import Protocol
 from tcaudit.capture.feeds import Feed, feed_of
 from tcaudit.capture.frames import NO_PACKET, Damage, Frames, Reading, Silence
 from tcaudit.capture.reader import UnreadableCaptureError, read_stream
-from tcaudit.carriers.bounded import Recent
-from tcaudit.carriers.tap import LimitError
 from tcaudit.model.events import SECOND
 from tcaudit.model.result import CaptureResult, Finding, Message
+from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.sink import LimitError
 from tcaudit.run.pipeline import Job, Listeners, audit_frames, unreadable
 
 WRITER_LAG_S = 2.0  # libpcap hands a recorder its packets up to a second late

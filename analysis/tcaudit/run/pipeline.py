@@ -10,13 +10,13 @@ from tcaudit.capture.frames import Reading
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, read_capture
-from tcaudit.carriers.stream import Carriers
-from tcaudit.carriers.tap import LimitError, Recognised, Recogniser, Tap
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import SECOND, Tick
 from tcaudit.model.result import CaptureResult, Seen
 from tcaudit.model.settings import Settings
+from tcaudit.protocols.dispatch import Decoders
+from tcaudit.protocols.sink import EventSink, LimitError, Recognised, Recogniser
 from tcaudit.run.stages import Listeners as Listeners
 from tcaudit.run.stages import Stages
 from tcgen.codec import decode
@@ -63,20 +63,20 @@ def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = 
 
 
 def audit_frames(reading: Reading, name: str, job: Job, listeners: Listeners) -> CaptureResult:
-    tap = Tap(job.settings, job.keyring, _recogniser(job.schema))
-    tap.on_radio_keys = listeners.radio_keys
-    carriers, stages = Carriers(tap), Stages(job.schema, job.settings, listeners, tap.carriers)
+    sink = EventSink(job.settings, job.keyring, _recogniser(job.schema))
+    sink.on_radio_keys = listeners.radio_keys
+    carriers, stages = Decoders(sink), Stages(job.schema, job.settings, listeners, sink.carriers)
     clock = stages.context.clock
     for events in carriers.events(reading):
         clock.origin = carriers.first_time or 0
-        if _MODEM_LOGS & tap.carriers.keys():
+        if _MODEM_LOGS & sink.carriers.keys():
             clock.name = "the modem's clock"
         stages.feed(events, events[-1].time if events and type(events[-1]) is Tick else carriers.last_time)
     seen = Seen(
         frames=carriers.frames,
-        not_understood=tap.not_understood.total(),
-        not_understood_kinds=dict(tap.not_understood.most_common()),
-        carriers=tuple(tap.carriers),
+        not_understood=sink.not_understood.total(),
+        not_understood_kinds=dict(sink.not_understood.most_common()),
+        carriers=tuple(sink.carriers),
         duration_s=(carriers.last_time - clock.origin) / SECOND,
     )
     return stages.conclude(Mark(carriers.frames, carriers.last_time), name, seen)

@@ -1,6 +1,6 @@
 """The rules as text for `tcloop explain`, and as the rules page."""
 
-from tcaudit.report.terminal import STYLES, Line, Screen, render
+from tcaudit.report.text.terminal import STYLES, Line, Screen, render
 from tcaudit.report.words import PARTIES
 from tcaudit.rules.catalog import GROUPS, RULES
 from tcaudit.rules.rule import Rule

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tcaudit.carriers.named import LINK_CONTENTS
 from tcaudit.model.settings import (
     Settings,
     parse_bearer_map,
@@ -15,6 +14,7 @@ from tcaudit.model.settings import (
     parse_link_types,
     parse_radio_bearer,
 )
+from tcaudit.protocols.named import LINK_CONTENTS
 from tcaudit.rules.catalog import RULES
 from tcgen.errors import InputError
 from tcgen.files import read_text

@@ -4,20 +4,20 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from tcaudit.capture.octets import Progress
-from tcaudit.carriers.tap import RadioKeys
 from tcaudit.model.clock import Mark
 from tcaudit.model.doubts import Doubt
 from tcaudit.model.events import Event, SameUe, Ue
 from tcaudit.model.result import CaptureResult, Finding, Message, SduPair, Seen
 from tcaudit.model.settings import Settings
-from tcaudit.rules.catalog import claims_about
-from tcaudit.story.capture import Story
-from tcaudit.story.context import Context
-from tcaudit.story.control import Control
+from tcaudit.protocols.sink import RadioKeys
+from tcaudit.rules.catalog import violations_about
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.procedures.messages import Control
+from tcaudit.tracking.tracker import Tracker
 from tcaudit.verdict.conclusion import conclude, message_of
-from tcaudit.verdict.docket import Docket
+from tcaudit.verdict.evaluator import Evaluator
+from tcaudit.verdict.finding_log import FindingLog
 from tcaudit.verdict.findings import Tally
-from tcaudit.verdict.judge import Judge
 from tcaudit.verdict.views import labels
 from tcgen.model import Schema
 
@@ -40,47 +40,47 @@ class Stages:
     ) -> None:
         self.context = Context(settings, self._tell, carriers, listeners.pair)
         self._listeners = listeners
-        self._story = Story(schema, self.context)
-        self._docket = Docket(self.context)
-        self._judge = Judge(self.context, self._docket)
+        self._tracker = Tracker(schema, self.context)
+        self._finding_log = FindingLog(self.context)
+        self._evaluator = Evaluator(self.context, self._finding_log)
         self._live_labels: dict[Ue, str] = {}
         if listeners.message:
-            self._story.on_message = self._announce_message
+            self._tracker.on_message = self._announce_message
         if listeners.finding:
-            self._docket.on_finding = self._announce_finding
+            self._finding_log.on_finding = self._announce_finding
 
     def feed(self, events: Iterable[Event], now: int) -> None:
-        self._story.feed(events)
+        self._tracker.feed(events)
         if self._listeners.finding:
-            self._story.tell_settled(now)
-            self._judge.settle_ripe(now)
+            self._tracker.tell_settled(now)
+            self._evaluator.settle_ripe(now)
 
     def conclude(self, end: Mark, path: str, seen: Seen) -> CaptureResult:
-        self._docket.on_finding = None  # the result has the rest
-        self._story.finish(end)
-        self._judge.settle_all()
-        return conclude(self._story, self._docket, path, seen)
+        self._finding_log.on_finding = None  # the result has the rest
+        self._tracker.finish(end)
+        self._evaluator.settle_all()
+        return conclude(self._tracker, self._finding_log, path, seen)
 
     def _tell(self, told: object) -> None:
         if isinstance(told, _FOR_THE_JUDGE):
-            self._judge.learn(told)
+            self._evaluator.learn(told)
         else:
-            for claim in claims_about(told):
-                self._judge.hear(claim)
+            for violation in violations_about(told):
+                self._evaluator.hear(violation)
 
     def _announce_message(self, message: Control) -> None:
         ue = message.event.ue
-        if self._listeners.message and not self._judge.twins_of(ue) & self._live_labels.keys():
+        if self._listeners.message and not self._evaluator.twins_of(ue) & self._live_labels.keys():
             self._listeners.message(message_of(message, self._label(ue), self.context.clock))
 
     def _announce_finding(self, tally: Tally) -> None:
         """Which of a UE's views counts, and whether a UE is under test, only the end can tell."""
         ue = tally.ue
-        sure = ue is None or (not self._judge.twins_of(ue) and self._story.ues[ue].has_control)
+        sure = ue is None or (not self._evaluator.twins_of(ue) and self._tracker.ues[ue].has_control)
         if self._listeners.finding and (sure or tally.finding.rule == "ciphered"):
             self._listeners.finding(tally.counted(self._label(ue) if ue else None))
 
     def _label(self, ue: Ue) -> str:
         if ue not in self._live_labels:
-            self._live_labels[ue] = labels(self._story, ()).get(ue) or f"UE {len(self._live_labels) + 1}"
+            self._live_labels[ue] = labels(self._tracker, ()).get(ue) or f"UE {len(self._live_labels) + 1}"
         return self._live_labels[ue]

@@ -4,7 +4,7 @@ import sys
 import unicodedata
 from collections.abc import Sequence
 
-from tcaudit.carriers.tap import RadioKeys
+from tcaudit.protocols.sink import RadioKeys
 from tcaudit.run.shell_words import quoted, quoted_for_cmd
 from tcgen.text import printable
 

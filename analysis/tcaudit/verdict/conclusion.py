@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from tcaudit.model.clock import Clock
-from tcaudit.model.doubts import Hindrance
+from tcaudit.model.doubts import Exemption
 from tcaudit.model.events import SECOND, Ue
 from tcaudit.model.result import (
     CaptureResult,
@@ -20,21 +20,21 @@ from tcaudit.model.result import (
     Verdict,
 )
 from tcaudit.rules import capture
-from tcaudit.story.capture import Story
-from tcaudit.story.closing import Closing
-from tcaudit.story.control import Control
+from tcaudit.tracking.loop.session import LoopSession
+from tcaudit.tracking.procedures.messages import Control
+from tcaudit.tracking.tracker import Tracker
 from tcaudit.verdict import no_proof, views
-from tcaudit.verdict.docket import Docket, LoopEntry
+from tcaudit.verdict.finding_log import FindingLog, LoopEntry
 from tcaudit.verdict.findings import in_order
 from tcgen.text import counted
 
 _NOT_A_LIST = ("samples", "spans")
 
 
-def conclude(story: Story, docket: Docket, path: str, seen: Seen) -> CaptureResult:
+def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -> CaptureResult:
     """`seen` comes with what only the carriers know, and is completed here."""
-    context, labels = story.context, views.labels(story, docket.findings.tallies.values())
-    ues = [story.ues[ue] for ue in labels]
+    context, labels = tracker.context, views.labels(tracker, finding_log.findings.tallies.values())
+    ues = [tracker.ues[ue] for ue in labels]
     tested = [one for one in ues if one.has_control]
     seen = replace(
         seen,
@@ -43,34 +43,37 @@ def conclude(story: Story, docket: Docket, path: str, seen: Seen) -> CaptureResu
         ciphered=sum(one.ciphered for one in ues),
         sdus=sum(one.ladder.sdus for one in ues),
     )
-    findings, by_loop = _findings(story, docket, labels)
+    findings, by_loop = _findings(tracker, finding_log, labels)
     loops = []
-    for closing in sorted(
-        (one for ue in ues for one in ue.closings.listed), key=lambda one: one.close.event.frame
+    for loop_session in sorted(
+        (one for ue in ues for one in ue.loop_sessions.listed), key=lambda one: one.close.event.frame
     ):
-        entry = docket.loops.get(closing) or LoopEntry()
-        loops.append(_loop(closing, entry, labels[closing.ue], by_loop[closing]))
+        entry = finding_log.loops.get(loop_session) or LoopEntry()
+        loops.append(_loop(loop_session, entry, labels[loop_session.ue], by_loop[loop_session]))
         if (
-            closing.returns_data
-            and closing.dl_sdus
+            loop_session.returns_data
+            and loop_session.dl_sdus
             and loops[-1].outcome == "not_checked"
             and not entry.doubted
         ):
-            claim = no_proof.not_exercised(closing, loops[-1].not_owed)
+            violation = no_proof.not_exercised(loop_session, loops[-1].not_owed)
             if entry.lifeless:
-                claim.party, claim.severity, claim.inconclusive = "capture", "warning", True
+                violation.party, violation.severity, violation.inconclusive = "capture", "warning", True
                 loops[-1] = replace(loops[-1], outcome="inconclusive")
-            findings.append(replace(docket.findings.finding_of(claim), ue=labels[closing.ue]))
+            findings.append(replace(finding_log.findings.finding_of(violation), ue=labels[loop_session.ue]))
     messages = [message_of(one, labels[ue.ue], context.clock) for ue in ues for one in ue.messages]
     hidden = any(one.rule == capture.CIPHERED.id and one.inconclusive for one in findings)
     decided = any(one.severity == "error" or one.inconclusive for one in findings)
     if not tested and not hidden:
-        claim = no_proof.no_test_control(seen, ues)
+        violation = no_proof.no_test_control(seen, ues)
         findings.insert(
-            0, replace(docket.findings.finding_of(claim), ue=labels[claim.ue] if claim.ue else None)
+            0,
+            replace(
+                finding_log.findings.finding_of(violation), ue=labels[violation.ue] if violation.ue else None
+            ),
         )
     elif not decided and not any(one.state.completed for one in tested):
-        findings.append(docket.findings.finding_of(no_proof.nothing_completed(len(messages))))
+        findings.append(finding_log.findings.finding_of(no_proof.nothing_completed(len(messages))))
     findings = in_order(findings)
     flowed = any(one.ladder.sdus or one.unreadable_sdus for one in ues)
     checks = _checks(findings, loops, hidden_data=hidden and flowed)
@@ -88,8 +91,8 @@ def conclude(story: Story, docket: Docket, path: str, seen: Seen) -> CaptureResu
         messages=tuple(sorted(messages, key=lambda message: message.frame)),
         loops=tuple(loops),
         findings=tuple(findings),
-        steps=_steps(story, shown),
-        spans=_spans(story, docket, shown),
+        steps=_steps(tracker, shown),
+        spans=_spans(tracker, finding_log, shown),
         identities={labels[one.ue]: one.ue.identity for one in ues if one.ue.identity},
         ignored_rules=tuple(sorted(context.settings.ignore)),
         lowered_rules=tuple(sorted(context.settings.warn)),
@@ -114,45 +117,45 @@ def message_of(message: Control, ue: str, clock: Clock) -> Message:
 
 
 def _findings(
-    story: Story, docket: Docket, labels: Mapping[Ue, str]
-) -> tuple[list[Finding], dict[Closing | None, list[Finding]]]:
+    tracker: Tracker, finding_log: FindingLog, labels: Mapping[Ue, str]
+) -> tuple[list[Finding], dict[LoopSession | None, list[Finding]]]:
     findings: list[Finding] = []
-    by_loop: dict[Closing | None, list[Finding]] = defaultdict(list)
-    any_tested = any(story.ues[ue].has_control for ue in labels)
-    for tally in docket.findings.tallies.values():
+    by_loop: dict[LoopSession | None, list[Finding]] = defaultdict(list)
+    any_tested = any(tracker.ues[ue].has_control for ue in labels)
+    for tally in finding_log.findings.tallies.values():
         if tally.ue and tally.ue not in labels:
             continue
-        bystander = tally.ue and any_tested and not story.ues[tally.ue].has_control
+        bystander = tally.ue and any_tested and not tracker.ues[tally.ue].has_control
         if bystander and tally.finding.rule == capture.CAPTURE_GAP.id:  # its gaps hide no test
             continue
-        if not docket.is_explained_by_drops(tally):
+        if not finding_log.is_explained_by_drops(tally):
             findings.append(tally.counted(labels[tally.ue] if tally.ue else None))
-            by_loop[tally.closing].append(findings[-1])
+            by_loop[tally.loop_session].append(findings[-1])
     return findings, by_loop
 
 
-def _steps(story: Story, shown: Mapping[Ue, str]) -> tuple[Step, ...]:
-    steps = [step for ue, label in shown.items() for step in story.ues[ue].ladder.steps(label)]
-    return tuple(sorted([*steps, *story.ladder.steps("")], key=lambda step: step.frame))
+def _steps(tracker: Tracker, shown: Mapping[Ue, str]) -> tuple[Step, ...]:
+    steps = [step for ue, label in shown.items() for step in tracker.ues[ue].ladder.steps(label)]
+    return tuple(sorted([*steps, *tracker.ladder.steps("")], key=lambda step: step.frame))
 
 
-def _spans(story: Story, docket: Docket, shown: Mapping[Ue, str]) -> tuple[Span, ...]:
-    seconds, labels = story.context.clock.seconds, dict(shown)
-    for pair in (pair for pair, elsewhere in story.same.items() if elsewhere):
+def _spans(tracker: Tracker, finding_log: FindingLog, shown: Mapping[Ue, str]) -> tuple[Span, ...]:
+    seconds, labels = tracker.context.clock.seconds, dict(shown)
+    for pair in (pair for pair, elsewhere in tracker.same.items() if elsewhere):
         for one, other in (pair, pair[::-1]):
             if other in shown:
                 labels.setdefault(one, shown[other])
     return tuple(
         Span(
-            kind="hindrance" if isinstance(one.doubt, Hindrance) else "blind-spot",
+            kind="hindrance" if isinstance(one.doubt, Exemption) else "blind-spot",
             ue=labels[one.doubt.ue] if one.doubt.ue else None,
             frame=one.doubt.frame,
             start=max(0.0, seconds(one.start)),
             end=None if one.end is None else seconds(one.end),
             text=one.doubt.reason,
         )
-        for one in docket.spans.worth_showing()
-        if one.doubt.ue is None or one.doubt.ue in (labels if isinstance(one.doubt, Hindrance) else shown)
+        for one in finding_log.spans.worth_showing()
+        if one.doubt.ue is None or one.doubt.ue in (labels if isinstance(one.doubt, Exemption) else shown)
     )
 
 
@@ -179,31 +182,37 @@ def _checks(findings: Sequence[Finding], loops: Sequence[Loop], *, hidden_data: 
     }
 
 
-def _loop(closing: Closing, entry: LoopEntry, ue: str, findings: Sequence[Finding]) -> Loop:
-    close, seconds, fields = closing.close, closing.context.clock.seconds, closing.close.decoded.fields
+def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequence[Finding]) -> Loop:
+    close, seconds, fields = (
+        loop_session.close,
+        loop_session.context.clock.seconds,
+        loop_session.close.decoded.fields,
+    )
     compressed = any(one.rule == capture.HEADER_COMPRESSION.id for one in findings)
-    checked: Outcome = "pass" if closing.checked or entry.judged else "not_checked"
-    samples = sorted([*closing.samples, *entry.samples], key=lambda pair: pair.dl_frame or pair.ul_frame or 0)
+    checked: Outcome = "pass" if loop_session.checked or entry.judged else "not_checked"
+    samples = sorted(
+        [*loop_session.samples, *entry.samples], key=lambda pair: pair.dl_frame or pair.ul_frame or 0
+    )
     return Loop(
         ue=ue,
         mode=close.mode,
         close_frame=close.event.frame,
         close_time=seconds(close.event.time),
-        end_frame=closing.end.frame if closing.end else None,
-        end_time=seconds(closing.end.time) if closing.end else None,
+        end_frame=loop_session.end.frame if loop_session.end else None,
+        end_time=seconds(loop_session.end.time) if loop_session.end else None,
         outcome=_outcome(
             findings, "not_checked" if compressed else "inconclusive" if entry.doubted else checked
         ),
-        dl_sdus=closing.dl_sdus,
-        ul_sdus=closing.ul_sdus,
+        dl_sdus=loop_session.dl_sdus,
+        ul_sdus=loop_session.ul_sdus,
         delay_s=fields.get("ip_pdu_delay_s", fields.get("ul_data_delay_s")),
         measured_delay_s=None
-        if closing.measured_delay is None
-        else round(closing.measured_delay / SECOND, 6),
-        timer=closing.timer,
-        sizes_bits=closing.sizes_bits,
+        if loop_session.measured_delay is None
+        else round(loop_session.measured_delay / SECOND, 6),
+        timer=loop_session.timer,
+        sizes_bits=loop_session.sizes_bits,
         samples=tuple(samples),
-        not_owed=dict((closing.not_owed + entry.not_owed).most_common()),
+        not_owed=dict((loop_session.not_owed + entry.not_owed).most_common()),
     )
 
 

@@ -7,9 +7,9 @@ from tcaudit.model.events import Ue
 from tcaudit.model.result import Finding
 from tcaudit.rules import capture
 from tcaudit.rules.catalog import RULES
-from tcaudit.rules.rule import Claim
-from tcaudit.story.closing import Closing
-from tcaudit.story.context import Context
+from tcaudit.rules.rule import Violation
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.loop.session import LoopSession
 
 MAX_RELATED_FRAMES = 8
 
@@ -20,7 +20,7 @@ class Tally:
 
     finding: Finding
     ue: Ue | None
-    closing: Closing | None
+    loop_session: LoopSession | None
     count: int
     related: list[int]
 
@@ -34,42 +34,57 @@ class Findings:
         self.tallies: dict[Hashable, Tally] = {}
         self._context = context
 
-    def add(self, claim: Claim) -> Tally | None:
+    def add(self, violation: Violation) -> Tally | None:
         """Returns the tally if the claim starts one."""
-        key: Hashable = (claim.rule.id, claim.severity, claim.inconclusive, claim.ue, claim.group)
+        key: Hashable = (
+            violation.rule.id,
+            violation.severity,
+            violation.inconclusive,
+            violation.ue,
+            violation.group,
+        )
         if key not in self.tallies and not self._context.room.take("findings"):
-            key = (claim.rule.id, claim.severity, claim.inconclusive, claim.ue)  # so that no verdict is lost
+            key = (
+                violation.rule.id,
+                violation.severity,
+                violation.inconclusive,
+                violation.ue,
+            )  # so that no verdict is lost
         if known := self.tallies.get(key):
-            known.count += claim.count
-            if claim.at and len(known.related) < MAX_RELATED_FRAMES and claim.at.frame not in known.related:
-                known.related.append(claim.at.frame)
+            known.count += violation.count
+            if (
+                violation.at
+                and len(known.related) < MAX_RELATED_FRAMES
+                and violation.at.frame not in known.related
+            ):
+                known.related.append(violation.at.frame)
             return None
-        finding = self.finding_of(claim)
+        finding = self.finding_of(violation)
         tally = self.tallies[key] = Tally(
-            finding, claim.ue, claim.closing, claim.count, [*finding.related_frames]
+            finding, violation.ue, violation.loop_session, violation.count, [*finding.related_frames]
         )
         return tally
 
-    def finding_of(self, claim: Claim) -> Finding:
-        rule, words, at, settings = claim.rule, claim.in_words(), claim.at, self._context.settings
+    def finding_of(self, violation: Violation) -> Finding:
+        rule, words, at, settings = violation.rule, violation.in_words(), violation.at, self._context.settings
         found = Finding(
             rule=rule.id,
-            severity=claim.severity or rule.severity,
-            party=claim.party or ("capture" if rule.party == "sender" else rule.party),
+            severity=violation.severity or rule.severity,
+            party=violation.party or ("capture" if rule.party == "sender" else rule.party),
             frame=at.frame if at else None,
             related_frames=tuple(
                 dict.fromkeys(one for one in words.related if one and (not at or one != at.frame))
             ),
-            clause=rule.clause if claim.clause is None else claim.clause,
+            clause=rule.clause if violation.clause is None else violation.clause,
             message=words.message,
             expected=words.expected,
             seen=words.seen,
             next_step=words.next_step or rule.next_step,
             time=self._context.clock.seconds(at.time) if at else None,
-            check=claim.check or rule.check,
-            inconclusive=rule.inconclusive if claim.inconclusive is None else claim.inconclusive,
+            check=violation.check or rule.check,
+            inconclusive=rule.inconclusive if violation.inconclusive is None else violation.inconclusive,
             comparison=words.comparison,
-            evidence=claim.evidence or rule.evidence,
+            evidence=violation.evidence or rule.evidence,
             cause=words.cause,
             last_good_frame=words.last_good_frame,
         )

@@ -5,10 +5,10 @@ from collections.abc import Collection
 from tcaudit.model.clock import Mark
 from tcaudit.model.result import Seen
 from tcaudit.rules.capture import NO_TEST_CONTROL
-from tcaudit.rules.rule import Claim, Words
+from tcaudit.rules.rule import Violation, Words
 from tcaudit.rules.sdus import LOOP_NOT_EXERCISED
-from tcaudit.story.closing import Closing
-from tcaudit.story.ue import UeStory
+from tcaudit.tracking.loop.session import LoopSession
+from tcaudit.tracking.ue.tracker import UeTracker
 from tcgen.text import counted
 
 _KEYS = "Check that the SS and the USIM have the same K, OPc and algorithm, and that SQN is in step."
@@ -30,7 +30,7 @@ _FAILURES = {
 }
 
 
-def no_test_control(seen: Seen, views: Collection[UeStory]) -> Claim:
+def no_test_control(seen: Seen, views: Collection[UeTracker]) -> Violation:
     failed = [(view.failure, view) for view in views if view.failure and not view.state.sessions]
     if failed and len(failed) == sum(bool(view.nas_messages) for view in views):
         signal, view = failed[-1]
@@ -38,22 +38,22 @@ def no_test_control(seen: Seen, views: Collection[UeStory]) -> Claim:
         told = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
         message = f"The run never reached test mode: {cause} ({told}, frame {signal.frame})."
         words = Words(message, next_step=next_step, cause=cause, last_good_frame=view.before_failure)
-        return Claim(rule=NO_TEST_CONTROL, ue=view.ue, at=Mark(signal.frame, signal.time), words=words)
-    return Claim(rule=NO_TEST_CONTROL, ue=None, at=None, words=_seen_instead(seen))
+        return Violation(rule=NO_TEST_CONTROL, ue=view.ue, at=Mark(signal.frame, signal.time), words=words)
+    return Violation(rule=NO_TEST_CONTROL, ue=None, at=None, words=_seen_instead(seen))
 
 
-def nothing_completed(messages: int) -> Claim:
+def nothing_completed(messages: int) -> Violation:
     words = Words(
         f"None of the capture's {counted(messages, 'test-control message')} completes a procedure.",
         next_step="Look at the other findings, and record until the answers have come.",
     )
-    return Claim(rule=NO_TEST_CONTROL, ue=None, at=None, words=words)
+    return Violation(rule=NO_TEST_CONTROL, ue=None, at=None, words=words)
 
 
-def not_exercised(closing: Closing, reasons: Collection[str]) -> Claim:
+def not_exercised(loop_session: LoopSession, reasons: Collection[str]) -> Violation:
     message = "None of the loop's SDUs had to come back" + (f": {next(iter(reasons))}." if reasons else ".")
-    words = Words(message, related=(closing.end.frame if closing.end else 0,))
-    return Claim(rule=LOOP_NOT_EXERCISED, ue=closing.ue, at=closing.close.at, words=words)
+    words = Words(message, related=(loop_session.end.frame if loop_session.end else 0,))
+    return Violation(rule=LOOP_NOT_EXERCISED, ue=loop_session.ue, at=loop_session.close.at, words=words)
 
 
 def _seen_instead(seen: Seen) -> Words:

@@ -1,10 +1,10 @@
 """The findings about the capture that a doubt leaves behind, in place of an accusation or a pass."""
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import Blindness, BlindSpot, Hindrance
+from tcaudit.model.doubts import CaptureGap, Exemption, GapKind
 from tcaudit.rules import capture
-from tcaudit.rules.rule import Breach, Claim, Words
-from tcaudit.story.closing import Closing
+from tcaudit.rules.rule import Breach, Violation, Words
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.verdict import table
 
 _UNPROVEN = {
@@ -18,63 +18,80 @@ _UNPROVEN = {
 }
 
 
-def of_blind_spot(spot: BlindSpot, consequence: str = "", *related: int) -> Claim:
-    rule, advice = table.BLIND_SPOTS[spot.kind]
+def of_gap(spot: CaptureGap, consequence: str = "", *related: int) -> Violation:
+    rule, advice = table.CAPTURE_GAPS[spot.kind]
     message, frames = _sentence(spot.reason) + consequence, (spot.since or 0, *related)
     words = Words(message, related=frames, next_step=spot.advice or advice)
     at = Mark(spot.frame, spot.time) if spot.frame else None
-    return Claim(rule=rule, ue=spot.ue, at=at, words=words, group=(spot.kind, spot.holds))
+    return Violation(rule=rule, ue=spot.ue, at=at, words=words, group=(spot.kind, spot.holds))
 
 
-def of_hidden_loop(closing: Closing, spot: BlindSpot) -> Claim:
-    timing = spot.kind is Blindness.CLOCK
-    notice = of_blind_spot(
+def of_hidden_loop(loop_session: LoopSession, spot: CaptureGap) -> Violation:
+    timing = spot.kind is GapKind.CLOCK
+    notice = of_gap(
         spot, " So the delay cannot be judged." if timing else " So the loop is not fully checked."
     )
-    notice.ue, notice.closing, notice.check = closing.ue, closing, "loopback"
-    notice.group = (closing, spot.kind)
+    notice.ue, notice.loop_session, notice.check = loop_session.ue, loop_session, "loopback"
+    notice.group = (loop_session, spot.kind)
     return notice
 
 
-def of_unproven(claim: Claim, spot: BlindSpot) -> Claim:
-    frame = claim.at.frame if claim.at else 0
-    consequence = f" So {_UNPROVEN[claim.breach].format(frame)} proves nothing."
-    notice = of_blind_spot(spot, "" if spot.kind is Blindness.ENDED else consequence, frame)
-    notice.ue, notice.closing, notice.check = claim.ue, claim.closing, claim.rule.check
-    notice.group, notice.count = (claim.closing or claim.group, spot.kind), claim.count
+def of_unproven(violation: Violation, spot: CaptureGap) -> Violation:
+    frame = violation.at.frame if violation.at else 0
+    consequence = f" So {_UNPROVEN[violation.breach].format(frame)} proves nothing."
+    notice = of_gap(spot, "" if spot.kind is GapKind.ENDED else consequence, frame)
+    notice.ue, notice.loop_session, notice.check = violation.ue, violation.loop_session, violation.rule.check
+    notice.group, notice.count = (violation.loop_session or violation.group, spot.kind), violation.count
     return notice
 
 
-def of_unknown_access(claim: Claim) -> Claim:
+def of_unknown_access(violation: Violation) -> Violation:
     def words() -> Words:
-        seen, on_air = claim.in_words(), claim.bearer and claim.bearer.on_air
+        seen, on_air = violation.in_words(), violation.bearer and violation.bearer.on_air
         lack = "The capture has no system information" if on_air else "This tap shows no RRC"
         message = f"{seen.message} {lack}, so barring or a reject may have held the UE back."
         return seen._replace(message=message, next_step="")
 
-    rule, closing = capture.ACCESS_UNKNOWN, claim.closing
-    return Claim(rule=rule, ue=claim.ue, at=claim.at, words=words, group=closing, closing=closing)
-
-
-def of_excused(claim: Claim, hindrance: Hindrance) -> Claim | None:
-    """Most hindrances leave nothing. One that took a command, or a whole loop, took a part of the test."""
-    unanswered = claim.breach is Breach.NO_ANSWER and not (claim.wait and claim.wait.came)
-    rule = capture.NOT_DELIVERED if unanswered else table.NOTED_AS.get(hindrance.kind)
-    if rule is None or claim.at is None:
-        return None
-    frame = claim.at.frame
-    what = f"the SDUs from frame {frame} on that it touches are" if claim.closing else f"frame {frame} is"
-    message = f"{_sentence(hindrance.reason)} So {what} owed no {'return' if claim.closing else 'answer'}."
-    made_good = claim.closing.checked if claim.closing else bool(claim.wait and claim.wait.overtaken)
-    return Claim(
+    rule, loop_session = capture.ACCESS_UNKNOWN, violation.loop_session
+    return Violation(
         rule=rule,
-        ue=claim.ue,
-        at=Mark(hindrance.frame, hindrance.time),
+        ue=violation.ue,
+        at=violation.at,
+        words=words,
+        group=loop_session,
+        loop_session=loop_session,
+    )
+
+
+def of_excused(violation: Violation, exemption: Exemption) -> Violation | None:
+    """Most hindrances leave nothing. One that took a command, or a whole loop, took a part of the test."""
+    unanswered = violation.breach is Breach.NO_ANSWER and not (violation.wait and violation.wait.came)
+    rule = capture.NOT_DELIVERED if unanswered else table.NOTED_AS.get(exemption.kind)
+    if rule is None or violation.at is None:
+        return None
+    frame = violation.at.frame
+    what = (
+        f"the SDUs from frame {frame} on that it touches are"
+        if violation.loop_session
+        else f"frame {frame} is"
+    )
+    message = (
+        f"{_sentence(exemption.reason)} So {what} owed no {'return' if violation.loop_session else 'answer'}."
+    )
+    made_good = (
+        violation.loop_session.checked
+        if violation.loop_session
+        else bool(violation.wait and violation.wait.overtaken)
+    )
+    return Violation(
+        rule=rule,
+        ue=violation.ue,
+        at=Mark(exemption.frame, exemption.time),
         words=Words(message, related=(frame,)),
-        group=claim.closing,
-        count=claim.count,
-        closing=claim.closing,
-        check=claim.rule.check,
+        group=violation.loop_session,
+        count=violation.count,
+        loop_session=violation.loop_session,
+        check=violation.rule.check,
         severity="info" if made_good else None,
         inconclusive=False if made_good else None,
     )

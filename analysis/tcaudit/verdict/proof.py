@@ -1,6 +1,6 @@
 """For an error that rests on an absence: what the capture rules out, and what its tap cannot."""
 
-from tcaudit.rules.rule import Breach, Claim
+from tcaudit.rules.rule import Breach, Violation
 
 Lists = tuple[tuple[str, ...], tuple[str, ...]]
 
@@ -11,36 +11,36 @@ _UNSEEN_RESET = "a link failure that the base station mended alone"
 _NO_TRACE = "a packet that the recorder lost without a trace"
 
 
-def ruled_out(claim: Claim, *, vouched: bool) -> Lists:
-    if claim.breach is Breach.NO_ANSWER:
-        return _of_an_answer(claim)
-    if claim.breach in (Breach.NO_RETURN, Breach.LATE):
-        return _of_a_return(claim, vouched=vouched)
-    if claim.closing:
+def ruled_out(violation: Violation, *, vouched: bool) -> Lists:
+    if violation.breach is Breach.NO_ANSWER:
+        return _of_an_answer(violation)
+    if violation.breach in (Breach.NO_RETURN, Breach.LATE):
+        return _of_a_return(violation, vouched=vouched)
+    if violation.loop_session:
         return (_NO_HOLE, "an SDU in flight at CLOSE or OPEN"), (f"a downlink SDU in {_NO_TRACE}",)
     return (_NO_HOLE, "a ciphered or unread message"), (
         "what happened outside the capture, such as an AT command or a restart",
     )
 
 
-def caveat(claim: Claim) -> str:
+def caveat(violation: Violation) -> str:
     """The limit of the tap that a reader must not miss."""
-    if claim.breach not in (Breach.NO_RETURN, Breach.LATE) or claim.bearer is None:
+    if violation.breach not in (Breach.NO_RETURN, Breach.LATE) or violation.bearer is None:
         return ""
-    if claim.breach is Breach.LATE:
-        return "" if claim.bearer.on_air else " This tap cannot show an outage on the radio."
-    if claim.bearer.in_signalling:
+    if violation.breach is Breach.LATE:
+        return "" if violation.bearer.on_air else " This tap cannot show an outage on the radio."
+    if violation.bearer.in_signalling:
         return ""
-    if not claim.bearer.on_air:
+    if not violation.bearer.on_air:
         return " This tap cannot show a loss on the radio."
-    if claim.bearer.acknowledged is False:
+    if violation.bearer.acknowledged is False:
         return " On a UM bearer, a tap at the base station cannot show a downlink radio loss."
     return ""
 
 
-def _of_an_answer(claim: Claim) -> Lists:
+def _of_an_answer(violation: Violation) -> Lists:
     excluded = [_NO_HOLE, "a refusal by the base station"]
-    if claim.wait and claim.wait.receipted:
+    if violation.wait and violation.wait.receipted:
         return (*excluded, _NO_RESET, "a command that RLC left unacknowledged"), (
             "the USIM's removal, or an AT command",
         )
@@ -50,8 +50,8 @@ def _of_an_answer(claim: Claim) -> Lists:
     )
 
 
-def _of_a_return(claim: Claim, *, vouched: bool) -> Lists:
-    wait, bearer, late = claim.wait, claim.bearer, claim.breach is Breach.LATE
+def _of_a_return(violation: Violation, *, vouched: bool) -> Lists:
+    wait, bearer, late = violation.wait, violation.bearer, violation.breach is Breach.LATE
     on_air = bool(bearer and bearer.on_air)
     excluded = [_NO_HOLE, _NO_RESET if on_air else _NO_CORE_RESET, "an SDU in flight at CLOSE or OPEN"]
     possible = [] if on_air else [_UNSEEN_RESET]

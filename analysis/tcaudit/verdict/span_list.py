@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from tcaudit.model.doubts import BlindSpot, DoubtEnds, Hindrance, Obstacle
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind
 from tcaudit.model.events import SECOND
 from tcaudit.model.limits import Room
 
 _JOINED_WITHIN = SECOND
-_ROUTINE, _BRIEF = (Obstacle.NO_BEARER, Obstacle.ROUTE), SECOND // 2
+_ROUTINE, _BRIEF = (ExemptionKind.NO_BEARER, ExemptionKind.ROUTE), SECOND // 2
 
 
 @dataclass(slots=True)
 class Listed:
-    doubt: Hindrance | BlindSpot
+    doubt: Exemption | CaptureGap
     start: int
     end: int | None
 
@@ -31,10 +31,10 @@ class SpanList:
             if one.doubt.kind not in _ROUTINE or one.end is None or one.end - one.start > _BRIEF
         ]
 
-    def add(self, doubt: Hindrance | BlindSpot, start: int, end: int | None) -> None:
+    def add(self, doubt: Exemption | CaptureGap, start: int, end: int | None) -> None:
         key = (doubt.ue, doubt.kind, doubt.bearer)
         last = self._latest.get(key)
-        same = last and (isinstance(doubt, BlindSpot) or last.doubt.reason == doubt.reason)
+        same = last and (isinstance(doubt, CaptureGap) or last.doubt.reason == doubt.reason)
         if last and same and last.start <= start and (last.end is None or start - last.end <= _JOINED_WITHIN):
             last.end = None if last.end is None or end is None else max(last.end, end)
         elif self._room.take("spans"):

@@ -5,10 +5,10 @@ A hindrance excuses only what it can cause. Wrong octets, an early return and a 
 
 from enum import Enum, auto
 
-from tcaudit.model.doubts import Blindness, Obstacle
+from tcaudit.model.doubts import ExemptionKind, GapKind
 from tcaudit.rules import capture, sdus
-from tcaudit.rules.rule import Breach, Claim, Rule
-from tcaudit.story.facts import Wait
+from tcaudit.rules.rule import Breach, Rule, Violation
+from tcaudit.tracking.observations import Wait
 
 
 class Reach(Enum):
@@ -35,63 +35,69 @@ _LINK_RESET: Row = {
 }
 _NEVER_ARRIVED: Row = dict.fromkeys((Breach.NO_RETURN, Breach.NO_ANSWER), (Reach.SENT,))
 
-HINDRANCES: dict[Obstacle, Row] = {
-    Obstacle.REFUSED: _NEVER_ARRIVED,
-    Obstacle.UNACKNOWLEDGED: {**_NEVER_ARRIVED, Breach.LATE: (Reach.SENT,)},  # it may have been sent again
-    Obstacle.WAIT_TIME: _MAY_NOT_ASK,
-    Obstacle.BARRING: _MAY_NOT_ASK,
-    Obstacle.BACK_OFF: {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)},
-    Obstacle.RATE_CONTROL: {Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE), Breach.LATE: (Reach.HELD,)},
-    Obstacle.LINK_FAILURE: _LINK_RESET,
-    Obstacle.HANDOVER: _LINK_RESET,
-    Obstacle.SUSPENSION: {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_ANSWER: (Reach.ANSWERING,)},
-    Obstacle.NO_BEARER: {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)},
-    Obstacle.DISCARD_TIMER: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.LATE: (Reach.ENTERED,)},
-    Obstacle.ROUTE: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)},
-    Obstacle.BUFFER: {Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)},
-    Obstacle.UNSPECIFIED: dict.fromkeys(set(Breach) - {Breach.NO_ANSWER}, (Reach.SENT,)),
-    Obstacle.EDGE: dict.fromkeys(
+EXEMPTIONS: dict[ExemptionKind, Row] = {
+    ExemptionKind.REFUSED: _NEVER_ARRIVED,
+    ExemptionKind.UNACKNOWLEDGED: {
+        **_NEVER_ARRIVED,
+        Breach.LATE: (Reach.SENT,),
+    },  # it may have been sent again
+    ExemptionKind.WAIT_TIME: _MAY_NOT_ASK,
+    ExemptionKind.BARRING: _MAY_NOT_ASK,
+    ExemptionKind.BACK_OFF: {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)},
+    ExemptionKind.RATE_CONTROL: {
+        Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE),
+        Breach.LATE: (Reach.HELD,),
+    },
+    ExemptionKind.LINK_FAILURE: _LINK_RESET,
+    ExemptionKind.HANDOVER: _LINK_RESET,
+    ExemptionKind.SUSPENSION: {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_ANSWER: (Reach.ANSWERING,)},
+    ExemptionKind.NO_BEARER: {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)},
+    ExemptionKind.DISCARD_TIMER: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.LATE: (Reach.ENTERED,)},
+    ExemptionKind.ROUTE: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)},
+    ExemptionKind.BUFFER: {Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)},
+    ExemptionKind.UNSPECIFIED: dict.fromkeys(set(Breach) - {Breach.NO_ANSWER}, (Reach.SENT,)),
+    ExemptionKind.EDGE: dict.fromkeys(
         (Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.STRAY), (Reach.HELD,)
     ),
 }
 
 # Hindrances that a report must mention where they excuse something.
-NOTED_AS: dict[Obstacle, Rule] = {
-    Obstacle.BUFFER: sdus.BUFFER_EXCEEDED,
-    Obstacle.REFUSED: capture.NOT_DELIVERED,
+NOTED_AS: dict[ExemptionKind, Rule] = {
+    ExemptionKind.BUFFER: sdus.BUFFER_EXCEEDED,
+    ExemptionKind.REFUSED: capture.NOT_DELIVERED,
 }
 
 # Hindrances that a UE brings about by doing nothing: they let no loop pass from which nothing came back.
-NO_PROOF_OF_LIFE = (Obstacle.DISCARD_TIMER, Obstacle.UNACKNOWLEDGED)
+NO_PROOF_OF_LIFE = (ExemptionKind.DISCARD_TIMER, ExemptionKind.UNACKNOWLEDGED)
 
 # The rule of each kind of blind spot, and the advice where the rule's own would be wrong.
-BLIND_SPOTS: dict[Blindness, tuple[Rule, str]] = {
-    Blindness.LOST: (capture.CAPTURE_GAP, ""),
-    Blindness.DROPPED: (capture.CAPTURE_GAP, "Record again with a larger buffer (tcpdump -B, dumpcap -B)."),
-    Blindness.DAMAGED: (capture.CAPTURE_GAP, "Look at that frame in Wireshark, and record again."),
-    Blindness.CUT: (capture.CAPTURE_GAP, "Record whole packets (tcpdump -s 0)."),
-    Blindness.UNCONFIGURED: (
+CAPTURE_GAPS: dict[GapKind, tuple[Rule, str]] = {
+    GapKind.LOST: (capture.CAPTURE_GAP, ""),
+    GapKind.DROPPED: (capture.CAPTURE_GAP, "Record again with a larger buffer (tcpdump -B, dumpcap -B)."),
+    GapKind.DAMAGED: (capture.CAPTURE_GAP, "Look at that frame in Wireshark, and record again."),
+    GapKind.CUT: (capture.CAPTURE_GAP, "Record whole packets (tcpdump -s 0)."),
+    GapKind.UNCONFIGURED: (
         capture.CAPTURE_GAP,
         "Describe the bearer, as in --radio-bearer lcid=3,drb=1,rlc=am.",
     ),
-    Blindness.UNTIED: (
+    GapKind.UNTIED: (
         capture.CAPTURE_GAP,
         "Record from before the attach, or add the signalling with --merge.",
     ),
-    Blindness.UNREAD: (
+    GapKind.UNREAD: (
         capture.CAPTURE_GAP,
         "Look at that frame in Wireshark. If it is foreign, filter it out.",
     ),
-    Blindness.UNCOVERED: (capture.CAPTURE_GAP, "Record at a point that shows it too, and use --merge."),
-    Blindness.TRUNCATED: (capture.CAPTURE_TRUNCATED, ""),
-    Blindness.CLOCK: (capture.CLOCK_JUMP, ""),
-    Blindness.CIPHERED: (capture.CIPHERED, ""),
-    Blindness.COMPRESSED: (capture.HEADER_COMPRESSION, ""),
-    Blindness.ENDED: (capture.CAPTURE_ENDS_EARLY, ""),
+    GapKind.UNCOVERED: (capture.CAPTURE_GAP, "Record at a point that shows it too, and use --merge."),
+    GapKind.TRUNCATED: (capture.CAPTURE_TRUNCATED, ""),
+    GapKind.CLOCK: (capture.CLOCK_JUMP, ""),
+    GapKind.CIPHERED: (capture.CIPHERED, ""),
+    GapKind.COMPRESSED: (capture.HEADER_COMPRESSION, ""),
+    GapKind.ENDED: (capture.CAPTURE_ENDS_EARLY, ""),
 }
 
 
-def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
+def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, int]]:
     """The spans of time that a reach means for this claim."""
     overdue = wait.until - 1 if wait.overtaken else min(wait.until, wait.due + wait.flight)
     half, access = wait.flight // 2, wait.access
@@ -110,7 +116,7 @@ def windows(reach: Reach, claim: Claim, wait: Wait) -> list[tuple[int, int]]:
         return [
             (access.since, min(access.until, wait.until if asked_in_time(wait) else wait.due + wait.flight))
         ]
-    if reach is Reach.CONTROL_PLANE and claim.bearer and claim.bearer.in_signalling:
+    if reach is Reach.CONTROL_PLANE and violation.bearer and violation.bearer.in_signalling:
         return [(wait.sent, wait.until)]
     return [(wait.sent, wait.sent + wait.flight)] if reach is Reach.ANSWERING else []
 

@@ -17,7 +17,7 @@ from tcloop import _windows
 
 if TYPE_CHECKING:
     from tcaudit.model.result import CaptureResult
-    from tcaudit.report.terminal import Screen
+    from tcaudit.report.text.terminal import Screen
 
 # The first that occurs wins.
 STATUSES = {"unreadable": 2, "fail": 1, "inconclusive": 3, "pass": 0}
@@ -27,7 +27,7 @@ _QUIET_OCTETS = 256 * 1024  # below this, loading the decoders is all the wait t
 
 
 def screen() -> Screen:
-    from tcaudit.report.terminal import Screen
+    from tcaudit.report.text.terminal import Screen
 
     terminal = sys.stdout.isatty()
     wanted = bool(os.environ.get("FORCE_COLOR")) or (terminal and os.environ.get("TERM") != "dumb")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tcaudit.model.result import CaptureResult
-from tcaudit.report.live import LiveJson, LiveText
+from tcaudit.report.text.live import LiveJson, LiveText
 from tcaudit.run.follow import follow
 from tcaudit.run.pipeline import Job
 from tcloop.commands import _console

@@ -93,8 +93,8 @@ def job_options(command: Command) -> Command:
 
 
 def job_from(options: Mapping[str, Any]) -> Job:
-    from tcaudit.carriers import pycrate_copy
     from tcaudit.crypto.keyfile import build_keyring
+    from tcaudit.protocols import pycrate_copy
     from tcaudit.run import settings_file
     from tcaudit.run.pipeline import Job
     from tcgen.loader import load_schema

@@ -12,7 +12,7 @@ from tcloop.commands._job_options import CAPTURE, FILE, files_read, job_from, jo
 
 if TYPE_CHECKING:
     from tcaudit.model.result import CaptureResult
-    from tcaudit.report.terminal import Screen
+    from tcaudit.report.text.terminal import Screen
     from tcaudit.run.pipeline import Job
 
 _BY_SUFFIX = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
@@ -58,7 +58,7 @@ def command(
 ) -> None:
     """Check the procedures and the looped data in captures."""
     from tcaudit.capture.discover import find_captures
-    from tcaudit.report.terminal import Screen
+    from tcaudit.report.text.terminal import Screen
     from tcgen.files import write_text
 
     job = job_from(options)
@@ -146,9 +146,9 @@ def _render(results: Sequence[CaptureResult], output_format: str, screen: Screen
 
         return render_junit(results)
     if output_format == "html":
-        from tcaudit.report.html import render_html
+        from tcaudit.report.html.page import render_html
 
         return render_html(results)
-    from tcaudit.report.text import render_text
+    from tcaudit.report.text.capture import render_text
 
     return render_text(results, screen, details=details)

@@ -14,8 +14,8 @@ _STATUSES = {"match": 0, "differ": 1, "inconclusive": 3}
 @job_options
 def command(good: str, bad: str, **options: Any) -> None:
     """Show where two runs first part, whatever their tap points."""
-    from tcaudit.report.comparison import compare
-    from tcaudit.report.comparison_text import render_comparison
+    from tcaudit.report.diff.comparison import compare
+    from tcaudit.report.diff.text import render_comparison
     from tcaudit.run.pipeline import Listeners, audit_capture
     from tcgen.errors import InputError
 

@@ -11,7 +11,7 @@ from tcloop.commands._job_options import CAPTURE, job_from, job_options
 @job_options
 def command(capture: str, **options: Any) -> None:
     """Print the PDCP keys that let Wireshark decipher a capture."""
-    from tcaudit.carriers.tap import RadioKeys
+    from tcaudit.protocols.sink import RadioKeys
     from tcaudit.run.pipeline import Listeners, audit_capture
     from tcaudit.run.wireshark_keys import render_keys
     from tcgen.text import printable

@@ -14,7 +14,7 @@ from tcloop.commands._job_options import CAPTURE, job_from, job_options
 def command(captures: tuple[str, ...], merge: bool, details: bool, **options: Any) -> None:
     """Draw a run as a ladder diagram, with its findings."""
     from tcaudit.capture.discover import find_captures
-    from tcaudit.report.ladder_text import render_ladder
+    from tcaudit.report.ladder.text import render_ladder
     from tcaudit.run.pipeline import Listeners, audit_capture
     from tcgen.errors import InputError
 

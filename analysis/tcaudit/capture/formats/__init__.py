@@ -1,0 +1,1 @@
+"""The file formats that we read, one module for each."""

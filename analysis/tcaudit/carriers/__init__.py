@@ -1,1 +1,0 @@
-"""Frames -> events. Nothing here knows test control."""

@@ -1,1 +1,0 @@
-"""NAS: who a message belongs to, its security, and what it does to the UE."""

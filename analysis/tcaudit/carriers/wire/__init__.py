@@ -1,1 +1,0 @@
-"""Link layers, IP, SCTP and GTP-U."""

@@ -1,0 +1,1 @@
+"""Decodes frames into events, capture gaps and exemptions. It knows nothing of test control."""

@@ -1,0 +1,1 @@
+"""The Gb interface of GERAN: NS, BSSGP, LLC and SNDCP."""

@@ -1,0 +1,1 @@
+"""Link layers, overlays, IP, UDP and ICMP."""

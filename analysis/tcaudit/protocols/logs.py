@@ -1,0 +1,62 @@
+"""The radio stacks and modems that log into a capture, each made when it first speaks."""
+
+from collections.abc import Callable
+
+from tcaudit.protocols.mac.context_header import framing_of
+from tcaudit.protocols.mac.radio_log import Air
+from tcaudit.protocols.modem import gsmtap, qcsuper, ueransim
+from tcaudit.protocols.modem.log import Modem
+from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.sink import EventSink, LimitError
+
+MAX_MODEMS = 1024
+_SCAT_LAYER_2_PORT = 47290
+
+
+class Logs:
+    def __init__(self, sink: EventSink, new_layer: Callable[[], NasLayer]) -> None:
+        self.air = Air(sink, new_layer)
+        self.gsmtap = gsmtap.Gsmtap(sink, self.modem)
+        self._nr_records = qcsuper.NrRecords(sink, self.modem)
+        self._simulation = ueransim.RadioLinkSimulation(sink, self.modem)
+        self._sink = sink
+        self._new_layer = new_layer
+        self._modems: dict[object, Modem] = {}
+
+    def read_udp(self, addresses: bytes, ports: tuple[int, int], payload: bytes, cut: int) -> bool:
+        """False when the payload is no log's. `addresses` is the source, then the destination."""
+        half = len(addresses) // 2
+        if framing := framing_of(payload):
+            if ports[1] == _SCAT_LAYER_2_PORT:  # it cuts PDUs without saying so, and logs their RRC whole
+                self._sink.harmless("SCAT's record of a lower layer")
+            else:
+                self.air.receive(framing, addresses[:half], payload, len(framing), cut)
+        elif gsmtap.PORT in ports:
+            self.gsmtap.receive(addresses[half:], payload, cut=bool(cut))
+        elif not self._read_on_rarer_ports(addresses[:half], addresses[half:], ports, payload, bool(cut)):
+            self._sink.harmless("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
+            return False
+        return True
+
+    def _read_on_rarer_ports(
+        self, source: bytes, destination: bytes, ports: tuple[int, int], payload: bytes, cut: bool
+    ) -> bool:
+        if ports[1] == qcsuper.PORT:
+            return self._nr_records.receive(destination, payload, cut=cut)
+        if ueransim.PORT in ports:
+            downlink = ports[0] == ueransim.PORT
+            ue_end = (destination, ports[1]) if downlink else (source, ports[0])
+            return self._simulation.receive(ue_end, payload, downlink=downlink, cut=cut)
+        return False
+
+    def modem(self, origin: object) -> Modem:
+        if origin not in self._modems:
+            if len(self._modems) >= MAX_MODEMS:
+                raise LimitError(f"logs of more than {MAX_MODEMS:,} modems")
+            self._modems[origin] = Modem(self._sink, self._new_layer())
+        return self._modems[origin]
+
+    def expire(self, now: int | None) -> None:
+        self.air.expire(now)
+        for modem in self._modems.values():
+            modem.nas.expire(now)

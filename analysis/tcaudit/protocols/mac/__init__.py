@@ -1,0 +1,1 @@
+"""MAC of LTE, NB-IoT and NR, and the context headers of radio logs."""

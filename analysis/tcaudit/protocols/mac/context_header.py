@@ -1,0 +1,120 @@
+"""The context headers that Wireshark defines for logged MAC, RLC and PDCP frames."""
+
+from tcaudit.protocols.sink import MalformedError
+
+_PAYLOAD = 0x01
+_RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F  # of MAC
+_CLOCK_TAGS = {("mac-lte", 0x04), ("mac-nr", 0x04), ("mac-nr", 0x07)}
+_MAX_KNOWN = 4096
+_LENGTH_FIRST, _COUNT_FIRST = -1, -2
+
+
+def _sizes(by_size: dict[int, str]) -> dict[int, int]:
+    return {tag: size for size, tags in by_size.items() for tag in bytes.fromhex(tags)}
+
+
+_MAC_LTE = {
+    0: "08 0c 0d",
+    1: "05 06 07 0a 0e 0f 10",
+    2: "02 03 04 09",
+    _LENGTH_FIRST: "0b",
+    _COUNT_FIRST: "11",
+}
+
+
+# name -> fixed octets, and the size of each tag's value
+FRAMINGS: dict[str, tuple[int, dict[int, int]]] = {
+    "mac-lte": (3, _sizes(_MAC_LTE)),
+    "mac-nr": (3, _sizes({1: "05 06", 2: "02 03 04", 4: "07"})),
+    "rlc-lte": (1, _sizes({0: "08", 1: "02 03 04 09", 2: "05 06 07"})),
+    "rlc-nr": (2, _sizes({1: "02 04 05", 2: "03"})),
+    "pdcp-lte": (3, _sizes({1: "02 03 04 05 07 08 09 0a 0b", 2: "06 0c 0d 0e"})),
+    "pdcp-nr": (1, _sizes({0: "07 09 0a 0c 0d 0f 11", 1: "02 03 04 05 08 0b 10", 2: "06 0e"})),
+}
+_MAGICS: dict[bytes, tuple[str | None, bytes]] = {
+    name[:6].encode(): (name, name.encode()) for name in FRAMINGS
+}
+_NO_MAGIC = (None, b"")
+
+
+def framing_of(data: bytes, start: int = 0) -> str | None:
+    """The name that a UDP payload starts with."""
+    name, magic = _MAGICS.get(data[start : start + 6], _NO_MAGIC)
+    return name if data.startswith(magic, start) else None
+
+
+class UnknownTagError(Exception):
+    """A later Wireshark's. Its size is unknown, so it cannot be skipped."""
+
+
+class Tags(dict[int, int]):
+    """A header's values by tag."""
+
+    __slots__ = ("mac",)
+    mac: tuple[int, int, bool, bool]  # for the hot path: RNTI, UE id, is NB-IoT, holds a received PDU
+
+
+class HeaderReader:
+    """A log's headers differ in little but the frame number, so each is read once and then looked up."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._known: dict[bytes, tuple[Tags, int]] = {}
+        self._skip_from = self._skip_to = self._length = 0  # of the last header read, from its start
+
+    @property
+    def clock(self) -> tuple[int, int]:
+        """Where the last header had its radio frame number."""
+        return self._skip_from, self._skip_to
+
+    def read(self, data: bytes, start: int) -> tuple[Tags, int]:
+        """`start` is the place of the fixed octets. Returns the tags, and the header's length."""
+        key = data[start : start + self._skip_from] + data[start + self._skip_to : start + self._length]
+        return self._known.get(key) or self._learn(data, start)
+
+    def _learn(self, data: bytes, start: int) -> tuple[Tags, int]:
+        tags, payload, clock = _read_tags(self._name, data, start)
+        lte = self._name == "mac-lte"
+        received = not lte or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))
+        tags.mac = tags.get(_RNTI, 0), tags.get(_UE_ID, 0), lte and bool(tags.get(_NARROWBAND)), received
+        header = tags, payload - start
+        if payload < len(data):
+            shape = (clock[0] - start, clock[1] - start, header[1]) if clock else (0, 0, header[1])
+            if shape != (self._skip_from, self._skip_to, self._length) or len(self._known) >= _MAX_KNOWN:
+                self._known.clear()
+                self._skip_from, self._skip_to, self._length = shape
+            self._known[data[start : start + shape[0]] + data[start + shape[1] : payload]] = header
+        return header
+
+
+def _read_tags(name: str, data: bytes, start: int) -> tuple[Tags, int, tuple[int, int] | None]:
+    """The tags, where the PDU starts, and where the radio frame number lies."""
+    clock = None
+    fixed, sizes = FRAMINGS[name]
+    tags = Tags()
+    position, end = start + fixed, len(data) - 2
+    while position < end:
+        tag = data[position]
+        if tag == _PAYLOAD:
+            return tags, position + 1, clock
+        size = sizes.get(tag)
+        if size and (name, tag) in _CLOCK_TAGS:
+            clock = position + 1, position + 1 + size
+        elif size == 1:
+            tags[tag] = data[position + 1]
+        elif size == 2:
+            tags[tag] = data[position + 1] << 8 | data[position + 2]
+        elif size is None:
+            raise UnknownTagError(f"{name} header with an unknown tag")
+        elif size == _LENGTH_FIRST:
+            size = 1 + data[position + 1]
+        elif size == _COUNT_FIRST:
+            size = 2 + 4 * (data[position + 1] << 8 | data[position + 2])
+        else:
+            tags[tag] = 1
+        position += 1 + size
+    if data[position : position + 1] == b"\x01":
+        return tags, position + 1, clock
+    if position > len(data):
+        raise MalformedError(f"{name} header")
+    return tags, len(data), clock  # an event without a PDU, such as a preamble

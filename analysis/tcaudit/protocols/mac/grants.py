@@ -1,0 +1,48 @@
+"""The spans in which a UE had no uplink grant, and so may have discarded SDUs (TS 36.323 5.4)."""
+
+from collections.abc import Iterable
+
+from tcaudit.model.doubts import ExemptionKind, Scope
+from tcaudit.model.events import MILLISECOND
+from tcaudit.protocols.mac import pdu as mac
+from tcaudit.protocols.pdcp.drb import DataBearer
+from tcaudit.protocols.rlc.timers import Timer
+from tcaudit.protocols.sink import EventSink
+
+_THROUGH_THE_LOOP = 10 * MILLISECOND  # LTE and NR set no limit; UMTS has 10 TTI (TS 34.109 5.3.2.9)
+
+
+class Grants:
+    def __init__(self, sink: EventSink) -> None:
+        self.last_block: tuple[bool, bytes, int] | None = None  # is NR, the frame, and its MAC PDU's place
+        self._sink = sink
+        self._told_until = 0
+        self._shows_padding = False
+
+    def tell_gap(self, drbs: Iterable[DataBearer], granted: int, until: int) -> None:
+        """There was no grant after `granted`."""
+        if until == self._told_until:
+            return
+        self._told_until = until
+        for drb in drbs:
+            timer = Timer.of(drb.bearer.discard_timer) if drb.bearer.discard_timer else None
+            if timer and until - timer.shortest > granted:
+                drb.ungranted = until
+                reason = f"the UE had no uplink grant for as long as its discardTimer of {timer}"
+                self._sink.exempt(
+                    ExemptionKind.DISCARD_TIMER,
+                    reason,
+                    drb.bearer.ue,
+                    bearer=drb.bearer.name,
+                    since=self._waiting_since(drb, granted, timer),
+                    until=until - timer.shortest,
+                    affects=Scope.UL_DATA,
+                )
+
+    def _waiting_since(self, drb: DataBearer, granted: int, timer: Timer) -> int:
+        """The last grant may have been too small, unless it was padded, or too early for the loop."""
+        if self.last_block and mac.is_padded(*self.last_block):
+            self._shows_padding = True
+            return granted if drb.last_return >= granted else granted - _THROUGH_THE_LOOP
+        earliest = granted - timer.longest
+        return earliest if self._shows_padding else min(granted, max(earliest, drb.last_return))

@@ -1,0 +1,191 @@
+"""A log of MAC PDUs: finds each one's connection, and feeds its logical channels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.protocols.mac import pdu as mac
+from tcaudit.protocols.mac.broadcast import Broadcast
+from tcaudit.protocols.mac.context_header import Tags
+from tcaudit.protocols.mac.rntis import Cells
+from tcaudit.protocols.pdcp.srb import SRB1BIS
+from tcaudit.protocols.rlc.channel import Channel
+from tcaudit.protocols.rrc.access import Broadcast as BroadcastChannel
+from tcaudit.protocols.rrc.cell_groups import Group
+from tcaudit.protocols.rrc.connection import Address, RadioLink
+from tcaudit.protocols.sink import EventSink, MalformedError
+
+_NO_RNTI, _P_RNTI, _RA_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_BCH, _SL_RNTI = range(9)
+_RESERVED_RNTIS = {0xFFFF: _SI_RNTI, 0xFFFE: _P_RNTI}  # srsUE logs NR broadcast as if it were a C-RNTI's
+_BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI_RNTI: "bcch"}
+_SINGLE_CELL_MULTICAST = (9, 10)
+
+
+@dataclass(slots=True)
+class Dedicated:
+    """What the context header says of a PDU to or from one UE."""
+
+    address: Address
+    nr: bool
+    rnti: int | None
+    ue_id: int
+    downlink: bool
+    narrowband: bool
+    split: Callable[[bytes, int, bool, int], mac.SubPdus]
+    payload: int  # where the PDU starts
+
+
+class MacLog:
+    def __init__(self, sink: EventSink, cells: Cells, broadcast: Broadcast) -> None:
+        self._sink = sink
+        self._cells = cells
+        self._broadcast = broadcast
+
+    def read(
+        self, nr: bool, origin: object, data: bytes, start: int, tags: Tags, payload: int, cut: int
+    ) -> Dedicated | None:
+        """Returns what its header says, if others with that header may go straight to `read_dedicated`."""
+        downlink, kind = data[start + 1] == 1, data[start + 2]
+        rnti, ue_id, narrowband, received = tags.mac
+        if not received:  # HARQ sends a bad block again
+            return None
+        address = (origin, nr, rnti or ue_id)
+        if kind == _SPS_RNTI:
+            self._cells.adopt(address, ue_id)
+        elif kind != _C_RNTI or rnti in _RESERVED_RNTIS:
+            kind = _RESERVED_RNTIS.get(rnti, kind)
+            self._read_broadcast(nr, kind, downlink, data[payload:], cut, narrowband)
+            return None
+        split = mac.split_nr if nr else mac.split_narrowband if narrowband else mac.split_lte
+        header = Dedicated(address, nr, rnti or None, ue_id, downlink, narrowband, split, payload)
+        self.read_dedicated(header, data, cut)
+        return header if kind == _C_RNTI else None
+
+    def read_dedicated(self, header: Dedicated, data: bytes, cut: int) -> None:
+        address, nr, downlink = header.address, header.nr, header.downlink
+        sink, payload = self._sink, header.payload
+        try:
+            parts = header.split(data, payload, downlink, cut)
+        except MalformedError as error:
+            if downlink or any(data[payload:]):
+                self._damaged(address, downlink, error, cut)
+            return
+        if nr and not downlink and parts and parts[-1][0] < 0:  # its elements come after the data
+            parts.sort(key=_is_no_name)
+        link: RadioLink | None = None
+        group: Group | None = None
+        for lcid, content in parts:
+            if lcid <= 0:
+                address = self._read_other(address, downlink, lcid, content, header.narrowband)
+                continue
+            if link is None:
+                link, time = self._cells.link(address, header.ue_id), sink.time
+                own = link.rnti == address[2] and link.nr == nr
+                group = link.legs.master if own else link.moves.group_under(nr, address[2])
+            if group is None:  # a straggler in the cell that the UE left
+                return
+            channel = group.get(lcid) or self._first_use(link, group, header, lcid)
+            if content and channel is not None:
+                if link.moves.may_arrive and link.moves.watch_rlc(header.rnti, channel, downlink, content):
+                    channel = group.get(lcid, channel)
+                if not downlink and link.waits.heard != time:
+                    link.hear(time)
+                channel.receive(downlink, content, sink.frame, time)
+            elif channel and content is None:
+                link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
+        if not downlink:
+            if link is None and not (link := self._shows_a_grant(address, data, payload)):
+                return
+            link.grants.last_block = nr, data, payload
+
+    def _shows_a_grant(self, address: Address, data: bytes, start: int) -> RadioLink | None:
+        """A PDU without data does. srsENB logs a grant that the UE left unused as zeros."""
+        link, (_, nr, rnti) = self._cells.links.get(address), address
+        used = data[start : start + 1] > b"\0" or any(data[start:])
+        if link is None or link.ended is not None or not used:
+            return None
+        if (link.rnti != rnti or link.nr != nr) and link.moves.group_under(nr, rnti) is None:
+            return None
+        link.hear(self._sink.time)
+        return link
+
+    def _read_other(
+        self, address: Address, downlink: bool, kind: int, content: bytes | None, narrowband: bool
+    ) -> Address:
+        """What is no dedicated channel. Returns whose the rest of the PDU is."""
+        if kind == mac.OWN_RNTI:
+            if content:  # in random access, a connected UE names itself
+                address = (address[0], address[1], int.from_bytes(content[:2]))
+                self._cells.link(address)
+        elif kind == mac.COMMON and content is None:
+            what, hides = "PDU cut by the snap length", Scope.signalling(downlink)
+            self._sink.unread(
+                what, GapKind.CUT, hides, reason="the snap length cut an RRC message", certain=False
+            )
+        elif kind == mac.COMMON:
+            if content and (downlink or any(content)):  # or else a grant that the UE left unused
+                self._cells.common_channel(address, downlink, content, narrowband=narrowband)
+        elif kind == mac.UNSEEN:
+            self._cells.link(address).cut(downlink, signalling=True, data=True)
+        elif kind == mac.RESERVED:
+            for drb in list(self._cells.link(address).bearers.drbs.values())[:1]:
+                drb.dropped(None, "its MAC PDU has a reserved LCID")
+        else:
+            reason = "a MAC PDU has an LCID that is not read"
+            link, hides = self._cells.link(address), Scope.data(downlink)
+            link.unread("MAC PDU with an unknown LCID", GapKind.UNREAD, reason, hides)
+        return address
+
+    def _first_use(self, link: RadioLink, group: Group, header: Dedicated, lcid: int) -> Channel | None:
+        nr, downlink = header.nr, header.downlink
+        narrowband = link.dcch.narrowband = link.dcch.narrowband or header.narrowband
+        if group is link.legs.master and (lcid in (1, 2) or (narrowband and lcid == SRB1BIS)):
+            return link.bearers.srb_channel(lcid, narrowband=narrowband)
+        if group is link.legs.source:  # the UE has left its other bearers there
+            return None
+        if released := link.legs.just_released(group).get(lcid):
+            return released if not downlink and released.upper in link.bearers.drbs.values() else None
+        if srb := link.legs.without_nas.get((group is link.legs.secondary, lcid)):
+            link.unread_srb(srb, downlink)
+            return None
+        given = next((one for one in self._sink.settings.radio_bearers if one.lcid == lcid), None)
+        if given and link.ended is None:
+            return link.bearers.assume(nr, given)[0]
+        link.unconfigured(downlink, f"logical channel {lcid}")
+        return None
+
+    def _damaged(self, address: Address, downlink: bool, error: MalformedError, cut: int) -> None:
+        """A signalling bearer's numbers will show if it held signalling."""
+        what = f"{error} cut by the snap length" if cut else f"damaged {error}"
+        reason = f"the snap length cut one {error}" if cut else f"one {error} is damaged"
+        kind, link = GapKind.CUT if cut else GapKind.DAMAGED, self._cells.links.get(address)
+        ue = link.connection.context.ue if link and link.connection.context and link.ended is None else None
+        self._sink.unread(what, kind, Scope.data(downlink), reason=reason, ue=ue, certain=ue is not None)
+        self._sink.gap(kind, reason, Scope.signalling(downlink), ue, certain=False)
+
+    def _read_broadcast(
+        self, nr: bool, kind: int, downlink: bool, pdu: bytes, cut: int, narrowband: bool
+    ) -> None:
+        try:
+            if kind in _BROADCAST and downlink:
+                if not cut:
+                    self._cells.access.broadcast(_BROADCAST[kind], pdu, nr=nr, narrowband=narrowband)
+            elif kind == _M_RNTI and not nr:
+                self._broadcast.multicast(pdu, 0, cut)
+            elif kind == _SL_RNTI and not nr and not downlink:
+                self._broadcast.sidelink(pdu, 0, cut)
+            elif kind in (_SL_RNTI, _SL_BCH, *_SINGLE_CELL_MULTICAST) and not nr:
+                self._sink.harmless("MAC on a multicast or sidelink channel")
+            elif nr and kind == _M_RNTI:  # Wireshark's number for the answer in two-step random access
+                hides = Scope.DL_SIGNALLING
+                self._sink.unread("MAC of two-step random access", hides=hides, certain=False)
+            elif kind != _RA_RNTI:
+                self._sink.unread(
+                    f"MAC with RNTI type {kind}", hides=Scope.data(downlink) | Scope.signalling(downlink)
+                )
+        except MalformedError:  # no UE's data is in it, so it excuses nothing
+            self._sink.harmless("undecodable broadcast")
+
+
+def _is_no_name(part: tuple[int, bytes | None]) -> bool:
+    return part[0] != mac.OWN_RNTI

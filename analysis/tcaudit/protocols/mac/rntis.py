@@ -1,0 +1,276 @@
+"""Which radio connection an RNTI stands for, through set-up, handover, re-establishment and resume."""
+
+from itertools import islice
+
+from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.events import MILLISECOND, SECOND, Connected, Leaving
+from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.nas.directory import Connection, UeContext
+from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.pdcp.keys import KnownCells
+from tcaudit.protocols.rlc.flush import FlushReason
+from tcaudit.protocols.rrc import lte as rrc_lte
+from tcaudit.protocols.rrc import nr as rrc_nr
+from tcaudit.protocols.rrc.access import Access
+from tcaudit.protocols.rrc.connection import Address, CapturePoint, Layer, RadioLink
+from tcaudit.protocols.rrc.dcch import read_rrc
+from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.sink import EventSink, MalformedError
+
+MAX_CONNECTIONS = 20_000
+_STRAGGLERS_WITHIN = 2 * SECOND  # acknowledgements and repeats after a release, and repeats of a request
+_EXPIRE_EVERY = 250 * MILLISECOND
+_ASLEEP_AFTER = 60 * SECOND  # of silence: nothing fills its holes any more
+_LINKS_SEARCHED = 256
+_COMING_BACK = (Kind.REESTABLISH_REQUEST, Kind.RESUME_REQUEST)
+
+
+class Cells:
+    def __init__(self, sink: EventSink, nas: NasLayer, layer: Layer = "f1") -> None:
+        self.links: dict[Address, RadioLink] = {}
+        self.access = Access(sink, nas.directory.find)
+        self._sink = sink
+        self._point = CapturePoint(sink, nas, layer, KnownCells(sink), self.access, self._follow)
+        # Only these are watched, since a night leaves thousands of links that were never released.
+        self._awake: Recent[RadioLink, None] = Recent(MAX_CONNECTIONS)
+        self._announced: Recent[tuple[bool, int], RadioLink] = Recent(1024)
+        self._from_other_system: Recent[tuple[bool, int], tuple[int | None, Rrc]] = Recent(64)
+        self._suspended: Recent[int, RadioLink] = Recent(MAX_CONNECTIONS)
+        self._of_ue: Recent[UeContext, RadioLink] = Recent(MAX_CONNECTIONS)
+        self._last_common: Recent[tuple[Address, bool], tuple[bytes, int, Connection]] = Recent(2048)
+
+    def link(self, address: Address, ue_id: int | None = None) -> RadioLink:
+        """The connection, joined mid-way if its start was not seen."""
+        link, now = self.links.get(address), self._sink.time
+        if link is None or link.ended is not None or link.rnti != address[2] or self._announced:
+            link = self._find(address, link)
+        if not 0 <= now - link.checked < _EXPIRE_EVERY:
+            if now < link.checked - SECOND:  # the clock stepped back, and any wait may have run out
+                link.tell_ungranted(link.checked + _EXPIRE_EVERY + link.bearers.shortest_discard)
+            link.checked, link.ue_id = now, link.ue_id if ue_id is None else ue_id
+            self._awake.keep(link, None)
+            link.expire(now)
+        elif link.waits.open:
+            link.waits.expire(now)
+        return link
+
+    def adopt(self, address: Address, ue_id: int) -> None:
+        """An RNTI of semi-persistent scheduling that RRC did not show: the logger's UE id may tell whose."""
+        if address not in self.links and address[1:] not in self._announced:
+            owners = [link for link in self._live(address) if link.ue_id == ue_id and link.connection.context]
+            if len(owners) == 1:
+                owners[0].moves.add_further(*address[1:], secondary=False)
+                self._announced.keep(address[1:], owners[0])
+
+    def lose(self, origin: object, since: int, reason: str) -> None:
+        for link in dict.fromkeys(link for key, link in self.links.items() if key[0] is origin):
+            if link.ended is None:
+                link.bearers.complete = False
+                self._point.nas.gap(link.connection, since, reason)
+
+    def common_channel(
+        self, address: Address, downlink: bool, data: bytes, *, narrowband: bool = False
+    ) -> None:
+        sink, link = self._sink, self.links.get(address)
+        earlier = self._last_common.get((address, downlink))
+        repeated = earlier and earlier[0] == data and abs(sink.time - earlier[1]) <= _STRAGGLERS_WITHIN
+        if repeated and (downlink or (link and link.ended is None and not link.moves.suspended)):
+            return
+        try:
+            rrc = read_rrc(data, nr=address[1], downlink=downlink, dedicated=False, narrowband=narrowband)
+        except MalformedError as error:
+            sink.unread(f"damaged {error}", GapKind.DAMAGED, Scope.signalling(downlink), certain=False)
+            return
+        asking = Connection(sink.frame, sink.time, True, rrc.for_data, rrc.tmsi, paged=rrc.paged)
+        self._last_common.keep((address, downlink), (data, sink.time, asking))
+        if not downlink:
+            self._last_common.pop((address, True), None)
+            self._announced.pop(address[1:], None)
+        if rrc.kind is Kind.UNKNOWN:
+            sink.unread("RRC message of a later release", hides=Scope.signalling(downlink), certain=False)
+        elif link := self._addressee(address, rrc, asking):
+            link.dcch.narrowband = link.dcch.narrowband or narrowband
+            link.apply(rrc, downlink)
+        else:
+            self.access.message(rrc, None, downlink=downlink)
+
+    def expire(self, now: int | None) -> None:
+        """Gives up on PDUs that have not come. None is the end of the capture."""
+        for link in list(self._awake):
+            if link.ended is not None:
+                if now is None or abs(now - link.ended) > _STRAGGLERS_WITHIN:
+                    self._forget(link)
+            elif now is None or abs(now - link.checked) > _ASLEEP_AFTER:
+                del self._awake[link]
+                link.checked = 0
+                link.pause()
+            else:
+                link.expire(now)
+        if now is None:
+            self.access.finish()
+
+    def _forget(self, link: RadioLink) -> None:
+        del self._awake[link]
+        link.waits.expire(self._sink.time, FlushReason.END)
+        for address in link.addresses:
+            if self.links.get(address) is link:
+                del self.links[address]
+        if (context := link.connection.context) and self._of_ue.get(context) is link:
+            del self._of_ue[context]
+
+    def _find(self, address: Address, link: RadioLink | None) -> RadioLink:
+        _, nr, rnti = address
+        announced = self._announced.get((nr, rnti))
+        if announced and (link is announced or not self._is_in_use(link, address)):
+            del self._announced[nr, rnti]
+            if announced.ended is None and self._join(address, announced, rnti):
+                return announced
+        if link and not self._has_left(link, address):
+            return link
+        if arriving := self._from_other_system.pop((nr, rnti), None):
+            return self._arrive_from_other_system(address, *arriving)
+        if self._point.layer != "mac" and (known := self._under_a_new_id(address)):
+            return known
+        return self._new(address, Connection(self._sink.frame, self._sink.time))
+
+    def _join(self, address: Address, link: RadioLink, rnti: int | None) -> bool:
+        if link.moves.is_further(*address[1:]):
+            self._store(address, link)
+        elif link.nr == address[1] and link.rnti != address[2] and (target := link.moves.target_with(rnti)):
+            left = link.rnti
+            self._place(address, link).moves.arrive(target, left)
+        else:
+            return False
+        return True
+
+    def _under_a_new_id(self, address: Address) -> RadioLink | None:
+        """A log above MAC names the UE by an id of its own, which may change with the cell or the system."""
+        moving = [link for link in self._live(address) if link.moves.is_under_way]
+        if len(moving) == 1 and self._join(address, moving[0], None):
+            return moving[0]
+        other = self.links.get((address[0], not address[1], address[2]))
+        if other and other.ended is None and any(drb.config.foreign for drb in other.bearers.drbs.values()):
+            return self._store(address, other)
+        return None
+
+    def _arrive_from_other_system(self, address: Address, tmsi: int | None, command: Rrc) -> RadioLink:
+        link = self._new(address, Connection(self._sink.frame, self._sink.time, True, tmsi=tmsi, served=True))
+        link.moves.enter(command)
+        return link
+
+    def _live(self, address: Address) -> list[RadioLink]:
+        latest = islice(reversed(self._awake), _LINKS_SEARCHED)
+        return [link for link in latest if link.ended is None and link.nr == address[1]]
+
+    def _is_in_use(self, link: RadioLink | None, address: Address) -> bool:
+        """Another UE has this RNTI here, so the one that was announced is of a cell that the log lacks."""
+        own = link is not None and link.ended is None and link.rnti == address[2]
+        return bool(link and own and self._sink.time - link.waits.heard < _STRAGGLERS_WITHIN)
+
+    def _has_left(self, link: RadioLink, address: Address) -> bool:
+        """The connection ended or took another RNTI, too long ago for this to be a straggler."""
+        left = link.ended
+        if left is None and link.nr == address[1] and link.rnti != address[2]:
+            kept = link.moves.is_further(*address[1:]) or (
+                link.legs.source and link.moves.source_rnti == address[2]
+            )
+            left = None if kept else link.moved
+        return left is not None and abs(self._sink.time - left) > _STRAGGLERS_WITHIN
+
+    def _addressee(self, address: Address, rrc: Rrc, asking: Connection) -> RadioLink | None:
+        if rrc.kind is Kind.REQUEST:
+            return self._new(address, asking)
+        if rrc.kind in _COMING_BACK:
+            return self._come_back(address, rrc)
+        if rrc.kind is Kind.SETUP:
+            return self._set_up(address, asking)
+        if rrc.kind is Kind.REESTABLISH:
+            return self.link(address)
+        link = self.links.get(address)  # it is refused, or sent away
+        return link if link and link.ended is None and (address, False) in self._last_common else None
+
+    def _set_up(self, address: Address, unasked: Connection) -> RadioLink:
+        link, request = self.links.get(address), self._last_common.get((address, False))
+        if link is None or link.ended is not None:
+            return self._new(address, unasked)
+        if link.connection.from_start and link.connection.context is None:
+            return link
+        if request and abs(link.moved - request[1]) < _STRAGGLERS_WITHIN > abs(self._sink.time - request[1]):
+            # The network answers a re-establishment or a resumption with a new connection.
+            context = link.connection.context
+            request[2].tmsi = request[2].tmsi or (context.names.tmsi if context else None)
+            return self._new(address, request[2])
+        return self._new(address, unasked)
+
+    def _come_back(self, address: Address, request: Rrc) -> RadioLink:
+        sink, link = self._sink, self._returning(address, request)
+        if link is None or link.ended is not None:
+            link = self._new(address, Connection(sink.frame, sink.time))
+        if request.kind is Kind.RESUME_REQUEST:
+            sink.emit(Connected(link.ue(), sink.frame, sink.time, request.for_data, request.paged))
+            link.bearers.announce()
+        self._place(address, link).moves.come_back(request)
+        link.hear(sink.time)
+        return link
+
+    def _returning(self, address: Address, request: Rrc) -> RadioLink | None:
+        if request.kind is Kind.RESUME_REQUEST:
+            return next((self._suspended[key] for key in request.resume_ids if key in self._suspended), None)
+        if request.old_rnti is None:  # NB-IoT without AS security names the UE by its S-TMSI
+            ue = self._point.nas.directory.find(tmsi=request.tmsi)
+            return next((link for context, link in self._of_ue.items() if context.ue is ue), None)
+        live = [
+            link
+            for link in dict.fromkeys(self.links.values())
+            if link.ended is None and link.nr == address[1]
+        ]
+        here = self.links.get((address[0], address[1], request.old_rnti))
+        named = here or next((one for one in live if request.old_rnti in (one.rnti, one.moves.c_rnti)), None)
+        if named or self._point.layer in ("mac", "f1"):
+            return named
+        return self.links.get(address) or (live[0] if len(live) == 1 else None)
+
+    def _follow(self, link: RadioLink, rrc: Rrc) -> None:
+        context = link.connection.context
+        current = context is not None and context.connection is link.connection
+        if context and current and (earlier := self._of_ue.get(context)) is not link:
+            self._of_ue.keep(context, link)
+            if earlier:
+                earlier.abandon(link.connection, switched_on=context.attaching)
+                self._awake.keep(earlier, None)
+        if rrc.kind is Kind.SUSPEND:
+            for identity in rrc.resume_ids:
+                self._suspended.keep(identity, link)
+        elif rrc.target_container and context:
+            self._announce_other_system(not link.nr, rrc.target_container, context)
+        elif rrc.kind is not Kind.OTHER:
+            for key in link.moves.rntis_to_come():
+                if key != (link.nr, link.rnti):
+                    self._announced.keep(key, link)
+
+    def _announce_other_system(self, nr: bool, container: bytes, context: UeContext) -> None:
+        try:
+            command = (rrc_nr if nr else rrc_lte).read_reconfiguration(container)
+        except MalformedError:  # the UE is out of sight as it is
+            return
+        if command.new_rnti is not None and context.names.tmsi is not None:
+            self._from_other_system.keep((nr, command.new_rnti), (context.names.tmsi, command))
+
+    def _new(self, address: Address, connection: Connection) -> RadioLink:
+        return self._place(address, RadioLink(self._point, connection, nr=address[1]))
+
+    def _place(self, address: Address, link: RadioLink) -> RadioLink:
+        link.rnti, link.moved = address[2], self._sink.time
+        return self._store(address, link)
+
+    def _store(self, address: Address, link: RadioLink) -> RadioLink:
+        displaced = self.links.pop(address, None)
+        if displaced and displaced is not link and (displaced.nr, displaced.rnti) == address[1:]:
+            displaced.end(Leaving.INFERRED)
+        self.links[address] = link
+        link.addresses.append(address)
+        link.checked = link.checked or self._sink.time - _EXPIRE_EVERY
+        self._awake.keep(link, None)
+        if len(self.links) > MAX_CONNECTIONS:
+            self.links.pop(next(iter(self.links))).end(Leaving.OUT_OF_SIGHT)
+        return link

@@ -1,0 +1,1 @@
+"""The logs of modems and of UE simulators."""

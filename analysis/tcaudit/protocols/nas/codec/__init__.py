@@ -1,0 +1,1 @@
+"""The layout of ordinary NAS messages and their information elements."""

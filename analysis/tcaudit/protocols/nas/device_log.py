@@ -1,0 +1,261 @@
+"""NAS as a device logs it: one UE, often no direction, and the same message in up to three forms."""
+
+from collections import deque
+
+from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.events import MILLISECOND, Connected, Direction, Leaving, Released, System
+from tcaudit.protocols.nas.codec import messages
+from tcaudit.protocols.nas.codec.header import read_protected
+from tcaudit.protocols.nas.copies import COPIES_WITHIN, MODEM_PADDING, Copies, Form, Logged, holds
+from tcaudit.protocols.nas.directory import Connection, UeContext
+from tcaudit.protocols.nas.layer import NasLayer, protection_of, system_of
+from tcaudit.protocols.nas.mm import requests
+from tcaudit.protocols.nas.security.counts import BOTH, Opened
+from tcaudit.protocols.sink import EventSink
+
+_MOST_WAITING = 8
+_CROSSING = 20 * MILLISECOND  # a record of the other direction may come between the forms of a message
+_MAX_SENDERS = 16
+
+
+class DeviceLog:
+    def __init__(self, sink: EventSink, layer: NasLayer) -> None:
+        self.layer = layer
+        self.connection = Connection(0, 0)
+        self.rrc_of: set[System] = set()  # the systems whose RRC the log has
+        self.drops_records = False  # as a modem's diagnostic port does under load
+        self.heard: set[Direction | None] = set()
+        self._sink = sink
+        self._copies = Copies()
+        self._waiting: deque[Logged] = deque()  # for a record that shows the text, or the direction
+        self._forms: set[Form] = set()
+        self._header_seen = False
+        self._system: System = "eps"
+        self._senders: dict[bytes, Direction | None] = {}
+        self._test_control: set[Direction | None] = set()
+        self._numbered: set[System] = set()  # the systems whose sequence numbers the log has
+        self._loss_would_not_show = False
+        self._before_uplink_nas = True
+        self._command = 0  # the frame of the first one since the last uplink message
+
+    @property
+    def context(self) -> UeContext:
+        return self.layer.directory.context_of(self.connection)
+
+    def receive(self, pdu: bytes, direction: Direction | None, form: Form, sender: bytes = b"") -> None:
+        """`sender` is the source address, where the log has one."""
+        sink = self._sink
+        self._forms.add(form)
+        if form == "plain":
+            pdu, direction = self._without_padding(pdu, direction)
+        if len(self._forms) > 1 and (twin := self._copies.with_octets(form, pdu, sink.time)):
+            self._join(twin, form, pdu, direction)
+            return
+        message = read_protected(pdu)
+        body = message.body if message else pdu
+        if sender and direction is None and messages.name_of(body) == "ESM DATA TRANSPORT":
+            direction = self._senders.get(sender)
+        opened = self.layer.open(self.connection, pdu, message, direction, may_be_plain=form != "in RRC")
+        if opened is None:
+            return
+        if form == "plain":  # it has lost any header that it had
+            self.context.security.may_have_a_context()
+        if message:
+            self._note_numbers(system_of(pdu))
+        if sender and opened.direction:
+            self._note_sender(sender, opened.direction)
+        self._header_seen = self._header_seen or (message is not None and opened.payload is not None)
+        shown = form == "in RRC" or (form == "protected" and self._header_seen and "plain" not in self._forms)
+        new = Logged(sink.frame, sink.time, opened, len(body), {form: pdu})
+        new.protection = protection_of(message, pdu) if shown else "not-shown"
+        twin = self._copies.with_content(new, form, self._waiting) if len(self._forms) > 1 else None
+        if twin:
+            self._merge(twin, new, form)
+        elif (
+            form != "plain"
+            or not messages.is_session_management(pdu)
+            or not self._copies.holding(pdu, sink.time)
+        ):
+            self._add(new, form, directed=direction is not None)
+
+    def receive_legacy(self, message: bytes, direction: Direction | None, form: Form) -> None:
+        sink = self._sink
+        if twin := self._copies.with_octets(form, message, sink.time):
+            twin.records[form] = message
+            return
+        self.flush()
+        self._copies.recent.append(Logged(sink.frame, sink.time, Opened(b"", direction), -1, {form: message}))
+        self.layer.receive_legacy(self.connection, message, direction, alone=True)
+        look, ordinary = sink.recognise(message), messages.read_legacy(message)
+        self.heard.add(
+            direction or (look.direction if look else ordinary.kind.direction if ordinary else None)
+        )
+
+    def flush(self) -> None:
+        """What still waits for another record will not get one."""
+        while self._waiting:
+            self._tell(self._waiting.popleft())
+
+    def expire(self, now: int | None) -> None:
+        """None is the end of the capture."""
+        waiting = self._waiting
+        while waiting and (now is None or abs(now - waiting[0].time) > COPIES_WITHIN):
+            self._tell(waiting.popleft())
+        if now is None:
+            self._report_missing_side()
+
+    def _add(self, new: Logged, form: Form, *, directed: bool) -> None:
+        waiting, opened = self._waiting, new.opened
+        self._discount_loss(opened)
+        if waiting and not waiting[-1].ciphered and holds(new, waiting[-1].opened.payload or b""):
+            self._copies.recent.remove(waiting.pop())  # it was logged on its way into this message
+        self._copies.recent.append(new)
+        if new.ciphered:
+            waits = directed or bool(self.rrc_of) or "plain" in self._forms
+        else:
+            waits = form == "plain" and opened.direction != "dl"
+            waits = waits and messages.is_session_management(opened.payload or b"")
+        # Records of ciphered messages may come in a row, and then those of their plain texts.
+        while waiting and (len(waiting) >= _MOST_WAITING or not self._may_wait(waiting[0], new)):
+            self._tell(waiting.popleft())
+        if waits:
+            waiting.append(new)
+        else:
+            self._tell(new)
+
+    def _may_wait(self, earlier: Logged, new: Logged) -> bool:
+        if not earlier.ciphered:
+            return False
+        if new.ciphered:
+            return abs(new.time - earlier.time) <= 10 * _CROSSING
+        crossing = None not in (ways := {new.opened.direction, earlier.opened.direction}) and len(ways) == 2
+        control = messages.is_test_control(new.opened.payload or b"")
+        return crossing and not control and abs(new.time - earlier.time) <= _CROSSING
+
+    def _merge(self, twin: Logged, new: Logged, form: Form) -> None:
+        opened, twin.records[form] = new.opened, new.records[form]
+        self._discount_loss(opened)
+        if opened.lost:
+            self.layer.report_loss(self.context, opened)
+        if twin.ciphered and not new.ciphered:
+            twin.opened.payload, twin.opened.container_ciphered = opened.payload, False
+            twin.frame, twin.time, twin.protection = new.frame, new.time, new.protection
+        self._join(twin, form, twin.records[form], opened.direction)
+
+    def _join(self, twin: Logged, form: Form, pdu: bytes, direction: Direction | None) -> None:
+        twin.records[form] = pdu
+        twin.opened.direction = twin.opened.direction or direction
+        if twin in self._waiting and not twin.ciphered and twin.opened.direction:
+            while twin in self._waiting:
+                self._tell(self._waiting.popleft())
+
+    def _discount_loss(self, opened: Opened) -> None:
+        """A modem need not log every message in every form."""
+        if opened.lost and "plain" in self._forms:
+            uncounted = self._copies.plain_only(opened.direction, opened.lost_since)
+            opened.lost = 0 if uncounted is None else max(0, opened.lost - uncounted)
+
+    def _tell(self, logged: Logged) -> None:
+        sink, opened = self._sink, logged.opened
+        now, (sink.frame, sink.time) = (sink.frame, sink.time), (logged.frame, logged.time)
+        pdu, plain = next(iter(logged.records.values())), opened.payload or b""
+        if pdu and not messages.is_test_control(pdu):
+            self._system = system_of(pdu)
+        if opened.direction == "ul":
+            self._doubt_unnumbered_answer(plain)
+        elif opened.direction == "dl" and messages.is_test_control(plain):
+            self._command = self._command or sink.frame
+        self.heard.add(opened.direction)
+        if messages.is_test_control(plain):
+            self._test_control.add(opened.direction)
+            self._doubt_without_numbers()
+        if self._system not in self.rrc_of and opened.direction == "ul":
+            self._infer_connection(plain)
+        self.layer.deliver(self.connection, opened, self._system, logged.protection)
+        sink.frame, sink.time = now
+
+    def _infer_connection(self, plain: bytes) -> None:
+        message = messages.read(plain)
+        if requests.is_return(message):
+            here = self.context.ue, self._sink.frame, self._sink.time
+            # Only the EPS SERVICE REQUEST is never sent on an open connection.
+            how = Leaving.INFERRED if messages.is_service_request(plain) else Leaving.POSSIBLE
+            self._sink.emit(Released(*here, how))
+            self._sink.emit(Connected(*here, requests.is_for_data(message), requests.answers_paging(message)))
+
+    def _doubt_unnumbered_answer(self, plain: bytes) -> None:
+        """The uplink's sequence numbers show no loss before their start."""
+        command, self._command = self._command, 0
+        first, self._before_uplink_nas = self._before_uplink_nas, False
+        if not command:
+            return
+        if (self.drops_records and first) or requests.is_attach(messages.read(plain)):
+            reason = "the uplink's NAS sequence numbers start here, so a loss just before leaves no trace"
+            advice = "Record on S1 or NG, where SCTP shows every loss."
+            self._sink.gap(
+                GapKind.UNCOVERED,
+                reason,
+                Scope.UL_SIGNALLING,
+                self.context.ue,
+                since=command,
+                certain=False,
+                advice=advice,
+            )
+
+    def _doubt_without_numbers(self) -> None:
+        if self.drops_records and not self._loss_would_not_show and self._system not in self._numbered:
+            self._loss_would_not_show = True
+            reason = "the log has only plain NAS records, in which one that the modem dropped leaves no trace"
+            advice = "Have the modem log RRC too, or record at the base station."
+            self._sink.gap(
+                GapKind.UNCOVERED,
+                reason,
+                Scope.SIGNALLING,
+                self.context.ue,
+                since=0,
+                lasting=True,
+                certain=False,
+                advice=advice,
+            )
+
+    def _note_numbers(self, system: System) -> None:
+        self._numbered.add(system)
+        if self._loss_would_not_show:
+            self._loss_would_not_show = False
+            self._sink.end_doubt(GapKind.UNCOVERED, self.context.ue)
+
+    def _report_missing_side(self) -> None:
+        if len(self.heard) == 1:
+            shown, what = self.heard, "message"
+        elif self._forms == {"plain"}:  # a modem may leave test control out of its plain records
+            shown, what = self._test_control, "test control"
+        else:
+            return
+        if len(shown) == 1 and None not in shown:
+            downlink = "ul" in shown
+            reason = f"the log has no {'downlink' if downlink else 'uplink'} {what} at all"
+            advice = "Have the modem log RRC and NAS in both directions, or record at the base station."
+            self._sink.gap(
+                GapKind.UNCOVERED,
+                reason,
+                Scope.signalling(downlink),
+                self.context.ue,
+                since=0,
+                advice=advice,
+            )
+            shown.update(BOTH)  # told once
+
+    def _note_sender(self, sender: bytes, direction: Direction) -> None:
+        """An address that sends in both directions shows none."""
+        if sender in self._senders or len(self._senders) < _MAX_SENDERS:
+            self._senders[sender] = direction if self._senders.get(sender, direction) == direction else None
+
+    def _without_padding(self, pdu: bytes, direction: Direction | None) -> tuple[bytes, Direction | None]:
+        if not pdu.endswith(MODEM_PADDING):
+            return pdu, direction
+        shorter = pdu[: -len(MODEM_PADDING)]
+        if messages.name_of(shorter) == "ESM DATA TRANSPORT":
+            padded = len(shorter) >= 5 + int.from_bytes(shorter[3:5])
+            return (shorter, direction or "ul") if padded else (pdu, direction)
+        look = self._sink.recognise(shorter)
+        return shorter if look and look.well_formed and look.direction != "dl" else pdu, direction

@@ -1,0 +1,1 @@
+"""Mobility management: EMM, 5GMM and GMM."""

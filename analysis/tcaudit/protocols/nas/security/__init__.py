@@ -1,0 +1,1 @@
+"""NAS security contexts: keys, COUNTs, integrity and deciphering."""

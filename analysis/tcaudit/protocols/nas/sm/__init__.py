@@ -1,0 +1,1 @@
+"""Session management: ESM and 5GSM."""

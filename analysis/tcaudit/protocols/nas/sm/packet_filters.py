@@ -1,0 +1,105 @@
+"""Uplink packet filters from a TFT (TS 24.008 10.5.6.12) or from QoS rules (TS 24.501 9.11.4.13)."""
+
+from dataclasses import dataclass, field, replace
+
+from tcaudit.model.events import PacketFilter
+from tcaudit.protocols.cursor import Cursor
+from tcaudit.protocols.sink import MalformedError
+
+_COMPONENT_OCTETS = {
+    0x01: 0,
+    0x10: 8,
+    0x11: 8,
+    0x20: 32,
+    0x21: 17,
+    0x23: 17,
+    0x30: 1,
+    0x40: 2,
+    0x41: 4,
+    0x50: 2,
+    0x51: 4,
+    0x60: 4,
+    0x70: 2,
+    0x80: 3,
+}
+_DOWNLINK_ONLY = 1
+_CREATE, _DELETE, _ADD, _REPLACE, _DELETE_FILTERS = 1, 2, 3, 4, 5
+
+Components = tuple[tuple[int, bytes], ...]
+
+
+@dataclass(slots=True)
+class _Rule:
+    precedence: int = 255
+    flow: int | None = None
+    filters: dict[int, Components] = field(default_factory=dict)
+
+
+class FilterSet:
+    """Follows the operations on one bearer's TFT, or one session's rules. Raises where it cannot."""
+
+    def __init__(self) -> None:
+        self._rules: dict[int, _Rule] = {}
+
+    def copy(self) -> "FilterSet":
+        twin = FilterSet()
+        twin._rules = {key: replace(rule, filters=dict(rule.filters)) for key, rule in self._rules.items()}
+        return twin
+
+    def uplink(self) -> tuple[PacketFilter, ...]:
+        return tuple(
+            PacketFilter(rule.precedence, components, rule.flow)
+            for rule in self._rules.values()
+            for components in rule.filters.values()
+        )
+
+    def apply_tft(self, element: bytes) -> None:
+        cursor = Cursor(element, "TFT")
+        head = cursor.number()
+        operation = head >> 5
+        if operation in (_CREATE, _DELETE):
+            self._rules.clear()
+        for _ in range(head & 0x0F if _CREATE <= operation <= _DELETE_FILTERS else 0):
+            label = cursor.number()
+            self._rules.pop(label & 0x0F, None)
+            if operation != _DELETE_FILTERS:
+                rule = self._rules[label & 0x0F] = _Rule(cursor.number())
+                _add_filter(rule, label, cursor.sized())
+
+    def apply_qos_rules(self, element: bytes) -> None:
+        rules = Cursor(element, "QoS rules")
+        while rules.left:
+            identity, cursor = rules.number(), Cursor(rules.sized(2), "QoS rule")
+            head = cursor.number()
+            operation = head >> 5
+            if operation in (_CREATE, _DELETE):
+                self._rules.pop(identity, None)
+            if operation == _DELETE:
+                continue
+            rule = self._rules.setdefault(identity, _Rule())
+            if operation == _REPLACE:
+                rule.filters.clear()
+            for _ in range(head & 0x0F):
+                label = cursor.number()
+                rule.filters.pop(label & 0x0F, None)
+                if operation != _DELETE_FILTERS:
+                    _add_filter(rule, label, cursor.sized())
+            if cursor.left:
+                rule.precedence = cursor.number()
+            if cursor.left:
+                rule.flow = cursor.number() & 0x3F
+
+
+def _add_filter(rule: _Rule, label: int, contents: bytes) -> None:
+    direction = label >> 4 & 3
+    if direction == 0:  # from before Release 7: releases differ on whether it holds for the uplink
+        raise MalformedError("packet filter without a direction")
+    if direction == _DOWNLINK_ONLY:
+        return
+    cursor, components = Cursor(contents, "packet filter"), []
+    while cursor.left:
+        kind = cursor.number()
+        if kind not in _COMPONENT_OCTETS:
+            raise MalformedError("packet filter component")
+        components.append((kind, cursor.take(_COMPONENT_OCTETS[kind])))
+    rule.filters[label & 0x0F] = tuple(components)

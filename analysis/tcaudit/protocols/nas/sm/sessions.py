@@ -1,0 +1,186 @@
+"""A UE's EPS bearer contexts (TS 24.301 8.3) and PDU sessions (TS 24.501 8.3)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from tcaudit.model.doubts import ExemptionKind
+from tcaudit.model.events import BearerRefused, Session, Sessions, Ue
+from tcaudit.protocols.nas.codec.details import session_of
+from tcaudit.protocols.nas.codec.messages import BROKEN, Message
+from tcaudit.protocols.nas.mm.restraints import Restraints
+from tcaudit.protocols.nas.sm.packet_filters import FilterSet
+from tcaudit.protocols.nas.sm.rate_control import RateControl
+from tcaudit.protocols.sink import EventSink, MalformedError
+
+_IP_TYPES = (1, 2, 3)
+_UNKNOWN_DEFAULT = -1
+_TFT, _QOS_RULES, _HEADER_COMPRESSION = 0x36, 0x7A, 0x66
+
+
+@dataclass(slots=True)
+class _Entry:
+    default_bearer: int
+    carries_ip: bool = True
+    filters: FilterSet | None = field(default_factory=FilterSet)  # None where they could not be followed
+    changing: bool = False  # the UE has yet to accept or reject ...
+    offered: FilterSet | None = None  # ... these filters
+    compressed: bool = False
+
+
+class SessionTable:
+    def __init__(self, sink: EventSink, ue: Ue) -> None:
+        self.rates = RateControl(sink, ue)
+        self._sink = sink
+        self._ue = ue
+        self._routes = Restraints(sink, ue, ExemptionKind.ROUTE)
+        self._entries: dict[int, _Entry] = {}
+        self._complete = False
+
+    def identities(self) -> tuple[int, ...]:
+        return tuple(self._entries)
+
+    def compresses_headers(self, session: int) -> bool:
+        """Of data on the control plane."""
+        return session in self._entries and self._entries[session].compressed
+
+    def restart(self, *, complete: bool) -> None:
+        """None is up (`complete`), or we no longer know which are."""
+        changed = self._entries or complete != self._complete
+        self._entries, self._complete = {}, complete
+        if changed:
+            self._announce()
+        self._routes.stop_all()
+        if complete:
+            self.rates.restraints.stop_all()
+
+    def doubt(self) -> None:
+        """The UE may have dropped sessions on its own."""
+        if self._entries:
+            self.restart(complete=False)
+
+    def compare(self, status: bytes) -> None:
+        """With an EPS bearer context status or a PDU session status, which has a bit for each identity."""
+        active = int.from_bytes(status[:2], "little")
+        if not all(active >> identity & 1 for identity in self._entries):
+            self.doubt()
+
+    def stop_waiting(self) -> None:
+        """The UE has gone on without an answer that we saw, so it may use the old filters or the new."""
+        if not self._routes.running:
+            return
+        unsure = [one for one in self._entries.values() if one.changing and one.filters is not one.offered]
+        for entry in unsure:
+            entry.filters = None
+        if unsure:
+            self._announce()
+        self._routes.stop_all()
+
+    def read(self, message: Message) -> None:
+        """An ESM or 5GSM message. One that is not listed changes no session."""
+        if reader := _READERS.get(message.name):
+            reader(self, session_of(message), message)
+
+    def _activate_default(self, bearer: int, message: Message) -> None:
+        address = message.fields[2]
+        self._add(bearer, _Entry(bearer, not address or address[0] & 7 in _IP_TYPES), message)
+
+    def _activate_dedicated(self, bearer: int, message: Message) -> None:
+        entry = _Entry(message.number(0) & 0x0F)
+        entry.filters = self._changed(entry.filters, FilterSet.apply_tft, message.fields[2])
+        self._offer(bearer, entry, entry.filters, message)
+        self._add(bearer, entry, message)
+
+    def _establish(self, session: int, message: Message) -> None:
+        entry = _Entry(session, not message.fields[0] or message.number(0) & 7 in _IP_TYPES)
+        entry.filters = self._changed(entry.filters, FilterSet.apply_qos_rules, message.fields[1])
+        self._add(session, entry, message)
+
+    def _add(self, session: int, entry: _Entry, message: Message) -> None:
+        self._entries[session] = entry
+        entry.compressed = _HEADER_COMPRESSION in message.options
+        self.rates.end(session)
+        self.rates.read(session, message)
+        self._announce()
+
+    def _modify(self, session: int, message: Message) -> None:
+        self.rates.read(session, message)
+        element, entry = message.options.get(_QOS_RULES if message.nr else _TFT), self._entries.get(session)
+        if entry is None and element and not self._complete:  # its new filters may leave packets no way up
+            entry = self._entries[session] = _Entry(session if message.nr else _UNKNOWN_DEFAULT)
+        if entry is None:
+            return
+        entry.compressed = entry.compressed or _HEADER_COMPRESSION in message.options
+        if element is not None or BROKEN in message.options:
+            change = FilterSet.apply_qos_rules if message.nr else FilterSet.apply_tft
+            filters = entry.offered if entry.changing else entry.filters
+            self._offer(session, entry, self._changed(filters, change, element or b""), message)
+
+    def _offer(self, session: int, entry: _Entry, filters: FilterSet | None, message: Message) -> None:
+        entry.changing, entry.offered = True, filters
+        name = f"{'PDU session' if message.nr else 'EPS bearer'} {session}"
+        self._routes.start(session, f"the UE has not yet accepted the new uplink filters of {name}")
+
+    def _answer(self, session: int, message: Message) -> None:
+        entry = self._entries.get(session)
+        if entry is None or not entry.changing:
+            return
+        entry.changing = False
+        if not message.name.endswith("REJECT") and entry.filters is not entry.offered:
+            entry.filters = entry.offered
+            self._announce()
+        self._routes.stop(session)
+
+    def _refuse(self, bearer: int, message: Message) -> None:
+        self._sink.emit(BearerRefused(self._ue, self._sink.frame, self._sink.time, f"EPS bearer {bearer}"))
+        self._release(bearer, message)
+
+    def _release(self, session: int, _: Message) -> None:
+        gone = [key for key, entry in self._entries.items() if session in (key, entry.default_bearer)]
+        for key in gone:
+            del self._entries[key]
+        self._announce()
+        self._routes.stop(*gone)
+        self.rates.end(session)
+
+    def _changed(
+        self, filters: FilterSet | None, change: Callable[[FilterSet, bytes], None], element: bytes
+    ) -> FilterSet | None:
+        if filters is None or not element:
+            return None
+        filters = filters.copy()
+        try:
+            change(filters, element)
+        except MalformedError as error:
+            self._sink.harmless(f"unreadable {error}")  # the session says that its filters are not known
+            return None
+        return filters
+
+    def _announce(self) -> None:
+        sessions = tuple(
+            Session(
+                key,
+                key == entry.default_bearer,
+                entry.carries_ip,
+                entry.filters.uplink() if entry.filters else None,
+            )
+            for key, entry in self._entries.items()
+        )
+        self._sink.emit(Sessions(self._ue, self._sink.frame, self._sink.time, sessions, self._complete))
+
+
+_READERS: dict[str, Callable[[SessionTable, int, Message], None]] = {
+    "ACTIVATE DEFAULT EPS BEARER CONTEXT REQUEST": SessionTable._activate_default,
+    "ACTIVATE DEFAULT EPS BEARER CONTEXT REJECT": SessionTable._refuse,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT REQUEST": SessionTable._activate_dedicated,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT ACCEPT": SessionTable._answer,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT REJECT": SessionTable._refuse,
+    "MODIFY EPS BEARER CONTEXT REQUEST": SessionTable._modify,
+    "MODIFY EPS BEARER CONTEXT ACCEPT": SessionTable._answer,
+    "MODIFY EPS BEARER CONTEXT REJECT": SessionTable._answer,
+    "DEACTIVATE EPS BEARER CONTEXT REQUEST": SessionTable._release,
+    "PDU SESSION ESTABLISHMENT ACCEPT": SessionTable._establish,
+    "PDU SESSION MODIFICATION COMMAND": SessionTable._modify,
+    "PDU SESSION MODIFICATION COMPLETE": SessionTable._answer,
+    "PDU SESSION MODIFICATION COMMAND REJECT": SessionTable._answer,
+    "PDU SESSION RELEASE COMMAND": SessionTable._release,
+}

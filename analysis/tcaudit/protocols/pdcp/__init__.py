@@ -1,0 +1,1 @@
+"""PDCP of LTE and NR: reordering, deciphering and integrity."""

@@ -1,0 +1,138 @@
+"""Hands each SCTP message to its protocol."""
+
+from collections.abc import Callable
+
+from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.protocols import asn1
+from tcaudit.protocols.gb.bssgp import Gb
+from tcaudit.protocols.gtpu.decoder import Gtpu
+from tcaudit.protocols.mac.rntis import Cells
+from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.ran.connections import PDU_SESSION, Links
+from tcaudit.protocols.ran.f1ap import F1ap
+from tcaudit.protocols.ran.losses import Losses
+from tcaudit.protocols.ran.mobility import Whereabouts
+from tcaudit.protocols.ran.ngap import Ngap
+from tcaudit.protocols.ran.ranap import Ranap
+from tcaudit.protocols.ran.s1ap import S1ap
+from tcaudit.protocols.ran.sigtran import Sigtran
+from tcaudit.protocols.sctp.associations import Association, Ending, Loss, Refusal
+from tcaudit.protocols.sink import EventSink, MalformedError
+from tcaudit.protocols.visitors import Visitors
+
+_BY_PORT = {36412: "s1ap", 38412: "ngap", 38472: "f1ap", 2905: "m3ua", 29169: "rua"}
+_BY_PPID = {18: "s1ap", 60: "ngap", 62: "f1ap", 3: "m3ua", 19: "rua", 4: "SUA"}
+# What runs between base stations, or inside the core: name -> port, PPID
+_HARMLESS = {
+    "Diameter": (3868, 46),
+    "HNBAP": (None, 20),
+    "X2AP": (36422, 27),
+    "XnAP": (38422, 61),
+    "E1AP": (38462, 64),
+    "E2AP": (36421, 70),
+    "SGsAP": (29118, None),
+    "SBc-AP": (29168, 24),
+    "LCS-AP": (9082, 29),
+    "M2AP": (36443, 43),
+    "M3AP": (36444, 44),
+}
+_BY_PORT |= {port: name for name, (port, _) in _HARMLESS.items() if port}
+_BY_PPID |= {ppid: name for name, (_, ppid) in _HARMLESS.items() if ppid}
+BARE_PROTOCOLS = ("s1ap", "ngap", "f1ap", "ranap", "m3ua", "rua")
+
+
+class CoreProtocols:
+    def __init__(
+        self, sink: EventSink, user_plane: Gtpu, new_layer: Callable[[], NasLayer], *, from_log: bool
+    ) -> None:
+        self._sink = sink
+        self._gtpu = user_plane
+        # S1 and NG share these, so that a UE that changes system stays one UE.
+        nas, whereabouts = new_layer(), Whereabouts()
+        self._s1ap = S1ap(sink, Links(sink, nas, user_plane, "EPS bearer", from_log=from_log), whereabouts)
+        self._ngap = Ngap(sink, Links(sink, nas, user_plane, PDU_SESSION, from_log=from_log), whereabouts)
+        visitors = Visitors(sink, nas, user_plane.doubts)
+        own, visits = (Links(sink, one, user_plane, "RAB", from_log=from_log) for one in (new_layer(), nas))
+        self._ranap = Ranap(sink, own, visits, visitors, whereabouts)
+        self.gb = Gb(sink, new_layer(), visitors)
+        self._f1ap = F1ap(sink, Cells(sink, new_layer()))
+        self._sigtran = Sigtran(sink, self._ranap.receive)
+        self._losses = Losses(sink, (self._s1ap.links, self._ngap.links, own, visits))
+
+    def receive(self, association: Association, ppid: int, source: bytes, data: bytes) -> None:
+        # Senders get the PPID wrong (zero, byte-swapped, a neighbour's) far more often than the port.
+        by_ppid = _BY_PPID.get(ppid >> 24 if ppid & 0xFFFFFF == 0 else ppid)
+        association.protocol = _protocol_of(association) or by_ppid or self._probe(data)
+        protocol = "HNBAP" if by_ppid == "HNBAP" else association.protocol  # it shares RUA's association
+        self.read(protocol or "an unknown protocol", association, source, data)
+
+    def read(self, protocol: str, association: Association, source: bytes, data: bytes) -> None:
+        sink, losses = self._sink, self._losses
+        if association in losses.one_way:
+            losses.look_at(association, sink.time)
+        try:
+            self._dispatch(protocol, association, source, data)
+        except asn1.UnknownProcedureError as error:
+            sink.count(f"{error} that is not read")
+            self.lose(
+                association, Loss(sink.frame - 1, f"one {error} is not read", GapKind.UNREAD, source, 1)
+            )
+        except MalformedError as error:
+            sink.count(f"damaged {error}")
+            self.lose(
+                association, Loss(sink.frame - 1, f"one {error} is damaged", GapKind.DAMAGED, source, 1)
+            )
+        if len(association.senders) == 1 and not association.is_two_way:
+            losses.watch(association)
+
+    def _dispatch(self, protocol: str, association: Association, source: bytes, data: bytes) -> None:
+        if protocol == "s1ap":
+            self._s1ap.receive(association, source, data)
+        elif protocol == "ngap":
+            self._ngap.receive(association, source, data)
+        elif protocol == "f1ap":
+            self._f1ap.receive(association, data)
+        elif protocol == "ranap":
+            self._ranap.receive(association, 0, source, data)
+        elif protocol == "m3ua":
+            self._sigtran.receive_m3ua(association, data)
+        elif protocol == "rua":
+            self._sigtran.receive_rua(association, source, data)
+        elif protocol in _HARMLESS:
+            self._sink.harmless(f"SCTP with {protocol}")
+        else:
+            self._sink.unread(f"SCTP with {protocol}", hides=Scope.SIGNALLING, count=1, certain=False)
+
+    def lose(self, association: Association, mishap: Loss | Refusal | Ending) -> None:
+        if _protocol_of(association) in _HARMLESS:
+            return
+        if isinstance(mishap, Refusal):
+            self._losses.refuse(association, mishap)
+        elif isinstance(mishap, Ending):
+            self._losses.end(association, mishap)
+        else:
+            self._losses.lose(association, mishap)
+            self._f1ap.cells.lose(association, mishap.since, mishap.reason)
+
+    def expire(self, now: int | None) -> None:
+        for association in list(self._losses.one_way):
+            self._losses.look_at(association, now)
+        self._gtpu.expire(now)
+        self._f1ap.cells.expire(now)
+        self.gb.expire(now)
+
+    def _probe(self, data: bytes) -> str | None:
+        """Neither port nor PPID says what it is."""
+        if len(data) > 7 and data[0] in (0x00, 0x20, 0x40) and data[2] in (0x00, 0x40, 0x80):
+            for protocol in (self._s1ap, self._ngap):
+                if protocol.understands(data):
+                    return protocol.NAME.lower()
+        return None
+
+
+def _protocol_of(association: Association) -> str | None:
+    """A client's port may be another protocol's by chance, so one that we read goes first."""
+    if association.protocol:
+        return association.protocol
+    names = (_BY_PORT[port] for port in association.ports if port in _BY_PORT)
+    return min(names, key=_HARMLESS.__contains__, default=None)

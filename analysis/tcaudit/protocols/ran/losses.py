@@ -1,0 +1,111 @@
+"""What an association's losses, refusals and silence mean for the UEs on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from tcaudit.model.doubts import Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.events import SECOND, Ue
+from tcaudit.protocols.ran.connections import Link, Links
+from tcaudit.protocols.sctp.associations import MAX_STREAMS, Association, Ending, Loss, Refusal
+from tcaudit.protocols.sink import EventSink
+
+_WAIT_FOR_OTHER_SIDE = 3 * SECOND
+
+
+@dataclass(slots=True)
+class _Silence:
+    since: int
+    time: int  # of the last look
+    told: dict[Ue, None] = field(default_factory=dict)
+
+
+class Losses:
+    def __init__(self, sink: EventSink, all_links: Sequence[Links]) -> None:
+        self.one_way: dict[Association, _Silence] = {}
+        self._sink = sink
+        self._all_links = all_links
+
+    def lose(self, association: Association, loss: Loss) -> None:
+        sink, hides = self._sink, _sent_by(association, loss.sender)
+        hit = self._links_of(association, loss.since)
+        for links, link in hit:
+            connection = link.connection
+            if connection.loss_would_show and connection.frame > loss.since:
+                links.nas.directory.missed_a_return()
+            links.nas.gap(
+                connection, loss.since, loss.reason, hides=hides, kind=loss.kind, count=loss.messages
+            )
+            connection.from_start = False
+            links.announce(link)
+        if not any(link.connection.context for _, link in hit):  # it may have been a whole connection
+            certain = loss.kind is not GapKind.LOST
+            sink.gap(loss.kind, loss.reason, hides, since=loss.since, count=loss.messages, certain=certain)
+
+    def refuse(self, association: Association, refusal: Refusal) -> None:
+        sink = self._sink
+        if Scope.DL_SIGNALLING in _sent_by(association, refusal.sender):
+            for ue in self._ues_of(association, sink.frame):
+                sink.exempt(
+                    refusal.kind,
+                    refusal.reason,
+                    ue,
+                    since=refusal.since,
+                    until=sink.time,
+                    affects=Scope.DL_SIGNALLING,
+                )
+
+    def end(self, association: Association, ending: Ending) -> None:
+        """A base station without its core drops its UEs, and passes on no answer."""
+        sink = self._sink
+        for links, link in self._links_of(association, sink.frame):
+            if link.serving and (context := link.connection.context):
+                exemption = Exemption(
+                    sink.frame, sink.time, ExemptionKind.LINK_FAILURE, ending.reason, context.ue
+                )
+                links.doubts.begin(exemption, ended_by_data=True)
+
+    def watch(self, association: Association) -> None:
+        if len(self.one_way) < MAX_STREAMS:
+            self.one_way.setdefault(association, _Silence(self._sink.frame - 1, self._sink.time))
+
+    def look_at(self, association: Association, now: int | None) -> None:
+        """A side from which no packet at all comes is hidden, not silent. None is the end of the capture."""
+        sink, silence = self._sink, self.one_way[association]
+        if association.is_two_way:
+            for ue in self.one_way.pop(association).told:
+                sink.end_doubt(GapKind.UNCOVERED, ue)
+        elif now is None or abs(now - silence.time) > _WAIT_FOR_OTHER_SIDE:
+            silence.time, downlink = sink.time, "dl" not in association.senders
+            reason = f"the capture holds no packet at all from the {'core' if downlink else 'base station'}"
+            advice = "Record both directions: check the capture filter and the mirror port."
+            for ue in self._ues_of(association, silence.since):
+                if ue not in silence.told:
+                    silence.told[ue] = None
+                    hides = Scope.signalling(downlink) | Scope.data(downlink)
+                    sink.gap(
+                        GapKind.UNCOVERED,
+                        reason,
+                        hides,
+                        ue,
+                        since=silence.since,
+                        lasting=True,
+                        advice=advice,
+                    )
+
+    def _links_of(self, association: Association, since: int) -> list[tuple[Links, Link]]:
+        return [(links, link) for links in self._all_links for link in links.open_since(association, since)]
+
+    def _ues_of(self, association: Association, since: int) -> list[Ue]:
+        contexts = (link.connection.context for _, link in self._links_of(association, since))
+        return list(dict.fromkeys(context.ue for context in contexts if context))
+
+
+def _sent_by(association: Association, sender: bytes | None) -> Scope:
+    """Made-up headers give both directions one address, or one counter."""
+    core, (first, second) = association.core, association.addresses
+    shown = association.senders.values()
+    if not sender or not core or first == second or len(set(shown)) < len(shown):
+        return Scope.SIGNALLING
+    if len(shown) == 2 and len(association.streams) < 2:
+        return Scope.SIGNALLING
+    return Scope.signalling(sender == core)

@@ -1,0 +1,234 @@
+"""The procedures that S1AP (TS 36.413) and NGAP (TS 38.413) have in common, under the same names."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from tcaudit.model.doubts import ExemptionKind, Scope
+from tcaudit.model.events import Direction, Leaving, Signal, Ue
+from tcaudit.protocols import asn1
+from tcaudit.protocols.nas.codec.identity import digits
+from tcaudit.protocols.ran import messages
+from tcaudit.protocols.ran.connections import Link, Links
+from tcaudit.protocols.ran.messages import Message
+from tcaudit.protocols.ran.mobility import Moves, Whereabouts
+from tcaudit.protocols.ran.ue_ids import IdNumbers, UeIds
+from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP
+from tcaudit.protocols.sctp.associations import Association
+from tcaudit.protocols.sink import EventSink, MalformedError
+
+Elements = Mapping[int, Any]
+
+_TRANSPORTS = frozenset({"InitialUEMessage", "UplinkNASTransport", "DownlinkNASTransport"})
+_RESTARTS = ("S1SetupRequest", "NGSetupRequest")
+_RESETS = ("Reset", "NGReset")
+_OF_NO_UE = ("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS)
+_RELOCATIONS = ("ENBCPRelocationIndication", "RANCPRelocationIndication")
+_MOVES_OF_BEARERS = ("PathSwitchRequest", "E-RABModificationIndication", "PDUSessionResourceModifyIndication")
+
+
+class StationProtocol(ABC):
+    NAME: ClassVar[Literal["S1AP", "NGAP"]]
+    PDU: ClassVar[str]
+    # IE ids
+    IDS: ClassVar[IdNumbers]
+    NAS: ClassVar[int]
+    CAUSE: ClassVar[int]
+    PAGED: ClassVar[int]
+    STATION_KEY: ClassVar[int]
+    HANDOVER_TYPE: ClassVar[int]
+    RESET_TYPE: ClassVar[int]
+    RRC_STATE: ClassVar[int] = -1
+
+    def __init__(self, sink: EventSink, links: Links, whereabouts: Whereabouts) -> None:
+        self.links = links
+        self._sink = sink
+        self._what = f"{self.NAME} message"
+        self._moves = Moves(sink, links, whereabouts)
+        self._ids = UeIds(sink, links, self._moves, self.IDS, self._what)
+
+    @abstractmethod
+    def read_bearers(self, link: Link, elements: Elements) -> list[bytes]:
+        """Applies the message's bearer lists, and returns the NAS messages inside them."""
+
+    def understands(self, data: bytes) -> bool:
+        try:
+            name, elements = asn1.procedure(self.PDU, data, self.NAME)
+            known = dict(elements)
+        except MalformedError:
+            return False
+        return self.IDS.station in known or (name in _RESTARTS and len(known) >= 3)
+
+    def receive(self, association: Association, source: bytes, data: bytes) -> None:
+        name, elements = asn1.procedure(self.PDU, data, self._what)
+        self._sink.carriers[self.NAME] = None
+        message = messages.READ.get(name)
+        if message is None:
+            if not messages.is_harmless(name):
+                raise asn1.UnknownProcedureError(f"{self.NAME} {name}")
+            return
+        if message.direction and message.direction not in association.senders:
+            association.note_sender(message.direction, source)
+        if name in _TRANSPORTS:
+            self._read_transport(self._ids.link(association, name, elements), name, elements)
+        elif name.startswith(_OF_NO_UE):
+            self._read_general(association, name, message, elements)
+        elif link := self._ids.link(association, name, elements):
+            self._read_procedure(link, name, message, elements)
+            if name == "ErrorIndication" and not (source and source == association.core):
+                self._read_error(link, elements)
+        else:
+            self._signal(None, name, message, elements)
+        association.last_frame = self._sink.frame
+
+    def _read_transport(self, link: Link | None, name: str, elements: Elements) -> None:
+        if link is None:
+            raise MalformedError(self._what)
+        self._pass_up(link, elements.get(self.NAS), "dl" if name == "DownlinkNASTransport" else "ul")
+        if name == "InitialUEMessage":
+            self.links.announce(link)
+
+    def _pass_up(self, link: Link, pdu: object, direction: Direction) -> None:
+        if not isinstance(pdu, bytes) or not pdu:
+            raise MalformedError(self._what)
+        links, time = self.links, self._sink.time
+        if direction == "ul":
+            link.last_heard = time
+        else:
+            link.sent.append((pdu, time))
+            if not link.serving and not link.source:
+                self._refused(link, "the core sent a NAS message on a connection that had ended", time)
+        links.nas.receive(link.connection, pdu, direction)
+        ue = links.context(link).ue
+        if link.paths and link.ue is not ue:
+            links.announce(link)
+        if direction == "ul" and link.serving:
+            self._moves.heard(link, ue)
+
+    def _read_general(
+        self, association: Association, name: str, message: Message, elements: Elements
+    ) -> None:
+        ue = None
+        if name == "Paging":
+            identity = elements.get(self.PAGED)
+            tmsi = asn1.number(asn1.first(identity, "m-TMSI", "fiveG-TMSI"))
+            imsi = asn1.first(identity, "iMSI")
+            ue = self.links.nas.directory.find(tmsi=tmsi, imsi=digits(imsi) if imsi else None)
+        elif name in _RESTARTS or name in _RESETS:
+            self._reset(association, name, elements)
+        if name == "Paging" or message.weight != "routine":
+            self._signal(ue, name, message, elements)
+
+    def _read_procedure(self, link: Link, name: str, message: Message, elements: Elements) -> None:
+        links, context = self.links, link.connection.context
+        asked = self._ids.pair(link, name, message)
+        self._signal(context.ue if context else None, name, message, elements)
+        if name == "UEContextReleaseComplete":
+            links.forget(link)
+        elif name == "RerouteNASRequest":  # the base station starts again with another core
+            link.leaving = Leaving.INFERRED
+            links.forget(link)
+        elif name.startswith("UEContextRelease"):
+            self._moves.release_asked(link, self._cause(elements))
+            if name == "UEContextReleaseCommand":
+                links.release(link, link.leaving)
+        elif name == "NASNonDeliveryIndication":
+            self._read_non_delivery(link, elements)
+        else:
+            links.note_station_key(elements.get(self.STATION_KEY))
+            link.connection.served = link.connection.served or name == "InitialContextSetupRequest"
+            pdus = [elements[self.NAS]] if self.NAS in elements else []
+            for pdu in pdus + self.read_bearers(link, elements):
+                self._pass_up(link, pdu, "dl")
+            self._read_move(link, name, message, elements, asked)
+
+    def _read_move(
+        self, link: Link, name: str, message: Message, elements: Elements, asked: int | None
+    ) -> None:
+        moves = self._moves
+        if name == "InitialContextSetupFailure":
+            cause = self._cause(elements)
+            self._refused(link, f"the base station could not set up the UE's context: {cause}", asked)
+            moves.release_asked(link, cause)
+        elif name == "HandoverRequired":
+            moves.prepare(link, self._ids.container(elements))
+        elif name == "HandoverCommand":
+            moves.commanded(link, elements.get(self.HANDOVER_TYPE))
+        elif name in ("HandoverFailure", "HandoverPreparationFailure", "HandoverCancel"):
+            moves.called_off(link)
+        elif name == "HandoverNotify":
+            moves.arrived(link)
+        elif name == "PathSwitchRequest":
+            moves.path_switched(link)
+        elif name in _MOVES_OF_BEARERS:
+            moves.switched(link, messages.title(name))
+        elif message.answers in _MOVES_OF_BEARERS:
+            moves.switched(link, messages.title(name), asked)
+        elif name in _RELOCATIONS:
+            moves.heard(link, self.links.context(link).ue)
+        elif name == "UEContextSuspendRequest":
+            moves.suspended(link, "the base station has suspended the connection")
+        elif elements.get(self.RRC_STATE) == "inactive":
+            moves.suspended(link, "the UE is in RRC_INACTIVE")
+        elif name in ("UEContextResumeRequest", "UEContextSuspendFailure", "RRCInactiveTransitionReport"):
+            moves.resumed(link)
+
+    def _read_non_delivery(self, link: Link, elements: Elements) -> None:
+        pdu, cause = elements.get(self.NAS), self._cause(elements)
+        times = [time for sent, time in link.sent if sent == pdu] or [time for _, time in link.sent]
+        reason = "the base station could not deliver a NAS message" + (f": {cause}" if cause else "")
+        self._refused(link, reason, times[-1] if times else None)
+
+    def _read_error(self, link: Link, elements: Elements) -> None:
+        for _, time in link.sent:
+            if self._sink.time - time <= BACKHAUL_ROUND_TRIP:
+                self._refused(
+                    link,
+                    f"the base station answered with ERROR INDICATION {self._cause(elements)}".strip(),
+                    time,
+                )
+
+    def _refused(self, link: Link, reason: str, time: int | None) -> None:
+        """Of the NAS message that went down at that time."""
+        ue, time = self.links.context(link).ue, self._sink.time if time is None else time
+        self._sink.exempt(
+            ExemptionKind.REFUSED, reason, ue, since=time, until=time, affects=Scope.DL_SIGNALLING
+        )
+
+    def _reset(self, association: Association, name: str, elements: Elements) -> None:
+        scope, sink = elements.get(self.RESET_TYPE) if name in _RESETS else None, self._sink
+        everything = name in _RESTARTS or asn1.has(scope, "s1-Interface", "nG-Interface")
+        station_ids = list(asn1.find(scope, "eNB-UE-S1AP-ID", "rAN-UE-NGAP-ID"))
+        core_ids = list(asn1.find(scope, "mME-UE-S1AP-ID", "aMF-UE-NGAP-ID"))
+        association.from_start = association.from_start or everything
+        for link in self.links.all_of(association):
+            if (
+                everything
+                or (link.key and link.key[1] in station_ids)
+                or (link.core_key and link.core_key[1] in core_ids)
+            ):
+                if link.serving and (context := link.connection.context):
+                    reason = f"{messages.title(name)} ended the connection"
+                    sink.exempt(ExemptionKind.LINK_FAILURE, reason, context.ue, until=sink.time)
+                link.leaving = Leaving.INFERRED
+                self.links.forget(link)
+
+    def _cause(self, elements: Elements) -> str:
+        value = elements.get(self.CAUSE, ("", ""))[1]
+        return value if isinstance(value, str) else ""
+
+    def _signal(self, ue: Ue | None, name: str, message: Message, elements: Elements) -> None:
+        sink, cause = self._sink, self._cause(elements)
+        detail = f"cause {cause}" if cause else elements.get(self.RRC_STATE, "")
+        sink.emit(
+            Signal(
+                sink.frame,
+                sink.time,
+                ue,
+                self.NAME,
+                message.direction,
+                messages.title(name),
+                detail,
+                message.weight,
+            )
+        )

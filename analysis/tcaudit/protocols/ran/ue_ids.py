@@ -1,0 +1,147 @@
+"""Which connection an S1AP or NGAP message is about, and what its ids and order show to be missing."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.protocols import asn1
+from tcaudit.protocols.nas.codec.identity import network_digits
+from tcaudit.protocols.nas.directory import Connection
+from tcaudit.protocols.ran import messages
+from tcaudit.protocols.ran.connections import Link, Links
+from tcaudit.protocols.ran.messages import Message
+from tcaudit.protocols.ran.mobility import Moves
+from tcaudit.protocols.sctp.associations import Association
+from tcaudit.protocols.sink import EventSink, MalformedError
+
+_OPENINGS = ("InitialUEMessage", "ENBCPRelocationIndication", "RANCPRelocationIndication")
+_ARRIVALS = ("PathSwitchRequest", "HandoverRequestAcknowledge")
+_ENDINGS = ("UEContextReleaseComplete", "ErrorIndication")
+_RENAMINGS = ("PathSwitchRequestAcknowledge", "UEContextModificationRequest")
+_WITHOUT_STATION_ID = ("UEContextReleaseCommand", "HandoverFailure", "ErrorIndication")
+_FOR_DATA = ("mo-Data", "delay-TolerantAccess", "mo-ExceptionData")
+
+
+class IdNumbers(NamedTuple):
+    """The ids of the IEs that name a connection, or describe its start."""
+
+    station: int
+    core: int
+    both: int
+    source_core: int
+    new_core: int
+    tmsi: int
+    location: int
+    establishment_cause: int
+    container: int
+
+
+class UeIds:
+    def __init__(self, sink: EventSink, links: Links, moves: Moves, numbers: IdNumbers, what: str) -> None:
+        self._sink = sink
+        self._links = links
+        self._moves = moves
+        self._numbers = numbers
+        self._what = what
+
+    def link(self, association: Association, name: str, elements: Mapping[int, Any]) -> Link | None:
+        """None for a message about a connection that we do not know, and need not."""
+        links, numbers, core = self._links, self._numbers, association.core
+        station_id, core_id = elements.get(numbers.station), elements.get(numbers.core)
+        if station_id is None and (both := elements.get(numbers.both)):
+            station_id = asn1.first(both, "eNB-UE-S1AP-ID", "rAN-UE-NGAP-ID")
+            core_id = asn1.first(both, "mME-UE-S1AP-ID", "aMF-UE-NGAP-ID")
+        if station_id is None:
+            return self._by_core_id(name, elements, core, core_id)
+        link = links.find(association, station_id)
+        if name in _OPENINGS:
+            if link and link.serving:
+                self._missing(
+                    link, "the base station gives a new connection the id of one that was not released"
+                )
+            link = links.open(association, station_id, self._connection(name, elements))
+        elif name in _ARRIVALS:
+            moving = links.by_core(core, elements.get(numbers.source_core, core_id), anywhere=True)
+            link = (
+                links.place(moving, association, station_id)
+                if moving
+                else links.find_or_join(association, station_id)
+            )
+        elif link is None:
+            if name in _ENDINGS:
+                return None
+            link = self._join(association, station_id, name)
+        elif (
+            link.core_key
+            and core_id not in (None, link.core_key[1])
+            and link.serving
+            and name not in _RENAMINGS
+        ):
+            self._missing(link, "the core's id of the connection changes")
+        if name in _RENAMINGS:
+            core_id = elements.get(numbers.new_core, core_id)
+        if core_id is not None and link.serving and link.core_key != (core, core_id):
+            links.name_at_core(link, core, core_id)
+        if not link.located and numbers.location in elements:
+            link.located = True
+            link.nr = asn1.has(elements[numbers.location], "userLocationInformationNR") or None
+        link.earlier_frame, link.last_frame = link.last_frame, self._sink.frame
+        return link
+
+    def pair(self, link: Link, name: str, message: Message) -> int | None:
+        """For an answer, the time of its request."""
+        if message.answers is None:
+            link.asked[name] = self._sink.time
+            return None
+        asked = link.asked.get(message.answers)
+        if asked is None and link.connection.from_start:
+            reason = f"{messages.title(name)} comes with no {messages.title(message.answers)} before it"
+            self._missing(link, reason, link.earlier_frame)
+        return asked
+
+    def container(self, elements: Mapping[int, Any]) -> bytes | None:
+        value = elements.get(self._numbers.container)
+        return value if isinstance(value, bytes) else None
+
+    def _by_core_id(
+        self, name: str, elements: Mapping[int, Any], core: bytes, core_id: int | None
+    ) -> Link | None:
+        if core_id is not None and name == "HandoverRequest":
+            return self._moves.target(self.container(elements), core, core_id)
+        link = None if core_id is None else self._links.by_core(core, core_id)
+        if link is None and name not in _WITHOUT_STATION_ID:
+            raise MalformedError(self._what)
+        return link
+
+    def _join(self, association: Association, station_id: int, name: str) -> Link:
+        if association.from_start and name != "UEContextReleaseCommand":
+            sink, reason = self._sink, "a connection goes on whose INITIAL UE MESSAGE the capture lacks"
+            sink.gap(GapKind.LOST, reason, Scope.SIGNALLING, since=association.last_frame, certain=False)
+        return self._links.find_or_join(association, station_id)
+
+    def _missing(self, link: Link, reason: str, since: int | None = None) -> None:
+        """A log has no numbers, and a loss seldom takes one message alone. But equipment errs too."""
+        if context := link.connection.context:
+            sink = self._sink
+            sink.gap(
+                GapKind.LOST,
+                reason,
+                Scope.SIGNALLING,
+                context.ue,
+                since=link.last_frame if since is None else since,
+                certain=False,
+            )
+
+    def _connection(self, name: str, elements: Mapping[int, Any]) -> Connection:
+        numbers = self._numbers
+        plmn = asn1.first(elements.get(numbers.location), "pLMNidentity", "pLMNIdentity")
+        cause = elements.get(numbers.establishment_cause)
+        return Connection(
+            self._sink.frame,
+            self._sink.time,
+            from_start=name == "InitialUEMessage",
+            for_data=cause in _FOR_DATA,
+            tmsi=asn1.number(asn1.first(elements.get(numbers.tmsi), "m-TMSI", "fiveG-TMSI")),
+            network=network_digits(plmn) if isinstance(plmn, bytes) else None,
+            paged=cause == "mt-Access",
+        )

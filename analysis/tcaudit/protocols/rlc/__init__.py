@@ -1,0 +1,1 @@
+"""RLC of LTE and NR, received as a conforming peer receives it."""

@@ -1,0 +1,154 @@
+"""NR RLC, AM and UM (TS 38.322 6.2.2). It joins segments, and keeps AM's numbers only to find holes."""
+
+from dataclasses import dataclass, field
+
+from tcaudit.protocols.bounded import Recent, Reservation
+from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
+from tcaudit.protocols.rlc.receiver import Receiver, RlcConfig, StatusBits
+from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
+from tcaudit.protocols.rlc.timers import NEVER, SLACK, UNKNOWN_REORDERING
+from tcaudit.protocols.rlc.upper import Upper
+
+_WHOLE, _FIRST, _LAST = 0, 1, 2
+_POLL = 0x40
+_MAX_SEGMENTED_SDUS = 256
+_MAX_SEGMENTS = 1024
+
+
+@dataclass(slots=True)
+class _Segments:
+    time: int
+    overtaken: int = NEVER  # when later data showed that a segment is missing: t-Reassembly starts
+    parts: dict[int, bytes] = field(default_factory=dict)
+    length: int | None = None
+    reservations: list[Reservation] = field(default_factory=list)
+
+    def joined(self) -> bytes | None:
+        """None while an octet before the last one seen is missing."""
+        data = bytearray()
+        for begin in sorted(self.parts):
+            if begin > len(data):
+                return None
+            data += self.parts[begin][len(data) - begin :]
+        return bytes(data)
+
+
+class NrReceiver(Receiver[bytes]):
+    def __init__(
+        self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
+    ) -> None:
+        super().__init__(config, downlink, upper, waits, from_start=from_start)
+        self._header = {6: 1, 12: 2}.get(self._sn_bits, 3)
+        self._segments: Recent[int, _Segments] = Recent(_MAX_SEGMENTED_SDUS)
+        self._segment_frame = 0
+
+    def put(self, pdu: bytes, frame: int, time: int) -> None:
+        first, header = pdu[0], self._header
+        kind = first >> 4 & 3 if self._acknowledged else first >> 6
+        numbered = kind or self._acknowledged
+        start = (header + 2 if kind >= _LAST else header) if numbered else 1
+        if len(pdu) <= start:
+            self.upper.invalid(self.downlink, "RLC header")
+            return
+        sdu: bytes | None = pdu[start:]
+        if not numbered:
+            self.upper.receive(self.downlink, pdu[1:], frame, time)
+            return
+        self._flags |= first
+        number = (first << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & self.mask
+        count = self.expected
+        in_order = self.calm and number == count & self.mask
+        if not in_order:
+            count = self.count_of(number)
+        if kind != _WHOLE:
+            self._segment_frame = frame
+            sdu = self._rejoined(
+                count, int.from_bytes(pdu[header:start]), pdu[start:], time, last=kind == _LAST
+            )
+        if sdu is None:
+            return
+        if not self._acknowledged:
+            self.upper.receive(self.downlink, sdu, frame, time)
+            return
+        if in_order:
+            self.expected, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(sdu)
+        elif not self._put_late_or_early(
+            count, sdu if count < self.expected else b"", hash(sdu), frame, time, 0
+        ):
+            return
+        self._sent.append((count, frame, time, self.upper.receive(self.downlink, sdu, frame, time)))
+
+    def read_status(self, status: bytes, time: int) -> None:
+        if status[0] & 0x70 or len(status) < 3:
+            return
+        if narrow := self._sn_bits == 12:
+            number, more = status[0] << 8 | status[1], status[2] & 0x80
+        else:
+            number, more = int.from_bytes(status[:3]) >> 2, status[2] & 2
+        missing: list[int] = []
+        if not more:
+            self._acknowledge(number, missing, time)
+            return
+        bits = StatusBits(status[:MAX_HELD], 24)
+        while more and len(missing) < MAX_HELD:
+            first, more, partly, ranged = (bits.take(width) for width in (self._sn_bits, 1, 1, 1))
+            bits.take((1 if narrow else 3) + 32 * partly)
+            missing += [one & self.mask for one in range(first, first + (bits.take(8) if ranged else 1))]
+        if bits.left >= 0:
+            self._acknowledge(number, missing, time)
+
+    def is_first(self, pdu: bytes) -> bool:
+        return self._acknowledged and not int.from_bytes(pdu[: self._header]) & self.mask
+
+    def unfinished(self, since: int) -> int | None:
+        return self._segment_frame if any(one.time >= since for one in self._segments.values()) else None
+
+    def _was_polled(self) -> bool:
+        return bool(self._flags & _POLL)
+
+    def _deliver(self, count: int, item: bytes, frame: int, time: int) -> None:
+        """The SDU went up when it came: order is PDCP's business."""
+
+    def _drop(self, count: int, item: bytes, reason: str) -> None:
+        self.upper.dropped(item, reason)
+
+    def _skip(self, until: int, hole: Hole | None, at: int | None) -> None:
+        if hole:
+            hole.count = until - self.expected
+        super()._skip(until, hole, at)
+
+    def _rejoined(self, count: int, offset: int, part: bytes, time: int, *, last: bool) -> bytes | None:
+        segments = self._segments.get(count)
+        stale = (
+            segments and not self._acknowledged and time - segments.time > UNKNOWN_REORDERING.longest + SLACK
+        )
+        if segments is None or stale or len(segments.reservations) >= _MAX_SEGMENTS:
+            segments = self._segments.keep(count, _Segments(time))
+            if not self._acknowledged and count >= self.expected:
+                self.expected = count + 1
+                for number, earlier in self._segments.items():
+                    earlier.overtaken = min(earlier.overtaken, time if number < count else NEVER)
+        segments.time = time
+        segments.parts[offset] = max(segments.parts.get(offset, b""), part, key=len)
+        segments.reservations.append(Reservation(len(part)))
+        if last:
+            segments.length = offset + len(part)
+        if segments.length is None and (self._acknowledged or not self._as_the_ue):
+            return None
+        data = segments.joined()
+        if data is None:
+            segments.overtaken = min(segments.overtaken, time)
+        if data is None or segments.length is None:
+            return None
+        del self._segments[count]
+        return self._in_time(data[: segments.length], time - segments.overtaken, time)
+
+    def _in_time(self, sdu: bytes, waited: int, time: int) -> bytes | None:
+        """In UM, t-Reassembly gives an SDU up (TS 38.322 5.2.2.2.4)."""
+        timer = self.timers.reordering
+        if self._as_the_ue and not self._acknowledged and waited > timer.shortest:
+            if waited > timer.longest:
+                self.upper.dropped(sdu, "a segment of it came after t-Reassembly had ended")
+                return None
+            self.upper.doubtful(time, time)
+        return sdu

@@ -1,0 +1,264 @@
+"""What the RLC of LTE and of NR share: STATUS reports, and who made a hole."""
+
+from abc import abstractmethod
+from collections import deque
+from dataclasses import dataclass
+
+from tcaudit.protocols.rlc.flush import MAX_HELD, FlushReason, Waits
+from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole, Item, Reorder
+from tcaudit.protocols.rlc.timers import LOGGING_LAG, SLACK, UNKNOWN_REORDERING, RlcTimers
+from tcaudit.protocols.rlc.upper import Reset, Sent, Unacknowledged, Upper
+
+MAX_SDU_OCTETS = 65_536
+
+
+@dataclass(frozen=True, slots=True)
+class RlcConfig:
+    """Pairs are (uplink, downlink), so that `downlink` indexes them."""
+
+    acknowledged: bool
+    sn_bits: tuple[int, int]
+    li_bits: tuple[int, int] = (11, 11)
+    two_way: bool = True
+
+
+class Receiver(Reorder[Item]):
+    """One direction of a logical channel. The downlink of a DRB is received as the UE must; the rest is
+    only observed, so whatever was sent counts."""
+
+    is_rlc = True
+
+    def __init__(
+        self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
+    ) -> None:
+        super().__init__(config.sn_bits[downlink], downlink, waits, from_start=from_start)
+        self.timers = RlcTimers()
+        self._acknowledged = config.acknowledged
+        self._sn_bits = config.sn_bits[downlink]
+        self.upper = upper
+        self.stale_until = 0  # after a re-establishment, a report may still be about the PDUs from before ...
+        self.stale_number: int | None = None  # ... and must then have this ACK_SN, where we know it
+        self._as_the_ue = downlink and upper.carries_data
+        self._sent: deque[Sent] = deque(maxlen=MAX_HELD if downlink and config.acknowledged else 0)
+        self._flags = 0  # all first octets since the last STATUS report
+        self._reported = 0  # ACK_SN, as a count
+        self._reported_at = 0
+
+    @abstractmethod
+    def put(self, pdu: bytes, frame: int, time: int) -> None: ...
+
+    @abstractmethod
+    def read_status(self, status: bytes, time: int) -> None:
+        """A STATUS PDU from the other direction, about this one."""
+
+    @abstractmethod
+    def is_first(self, pdu: bytes) -> bool:
+        """It is numbered 0, and so may be the first of a re-established entity."""
+
+    @abstractmethod
+    def unfinished(self, since: int) -> int | None:
+        """The frame of the last piece of an SDU that is not whole, unless it came before that time."""
+
+    @abstractmethod
+    def _drop(self, count: int, item: Item, reason: str) -> None: ...
+
+    @abstractmethod
+    def _was_polled(self) -> bool: ...
+
+    @property
+    def has_hole(self) -> bool:
+        return bool(self._held) or self._reported > self.expected
+
+    @property
+    def is_hole_named(self) -> bool:
+        return self.expected in self._named
+
+    @property
+    def last_number(self) -> int | None:
+        """The only ACK_SN that a report can have now. None while some PDU is not acknowledged."""
+        return self.expected & self.mask if self._reported == self.expected and not self._held else None
+
+    def reset(self, now: int) -> Reset:
+        """Re-establishment. What waits behind a hole goes up as it is: PDCP may yet fill the hole."""
+        if not self._acknowledged or self._draining:
+            self.expire(now, FlushReason.RESET)
+            return Reset(self.take_unacknowledged(), unexplained=False)
+        while self._reported > self.expected and not self.is_hole_named:
+            self._decide(now, FlushReason.SIGNALLING)
+        named, unexplained = set(self._named), False
+        tail = range(self._last + 1 if self._held else self.expected, self._reported)
+        unseen = None if named.issuperset(tail) else Hole(self.frame)
+        while self._held:
+            unexplained |= not (self.downlink and self._is_named(self._first))
+            self._pass_over(self._first, None)
+            self._drain(None)
+        self._named = named
+        unacknowledged = self.take_unacknowledged()
+        self._reported = min(self._reported, self.expected)
+        self.expire(now, FlushReason.NONE)
+        return Reset(unacknowledged, unexplained, unseen)
+
+    def take_unacknowledged(self) -> Unacknowledged:
+        sdus = [one for one in self._sent if one[0] >= self._reported or one[0] in self._named]
+        self._sent.clear()
+        return Unacknowledged(sdus, self._was_polled())
+
+    def _acknowledge(self, number: int, missing: list[int], time: int) -> None:
+        """All before `number` has arrived, but for `missing`."""
+        if time < self.stale_until and self.stale_number in (None, number):
+            return
+        self._flags = 0
+        count = self.expected
+        if number != count & self.mask:
+            count = self.count_of(number)
+        elif self.calm and not (missing or self._named) and count >= self._reported:  # all that was sent
+            self._reported = count
+            self._sent.clear()
+            return
+        if count < self._reported:
+            return
+        if count > self._reported:
+            self._reported, self._reported_at = count, time
+        if missing or self._named:
+            self._named = {self.count_of(one) for one in missing}
+        sent, first_missing = self._sent, min(self._named) if missing else count
+        while sent and sent[0][0] < first_missing:
+            sent.popleft()
+        if count > self.expected or not self.calm:
+            self.expire(time, FlushReason.NONE)
+
+    def _put_late_or_early(
+        self, count: int, item: Item, digest: int, frame: int, time: int, size: int
+    ) -> bool:
+        """False for a PDU that is not taken."""
+        if count < self.expected:
+            if not self._starts_anew(count, item, digest, frame, time):
+                return False
+            count = self.expected
+        if count in self._held:
+            return False
+        timer = self.timers.reordering if self._as_the_ue and not self._acknowledged else None
+        at = time
+        if timer and self._fills_at_the_last_moment(count, timer, time):
+            at = min(time, self._opened + timer.nominal)
+            self.upper.doubtful(at, time)
+        self.hashes[count % REMEMBERED] = digest
+        self._hold(count, item, frame, time, size)
+        self._drain(at)
+        self.expire(time, FlushReason.NONE)
+        return True
+
+    def _starts_anew(self, count: int, item: Item, digest: int, frame: int, time: int) -> bool:
+        if count in self._skipped:
+            hole = self._skipped.pop(count)
+            self.hashes[count % REMEMBERED] = digest
+            if self._as_the_ue and not self._acknowledged:
+                if hole:
+                    hole.one_came()
+                self._drop(count, item, "an RLC PDU of it came after t-Reordering had ended")
+            return False
+        if self._is_copy(
+            count, digest, too_old=not self._acknowledged or self._reported - count > REMEMBERED
+        ):
+            if hole := self._unproven_copy(count, frame):
+                self.upper.lost(self.downlink, hole)
+            return False
+        place = self._count_stray(count) if self._as_the_ue else 0
+        if place == 1:
+            self._drop(count, item, "its RLC PDU lies outside the receiving window")
+        elif place:
+            self.upper.lost(self.downlink, Hole(self.frame))
+        else:
+            self.expire(time, FlushReason.END)
+            self._skip(
+                self.expected + (count - self.expected & self.mask), Hole(self.frame, restart=True), None
+            )
+            self._skipped.clear()
+        return not place
+
+    def _is_waiting(self) -> bool:
+        return self.has_hole
+
+    def _holds_returns(self) -> bool:
+        return self._as_the_ue and self.has_hole and not (self._acknowledged and self.is_hole_named)
+
+    def _decide(self, now: int, flush_reason: FlushReason) -> bool:
+        if not self.has_hole:
+            return False
+        return (self._decide_acknowledged if self._acknowledged else self._decide_unacknowledged)(
+            now, flush_reason
+        )
+
+    def _decide_acknowledged(self, now: int, flush_reason: FlushReason) -> bool:
+        ends = [self._first] if self._held else []
+        if self.is_hole_named:
+            if (
+                flush_reason < FlushReason.END
+                or not self._held
+                or (self._as_the_ue and len(self._held) <= MAX_HELD)
+            ):
+                return False
+        elif self._reported > self.expected:  # the peer has it, so the capture lost it
+            if not (self._held or flush_reason or now > self._reported_at + LOGGING_LAG):
+                return False
+            ends += [self._reported, *(count for count in self._named if count > self.expected)]
+        elif not self._is_overdue(flush_reason):
+            return False
+        self._skip(min(ends), Hole(self.frame), None)
+        return True
+
+    def _is_overdue(self, flush_reason: FlushReason) -> bool:
+        """Had the peer lacked it too, a STATUS report or a retransmission would have come by now."""
+        timers = self.timers
+        patience = (
+            timers.reordering.longest + timers.status_prohibit if self.downlink else timers.poll_retransmit
+        )
+        in_the_way = self._as_the_ue and self._waits.first_return is not None
+        return (
+            flush_reason is FlushReason.END
+            or (bool(flush_reason) and in_the_way)
+            or self._waits.heard > self._opened + patience + SLACK
+        )
+
+    def _decide_unacknowledged(self, now: int, flush_reason: FlushReason) -> bool:
+        until, timer = self._first, self.timers.reordering
+        pushed_out = self._last - self.expected > self.mask // 2
+        if not self._as_the_ue:  # the receiver is the network, and RRC does not tell its timer
+            longest = (timer if self.downlink else UNKNOWN_REORDERING).longest
+            if flush_reason or pushed_out or now > self._opened + longest:
+                self._skip(until, Hole(self.frame), None)
+                return True
+            return False
+        if pushed_out:
+            until = min(until, self._last - self.mask // 2)
+        named = self._is_named(until)
+        in_the_way = bool(flush_reason) and not named and self._waits.first_return is not None
+        if not (
+            pushed_out
+            or flush_reason >= FlushReason.RESET
+            or in_the_way
+            or self._has_run_out(timer, now, flush_reason)
+        ):
+            return False
+        hole = None if named else Hole(self.frame, certain=False)
+        self._skip(until, hole, self._time_of_expiry(timer, now, named=named))
+        return True
+
+    def _skip(self, until: int, hole: Hole | None, at: int | None) -> None:
+        self._pass_over(until, hole)
+        if hole:
+            self.upper.skipping(self.downlink, hole)
+        self._drain(at)
+        if hole:
+            self.upper.lost(self.downlink, hole)
+
+
+class StatusBits:
+    """The fields of a STATUS PDU in turn. Bits past the end read as zero."""
+
+    def __init__(self, status: bytes, start: int) -> None:
+        self._value, self.left = int.from_bytes(status), len(status) * 8 - start
+
+    def take(self, count: int) -> int:
+        self.left -= count
+        return self._value >> self.left & (1 << count) - 1 if self.left >= 0 else 0

@@ -1,0 +1,173 @@
+"""A connection's logical channels in each cell group, and whether the log shows that group at all."""
+
+from collections.abc import Callable
+
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind, Scope
+from tcaudit.model.events import SECOND, Ue
+from tcaudit.protocols.pdcp.daps import SourceCell
+from tcaudit.protocols.pdcp.drb import DataBearer
+from tcaudit.protocols.pdcp.entity import Entity
+from tcaudit.protocols.rlc.channel import Channel
+from tcaudit.protocols.rlc.receiver import RlcConfig
+from tcaudit.protocols.rlc.timers import SLACK
+from tcaudit.protocols.rrc.message import ChannelChange, Rrc
+from tcaudit.protocols.sink import EventSink
+
+_LONGEST_T304 = 2 * SECOND  # for a secondary cell group
+
+Group = dict[int, Channel]  # by LCID
+
+
+class Legs:
+    def __init__(
+        self, sink: EventSink, ue: Callable[[], Ue], *, shows_rlc: bool, hides_secondary: bool
+    ) -> None:
+        self.master: Group = {}
+        self.secondary: Group = {}
+        self.source: Group = {}  # of a DAPS handover
+        self.without_nas: dict[tuple[bool, int], int] = {}  # SRB3 to SRB5, by (secondary, LCID)
+        self.shows_rlc = shows_rlc
+        self.secondary_hidden = hides_secondary  # until a frame of it shows
+        self.reset: set[Entity] = set()  # the bearers of which a leg was released or re-established
+        self._sink = sink
+        self._ue = ue
+        self._owners: dict[Channel, Entity] = {}
+        self._released: dict[tuple[bool, int], tuple[Channel, int]] = {}  # by (secondary, LCID), with when
+        self._unseen: dict[str, tuple[int, int]] = {}  # bearer -> the frame and time from which it is untold
+
+    def add(self, secondary: bool, lcid: int, channel: Channel) -> Channel:
+        group = self.secondary if secondary else self.master
+        self._remove(group, lcid)
+        self._released.pop((secondary, lcid), None)
+        group[lcid] = channel
+        channel.shown = not (secondary and self.secondary_hidden)
+        if isinstance(entity := channel.upper, Entity):
+            self._owners[channel] = entity
+            if self.shows_rlc:
+                entity.attach(channel)
+        if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name not in self._unseen:
+            self._unseen[entity.bearer.name] = self._sink.frame, self._sink.time
+            self._sink.emit(self._uncovered(entity.bearer.name, None))
+        return channel
+
+    def find(self, change: ChannelChange, drb: DataBearer | None) -> tuple[int, Channel | None]:
+        group = self.secondary if change.secondary else self.master
+        if change.lcid:
+            return change.lcid, group.get(change.lcid)
+        return next((pair for pair in group.items() if pair[1].upper is drb), (0, None))
+
+    def of(self, group: Group, entity: Entity | None) -> Channel | None:
+        return next((channel for channel in group.values() if self._owners[channel] is entity), None)
+
+    def just_released(self, group: Group) -> Group:
+        """The UE goes on using these until it has read their release."""
+        return {
+            lcid: channel
+            for (secondary, lcid), (channel, time) in self._released.items()
+            if secondary == (group is self.secondary) and self._sink.time - time <= SLACK
+        }
+
+    def renew(self, secondary: bool, lcid: int, config: RlcConfig | None = None) -> Channel:
+        return self.add(
+            secondary,
+            lcid,
+            (self.secondary if secondary else self.master)[lcid].successor(self._sink.time, config),
+        )
+
+    def renew_master(self, *, only_srb1: bool) -> None:
+        for lcid in list(self.master):
+            if not only_srb1 or lcid == 1:
+                self.renew(False, lcid)
+
+    def stay_in_the_source(self, drb: DataBearer) -> None:
+        """DAPS: the target gets an RLC entity of its own."""
+        for lcid, channel in list(self.master.items()):
+            if channel.upper is drb:
+                self._remove(self.source, lcid)
+                self.source[lcid] = self.master.pop(lcid)
+                self.add(False, lcid, channel.successor(self._sink.time))
+                channel.deliver_to(SourceCell(drb))
+
+    def release_source(self) -> None:
+        for lcid in list(self.source):
+            self._remove(self.source, lcid)
+
+    def release(self, rrc: Rrc, without_master_leg: list[DataBearer]) -> None:
+        if rrc.source_released:
+            self.release_source()
+        for secondary, lcid in rrc.channels_released:
+            self._remove(self.secondary if secondary else self.master, lcid)
+        for lcid in list(self.secondary) if rrc.secondary_released else ():
+            self._remove(self.secondary, lcid)
+        for lcid, channel in list(self.master.items()):
+            if channel.upper in without_master_leg:
+                self._remove(self.master, lcid)
+
+    def release_all_of(self, drb: DataBearer) -> None:
+        for group in (self.master, self.secondary, self.source):
+            for lcid in [lcid for lcid, channel in group.items() if self._owners.get(channel) is drb]:
+                self._remove(group, lcid)
+
+    def forget_contents(self) -> None:
+        """No copy of an old PDU is to be expected any more."""
+        for channel, entity in self._owners.items():
+            for direction in (*channel.receivers, *entity.ways):
+                direction.hashes.clear()
+
+    def secondary_shows(self) -> None:
+        self.secondary_hidden = False
+        for channel in self.secondary.values():
+            channel.shown = True
+            self._owners[channel].review_legs()
+            self._void_unseen(self._owners[channel])
+        self._end_unseen(list(self._unseen))
+
+    def tell_unseen(self, *, ends: bool) -> None:
+        """The UE must have reached the secondary cell group by now, and the log shows nothing of it."""
+        sink = self._sink
+        for name, (frame, time) in self._unseen.items():
+            if frame < sink.frame and (ends or sink.time - time > _LONGEST_T304):
+                sink.emit(self._uncovered(name, frame))
+                self._unseen[name] = sink.frame, time
+        if ends:
+            self._end_unseen(list(self._unseen))
+
+    def _remove(self, group: Group, lcid: int) -> None:
+        if (channel := group.pop(lcid, None)) and (entity := self._owners.pop(channel, None)):
+            entity.detach(channel)
+            self.reset.add(entity)
+            if group is not self.source:
+                self._released[group is self.secondary, lcid] = channel, self._sink.time
+            if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name in self._unseen:
+                self.tell_unseen(ends=False)
+                self._end_unseen([entity.bearer.name])
+
+    def _void_unseen(self, entity: Entity) -> None:
+        """If the bearer had no data meanwhile, no SDU in the log can lack its partner."""
+        name = entity.bearer.name if isinstance(entity, DataBearer) else ""
+        if (since := self._unseen.get(name)) and all(way.frame <= since[0] for way in entity.ways):
+            del self._unseen[name]
+            self._sink.emit(DoubtEnds(*since, GapKind.UNCOVERED, self._ue(), name))
+
+    def _end_unseen(self, names: list[str]) -> None:
+        for name in names:
+            del self._unseen[name]
+            self._sink.end_doubt(GapKind.UNCOVERED, self._ue(), name)
+
+    def _uncovered(self, name: str, since: int | None) -> CaptureGap:
+        """It is in doubt from the leg's set-up, and certain for a span without any frame."""
+        reason = f"{name} has a leg in the secondary cell group, of which the log shows nothing"
+        advice = "Audit the logs of both cell groups together, with --merge."
+        return CaptureGap(
+            self._sink.frame,
+            self._sink.time,
+            GapKind.UNCOVERED,
+            reason,
+            Scope.DATA,
+            self._ue(),
+            name,
+            since=since,
+            lasting=since is None,
+            certain=since is not None,
+            advice=advice,
+        )

@@ -1,0 +1,283 @@
+"""One UE's radio connection: follows its RRC, and passes the NAS inside it on."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from tcaudit.crypto.kdf import KeyUse
+from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
+from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
+from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.mac.grants import Grants
+from tcaudit.protocols.nas.directory import Connection
+from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.nas.security.selection import NasSecurity
+from tcaudit.protocols.pdcp.keys import AsKeys, KnownCells
+from tcaudit.protocols.pdcp.security import AsSecurity
+from tcaudit.protocols.rlc.flush import FlushReason, Waits
+from tcaudit.protocols.rlc.timers import SLACK
+from tcaudit.protocols.rrc.access import Access
+from tcaudit.protocols.rrc.bearers import RadioBearers
+from tcaudit.protocols.rrc.cell_groups import Legs
+from tcaudit.protocols.rrc.dcch import Dcch
+from tcaudit.protocols.rrc.interruptions import Interruptions
+from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.mobility import Moves
+from tcaudit.protocols.sink import EventSink, RadioKeys
+
+Layer = Literal["mac", "rlc", "pdcp", "f1"]
+Address = tuple[object, bool, int]  # who logged it, is NR, RNTI
+
+_LEAVING = {
+    Kind.RELEASE: Leaving.RELEASED,
+    Kind.LEAVE: Leaving.OUT_OF_SIGHT,
+    Kind.REJECT: Leaving.RELEASED,
+    Kind.REESTABLISH_REJECT: Leaving.RELEASED,
+}
+_MAX_UNNAMED_SIGNALS = 8
+_USER_DATA_KEPT = 16
+
+
+@dataclass(slots=True)
+class CapturePoint:
+    """What the connections of one log share."""
+
+    sink: EventSink
+    nas: NasLayer
+    layer: Layer
+    cells: KnownCells
+    access: Access
+    follow: Callable[["RadioLink", Rrc], None]
+    user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
+    stranger_came: int = 0  # when an RNTI last appeared whose start the log lacks
+
+
+class RadioLink:
+    def __init__(self, point: CapturePoint, connection: Connection, *, nr: bool) -> None:
+        sink, start = point.sink, connection.from_start
+        if not start:
+            point.stranger_came = sink.time
+        self.connection = connection
+        self.nr = nr
+        self.rnti = self.ue_id = 0  # `rnti` is a logger's UE id where the log has no RNTI
+        self.addresses: deque[Address] = deque(maxlen=8)  # the latest under which it is known
+        self.ended: int | None = None
+        self.moved = self.checked = 0  # when it took its RNTI; when its timers last ran
+        self.waits = Waits(sink.emit, sink.time)
+        self._sink = sink
+        self._point = point
+        self._unnamed: list[Signal] = []  # until NAS says which UE this is
+        self.grants = Grants(sink)
+        self._unfollowed = False
+        security = AsSecurity(
+            sink, point.cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
+        )
+        self.dcch = Dcch(
+            sink, point.nas, connection, security, self.apply, self._missed, self._user_data, nr=nr
+        )
+        shows_rlc = point.layer in ("mac", "rlc")
+        hides_secondary = shows_rlc or (point.layer == "pdcp" and not nr)
+        self.legs = Legs(sink, self.ue, shows_rlc=shows_rlc, hides_secondary=hides_secondary)
+        self.bearers = RadioBearers(sink, security, self.dcch, self.legs, self.waits, nr=nr, from_start=start)
+        self._interruptions = Interruptions(sink, connection)
+        self.moves = Moves(
+            sink, self.bearers, self.legs, security, self.dcch, self._interruptions, self.waits, nr=nr
+        )
+
+    def ue(self) -> Ue:
+        return self.dcch.ue()
+
+    def hear(self, time: int) -> None:
+        """The UE has used an uplink grant."""
+        if time - self.waits.heard > self.bearers.shortest_discard:
+            self.tell_ungranted(self._sink.time)
+        self.waits.heard = time
+
+    def tell_ungranted(self, until: int) -> None:
+        if self._point.layer != "f1" and not self.moves.suspended:
+            self.grants.tell_gap(self.bearers.drbs.values(), self.waits.heard, until)
+
+    def expire(self, now: int) -> None:
+        self.bearers.expire(now)
+        self.moves.expire()
+        if not self._interruptions.running and now > self._interruptions.ended + SLACK:
+            self.bearers.tell_receipts()
+
+    def unread(self, what: str, kind: GapKind, reason: str, hides: Scope, *, certain: bool = True) -> None:
+        """Without signalling of its own, the RNTI may be any UE's."""
+        if self.ended is not None:
+            self._sink.harmless("PDU after the connection's end")
+        elif context := self.connection.context:
+            self._sink.unread(what, kind, hides, reason=reason, ue=context.ue, certain=certain)
+        else:
+            self._sink.unread(what, kind, hides, reason=reason, certain=False)
+
+    def cut(self, downlink: bool, *, signalling: bool, data: bool) -> None:
+        if signalling:
+            self.dcch.gap(
+                self._sink.frame - 1, "the snap length cut a signalling message", downlink, GapKind.CUT
+            )
+        reason = "the snap length cut the SDUs"
+        self.unread("PDU cut by the snap length", GapKind.CUT, reason, Scope.data(downlink), certain=data)
+
+    def unconfigured(self, downlink: bool, what: str) -> None:
+        """A UE drops what comes on a channel that it does not have."""
+        certain = not (downlink and self.bearers.complete)
+        reason, hides = f"the capture does not set up {what}", Scope.data(downlink)
+        self.unread(
+            "data of a bearer that is not set up", GapKind.UNCONFIGURED, reason, hides, certain=certain
+        )
+
+    def unread_srb(self, number: int, downlink: bool) -> None:
+        """SRB3 and later carry no NAS, but SRB3 may reconfigure the secondary cell group."""
+        if number == 3 and downlink:
+            reason = "SRB3 is not read, and may change the bearers of the secondary cell group"
+            self.unread("PDU on SRB3", GapKind.UNREAD, reason, Scope.DATA, certain=False)
+        else:
+            self._sink.harmless("PDU on a signalling bearer without NAS")
+
+    def receive_signalling(self, number: int, downlink: bool, pdu: bytes) -> None:
+        """A PDCP PDU, in a log that has no RLC."""
+        if number > 2:
+            self.unread_srb(number, downlink)
+            return
+        if number <= 1 and self.moves.may_arrive:
+            self.moves.watch_pdcp(downlink, pdu)
+        self.bearers.srb(max(number, 1)).receive(downlink, pdu, self._sink.frame, self._sink.time)
+
+    def pause(self) -> None:
+        """The log has ended, or has long been silent about this connection."""
+        if self.ended is None:
+            self._finish()
+            self._doubt_the_silence()
+            self.legs.forget_contents()
+            if self.moves.is_under_way:
+                self._interruptions.lose_sight()
+                self.end(Leaving.OUT_OF_SIGHT)
+            self._interruptions.lose_sight()
+
+    def abandon(self, successor: Connection, *, switched_on: bool) -> None:
+        """The UE has come with a new connection, and the log shows no release of this one."""
+        if self.ended is None and not switched_on and not self.moves.suspended:
+            reason = "the UE lost the connection, and came back with a new one"
+            self._interruptions.tell_past(
+                ExemptionKind.LINK_FAILURE, reason, self.waits.heard, successor.time
+            )
+            self.legs.renew_master(only_srb1=False)
+        self.end(Leaving.INFERRED)
+
+    def end(self, how: Leaving) -> None:
+        if self.ended is None:
+            self.ended = self._sink.time
+            self._finish()
+            self._interruptions.end()
+            self._point.nas.directory.release(self.connection, how)
+
+    def apply(self, rrc: Rrc, downlink: bool) -> None:
+        sink, point = self._sink, self._point
+        point.cells.note(rrc.pci, rrc.arfcns)
+        if rrc.tmsi is not None:
+            self.connection.tmsi = rrc.tmsi
+        if rrc.kind is Kind.SECURITY or rrc.drbs:
+            self.connection.served = True
+        if downlink and self.dcch.narrowband:
+            self.dcch.asked.add(rrc.name)
+        if rrc.nas or rrc.kind is Kind.SUSPEND:
+            self._settle(downlink)
+        self._signal(rrc, downlink)
+        if rrc.unfollowed:
+            reason = f"RRC sets up {rrc.unfollowed}, which is not read"
+            sink.gap(GapKind.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
+            self._unfollowed = True
+        self.moves.apply(rrc)
+        if rrc.nas:
+            self._pass_on_nas(rrc.nas, downlink)
+        if rrc.kind is Kind.SUSPEND or (rrc.kind is Kind.REJECT and self.moves.suspended):
+            sink.emit(Released(self.ue(), sink.frame, sink.time, Leaving.POSSIBLE))
+        elif rrc.kind in _LEAVING:
+            self.end(_LEAVING[rrc.kind])
+        point.follow(self, rrc)
+
+    def _signal(self, rrc: Rrc, downlink: bool) -> None:
+        access, ue = self._point.access, self._known_ue()
+        if ue or rrc.wait_time:
+            self._name_signals(len(self._sink.events))
+            access.message(rrc, ue, downlink=downlink)
+        elif signal := access.signal(rrc, None, downlink=downlink):
+            self._unnamed = [*self._unnamed, signal][-_MAX_UNNAMED_SIGNALS:]
+
+    def _name_signals(self, place: int) -> None:
+        if self._unnamed:
+            self._sink.events[place:place] = [replace(one, ue=self._known_ue()) for one in self._unnamed]
+            self._unnamed = []
+
+    def _known_ue(self) -> Ue | None:
+        context = self.connection.context
+        return context.ue if context else self._point.nas.directory.find(tmsi=self.connection.tmsi)
+
+    def _pass_on_nas(self, pdus: list[bytes], downlink: bool) -> None:
+        sink, before, place = self._sink, self.connection.context, len(self._sink.events)
+        if downlink:
+            self.dcch.commanded = sink.time
+        for pdu in filter(None, pdus):
+            self._point.nas.receive(self.connection, pdu, "dl" if downlink else "ul")
+        sent = [one.data for one in sink.events[place:] if isinstance(one, ControlPlaneData) and one.downlink]
+        if sent:
+            self._point.user_data.keep(self.ue(), (self._user_data() + sent)[-_USER_DATA_KEPT:])
+        self._name_signals(place)
+        if self.connection.context is not before:
+            self.bearers.announce()
+
+    def _user_data(self) -> list[bytes]:
+        ue = self._known_ue()
+        return self._point.user_data.get(ue, []) if ue else []
+
+    def _settle(self, downlink: bool) -> None:
+        """What is known of the data so far is told before a message that may end the loop."""
+        self.bearers.expire(self._sink.time, FlushReason.SIGNALLING)
+        self.tell_ungranted(self._sink.time)
+        if downlink:
+            self.legs.tell_unseen(ends=False)
+        if downlink and not self._interruptions.running:
+            self.bearers.tell_receipts()
+
+    def _doubt_the_silence(self) -> None:
+        """Had the log lost a handover or a re-establishment, the UE would go on as a stranger."""
+        sink, context = self._sink, self.connection.context
+        if context and self._point.stranger_came > self.waits.heard and not self.moves.suspended:
+            since = max((one.receivers[False].frame for one in self.legs.master.values()), default=0)
+            reason = "the UE falls silent, and a connection appears whose start the log lacks"
+            sink.gap(
+                GapKind.LOST,
+                reason,
+                Scope.TRAFFIC,
+                context.ue,
+                since=max(since, self.connection.frame),
+                certain=False,
+            )
+
+    def _finish(self) -> None:
+        self.bearers.expire(self._sink.time, FlushReason.END)
+        self.bearers.finish()
+        self.tell_ungranted(self._sink.time)
+        self.legs.tell_unseen(ends=True)
+        self._name_signals(len(self._sink.events))
+        if self._unfollowed and self.ended is not None:
+            self._sink.end_doubt(GapKind.UNREAD, self.ue())
+
+    def _missed(self, downlink: bool) -> None:
+        self.bearers.complete = self.bearers.complete and not downlink
+        if not downlink:  # it may be the message that completes a move
+            self.waits.failed = None
+            self._interruptions.end()
+
+    def _nas_security(self) -> NasSecurity | None:
+        return self.connection.context.security if self.connection.context else None
+
+    def _keys_proven(self, keys: AsKeys) -> None:
+        if self._sink.on_radio_keys:
+            who = (self._sink.frame, self.ue().identity, self.nr, self.rnti, self.ue_id)
+            rrc = keys.key(KeyUse.RRC_ENC), keys.key(KeyUse.RRC_INT)
+            user = keys.key(KeyUse.UP_ENC), keys.key(KeyUse.UP_INT)
+            self._sink.on_radio_keys(RadioKeys(*who, keys.ciphering, keys.integrity, *rrc, *user))

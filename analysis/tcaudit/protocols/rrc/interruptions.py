@@ -1,0 +1,40 @@
+"""The spans in which a connection's bearers do not run: handover, link failure, resumption."""
+
+from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
+from tcaudit.model.events import Ue
+from tcaudit.protocols.nas.directory import Connection
+from tcaudit.protocols.sink import EventSink
+
+
+class Interruptions:
+    def __init__(self, sink: EventSink, connection: Connection) -> None:
+        self._sink = sink
+        self._connection = connection
+        self.running: dict[ExemptionKind, tuple[Ue, int]] = {}  # each with the frame that showed it
+        self.ended = 0  # when the last one did
+
+    def begin(self, kind: ExemptionKind, reason: str, since: int | None = None) -> None:
+        if (context := self._connection.context) and kind not in self.running:
+            self.running[kind] = context.ue, self._sink.frame
+            self._sink.exempt(kind, reason, context.ue, since=since)
+
+    def tell_past(self, kind: ExemptionKind, reason: str, since: int, until: int) -> None:
+        if context := self._connection.context:
+            self._sink.exempt(kind, reason, context.ue, since=since, until=until)
+
+    def end(self, *kinds: ExemptionKind) -> None:
+        """All of them, if none is named."""
+        for kind in kinds or list(self.running):
+            if kind in self.running:
+                self.ended = self._sink.time
+                self._sink.end_doubt(kind, self.running.pop(kind)[0])
+
+    def lose_sight(self) -> None:
+        """The log shows no end to them. That must not excuse the UE unnoticed."""
+        sink = self._sink
+        for kind, (ue, frame) in self.running.items():
+            reason = "the UE's bearers do not run again in the log"
+            if kind is ExemptionKind.HANDOVER:
+                reason = "the UE is handed over to a cell in which the log does not show it"
+            sink.gap(GapKind.UNCOVERED, reason, Scope.DATA, ue, since=frame)
+        self.end()

@@ -1,0 +1,1 @@
+"""SCTP: associations, and the messages that they deliver."""

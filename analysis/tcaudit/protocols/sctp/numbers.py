@@ -1,0 +1,108 @@
+"""SCTP's sequence numbers: chunks that come twice, that the capture lacks, or that were never taken."""
+
+from dataclasses import dataclass
+
+from tcaudit.model.doubts import ExemptionKind
+from tcaudit.model.events import SECOND
+from tcaudit.protocols.ip.duplicates import COPIES_WITHIN, Duplicates
+from tcaudit.protocols.sctp.associations import Loss, Refusal, Report, Stream
+from tcaudit.protocols.sink import EventSink
+
+RETRANSMISSION_WITHIN = 4 * SECOND
+_LONGEST_LOSS = 1 << 16
+
+
+@dataclass(slots=True)
+class _Hole:
+    first: int
+    missing: int
+    end: int
+    since: int
+    time: int
+    reason: str
+
+
+class Numbers:
+    def __init__(self, sink: EventSink, duplicates: Duplicates, report: Report) -> None:
+        self.holes: dict[Stream, _Hole] = {}  # the oldest first
+        self._sink = sink
+        self._duplicates = duplicates
+        self._report = report
+
+    def expire(self, now: int | None) -> None:
+        """Reports the holes that no retransmission has filled. None is the end of the capture."""
+        while self.holes:
+            stream, hole = next(iter(self.holes.items()))
+            if now is not None and abs(now - hole.time) <= RETRANSMISSION_WITHIN:
+                return
+            del self.holes[stream]
+            loss = Loss(hole.since, hole.reason, sender=stream.sender, messages=hole.missing)
+            self._report(stream.association, loss)
+
+    def admit(self, stream: Stream, tsn: int, digest: int) -> int | None:
+        """The unwrapped TSN, or None for a chunk that was seen before."""
+        sink, tsn = self._sink, stream.unwrapped(tsn)
+        earlier, highest = stream.seen.get(tsn), stream.highest
+        if (
+            highest is None
+            or abs(tsn - highest) > _LONGEST_LOSS
+            or (earlier and earlier[0] != digest)
+            or (
+                tsn == stream.first
+                and tsn + 2 < highest
+                and sink.time - stream.started > RETRANSMISSION_WITHIN
+            )
+        ):
+            # The association began anew with the same tag: a simulator restarted, or files were joined.
+            stream.restart(tsn, sink.time)
+            highest = tsn - 1
+        elif earlier:
+            if abs(sink.time - earlier[1]) <= COPIES_WITHIN:
+                self._duplicates.signalling_doubled()
+            elif stream.acknowledged is not None and tsn > stream.acknowledged:
+                reason = "SCTP had to send the message again"
+                self._report(
+                    stream.association,
+                    Refusal(earlier[1], reason, stream.sender, ExemptionKind.UNACKNOWLEDGED),
+                )
+            return None
+        stream.seen.keep(tsn, (digest, sink.time))
+        if tsn > highest + 1:
+            self._missed(stream, tsn, "SCTP sequence numbers show lost signalling")
+        elif (hole := self.holes.get(stream)) and hole.first <= tsn < hole.end:
+            hole.missing -= 1
+            if not hole.missing:
+                del self.holes[stream]
+        stream.highest, stream.frame = max(tsn, highest), sink.frame
+        return tsn
+
+    def acknowledge(self, stream: Stream, tsn: int) -> None:
+        tsn = stream.unwrapped(tsn)
+        if stream.highest is None:
+            stream.restart(tsn + 1, self._sink.time)
+        elif abs(tsn - stream.highest) > _LONGEST_LOSS:
+            return
+        elif tsn > stream.highest:
+            self._missed(stream, tsn + 1, "an SCTP acknowledgement shows signalling that the capture lacks")
+            stream.highest = tsn
+        stream.acknowledged = tsn if stream.acknowledged is None else max(tsn, stream.acknowledged)
+
+    def refuse(self, stream: Stream, reason: str) -> None:
+        """Where the capture has no acknowledgements, what was sent a moment ago counts as having none."""
+        times = [
+            time
+            for tsn, (_, time) in stream.seen.items()
+            if (
+                tsn > stream.acknowledged
+                if stream.acknowledged is not None
+                else self._sink.time - time < SECOND
+            )
+        ]
+        if times:
+            self._report(stream.association, Refusal(min(times), reason, stream.sender))
+
+    def _missed(self, stream: Stream, end: int, reason: str) -> None:
+        """Everything after the highest TSN, and before `end`."""
+        first = (stream.highest or 0) + 1
+        hole = self.holes.setdefault(stream, _Hole(first, 0, end, stream.frame, self._sink.time, reason))
+        hole.missing, hole.end = hole.missing + end - first, end

@@ -1,0 +1,143 @@
+"""What all carriers of one capture share: the current frame, the way out for events, and the tally."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from tcaudit.crypto.keyring import Keyring
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.events import Direction, Event
+from tcaudit.model.settings import Settings
+from tcaudit.model.ue import Ue
+
+MAX_KINDS_NAMED = 64
+
+
+class MalformedError(Exception):
+    """A packet contradicts its own framing. It is counted and passed over."""
+
+
+class LimitError(Exception):
+    """The capture is past a stated limit."""
+
+
+class Recognised(NamedTuple):
+    direction: Direction | None
+    well_formed: bool
+
+
+# Knows the NAS protocols that the carriers do not, so that their plain text can be told from noise.
+Recogniser = Callable[[bytes], Recognised | None]
+
+
+@dataclass(frozen=True, slots=True)
+class RadioKeys:
+    """The PDCP keys of one connection, from `frame` on."""
+
+    frame: int
+    identity: str
+    nr: bool
+    rnti: int
+    ue_id: int
+    ciphering: int
+    integrity: int
+    rrc_enc: bytes | None = field(repr=False)
+    rrc_int: bytes | None = field(repr=False)
+    up_enc: bytes | None = field(repr=False)
+    up_int: bytes | None = field(repr=False)
+
+
+class EventSink:
+    def __init__(self, settings: Settings, keyring: Keyring, recognise: Recogniser) -> None:
+        self.settings = settings
+        self.keyring = keyring
+        self.recognise = recognise
+        self.frame = 0
+        self.time = 0
+        self.events: list[Event] = []
+        self.emit = self.events.append
+        self.not_understood: Counter[str] = Counter()
+        self.carriers: dict[str, None] = {}  # a set that keeps its order
+        self.networks: dict[str, None] = {}  # PLMNs that cells broadcast
+        self.station_keys: dict[bytes, None] = {}  # the latest K_eNB and K_gNB seen in S1AP and NGAP
+        self.on_radio_keys: Callable[[RadioKeys], None] | None = None
+
+    def harmless(self, kind: str, count: int = 1) -> None:
+        """Passes over what is known to hold no test control and no looped data."""
+        self.count(kind, count)
+
+    def unread(
+        self,
+        what: str,
+        kind: GapKind = GapKind.UNREAD,
+        hides: Scope = Scope.TRAFFIC,
+        *,
+        reason: str = "",
+        ue: Ue | None = None,
+        bearer: str | None = None,
+        count: int | None = None,
+        certain: bool = True,
+        advice: str = "",
+        holds: Literal["sdu", "nas"] | None = None,
+    ) -> None:
+        """Passes over anything else in the current frame. By default it may hide all, of any UE."""
+        self.count(what)
+        reason = reason or f"the capture holds something that is not read: {what}"
+        self.gap(kind, reason, hides, ue, bearer, count=count, certain=certain, advice=advice, holds=holds)
+
+    def gap(
+        self,
+        kind: GapKind,
+        reason: str,
+        hides: Scope = Scope.TRAFFIC,
+        ue: Ue | None = None,
+        bearer: str | None = None,
+        *,
+        since: int | None = None,
+        count: int | None = None,
+        lasting: bool = False,
+        certain: bool = True,
+        advice: str = "",
+        holds: Literal["sdu", "nas"] | None = None,
+    ) -> None:
+        """Tells a blind spot that the current frame shows."""
+        self.emit(
+            CaptureGap(
+                self.frame,
+                self.time,
+                kind,
+                reason,
+                hides,
+                ue,
+                bearer,
+                since,
+                count,
+                lasting,
+                certain,
+                advice,
+                holds,
+            )
+        )
+
+    def exempt(
+        self,
+        kind: ExemptionKind,
+        reason: str,
+        ue: Ue | None,
+        *,
+        bearer: str | None = None,
+        since: int | None = None,
+        until: int | None = None,
+        affects: Scope = Scope.TRAFFIC,
+    ) -> None:
+        self.emit(Exemption(self.frame, self.time, kind, reason, ue, bearer, since, until, affects))
+
+    def end_doubt(self, kind: ExemptionKind | GapKind, ue: Ue | None, bearer: str | None = None) -> None:
+        self.emit(DoubtEnds(self.frame, self.time, kind, ue, bearer))
+
+    def count(self, kind: str, count: int = 1) -> None:
+        """Only for the tally of what was passed over. The caller tells the blind spot."""
+        if kind not in self.not_understood and len(self.not_understood) >= MAX_KINDS_NAMED:
+            kind = "other kinds"
+        self.not_understood[kind] += count

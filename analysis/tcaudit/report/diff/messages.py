@@ -1,0 +1,50 @@
+"""How two runs' test-control messages differ: in name, in fields, or in the UE's time to answer."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from tcaudit.model.result import Message
+from tcaudit.report.diff.alignment import Row
+from tcaudit.report.diff.difference import Difference, Side
+
+_REPLY_SLACK_S = 1.0  # a tap point and a slow radio move a reply by some tenths of a second
+
+
+def message_difference(good: Message | None, bad: Message | None) -> Difference | None:
+    if not good or not bad or good.name != bad.name:
+        sides = [Side(one.summary, one.frame) if one else Side("no such message") for one in (good, bad)]
+        return Difference("message", next(one.name for one in (good, bad) if one), *sides)
+    if good.hex == bad.hex:
+        return None
+    ours, theirs = dict(_flat(good.fields)), dict(_flat(bad.fields))
+    names = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    sides = [
+        Side(", ".join(f"{name} = {fields[name]}" for name in names if name in fields) or one.hex, one.frame)
+        for one, fields in ((good, ours), (bad, theirs))
+    ]
+    return Difference("parameter", good.name, *sides)
+
+
+def _flat(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            yield from _flat(item, f"{name}.{key}" if name else key)
+    elif isinstance(value, list) and value:
+        for index, item in enumerate(value):
+            yield from _flat(item, f"{name}[{index}]")
+    else:
+        yield name, value if isinstance(value, str) else json.dumps(value)
+
+
+def reply_difference(rows: Sequence[Row], index: int) -> Difference | None:
+    """The UE's pace counts. The test system's is its own affair."""
+    waits = [
+        (reply.time - asked.time, reply)
+        for asked, reply in zip(rows[max(0, index - 1)], rows[index], strict=True)
+        if asked and reply and (asked.direction, reply.direction) == ("dl", "ul")
+    ]
+    if len(waits) < 2 or abs(waits[0][0] - waits[1][0]) <= _REPLY_SLACK_S:
+        return None
+    sides = [Side(f"after {wait:.3f} s", reply.frame) for wait, reply in waits]
+    return Difference("timing", waits[0][1].name, *sides)

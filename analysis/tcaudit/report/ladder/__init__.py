@@ -1,0 +1,1 @@
+"""The ladder diagram of a run."""

@@ -1,0 +1,143 @@
+"""The rows of a ladder diagram: routine signalling is folded, and long quiet parts are left out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+from tcaudit.model.result import CaptureResult, Finding
+from tcaudit.report import words
+from tcaudit.report.excerpt import explaining, failures_with_lead_up
+from tcaudit.report.ladder.rungs import Entry, Mark, Rung, Sequences, has_test_control
+from tcgen.text import counted
+
+_CONTEXT = 6  # rows on either side of a finding
+_FEWEST_STEPS = 30  # for one UE
+_MOST_EXPLAINED = 10  # findings of one UE
+
+
+@dataclass(frozen=True, slots=True)
+class Routine:
+    """Stands for a run of routine signals."""
+
+    text: str
+    first: Rung
+    last: Rung
+    rungs: tuple[Rung, ...]  # empty where there is no room to open it
+
+    @property
+    def frames(self) -> str:
+        return (
+            f"{self.first.frame}-{self.last.frame}"
+            if self.last.frame > self.first.frame
+            else self.first.frames
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Fold:
+    """Stands for the steps that are left out."""
+
+    text: str
+
+
+Row = Rung | Mark | Routine | Fold
+
+
+@dataclass(frozen=True, slots=True)
+class Ladder:
+    title: str
+    rows: tuple[Row, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Ladders:
+    shown: tuple[Ladder, ...]
+    ues_left_out: int
+    unplaced: tuple[Finding, ...]  # about the whole capture, or at a step that is left out
+
+
+def build_ladders(result: CaptureResult, *, most_ues: int, most_steps: int, unfold: bool = False) -> Ladders:
+    sequences = Sequences(result)
+    ues = sequences.ues
+    room = max(_FEWEST_STEPS, most_steps // max(1, min(len(ues), most_ues)))
+    worst_first = {id(finding): place for place, finding in enumerate(result.findings)}
+    shown = tuple(
+        Ladder(_title(ue, result), tuple(_rows(sequences.entries(ue), worst_first, room, unfold=unfold)))
+        for ue in ues[:most_ues]
+    )
+    rungs = (row for ladder in shown for row in ladder.rows if isinstance(row, Rung))
+    placed = {id(finding) for rung in rungs for finding in rung.findings}
+    unplaced = tuple(finding for finding in result.findings if id(finding) not in placed)
+    return Ladders(shown, len(ues) - len(shown), unplaced)
+
+
+def _title(ue: str, result: CaptureResult) -> str:
+    return f"{ue} ({result.identities[ue]})" if ue in result.identities else ue or "No known UE"
+
+
+def _rows(entries: Sequence[Entry], worst_first: dict[int, int], room: int, *, unfold: bool) -> Iterator[Row]:
+    rungs = [entry for entry in entries if isinstance(entry, Rung)]
+    findings = sorted((one for rung in rungs for one in rung.findings), key=lambda one: worst_first[id(one)])
+    telling = failures_with_lead_up(entries, range(len(entries)))
+    for finding in findings[:_MOST_EXPLAINED]:
+        if words.has_story(finding):
+            telling.update(explaining(entries, finding))
+    # Without test control, the ordinary signalling is all that there is to read.
+    unfold = unfold or not has_test_control(entries)
+    rows = list(entries if unfold else _folded(entries, telling))
+    kept, spare = _kept(len(rows), _marked(rows, worst_first), room), room
+    for keep, group in groupby(range(len(rows)), kept.__contains__):
+        run = [rows[index] for index in group]
+        if not keep and (len(run) > 1 or (isinstance(run[0], Rung) and run[0].findings)):
+            yield _fold(run)
+            continue
+        for row in run:
+            if isinstance(row, Routine):
+                spare -= len(row.rungs)
+                yield row if spare >= 0 else replace(row, rungs=())
+            else:
+                yield row
+
+
+def _folded(entries: Sequence[Entry], telling: set[int]) -> Iterator[Entry | Routine]:
+    def folds(index: int) -> bool:
+        entry = entries[index]
+        return isinstance(entry, Rung) and entry.is_routine and index not in telling
+
+    for fold, group in groupby(range(len(entries)), folds):
+        run = [entries[index] for index in group]
+        if fold and len(run) > 1:
+            rungs = tuple(entry for entry in run if isinstance(entry, Rung))
+            yield Routine(counted(len(rungs), "routine message"), rungs[0], rungs[-1], rungs)
+        else:
+            yield from run
+
+
+def _marked(rows: Sequence[Entry | Routine], worst_first: dict[int, int]) -> list[int]:
+    """The rows with findings, the worst first, and then the failures."""
+    ranks = {
+        index: min((worst_first[id(one)] for one in row.findings), default=len(worst_first))
+        for index, row in enumerate(rows)
+        if isinstance(row, Rung) and (row.findings or row.step.weight == "failure")
+    }
+    return sorted(ranks, key=ranks.__getitem__)
+
+
+def _kept(count: int, marked: Sequence[int], room: int) -> set[int]:
+    """What is near the marked rows, then the end, then as much of the start as fits."""
+    kept: set[int] = set()
+    for index in marked:
+        if len(kept) < room - 2 * _CONTEXT:
+            kept.update(range(max(0, index - _CONTEXT), min(count, index + _CONTEXT + 1)))
+    kept.update(range(max(0, count - _CONTEXT), count))
+    for index in range(count):
+        if len(kept) >= room:
+            break
+        kept.add(index)
+    return kept
+
+
+def _fold(run: Sequence[Entry | Routine]) -> Fold:
+    entries = [entry for row in run for entry in (row.rungs if isinstance(row, Routine) else [row])]
+    last = max(entry.last_frame if isinstance(entry, Rung) else entry.frame for entry in entries)
+    return Fold(f"{counted(len(entries), 'step')} left out, frames {entries[0].frame} to {last}")

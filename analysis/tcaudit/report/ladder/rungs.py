@@ -1,0 +1,171 @@
+"""One UE's steps in full: each with its state and findings, and the spans marked where they begin."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from tcaudit.model.result import CaptureResult, Finding, Span, Step
+from tcaudit.report import words
+from tcaudit.report.ladder.steps import with_paging_shown, with_runs_split, without_restatements
+
+STATES = ("test_mode", "loop", "connection")
+NO_UE = ""  # of a step that names none, such as paging; it is on every UE's ladder
+_LOOK_AROUND = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Rung:
+    step: Step
+    state: tuple[str, ...]  # in the order of STATES
+    findings: tuple[Finding, ...]
+    within: str  # the kind of span that it lies in, if any
+
+    @property
+    def frame(self) -> int:
+        return self.step.frame
+
+    @property
+    def last_frame(self) -> int:
+        return max(self.step.frame, self.step.last_frame or 0)
+
+    @property
+    def frames(self) -> str:
+        return f"{self.frame}-{self.last_frame}" if self.last_frame > self.frame else str(self.frame)
+
+    @property
+    def is_routine(self) -> bool:
+        return self.step.kind == "signal" and self.step.weight == "routine" and not self.findings
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """Where a span begins."""
+
+    span: Span
+    in_turn: bool  # if not, only a later frame shows it
+    again: bool  # the span before it has the same reason
+
+    @property
+    def frames(self) -> str:
+        return str(self.frame) if self.in_turn else ""
+
+    @property
+    def text(self) -> str:
+        reason = self.span.text.partition(": ")[0] + ", as before" if self.again else self.span.text
+        return f"{words.span_title(self.span)}: {reason}" + ("" if self.in_turn else f" (frame {self.frame})")
+
+    @property
+    def frame(self) -> int:
+        return self.span.frame
+
+    @property
+    def within(self) -> str:
+        return self.span.kind
+
+
+Entry = Rung | Mark
+
+
+def has_test_control(entries: Sequence[Entry]) -> bool:
+    return any(isinstance(entry, Rung) and entry.step.kind == "message" for entry in entries)
+
+
+class Sequences:
+    """A result's steps and findings, by UE."""
+
+    def __init__(self, result: CaptureResult) -> None:
+        self._result = result
+        self._steps: dict[str, list[Step]] = defaultdict(list)
+        for step in result.steps:
+            self._steps[step.ue].append(step)
+        self._nobodys = self._steps.pop(NO_UE, [])
+        self._ues = list(self._steps) or [NO_UE] * bool(self._nobodys)
+        self._findings: dict[str, list[Finding]] = defaultdict(list)
+        for finding in result.findings:
+            if (ue := self.ue_of(finding)) is not None:
+                self._findings[ue].append(finding)
+        self._entries: dict[str, list[Entry]] = {}
+
+    @property
+    def ues(self) -> list[str]:
+        """Those with the worst findings come first."""
+        return list(dict.fromkeys([*self._findings, *self._ues]))
+
+    def ue_of(self, finding: Finding) -> str | None:
+        """On whose ladder it belongs."""
+        if finding.ue is None:
+            return self._ues[0] if len(self._ues) == 1 else None
+        return finding.ue if finding.ue in self._steps else None
+
+    def entries(self, ue: str) -> Sequence[Entry]:
+        if ue not in self._entries:
+            findings = self._findings.get(ue, ())
+            own = with_paging_shown(without_restatements(self._steps.get(ue, ())))
+            own = with_runs_split(own, [loop for loop in self._result.loops if loop.ue == ue], findings)
+            steps = sorted([*self._nobodys, *own], key=lambda step: step.frame)
+            spans = [span for span in self._result.spans if span.ue in (ue, None)]
+            self._entries[ue] = list(_entries(steps, findings, spans))
+        return self._entries[ue]
+
+
+def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence[Span]) -> Iterator[Entry]:
+    at: dict[int, list[Finding]] = defaultdict(list)
+    for finding in findings:
+        at[_place(steps, finding)].append(finding)
+    before: dict[int, list[Mark]] = defaultdict(list)
+    reason = None
+    for span in sorted(spans, key=lambda span: (span.start, span.frame)):
+        index = _beginning(steps, span)
+        in_turn = index == len(steps) or span.frame <= steps[index].frame
+        before[index].append(Mark(span, in_turn, span.text == reason))
+        reason = span.text
+    ends = {"hindrance": -math.inf, "blind-spot": -math.inf}  # the first that fits is drawn
+    state: tuple[str, ...] = ("unknown",) * len(STATES)
+    for index, step in enumerate(steps):
+        for mark in before.get(index, ()):
+            span = mark.span
+            ends[span.kind] = max(ends[span.kind], math.inf if span.end is None else span.end)
+            yield mark
+        if step.ue != NO_UE:
+            # An RRC message that comes before the UE has named itself knows no state.
+            connection = (
+                state[-1] if step.layer == "RRC" and step.connection == "unknown" else step.connection
+            )
+            state = *_state(steps, index), connection
+        within = next((kind for kind, end in ends.items() if step.time < end), "")
+        yield Rung(step, state, tuple(at.get(index, ())), within)
+    yield from before.get(len(steps), ())
+
+
+def _beginning(steps: Sequence[Step], span: Span) -> int:
+    """The first step after its start. Frames bound the search, since a clock may jump."""
+    shown = bisect_right(steps, span.frame, key=lambda step: step.frame)
+    return bisect_right(steps, span.start, hi=shown, key=lambda step: step.time)
+
+
+def _place(steps: Sequence[Step], finding: Finding) -> int:
+    """The step in the finding's frame, or the last one before it; -1 if there is none."""
+    last = bisect_right(steps, finding.frame or 0, key=lambda step: step.frame) - 1
+    kind = "sdus" if finding.check == "loopback" else "message"
+    for index in range(last, max(-1, last - _LOOK_AROUND), -1):  # one frame may hold several steps
+        step = steps[index]
+        if step.kind == kind and (step.last_frame or step.frame) >= (finding.frame or 0):
+            return index
+    return last
+
+
+def _state(steps: Sequence[Step], index: int) -> tuple[str, ...]:
+    """Test mode and loop. The audit holds them unknown until an answer; a reader sees them changing."""
+    step = steps[index]
+    state = step.test_mode, step.loop
+    if "unknown" not in state:
+        return state
+    earlier, later = steps[max(0, index - _LOOK_AROUND) : index + 1], steps[index + 1 : index + _LOOK_AROUND]
+    asked = next((one for one in reversed(earlier) if one.kind == "message"), None)
+    answer = next((one for one in later if one.kind == "message"), None)
+    if not asked or not answer or (asked.direction, answer.direction) != ("dl", "ul"):
+        return state
+    changing = zip(state, (answer.test_mode, answer.loop), strict=True)
+    return tuple("changing" if now == "unknown" != then else now for now, then in changing)

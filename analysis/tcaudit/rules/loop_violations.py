@@ -1,0 +1,104 @@
+"""What all claims about the data of a closed loop have in common."""
+
+from collections.abc import Callable
+
+from tcaudit.model.clock import Mark
+from tcaudit.model.doubts import Scope
+from tcaudit.model.events import Sdu
+from tcaudit.rules import octets
+from tcaudit.rules.rule import Breach, Premise, Rigour, Rule, Violation, Words
+from tcaudit.tracking.loop.resemblance import ALIKE, share_differing
+from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.observations import ReturnedChanged, ReturnedElsewhere, Wait
+
+_CLAUSES = {
+    "A": "TS 36.509 5.4.3",
+    "B": "TS 36.509 5.4.4",
+    "G": "TS 36.523-1 23.1.1",
+    "H": "TS 36.523-1 23.1.2",
+    "I": "TS 36.523-1 22.6.1a",
+    "1": "TS 34.109 5.3.2.6",
+    "4": "TS 34.109 5.3.2.8b",
+}
+
+
+def clause_of(loop_session: LoopSession) -> str:
+    return _CLAUSES[loop_session.close.mode]
+
+
+def in_signalling(loop_session: LoopSession) -> bool:
+    return loop_session.close.mode in ("G", "H", "I")
+
+
+def data_scope(loop_session: LoopSession, *, downlink: bool) -> Scope:
+    return Scope.data(downlink) | (
+        Scope.signalling(downlink) if in_signalling(loop_session) else Scope.NOTHING
+    )
+
+
+def loop_violation(
+    rule: Rule, loop_session: LoopSession, at: Sdu | Mark, words: Words | Callable[[], Words]
+) -> Violation:
+    """It rests on the loop's being still closed as CLOSE said."""
+
+    def with_close() -> Words:
+        told = words if isinstance(words, Words) else words()
+        return told._replace(related=(loop_session.close.event.frame, *told.related))
+
+    own_text = loop_session.close.is_umts or in_signalling(loop_session)
+    rigour = Rigour.OWN if rule.evidence == "seen" else Rigour.UNBOUNDED
+    return Violation(
+        rule=rule,
+        ue=loop_session.ue,
+        at=Mark(at.frame, at.time),
+        words=with_close,
+        group=loop_session,
+        premises=[Premise(Scope.DL_SIGNALLING, loop_session.rests_on_signalling_from, at.frame, rigour)],
+        bearer=at.bearer if isinstance(at, Sdu) else None,
+        loop_session=loop_session,
+        clause=clause_of(loop_session) if own_text and rule.party == "ue" else None,
+    )
+
+
+def changed_violation(rule: Rule, observed: ReturnedChanged, words: Callable[[], Words]) -> Violation:
+    down, expected, up = observed.down, observed.expected, observed.up
+
+    def compared() -> Words:
+        comparison = octets.comparison(down.data, expected, up.data)
+        return words()._replace(related=(down.frame,), comparison=comparison, last_good_frame=observed.since)
+
+    violation = loop_violation(rule, observed.loop_session, up, compared)
+    violation.pairing = Pairing("wrong", down, expected, up)
+    if in_signalling(observed.loop_session):  # a copy may come in parts, and one of them be lost
+        violation.premises = [
+            *violation.premises,
+            Premise(Scope.UL_SIGNALLING, down.frame, up.frame, Rigour.OWN),
+        ]
+    shortest = min(len(down.data), len(expected), len(up.data))
+    other_flow = observed.loop_session.close.mode == "A" and up.bearer.name != down.bearer.name
+    if other_flow or up.data[:shortest] != down.data[:shortest]:  # or else only size or filling is wrong
+        scope = data_scope(observed.loop_session, downlink=True)
+        violation.premises = [
+            *violation.premises,
+            Premise(scope, observed.since, up.frame, one_item=True, two_losses=not observed.disturbed),
+        ]
+        losses_show = in_signalling(observed.loop_session) or down.bearer.shows_receipts
+        if share_differing(down.data, up.data) > ALIKE and not losses_show:
+            violation.evidence = "absent"  # only its size ties it to that SDU, and not to a lost one
+    return violation
+
+
+def elsewhere_violation(rule: Rule, observed: ReturnedElsewhere, words: Words) -> Violation:
+    violation = loop_violation(
+        rule, observed.loop_session, observed.up, words._replace(related=(observed.down.frame,))
+    )
+    loop_session, down, up = observed.loop_session, observed.down, observed.up
+    if loop_session.close.mode in ("A", "1"):
+        violation.pairing = Pairing("wrong", down, observed.expected, up)
+        # The same content may have gone down on that bearer too.
+        premise = Premise(Scope.DL_DATA, loop_session.close.event.frame, up.frame)
+    else:
+        violation.breach, violation.wait = Breach.WRONG_ROUTE, Wait.moment(down.time, up.time)
+        premise = Premise(Scope.TIME, *loop_session.rests_on_the_clock(down, up.frame))
+    violation.premises = [*violation.premises, premise]
+    return violation

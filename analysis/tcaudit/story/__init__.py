@@ -1,1 +1,0 @@
-"""Events -> what happened to each UE. It blames nobody."""

@@ -1,0 +1,1 @@
+"""Follows each UE through the events, and emits observations. It blames nobody."""

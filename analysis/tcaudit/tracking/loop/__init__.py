@@ -1,0 +1,1 @@
+"""Closed loops: pairs each DL SDU with the UL SDU that was looped back."""

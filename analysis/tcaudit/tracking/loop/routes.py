@@ -1,0 +1,61 @@
+"""The uplink filters of one closing, as they change, and where they send a packet."""
+
+from collections import deque
+
+from tcaudit.model.events import Session
+from tcaudit.tracking.loop import ul_tft as uplink_filters
+from tcaudit.tracking.loop.ul_tft import Route
+from tcaudit.tracking.ue.state import UeState
+
+_CHANGES_KEPT = 64
+_MATCH_ALL = 0x01  # TS 24.501 9.11.4.13
+
+
+class Routes:
+    def __init__(self, state: UeState, *, fiveg: bool) -> None:
+        self.matter = False  # there is more than one way to go, or perhaps none
+        self._state = state
+        self._fiveg = fiveg
+        self._tables: deque[tuple[int, tuple[Session, ...], bool]] = deque(maxlen=_CHANGES_KEPT)
+        self.follow(0)
+
+    @property
+    def sessions(self) -> tuple[Session, ...]:
+        return self._tables[-1][1]
+
+    @property
+    def are_all_one(self) -> bool:
+        """Every packet goes the same way."""
+        filters = [one for session in self.sessions for one in session.filters or ()]
+        takes_all = any(all(kind == _MATCH_ALL for kind, _ in one.components) for one in filters)
+        return not self.matter or (
+            len(self.sessions) == 1 == len({one.flow for one in filters}) and takes_all
+        )
+
+    def follow(self, time: int) -> None:
+        table = (self._state.sessions, self._state.sessions_complete)
+        if not self._tables or table != self._tables[-1][1:]:
+            self._tables.append((time, *table))
+            self.matter |= len(table[0]) > 1 or any(session.filters != () for session in table[0])
+
+    def between(self, data: bytes, start: int, end: int) -> set[Route] | None:
+        """Every route that was right at some moment of the span. None if we cannot tell."""
+        found: set[Route] = set()
+        for sessions, complete in self._in_force(start, end):
+            routes = uplink_filters.routes(data, sessions, fiveg=self._fiveg) if complete else None
+            if routes is None:
+                return None
+            found |= routes
+        return found
+
+    def may_drop(self, data: bytes, start: int, end: int) -> bool:
+        return any(uplink_filters.may_drop(data, sessions) for sessions, _ in self._in_force(start, end))
+
+    def _in_force(self, start: int, end: int) -> list[tuple[tuple[Session, ...], bool]]:
+        found = []
+        for since, sessions, complete in reversed(self._tables):
+            if since <= end:
+                found.append((sessions, complete and bool(sessions)))
+            if since <= start:
+                return found
+        return [*found, ((), False)]

@@ -1,0 +1,94 @@
+"""Learns from the returned SDUs which size each bearer uses, where CLOSE and the tap leave several open."""
+
+from collections import Counter
+
+from tcaudit.model.events import Bearer, Sdu
+from tcaudit.tracking.loop import drb_sizes
+from tcaudit.tracking.loop.buffer import Alike, LoopBuffer
+from tcaudit.tracking.loop.drb_sizes import Sizing
+from tcaudit.tracking.loop.scaling import Scaling
+from tcaudit.tracking.loop.session import LoopSession
+from tcaudit.tracking.observations import SizesInferred
+
+_RETURNS_TO_SETTLE = 64
+
+
+class SizeChoice:
+    def __init__(self, loop_session: LoopSession) -> None:
+        self.entries = drb_sizes.entries_of(loop_session.close)
+        self.open: dict[str, list[Scaling]] = {}  # what each bearer may yet turn out to use
+        self.sizings: dict[LoopBuffer, Sizing] = {}
+        self._loop_session = loop_session
+        self._returns: Counter[LoopBuffer] = Counter()
+
+    def new_buffer(self, bearer: Bearer, bearers: list[Bearer], doubtful: dict[bytes, Alike]) -> LoopBuffer:
+        loop_session = self._loop_session
+        sizing = drb_sizes.sizing(
+            bearer,
+            bearers,
+            loop_session.close,
+            self.entries,
+            loop_session.context.settings,
+            complete=loop_session.all_bearers_known,
+        )
+        buffer = LoopBuffer(bearer, Scaling(sizing.likely), doubtful)
+        self.sizings[buffer], loop_session.sizes_bits[bearer.name] = sizing, sizing.likely
+        sizes = list(dict.fromkeys((sizing.likely, *sizing.others)))
+        hidden = [form for bits in sizes for form in drb_sizes.hidden_header_forms(bearer, bits)]
+        self.open[bearer.name] = [*map(Scaling, sizes), *hidden]
+        return buffer
+
+    def settles(self, buffer: LoopBuffer, up: Sdu) -> bool:
+        """One return may leave several open: an SDU of just the size to scale to also fits "unscaled"."""
+        name, sent = buffer.bearer.name, [entry.sdu.data for entry in buffer.first_few()]
+        # Once an SDU was wrong in every form, a later one fits a hidden header only by chance.
+        candidates = [
+            one
+            for one in self.open[name]
+            if not (buffer.suspects and one.hides_headers) or one == buffer.scaling
+        ]
+        if len(candidates) > 1:
+            fitting = [
+                one for one in candidates if any(one.apply(data) == one.trim(up.data) for data in sent)
+            ]
+            candidates = self.open[name] = fitting or candidates
+            if fitting:
+                self._choose(buffer, fitting[0])
+        self._returns[buffer] += 1
+        settled = len(candidates) == 1 or self._returns[buffer] > _RETURNS_TO_SETTLE
+        if settled:
+            del self.open[name]
+        return settled
+
+    def conclude(self) -> SizesInferred | None:
+        for buffer in self.sizings:
+            if not buffer.last_return and Scaling(0) in self.open.get(buffer.bearer.name, ()):
+                self._choose(buffer, Scaling(0))
+        loop_session = self._loop_session
+        guessed = {
+            buffer: one
+            for buffer, one in self.sizings.items()
+            if one.others or one.inferred or buffer.scaling.hides_headers
+        }
+        if not guessed or not loop_session.dl_sdus or loop_session.close.is_umts:
+            return None
+        usual = all(
+            buffer.scaling.bits == one.likely and (one.inferred or not one.others)
+            for buffer, one in guessed.items()
+        )
+        bearers = [
+            (one.bearer.name, sizing.inferred if usual else None, one.scaling.bits, one.scaling.hides_headers)
+            for one, sizing in guessed.items()
+        ]
+        return SizesInferred(loop_session, bearers, usual or self._uses_each_size_once())
+
+    def _choose(self, buffer: LoopBuffer, scaling: Scaling) -> None:
+        if scaling != buffer.scaling:
+            buffer.rescale(scaling)
+            self._loop_session.sizes_bits[buffer.bearer.name] = scaling.bits
+
+    def _uses_each_size_once(self) -> bool:
+        wanted = Counter(entry.bits for entry in self.entries)
+        used = Counter(buffer.scaling.bits for buffer in self.sizings if buffer.scaling.bits is not None)
+        unused = sum(not buffer.last_return and not buffer for buffer in self.sizings)
+        return not used - wanted and (wanted - used).total() <= unused

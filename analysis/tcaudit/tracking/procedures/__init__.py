@@ -1,0 +1,1 @@
+"""Test-control procedures: commands, their preconditions and their responses."""

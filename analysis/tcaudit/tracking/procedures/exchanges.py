@@ -1,0 +1,227 @@
+"""Pairs each command with its answer, as the schema names it. An answer counts however late it comes."""
+
+from dataclasses import dataclass, replace
+
+from tcaudit.model.clock import NEVER, Mark, duration
+from tcaudit.model.doubts import CaptureGap, GapKind, Scope
+from tcaudit.model.events import MILLISECOND, SECOND
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.observations import Answered, Unanswered, UnmatchedResponse, Wait
+from tcaudit.tracking.procedures.messages import CLOSE, DEACTIVATE, OPEN, UMTS_CLOSE, Answer, Control
+from tcaudit.tracking.ue.state import UeState
+from tcgen.model import Schema
+
+_TT01, _TT01_MBSFN = 2500 * MILLISECOND, 15 * SECOND  # TS 34.109 6.1
+_MAX_WAITING = 16
+
+
+@dataclass(eq=False, slots=True)
+class Request:
+    command: Control
+    replies: tuple[int, ...]
+    answer: Answer
+    in_order: bool  # the texts say what it does
+    case: int
+    heard_before: int | None
+    heard_meanwhile: int | None = None  # the frame of another message of the UE, before the next command
+    answered_again: int | None = None  # the frame that answers its repeat
+    next_command: Control | None = None  # the first that shows that the SS had stopped waiting
+
+    @property
+    def tt01(self) -> int:
+        if not self.command.is_umts:
+            return 0
+        return _TT01_MBSFN if self.command.type == UMTS_CLOSE and self.command.mode == "3" else _TT01
+
+
+class Exchanges:
+    def __init__(self, schema: Schema, context: Context, state: UeState) -> None:
+        self._schema = schema
+        self._context = context
+        self._state = state
+        self._waiting: list[Request] = []
+        self._ended: dict[int, Request] = {}  # by reply type: an answer to one is no stray
+        self._repeating: set[int] = set()
+        self._strays: list[
+            UnmatchedResponse
+        ] = []  # until a downlink message's number can show a lost command
+        self._last = Mark(0, 0)  # the last test-control message
+        self._last_reply: int | None = None
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
+    def ask(self, command: Control, answer: Answer, *, in_order: bool) -> None:
+        message, self._last, self._last_reply = command.decoded.message, command.at, None
+        for request in self._waiting:
+            waited = abs(command.event.time - request.command.event.time)  # the clock may step back
+            if request.next_command is None and waited >= max(self._state.flight_time, request.tt01):
+                request.next_command = command
+        if message is None or not message.replies:
+            return
+        state = self._state
+        heard = state.last_uplink.frame if state.last_uplink else None
+        self._waiting.append(Request(command, message.replies, answer, in_order, state.case, heard))
+        if message.reply_repeats:
+            self._repeating.update(message.replies)
+        if len(self._waiting) > _MAX_WAITING:
+            self._give_up(self._waiting[0], f"{_MAX_WAITING} more commands follow", command.at)
+
+    def skipped(self, command: Control) -> None:
+        """The UE must ignore it, so its answer needs no lost command to explain it."""
+        message = command.decoded.message
+        self._last, self._last_reply = command.at, message.reply if message else None
+
+    def awaits(self, reply: int) -> bool:
+        return reply in self._ended or any(reply in request.replies for request in self._waiting)
+
+    def answered(self, reply: Control, *, certain: bool) -> Request | None:
+        """The request that `reply` answers."""
+        kind, state = reply.type or 0, self._state
+        heard, state.heard_from_start = state.heard_from_start, True
+        request = self._take(reply)
+        if request is None or request.answer is Answer.FORBIDDEN:
+            if request or (heard and kind not in self._repeating and self._is_reply(kind)):
+                self._stray(reply, request, certain=certain)
+        else:
+            state.completed += 1
+            self._time(request, reply)
+        self._last, self._last_reply = reply.at, kind
+        return request
+
+    def heard_uplink(self, frame: int) -> None:
+        for request in self._waiting:
+            if request.next_command is None:
+                request.heard_meanwhile = request.heard_meanwhile or frame
+
+    def tell_settled(self, now: int) -> None:
+        for request in list(self._waiting):
+            following = request.next_command
+            if following and now - following.event.time > self._context.guard:
+                self._give_up(request, "", following.at)
+
+    def heard_downlink(self) -> None:
+        while self._strays:
+            self._context.tell(self._strays.pop(0))
+
+    def interrupt(self, at: Mark, why: str) -> None:
+        """A release or a detach. A command just before it may never have arrived."""
+        for request in list(self._waiting):
+            command = request.command
+            reason = f"{why} before {command.name} of frame {command.event.frame} is answered"
+            advice = "Look at why the connection ended, and let the SS wait for the answer."
+            spot = self._unseen(at, GapKind.UNCOVERED, reason, advice)
+            waited = duration(at.time - command.event.time)
+            self._give_up(request, f"{why} {waited} later", at, spot, _TT01)
+
+    def finish(self, at: Mark) -> None:
+        for request in list(self._waiting):
+            command, guard = request.command, max(self._context.guard, request.tt01)
+            waited = duration(max(0, at.time - command.event.time))
+            reason = f"the capture ends {waited} after {command.name}, with no answer yet"
+            spot = self._unseen(at, GapKind.ENDED, reason)
+            self._give_up(request, f"the capture ends {waited} later", at, spot, guard)
+        self.forget_counts()
+
+    def forget_counts(self) -> None:
+        """No later NAS number can show any more whether a command was lost."""
+        for stray in self._strays:
+            reason = f"{stray.reply.name} has no command, and no later message shows if one was lost"
+            spot = self._unseen(stray.reply.at, GapKind.ENDED, reason)
+            self._context.tell(replace(stray, cut_short=spot))
+        self._strays.clear()
+
+    def _take(self, reply: Control) -> Request | None:
+        kind = reply.type or 0
+        fitting = [request for request in self._waiting if kind in request.replies]
+        if not fitting:
+            return self._ended.pop(kind, None)
+        # Where the SS gave up and sent the command again, a single answer is the second one's.
+        request = next((one for one in fitting if one.next_command is None), fitting[-1])
+        for earlier in self._waiting[: self._waiting.index(request)]:
+            if earlier not in fitting:
+                self._give_up(earlier, f"the UE answers the later {request.command.name}", reply.at)
+            else:
+                earlier.answered_again = reply.event.frame
+        self._waiting.remove(request)
+        return request
+
+    def _give_up(
+        self,
+        request: Request,
+        why: str,
+        end: Mark,
+        cut_short: CaptureGap | None = None,
+        patience: int = NEVER,
+    ) -> None:
+        self._waiting.remove(request)
+        self._ended.update(dict.fromkeys(request.replies, request))
+        if request.answer in (Answer.OPTIONAL, Answer.FORBIDDEN):
+            return
+        command, state = request.command, self._state
+        if following := request.next_command:
+            why = f"{following.name} follows {duration(following.event.time - command.event.time)} later"
+            cut_short = None
+        wait = self._wait(command, end.time)
+        if request.answered_again and not wait.receipted:
+            reason = f"the UE answered {command.name} when it was repeated, and this tap shows no radio loss"
+            cut_short, patience = self._unseen(end, GapKind.UNCOVERED, reason, "Record MAC or RLC."), NEVER
+        if state.last_uplink is None:
+            reason, advice = "the capture holds no message from the UE at all", "Record both directions."
+            cut_short, patience = self._unseen(end, GapKind.UNCOVERED, reason, advice), NEVER
+        wait = replace(wait, cut_short=cut_short, patience=patience, overtaken=bool(request.answered_again))
+        expected, unsure = self._schema.messages[request.replies[0]].name, request.answer is Answer.UNSURE
+        heard = (state.last_uplink, request.heard_before, request.heard_meanwhile, request.answered_again)
+        self._context.tell(Unanswered(command, expected, unsure, why, end, wait, *heard, request.case))
+
+    def _time(self, request: Request, reply: Control) -> None:
+        command, context = request.command, self._context
+        if context.last_clock_jump <= command.event.frame:
+            self._state.note_round_trip(command.event.time, reply.event.time)
+        limit = request.tt01 or context.guard
+        following = None if command.is_umts else request.next_command
+        slow = reply.event.time - command.event.time > limit
+        if (slow or following) and request.answer is not Answer.OPTIONAL:
+            wait = replace(self._wait(command, reply.event.time), came=True)
+            context.tell(Answered(command, reply, limit, following, wait, request.case, context.clock.name))
+
+    def _stray(self, reply: Control, ignored: Request | None, *, certain: bool) -> None:
+        state = self._state
+        certain = certain and "unspecified" not in (state.test_mode, state.loop)
+        stray = UnmatchedResponse(
+            reply, ignored.command if ignored else None, self._last.frame, certain, state.case
+        )
+        if state.last_downlink is None:
+            reason, advice = "the capture holds no message to the UE at all", "Record both directions."
+            self._context.tell(
+                replace(stray, cut_short=self._unseen(reply.at, GapKind.UNCOVERED, reason, advice))
+            )
+        elif ignored or not self._could_be_due(reply) or len(self._strays) >= _MAX_WAITING:
+            self._context.tell(stray)
+        else:
+            self._strays.append(stray)
+
+    def _could_be_due(self, reply: Control) -> bool:
+        """Whether its command, had the capture lost that, would have been a sound next step."""
+        state, request = self._state, (reply.type or 0) - 1
+        pointless = {
+            CLOSE: state.loop == "closed" and state.mode not in ("G", "H"),
+            OPEN: state.loop == "open",
+            DEACTIVATE: state.test_mode == "off",
+        }
+        repeated = reply.type == self._last_reply and reply.event.time - self._last.time <= state.flight_time
+        return not repeated and not pointless.get(request)
+
+    def _wait(self, command: Control, until: int) -> Wait:
+        sent, state = command.event.time, self._state
+        receipted = any(bearer.shows_receipts for bearer in state.bearers)
+        return Wait(
+            sent=sent, ready=sent, due=sent, until=until, flight=state.flight_time, receipted=receipted
+        )
+
+    def _unseen(self, at: Mark, kind: GapKind, reason: str, advice: str = "") -> CaptureGap:
+        return CaptureGap(*at, kind, reason, Scope.SIGNALLING, self._state.ue, certain=False, advice=advice)
+
+    def _is_reply(self, kind: int) -> bool:
+        return any(kind in message.replies for message in self._schema.messages.values())

@@ -1,0 +1,81 @@
+"""One UE's steps for the ladder diagram, with runs of SDUs folded."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from tcaudit.model.events import Direction, Sdu, Signal
+from tcaudit.model.result import Step
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.ue.state import UeState
+from tcgen.text import counted
+
+Kind = Literal["message", "event", "sdus", "signal"]
+# A step, before its UE has a label: kind, frame, time, text, direction, the UE's state, and further fields.
+_Rung = tuple[Kind, int, int, str, Direction | None, tuple[str, str, str, str], dict[str, Any] | None]
+
+
+class Ladder:
+    def __init__(self, context: Context, state: UeState) -> None:
+        self.sdus = 0
+        # The run of SDUs since the last step. `Tracker.feed` has `count` inline.
+        self.first: Sdu | None = None
+        self.last: Sdu | None = None
+        self.counts = [0, 0]  # up, down
+        self._context = context
+        self._state = state
+        self._rungs: list[_Rung] = []
+
+    def add_message(self, frame: int, time: int, text: str, direction: Direction | None) -> None:
+        if self._context.room.take("steps"):
+            self._add("message", frame, time, text, direction)
+
+    def add_event(self, frame: int, time: int, text: str) -> None:
+        if not (self._rungs and self._rungs[-1][3] == text) and self._context.room.take("steps"):
+            self._add("event", frame, time, text, None)
+
+    def add_signal(self, signal: Signal) -> None:
+        if self._context.room.take("signals"):
+            self.fold()
+            text = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
+            more = {"layer": signal.layer, "weight": signal.weight}
+            self._add("signal", signal.frame, signal.time, text, signal.direction, more)
+
+    def count(self, sdu: Sdu) -> None:
+        self.first, self.last = self.first or sdu, sdu
+        self.counts[sdu.downlink] += 1
+
+    def fold(self) -> None:
+        """Ends the run of SDUs."""
+        first, last = self.first, self.last
+        if first is None or last is None:
+            return
+        up, down = self.counts
+        self.first, self.counts, self.sdus = None, [0, 0], self.sdus + up + down
+        self._state.has_downlink_data |= bool(down)
+        self._state.on_air = first.bearer.on_air
+        if self._context.room.take("steps"):
+            parts = [f"{counted(count, 'SDU')} {way}" for count, way in ((down, "down"), (up, "up")) if count]
+            direction: Direction | None = None if up and down else "dl" if down else "ul"
+            more = {"last_frame": max(first.frame, last.frame), "dl_sdus": down, "ul_sdus": up}
+            self._add("sdus", first.frame, first.time, ", ".join(parts), direction, more)
+
+    def steps(self, ue: str) -> Iterator[Step]:
+        seconds = self._context.clock.seconds
+        for kind, frame, time, text, direction, (test_mode, loop, mode, connection), more in self._rungs:
+            shown = f"mode {mode}" if loop == "closed" else loop
+            yield Step(
+                kind, frame, seconds(time), ue, text, direction, test_mode, shown, connection, **more or {}
+            )
+
+    def _add(
+        self,
+        kind: Kind,
+        frame: int,
+        time: int,
+        text: str,
+        direction: Direction | None,
+        more: dict[str, Any] | None = None,
+    ) -> None:
+        state = self._state
+        after = (state.test_mode, state.loop, state.mode, state.connection)
+        self._rungs.append((kind, frame, time, text, direction, after, more))

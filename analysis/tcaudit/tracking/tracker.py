@@ -1,0 +1,125 @@
+"""Hands each event of a capture to the story of its UE."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
+
+from tcaudit.model import events
+from tcaudit.model.clock import Mark
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, GapKind, Scope
+from tcaudit.model.events import Event, Sdu, Ue
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.procedures.messages import Control
+from tcaudit.tracking.steps import Ladder
+from tcaudit.tracking.ue.state import UeState
+from tcaudit.tracking.ue.tracker import UeTracker
+from tcgen.codec import decode
+from tcgen.model import DISCRIMINATOR, Schema
+
+
+class _UeTrackers(dict[Ue, UeTracker]):
+    def __init__(self, schema: Schema, context: Context) -> None:
+        self._new = partial(UeTracker, schema=schema, context=context)
+
+    def __missing__(self, ue: Ue) -> UeTracker:
+        tracker = self[ue] = self._new(ue)
+        return tracker
+
+
+class Tracker:
+    def __init__(self, schema: Schema, context: Context) -> None:
+        self.context = context
+        self.ues: dict[Ue, UeTracker] = _UeTrackers(schema, context)
+        self.ladder = Ladder(context, UeState(Ue()))  # of the signals that name no UE
+        self.same: dict[tuple[Ue, Ue], bool] = {}  # -> seen at another tap
+        self.on_message: Callable[[Control], None] | None = None
+        self._decode = lru_cache(maxsize=1024)(partial(decode, schema))
+        self._busy: dict[UeTracker, None] = {}  # may have a closing, or owe an answer
+
+    def feed(self, batch: Iterable[Event]) -> None:
+        ues = self.ues
+        for event in batch:
+            if type(event) is Sdu:  # inline, since a call more for each SDU costs a tenth of an audit
+                tracker = ues[event.bearer.ue]
+                ladder = tracker.ladder
+                if ladder.first is None:
+                    ladder.first = event
+                ladder.last = event
+                ladder.counts[event.downlink] += 1
+                tracker.loop_sessions.take(event)
+            elif type(event) is events.NasMessage:
+                self._nas(event)
+            elif type(event) is events.Signal:
+                (ues[event.ue].signal if event.ue else self.ladder.add_signal)(event)
+            elif isinstance(event, events.SameUe):
+                self.same[event.ue, event.other] = event.other_tap
+                self.context.tell(event)
+            elif isinstance(event, events.UeEvent):
+                ues[event.ue].receive(event)
+            elif isinstance(event, events.CaptureEvent):
+                self._of_capture(event)
+            else:
+                self._doubt(event)
+
+    def tell_settled(self, now: int) -> None:
+        """A live audit tells what has had its time, without waiting for the end of each loop."""
+        for tracker in self._still_busy():
+            tracker.tell_settled(now)
+
+    def finish(self, at: Mark) -> None:
+        for tracker in self.ues.values():
+            tracker.finish(at)
+
+    def _nas(self, event: events.NasMessage) -> None:
+        tracker = self.ues[event.ue]
+        if not event.payload or event.payload[0] & 0x0F != DISCRIMINATOR:
+            tracker.heard(event, event.direction)
+            return
+        message = Control(event, self._decode(event.payload, event.system))
+        tracker.heard(event, message.direction)
+        if self.on_message:
+            self.on_message(message)
+        tracker.control(message)
+        self._busy[tracker] = None
+
+    def _doubt(self, event: object) -> None:
+        self.context.tell(event)
+        if isinstance(event, Exemption) and event.ue:
+            self.ues[event.ue].hindered(event)
+        elif isinstance(event, DoubtEnds) and event.ue:
+            self.ues[event.ue].doubt_ends(event)
+        elif isinstance(event, CaptureGap):
+            if event.ue:
+                self.ues[event.ue].blinded(event)
+            else:
+                self._gap_for_all(event)
+
+    def _gap_for_all(self, spot: CaptureGap) -> None:
+        if spot.hides & Scope.TIME:
+            self.context.last_clock_jump = spot.frame
+            for tracker in self._still_busy() if spot.since is not None else ():
+                tracker.clock_steps_back(spot.frame)
+        if spot.kind is GapKind.TRUNCATED:
+            self.finish(Mark(spot.frame, spot.time))
+        elif spot.hides & Scope.DATA:
+            for loopback in (one for tracker in self._still_busy() for one in tracker.loop_sessions.running):
+                if spot.kind is not GapKind.UNTIED or not loopback.loop_session.all_bearers_known:
+                    loopback.blinded(spot)
+
+    def _still_busy(self) -> list[UeTracker]:
+        trackers = [one for one in self._busy if one.has_open_business]
+        self._busy = dict.fromkeys(trackers)
+        return trackers
+
+    def _of_capture(self, event: events.CaptureEvent) -> None:
+        multicast = self.context.multicast
+        if isinstance(event, events.MulticastChannels):
+            multicast.announced = event.count
+        elif isinstance(event, events.MulticastSdu):
+            multicast.sdus[event.channel] += 1
+            multicast.recent.append((event.time, event.channel))
+            multicast.losses += event.after_loss
+        elif isinstance(event, events.SidelinkSdu):  # the sidelink does not name its UE
+            loops = (tracker.loop_sessions.counting for tracker in self._still_busy())
+            sending = [loop for loop in loops if loop and loop.transmits]
+            if len(sending) == 1:
+                sending[0].sidelink(event)

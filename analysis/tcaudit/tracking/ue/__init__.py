@@ -1,0 +1,1 @@
+"""The state of one UE: test mode, connection and uplink access."""

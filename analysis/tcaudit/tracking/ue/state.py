@@ -1,0 +1,84 @@
+"""What we know of a UE's test function. It starts unknown, not off."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from tcaudit.model.clock import Mark
+from tcaudit.model.events import MILLISECOND, Bearer, Session, Ue
+from tcaudit.tracking.intervals import Intervals
+
+# "unspecified": the SS did something after which the texts let the UE do anything.
+TestMode = Literal["on", "off", "unknown", "unspecified"]
+LoopState = Literal["closed", "open", "unknown", "unspecified"]
+
+SHORTEST_FLIGHT = 250 * MILLISECOND
+_LONGEST_ROUND_TRIP = 2000 * MILLISECOND  # a slower answer is the UE's doing, not the path's
+
+
+@dataclass(slots=True)
+class UeState:
+    ue: Ue
+    test_mode: TestMode = "unknown"
+    test_mode_frame: int = 0  # the frame that made it so
+    switch_on_assumed: bool = False
+    loop: LoopState = "unknown"
+    loop_frame: int = 0
+    mode: str = ""  # of the closed loop, or of the last one
+    closed_in_this_case: bool = False
+    beamlock: bool | None = None
+    connection: Literal["connected", "idle", "unknown"] = "unknown"
+    sessions: tuple[Session, ...] = ()
+    sessions_complete: bool = False
+    session_frame: int = 0
+    bearers: tuple[Bearer, ...] = ()
+    bearers_complete: bool = False
+    bearer_proven: bool = False  # UMTS: a completed CLOSE shows that a bearer is up
+    supports_en_dc: bool = False
+    heard_from_start: bool = False  # every request that the UE could still be answering was seen
+    round_trip: int = 0  # the longest of this UE's
+    case: int = 0  # counts the test cases, so that each has findings of its own
+    completed: int = 0  # procedures
+    last_uplink: Mark | None = None  # NAS message
+    last_downlink: Mark | None = None
+    has_downlink_data: bool = False
+    on_air: bool = False  # its user data is seen there
+    outages: Intervals = field(default_factory=Intervals)  # of the radio link or its bearers
+
+    @property
+    def flight_time(self) -> int:
+        """How long a message or an SDU may be on its way."""
+        return max(SHORTEST_FLIGHT, 2 * self.round_trip)
+
+    @property
+    def looped_bearers(self) -> list[Bearer]:
+        return [bearer for bearer in self.bearers if bearer.two_way]
+
+    def note_round_trip(self, start: int, end: int) -> None:
+        """What an outage stretched must not widen the allowance afterwards."""
+        if end - start <= _LONGEST_ROUND_TRIP and not self.outages.touch(start, end):
+            self.round_trip = max(self.round_trip, end - start)
+
+    def set_test_mode(self, value: TestMode, frame: int) -> None:
+        self.test_mode, self.test_mode_frame, self.switch_on_assumed = value, frame, False
+
+    def set_loop(self, value: LoopState, frame: int) -> None:
+        self.loop, self.loop_frame = value, frame
+
+    def switch_off(self, frame: int) -> None:
+        self.set_test_mode("off", frame)
+        self.set_loop("open", frame)
+        self.beamlock, self.heard_from_start = False, True
+        self.next_case()
+
+    def next_case(self) -> None:
+        self.case += 1
+        self.closed_in_this_case = False
+
+    def lose_track(self) -> None:
+        """An error of the SS stays on record: the loss does not make the UE answerable again."""
+        if self.test_mode != "unspecified":
+            self.set_test_mode("unknown", 0)
+        if self.loop != "unspecified":
+            self.set_loop("unknown", 0)
+        self.beamlock, self.connection = None, "unknown"
+        self.bearers_complete = self.heard_from_start = self.bearer_proven = False

@@ -1,0 +1,266 @@
+"""One UE: what attaching, releasing, moving and the capture's own losses do to its test function."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tcaudit.model import events
+from tcaudit.model.clock import Mark
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
+from tcaudit.tracking.loop.session import Turn
+from tcaudit.tracking.loop.sessions import LoopSessions
+from tcaudit.tracking.observations import BearerRefusedInTestMode
+from tcaudit.tracking.procedures.effects import Procedures
+from tcaudit.tracking.procedures.exchanges import Exchanges
+from tcaudit.tracking.procedures.messages import Control
+from tcaudit.tracking.steps import Ladder
+from tcaudit.tracking.ue.connection import Connection
+from tcaudit.tracking.ue.state import LoopState, UeState
+from tcgen.model import Schema
+
+_ENDED_BY_DETACH = frozenset("AB124")
+_TURNS = {ExemptionKind.HANDOVER: Turn.HANDOVER, ExemptionKind.LINK_FAILURE: Turn.REESTABLISHMENT}
+_OUTAGES = (
+    *_TURNS,
+    ExemptionKind.NO_BEARER,
+    ExemptionKind.DISCARD_TIMER,
+    ExemptionKind.UNACKNOWLEDGED,
+    ExemptionKind.REFUSED,
+)
+
+
+class UeTracker:
+    def __init__(self, ue: events.Ue, schema: Schema, context: Context) -> None:
+        self.ue = ue
+        self.state = state = UeState(ue)
+        self.loop_sessions = LoopSessions(context, state)
+        self.ladder = Ladder(context, state)
+        self.messages: list[Control] = []
+        self.has_control = False
+        self.nas_messages = self.ciphered = self.unreadable_sdus = 0
+        self.failure: events.Signal | None = None  # that keeps it from being attached
+        self.before_failure: int | None = None  # the frame of the signal before that
+        self._last_signal: int | None = None
+        self._context = context
+        self._exchanges = Exchanges(schema, context, state)
+        self._procedures = Procedures(context, state, self._exchanges, self.loop_sessions)
+        self._connection = Connection(context, state, self.loop_sessions)
+
+    def heard(self, event: events.NasMessage, direction: events.Direction | None) -> None:
+        self.nas_messages += 1
+        if direction == "ul":
+            self.state.last_uplink = Mark(event.frame, event.time)
+            self._exchanges.heard_uplink(event.frame)
+        elif direction == "dl":
+            self.state.last_downlink = Mark(event.frame, event.time)
+            self._exchanges.heard_downlink()
+
+    def control(self, message: Control) -> None:
+        event = message.event
+        self._advance(event.time)
+        self.has_control = True
+        if self._context.room.take("messages"):
+            self.messages.append(message)
+        self._procedures.receive(message)
+        self.ladder.add_message(event.frame, event.time, message.decoded.summary, message.direction)
+
+    def receive(self, event: events.UeEvent) -> None:
+        if isinstance(event, events.ControlPlaneData):
+            self._control_plane_data(event)
+        elif isinstance(event, events.DroppedSdu):
+            if self.loop_sessions.loopback:
+                self.loop_sessions.loopback.dropped(event)
+        else:
+            self._advance(event.time)
+            if text := _HANDLERS[type(event)](self, event):
+                self.ladder.add_event(event.frame, event.time, text)
+
+    def signal(self, signal: events.Signal) -> None:
+        self.ladder.add_signal(signal)
+        if signal.weight == "failure":
+            if self.failure is None:
+                self.failure, self.before_failure = signal, self._last_signal
+            self._connection.note(Turn.REFUSED, Mark(signal.frame, signal.time), signal.name)
+        self._last_signal = signal.frame
+
+    def hindered(self, event: Exemption) -> None:
+        since = event.time if event.since is None else event.since
+        if event.kind in _OUTAGES:
+            self.state.outages.add((event.kind, event.bearer), since, event.until)
+        if event.kind in _OUTAGES or event.kind in (ExemptionKind.RATE_CONTROL, ExemptionKind.ROUTE):
+            for loopback in self.loop_sessions.running:
+                loopback.disturbed((event.kind, event.bearer), since, event.until)
+        if event.kind in _TURNS:
+            self._connection.note(_TURNS[event.kind], Mark(event.frame, event.time))
+
+    def doubt_ends(self, event: DoubtEnds) -> None:
+        for intervals in (self.state.outages, *(one.disturbances for one in self.loop_sessions.running)):
+            intervals.close((event.kind, event.bearer), event.time)
+
+    def blinded(self, spot: CaptureGap) -> None:
+        loop_session = self.loop_sessions.current
+        if spot.holds == "nas":
+            self.nas_messages, self.ciphered = self.nas_messages + 1, self.ciphered + 1
+        elif spot.holds == "sdu":
+            self.unreadable_sdus += 1
+            if loop_session and loop_session.returns_data:
+                loop_session.dl_sdus += bool(spot.hides & Scope.DL_DATA)
+                loop_session.ul_sdus += not spot.hides & Scope.DL_DATA
+        for loopback in self.loop_sessions.running:
+            loopback.blinded(spot)
+        if spot.certain and spot.hides & Scope.SIGNALLING:
+            if spot.hides & Scope.DL_SIGNALLING:  # it may have held any command
+                self._advance(spot.time)
+                self.loop_sessions.end(Mark(spot.frame, spot.time), spot)
+            elif loop_session:  # it may have held a base station's end of a tunnel
+                loop_session.all_bearers_known = False
+            self.state.lose_track()
+
+    def clock_steps_back(self, frame: int) -> None:
+        if loop_session := self.loop_sessions.current:
+            state, earlier = self.state, loop_session.stepped_back
+            latest = (earlier, self.ladder.last, state.last_downlink, state.last_uplink)
+            time = max((one.time for one in latest if one), default=0) + state.flight_time
+            loop_session.stepped_back = Mark(earlier.frame if earlier else frame, time)
+
+    @property
+    def has_open_business(self) -> bool:
+        return bool(self.loop_sessions.current or self.loop_sessions.draining or self._exchanges.is_waiting)
+
+    def tell_settled(self, now: int) -> None:
+        self._exchanges.tell_settled(now)
+        self.loop_sessions.tick(now)
+        for loopback in self.loop_sessions.running:
+            loopback.tell_settled(now)
+
+    def finish(self, at: Mark) -> None:
+        """The capture ends, or a file of it does."""
+        self.ladder.fold()
+        self._exchanges.finish(at)
+        loop_session = self.loop_sessions.current
+        spot = CaptureGap(*at, GapKind.ENDED, "the capture ends", Scope.UL_DATA, self.ue)
+        self.loop_sessions.end(at, spot, self._context.guard)
+        self.loop_sessions.finish_draining()
+        if loop_session:
+            loop_session.end = None
+        self.state.lose_track()
+
+    def _advance(self, time: int) -> None:
+        self.ladder.fold()
+        self.loop_sessions.tick(time)
+
+    def _control_plane_data(self, event: events.ControlPlaneData) -> None:
+        loops = [one for one in self.loop_sessions.running if isinstance(one, ControlPlaneLoop)]
+        if loops and (sdu := loops[-1].as_sdu(event)):
+            self.ladder.count(sdu)
+            self.loop_sessions.take(sdu)
+        elif event.path == "rlc" and self.state.loop == "open":
+            reason = "an SDU on SRB1bis is no RRC message, and no loop returns data there"
+            self._context.tell(
+                CaptureGap(
+                    event.frame,
+                    event.time,
+                    GapKind.UNREAD,
+                    reason,
+                    Scope.signalling(event.downlink),
+                    self.ue,
+                )
+            )
+
+    def _attach(self, event: events.Attach) -> str:
+        state = self.state
+        self._leave_network(event, "the UE attaches anew")
+        self._exchanges.forget_counts()
+        if event.switch_on and not self.has_control:
+            state.switch_off(event.frame)
+            state.switch_on_assumed = True
+        state.heard_from_start, state.supports_en_dc = True, event.supports_en_dc
+        state.bearers = ()
+        return "attach"
+
+    def _detach(self, event: events.Detach) -> str:
+        self._leave_network(event, "the UE switches off" if event.switch_off else "the UE detaches")
+        if event.switch_off:
+            self.state.switch_off(event.frame)
+        return "switch-off" if event.switch_off else "detach"
+
+    def _leave_network(self, event: events.UeEvent, why: str) -> None:
+        state = self.state
+        self._exchanges.interrupt(Mark(event.frame, event.time), why)
+        if state.loop != "open":
+            self._end_loop(event, "open" if state.mode in _ENDED_BY_DETACH else "unknown")
+        state.beamlock = None if state.beamlock else state.beamlock
+        state.next_case()
+
+    def _end_loop(self, event: events.UeEvent, after: LoopState) -> None:
+        self.loop_sessions.end(Mark(event.frame, event.time))
+        self.state.set_loop(after, event.frame)
+
+    def _sessions(self, event: events.Sessions) -> str:
+        state = self.state
+        if len(event.sessions) > len(state.sessions):
+            state.session_frame, self.failure = event.frame, None
+        state.sessions, state.sessions_complete = event.sessions, event.complete
+        self._bearers_changed(event)
+        return ""
+
+    def _bearers(self, event: events.Bearers) -> str:
+        state = self.state
+        before, after = ({bearer.name for bearer in bearers} for bearers in (state.bearers, event.bearers))
+        state.bearers, state.bearers_complete = event.bearers, event.complete
+        if before - after:
+            state.bearer_proven = False
+        if after and not before:
+            self._connection.note(Turn.BEARERS, Mark(event.frame, event.time))
+        self._bearers_changed(event)
+        changes = ((after - before, "set up"), (before - after, "released"))
+        return "; ".join(f"{', '.join(sorted(names))} {verb}" for names, verb in changes if names)
+
+    def _bearers_changed(self, event: events.UeEvent) -> None:
+        state, loopback = self.state, self.loop_sessions.loopback
+        if loopback is None:
+            return
+        if not loopback.bearers_changed(Mark(event.frame, event.time)):
+            sure = state.loop == "closed" and (state.bearers_complete or state.mode == "B")
+            self._end_loop(event, "open" if sure else "unknown")
+        elif not loopback.buffers and state.mode == "A" and state.sessions_complete and not state.sessions:
+            self._end_loop(event, "open")  # a tap without bearers shows their end in NAS
+
+    def _bearer_refused(self, event: events.BearerRefused) -> str:
+        if self.state.test_mode == "on":
+            self._context.tell(BearerRefusedInTestMode(event, self.state.case))
+        return f"{event.name} refused"
+
+    def _connected(self, event: events.Connected) -> str:
+        return self._connection.begins(event)
+
+    def _released(self, event: events.Released) -> str:
+        state = self.state
+        self._exchanges.interrupt(Mark(event.frame, event.time), Connection.WHY[event.how])
+        text = self._connection.ends(event)
+        if state.beamlock is not False:
+            self._procedures.owes_beamlock_release = True
+            state.beamlock = False if state.connection == "idle" else None
+        return text
+
+    def _round_trip(self, event: events.RoundTrip) -> str:
+        self.state.note_round_trip(event.time - event.duration, event.time)
+        return ""
+
+    def _key_mismatch(self, event: events.KeyMismatch) -> str:
+        self._context.tell(event)
+        return ""
+
+
+_HANDLERS: dict[type, Callable[[UeTracker, Any], str]] = {
+    events.Attach: UeTracker._attach,
+    events.Detach: UeTracker._detach,
+    events.Sessions: UeTracker._sessions,
+    events.Bearers: UeTracker._bearers,
+    events.BearerRefused: UeTracker._bearer_refused,
+    events.Connected: UeTracker._connected,
+    events.Released: UeTracker._released,
+    events.RoundTrip: UeTracker._round_trip,
+    events.KeyMismatch: UeTracker._key_mismatch,
+}

@@ -1,0 +1,225 @@
+"""Holds each claim against the hindrances and blind spots that overlap it. Nothing else excuses one."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from itertools import chain
+
+from tcaudit.model.clock import NEVER
+from tcaudit.model.doubts import CaptureGap, Doubt, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.events import SECOND, SameUe, Ue
+from tcaudit.rules.rule import Breach, LoopPass, Violation
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.observations import Wait
+from tcaudit.verdict import table
+from tcaudit.verdict.exemptions import Exemptions
+from tcaudit.verdict.finding_log import FindingLog
+from tcaudit.verdict.gaps import CaptureGaps
+from tcaudit.verdict.spans import Span
+from tcaudit.verdict.table import Reach
+
+MAX_PENDING = 4096
+_ROWS = {exemption_kind: row for row, exemption_kind in enumerate(table.EXEMPTIONS)}
+# How long after a claim a carrier may still tell of a doubt. Only a live audit relies on it.
+_LIVE_WAIT = {"seen": SECOND, "absent": 5 * SECOND}
+
+
+class Evaluator:
+    """A claim waits for what the rest of the capture may show, and is then settled for good."""
+
+    def __init__(self, context: Context, finding_log: FindingLog) -> None:
+        self._settings = context.settings
+        self._finding_log = finding_log
+        self._exemptions = Exemptions()
+        self._gaps = CaptureGaps()
+        self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other tap points
+        self._cell_is_open = False
+        self._pending: deque[Violation | LoopPass] = deque()
+
+    def hear(self, violation: Violation | LoopPass) -> None:
+        self._pending.append(violation)
+        if len(self._pending) > MAX_PENDING:
+            self._settle(self._pending.popleft())
+
+    def learn(self, doubt: Doubt | SameUe) -> None:
+        if isinstance(doubt, SameUe):
+            if doubt.other_tap:
+                self._twins[doubt.ue].add(doubt.other)
+                self._twins[doubt.other].add(doubt.ue)
+        elif isinstance(doubt, Exemption):
+            self._finding_log.note_exemption(doubt)
+            if not self._exemptions.add(doubt):
+                self._make_room(doubt)
+        elif isinstance(doubt, CaptureGap):
+            self._gaps.add(doubt)
+            self._finding_log.note_gap(doubt)
+        elif isinstance(doubt, DoubtEnds):
+            self._exemptions.end(doubt)
+            self._gaps.end(doubt)
+            self._finding_log.spans.end(doubt)
+        else:
+            self._cell_is_open = True
+
+    def twins_of(self, ue: Ue) -> set[Ue]:
+        return self._twins.get(ue, set())
+
+    def settle_ripe(self, now: int) -> None:
+        for _ in range(len(self._pending)):
+            violation = self._pending.popleft()
+            if now >= _ripe_at(violation):
+                self._settle(violation)
+            else:
+                self._pending.append(violation)
+
+    def settle_all(self) -> None:
+        while self._pending:
+            self._settle(self._pending.popleft())
+
+    def _settle(self, violation: Violation | LoopPass) -> None:
+        if isinstance(violation, LoopPass):
+            loop_session = violation.loop_session
+            for premise in violation.premises:
+                known = loop_session.all_bearers_known
+                spot = self._gaps.breaking(premise, loop_session.ue, None, count=0, all_tunnels_known=known)
+                if spot:
+                    self._finding_log.no_pass(loop_session, spot)
+            return
+        if not any(
+            self._dismissed(violation, reading) for reading in chain((violation,), violation.alternatives)
+        ):
+            self._finding_log.upheld(violation, vouched=self._settings.free_to_ask and not self._cell_is_open)
+
+    def _dismissed(self, violation: Violation, reading: Violation) -> bool:
+        """`reading` is the claim itself, or the same claim about an identical SDU."""
+        wait = reading.wait
+        unsure_of_access = bool(wait and wait.access and not self._was_free_to_ask(wait))
+        doubt = self._doubt_about(reading, spend=not unsure_of_access)
+        if isinstance(doubt, Exemption):
+            self._finding_log.excused(violation, doubt)
+        elif doubt:
+            self._finding_log.unproven(violation, doubt)
+        elif unsure_of_access:
+            self._finding_log.access_unknown(reading)
+        else:
+            return False
+        return True
+
+    def _doubt_about(self, violation: Violation, *, spend: bool) -> Exemption | CaptureGap | None:
+        """The first row that fits wins: a hindrance, then a blind spot.
+
+        A blind spot that hides only so many SDUs is not to be spent on a claim that falls anyway.
+        """
+        wait = violation.wait
+        if violation.breach and wait:
+            delays = []
+            for reach, span in self._overlapping(violation, violation.breach, wait):
+                if reach is not Reach.POSTPONES:
+                    return span.doubt
+                delays.append(span)
+            due, postponed = _postponed(wait, delays)
+            if wait.cut_short and wait.until - due <= wait.patience:
+                return self._gap(violation, spend=False) or wait.cut_short
+            if postponed and wait.until - due <= wait.flight:
+                return postponed
+        return self._gap(violation, spend=spend) or violation.cut_short or self._forgotten(violation)
+
+    def _overlapping(
+        self, violation: Violation, breach: Breach, wait: Wait
+    ) -> Iterator[tuple[Reach, Span[Exemption]]]:
+        """In the order of the table."""
+        owners, scope = (violation.ue, None, *self._twins.get(violation.ue, ())), _scope(violation)
+        known = [(kind, ue) for ue in owners for kind in self._exemptions.kinds_of(ue)]
+        for exemption_kind, ue in sorted(known, key=lambda one: _ROWS[one[0]]):
+            elsewhere = ue is not None and ue is not violation.ue
+            if (
+                elsewhere and exemption_kind is ExemptionKind.EDGE
+            ):  # those are this UE's own, seen at other times
+                continue
+            slack, bearer = (wait.flight // 2, None) if elsewhere else (0, _own_bearer(violation))
+            for reach in table.EXEMPTIONS[exemption_kind].get(breach, ()):
+                for first, last in table.windows(reach, violation, wait):
+                    spans = self._exemptions.overlapping(
+                        ue, exemption_kind, scope, bearer, first - slack, last + slack
+                    )
+                    yield from ((reach, span) for span in spans)
+
+    def _gap(self, violation: Violation, *, spend: bool) -> CaptureGap | None:
+        known, bearer = (
+            not violation.loop_session or violation.loop_session.all_bearers_known,
+            _own_bearer(violation),
+        )
+        on_the_wire = bool(violation.bearer and not violation.bearer.on_air and violation.breach)
+        for premise in violation.premises:
+            premise = premise if spend else premise._replace(one_item=False)
+            spot = self._gaps.breaking(
+                premise,
+                violation.ue,
+                bearer,
+                count=violation.count,
+                all_tunnels_known=known,
+                sparing=bool(violation.alternatives),
+            )
+            for twin in self._twins.get(violation.ue, ()) if on_the_wire else ():
+                spot = spot or self._gaps.lost_on_the_air(premise, twin)
+            if spot:
+                return spot
+        return None
+
+    def _was_free_to_ask(self, wait: Wait) -> bool:
+        return table.asked_in_time(wait) or self._cell_is_open or self._settings.free_to_ask
+
+    def _forgotten(self, violation: Violation) -> CaptureGap | None:
+        forgotten = self._exemptions.forgotten_until
+        until = max(forgotten.get(violation.ue, -NEVER), forgotten.get(None, -NEVER))
+        if violation.wait is None or violation.at is None or violation.wait.sent > until:
+            return None
+        reason = "the loop saw more hindrances than we can keep"
+        return CaptureGap(
+            *violation.at, GapKind.UNREAD, reason, Scope.DATA, violation.ue, advice="Audit a shorter part."
+        )
+
+    def _make_room(self, exemption: Exemption) -> None:
+        until = self._exemptions.older_half_ends(exemption)
+        for _ in range(len(self._pending)):
+            violation = self._pending.popleft()
+            if isinstance(violation, Violation) and violation.wait and violation.wait.sent <= until:
+                self._settle(violation)
+            else:
+                self._pending.append(violation)
+        self._exemptions.forget_old(exemption)
+
+
+def _ripe_at(violation: Violation | LoopPass) -> int:
+    if isinstance(violation, LoopPass):
+        return (violation.loop_session.end.time if violation.loop_session.end else NEVER) + _LIVE_WAIT[
+            "absent"
+        ]
+    last = max(violation.at.time if violation.at else 0, violation.wait.until if violation.wait else 0)
+    return last + _LIVE_WAIT[violation.evidence or violation.rule.evidence]
+
+
+def _postponed(wait: Wait, delays: list[Span[Exemption]]) -> tuple[int, Exemption | None]:
+    """When it is due after all, and the first hindrance that put it off."""
+    due, cause = wait.due, None
+    for span in sorted(delays, key=lambda span: span.first):
+        if span.first <= due + wait.flight and span.last > due:
+            due, cause = span.last, cause or span.doubt
+    return due, cause
+
+
+def _scope(violation: Violation) -> Scope:
+    if violation.bearer and violation.bearer.in_signalling:
+        return Scope.TRAFFIC
+    return Scope.SIGNALLING if violation.breach is Breach.NO_ANSWER else Scope.DATA
+
+
+def _own_bearer(violation: Violation) -> str | None:
+    """None where the SDU may go back on another bearer, or shares its tunnel with others."""
+    bearer, loop_session = violation.bearer, violation.loop_session
+    if (
+        bearer
+        and loop_session
+        and loop_session.close.mode in ("A", "1")
+        and (bearer.on_air or not bearer.flows)
+    ):
+        return bearer.name
+    return None

@@ -1,0 +1,64 @@
+"""The hindrances told so far."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from tcaudit.model.clock import NEVER
+from tcaudit.model.doubts import DoubtEnds, Exemption, ExemptionKind, Scope
+from tcaudit.model.events import Ue
+from tcaudit.verdict.spans import Span, Spans
+
+MAX_SPANS = 4096  # of one kind and UE; past it the older half is forgotten
+
+
+class _Kind(NamedTuple):
+    bearer: str | None
+    affects: Scope
+
+
+class Exemptions:
+    def __init__(self) -> None:
+        self.forgotten_until: dict[Ue | None, int] = {}
+        self._all: dict[Ue | None, dict[ExemptionKind, dict[_Kind, Spans[Exemption]]]] = {}
+
+    def add(self, exemption: Exemption) -> bool:
+        """False when `forget_old` is due."""
+        since = exemption.time if exemption.since is None else exemption.since
+        kinds = self._all.setdefault(exemption.ue, {}).setdefault(exemption.kind, defaultdict(Spans))
+        spans = kinds[_Kind(exemption.bearer, exemption.affects)]
+        spans.add(Span(since, NEVER if exemption.until is None else max(since, exemption.until), exemption))
+        return len(spans.ended) <= MAX_SPANS
+
+    def older_half_ends(self, exemption: Exemption) -> int:
+        return self._spans_of(exemption).ended[MAX_SPANS // 2 - 1].last
+
+    def forget_old(self, exemption: Exemption) -> None:
+        until = max(self.older_half_ends(exemption), self.forgotten_until.get(exemption.ue, 0))
+        self.forgotten_until[exemption.ue] = until
+        del self._spans_of(exemption).ended[: MAX_SPANS // 2]
+
+    def end(self, event: DoubtEnds) -> None:
+        if isinstance(event.kind, ExemptionKind):
+            for kind, spans in self._all.get(event.ue, {}).get(event.kind, {}).items():
+                if kind.bearer == event.bearer:
+                    spans.end(event.time)
+
+    def overlapping(
+        self,
+        ue: Ue | None,
+        exemption_kind: ExemptionKind,
+        scope: Scope,
+        bearer: str | None,
+        first: int,
+        last: int,
+    ) -> Iterator[Span[Exemption]]:
+        for kind, spans in self._all[ue][exemption_kind].items():
+            if kind.affects & scope and (bearer is None or kind.bearer in (None, bearer)):
+                yield from spans.overlapping(first, last)
+
+    def kinds_of(self, ue: Ue | None) -> Iterable[ExemptionKind]:
+        return self._all.get(ue, ())
+
+    def _spans_of(self, exemption: Exemption) -> Spans[Exemption]:
+        return self._all[exemption.ue][exemption.kind][_Kind(exemption.bearer, exemption.affects)]

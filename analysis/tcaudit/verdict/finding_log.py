@@ -1,0 +1,139 @@
+"""Writes down what the judge decides: findings, each loop's faulty and excused SDUs, and the spans."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.result import SduPair
+from tcaudit.rules.rule import Breach, Violation
+from tcaudit.tracking.context import Context
+from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.verdict import notices, proof, table
+from tcaudit.verdict.findings import Findings, Tally
+from tcaudit.verdict.span_list import SpanList
+
+_SAMPLES_OF_A_KIND = 64
+_MAX_REASONS = 32
+
+
+@dataclass(slots=True)
+class LoopEntry:
+    judged: bool = False  # a claim about its data was upheld
+    doubted: bool = False
+    lifeless: bool = False  # an SDU was excused by something that a dead UE would cause too
+    samples: list[SduPair] = field(default_factory=list)
+    outcomes: Counter[str] = field(default_factory=Counter)
+    not_owed: Counter[str] = field(default_factory=Counter)
+
+
+class FindingLog:
+    def __init__(self, context: Context) -> None:
+        self.findings = Findings(context)
+        self.spans = SpanList(context.room)
+        self.loops: dict[LoopSession, LoopEntry] = {}
+        self.on_finding: Callable[[Tally], None] | None = None
+        self.dropped = 0  # packets that the recorder counted, at no known place
+        self._context = context
+        self._absences: set[Tally] = set()  # one lost packet for each of their claims would explain them
+
+    def note_exemption(self, exemption: Exemption) -> None:
+        if exemption.kind is not ExemptionKind.EDGE:  # each closing has two
+            since = exemption.time if exemption.since is None else exemption.since
+            self.spans.add(exemption, since, exemption.until)
+
+    def note_gap(self, spot: CaptureGap) -> None:
+        """A pass needs all of the signalling, whatever it held."""
+        if spot.certain and (spot.ue or spot.kind is not GapKind.UNTIED):
+            self.spans.add(spot, spot.time, None if spot.lasting else spot.time)
+        if spot.kind is GapKind.DROPPED and spot.since == 0:
+            self.dropped += spot.count or 0
+        if _stops_any_pass(spot) or spot.kind is GapKind.CLOCK:
+            notice = notices.of_gap(spot)
+            notice.inconclusive = spot.kind is not GapKind.CLOCK
+            self._enter(notice)
+
+    def upheld(self, violation: Violation, *, vouched: bool) -> None:
+        self._sample(violation, violation.pairing)
+        if violation.loop_session and violation.pairing:
+            self._loop(violation.loop_session).judged = True
+        if tally := self.findings.add(violation):
+            finding = tally.finding
+            if finding.evidence == "absent" and _accuses(violation):
+                excluded, possible = proof.ruled_out(violation, vouched=vouched)
+                message = finding.message + proof.caveat(violation)
+                tally.finding = replace(finding, message=message, ruled_out=excluded, not_ruled_out=possible)
+            if violation.breach in (Breach.NO_RETURN, Breach.STRAY) and not self.dropped:
+                self._absences.add(tally)
+            self._announce(tally)
+
+    def excused(self, violation: Violation, exemption: Exemption) -> None:
+        self._sample_excused(violation, exemption.reason, exemption.frame)
+        if violation.loop_session and violation.breach is Breach.NO_RETURN:
+            not_owed = self._loop(violation.loop_session).not_owed
+            known = exemption.reason in not_owed or len(not_owed) < _MAX_REASONS
+            not_owed[exemption.reason if known else "other hindrances"] += violation.count
+            self._loop(violation.loop_session).lifeless |= exemption.kind in table.NO_PROOF_OF_LIFE
+        if notice := notices.of_excused(violation, exemption):
+            self._enter(notice)
+
+    def unproven(self, violation: Violation, spot: CaptureGap) -> None:
+        self._sample_excused(violation, f"it cannot be judged: {spot.reason}", spot.frame)
+        if not (_accuses(violation) or violation.inconclusive):
+            return
+        if violation.loop_session:
+            self._loop(violation.loop_session).doubted = True
+        if not _stops_any_pass(spot):  # or else it has its finding already
+            self._enter(notices.of_unproven(violation, spot))
+
+    def no_pass(self, loop_session: LoopSession, spot: CaptureGap) -> None:
+        entry = self._loop(loop_session)
+        told, entry.doubted = entry.doubted, True
+        if not told and not _stops_any_pass(spot):
+            self._enter(notices.of_hidden_loop(loop_session, spot))
+
+    def access_unknown(self, violation: Violation) -> None:
+        self._sample_excused(violation, "it cannot be judged: the UE may not have been free to ask", None)
+        if _accuses(violation):
+            self._enter(notices.of_unknown_access(violation))
+
+    def is_explained_by_drops(self, tally: Tally) -> bool:
+        """A pcapng file gives its count of drops last, when a long capture's claims have become tallies."""
+        return tally in self._absences and tally.count <= self.dropped
+
+    def _enter(self, violation: Violation) -> None:
+        if tally := self.findings.add(violation):
+            self._announce(tally)
+
+    def _announce(self, tally: Tally) -> None:
+        if self.on_finding:
+            self.on_finding(tally)
+
+    def _loop(self, loop_session: LoopSession) -> LoopEntry:
+        if loop_session.listed and loop_session not in self.loops:
+            self.loops[loop_session] = LoopEntry()
+        return self.loops.get(loop_session) or LoopEntry()
+
+    def _sample_excused(self, violation: Violation, reason: str, frame: int | None) -> None:
+        if violation.pairing:
+            self._sample(
+                violation, violation.pairing._replace(outcome="excused", reason=reason, reason_frame=frame)
+            )
+
+    def _sample(self, violation: Violation, pairing: Pairing | None) -> None:
+        if pairing is None or violation.loop_session is None:
+            return
+        context, entry = self._context, self._loop(violation.loop_session)
+        entry.outcomes[pairing.outcome] += 1
+        if entry.outcomes[pairing.outcome] <= _SAMPLES_OF_A_KIND and context.room.take("samples"):
+            entry.samples.append(pairing.as_result(context.clock))
+        if context.on_pair:
+            context.on_pair(pairing.as_result(context.clock))
+
+
+def _accuses(violation: Violation) -> bool:
+    return (violation.severity or violation.rule.severity) == "error"
+
+
+def _stops_any_pass(spot: CaptureGap) -> bool:
+    return spot.certain and bool(spot.hides & Scope.SIGNALLING)

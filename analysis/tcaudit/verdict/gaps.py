@@ -1,0 +1,97 @@
+"""The blind spots told so far, and which of them breaks a premise."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from tcaudit.model.clock import NEVER
+from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind, Scope
+from tcaudit.model.events import Ue
+from tcaudit.rules.rule import Premise, Rigour
+from tcaudit.verdict.spans import Span, Spans
+
+MAX_SPANS = 4096  # of one kind; past it the older half counts as one
+
+
+class _Kind(NamedTuple):
+    kind: GapKind
+    hides: Scope
+    bearer: str | None
+    rigour: Rigour  # the least at which it matters
+    counted: bool
+    certain: bool
+
+
+class CaptureGaps:
+    def __init__(self) -> None:
+        self._all: dict[Ue | None, dict[_Kind, Spans[CaptureGap]]] = defaultdict(lambda: defaultdict(Spans))
+        # A blind spot with a count explains only so many claims.
+        self._unspent: dict[tuple[Ue | None, _Kind], Spans[CaptureGap]] = defaultdict(Spans)
+        self._hidden_sdus = 0  # at most, in the whole capture
+
+    def add(self, spot: CaptureGap) -> None:
+        if spot.hides & Scope.DATA:
+            self._hidden_sdus += spot.count or NEVER
+        counted = spot.count is not None and not spot.lasting
+        kind = _Kind(spot.kind, spot.hides, spot.bearer, _rigour(spot), counted, spot.certain)
+        first = spot.frame if spot.since is None else spot.since + 1
+        last = NEVER if spot.lasting else max(first, spot.frame)
+        if spot.kind is GapKind.CLOCK and spot.since is not None:  # so that it touches both frames' timings
+            first, last = first - 1, last + 1
+        for spans in (self._all[spot.ue][kind], *([self._unspent[spot.ue, kind]] if counted else ())):
+            spans.add(Span(first, last, spot, spot.count or 0))
+            if len(spans.ended) > MAX_SPANS:
+                spans.join_oldest(MAX_SPANS // 2)
+
+    def end(self, event: DoubtEnds) -> None:
+        for kind, spans in self._all.get(event.ue, {}).items():
+            if (kind.kind, kind.bearer, kind.counted) == (event.kind, event.bearer, False):
+                spans.end(event.frame)
+
+    def breaking(
+        self,
+        premise: Premise,
+        ue: Ue | None,
+        bearer: str | None,
+        *,
+        count: int,
+        all_tunnels_known: bool,
+        sparing: bool = False,
+    ) -> CaptureGap | None:
+        """`count` is the number of SDUs claimed. It is 0 for a pass, which a mere suspicion does not stop.
+
+        A `sparing` claim, about one of identical SDUs, leaves a blind spot that outlasts it to later claims.
+        """
+        if premise.two_losses and self._hidden_sdus < 2 and not premise.scope & Scope.SIGNALLING:
+            return None
+        for owner in dict.fromkeys((ue, None)):
+            for kind, spans in self._all.get(owner, {}).items():
+                if not kind.hides & premise.scope or kind.rigour > premise.rigour:
+                    continue
+                if (bearer and kind.bearer not in (None, bearer)) or not (count or kind.certain):
+                    continue
+                if owner is None and kind.kind is GapKind.UNTIED and all_tunnels_known:
+                    continue
+                spends = premise.one_item and kind.counted
+                searched = self._unspent[owner, kind] if spends else spans
+                first = premise.first + (kind.kind is GapKind.CLOCK)  # a step lies before its frame
+                if span := next(searched.overlapping(first, premise.last), None):
+                    if spends and not (sparing and span.last > premise.last):
+                        searched.use(span, count)
+                    return span.doubt
+        return None
+
+    def lost_on_the_air(self, premise: Premise, ue: Ue) -> CaptureGap | None:
+        """What the same UE's radio log shows to be lost explains an absence on the wire."""
+        for kind, spans in self._all.get(ue, {}).items():
+            lost = kind.kind is GapKind.LOST and kind.hides & premise.scope & Scope.DATA
+            if lost and (span := next(spans.overlapping(premise.first, premise.last), None)):
+                return span.doubt
+        return None
+
+
+def _rigour(spot: CaptureGap) -> Rigour:
+    if spot.kind is GapKind.DROPPED and spot.since == 0:
+        return Rigour.NO_DROPS
+    if spot.ue:
+        return Rigour.OWN if spot.certain else Rigour.SUSPECTED
+    return Rigour.UNBOUNDED if spot.certain and spot.count is None else Rigour.EVERY_FRAME
