@@ -2,8 +2,9 @@
 
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.doubts import DoubtEnds, Exemption
-from tcaudit.model.events import SECOND, Leaving
+from tcaudit.model.events import Leaving
 from tcaudit.model.settings import Settings
+from tcaudit.model.timers import SECOND
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.device_log import DeviceLog
 from tcaudit.protocols.nas.directory import Connection

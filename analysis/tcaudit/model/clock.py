@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tcaudit.model.events import SECOND
+from tcaudit.model.timers import SECOND
 
 NEVER = 1 << 80  # later than any time or frame
 

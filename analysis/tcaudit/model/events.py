@@ -7,9 +7,6 @@ from typing import Literal, NamedTuple
 from tcaudit.model.doubts import Doubt
 from tcaudit.model.ue import Ue as Ue
 
-SECOND = 1_000_000_000
-MILLISECOND = 1_000_000
-
 Direction = Literal["dl", "ul"]
 System = Literal["eps", "5gs", "legacy"]  # legacy is UMTS and GSM
 Protection = Literal["not-shown", "none", "integrity-only", "full"]

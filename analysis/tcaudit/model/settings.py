@@ -4,10 +4,9 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from tcaudit.model.timers import DEFAULT_GUARD_TIME_S, DEFAULT_TOLERANCE_PERCENT
 from tcgen.text import did_you_mean
 
-DEFAULT_TOLERANCE_PERCENT = 10.0  # TS 36.508 6.7
-DEFAULT_GUARD_TIME_S = 5.0  # our own: TS 36.509 sets none
 DEFAULT_UE_BUFFER_OCTETS = 60_000  # TS 36.509 Rel-12 table 5.4.2.1a-1, categories 1 to 5
 
 

@@ -2,10 +2,9 @@
 
 from tcaudit.capture.frames import Frames
 from tcaudit.model.doubts import CaptureGap, GapKind, Scope
-from tcaudit.model.events import MILLISECOND, SECOND
+from tcaudit.model.timers import CLOCK_DISORDER, CLOCK_JUMP_FORWARD, CLOCK_RECOVERY, SECOND
 
-# Threads and interfaces log a little out of order. No wait of a test loop comes near five minutes.
-_STEPS = range(-20 * MILLISECOND, 300 * SECOND)
+_STEPS = range(-CLOCK_DISORDER, CLOCK_JUMP_FORWARD)
 
 
 class Clock:
@@ -28,7 +27,7 @@ class Clock:
             step = time - before
             jumps = step not in _STEPS
             if self._fell_from is not None and time >= self._fell_from:
-                jumps |= step > max(self._fell_by // 2, SECOND)  # a modem stamped a few records early
+                jumps |= step > max(self._fell_by // 2, CLOCK_RECOVERY)  # a modem stamped a few records early
                 self._fell_from = None
             elif jumps and step < 0:
                 self._fell_from, self._fell_by = before, -step

@@ -15,7 +15,8 @@ from tcaudit.capture.frames import (
 )
 from tcaudit.capture.link_types import NOT_CELLULAR, USB, is_usb_without_payload
 from tcaudit.model.doubts import CaptureGap, GapKind
-from tcaudit.model.events import SECOND, Event, Tick
+from tcaudit.model.events import Event, Tick
+from tcaudit.model.timers import DECODER_CHECK_PERIOD
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.clock import Clock
 from tcaudit.protocols.gtpu.decoder import Gtpu
@@ -29,7 +30,6 @@ from tcaudit.protocols.sctp.decoder import Sctp
 from tcaudit.protocols.sink import EventSink
 from tcgen.text import counted
 
-_EXPIRE_EVERY = SECOND
 _HARMLESS = {
     NO_PACKET: "record that is no packet",
     FILTERED: "frame with no protocol that we read",
@@ -123,7 +123,7 @@ class Decoders:
             self._pass_over(frames)
         sink.frame = self.frames = frames.first + len(frames.times) - 1
         sink.time = self.last_time = frames.times[-1]
-        if abs(sink.time - self._expired) > _EXPIRE_EVERY:
+        if abs(sink.time - self._expired) > DECODER_CHECK_PERIOD:
             self._expire(sink.time)
 
     def _pass_over(self, frames: Frames) -> None:

@@ -1,11 +1,9 @@
 """The lasting hindrances and blind spots that the wire has told, until their UE shows that they are over."""
 
 from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind
-from tcaudit.model.events import MILLISECOND, Ue
+from tcaudit.model.events import Ue
+from tcaudit.model.timers import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.sink import EventSink
-
-# What a base station answers, or had under way, reaches a tap on the backhaul within this time.
-BACKHAUL_ROUND_TRIP = 200 * MILLISECOND
 
 _Key = tuple[ExemptionKind | GapKind, str | None]  # the kind, and the bearer
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tcaudit.model.clock import duration
 from tcaudit.model.doubts import Scope
-from tcaudit.model.events import SECOND
+from tcaudit.model.timers import SECOND
 from tcaudit.rules import octets
 from tcaudit.rules.loop_violations import (
     changed_violation,

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from tcaudit.model.clock import Mark, duration
 from tcaudit.model.doubts import Scope
-from tcaudit.model.events import MILLISECOND, SECOND, Sdu
+from tcaudit.model.events import Sdu
+from tcaudit.model.timers import SECOND, UL_GRANT_TIME
 from tcaudit.rules.loop_violations import loop_violation
 from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Violation, Words, checks
 from tcaudit.tracking.loop.session import Turn
@@ -46,8 +47,6 @@ MODE_B_REARMED = Rule(
     check="loopback",
     evidence="absent",
 )
-
-_GRANT_TIME = 150 * MILLISECOND
 
 
 @checks(DelayRan)
@@ -90,7 +89,7 @@ def _late_violation(observed: DelayRan) -> Violation | None:
         replace(wait, until=sign.time),
         observed.start.bearer,
     )
-    violation.severity = None if excess > max(1.5 * observed.round_trip, _GRANT_TIME) else "warning"
+    violation.severity = None if excess > max(1.5 * observed.round_trip, UL_GRANT_TIME) else "warning"
     if wait.access:
         violation.premises = [
             *violation.premises,
@@ -128,7 +127,7 @@ def _early(observed: DelayRan) -> Words:
     if (
         -observed.tolerance
         <= since_close - observed.delay
-        <= observed.tolerance + observed.round_trip + _GRANT_TIME
+        <= observed.tolerance + observed.round_trip + UL_GRANT_TIME
     ):
         message += f" That is {duration(since_close)} after CLOSE, which fits a timer started at CLOSE."
         cause = "it started its timer at CLOSE"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tcaudit.model.clock import Mark, duration
 from tcaudit.model.doubts import Scope
-from tcaudit.model.events import SECOND
+from tcaudit.model.timers import SECOND
 from tcaudit.rules.rule import Breach, Premise, Rigour, Rule, Violation, Words, checks
 from tcaudit.tracking.observations import Answered, BearerRefusedInTestMode, Unanswered, UnmatchedResponse
 from tcaudit.tracking.procedures.messages import Control

@@ -13,16 +13,14 @@ from typing import Protocol
 from tcaudit.capture.feeds import Feed, feed_of
 from tcaudit.capture.frames import NO_PACKET, Damage, Frames, Reading, Silence
 from tcaudit.capture.reader import UnreadableCaptureError, read_stream
-from tcaudit.model.events import SECOND
 from tcaudit.model.result import CaptureResult, Finding, Message
+from tcaudit.model.timers import LIVE_TICK_PERIOD, SECOND, WRITER_LAG_S
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.sink import LimitError
 from tcaudit.run.pipeline import Job, Listeners, audit_frames, unreadable
 
-WRITER_LAG_S = 2.0  # libpcap hands a recorder its packets up to a second late
 _STOP_IN_ORDER = "Stop the recorder first and the audit after it, or audit the finished recording."
 _POLL_S = 0.05
-_TICK_EVERY = SECOND // 4
 _REMEMBERED = 4096
 _LONG_RUN_OCTETS = 64 * 1024 * 1024
 
@@ -99,7 +97,7 @@ class _Follower:
             if isinstance(item, Silence):
                 waited = round((time.monotonic() - arrival - self._lag_s) * SECOND)
                 trusted = not item.inside_record and self._feed.will_rewind
-                if last_time is not None and trusted and waited >= ticked + _TICK_EVERY:
+                if last_time is not None and trusted and waited >= ticked + LIVE_TICK_PERIOD:
                     self._guessed, ticked = last_time + waited, waited
                     yield replace(item, waited=waited)
                 time.sleep(_POLL_S)

@@ -12,9 +12,10 @@ from tcaudit.capture.octets import Progress
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, read_capture
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.clock import Mark
-from tcaudit.model.events import SECOND, Tick
+from tcaudit.model.events import Tick
 from tcaudit.model.result import CaptureResult, Seen
 from tcaudit.model.settings import Settings
+from tcaudit.model.timers import SECOND
 from tcaudit.protocols.dispatch import Decoders
 from tcaudit.protocols.sink import EventSink, LimitError, Recognised, Recogniser
 from tcaudit.run.stages import Listeners as Listeners

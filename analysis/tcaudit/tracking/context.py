@@ -5,10 +5,10 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from tcaudit.model.clock import Clock
-from tcaudit.model.events import SECOND
 from tcaudit.model.limits import Room
 from tcaudit.model.result import SduPair
 from tcaudit.model.settings import Settings
+from tcaudit.model.timers import SECOND
 
 
 @dataclass(slots=True)

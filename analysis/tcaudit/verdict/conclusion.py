@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tcaudit.model.clock import Clock
 from tcaudit.model.doubts import Exemption
-from tcaudit.model.events import SECOND, Ue
+from tcaudit.model.events import Ue
 from tcaudit.model.result import (
     CaptureResult,
     Check,
@@ -19,6 +19,7 @@ from tcaudit.model.result import (
     Step,
     Verdict,
 )
+from tcaudit.model.timers import SECOND
 from tcaudit.rules import capture
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.procedures.messages import Control

@@ -6,7 +6,8 @@ from itertools import chain
 
 from tcaudit.model.clock import NEVER
 from tcaudit.model.doubts import CaptureGap, Doubt, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import SECOND, SameUe, Ue
+from tcaudit.model.events import SameUe, Ue
+from tcaudit.model.timers import LIVE_WAIT_ABSENT, LIVE_WAIT_SEEN
 from tcaudit.rules.rule import Breach, LoopPass, Violation
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.observations import Wait
@@ -19,8 +20,7 @@ from tcaudit.verdict.table import Reach
 
 MAX_PENDING = 4096
 _ROWS = {exemption_kind: row for row, exemption_kind in enumerate(table.EXEMPTIONS)}
-# How long after a claim a carrier may still tell of a doubt. Only a live audit relies on it.
-_LIVE_WAIT = {"seen": SECOND, "absent": 5 * SECOND}
+_LIVE_WAIT = {"seen": LIVE_WAIT_SEEN, "absent": LIVE_WAIT_ABSENT}
 
 
 class Evaluator:

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind
-from tcaudit.model.events import SECOND
 from tcaudit.model.limits import Room
+from tcaudit.model.timers import SHORTEST_ROUTINE_SPAN, SPANS_JOINED_WITHIN
 
-_JOINED_WITHIN = SECOND
-_ROUTINE, _BRIEF = (ExemptionKind.NO_BEARER, ExemptionKind.ROUTE), SECOND // 2
+_ROUTINE = (ExemptionKind.NO_BEARER, ExemptionKind.ROUTE)
 
 
 @dataclass(slots=True)
@@ -28,14 +27,21 @@ class SpanList:
         return [
             one
             for one in sorted(self.listed, key=lambda one: one.start)
-            if one.doubt.kind not in _ROUTINE or one.end is None or one.end - one.start > _BRIEF
+            if one.doubt.kind not in _ROUTINE
+            or one.end is None
+            or one.end - one.start > SHORTEST_ROUTINE_SPAN
         ]
 
     def add(self, doubt: Exemption | CaptureGap, start: int, end: int | None) -> None:
         key = (doubt.ue, doubt.kind, doubt.bearer)
         last = self._latest.get(key)
         same = last and (isinstance(doubt, CaptureGap) or last.doubt.reason == doubt.reason)
-        if last and same and last.start <= start and (last.end is None or start - last.end <= _JOINED_WITHIN):
+        if (
+            last
+            and same
+            and last.start <= start
+            and (last.end is None or start - last.end <= SPANS_JOINED_WITHIN)
+        ):
             last.end = None if last.end is None or end is None else max(last.end, end)
         elif self._room.take("spans"):
             if last and last.end is None and end is None:

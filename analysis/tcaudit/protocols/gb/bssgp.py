@@ -1,7 +1,7 @@
 """NS over UDP (TS 48.016) and BSSGP (TS 48.018): whose each LLC frame is, and what the BSS dropped."""
 
 from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.model.events import MILLISECOND
+from tcaudit.model.timers import MILLISECOND
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.cursor import Cursor
 from tcaudit.protocols.gb.mobile import Mobile

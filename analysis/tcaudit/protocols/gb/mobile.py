@@ -3,7 +3,8 @@
 from collections import deque
 
 from tcaudit.model.doubts import Exemption, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import MILLISECOND, SECOND, Bearer, Bearers, Direction, Sdu, Ue
+from tcaudit.model.events import Bearer, Bearers, Direction, Sdu, Ue
+from tcaudit.model.timers import GPRS_SET_UP_TIME, GPRS_TIME_PER_OCTET
 from tcaudit.protocols.gb import llc, sndcp
 from tcaudit.protocols.nas.directory import Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer
@@ -13,8 +14,6 @@ from tcaudit.protocols.visitors import Visitors
 
 _SIGNALLING_SAPI, _DATA_SAPIS = 1, (3, 5, 9, 11)
 _NUMBERS, _WINDOW = 512, 32  # of N(U), TS 44.064 8.4.2
-# Our allowance for a transfer: its radio resource is set up first, and one timeslot carries 8 kbit/s.
-_SET_UP, _PER_OCTET = 2 * SECOND, MILLISECOND
 _UNREAD = {
     "ciphered": (GapKind.CIPHERED, "LLC frames are ciphered", "Run the test without GPRS ciphering."),
     "acknowledged": (GapKind.UNREAD, "LLC runs in acknowledged mode", "Use LLC's unacknowledged mode."),
@@ -78,7 +77,12 @@ class Mobile:
             reason = f"{message} on Gb shows that the UE is out of reach"
             self._visitors.doubts.begin(
                 Exemption(
-                    self._sink.frame, now, ExemptionKind.LINK_FAILURE, reason, self._ue(), since=now - _SET_UP
+                    self._sink.frame,
+                    now,
+                    ExemptionKind.LINK_FAILURE,
+                    reason,
+                    self._ue(),
+                    since=now - GPRS_SET_UP_TIME,
                 )
             )
 
@@ -172,7 +176,7 @@ class Mobile:
             self._deliver(self._bearer(segment.nsapi), whole, downlink)
 
     def _deliver(self, bearer: Bearer, data: bytes, downlink: bool) -> None:
-        sink, slow = self._sink, _SET_UP + 2 * _PER_OCTET * len(data)
+        sink, slow = self._sink, GPRS_SET_UP_TIME + 2 * GPRS_TIME_PER_OCTET * len(data)
         if self._visitor and downlink and self._visitor.connection is not self._connection:
             reason = "it went down on Gb after the UE had left"
             sink.exempt(ExemptionKind.UNACKNOWLEDGED, reason, bearer.ue, until=sink.time)

@@ -1,8 +1,15 @@
 """GTP-U (TS 29.281): user data, tied to its UE and bearer by the tunnels that signalling sets up."""
 
 from tcaudit.model.doubts import CaptureGap, GapKind, Scope
-from tcaudit.model.events import SECOND, Sdu, Ue
+from tcaudit.model.events import Sdu, Ue
 from tcaudit.model.ip import has_header, is_address_set_up
+from tcaudit.model.timers import (
+    BACK_TO_BACK_COPY_WINDOW,
+    BACKHAUL_ROUND_TRIP,
+    DL_TUNNEL_WAIT,
+    PACKET_COPY_WINDOW,
+    TUNNEL_PAUSE,
+)
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.gtpu.containers import MissingContainers
 from tcaudit.protocols.gtpu.header import (
@@ -15,17 +22,16 @@ from tcaudit.protocols.gtpu.header import (
     read_options,
 )
 from tcaudit.protocols.gtpu.refusals import Refusals
-from tcaudit.protocols.gtpu.tunnels import PAUSE, Endpoint, Tunnel, Tunnels
+from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel, Tunnels
 from tcaudit.protocols.gtpu.unknown_teid import UnknownTeids
-from tcaudit.protocols.ip.duplicates import BACK_TO_BACK, COPIES_WITHIN, Duplicates
-from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP, RunningDoubts
+from tcaudit.protocols.ip.duplicates import Duplicates
+from tcaudit.protocols.running_doubts import RunningDoubts
 from tcaudit.protocols.sink import EventSink, MalformedError
 from tcgen.text import counted
 
 _WITHOUT_DATA = (1, 2, 31, 253, END_MARKER)  # echo, supported headers, tunnel status
 _LONGEST_WITHOUT_DATA = 16  # in a UE's tunnel
 _LONGEST_LOSS = 1024
-_WAIT_FOR_DOWNLINK = 3 * SECOND
 _PDCP_DATA = 0x80
 
 
@@ -65,7 +71,7 @@ class Gtpu:
         self._strays.expire(now)
         if now is None:
             self._containers.finish()
-        if self._lone_uplink and (now is None or abs(now - self._lone_uplink_since) > _WAIT_FOR_DOWNLINK):
+        if self._lone_uplink and (now is None or abs(now - self._lone_uplink_since) > DL_TUNNEL_WAIT):
             for spot in self._lone_uplink.values():
                 self._sink.emit(spot)
             self._lone_uplink.clear()
@@ -136,7 +142,11 @@ class Gtpu:
     def _is_copy(self, tunnel: Tunnel, destination: bytes, packet: bytes, ip_id: int, place: object) -> bool:
         # Some senders give every packet the same identification, so it proves a copy once it has varied.
         id_proves_within = (
-            COPIES_WITHIN if tunnel.ip_id_varies else BACK_TO_BACK if tunnel.packets == 1 else 0
+            PACKET_COPY_WINDOW
+            if tunnel.ip_id_varies
+            else BACK_TO_BACK_COPY_WINDOW
+            if tunnel.packets == 1
+            else 0
         )
         tunnel.ip_id_varies = tunnel.ip_id_varies or tunnel.last_ip_id not in (-1, b"", ip_id)
         tunnel.packets, tunnel.last_ip_id, tunnel.last_packet = tunnel.packets + 1, ip_id, packet
@@ -148,7 +158,7 @@ class Gtpu:
         self, tunnel: Tunnel, source: bytes, packet: bytes, options: Options, *, cut: bool
     ) -> None:
         sink = self._sink
-        if sink.time - tunnel.last_time >= PAUSE:
+        if sink.time - tunnel.last_time >= TUNNEL_PAUSE:
             tunnel.pause = tunnel.last_time, sink.time
         tunnel.last_time = sink.time
         if options.sequence is not None:

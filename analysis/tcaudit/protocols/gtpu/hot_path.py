@@ -7,8 +7,9 @@ from struct import Struct
 from typing import NamedTuple
 
 from tcaudit.model.events import Sdu
+from tcaudit.model.timers import TUNNEL_PAUSE
 from tcaudit.protocols.gtpu.header import HEADER
-from tcaudit.protocols.gtpu.tunnels import PAUSE, Endpoint, Tunnel
+from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel
 from tcaudit.protocols.ip.overlays import IPV4, IPV6, VLAN_TAGS
 
 PROBATION = 32  # packets of each tunnel that take the careful path, where a tap's copies come to light
@@ -71,7 +72,7 @@ def read_usual(
                 and mark == usual_mark
                 and fragment in unfragmented
                 and tunnel.paired
-                and time - tunnel.last_time < PAUSE
+                and time - tunnel.last_time < TUNNEL_PAUSE
             ):
                 repeated = ip_id == tunnel.last_ip_id and ip_id and tunnel.ip_id_varies
                 if repeated and tunnel.last_packet.endswith(packet[body - HEADER.size :]):

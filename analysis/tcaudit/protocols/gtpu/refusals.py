@@ -1,15 +1,13 @@
 """Signs on the user plane that the base station did not pass data on to the UE."""
 
 from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import SECOND
+from tcaudit.model.timers import BACKHAUL_ROUND_TRIP, UNSEEN_HANDOVER
 from tcaudit.protocols.cursor import Cursor
 from tcaudit.protocols.gtpu.tunnels import Tunnel, Tunnels
 from tcaudit.protocols.ip.icmp import Complaint
-from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP, RunningDoubts
+from tcaudit.protocols.running_doubts import RunningDoubts
 from tcaudit.protocols.sink import EventSink
 
-# The core hears of a move between base stations only afterwards. LTE's T304 gives it up to 2 s.
-UNSEEN_HANDOVER = 2 * SECOND
 _RECOVERY, _TEID_DATA, _PEER_ADDRESS = 14, 16, 133  # TS 29.281 8.1
 
 

@@ -3,10 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from tcaudit.model.events import SECOND, Bearer
+from tcaudit.model.events import Bearer
 from tcaudit.protocols.bounded import Recent
 
-PAUSE = SECOND  # without a packet
 _ADDRESSES_REMEMBERED = 4096
 _LATEST_AT_AN_ADDRESS = 16
 

@@ -6,16 +6,19 @@ from ipaddress import ip_address
 from typing import NamedTuple
 
 from tcaudit.model.doubts import CaptureGap, GapKind, Scope
-from tcaudit.model.events import MILLISECOND, SECOND, Bearer, Sdu, Ue
+from tcaudit.model.events import Bearer, Sdu, Ue
+from tcaudit.model.timers import (
+    BACKHAUL_ROUND_TRIP,
+    INTERFACE_DISORDER,
+    UNKNOWN_TEID_BATCH,
+    UNKNOWN_TEID_WAIT,
+)
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel, Tunnels
-from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.sink import EventSink
 
 MAX_WAITING = 8192
-_PATIENCE, _ROUND = 3 * SECOND, SECOND
 _REMEMBERED = 8192
-_DISORDER = 2 * MILLISECOND  # between a host's interfaces; no radio link returns an SDU that soon
 _FRAMES_BETWEEN_HOPS = 16
 _KEPT_BY_SCALING = 20  # octets: an IP header
 _WITH_SIGNALLING = "Record from before the attach, or add the signalling with --merge."
@@ -66,7 +69,7 @@ class UnknownTeids:
         if sdu.downlink:
             self._starts.keep(hash(sdu.data[:_KEPT_BY_SCALING]), sdu.bearer)
         for stray in self._unmatched.pop(content, ()):
-            if sdu.time - stray.time <= (BACKHAUL_ROUND_TRIP if sdu.downlink else _DISORDER):
+            if sdu.time - stray.time <= (BACKHAUL_ROUND_TRIP if sdu.downlink else INTERFACE_DISORDER):
                 self._copied(stray, sdu.bearer)
 
     def released(self, endpoint: Endpoint, bearer: Bearer) -> None:
@@ -81,7 +84,7 @@ class UnknownTeids:
         ways = self._ways_to(endpoint[0])
         further_hop = unrelated or ways != {True}  # of S5-U or N9, none of which ends at a base station
         read = self._read.get(stray.content) if further_hop else None
-        if read and sink.time - read[2] <= (_DISORDER if read[1] else BACKHAUL_ROUND_TRIP):
+        if read and sink.time - read[2] <= (INTERFACE_DISORDER if read[1] else BACKHAUL_ROUND_TRIP):
             self._copied(stray, read[0])
             return
         if ways == {False}:
@@ -95,8 +98,8 @@ class UnknownTeids:
     def expire(self, now: int | None) -> None:
         """In rounds, so that a busy tunnel gives few blind spots. None is the end of the capture."""
         waiting, due = self.waiting, []
-        if waiting and (now is None or abs(now - waiting[0].time) > _PATIENCE + _ROUND):
-            while waiting and (now is None or abs(now - waiting[0].time) > _PATIENCE):
+        if waiting and (now is None or abs(now - waiting[0].time) > UNKNOWN_TEID_WAIT + UNKNOWN_TEID_BATCH):
+            while waiting and (now is None or abs(now - waiting[0].time) > UNKNOWN_TEID_WAIT):
                 due.append(waiting.popleft())
             self._settle(due)
 
@@ -168,7 +171,7 @@ class UnknownTeids:
 
     def _misdirected(self, stray: _Stray, place: str, began: int) -> list[_Doubt]:
         """One-way data for a base station, which starts while a UE's new tunnel there stays empty."""
-        if stray.time - self._uplink_seen < _PATIENCE:
+        if stray.time - self._uplink_seen < UNKNOWN_TEID_WAIT:
             return []
         empty: dict[int, Tunnel] = {
             teid: tunnel

@@ -1,10 +1,7 @@
 """Packets that a tap saw twice: on the `any` interface, on two interfaces, or on a mirror port."""
 
-from tcaudit.model.events import MILLISECOND
+from tcaudit.model.timers import PACKET_COPY_WINDOW
 from tcaudit.protocols.bounded import Recent
-
-COPIES_WITHIN = 5 * MILLISECOND
-BACK_TO_BACK = MILLISECOND // 5
 
 
 class Duplicates:
@@ -21,7 +18,7 @@ class Duplicates:
     def is_copy(self, key: tuple[int, bytes, bytes], time: int, place: object, id_proves_within: int) -> bool:
         """`key` is IP identification, destination and content; `place` is where on the host it was seen."""
         earlier = self._recent.get(key)
-        if earlier and (age := abs(time - earlier[0])) <= COPIES_WITHIN:
+        if earlier and (age := abs(time - earlier[0])) <= PACKET_COPY_WINDOW:
             by_id = key[0] != 0 and age < id_proves_within
             if by_id or self._doubled or earlier[1] != place:
                 self.found = True

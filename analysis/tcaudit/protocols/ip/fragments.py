@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tcaudit.model.doubts import CaptureGap, GapKind, Scope
-from tcaudit.model.events import SECOND, Ue
+from tcaudit.model.events import Ue
+from tcaudit.model.timers import IP_REASSEMBLY_TIME
 from tcaudit.protocols.ip.headers import IpPacket
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 MAX_DATAGRAMS = 256
 MAX_FRAGMENTS = 128
-_PATIENCE = 2 * SECOND
 
 
 class Owner(NamedTuple):
@@ -74,7 +74,7 @@ class Fragments:
         """None is the end of the capture."""
         while self._datagrams:
             key, oldest = next(iter(self._datagrams.items()))
-            young = now is not None and abs(now - oldest.time) < _PATIENCE
+            young = now is not None and abs(now - oldest.time) < IP_REASSEMBLY_TIME
             if young and len(self._datagrams) < MAX_DATAGRAMS:
                 return
             del self._datagrams[key]

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from tcaudit.model.events import SECOND
+from tcaudit.model.timers import ARP_GIVE_UP_TIME, BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.ip.headers import ICMP, ICMPV6, IpPacket, read_ip
-from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.sink import MalformedError
 
 
@@ -15,7 +14,7 @@ class Complaint(NamedTuple):
 
 
 _NO_PORT = Complaint('"port unreachable"', BACKHAUL_ROUND_TRIP, True)
-_NO_WAY = Complaint('"destination unreachable"', 3 * SECOND + BACKHAUL_ROUND_TRIP, True)  # ARP tries for 3 s
+_NO_WAY = Complaint('"destination unreachable"', ARP_GIVE_UP_TIME + BACKHAUL_ROUND_TRIP, True)
 _TOO_BIG = Complaint('"packet too big"', BACKHAUL_ROUND_TRIP, False)
 _EXPIRED = Complaint('"time exceeded"', BACKHAUL_ROUND_TRIP, False)
 _BAD_HEADER = Complaint('"parameter problem"', BACKHAUL_ROUND_TRIP, False)

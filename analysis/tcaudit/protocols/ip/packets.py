@@ -5,14 +5,14 @@ from struct import Struct
 
 from tcaudit.capture.frames import Frames
 from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.model.events import MILLISECOND
+from tcaudit.model.timers import BACK_TO_BACK_COPY_WINDOW, IP_CHECK_PERIOD
 from tcaudit.protocols.gb.bssgp import NS_UNITDATA, Gb
 from tcaudit.protocols.gtpu import header as gtpu_header
 from tcaudit.protocols.gtpu import hot_path
 from tcaudit.protocols.gtpu.decoder import Gtpu
 from tcaudit.protocols.ip import headers as ip
 from tcaudit.protocols.ip import icmp, overlays
-from tcaudit.protocols.ip.duplicates import BACK_TO_BACK, Duplicates
+from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.ip.fragments import Fragments, Owner
 from tcaudit.protocols.ip.headers import IpPacket
 from tcaudit.protocols.ip.other_traffic import HARMLESS_UDP_PORTS, OtherTraffic
@@ -34,7 +34,6 @@ _IP_VERSIONS = {overlays.IPV4: 4, overlays.IPV6: 6}
 _READ_PROTOCOLS = frozenset({ip.UDP, ip.SCTP, ip.GRE, *overlays.IN_IP})
 _SCTP_PORT = 9899  # RFC 6951
 _UDP_HEADER = Struct("!HHH2x")
-_EXPIRE_EVERY = 100 * MILLISECOND
 
 # both addresses, ports, payload, octets cut -> whether it was understood
 UdpPayload = Callable[[bytes, tuple[int, int], bytes, int], bool]
@@ -92,7 +91,7 @@ class Packets:
     def _read_one(self, frames: Frames, number: int, time: int, packet: bytes) -> None:
         sink = self._sink
         sink.frame, sink.time = number, time
-        if abs(time - self._expired) > _EXPIRE_EVERY:
+        if abs(time - self._expired) > IP_CHECK_PERIOD:
             self._expired = time
             for waiting in (self.fragments, self._sctp, self._gtpu):
                 waiting.expire(time)
@@ -185,7 +184,7 @@ class Packets:
         elif _SCTP_PORT in ports:
             self._sctp.receive(source, destination, payload, cut=cut)
         elif self._duplicates.is_copy(
-            (ip_id, destination, payload), self._sink.time, place, BACK_TO_BACK
+            (ip_id, destination, payload), self._sink.time, place, BACK_TO_BACK_COPY_WINDOW
         ) or (
             payload[:1] == NS_UNITDATA
             and self._gb

@@ -3,13 +3,11 @@
 from collections.abc import Iterable
 
 from tcaudit.model.doubts import ExemptionKind, Scope
-from tcaudit.model.events import MILLISECOND
+from tcaudit.model.timers import LOOP_PROCESSING_TIME
 from tcaudit.protocols.mac import pdu as mac
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.rlc.timers import Timer
 from tcaudit.protocols.sink import EventSink
-
-_THROUGH_THE_LOOP = 10 * MILLISECOND  # LTE and NR set no limit; UMTS has 10 TTI (TS 34.109 5.3.2.9)
 
 
 class Grants:
@@ -43,6 +41,6 @@ class Grants:
         """The last grant may have been too small, unless it was padded, or too early for the loop."""
         if self.last_block and mac.is_padded(*self.last_block):
             self._shows_padding = True
-            return granted if drb.last_return >= granted else granted - _THROUGH_THE_LOOP
+            return granted if drb.last_return >= granted else granted - LOOP_PROCESSING_TIME
         earliest = granted - timer.longest
         return earliest if self._shows_padding else min(granted, max(earliest, drb.last_return))

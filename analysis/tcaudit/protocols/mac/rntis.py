@@ -3,7 +3,8 @@
 from itertools import islice
 
 from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.model.events import MILLISECOND, SECOND, Connected, Leaving
+from tcaudit.model.events import Connected, Leaving
+from tcaudit.model.timers import OLD_RNTI_LIFETIME, RADIO_CHECK_PERIOD, SECOND, SILENT_CONNECTION_TIME
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.directory import Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer
@@ -18,9 +19,6 @@ from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 MAX_CONNECTIONS = 20_000
-_STRAGGLERS_WITHIN = 2 * SECOND  # acknowledgements and repeats after a release, and repeats of a request
-_EXPIRE_EVERY = 250 * MILLISECOND
-_ASLEEP_AFTER = 60 * SECOND  # of silence: nothing fills its holes any more
 _LINKS_SEARCHED = 256
 _COMING_BACK = (Kind.REESTABLISH_REQUEST, Kind.RESUME_REQUEST)
 
@@ -44,9 +42,9 @@ class Cells:
         link, now = self.links.get(address), self._sink.time
         if link is None or link.ended is not None or link.rnti != address[2] or self._announced:
             link = self._find(address, link)
-        if not 0 <= now - link.checked < _EXPIRE_EVERY:
+        if not 0 <= now - link.checked < RADIO_CHECK_PERIOD:
             if now < link.checked - SECOND:  # the clock stepped back, and any wait may have run out
-                link.tell_ungranted(link.checked + _EXPIRE_EVERY + link.bearers.shortest_discard)
+                link.tell_ungranted(link.checked + RADIO_CHECK_PERIOD + link.bearers.shortest_discard)
             link.checked, link.ue_id = now, link.ue_id if ue_id is None else ue_id
             self._awake.keep(link, None)
             link.expire(now)
@@ -73,7 +71,7 @@ class Cells:
     ) -> None:
         sink, link = self._sink, self.links.get(address)
         earlier = self._last_common.get((address, downlink))
-        repeated = earlier and earlier[0] == data and abs(sink.time - earlier[1]) <= _STRAGGLERS_WITHIN
+        repeated = earlier and earlier[0] == data and abs(sink.time - earlier[1]) <= OLD_RNTI_LIFETIME
         if repeated and (downlink or (link and link.ended is None and not link.moves.suspended)):
             return
         try:
@@ -98,9 +96,9 @@ class Cells:
         """Gives up on PDUs that have not come. None is the end of the capture."""
         for link in list(self._awake):
             if link.ended is not None:
-                if now is None or abs(now - link.ended) > _STRAGGLERS_WITHIN:
+                if now is None or abs(now - link.ended) > OLD_RNTI_LIFETIME:
                     self._forget(link)
-            elif now is None or abs(now - link.checked) > _ASLEEP_AFTER:
+            elif now is None or abs(now - link.checked) > SILENT_CONNECTION_TIME:
                 del self._awake[link]
                 link.checked = 0
                 link.pause()
@@ -165,7 +163,7 @@ class Cells:
     def _is_in_use(self, link: RadioLink | None, address: Address) -> bool:
         """Another UE has this RNTI here, so the one that was announced is of a cell that the log lacks."""
         own = link is not None and link.ended is None and link.rnti == address[2]
-        return bool(link and own and self._sink.time - link.waits.heard < _STRAGGLERS_WITHIN)
+        return bool(link and own and self._sink.time - link.waits.heard < OLD_RNTI_LIFETIME)
 
     def _has_left(self, link: RadioLink, address: Address) -> bool:
         """The connection ended or took another RNTI, too long ago for this to be a straggler."""
@@ -175,7 +173,7 @@ class Cells:
                 link.legs.source and link.moves.source_rnti == address[2]
             )
             left = None if kept else link.moved
-        return left is not None and abs(self._sink.time - left) > _STRAGGLERS_WITHIN
+        return left is not None and abs(self._sink.time - left) > OLD_RNTI_LIFETIME
 
     def _addressee(self, address: Address, rrc: Rrc, asking: Connection) -> RadioLink | None:
         if rrc.kind is Kind.REQUEST:
@@ -195,7 +193,7 @@ class Cells:
             return self._new(address, unasked)
         if link.connection.from_start and link.connection.context is None:
             return link
-        if request and abs(link.moved - request[1]) < _STRAGGLERS_WITHIN > abs(self._sink.time - request[1]):
+        if request and abs(link.moved - request[1]) < OLD_RNTI_LIFETIME > abs(self._sink.time - request[1]):
             # The network answers a re-establishment or a resumption with a new connection.
             context = link.connection.context
             request[2].tmsi = request[2].tmsi or (context.names.tmsi if context else None)
@@ -269,7 +267,7 @@ class Cells:
             displaced.end(Leaving.INFERRED)
         self.links[address] = link
         link.addresses.append(address)
-        link.checked = link.checked or self._sink.time - _EXPIRE_EVERY
+        link.checked = link.checked or self._sink.time - RADIO_CHECK_PERIOD
         self._awake.keep(link, None)
         if len(self.links) > MAX_CONNECTIONS:
             self.links.pop(next(iter(self.links))).end(Leaving.OUT_OF_SIGHT)

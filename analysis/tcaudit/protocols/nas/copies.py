@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from tcaudit.model.events import MILLISECOND, SECOND, Direction, Protection
+from tcaudit.model.events import Direction, Protection
+from tcaudit.model.timers import NAS_COPY_WINDOW, NAS_DECIPHERING_TIME
 from tcaudit.protocols.nas.codec.messages import is_service_request
 from tcaudit.protocols.nas.security.counts import Opened
 
 Form = Literal["in RRC", "protected", "plain"]
 
-COPIES_WITHIN = 2 * SECOND  # an uplink message may wait for a connection
 MODEM_PADDING = bytes(6)  # Qualcomm's plain uplink record leaves room for the security header
-_DECIPHERED_WITHIN = 200 * MILLISECOND
 _REMEMBERED = 16
 
 
@@ -55,7 +54,7 @@ class Copies:
                     b"\0"
                 )
             elif new.ciphered:
-                same = earlier.opened.direction != "dl" or new.time - earlier.time <= _DECIPHERED_WITHIN
+                same = earlier.opened.direction != "dl" or new.time - earlier.time <= NAS_DECIPHERING_TIME
                 same = same and _could_be_plain_of(earlier, new)
             else:  # one that no longer waits has been passed by other messages
                 same = earlier in waiting and _could_be_plain_of(new, earlier)
@@ -66,7 +65,7 @@ class Copies:
     def holding(self, inner: bytes, now: int) -> Logged | None:
         """The downlink message that has just brought this ESM or 5GSM message."""
         last = self.recent[-1] if self.recent else None
-        fits = last and last.opened.direction == "dl" and abs(now - last.time) <= _DECIPHERED_WITHIN
+        fits = last and last.opened.direction == "dl" and abs(now - last.time) <= NAS_DECIPHERING_TIME
         return last if last and fits and holds(last, inner) else None
 
     def plain_only(self, direction: Direction | None, since: int) -> int | None:
@@ -81,7 +80,7 @@ class Copies:
     def _without(self, form: Form, now: int) -> Iterator[Logged]:
         """The last message counts at any distance, since a single record may have a wrong time stamp."""
         for one in self.recent:
-            if form not in one.records and (abs(now - one.time) <= COPIES_WITHIN or one is self.recent[-1]):
+            if form not in one.records and (abs(now - one.time) <= NAS_COPY_WINDOW or one is self.recent[-1]):
                 yield one
 
 
@@ -96,5 +95,5 @@ def _could_be_plain_of(plain: Logged, ciphered: Logged) -> bool:
         set(plain.records) == {"plain"}
         and "plain" not in ciphered.records
         and plain.length - ciphered.length in (0, len(MODEM_PADDING))
-        and abs(plain.time - ciphered.time) <= COPIES_WITHIN
+        and abs(plain.time - ciphered.time) <= NAS_COPY_WINDOW
     )

@@ -3,10 +3,11 @@
 from collections import deque
 
 from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.model.events import MILLISECOND, Connected, Direction, Leaving, Released, System
+from tcaudit.model.events import Connected, Direction, Leaving, Released, System
+from tcaudit.model.timers import NAS_COPY_WINDOW, NAS_RECORDS_CROSS
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.header import read_protected
-from tcaudit.protocols.nas.copies import COPIES_WITHIN, MODEM_PADDING, Copies, Form, Logged, holds
+from tcaudit.protocols.nas.copies import MODEM_PADDING, Copies, Form, Logged, holds
 from tcaudit.protocols.nas.directory import Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer, protection_of, system_of
 from tcaudit.protocols.nas.mm import requests
@@ -14,7 +15,6 @@ from tcaudit.protocols.nas.security.counts import BOTH, Opened
 from tcaudit.protocols.sink import EventSink
 
 _MOST_WAITING = 8
-_CROSSING = 20 * MILLISECOND  # a record of the other direction may come between the forms of a message
 _MAX_SENDERS = 16
 
 
@@ -99,7 +99,7 @@ class DeviceLog:
     def expire(self, now: int | None) -> None:
         """None is the end of the capture."""
         waiting = self._waiting
-        while waiting and (now is None or abs(now - waiting[0].time) > COPIES_WITHIN):
+        while waiting and (now is None or abs(now - waiting[0].time) > NAS_COPY_WINDOW):
             self._tell(waiting.popleft())
         if now is None:
             self._report_missing_side()
@@ -127,10 +127,10 @@ class DeviceLog:
         if not earlier.ciphered:
             return False
         if new.ciphered:
-            return abs(new.time - earlier.time) <= 10 * _CROSSING
+            return abs(new.time - earlier.time) <= 10 * NAS_RECORDS_CROSS
         crossing = None not in (ways := {new.opened.direction, earlier.opened.direction}) and len(ways) == 2
         control = messages.is_test_control(new.opened.payload or b"")
-        return crossing and not control and abs(new.time - earlier.time) <= _CROSSING
+        return crossing and not control and abs(new.time - earlier.time) <= NAS_RECORDS_CROSS
 
     def _merge(self, twin: Logged, new: Logged, form: Form) -> None:
         opened, twin.records[form] = new.opened, new.records[form]

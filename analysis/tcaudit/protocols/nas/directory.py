@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.model.events import SECOND, Connected, Direction, Leaving, Released, SameUe, Ue
+from tcaudit.model.events import Connected, Direction, Leaving, Released, SameUe, Ue
+from tcaudit.model.timers import DEAD_CONNECTION_SILENCE
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.codec.identity import Identity, Names
 from tcaudit.protocols.nas.mm.back_off import BackOff
@@ -15,8 +16,6 @@ from tcaudit.protocols.sink import EventSink, LimitError
 
 MAX_UES = 100_000
 _RENAMED_KEPT = 64
-# A UE that attaches while its old connection still speaks is another device with the same test USIM.
-_SILENCE_OF_A_DEAD_CONNECTION = 10 * SECOND
 
 
 @dataclass(eq=False, slots=True)
@@ -206,7 +205,7 @@ class Directory:
 
     def _is_free(self, context: UeContext) -> bool:
         silence = self._sink.time - (context.last_heard or 0)
-        return context.connection is None or context.switched_off or silence > _SILENCE_OF_A_DEAD_CONNECTION
+        return context.connection is None or context.switched_off or silence > DEAD_CONNECTION_SILENCE
 
     def bind(self, connection: Connection, context: UeContext | None) -> UeContext:
         if context is None:

@@ -3,7 +3,8 @@
 from typing import Literal
 
 from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.model.events import SECOND, Direction, NasMessage, Protection, SameUe, System
+from tcaudit.model.events import Direction, NasMessage, Protection, SameUe, System
+from tcaudit.model.timers import CAPTURE_POINTS_APART
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.header import INTEGRITY_ONLY, NEW_CONTEXT, Protected, read_protected
@@ -16,7 +17,6 @@ from tcaudit.protocols.nas.security.counts import Opened
 from tcaudit.protocols.sink import EventSink, MalformedError
 from tcgen.text import counted
 
-_SAME_MESSAGE_WITHIN = 5 * SECOND
 _SENT_AGAIN_AS_IT_IS = (INTEGRITY_ONLY, NEW_CONTEXT)
 
 # A message that only one UE can have sent or received -> the tap point, the UE and the time of its sighting.
@@ -197,7 +197,7 @@ class NasLayer:
     def _sighted(self, context: UeContext, pdu: bytes) -> None:
         sink = self._sink
         layer, other, time = self._sightings.get(pdu) or (self, context, 0)
-        if layer is not self and abs(sink.time - time) <= _SAME_MESSAGE_WITHIN:
+        if layer is not self and abs(sink.time - time) <= CAPTURE_POINTS_APART:
             sink.emit(SameUe(context.ue, sink.frame, sink.time, other.ue, other_tap=True))
         self._sightings.keep(pdu, (self, context, sink.time))
 

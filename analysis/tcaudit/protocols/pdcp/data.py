@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.pdcp.entity import Below, Entity, Way
 from tcaudit.protocols.rlc.flush import MAX_HELD, FlushReason, Waits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
-from tcaudit.protocols.rlc.timers import SLACK, Timer
+from tcaudit.protocols.rlc.timers import Timer
 
 Data = bytes | None  # None keeps the place of an SDU that is unreadable, or already delivered
 Deliver = Callable[[bool, bytes, int, int], None]  # downlink, SDU, frame, time
@@ -161,7 +162,7 @@ class DownlinkWay(_DataWay):
     def _is_in_the_way(self, flush_reason: FlushReason) -> bool:
         """Returns wait behind a hole that nothing will explain."""
         returned = self._waits.first_return
-        overdue = returned is not None and (bool(flush_reason) or self._waits.heard > returned + SLACK)
+        overdue = returned is not None and (bool(flush_reason) or self._waits.heard > returned + RADIO_STALL)
         return overdue and self._below() is Below.HIDDEN
 
     def _tell(self, hole: Hole) -> None:
@@ -173,7 +174,7 @@ class DownlinkWay(_DataWay):
             self._deferred.append((self._entity.now, hole))
 
     def _tell_deferred(self, now: int, flush_reason: FlushReason) -> None:
-        while self._deferred and (flush_reason or now > self._deferred[0][0] + SLACK):
+        while self._deferred and (flush_reason or now > self._deferred[0][0] + RADIO_STALL):
             hole = self._deferred.pop(0)[1]
             if hole.missing:
                 self._entity.tell(True, hole)

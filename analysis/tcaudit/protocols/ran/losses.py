@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tcaudit.model.doubts import Exemption, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import SECOND, Ue
+from tcaudit.model.events import Ue
+from tcaudit.model.timers import RAN_PEER_WAIT
 from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.sctp.associations import MAX_STREAMS, Association, Ending, Loss, Refusal
 from tcaudit.protocols.sink import EventSink
-
-_WAIT_FOR_OTHER_SIDE = 3 * SECOND
 
 
 @dataclass(slots=True)
@@ -74,7 +73,7 @@ class Losses:
         if association.is_two_way:
             for ue in self.one_way.pop(association).told:
                 sink.end_doubt(GapKind.UNCOVERED, ue)
-        elif now is None or abs(now - silence.time) > _WAIT_FOR_OTHER_SIDE:
+        elif now is None or abs(now - silence.time) > RAN_PEER_WAIT:
             silence.time, downlink = sink.time, "dl" not in association.senders
             reason = f"the capture holds no packet at all from the {'core' if downlink else 'base station'}"
             advice = "Record both directions: check the capture filter and the mirror port."

@@ -1,15 +1,13 @@
 """A UE's moves on S1 and NG: handover, path switch, suspension, and a radio link that fails."""
 
 from tcaudit.model.doubts import Exemption, ExemptionKind
-from tcaudit.model.events import SECOND, Leaving, Ue
+from tcaudit.model.events import Leaving, Ue
+from tcaudit.model.timers import BACKHAUL_ROUND_TRIP, LONGEST_LINK_OUTAGE, UNSEEN_HANDOVER
 from tcaudit.protocols.bounded import Recent
-from tcaudit.protocols.gtpu.refusals import UNSEEN_HANDOVER
 from tcaudit.protocols.nas.directory import MAX_UES, Connection
 from tcaudit.protocols.ran.connections import Link, Links
-from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.sink import EventSink
 
-_LONGEST_OUTAGE = 40 * SECOND  # T310, T311 and T301, each at its longest
 _HANDOVERS_IN_SYSTEM = ("intralte", "intra5gs")
 # Values of CauseRadioNetwork
 CAUSES_OUT_OF_SIGHT = frozenset(
@@ -142,7 +140,7 @@ class Moves:
     def path_switched(self, link: Link) -> None:
         """It may also end a link failure. Data through the new base station can come just before it."""
         now = self._sink.time
-        since = max(link.last_sign_of_life(now, now - BACKHAUL_ROUND_TRIP), now - _LONGEST_OUTAGE)
+        since = max(link.last_sign_of_life(now, now - BACKHAUL_ROUND_TRIP), now - LONGEST_LINK_OUTAGE)
         self.switched(link, "PATH SWITCH REQUEST", min(since, now - UNSEEN_HANDOVER))
         self.arrived(link)
 

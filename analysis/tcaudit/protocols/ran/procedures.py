@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from tcaudit.model.doubts import ExemptionKind, Scope
 from tcaudit.model.events import Direction, Leaving, Signal, Ue
+from tcaudit.model.timers import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols import asn1
 from tcaudit.protocols.nas.codec.identity import digits
 from tcaudit.protocols.ran import messages
@@ -13,7 +14,6 @@ from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.ran.messages import Message
 from tcaudit.protocols.ran.mobility import Moves, Whereabouts
 from tcaudit.protocols.ran.ue_ids import IdNumbers, UeIds
-from tcaudit.protocols.running_doubts import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.sctp.associations import Association
 from tcaudit.protocols.sink import EventSink, MalformedError
 

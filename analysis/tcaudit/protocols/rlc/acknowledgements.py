@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Ue
-from tcaudit.protocols.rlc.timers import SLACK
+from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.rlc.upper import Sent
 from tcaudit.protocols.sink import EventSink
 
@@ -27,7 +27,7 @@ class Receipts:
     def add(self, sdus: Iterable[Sent], *, polled: bool, heard: int, broke: int) -> None:
         for one in sdus:
             time = one[2]
-            if broke - time <= SLACK:
+            if broke - time <= RADIO_STALL:
                 self._under_way.append(one)
             elif polled or heard < time:
                 self._ignored.append(one)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from tcaudit.model.timers import RADIO_LOG_LAG
 from tcaudit.protocols.rlc.flush import Waits
 from tcaudit.protocols.rlc.lte import LteReceiver
 from tcaudit.protocols.rlc.nr import NrReceiver
 from tcaudit.protocols.rlc.receiver import Receiver, RlcConfig
-from tcaudit.protocols.rlc.timers import LOGGING_LAG, RlcTimers
+from tcaudit.protocols.rlc.timers import RlcTimers
 from tcaudit.protocols.rlc.upper import Upper
 
 
@@ -61,5 +62,5 @@ class Channel:
         channel.use_timers(self.receivers[0].timers)
         channel.shown = self.shown
         for old, new in zip(self.receivers, channel.receivers, strict=True):
-            new.stale_until, new.stale_number = now + LOGGING_LAG, old.last_number
+            new.stale_until, new.stale_number = now + RADIO_LOG_LAG, old.last_number
         return channel

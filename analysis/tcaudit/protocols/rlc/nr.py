@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Recent, Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
 from tcaudit.protocols.rlc.receiver import Receiver, RlcConfig, StatusBits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
-from tcaudit.protocols.rlc.timers import NEVER, SLACK, UNKNOWN_REORDERING
+from tcaudit.protocols.rlc.timers import NEVER, UNKNOWN_REORDERING
 from tcaudit.protocols.rlc.upper import Upper
 
 _WHOLE, _FIRST, _LAST = 0, 1, 2
@@ -120,7 +121,9 @@ class NrReceiver(Receiver[bytes]):
     def _rejoined(self, count: int, offset: int, part: bytes, time: int, *, last: bool) -> bytes | None:
         segments = self._segments.get(count)
         stale = (
-            segments and not self._acknowledged and time - segments.time > UNKNOWN_REORDERING.longest + SLACK
+            segments
+            and not self._acknowledged
+            and time - segments.time > UNKNOWN_REORDERING.longest + RADIO_STALL
         )
         if segments is None or stale or len(segments.reservations) >= _MAX_SEGMENTS:
             segments = self._segments.keep(count, _Segments(time))

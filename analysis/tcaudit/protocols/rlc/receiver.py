@@ -4,9 +4,10 @@ from abc import abstractmethod
 from collections import deque
 from dataclasses import dataclass
 
+from tcaudit.model.timers import RADIO_LOG_LAG, RADIO_STALL
 from tcaudit.protocols.rlc.flush import MAX_HELD, FlushReason, Waits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole, Item, Reorder
-from tcaudit.protocols.rlc.timers import LOGGING_LAG, SLACK, UNKNOWN_REORDERING, RlcTimers
+from tcaudit.protocols.rlc.timers import UNKNOWN_REORDERING, RlcTimers
 from tcaudit.protocols.rlc.upper import Reset, Sent, Unacknowledged, Upper
 
 MAX_SDU_OCTETS = 65_536
@@ -199,7 +200,7 @@ class Receiver(Reorder[Item]):
             ):
                 return False
         elif self._reported > self.expected:  # the peer has it, so the capture lost it
-            if not (self._held or flush_reason or now > self._reported_at + LOGGING_LAG):
+            if not (self._held or flush_reason or now > self._reported_at + RADIO_LOG_LAG):
                 return False
             ends += [self._reported, *(count for count in self._named if count > self.expected)]
         elif not self._is_overdue(flush_reason):
@@ -217,7 +218,7 @@ class Receiver(Reorder[Item]):
         return (
             flush_reason is FlushReason.END
             or (bool(flush_reason) and in_the_way)
-            or self._waits.heard > self._opened + patience + SLACK
+            or self._waits.heard > self._opened + patience + RADIO_STALL
         )
 
     def _decide_unacknowledged(self, now: int, flush_reason: FlushReason) -> bool:

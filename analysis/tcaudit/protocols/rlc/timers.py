@@ -3,14 +3,19 @@
 import re
 from typing import Any, NamedTuple
 
-from tcaudit.model.events import MILLISECOND, SECOND
+from tcaudit.model.timers import (
+    FIVE_HARQ_ROUND_TRIPS_FDD,
+    LONGEST_T_POLL_RETRANSMIT,
+    LONGEST_T_POLL_RETRANSMIT_NB_IOT,
+    LONGEST_T_REORDERING,
+    LONGEST_T_STATUS_PROHIBIT,
+    MILLISECOND,
+    SRB_T_POLL_RETRANSMIT,
+    SRB_T_REORDERING,
+)
 
 NEVER = 1 << 80
-# These two are about the log, not the UE: threads write out of order, and a simulated radio stalls.
-LOGGING_LAG = 100 * MILLISECOND
-SLACK = SECOND
 
-_FIVE_HARQ_ROUND_TRIPS = 40 * MILLISECOND
 _MILLISECONDS = re.compile(r"ms(\d+)(?:dot(\d+))?")
 
 
@@ -24,7 +29,7 @@ class Timer(NamedTuple):
     @staticmethod
     def of(value: int) -> "Timer":
         """With the tolerance of TS 36.508 6.7."""
-        return Timer(value - value // 10, value, value + max(value // 10, _FIVE_HARQ_ROUND_TRIPS))
+        return Timer(value - value // 10, value, value + max(value // 10, FIVE_HARQ_ROUND_TRIPS_FDD))
 
     def __str__(self) -> str:
         return f"{self.nominal / MILLISECOND:g} ms"
@@ -34,20 +39,19 @@ class Timer(NamedTuple):
         return self is not UNKNOWN_REORDERING
 
 
-UNKNOWN_REORDERING = Timer(0, 0, 3200 * MILLISECOND)  # the longest that TS 36.331 or TS 38.331 allows
+UNKNOWN_REORDERING = Timer(0, 0, LONGEST_T_REORDERING)
 
 
 class RlcTimers(NamedTuple):
     """The UE's. The defaults are the longest legal values, for a bearer whose set-up is not shown."""
 
     reordering: Timer = UNKNOWN_REORDERING  # t-Reassembly in NR
-    status_prohibit: int = 2400 * MILLISECOND
-    poll_retransmit: int = 4 * SECOND
+    status_prohibit: int = LONGEST_T_STATUS_PROHIBIT
+    poll_retransmit: int = LONGEST_T_POLL_RETRANSMIT
 
 
-# TS 36.331 9.2.1.1, TS 38.331 9.2.1
-DEFAULT_SRB_TIMERS = RlcTimers(Timer.of(35 * MILLISECOND), 0, 45 * MILLISECOND)
-NARROWBAND_TIMERS = RlcTimers(poll_retransmit=180 * SECOND)
+DEFAULT_SRB_TIMERS = RlcTimers(Timer.of(SRB_T_REORDERING), 0, SRB_T_POLL_RETRANSMIT)
+NARROWBAND_TIMERS = RlcTimers(poll_retransmit=LONGEST_T_POLL_RETRANSMIT_NB_IOT)
 
 
 def duration(name: Any) -> int | None:

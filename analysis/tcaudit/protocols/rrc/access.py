@@ -3,7 +3,8 @@
 from typing import Any, Literal, Protocol
 
 from tcaudit.model.doubts import ExemptionKind, Scope
-from tcaudit.model.events import SECOND, Signal, Ue
+from tcaudit.model.events import Signal, Ue
+from tcaudit.model.timers import SECOND
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.rrc import barring

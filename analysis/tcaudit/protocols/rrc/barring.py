@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from tcaudit.model.doubts import AccessAllowed, ExemptionKind
-from tcaudit.model.events import SECOND, Signal
+from tcaudit.model.events import Signal
+from tcaudit.model.timers import BARRED_CELL_TIME
 from tcaudit.protocols import asn1
 from tcaudit.protocols.asn1 import first, items
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.rrc.message import message_of
 from tcaudit.protocols.sink import EventSink
 
-_FORGOTTEN_AFTER = 300 * SECOND  # as a UE forgets a barred cell (TS 36.304 5.3.1)
 _MAX_BLOCKS = 256
 _CALL_CATEGORIES = (2, 4, 5)  # of unified access control: emergency, voice and video bar no loop
 _SCHEDULED = {"sibType14": "SIB14", "sibType25": "SIB25"}
@@ -132,7 +132,7 @@ class Barring:
             detail = f"bars {block.bars}" if block.bars else "bars nothing any more"
             sink.emit(Signal(sink.frame, sink.time, None, "RRC", "dl", block.name, detail, "notable"))
         for other, (_, time) in list(self._blocks.items()):
-            if other[1] == block.name and sink.time - time > _FORGOTTEN_AFTER:
+            if other[1] == block.name and sink.time - time > BARRED_CELL_TIME:
                 del self._blocks[other]
         self._tell([block for block, _ in self._blocks.values()])
 

@@ -3,17 +3,15 @@
 from collections.abc import Callable
 
 from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind, Scope
-from tcaudit.model.events import SECOND, Ue
+from tcaudit.model.events import Ue
+from tcaudit.model.timers import LONGEST_SCG_T304, RADIO_STALL
 from tcaudit.protocols.pdcp.daps import SourceCell
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.pdcp.entity import Entity
 from tcaudit.protocols.rlc.channel import Channel
 from tcaudit.protocols.rlc.receiver import RlcConfig
-from tcaudit.protocols.rlc.timers import SLACK
 from tcaudit.protocols.rrc.message import ChannelChange, Rrc
 from tcaudit.protocols.sink import EventSink
-
-_LONGEST_T304 = 2 * SECOND  # for a secondary cell group
 
 Group = dict[int, Channel]  # by LCID
 
@@ -64,7 +62,7 @@ class Legs:
         return {
             lcid: channel
             for (secondary, lcid), (channel, time) in self._released.items()
-            if secondary == (group is self.secondary) and self._sink.time - time <= SLACK
+            if secondary == (group is self.secondary) and self._sink.time - time <= RADIO_STALL
         }
 
     def renew(self, secondary: bool, lcid: int, config: RlcConfig | None = None) -> Channel:
@@ -126,7 +124,7 @@ class Legs:
         """The UE must have reached the secondary cell group by now, and the log shows nothing of it."""
         sink = self._sink
         for name, (frame, time) in self._unseen.items():
-            if frame < sink.frame and (ends or sink.time - time > _LONGEST_T304):
+            if frame < sink.frame and (ends or sink.time - time > LONGEST_SCG_T304):
                 sink.emit(self._uncovered(name, frame))
                 self._unseen[name] = sink.frame, time
         if ends:

@@ -8,6 +8,7 @@ from typing import Literal
 from tcaudit.crypto.kdf import KeyUse
 from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
+from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.mac.grants import Grants
 from tcaudit.protocols.nas.directory import Connection
@@ -16,7 +17,6 @@ from tcaudit.protocols.nas.security.selection import NasSecurity
 from tcaudit.protocols.pdcp.keys import AsKeys, KnownCells
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
-from tcaudit.protocols.rlc.timers import SLACK
 from tcaudit.protocols.rrc.access import Access
 from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import Legs
@@ -101,7 +101,7 @@ class RadioLink:
     def expire(self, now: int) -> None:
         self.bearers.expire(now)
         self.moves.expire()
-        if not self._interruptions.running and now > self._interruptions.ended + SLACK:
+        if not self._interruptions.running and now > self._interruptions.ended + RADIO_STALL:
             self.bearers.tell_receipts()
 
     def unread(self, what: str, kind: GapKind, reason: str, hides: Scope, *, certain: bool = True) -> None:

@@ -1,11 +1,10 @@
 """A connection through handover, re-establishment and resume: when its bearers and keys start anew."""
 
 from tcaudit.model.doubts import ExemptionKind
-from tcaudit.model.events import SECOND
+from tcaudit.model.timers import LONGEST_T304, RADIO_STALL
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.channel import Channel
 from tcaudit.protocols.rlc.flush import Waits
-from tcaudit.protocols.rlc.timers import SLACK
 from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import Group, Legs
 from tcaudit.protocols.rrc.dcch import Dcch
@@ -13,7 +12,6 @@ from tcaudit.protocols.rrc.interruptions import Interruptions
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.sink import EventSink
 
-_LONGEST_T304 = 10 * SECOND
 _CONFIGURING = (Kind.SETUP, Kind.RECONFIGURE, Kind.REESTABLISH, Kind.RESUME)
 _MAX_FURTHER_RNTIS = 16
 
@@ -186,7 +184,10 @@ class Moves:
     def expire(self) -> None:
         """A UE that is still heard after T304 has arrived, though we missed it."""
         command = self._command
-        if command and self._waits.heard > self._commanded + (command.handover_time or _LONGEST_T304) + SLACK:
+        if (
+            command
+            and self._waits.heard > self._commanded + (command.handover_time or LONGEST_T304) + RADIO_STALL
+        ):
             self.arrive(command, None)
             self._interruptions.end()
 

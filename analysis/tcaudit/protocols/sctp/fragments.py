@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tcaudit.model.doubts import GapKind
+from tcaudit.model.timers import SCTP_RETRANSMISSION_TIME
 from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.sctp.associations import Loss, Report, Stream
-from tcaudit.protocols.sctp.numbers import RETRANSMISSION_WITHIN
 from tcaudit.protocols.sink import EventSink
 
 MAX_MESSAGE_FRAGMENTS = 256
@@ -54,7 +54,7 @@ class Messages:
     def expire(self, now: int | None) -> None:
         while self.incomplete:
             stream, waiting = next(iter(self.incomplete.items()))
-            if now is not None and abs(now - waiting.time) <= RETRANSMISSION_WITHIN:
+            if now is not None and abs(now - waiting.time) <= SCTP_RETRANSMISSION_TIME:
                 return
             self._give_up(stream, "an SCTP message lacks a fragment", GapKind.LOST)
 

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 from tcaudit.model.doubts import ExemptionKind
-from tcaudit.model.events import SECOND
-from tcaudit.protocols.ip.duplicates import COPIES_WITHIN, Duplicates
+from tcaudit.model.timers import PACKET_COPY_WINDOW, SCTP_RETRANSMISSION_TIME, SCTP_UNACKNOWLEDGED_TIME
+from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.sctp.associations import Loss, Refusal, Report, Stream
 from tcaudit.protocols.sink import EventSink
 
-RETRANSMISSION_WITHIN = 4 * SECOND
 _LONGEST_LOSS = 1 << 16
 
 
@@ -33,7 +32,7 @@ class Numbers:
         """Reports the holes that no retransmission has filled. None is the end of the capture."""
         while self.holes:
             stream, hole = next(iter(self.holes.items()))
-            if now is not None and abs(now - hole.time) <= RETRANSMISSION_WITHIN:
+            if now is not None and abs(now - hole.time) <= SCTP_RETRANSMISSION_TIME:
                 return
             del self.holes[stream]
             loss = Loss(hole.since, hole.reason, sender=stream.sender, messages=hole.missing)
@@ -50,14 +49,14 @@ class Numbers:
             or (
                 tsn == stream.first
                 and tsn + 2 < highest
-                and sink.time - stream.started > RETRANSMISSION_WITHIN
+                and sink.time - stream.started > SCTP_RETRANSMISSION_TIME
             )
         ):
             # The association began anew with the same tag: a simulator restarted, or files were joined.
             stream.restart(tsn, sink.time)
             highest = tsn - 1
         elif earlier:
-            if abs(sink.time - earlier[1]) <= COPIES_WITHIN:
+            if abs(sink.time - earlier[1]) <= PACKET_COPY_WINDOW:
                 self._duplicates.signalling_doubled()
             elif stream.acknowledged is not None and tsn > stream.acknowledged:
                 reason = "SCTP had to send the message again"
@@ -95,7 +94,7 @@ class Numbers:
             if (
                 tsn > stream.acknowledged
                 if stream.acknowledged is not None
-                else self._sink.time - time < SECOND
+                else self._sink.time - time < SCTP_UNACKNOWLEDGED_TIME
             )
         ]
         if times:

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tcaudit.model.result import Message
+from tcaudit.model.timers import RESPONSE_TIME_SLACK_S
 from tcaudit.report.diff.alignment import Row
 from tcaudit.report.diff.difference import Difference, Side
-
-_REPLY_SLACK_S = 1.0  # a tap point and a slow radio move a reply by some tenths of a second
 
 
 def message_difference(good: Message | None, bad: Message | None) -> Difference | None:
@@ -44,7 +43,7 @@ def reply_difference(rows: Sequence[Row], index: int) -> Difference | None:
         for asked, reply in zip(rows[max(0, index - 1)], rows[index], strict=True)
         if asked and reply and (asked.direction, reply.direction) == ("dl", "ul")
     ]
-    if len(waits) < 2 or abs(waits[0][0] - waits[1][0]) <= _REPLY_SLACK_S:
+    if len(waits) < 2 or abs(waits[0][0] - waits[1][0]) <= RESPONSE_TIME_SLACK_S:
         return None
     sides = [Side(f"after {wait:.3f} s", reply.frame) for wait, reply in waits]
     return Difference("timing", waits[0][1].name, *sides)

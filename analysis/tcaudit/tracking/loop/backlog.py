@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER, Mark, duration
 from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import MILLISECOND, SECOND, Sdu
+from tcaudit.model.events import Sdu
+from tcaudit.model.timers import LONGEST_T_DELAY_MODE_B, MILLISECOND
 from tcaudit.tracking.loop.buffer import ENTRY_OVERHEAD, LoopBuffer, Overtaken, Waiting
 from tcaudit.tracking.loop.identical import IdenticalSdus
 from tcaudit.tracking.loop.loop_mode import Mode
@@ -19,7 +20,6 @@ from tcaudit.tracking.ue.disturbances import Disturbances
 MAX_WAITING_OCTETS = 16 * 1024 * 1024  # of SDUs that await their return, over all loops
 _FORGOTTEN_NAMED = 8
 _CHECK_EVERY_OCTETS = 8192
-_LONGEST_DELAY = 255 * SECOND
 
 
 class Ending(NamedTuple):
@@ -65,7 +65,7 @@ class Backlog:
             self._overflowed_through = last
             since, until = min(sdu.time for sdu in oldest), max(sdu.time for sdu in newest)
             if first < self._context.last_clock_jump:  # their times are no guide
-                since = min(since, until - _LONGEST_DELAY)
+                since = min(since, until - LONGEST_T_DELAY_MODE_B)
             reason = f"more than the UE's buffer of {self._capacity:,} octets waited"
             self._disturbances.exempt(ExemptionKind.BUFFER, reason, Mark(at.frame, at.time), since, until)
         for buffer in busy:

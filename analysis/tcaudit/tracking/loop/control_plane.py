@@ -7,8 +7,9 @@ from itertools import chain
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import SECOND, Bearer, ControlPlaneData, Sdu
+from tcaudit.model.events import Bearer, ControlPlaneData, Sdu
 from tcaudit.model.result import Timer
+from tcaudit.model.timers import SECOND
 from tcaudit.tracking.loop import ul_tft as uplink_filters
 from tcaudit.tracking.loop.backlog import Ending
 from tcaudit.tracking.loop.buffer import LoopBuffer, Overtaken, Waiting

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 
-from tcaudit.model.events import MILLISECOND, SECOND, Connected, Sdu
+from tcaudit.model.events import Connected, Sdu
 from tcaudit.model.result import Timer
+from tcaudit.model.timers import FIVE_HARQ_ROUND_TRIPS_TDD, SECOND
 from tcaudit.tracking.intervals import Intervals
 from tcaudit.tracking.loop.session import LoopSession, Milestone
 from tcaudit.tracking.observations import DelayRan, Wait
 from tcaudit.tracking.ue.state import UeState
 
-_LEAST_TOLERANCE = 80 * MILLISECOND  # five HARQ round trips, in the slowest TDD configuration
 _STARTERS_KEPT = 64
 
 
 def tolerance_of(delay: int, loop_session: LoopSession) -> int:
     """TS 36.508 6.7."""
-    return max(round(delay * loop_session.context.settings.tolerance_percent / 100), _LEAST_TOLERANCE)
+    return max(
+        round(delay * loop_session.context.settings.tolerance_percent / 100), FIVE_HARQ_ROUND_TRIPS_TDD
+    )
 
 
 class DelayTimer:

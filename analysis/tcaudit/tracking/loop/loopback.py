@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import SECOND, DroppedSdu, Sdu
+from tcaudit.model.events import DroppedSdu, Sdu
+from tcaudit.model.timers import RIGHT_UL_SDU_WAIT
 from tcaudit.tracking.loop import resemblance
 from tcaudit.tracking.loop.backlog import Backlog, Ending
 from tcaudit.tracking.loop.buffer import LoopBuffer, Overtaken, Suspect, Waiting
@@ -17,7 +18,6 @@ from tcaudit.tracking.ue.disturbances import Disturbances
 from tcaudit.tracking.ue.state import UeState
 
 _SUSPECTS = 16
-_RIGHT_RETURN_WITHIN = SECOND  # of a wrong one that took its place; only a live audit stops waiting
 
 
 class Loopback(ABC):
@@ -175,7 +175,7 @@ class Loopback(ABC):
     def tell_settled(self, now: int) -> None:
         """For a live audit, which cannot wait for the loop's end."""
         for buffer in self.buffers.values():
-            while buffer.suspects and now - buffer.suspects[0].up.time > _RIGHT_RETURN_WITHIN:
+            while buffer.suspects and now - buffer.suspects[0].up.time > RIGHT_UL_SDU_WAIT:
                 self._changed(buffer, buffer.suspects.popleft())
         self._backlog.give_up_overtaken(now - self._context.guard)
         if self.loop_session.dl_sdus:

@@ -5,8 +5,9 @@ from itertools import chain, takewhile
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.doubts import ExemptionKind
-from tcaudit.model.events import SECOND, Bearer, Connected, Sdu
+from tcaudit.model.events import Bearer, Connected, Sdu
 from tcaudit.model.ip import has_header
+from tcaudit.model.timers import BEARER_SET_UP_TIME, SHORTEST_ROUND_TRIP_ALLOWANCE
 from tcaudit.tracking.loop import ul_tft as uplink_filters
 from tcaudit.tracking.loop.buffer import Alike, LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.tracking.loop.delay_timer import DelayTimer
@@ -15,11 +16,10 @@ from tcaudit.tracking.loop.routes import Routes
 from tcaudit.tracking.loop.scaling import Scaling
 from tcaudit.tracking.loop.session import LoopSession, Pairing
 from tcaudit.tracking.observations import DelayedAgain, NotIp, ReturnedElsewhere, Wait
-from tcaudit.tracking.ue.state import SHORTEST_FLIGHT, UeState
+from tcaudit.tracking.ue.state import UeState
 
 _SDAP_DATA = 0x80
 _NO_BEARER = "the UE had no bearer for data"
-_SET_UP_WITHIN = 3 * SECOND
 
 
 class ModeB(Loopback):
@@ -63,7 +63,9 @@ class ModeB(Loopback):
                 entry = buffer.fresh[0]
                 sent = entry.sdu.time
                 # Only the return that empties the buffer can lengthen the round trip.
-                prompt = time - sent <= (SHORTEST_FLIGHT if len(buffer.fresh) > 1 else self._state.round_trip)
+                prompt = time - sent <= (
+                    SHORTEST_ROUND_TRIP_ALLOWANCE if len(buffer.fresh) > 1 else self._state.round_trip
+                )
                 calm = sent > self.disturbances.end and buffer.octets <= self._backlog.crowded_above
                 if prompt and calm and entry.expected == data:
                     buffer.returned.append(buffer.fresh.popleft())
@@ -165,7 +167,7 @@ class ModeB(Loopback):
         if self._set_up_began == NEVER:
             self._set_up_began = at.time
             self.disturbances.lift(ExemptionKind.NO_BEARER, at)
-        elif 0 < at.time - self._set_up_began <= _SET_UP_WITHIN and self._is_holding():
+        elif 0 < at.time - self._set_up_began <= BEARER_SET_UP_TIME and self._is_holding():
             self.disturbances.exempt(ExemptionKind.NO_BEARER, _NO_BEARER, at, self._set_up_began, at.time)
 
     def _is_holding(self) -> bool:

@@ -6,14 +6,14 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from tcaudit.model.clock import NEVER, Clock, Mark
-from tcaudit.model.events import SECOND, Sdu, Ue
+from tcaudit.model.events import Sdu, Ue
 from tcaudit.model.result import SduPair, Timer
+from tcaudit.model.timers import BRIEF_EXEMPTION
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.procedures.messages import Control
 
 _SAMPLES_BEFORE_THINNING = 64  # after each so many, the step between samples doubles
 _MILESTONES_KEPT = 256
-_BRIEF_HINDRANCE = 2 * SECOND
 
 
 class Pairing(NamedTuple):
@@ -116,7 +116,7 @@ class LoopSession:
             return sdu.frame, last
         if sdu.frame >= step.frame:
             return step.frame - 1 if sdu.time <= step.time else sdu.frame, last
-        return sdu.frame, max(last, step.frame) if step.time - sdu.time <= _BRIEF_HINDRANCE else last
+        return sdu.frame, max(last, step.frame) if step.time - sdu.time <= BRIEF_EXEMPTION else last
 
     def sample(self, pairing: Pairing) -> None:
         context, wanted = self.context, self.skip <= 0

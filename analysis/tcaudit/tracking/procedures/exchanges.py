@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 from tcaudit.model.clock import NEVER, Mark, duration
 from tcaudit.model.doubts import CaptureGap, GapKind, Scope
-from tcaudit.model.events import MILLISECOND, SECOND
+from tcaudit.model.timers import TT01, TT01_MBSFN
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.observations import Answered, Unanswered, UnmatchedResponse, Wait
 from tcaudit.tracking.procedures.messages import CLOSE, DEACTIVATE, OPEN, UMTS_CLOSE, Answer, Control
 from tcaudit.tracking.ue.state import UeState
 from tcgen.model import Schema
 
-_TT01, _TT01_MBSFN = 2500 * MILLISECOND, 15 * SECOND  # TS 34.109 6.1
 _MAX_WAITING = 16
 
 
@@ -31,7 +30,7 @@ class Request:
     def tt01(self) -> int:
         if not self.command.is_umts:
             return 0
-        return _TT01_MBSFN if self.command.type == UMTS_CLOSE and self.command.mode == "3" else _TT01
+        return TT01_MBSFN if self.command.type == UMTS_CLOSE and self.command.mode == "3" else TT01
 
 
 class Exchanges:
@@ -113,7 +112,7 @@ class Exchanges:
             advice = "Look at why the connection ended, and let the SS wait for the answer."
             spot = self._unseen(at, GapKind.UNCOVERED, reason, advice)
             waited = duration(at.time - command.event.time)
-            self._give_up(request, f"{why} {waited} later", at, spot, _TT01)
+            self._give_up(request, f"{why} {waited} later", at, spot, TT01)
 
     def finish(self, at: Mark) -> None:
         for request in list(self._waiting):

@@ -4,15 +4,13 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.events import MILLISECOND, Bearer, Session, Ue
+from tcaudit.model.events import Bearer, Session, Ue
+from tcaudit.model.timers import LONGEST_ROUND_TRIP, SHORTEST_ROUND_TRIP_ALLOWANCE
 from tcaudit.tracking.intervals import Intervals
 
 # "unspecified": the SS did something after which the texts let the UE do anything.
 TestMode = Literal["on", "off", "unknown", "unspecified"]
 LoopState = Literal["closed", "open", "unknown", "unspecified"]
-
-SHORTEST_FLIGHT = 250 * MILLISECOND
-_LONGEST_ROUND_TRIP = 2000 * MILLISECOND  # a slower answer is the UE's doing, not the path's
 
 
 @dataclass(slots=True)
@@ -47,7 +45,7 @@ class UeState:
     @property
     def flight_time(self) -> int:
         """How long a message or an SDU may be on its way."""
-        return max(SHORTEST_FLIGHT, 2 * self.round_trip)
+        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * self.round_trip)
 
     @property
     def looped_bearers(self) -> list[Bearer]:
@@ -55,7 +53,7 @@ class UeState:
 
     def note_round_trip(self, start: int, end: int) -> None:
         """What an outage stretched must not widen the allowance afterwards."""
-        if end - start <= _LONGEST_ROUND_TRIP and not self.outages.touch(start, end):
+        if end - start <= LONGEST_ROUND_TRIP and not self.outages.touch(start, end):
             self.round_trip = max(self.round_trip, end - start)
 
     def set_test_mode(self, value: TestMode, frame: int) -> None:

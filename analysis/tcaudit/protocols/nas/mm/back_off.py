@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from tcaudit.model.doubts import ExemptionKind
-from tcaudit.model.events import SECOND, Ue
+from tcaudit.model.events import Ue
+from tcaudit.model.timers import SECOND
 from tcaudit.protocols.nas.codec.details import cause_number, cause_of
 from tcaudit.protocols.nas.codec.messages import Message
 from tcaudit.protocols.nas.codec.timers import SESSION_BACK_OFF, Timers, timer_text
