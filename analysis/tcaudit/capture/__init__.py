@@ -1,1 +1,1 @@
-"""Files -> frames. Nothing here reads a protocol."""
+"""Reads capture files, and gives their frames in time order. Nothing here decodes a cellular protocol."""

@@ -19,7 +19,10 @@ from tcaudit.capture.tshark import find_tshark
 
 
 class Converted(ExitStack):
-    """editcap converts what only Wireshark opens. `frame_counts` has the files that Wireshark read."""
+    """Temporary pcapng copies, made by editcap, of the files that only Wireshark opens.
+
+    `frame_counts` has the files that Wireshark read.
+    """
 
     def __init__(self, frame_counts: Mapping[str, int]) -> None:
         super().__init__()

@@ -11,6 +11,8 @@ MAGIC_OCTETS = 6
 
 
 class Compression(NamedTuple):
+    """One compression format: how its files start, and how to unpack them."""
+
     name: str
     magics: tuple[bytes, ...]
     # Loads the library: what makes a decompressor for one member of the stream, and what that raises.
@@ -18,7 +20,7 @@ class Compression(NamedTuple):
 
 
 class _Inflater:
-    """Not gzip.GzipFile: it drops what it had unpacked when the stream is cut or damaged."""
+    """Unpacks gzip. gzip.GzipFile would drop what it had unpacked when the stream is cut or damaged."""
 
     def __init__(self) -> None:
         self.eof, self.needs_input, self.unused_data = False, True, b""

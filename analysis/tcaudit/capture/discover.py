@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from tcaudit.capture.formats import foreign
+from tcaudit.capture.formats.table import HEAD_OCTETS, format_of
 from tcaudit.capture.octets import CHUNK_OCTETS, Octets
-from tcaudit.capture.reader import starts_a_capture
 from tcgen.errors import InputError
 
 _PACKED = r"(\.(gz|zst|lz4|xz|bz2|zip|7z|rar))*$"
@@ -34,6 +34,18 @@ def find_captures(paths: Iterable[str], *, any_format: bool = False) -> list[str
             raise InputError(f"{path}: no pcap or pcapng file in this directory or below it. {advice}")
         found += map(str, inside)
     return list(dict.fromkeys(found))
+
+
+def is_recording(path: Path) -> bool:
+    """Whether the file holds a capture or a log, packed or not. A damaged one is known by its name."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            is_binary = 0 in stream.read(HEAD_OCTETS)
+        return (is_binary and bool(_CAPTURE_NAME.search(path.name))) or _holds_a_recording(path)
+    except OSError:
+        return False
 
 
 def _below(folder: Path) -> Iterator[Path]:
@@ -66,10 +78,10 @@ def _is_wanted(path: Path, any_format: bool) -> bool:
 def _holds_a_recording(path: Path) -> bool:
     with path.open("rb") as stream:
         octets = Octets(stream)
-        head = octets.more(b"", foreign.HEAD_OCTETS)
-        if starts_a_capture(head):
+        head = octets.more(b"", HEAD_OCTETS)
+        if format_of(head):
             return True
-        kind = foreign.identify(head[: foreign.HEAD_OCTETS], "")
+        kind = foreign.identify(head[:HEAD_OCTETS], "")
         if kind is foreign.TAR:
             return _tar_holds_one(octets, head)
     return _zip_holds_one(path) if kind is foreign.ZIP else bool(kind and kind.is_recording)
@@ -94,7 +106,7 @@ def _tar_holds_one(octets: Octets, buffer: bytes) -> bool:
         for start in range(0, whole, _TAR_BLOCK):
             block = buffer[start : start + _TAR_BLOCK]
             name = block[:100].rstrip(b"\0").decode("latin-1") if block[257:262] == b"ustar" else ""
-            if starts_a_capture(block) or _CAPTURE_NAME.search(name):
+            if format_of(block) or _CAPTURE_NAME.search(name):
                 return True
         searched += whole
         buffer = octets.more(buffer[whole:], CHUNK_OCTETS)
@@ -106,7 +118,7 @@ def _described(path: Path) -> str:
         if not path.is_file():
             return ""
         with path.open("rb") as stream:
-            kind = foreign.identify(Octets(stream).more(b"", foreign.HEAD_OCTETS)[: foreign.HEAD_OCTETS], "")
+            kind = foreign.identify(Octets(stream).more(b"", HEAD_OCTETS)[:HEAD_OCTETS], "")
     except OSError:
         return ""
     return f"{path.name}: {kind}" if kind else ""

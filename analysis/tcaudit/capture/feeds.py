@@ -17,7 +17,7 @@ from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, opene
 
 MAX_KEPT_OCTETS = 512 * 1024 * 1024  # of a pipe, in a temporary file
 _KEPT_BEYOND = 32 * 1024 * 1024  # room for the record that ends the last silence
-_LAST_WORDS_S = 2.0  # how long reading goes on after the request to stop
+_DRAIN_S = 2.0  # how long reading goes on after the request to stop
 _QUIET_S = 0.3  # a recorder that got the same Ctrl-C has written what it held by then
 _BEHIND = "the audit was stopped before it had caught up"
 _QUEUED_CHUNKS = 32
@@ -25,6 +25,8 @@ _FINGERPRINT_OCTETS = 1024  # far enough to hold a time stamp
 
 
 class Feed(ABC):
+    """A live input. It keeps what was read, so that the audit can start again."""
+
     def __init__(self, stopping: Callable[[], bool]) -> None:
         self.ended = False
         self._stopping = stopping
@@ -70,6 +72,8 @@ class Feed(ABC):
 
 
 class _GrowingFile(Feed):
+    """A file that a recorder is still writing."""
+
     def __init__(self, path: Path, stream: BinaryIO, stopping: Callable[[], bool]) -> None:
         super().__init__(stopping)
         self._path = path
@@ -88,7 +92,7 @@ class _GrowingFile(Feed):
         stream.seek(self.taken)
         if stopped_for is not None:
             self._last_size = status.st_size if self._last_size is None else self._last_size
-            if stopped_for > _LAST_WORDS_S and self.taken < self._last_size:
+            if stopped_for > _DRAIN_S and self.taken < self._last_size:
                 raise OSError(errno.EINTR, _BEHIND)
             return stream.read(min(CHUNK_OCTETS, self._last_size - self.taken))
         if chunk := stream.read(CHUNK_OCTETS):
@@ -100,7 +104,7 @@ class _GrowingFile(Feed):
 
 
 class _Pipe(Feed):
-    """A thread waits for it, since Windows cannot poll a pipe."""
+    """A pipe from a recorder. A thread waits for it, since Windows cannot poll a pipe."""
 
     def __init__(self, path: str, kept: IO[bytes] | None, stopping: Callable[[], bool]) -> None:
         super().__init__(stopping)
@@ -126,10 +130,10 @@ class _Pipe(Feed):
             self._chunks.put(error)
 
     def _fresh(self, stopped_for: float | None) -> bytes | None:
-        if stopped_for is not None and stopped_for > _LAST_WORDS_S:
+        if stopped_for is not None and stopped_for > _DRAIN_S:
             if self._chunks.empty():
                 return b""
-            if stopped_for > 2 * _LAST_WORDS_S:
+            if stopped_for > 2 * _DRAIN_S:
                 raise OSError(errno.EINTR, _BEHIND)
         try:
             chunk = self._chunks.get(block=stopped_for is not None, timeout=_QUIET_S)

@@ -1,4 +1,4 @@
-"""What a reader yields."""
+"""What the reader of a file format yields: frames, damage, and the silences of a live input."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -28,6 +28,8 @@ USER_LINK_TYPES = {
 
 @dataclass(frozen=True, slots=True)
 class Interface:
+    """Where frames were recorded: one interface of one file."""
+
     link_type: int
     index: int = 0
     device: str = ""  # the UE or node, where the file names it beside the packet
@@ -45,7 +47,7 @@ class Drop(NamedTuple):
 class Frames:
     """Consecutive frames of one interface, in columns: an object a frame would cost a third of an audit.
 
-    There is at least one, unless `dropped` is all that there is to tell.
+    There is at least one, unless `dropped` is all that there is to report.
     """
 
     interface: Interface
@@ -53,7 +55,7 @@ class Frames:
     times: list[int] = field(default_factory=list)  # nanoseconds since 1970
     packets: list[bytes] = field(default_factory=list)
     cut: dict[int, int] = field(default_factory=dict)  # frame number -> octets that the snap length took
-    dropped: int = 0  # further packets that the recorder, after these frames, owns to have lost at some time
+    dropped: int = 0  # further packets that the recorder, after these frames, reports as lost at some time
     dropped_before: dict[int, Drop] = field(default_factory=dict)  # by frame number
 
     def __iter__(self) -> Iterator[tuple[int, int, bytes]]:
@@ -71,7 +73,7 @@ class Frames:
 class Damage:
     """The place where a file stops being readable."""
 
-    offset: int | None  # Wireshark does not tell it
+    offset: int | None  # Wireshark does not give it
     reason: str
     file: str = ""
     advice: str = ""  # where copying the file again is no way out
@@ -79,6 +81,10 @@ class Damage:
     def __str__(self) -> str:
         place = "to its end" if self.offset is None else f"past offset {self.offset}"
         return f"{self.file or 'the file'} cannot be read {place}: {self.reason}"
+
+
+class MalformedFileError(Exception):
+    """A format's reader refuses the whole file. The text gives the place, the cause and the way out."""
 
 
 @dataclass(frozen=True, slots=True)

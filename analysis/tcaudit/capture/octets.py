@@ -19,6 +19,8 @@ Progress = Callable[[int], None]
 
 
 class Source(Protocol):
+    """A file, or a live input."""
+
     def read(self, size: int, /) -> bytes | None:
         """None where a live input has nothing for now, and no octets at its end."""
 
@@ -82,7 +84,7 @@ class Octets:
                 try:
                     chunk, packed = member.decompress(packed, CHUNK_OCTETS), b""
                 except damage as error:
-                    too_wide = "memory" in str(error).lower()  # zstd and lzma tell it only in words
+                    too_wide = "memory" in str(error).lower()  # zstd and lzma say it only in words
                     damaged = f"the {compression.name} stream is damaged"
                     self.failure = PAST_WINDOW_LIMIT if too_wide else damaged
                     return

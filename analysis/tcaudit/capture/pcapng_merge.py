@@ -35,18 +35,18 @@ def merged(files: Sequence[str], blocks_of: BlocksOf, turns: Iterable[str]) -> I
     A file is open only from its first frame to its last.
     """
     numbers = count()
-    sources: dict[str, _Source] = {}
+    sources: dict[str, _MergedFile] = {}
     for file in turns:
         if file not in sources:
-            sources[file] = _Source(blocks_of(file), numbers)
+            sources[file] = _MergedFile(blocks_of(file), numbers)
             yield from sources[file].up_to_next_frame()
         yield from sources[file].next_frame()
     for file in files:
-        if file not in sources:  # it may still own to drops
-            yield from _Source(blocks_of(file), numbers).up_to_next_frame()
+        if file not in sources:  # it may still report drops
+            yield from _MergedFile(blocks_of(file), numbers).up_to_next_frame()
 
 
-class _Source:
+class _MergedFile:
     """One file's blocks, in little-endian order and with the merged file's interface numbers."""
 
     def __init__(self, blocks: Iterable[Block | Damage], interface_numbers: Iterator[int]) -> None:

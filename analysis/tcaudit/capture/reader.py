@@ -1,5 +1,6 @@
 """Opens a capture by what it holds, never by its name."""
 
+import codecs
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,12 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
-from tcaudit.capture.formats import foreign, pcap, pcapng
-from tcaudit.capture.frames import Damage, Reading, Silence
+from tcaudit.capture.formats import foreign
+from tcaudit.capture.formats.table import FORMATS, HEAD_OCTETS, format_of
+from tcaudit.capture.frames import Damage, MalformedFileError, Reading, Silence
 from tcaudit.capture.octets import PAST_LIMITS, Octets, Progress, Source
 from tcgen.errors import InputError
 
 STANDARD_INPUT = "-"
+_LONGEST_HEADER = max(one.header_octets for one in FORMATS)
+_TITLE_LINES = 2  # of a text log: a title, and the names of the columns
 
 
 class UnreadableCaptureError(InputError):
@@ -41,34 +45,48 @@ def read_capture(path: str, progress: Progress | None = None) -> Reading:
 
 def read_stream(stream: Source, name: str, progress: Progress | None = None) -> Reading:
     octets, start = Octets(stream, progress), b""
-    while len(start := octets.more(start, pcap.FILE_HEADER)) < pcap.FILE_HEADER and octets.silent:
-        yield Silence(inside_record=bool(start))
-    if not starts_a_capture(start) or len(start) < pcap.FILE_HEADER:
-        head = octets.more(start, foreign.HEAD_OCTETS)[: foreign.HEAD_OCTETS]
-        raise UnreadableCaptureError(f"{name}: {_why_not(head, name, octets.failure)}")
-    read = pcapng.read_pcapng if start[:4] == pcapng.MAGIC else pcap.read_pcap
-    for item in read(octets, start):
-        if isinstance(item, Damage):
-            advice = "Unpack the file, and audit that." if item.reason in PAST_LIMITS else ""
-            item = replace(
-                item,
-                file="the pipe" if name == STANDARD_INPUT else f"the file {Path(name).name}",
-                advice=advice,
-            )
-        yield item
+    while True:
+        known = len(start)
+        start = octets.more(start, known + 1)
+        found = format_of(start)
+        if found and len(start) >= found.header_octets:
+            break
+        if octets.silent and _may_yet_be_recognised(start):
+            yield Silence(inside_record=bool(start))
+        elif len(start) == known or len(start) >= HEAD_OCTETS:
+            raise UnreadableCaptureError(f"{name}: {_why_not(start[:HEAD_OCTETS], name, octets.failure)}")
+    try:
+        for item in found.read(octets, start):
+            yield _with_file(item, name) if isinstance(item, Damage) else item
+    except MalformedFileError as error:
+        raise UnreadableCaptureError(f"{name}: {error}") from None
 
 
 def is_capture(path: Path) -> bool:
+    """Whether the file is in a format that we read."""
     with path.open("rb") as stream:
-        return starts_a_capture(Octets(stream).more(b"", pcap.FILE_HEADER))
+        return format_of(Octets(stream).more(b"", HEAD_OCTETS)) is not None
 
 
-def starts_a_capture(start: bytes) -> bool:
-    return start[:4] in pcap.MAGICS or (start[:4] == pcapng.MAGIC and start[8:12] in pcapng.BYTE_ORDERS)
+def _may_yet_be_recognised(start: bytes) -> bool:
+    """A live input may have written only a part of its header, or only the comments of a text log."""
+    if len(start) < _LONGEST_HEADER:
+        return True
+    text = start.removeprefix(codecs.BOM_UTF8)
+    records = [line for line in text.split(b"\n")[:-1] if line.strip() and not line.startswith(b"#")]
+    return 0 not in text and len(records) <= _TITLE_LINES and not foreign.identify(start, "")
+
+
+def _with_file(damage: Damage, name: str) -> Damage:
+    return replace(
+        damage,
+        file="the pipe" if name == STANDARD_INPUT else f"the file {Path(name).name}",
+        advice="Unpack the file, and audit that." if damage.reason in PAST_LIMITS else damage.advice,
+    )
 
 
 def _why_not(head: bytes, name: str, failure: str) -> str:
-    if failure and len(head) < pcap.FILE_HEADER:
+    if failure and len(head) < _LONGEST_HEADER:
         return (
             f"{failure}."
             if failure in PAST_LIMITS
@@ -76,7 +94,7 @@ def _why_not(head: bytes, name: str, failure: str) -> str:
         )
     if not head:
         return "the file is empty (0 octets). Stop the recorder cleanly, and copy the file again."
-    if starts_a_capture(head):
+    if format_of(head):
         return f"it ends at offset {len(head)}, inside the file header. Copy the file again."
     if kind := foreign.identify(head, name):
         return str(kind)

@@ -1,4 +1,4 @@
-"""A frame as Wireshark dissected it -> a link type and a packet that our carriers read."""
+"""Turns a frame as Wireshark dissected it into a link type and a packet that our decoders read."""
 
 import ipaddress
 import re

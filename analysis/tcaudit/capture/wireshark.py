@@ -1,4 +1,4 @@
-"""Any capture that Wireshark opens, through pyshark and tshark."""
+"""Reads any capture that Wireshark opens, through pyshark and tshark."""
 
 import re
 import shutil
@@ -11,6 +11,7 @@ from pathlib import Path
 
 from tcaudit.capture import rewrap, tshark
 from tcaudit.capture.formats import foreign, pcapng
+from tcaudit.capture.formats.table import HEAD_OCTETS, format_of
 from tcaudit.capture.frames import FILTERED, Damage, Drop, Frames, Interface, Reading
 from tcaudit.capture.octets import CHUNK_OCTETS, PAST_LIMITS, Octets
 from tcaudit.capture.reader import (
@@ -18,7 +19,6 @@ from tcaudit.capture.reader import (
     UnreadableCaptureError,
     opened,
     read_capture,
-    starts_a_capture,
 )
 
 _BATCH_FRAMES = 512
@@ -100,8 +100,8 @@ def _first_look(file: Path, path: str) -> bytes:
     """The magic number. Refuses what Wireshark cannot help with, or would unpack without end."""
     with opened(str(file)) as stream:
         octets = Octets(stream)
-        head = octets.more(b"", foreign.HEAD_OCTETS)[: foreign.HEAD_OCTETS]
-        kind = None if starts_a_capture(head) else foreign.identify(head, path)
+        head = octets.more(b"", HEAD_OCTETS)[:HEAD_OCTETS]
+        kind = None if format_of(head) else foreign.identify(head, path)
         if kind and kind.way_out != foreign.TRY_WIRESHARK:
             raise UnreadableCaptureError(f"{path}: {kind}")
         while octets.compression and octets.more(b"", CHUNK_OCTETS):

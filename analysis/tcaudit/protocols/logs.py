@@ -1,4 +1,4 @@
-"""The radio stacks and modems that log into a capture, each made when it first speaks."""
+"""Finds the log records of radio stacks and modems in UDP, and keeps a decoder for each source."""
 
 from collections.abc import Callable
 
@@ -14,6 +14,8 @@ _SCAT_LAYER_2_PORT = 47290
 
 
 class Logs:
+    """The decoders of MAC, RLC and PDCP logs, and one for each modem, made at its first record."""
+
     def __init__(self, sink: EventSink, new_layer: Callable[[], NasLayer]) -> None:
         self.air = Air(sink, new_layer)
         self.gsmtap = gsmtap.Gsmtap(sink, self.modem)

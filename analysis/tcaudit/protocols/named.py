@@ -1,6 +1,8 @@
-"""Frames that hold one protocol's message, named by a user link type or by an exported PDU."""
+"""Reads frames that hold one bare message, whose protocol a user link type or an exported PDU names."""
 
 import re
+from collections.abc import Callable
+from functools import lru_cache
 
 from tcaudit.capture.frames import EXPORTED_PDU, USER_LINK_TYPES, Frames, Interface
 from tcaudit.model.doubts import GapKind
@@ -28,8 +30,7 @@ _HARMLESS = frozenset(
     {"e1ap", "e2ap", "x2ap", "xnap", "m2ap", "m3ap", "hnbap", "sgsap", "nrppa", "lppa", "lpp"}
     | {"diameter", "gtpv2", "pfcp", "http", "http2", "json", "radius", "dns", "sip", "sdp", "rtp", "syslog"}
 )
-_RRC_NAME = re.compile(r"(lte|nr)[-_]rrc[._](.+)")
-_UMTS_NAME = re.compile(r"rrc\.(dl|ul)\.dcch")
+_RRC_PREFIX = re.compile(r"^((lte|nr)[-_]rrc[._]|rrc\.)")
 _RRC_WITHOUT_NAS = re.compile(r"(bcch|mcch|sc\.mcch|sbcch|scch|pcch|si|[du]l\.ccch|ue\.\w+\.cap)\b.*")
 _ETHERNET_HEADER, _ARP = 14, b"\x08\x06"
 _UDP_HEADER = 8
@@ -38,6 +39,8 @@ _NOWHERE = (b"", 0)
 
 
 class NamedMessages:
+    """Hands each message to its protocol's decoder, which the table `_READERS` finds by name."""
+
     def __init__(
         self, sink: EventSink, logs: Logs, core: CoreProtocols, packets: Packets, gtpu: Gtpu
     ) -> None:
@@ -58,7 +61,7 @@ class NamedMessages:
 
         def read(packet: bytes, cut: int = 0) -> None:
             pdu = ExportedPdu(name, _NOWHERE, _NOWHERE, packet) if name else read_exported(packet)
-            self._read_pdu(pdu, device, cut)
+            _reader_of(pdu.name)(self, pdu, device, cut)
 
         if name == "udp" and not frames.cut and (framing := framing_of(frames.packets[0], _UDP_HEADER)):
             self._logs.air.receive_all(framing, frames, _UDP_HEADER, read, self._damaged)
@@ -100,32 +103,6 @@ class NamedMessages:
         else:
             self._sink.unread(f"damaged {what}", GapKind.DAMAGED, reason=f"one {what} is damaged")
 
-    def _read_pdu(self, pdu: ExportedPdu, device: str, cut: int) -> None:
-        name, data, logs = pdu.name, pdu.data, self._logs
-        if name in BARE_PROTOCOLS:
-            self._core.read(name, self._association(device, pdu.source, pdu.destination), pdu.source[0], data)
-        elif name == "udp":
-            ports = int.from_bytes(data[:2]), int.from_bytes(data[2:4])
-            if not logs.read_udp(b"", ports, data[_UDP_HEADER:], cut):
-                self._damaged("header of a logged frame", cut)  # such a file holds nothing but a log
-        elif (unframed := name.removesuffix("-framed")) in FRAMINGS or name.endswith("_udp"):
-            framing = framing_of(data)
-            if framing is None and unframed not in FRAMINGS:
-                raise MalformedError("context header")
-            logs.air.receive(framing or unframed, b"", data, len(framing or ""), cut)
-        elif name in ("ip", "ipv4", "ipv6"):
-            self._packets.read_ip(data, cut)
-        elif name in ("eth", "eth_withoutfcs") and data[12:_ETHERNET_HEADER] in IP_ETHER_TYPES:
-            self._packets.read_ip(data[_ETHERNET_HEADER:], cut)
-        elif name == "gtp":
-            self._gtpu.receive(pdu.destination[0], data, 0, None, cut=bool(cut))
-        elif name == "gsmtap":
-            logs.gsmtap.receive(pdu.destination[0], data, cut=bool(cut))
-        elif name in _HARMLESS or (name == "eth" and data[12:_ETHERNET_HEADER] == _ARP):
-            self._sink.harmless(f"{name} messages")
-        elif not self._read_modem(pdu, device, bool(cut)):
-            self._sink.unread(f"{name[:40] or 'unnamed'} messages")
-
     def _association(
         self, device: str, source: tuple[bytes, int], destination: tuple[bytes, int]
     ) -> Association:
@@ -134,30 +111,88 @@ class NamedMessages:
             ends, self._associations.get(ends) or Association((source[0], destination[0]))
         )
 
-    def _read_modem(self, pdu: ExportedPdu, device: str, cut: bool) -> bool:
-        name, data = pdu.name, pdu.data
-        legacy = name in ("gsm_a_dtap", "gsm_a.dtap")
-        if legacy or name.startswith(("nas-eps", "nas-5gs", "nas_eps", "nas_5gs")):
-            self._sink.carriers["DTAP" if legacy else "NAS"] = None
-            modem = self._logs.modem(device)
-            if not modem.is_whole(data, None, cut=cut):
-                return True
-            modem.doubt_a_double((name, data))
-            if legacy:
-                modem.nas.receive_legacy(data, None, "plain")
-            else:
-                modem.nas.receive(
-                    data, None, "plain" if name.endswith("plain") else "protected", pdu.source[0]
-                )
-        elif umts := _UMTS_NAME.fullmatch(name):
-            self._logs.modem(device).receive_umts(data, downlink=umts[1] == "dl", cut=cut)
+    def _read_ran(self, pdu: ExportedPdu, device: str, _cut: int) -> None:
+        association = self._association(device, pdu.source, pdu.destination)
+        self._core.read(pdu.name, association, pdu.source[0], pdu.data)
+
+    def _read_udp(self, pdu: ExportedPdu, _device: str, cut: int) -> None:
+        ports = int.from_bytes(pdu.data[:2]), int.from_bytes(pdu.data[2:4])
+        if not self._logs.read_udp(b"", ports, pdu.data[_UDP_HEADER:], cut):
+            self._damaged("header of a logged frame", cut)  # such a file holds nothing but a log
+
+    def _read_layer_2(self, pdu: ExportedPdu, _device: str, cut: int) -> None:
+        framing, unframed = framing_of(pdu.data), pdu.name.removesuffix("-framed")
+        if framing is None and unframed not in FRAMINGS:
+            raise MalformedError("context header")
+        self._logs.air.receive(framing or unframed, b"", pdu.data, len(framing or ""), cut)
+
+    def _read_ip(self, pdu: ExportedPdu, _device: str, cut: int) -> None:
+        self._packets.read_ip(pdu.data, cut)
+
+    def _read_ethernet(self, pdu: ExportedPdu, device: str, cut: int) -> None:
+        ether_type = pdu.data[12:_ETHERNET_HEADER]
+        if ether_type in IP_ETHER_TYPES:
+            self._packets.read_ip(pdu.data[_ETHERNET_HEADER:], cut)
         else:
-            rrc = _RRC_NAME.fullmatch(name)
-            channel = (rrc[2] if rrc else name.removeprefix("rrc.")).replace("_", ".")
-            if rrc and channel.removesuffix(".nb") in CHANNELS:
-                self._logs.modem(device).receive_rrc(data, channel, nr=rrc[1] == "nr", cut=cut)
-            elif _RRC_WITHOUT_NAS.fullmatch(channel):
-                self._sink.harmless(f"{name[:40]} messages")
-            else:
-                return False
-        return True
+            (self._count_harmless if ether_type == _ARP else self._count_unread)(pdu, device, cut)
+
+    def _read_gtp(self, pdu: ExportedPdu, _device: str, cut: int) -> None:
+        self._gtpu.receive(pdu.destination[0], pdu.data, 0, None, cut=bool(cut))
+
+    def _read_gsmtap(self, pdu: ExportedPdu, _device: str, cut: int) -> None:
+        self._logs.gsmtap.receive(pdu.destination[0], pdu.data, cut=bool(cut))
+
+    def _read_nas(self, pdu: ExportedPdu, device: str, cut: int) -> None:
+        name, data, legacy = pdu.name, pdu.data, pdu.name.startswith("gsm")
+        self._sink.carriers["DTAP" if legacy else "NAS"] = None
+        modem = self._logs.modem(device)
+        if not modem.is_whole(data, None, cut=bool(cut)):
+            return
+        modem.doubt_a_double((name, data))
+        if legacy:
+            modem.nas.receive_legacy(data, None, "plain")
+        else:
+            modem.nas.receive(data, None, "plain" if name.endswith("plain") else "protected", pdu.source[0])
+
+    def _read_umts_rrc(self, pdu: ExportedPdu, device: str, cut: int) -> None:
+        self._logs.modem(device).receive_umts(pdu.data, downlink=".dl." in pdu.name, cut=bool(cut))
+
+    def _read_rrc(self, pdu: ExportedPdu, device: str, cut: int) -> None:
+        channel = _RRC_PREFIX.sub("", pdu.name).replace("_", ".")
+        if pdu.name.startswith(("lte", "nr")) and channel.removesuffix(".nb") in CHANNELS:
+            self._logs.modem(device).receive_rrc(pdu.data, channel, nr=pdu.name[:2] == "nr", cut=bool(cut))
+        elif _RRC_WITHOUT_NAS.fullmatch(channel):
+            self._count_harmless(pdu, device, cut)
+        else:
+            self._count_unread(pdu, device, cut)
+
+    def _count_harmless(self, pdu: ExportedPdu, _device: str, _cut: int) -> None:
+        self._sink.harmless(f"{pdu.name[:40]} messages")
+
+    def _count_unread(self, pdu: ExportedPdu, _device: str, _cut: int) -> None:
+        self._sink.unread(f"{pdu.name[:40] or 'unnamed'} messages")
+
+
+# The message, the UE or node that the file names beside it, and the octets that the snap length cut.
+_Reader = Callable[[NamedMessages, ExportedPdu, str, int], None]
+
+# A pattern for the whole of a dissector's name -> the reader of its messages. The first match wins.
+_READERS: dict[str, _Reader] = {
+    "|".join(BARE_PROTOCOLS): NamedMessages._read_ran,
+    "udp": NamedMessages._read_udp,
+    f"({'|'.join(FRAMINGS)})(-framed)?|.*_udp": NamedMessages._read_layer_2,
+    "ip|ipv4|ipv6": NamedMessages._read_ip,
+    "eth|eth_withoutfcs": NamedMessages._read_ethernet,
+    "gtp": NamedMessages._read_gtp,
+    "gsmtap": NamedMessages._read_gsmtap,
+    r"gsm_a[_.]dtap|nas[-_](eps|5gs).*": NamedMessages._read_nas,
+    r"rrc\.[du]l\.dcch": NamedMessages._read_umts_rrc,
+    f"{_RRC_PREFIX.pattern}.+": NamedMessages._read_rrc,
+    "|".join(_HARMLESS): NamedMessages._count_harmless,
+}
+
+
+@lru_cache(maxsize=256)
+def _reader_of(name: str) -> _Reader:
+    matches = (reader for pattern, reader in _READERS.items() if re.fullmatch(pattern, name))
+    return next(matches, NamedMessages._count_unread)

@@ -1,4 +1,4 @@
-"""Files that are no pcap or pcapng: what they are, and the way from each to a capture."""
+"""Names the file formats that we do not read, and says how to get a capture from each."""
 
 import re
 from struct import unpack_from
@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from tcaudit.capture.compression import compression_of
 
-HEAD_OCTETS = 64 * 1024  # how much of a file's start tells what it is
-
 
 class Foreign(NamedTuple):
+    """A file format that we do not read, and what the user can do about it."""
+
     what: str
     way_out: str
     is_recording: bool = True  # if not, it may well lie beside the captures of a run

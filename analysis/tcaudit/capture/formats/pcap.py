@@ -19,6 +19,10 @@ _USUAL_SNAP_LENGTH = 262_144
 _DAY = 86_400
 
 
+def recognises(start: bytes) -> bool:
+    return start[:4] in MAGICS
+
+
 def read_pcap(octets: Octets, buffer: bytes) -> Reading:
     """`buffer` is the start of the file, and holds at least its header."""
     order, tick, header = MAGICS[buffer[:4]]

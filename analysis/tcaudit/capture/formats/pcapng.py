@@ -23,6 +23,7 @@ SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, ENHANCED_PACKET = 0x0A0D0D0A, 1, 
 STATISTICS = 5
 # Journal entries, system calls and custom blocks: Wireshark gives each a frame number.
 NUMBERED_BLOCKS = frozenset({9, 0x204, 0x216, 0x221, 0xBAD, 0x40000BAD})
+FILE_HEADER = 24  # a section header up to its options
 MAX_INTERFACES = 65_536
 _SHORTEST_BLOCK = 12
 _SHORTEST = {SECTION: 28, INTERFACE: 20, OLD_PACKET: 32, SIMPLE_PACKET: 16, ENHANCED_PACKET: 32}
@@ -39,7 +40,9 @@ Block = tuple[str, int, bytes, int, int, int]  # byte order, type, buffer, start
 
 
 @dataclass(slots=True)
-class _Source:
+class _InterfaceState:
+    """One interface of the current section: its clock, its snap length and its drop count."""
+
     interface: Interface
     without_clock: Interface
     snap_length: int
@@ -95,8 +98,12 @@ class Blocks:
             yield order, kind, buffer, start, end, offset
 
 
+def recognises(start: bytes) -> bool:
+    return start[:4] == MAGIC and start[8:12] in BYTE_ORDERS
+
+
 def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
-    sources: list[_Source] = []
+    sources: list[_InterfaceState] = []
     nowhere = Interface(NO_PACKET)
     frames = Frames(nowhere, 1)
     number, time, damage = 1, 0, None
@@ -165,7 +172,7 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
         yield damage
 
 
-def _add_like_packets(frames: Frames, source: _Source, order: str, buffer: bytes, start: int) -> int:
+def _add_like_packets(frames: Frames, source: _InterfaceState, order: str, buffer: bytes, start: int) -> int:
     """The hot path: the whole, uncut packets that follow on the same interface. Returns where they end."""
     tick, fraction = divmod(1_000_000_000, source.ticks_a_second)
     unpack, own_index, offset = _WITH_TRAILER_BEFORE[order].unpack_from, source.interface.index, source.offset
@@ -216,7 +223,7 @@ def _count(order: str, data: bytes, codes: tuple[int, ...]) -> int:
     return sum(max(0, unpack_from(order + "q", value)[0]) for value in values)
 
 
-def _newly_dropped(order: str, body: bytes, sources: list[_Source]) -> int:
+def _newly_dropped(order: str, body: bytes, sources: list[_InterfaceState]) -> int:
     """A statistics block counts from the start of the recording."""
     if len(body) < 12 or (index := unpack_from(order + "I", body)[0]) >= len(sources):
         return 0
@@ -226,7 +233,7 @@ def _newly_dropped(order: str, body: bytes, sources: list[_Source]) -> int:
     return 0 if source.interface.link_type in NOT_CELLULAR else more
 
 
-def _source(order: str, body: bytes, index: int) -> _Source:
+def _source(order: str, body: bytes, index: int) -> _InterfaceState:
     link_type, snap_length = unpack_from(order + "H2xI", body)
     ticks, offset = 1_000_000, 0
     for code, value in options(order, body[8:]):
@@ -235,4 +242,4 @@ def _source(order: str, body: bytes, index: int) -> _Source:
         elif code == _TIME_OFFSET and len(value) == 8:
             offset = unpack_from(order + "q", value)[0] * 1_000_000_000
     interface = Interface(link_type, index)
-    return _Source(interface, replace(interface, has_clock=False), snap_length, ticks, offset)
+    return _InterfaceState(interface, replace(interface, has_clock=False), snap_length, ticks, offset)
