@@ -3,7 +3,7 @@
 import atexit
 import errno
 import gc
-import os
+import io
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -16,7 +16,7 @@ from tcaudit.run.crash import describe_crash
 from tcgen.errors import InputError
 from tcgen.text import printable
 from tcgen.version import VERSION
-from tcloop import _windows
+from tcloop import _signals, _windows
 
 COMMANDS = ("audit", "show", "diff", "explain", "keys", "decode", "encode", "generate", "plugin", "samples")
 BAD_CALL = 2
@@ -25,6 +25,8 @@ PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
+    """Imports a subcommand only when it is called, so that `--help` is quick."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -37,6 +39,7 @@ class _Commands(click.Group):
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
         if args is None and _windows.is_windows():  # given its arguments, click expands none
             args = _windows.expanded(sys.argv[1:])
+        _buffer_stdout()
         return super().main(args, *rest, **options)
 
     def make_context(self, *arguments: Any, **options: Any) -> click.Context:
@@ -44,7 +47,7 @@ class _Commands(click.Group):
             return super().make_context(*arguments, **options)
 
     def invoke(self, ctx: click.Context) -> None:
-        with _true_status():
+        with _true_status(), _signals.raising_terminated():
             super().invoke(ctx)
 
 
@@ -69,8 +72,11 @@ def _true_status() -> Iterator[None]:
             click.echo(err=True)
         _complain("interrupted")
         status = INTERRUPTED
+    except _signals.Terminated as signal:
+        _complain("terminated")
+        status = signal.status
     except OSError as error:
-        _abandon_stdout()
+        _signals.abandon_stdout()
         place = error.filename or "standard output"
         status = PIPE_CLOSED if _is_closed_pipe(error) else _complain(f"{place}: {error.strerror or error}")
     except Exception as error:  # noqa: BLE001
@@ -92,10 +98,11 @@ def _is_closed_pipe(error: OSError) -> bool:
     return on_windows or isinstance(error, BrokenPipeError)
 
 
-def _abandon_stdout() -> None:
-    """Python flushes stdout once more on exit, and would print a traceback when that fails."""
-    with suppress(OSError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _buffer_stdout() -> None:
+    """With PYTHONUNBUFFERED, Python does not notice that a full disk took only a part of a write."""
+    if isinstance(getattr(sys.stdout, "buffer", None), io.FileIO):
+        stream = io.BufferedWriter(io.FileIO(sys.stdout.fileno(), "w", closefd=False))
+        sys.stdout = io.TextIOWrapper(stream, sys.stdout.encoding, sys.stdout.errors, line_buffering=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

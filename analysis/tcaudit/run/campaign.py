@@ -1,8 +1,9 @@
-"""Many captures, on several cores, with the results in the order of the files."""
+"""Audits many captures on several cores, and gives the results in the order of the files."""
 
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -53,8 +54,7 @@ def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, 
 
     running: dict[Future[CaptureResult], str] = {}
     lost: list[str] = []
-    # Ctrl-C reaches the whole process group. The parent alone answers it.
-    with ProcessPoolExecutor(workers, initializer=_ignore_interrupts) as pool:
+    with ProcessPoolExecutor(workers, initializer=_start_worker) as pool:
         try:
             while running or (waiting and not lost):
                 while waiting and not lost and len(running) <= workers:
@@ -71,13 +71,27 @@ def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, 
                         yield path, future.result()
         except BaseException:
             for child in active_children():
-                child.terminate()
+                child.kill()
             raise
     yield from ((path, None) for path in lost)
 
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _start_worker() -> None:
+    """Ctrl-C and a hang-up reach the whole process group. The parent alone handles them."""
+    for name in ("SIGINT", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A parent that is killed cannot end its workers."""
+    from multiprocessing import parent_process
+
+    if parent := parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def size_of(path: str) -> int:

@@ -1,6 +1,8 @@
 """`tcloop audit --follow` at the terminal: output without delay, and a signal as the run's end."""
 
-import signal
+import errno
+import os
+import stat
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,6 +12,7 @@ from tcaudit.model.result import CaptureResult
 from tcaudit.report.text.live import LiveJson, LiveText
 from tcaudit.run.follow import follow
 from tcaudit.run.pipeline import Job
+from tcloop import _signals
 from tcloop.commands import _console
 
 _ECHO_S = 1.0  # `timeout` and the like send one signal twice: to the process, and to its group
@@ -24,8 +27,13 @@ def follow_and_show(path: str, job: Job, *, as_json: bool, details: bool) -> Cap
 
 
 def _write(text: str) -> None:
-    _console.show(text)
-    sys.stdout.flush()
+    try:
+        _console.show(text)
+        sys.stdout.flush()
+    except OSError as error:
+        if error.errno != errno.EIO or not stat.S_ISCHR(os.fstat(sys.stdout.fileno()).st_mode):
+            raise
+        _signals.abandon_stdout()  # the terminal has hung up; the status and `-o` still give the verdict
 
 
 @contextmanager
@@ -33,15 +41,10 @@ def _stop_on_signal() -> Iterator[Callable[[], bool]]:
     """The first signal asks for the verdict. A later one does not wait for it."""
     asked: list[float] = []
 
-    def handle(_number: int, _frame: object) -> None:
+    def handle(_number: int) -> None:
         asked.append(time.monotonic())
         if asked[-1] - asked[0] > _ECHO_S:
             raise KeyboardInterrupt
 
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-    before = {number: signal.signal(number, handle) for number in numbers}
-    try:
+    with _signals.handling(("SIGINT", "SIGBREAK", *_signals.TERMINATING), handle):
         yield lambda: bool(asked)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

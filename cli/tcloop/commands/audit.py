@@ -64,9 +64,7 @@ def command(
     job = job_from(options)
     paths = find_captures(captures, any_format=job.engine == "wireshark")
     output = None if output == Path("-") else output
-    _check_targets(
-        [target for target in (output, annotate) if target], [*map(Path, paths), *files_read(options)]
-    )
+    _check_targets([output] if output else [], annotate, [*map(Path, paths), *files_read(options)])
     if annotate and len(paths) > 1 and not merge:
         raise InputError("--annotate takes one capture, or several with --merge.")
     output_format = output_format or _BY_SUFFIX.get(output.suffix.lower() if output else "", "text")
@@ -102,10 +100,12 @@ def _check_following(captures: Sequence[str], job: Job, rereads: bool, printed: 
         raise InputError(f"--follow prints text or json. For a report in {printed} at the end, add -o FILE.")
 
 
-def _check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+def _check_targets(reports: Sequence[Path], annotate: Path | None, inputs: Sequence[Path]) -> None:
     """Before the work, which may take minutes."""
+    from tcaudit.run.overwriting import refuse_to_replace_capture, refuse_to_replace_unless_annotated
     from tcgen.files import refuse_overwrite
 
+    targets = [*reports, annotate] if annotate else reports
     for target in targets:
         refuse_overwrite(target, inputs)
         if target.is_dir() or not target.absolute().parent.is_dir():
@@ -114,6 +114,10 @@ def _check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
             )
     if len({target.resolve() for target in targets}) < len(targets):
         raise InputError(f"{targets[0]}: named by both -o and --annotate. Give each its own file.")
+    for report in reports:
+        refuse_to_replace_capture(report)
+    if annotate:
+        refuse_to_replace_unless_annotated(annotate)
 
 
 def _audit(paths: Sequence[str], job: Job, merge: bool, jobs: int) -> list[CaptureResult]:
