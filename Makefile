@@ -1,4 +1,4 @@
-# `make demo` and `make test` do all set-up themselves. docs/architecture.md describes the rest.
+# `make demo` and `make test` do all set-up themselves. CONTRIBUTING.md describes the rest.
 
 SYSTEM_PYTHON ?= python3
 VENV ?= .venv

@@ -9,9 +9,9 @@ import pytest
 from support.places import ROOT, SHARED, needs_shared, tcloop
 from tcaudit.rules.catalog import RULES
 
-README = (ROOT / "README.md").read_text()
-COVERAGE = (ROOT / "docs" / "coverage.md").read_text()
-PAGES = [ROOT / "README.md", ROOT / "samples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+COVERAGE = (ROOT / "docs" / "coverage.md").read_text(encoding="utf-8")
+PAGES = sorted(page for pattern in ("*.md", "docs/*.md", "[a-z]*/README.md") for page in ROOT.glob(pattern))
 
 
 def blocks(language, text=README):
@@ -33,7 +33,7 @@ def test_the_readmes_first_steps_work(tmp_path):
     environment = os.environ | {"HOME": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path / ".config")}
     results = [tcloop(*words[1:], cwd=tmp_path, env=environment) for words in lines if words[0] == "tcloop"]
     assert [result.returncode for result in results] == [0, 1, 1, 0, 0], [result.stderr for result in results]
-    assert "mode-a-content" in (tmp_path / "report.html").read_text()
+    assert "mode-a-content" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -42,10 +42,10 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         if not (anchor and target.exists()):
             return target.exists()
-        headings = re.findall(r"^#+ (.+)", target.read_text().lower(), re.MULTILINE)
+        headings = re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
         return anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
 
-    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not leads_somewhere(*link)] == []
 
 
@@ -59,7 +59,9 @@ def test_coverage_names_real_rules_and_each_one_about_a_clause():
 @pytest.mark.parametrize("text", sorted((SHARED / "specs").glob("*.txt")), ids=lambda path: path.stem)
 def test_coverage_has_each_sub_clause(text):
     headings = set(
-        re.findall(r"^(?:- )?(5(?:\.\d+[a-c]?)+)(?:\s*$|\s+[A-Z])", text.read_text(), re.MULTILINE)
+        re.findall(
+            r"^(?:- )?(5(?:\.\d+[a-c]?)+)(?:\s*$|\s+[A-Z])", text.read_text(encoding="utf-8"), re.MULTILINE
+        )
     )
     [section] = [part for part in COVERAGE.split("\n## ") if part.startswith(f"TS {text.name[2:8]}")]
     listed = {
