@@ -9,7 +9,7 @@ from support.nas_dress import plain_messages
 from support.nas_frames import exported
 from support.tshark import SRSRAN_OPTIONS
 from support.wire_dress import elements, encoded, procedure, udp
-from tcaudit.model import doubts, events
+from tcaudit.model import events, exemptions
 
 
 def spaced(link_type, frames):
@@ -118,13 +118,13 @@ def test_a_reset_releases_the_connections_that_it_names(station_id, released):
 
 def test_an_undelivered_message_is_not_read_again():
     found = s1_events(
-        (doubts.Exemption, events.NasMessage),
+        (exemptions.Exemption, events.NasMessage),
         16,
         "NASNonDeliveryIndication",
         *IDS,
         (26, "NAS-PDU", b"\x0f\x82"),
     )
-    assert [type(event) for event in found] == [doubts.Exemption]
+    assert [type(event) for event in found] == [exemptions.Exemption]
 
 
 def test_a_bearer_that_fails_on_the_radio_is_refused():

@@ -5,8 +5,12 @@ from dataclasses import replace
 from support.forge import schema
 from tcaudit.model import events
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, GapKind, Scope
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Ended
 from tcaudit.model.result import Seen
+from tcaudit.model.scope import Scope
+from tcaudit.model.timers import MILLISECOND, SECOND
 from tcaudit.run.settings_file import load_settings
 from tcaudit.run.stages import Listeners, Stages
 
@@ -21,7 +25,7 @@ class Radio:
             self.command(activate)
 
     def here(self):
-        self.time += 20 * events.MILLISECOND
+        self.time += 20 * MILLISECOND
         return len(self.events) + 1, self.time
 
     def add(self, kind, *values):
@@ -45,17 +49,20 @@ class Radio:
     def hinder(self, kind, seconds=None, back=0, **more):
         """From `back` seconds ago, for `seconds` more or until `lift`."""
         frame, time = self.here()
-        span = {"since": time - round(back * events.SECOND)}
-        span["until"] = None if seconds is None else time + round(seconds * events.SECOND)
+        span = {"since": time - round(back * SECOND)}
+        span["until"] = None if seconds is None else time + round(seconds * SECOND)
         self.events.append(Exemption(frame, time, kind, kind.name.lower(), self.ue, **span, **more))
         return self
 
     def lift(self, kind):
-        self.events.append(DoubtEnds(*self.here(), kind, self.ue))
+        """Ends the exemption or capture gap of this kind that began last."""
+        started = [one for one in self.events if getattr(one, "kind", None) is kind]
+        if started:
+            self.events.append(Ended(*self.here(), started[-1]))
         return self
 
     def wait(self, seconds):
-        self.time += round(seconds * events.SECOND)
+        self.time += round(seconds * SECOND)
         return self
 
     def nas(self, direction, text, **more):

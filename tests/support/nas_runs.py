@@ -1,7 +1,7 @@
 """Plays NAS messages into the NAS layer or a device's log, and keeps the events."""
 
+from support.exemption_spans import exemption_spans
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.model.doubts import DoubtEnds, Exemption
 from tcaudit.model.events import Leaving
 from tcaudit.model.settings import Settings
 from tcaudit.model.timers import SECOND
@@ -70,11 +70,5 @@ class NasRun:
 
     def spans(self, kind):
         """The hindrances of one kind as (start, end, reason), in seconds. None is no end."""
-        spans = []
-        for event in self.events(Exemption, DoubtEnds):
-            if event.kind is kind and isinstance(event, Exemption):
-                spans.append([event.time if event.since is None else event.since, event.until, event.reason])
-            elif event.kind is kind:
-                for span in spans:
-                    span[1] = event.time if span[1] is None else min(span[1], event.time)
+        spans = exemption_spans(self.tap.events, kind)
         return [(round(start / SECOND, 1), end and round(end / SECOND, 1), why) for start, end, why in spans]

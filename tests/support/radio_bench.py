@@ -2,8 +2,11 @@
 
 from support.air_dress import DRB, Drb, Radio, lte_rlc_header, nr_rlc_header, script_of
 from support.captures import MS, events_of
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption
+from support.exemption_spans import exemption_spans
 from tcaudit.model.events import DroppedSdu, NasMessage, Sdu
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.handles import Ended
 
 DOWN, UP = True, False
 LTE_AM, LTE_UM = Drb(), Drb(am=False)
@@ -105,11 +108,6 @@ class Bench(Radio):
         return [self.milliseconds(one.time) for one in self.events(Sdu) if one.downlink]
 
     def spans(self, kind):
-        """(since, until) of each hindrance, whether it names its end or DoubtEnds does."""
-        spans = []
-        for one in self.events(Exemption, DoubtEnds):
-            if one.kind is kind and isinstance(one, Exemption):
-                spans.append([one.time if one.since is None else one.since, one.until])
-            elif one.kind is kind and spans and spans[-1][1] is None:
-                spans[-1][1] = one.time
+        """(since, until) of each exemption of one kind."""
+        spans = [span[:2] for span in exemption_spans(self.events(Exemption, Ended), kind)]
         return [tuple(map(self.milliseconds, span)) for span in spans]

@@ -4,7 +4,9 @@ import struct
 
 from support.captures import Record, events_of, pcap
 from support.wire_dress import SCTP, ethernet, ipv4
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.handles import Ended
 
 LTE, NR, LTE_B = "lte-a-pass.wire", "nr-a-pass.wire", "lte-b-pass.wire"
 ELSEWHERE = bytes([10, 9, 9, 9])
@@ -29,7 +31,11 @@ def sctp(source, destination, tag, chunks, port=36412):
 
 
 def doubts_of(capture, kind):
-    return [one for one in events_of(capture, CaptureGap, Exemption, DoubtEnds) if one.kind is kind]
+    return [
+        one
+        for one in events_of(capture, CaptureGap, Exemption, Ended)
+        if getattr(one, "started", one).kind is kind
+    ]
 
 
 def errors(result):

@@ -6,8 +6,12 @@ from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET
 from tcaudit.model import events
-from tcaudit.model.doubts import AccessAllowed, ExemptionKind, GapKind, Scope
+from tcaudit.model.events import AccessAllowed
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.handles import Ended
 from tcaudit.model.limits import KEPT
+from tcaudit.model.scope import Scope
 from tcaudit.verdict import evaluator as judge
 from tcaudit.verdict import table
 
@@ -45,8 +49,18 @@ def back(radio, paged=False):
     return radio.add(events.Connected, not paged, paged).add(events.Bearers, (radio.bearer,), True)
 
 
-def test_every_kind_of_doubt_has_its_row():
-    assert (set(table.EXEMPTIONS), set(table.CAPTURE_GAPS)) == (set(ExemptionKind), set(GapKind))
+def test_every_kind_of_capture_gap_has_its_rule():
+    assert set(table.CAPTURE_GAPS) == set(GapKind)
+
+
+@pytest.mark.parametrize(("ended", "errors"), [((), 0), ((0,), 0), ((1,), 0), ((0, 1), 1)])
+@pytest.mark.parametrize("seconds", [None, 60])
+def test_ending_one_exemption_leaves_another_of_its_kind_running(seconds, ended, errors):
+    radio = looping().hinder(ExemptionKind.REFUSED, seconds).hinder(ExemptionKind.REFUSED, seconds)
+    started = radio.events[-2:]
+    for index in ended:
+        radio.events.append(Ended(*radio.here(), started[index]))
+    assert len(down(radio.wait(1)).wait(6).command("0f82").audit().errors) == errors
 
 
 @pytest.mark.parametrize("kind", ExemptionKind)

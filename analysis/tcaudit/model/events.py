@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
-from tcaudit.model.doubts import Doubt
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.handles import Ended
 from tcaudit.model.ue import Ue as Ue
 
 Direction = Literal["dl", "ul"]
@@ -212,8 +214,16 @@ class Signal(CaptureEvent):
 
 
 @dataclass(slots=True)
+class AccessAllowed:
+    """The capture has all of a cell's system information that could bar access, and it bars nothing."""
+
+    frame: int
+    time: int
+
+
+@dataclass(slots=True)
 class Tick(CaptureEvent):
     """A live capture's time has gone on, with no new frame."""
 
 
-Event = Sdu | UeEvent | CaptureEvent | Doubt
+Event = Sdu | UeEvent | CaptureEvent | Exemption | CaptureGap | Ended | AccessAllowed

@@ -1,7 +1,9 @@
 """The lasting hindrances and blind spots that the wire has told, until their UE shows that they are over."""
 
-from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind
 from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Handles
 from tcaudit.model.timers import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols.sink import EventSink
 
@@ -11,15 +13,14 @@ _Key = tuple[ExemptionKind | GapKind, str | None]  # the kind, and the bearer
 class RunningDoubts:
     def __init__(self, sink: EventSink) -> None:
         self._sink = sink
-        self._running: dict[Ue, dict[_Key, None]] = {}
+        self._running: dict[Ue, Handles[_Key]] = {}
         self.ended_by_data: dict[Ue, dict[_Key, int]] = {}  # -> from when on uplink data ends it
 
     def begin(self, doubt: Exemption | CaptureGap, *, ended_by_data: bool = False) -> None:
         assert doubt.ue is not None
-        key, running = (doubt.kind, doubt.bearer), self._running.setdefault(doubt.ue, {})
+        key, running = (doubt.kind, doubt.bearer), self._running.setdefault(doubt.ue, Handles())
         if key not in running:
-            running[key] = None
-            self._sink.emit(doubt)
+            running[key] = self._sink.start(doubt)
         if ended_by_data:
             self.ended_by_data.setdefault(doubt.ue, {})[key] = doubt.time + BACKHAUL_ROUND_TRIP
 
@@ -35,9 +36,8 @@ class RunningDoubts:
                 self._end(ue, key)
 
     def _end(self, ue: Ue, key: _Key) -> None:
-        self._sink.end_doubt(key[0], ue, key[1])
+        self._running[ue].end(self._sink.now, key)
+        self.ended_by_data.get(ue, {}).pop(key, None)
         for table in (self._running, self.ended_by_data):
-            if key in table.get(ue, ()):
-                del table[ue][key]
-                if not table[ue]:
-                    del table[ue]
+            if not table.get(ue, True):
+                del table[ue]

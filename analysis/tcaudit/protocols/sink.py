@@ -6,8 +6,12 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.clock import Mark
 from tcaudit.model.events import Direction, Event
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Handle
+from tcaudit.model.scope import Scope
 from tcaudit.model.settings import Settings
 from tcaudit.model.ue import Ue
 
@@ -100,9 +104,9 @@ class EventSink:
         certain: bool = True,
         advice: str = "",
         holds: Literal["sdu", "nas"] | None = None,
-    ) -> None:
-        """Tells a blind spot that the current frame shows."""
-        self.emit(
+    ) -> Handle:
+        """Emits a capture gap that the current frame shows. The handle ends one that is `lasting`."""
+        return self.start(
             CaptureGap(
                 self.frame,
                 self.time,
@@ -130,11 +134,16 @@ class EventSink:
         since: int | None = None,
         until: int | None = None,
         affects: Scope = Scope.TRAFFIC,
-    ) -> None:
-        self.emit(Exemption(self.frame, self.time, kind, reason, ue, bearer, since, until, affects))
+    ) -> Handle:
+        """Emits an exemption that the current frame shows. The handle ends it, even before `until`."""
+        return self.start(Exemption(self.frame, self.time, kind, reason, ue, bearer, since, until, affects))
 
-    def end_doubt(self, kind: ExemptionKind | GapKind, ue: Ue | None, bearer: str | None = None) -> None:
-        self.emit(DoubtEnds(self.frame, self.time, kind, ue, bearer))
+    def start(self, started: Exemption | CaptureGap) -> Handle:
+        return Handle(started, self.emit)
+
+    @property
+    def now(self) -> Mark:
+        return Mark(self.frame, self.time)
 
     def count(self, kind: str, count: int = 1) -> None:
         """Only for the tally of what was passed over. The caller tells the blind spot."""

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from enum import Enum, IntEnum, auto
+from enum import IntEnum, auto
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import CaptureGap, Scope
 from tcaudit.model.events import Bearer, Ue
+from tcaudit.model.exemptions import Breach as Breach
+from tcaudit.model.gaps import CaptureGap
 from tcaudit.model.result import Check, Evidence, Party, SduComparison, Severity
+from tcaudit.model.scope import Scope
 from tcaudit.tracking.loop.session import LoopSession, Pairing
 from tcaudit.tracking.observations import Wait
 
@@ -26,17 +28,6 @@ class Rule:
     evidence: Evidence = "seen"
     inconclusive: bool = False
     once_for_all_ues: bool = False  # the same words about many UEs are one finding
-
-
-class Breach(Enum):
-    """The kinds of departure that a hindrance can cause. No hindrance causes any other."""
-
-    NO_RETURN = auto()
-    LATE = auto()
-    NO_ANSWER = auto()
-    DISORDER = auto()
-    STRAY = auto()
-    WRONG_ROUTE = auto()
 
 
 class Rigour(IntEnum):

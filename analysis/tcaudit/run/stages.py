@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from tcaudit.capture.octets import Progress
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import Doubt
-from tcaudit.model.events import Event, SameUe, Ue
+from tcaudit.model.events import AccessAllowed, Event, SameUe, Ue
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.handles import Ended
 from tcaudit.model.result import CaptureResult, Finding, Message, SduPair, Seen
 from tcaudit.model.settings import Settings
 from tcaudit.protocols.sink import RadioKeys
@@ -21,7 +23,7 @@ from tcaudit.verdict.findings import Tally
 from tcaudit.verdict.views import labels
 from tcgen.model import Schema
 
-_FOR_THE_JUDGE = Doubt | SameUe
+_FOR_THE_JUDGE = Exemption | CaptureGap | Ended | AccessAllowed | SameUe
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,8 +5,11 @@ from functools import lru_cache, partial
 
 from tcaudit.model import events
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, GapKind, Scope
 from tcaudit.model.events import Event, Sdu, Ue
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Ended
+from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
@@ -84,9 +87,9 @@ class Tracker:
     def _doubt(self, event: object) -> None:
         self.context.tell(event)
         if isinstance(event, Exemption) and event.ue:
-            self.ues[event.ue].hindered(event)
-        elif isinstance(event, DoubtEnds) and event.ue:
-            self.ues[event.ue].doubt_ends(event)
+            self.ues[event.ue].on_exemption(event)
+        elif isinstance(event, Ended) and event.started.ue:
+            self.ues[event.started.ue].on_ended(event)
         elif isinstance(event, CaptureGap):
             if event.ue:
                 self.ues[event.ue].blinded(event)

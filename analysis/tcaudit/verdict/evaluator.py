@@ -5,8 +5,11 @@ from collections.abc import Iterator
 from itertools import chain
 
 from tcaudit.model.clock import NEVER
-from tcaudit.model.doubts import CaptureGap, Doubt, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
-from tcaudit.model.events import SameUe, Ue
+from tcaudit.model.events import AccessAllowed, SameUe, Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind, Reach
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Ended
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LIVE_WAIT_ABSENT, LIVE_WAIT_SEEN
 from tcaudit.rules.rule import Breach, LoopPass, Violation
 from tcaudit.tracking.context import Context
@@ -16,10 +19,9 @@ from tcaudit.verdict.exemptions import Exemptions
 from tcaudit.verdict.finding_log import FindingLog
 from tcaudit.verdict.gaps import CaptureGaps
 from tcaudit.verdict.spans import Span
-from tcaudit.verdict.table import Reach
 
 MAX_PENDING = 4096
-_ROWS = {exemption_kind: row for row, exemption_kind in enumerate(table.EXEMPTIONS)}
+_ROWS = {exemption_kind: row for row, exemption_kind in enumerate(ExemptionKind)}
 _LIVE_WAIT = {"seen": LIVE_WAIT_SEEN, "absent": LIVE_WAIT_ABSENT}
 
 
@@ -40,7 +42,7 @@ class Evaluator:
         if len(self._pending) > MAX_PENDING:
             self._settle(self._pending.popleft())
 
-    def learn(self, doubt: Doubt | SameUe) -> None:
+    def learn(self, doubt: Exemption | CaptureGap | Ended | AccessAllowed | SameUe) -> None:
         if isinstance(doubt, SameUe):
             if doubt.other_tap:
                 self._twins[doubt.ue].add(doubt.other)
@@ -52,9 +54,11 @@ class Evaluator:
         elif isinstance(doubt, CaptureGap):
             self._gaps.add(doubt)
             self._finding_log.note_gap(doubt)
-        elif isinstance(doubt, DoubtEnds):
-            self._exemptions.end(doubt)
-            self._gaps.end(doubt)
+        elif isinstance(doubt, Ended):
+            if isinstance(doubt.started, Exemption):
+                self._exemptions.end(doubt.started, doubt.time)
+            else:
+                self._gaps.end(doubt.started, doubt.frame)
             self._finding_log.spans.end(doubt)
         else:
             self._cell_is_open = True
@@ -135,7 +139,7 @@ class Evaluator:
             ):  # those are this UE's own, seen at other times
                 continue
             slack, bearer = (wait.flight // 2, None) if elsewhere else (0, _own_bearer(violation))
-            for reach in table.EXEMPTIONS[exemption_kind].get(breach, ()):
+            for reach in exemption_kind.effect.excuses.get(breach, ()):
                 for first, last in table.windows(reach, violation, wait):
                     spans = self._exemptions.overlapping(
                         ue, exemption_kind, scope, bearer, first - slack, last + slack

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER
-from tcaudit.model.doubts import DoubtEnds, Exemption, ExemptionKind, Scope
 from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.scope import Scope
 from tcaudit.verdict.spans import Span, Spans
 
 MAX_SPANS = 4096  # of one kind and UE; past it the older half is forgotten
@@ -24,10 +25,10 @@ class Exemptions:
 
     def add(self, exemption: Exemption) -> bool:
         """False when `forget_old` is due."""
-        since = exemption.time if exemption.since is None else exemption.since
         kinds = self._all.setdefault(exemption.ue, {}).setdefault(exemption.kind, defaultdict(Spans))
         spans = kinds[_Kind(exemption.bearer, exemption.affects)]
-        spans.add(Span(since, NEVER if exemption.until is None else max(since, exemption.until), exemption))
+        last = NEVER if exemption.until is None else max(exemption.start, exemption.until)
+        spans.add(Span(exemption.start, last, exemption), exemption.time)
         return len(spans.ended) <= MAX_SPANS
 
     def older_half_ends(self, exemption: Exemption) -> int:
@@ -38,11 +39,8 @@ class Exemptions:
         self.forgotten_until[exemption.ue] = until
         del self._spans_of(exemption).ended[: MAX_SPANS // 2]
 
-    def end(self, event: DoubtEnds) -> None:
-        if isinstance(event.kind, ExemptionKind):
-            for kind, spans in self._all.get(event.ue, {}).get(event.kind, {}).items():
-                if kind.bearer == event.bearer:
-                    spans.end(event.time)
+    def end(self, exemption: Exemption, time: int) -> None:
+        self._spans_of(exemption).end(exemption, time)
 
     def overlapping(
         self,

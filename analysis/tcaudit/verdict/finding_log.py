@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import SduPair
+from tcaudit.model.scope import Scope
 from tcaudit.rules.rule import Breach, Violation
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.session import LoopSession, Pairing
-from tcaudit.verdict import notices, proof, table
+from tcaudit.verdict import notices, proof
 from tcaudit.verdict.findings import Findings, Tally
 from tcaudit.verdict.span_list import SpanList
 
@@ -39,8 +41,7 @@ class FindingLog:
 
     def note_exemption(self, exemption: Exemption) -> None:
         if exemption.kind is not ExemptionKind.EDGE:  # each closing has two
-            since = exemption.time if exemption.since is None else exemption.since
-            self.spans.add(exemption, since, exemption.until)
+            self.spans.add(exemption, exemption.start, exemption.until)
 
     def note_gap(self, spot: CaptureGap) -> None:
         """A pass needs all of the signalling, whatever it held."""
@@ -73,7 +74,7 @@ class FindingLog:
             not_owed = self._loop(violation.loop_session).not_owed
             known = exemption.reason in not_owed or len(not_owed) < _MAX_REASONS
             not_owed[exemption.reason if known else "other hindrances"] += violation.count
-            self._loop(violation.loop_session).lifeless |= exemption.kind in table.NO_PROOF_OF_LIFE
+            self._loop(violation.loop_session).lifeless |= not exemption.kind.effect.lets_loop_pass
         if notice := notices.of_excused(violation, exemption):
             self._enter(notice)
 

@@ -4,8 +4,9 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind, Scope
 from tcaudit.model.events import Ue
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.rules.rule import Premise, Rigour
 from tcaudit.verdict.spans import Span, Spans
 
@@ -31,21 +32,18 @@ class CaptureGaps:
     def add(self, spot: CaptureGap) -> None:
         if spot.hides & Scope.DATA:
             self._hidden_sdus += spot.count or NEVER
-        counted = spot.count is not None and not spot.lasting
-        kind = _Kind(spot.kind, spot.hides, spot.bearer, _rigour(spot), counted, spot.certain)
+        kind = _kind_of(spot)
         first = spot.frame if spot.since is None else spot.since + 1
         last = NEVER if spot.lasting else max(first, spot.frame)
         if spot.kind is GapKind.CLOCK and spot.since is not None:  # so that it touches both frames' timings
             first, last = first - 1, last + 1
-        for spans in (self._all[spot.ue][kind], *([self._unspent[spot.ue, kind]] if counted else ())):
-            spans.add(Span(first, last, spot, spot.count or 0))
+        for spans in (self._all[spot.ue][kind], *([self._unspent[spot.ue, kind]] if kind.counted else ())):
+            spans.add(Span(first, last, spot, spot.count or 0), first if spot.lasting else last)
             if len(spans.ended) > MAX_SPANS:
                 spans.join_oldest(MAX_SPANS // 2)
 
-    def end(self, event: DoubtEnds) -> None:
-        for kind, spans in self._all.get(event.ue, {}).items():
-            if (kind.kind, kind.bearer, kind.counted) == (event.kind, event.bearer, False):
-                spans.end(event.frame)
+    def end(self, gap: CaptureGap, frame: int) -> None:
+        self._all[gap.ue][_kind_of(gap)].end(gap, frame)
 
     def breaking(
         self,
@@ -87,6 +85,11 @@ class CaptureGaps:
             if lost and (span := next(spans.overlapping(premise.first, premise.last), None)):
                 return span.doubt
         return None
+
+
+def _kind_of(gap: CaptureGap) -> _Kind:
+    counted = gap.count is not None and not gap.lasting
+    return _Kind(gap.kind, gap.hides, gap.bearer, _rigour(gap), counted, gap.certain)
 
 
 def _rigour(spot: CaptureGap) -> Rigour:

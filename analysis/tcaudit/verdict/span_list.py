@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.handles import Ended
 from tcaudit.model.limits import Room
 from tcaudit.model.timers import SHORTEST_ROUTINE_SPAN, SPANS_JOINED_WITHIN
 
@@ -14,6 +16,7 @@ class Listed:
     doubt: Exemption | CaptureGap
     start: int
     end: int | None
+    newest: Exemption | CaptureGap  # of those that it joins
 
 
 class SpanList:
@@ -21,6 +24,7 @@ class SpanList:
         self.listed: list[Listed] = []
         self._room = room
         self._latest: dict[object, Listed] = {}
+        self._running: dict[Exemption | CaptureGap, Listed] = {}  # by `Listed.newest`
 
     def worth_showing(self) -> list[Listed]:
         """Each set-up of a bearer brings a brief hindrance."""
@@ -42,15 +46,18 @@ class SpanList:
             and last.start <= start
             and (last.end is None or start - last.end <= SPANS_JOINED_WITHIN)
         ):
-            last.end = None if last.end is None or end is None else max(last.end, end)
+            if last.end is None or (end is not None and end <= last.end):
+                return
+            self._running.pop(last.newest, None)
+            last.end, last.newest = end, doubt
         elif self._room.take("spans"):
-            if last and last.end is None and end is None:
-                last.end = start
-            self.listed.append(Listed(doubt, start, end))
-            if not last or last.end is not None:
-                self._latest[key] = self.listed[-1]
+            last = self._latest[key] = Listed(doubt, start, end, doubt)
+            self.listed.append(last)
+        else:
+            return
+        self._running[doubt] = last
 
-    def end(self, event: DoubtEnds) -> None:
-        last = self._latest.get((event.ue, event.kind, event.bearer))
+    def end(self, event: Ended) -> None:
+        last = self._running.pop(event.started, None)
         if last and (last.end is None or last.start <= event.time < last.end):
             last.end = max(last.start, event.time)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Generic, TypeVar
 
-from tcaudit.model.clock import NEVER
-
 Doubt = TypeVar("Doubt")
 
+_MAX_RUNNING = 64  # past it, the oldest can no longer be ended early
 _LAST = attrgetter("last")
 
 
@@ -24,37 +23,38 @@ class Span(Generic[Doubt]):
 class Spans(Generic[Doubt]):
     def __init__(self) -> None:
         self.ended: list[Span[Doubt]] = []
-        self._running: Span[Doubt] | None = None
+        self._running: list[Span[Doubt]] = []  # kept apart, since each can still be ended early
 
-    def add(self, span: Span[Doubt]) -> None:
-        if span.last == NEVER:
-            self._running = self._running or span
-            self._running.first = min(self._running.first, span.first)
-            return
+    def add(self, span: Span[Doubt], now: int) -> None:
+        running = [*self._running, span]
+        self._running = [one for one in running if one.last > now][-_MAX_RUNNING:]
+        for one in running:
+            if one not in self._running:
+                self._join(one)
+
+    def end(self, started: Doubt, last: int) -> None:
+        for span in [one for one in self._running if one.doubt is started]:
+            self._running.remove(span)
+            span.last = max(span.first, min(span.last, last))
+            self._join(span)
+
+    def _join(self, span: Span[Doubt]) -> None:
         ended = self.ended
         start = end = len(ended) if not ended or ended[-1].last < span.first else self._index(span.first)
         while end < len(ended) and ended[end].first <= span.last:
             end += 1
         ended[start:end] = [_joined([*ended[start:end], span])]
 
-    def end(self, last: int) -> None:
-        if running := self._running:
-            self._running, running.last = None, max(last, running.first)
-            self.add(running)
-        if self.ended and self.ended[-1].first <= last < self.ended[-1].last:
-            self.ended[-1].last = last
-
     def overlapping(self, first: int, last: int) -> Iterator[Span[Doubt]]:
         for index in range(self._index(first), len(self.ended)):
             if self.ended[index].first > last:
                 break
             yield self.ended[index]
-        if self._running and self._running.first <= last:
-            yield self._running
+        yield from (span for span in self._running if span.first <= last and first <= span.last)
 
     def use(self, span: Span[Doubt], count: int) -> None:
         span.count -= count
-        if span.count <= 0 and span is not self._running:
+        if span.count <= 0 and span not in self._running:
             del self.ended[self._index(span.last)]
 
     def join_oldest(self, count: int) -> None:

@@ -1,74 +1,16 @@
-"""The one table: what each hindrance can cause, and how each blind spot is reported.
+"""How exemptions and capture gaps are reported, and the spans of time in which an exemption counts."""
 
-A hindrance excuses only what it can cause. Wrong octets, an early return and a forbidden one are in no row.
-"""
-
-from enum import Enum, auto
-
-from tcaudit.model.doubts import ExemptionKind, GapKind
+from tcaudit.model.exemptions import ExemptionKind, Reach
+from tcaudit.model.gaps import GapKind
 from tcaudit.rules import capture, sdus
-from tcaudit.rules.rule import Breach, Rule, Violation
+from tcaudit.rules.rule import Rule, Violation
 from tcaudit.tracking.observations import Wait
-
-
-class Reach(Enum):
-    """When a hindrance must have been in force to count."""
-
-    SENT = auto()  # as the SDU or the command went down
-    ENTERED = auto()  # as the loop handed the SDU on
-    HELD = auto()  # at any moment from then until it was overdue
-    IN_FLIGHT = auto()  # while it was on its way, unless the tap shows that the UE had it
-    ASKING = auto()  # while the UE had to ask for a connection
-    CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
-    ANSWERING = auto()  # within a flight time of the command
-    POSTPONES = auto()  # it is due when the hindrance ends
-
-
-Row = dict[Breach, tuple[Reach, ...]]
-
-_MAY_NOT_ASK: Row = {Breach.NO_RETURN: (Reach.ASKING,), Breach.LATE: (Reach.ASKING,)}
-_LINK_RESET: Row = {
-    Breach.NO_RETURN: (Reach.IN_FLIGHT, Reach.POSTPONES),
-    Breach.LATE: (Reach.POSTPONES,),
-    Breach.DISORDER: (Reach.IN_FLIGHT,),
-    Breach.NO_ANSWER: (Reach.ANSWERING,),
-}
-_NEVER_ARRIVED: Row = dict.fromkeys((Breach.NO_RETURN, Breach.NO_ANSWER), (Reach.SENT,))
-
-EXEMPTIONS: dict[ExemptionKind, Row] = {
-    ExemptionKind.REFUSED: _NEVER_ARRIVED,
-    ExemptionKind.UNACKNOWLEDGED: {
-        **_NEVER_ARRIVED,
-        Breach.LATE: (Reach.SENT,),
-    },  # it may have been sent again
-    ExemptionKind.WAIT_TIME: _MAY_NOT_ASK,
-    ExemptionKind.BARRING: _MAY_NOT_ASK,
-    ExemptionKind.BACK_OFF: {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)},
-    ExemptionKind.RATE_CONTROL: {
-        Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE),
-        Breach.LATE: (Reach.HELD,),
-    },
-    ExemptionKind.LINK_FAILURE: _LINK_RESET,
-    ExemptionKind.HANDOVER: _LINK_RESET,
-    ExemptionKind.SUSPENSION: {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_ANSWER: (Reach.ANSWERING,)},
-    ExemptionKind.NO_BEARER: {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)},
-    ExemptionKind.DISCARD_TIMER: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.LATE: (Reach.ENTERED,)},
-    ExemptionKind.ROUTE: {Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)},
-    ExemptionKind.BUFFER: {Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)},
-    ExemptionKind.UNSPECIFIED: dict.fromkeys(set(Breach) - {Breach.NO_ANSWER}, (Reach.SENT,)),
-    ExemptionKind.EDGE: dict.fromkeys(
-        (Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.STRAY), (Reach.HELD,)
-    ),
-}
 
 # Hindrances that a report must mention where they excuse something.
 NOTED_AS: dict[ExemptionKind, Rule] = {
     ExemptionKind.BUFFER: sdus.BUFFER_EXCEEDED,
     ExemptionKind.REFUSED: capture.NOT_DELIVERED,
 }
-
-# Hindrances that a UE brings about by doing nothing: they let no loop pass from which nothing came back.
-NO_PROOF_OF_LIFE = (ExemptionKind.DISCARD_TIMER, ExemptionKind.UNACKNOWLEDGED)
 
 # The rule of each kind of blind spot, and the advice where the rule's own would be wrong.
 CAPTURE_GAPS: dict[GapKind, tuple[Rule, str]] = {

@@ -14,8 +14,9 @@ from support.tshark import SRSRAN_OPTIONS
 from support.wire_dress import encoded
 from tcaudit.capture.reader import read_stream
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind
 from tcaudit.model.events import ControlPlaneData, NasMessage, Sdu, Signal
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Ended
 from tcaudit.model.settings import Settings
 from tcaudit.protocols.dispatch import Decoders
 from tcaudit.protocols.mac import pdu as mac
@@ -132,8 +133,8 @@ def test_a_leg_that_never_shows_is_blind():
     ]
     bench.drb = NR_DRB
     assert bench.send(UP, "a", 0).told() == "~ A"
-    [spot], ends = bench.events(CaptureGap), bench.events(DoubtEnds)
-    assert [one.frame for one in ends if one.kind is GapKind.UNCOVERED] == [spot.frame]
+    [spot], ends = bench.events(CaptureGap), bench.events(Ended)
+    assert [one.frame for one in ends if one.started.kind is GapKind.UNCOVERED] == [spot.frame]
 
 
 @pytest.mark.parametrize(("returned", "verdict"), [(False, "pass"), (True, "fail")])

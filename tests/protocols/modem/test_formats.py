@@ -8,8 +8,11 @@ from support import nas_frames
 from support.captures import MS, SECOND, Record, audit, events_of, pcap, sample, wireshark_reads, words
 from support.rrc_messages import Lte
 from support.wire_dress import CORE, STATION, UDP, ipv4
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Connected, NasMessage, Sdu, Signal
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Ended
+from tcaudit.model.scope import Scope
 
 octets = bytes.fromhex
 RUN = ["0f8400", "0f85", "0f86", "0f87"]
@@ -194,9 +197,11 @@ def test_a_modems_handover_and_link_failure():
         *[("ul.ccch", lte.reestablishment_request(70, 2)), ("dl.ccch", lte.reestablishment())],
         *[("ul.dcch", lte.reestablished()), ("dl.dcch", lte.take_up(None)), ("ul.dcch", lte.reconfigured())],
     )
-    doubts = events_of(data, Exemption, DoubtEnds)
+    doubts = events_of(data, Exemption, Ended)
     kinds = [ExemptionKind.HANDOVER] * 2 + [ExemptionKind.LINK_FAILURE] * 2
-    assert [(one.kind, one.frame) for one in doubts] == list(zip(kinds, [1, 2, 3, 7], strict=True))
+    assert [(getattr(one, "started", one).kind, one.frame) for one in doubts] == list(
+        zip(kinds, [1, 2, 3, 7], strict=True)
+    )
     assert doubts[2].since == doubts[1].time
 
 

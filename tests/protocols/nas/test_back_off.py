@@ -86,7 +86,7 @@ def test_what_binds_the_control_plane_excuses_no_other_data(message, end, words)
 
 def test_one_timer_ends_and_the_other_runs_on():
     run = NasRun().down(DATA).down("0201d1 1a 370121").down("074f 6b0122").wait(1).down("074f")
-    assert [span[:2] for span in back_offs(run)] == [(0.2, 1.4), (0.3, 1.4), (1.4, 3960.2)]
+    assert [span[:2] for span in back_offs(run)] == [(0.2, 3960.2), (0.3, 1.4)]
 
 
 def test_the_service_gap_starts_at_the_release():

@@ -19,8 +19,10 @@ from support.wire_dress import (
     values_named,
 )
 from support.wire_forms import ELSEWHERE, LTE, NR, doubts_of, errors, sdu_places
-from tcaudit.model.doubts import DoubtEnds, Exemption, ExemptionKind, GapKind
 from tcaudit.model.events import Bearers, Connected, Released, Signal
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.handles import Ended
 from tcaudit.protocols import asn1
 from tcaudit.protocols.ran import messages
 from tcaudit.protocols.ran import mobility as moves
@@ -188,7 +190,7 @@ def test_rrc_inactive_lasts_until_the_ue_sends():
     capture = with_messages([Item(first - 300 * MS, False, report)], items=items)
     assert [(type(one), one.time) for one in doubts_of(capture, ExemptionKind.SUSPENSION)] == [
         (Exemption, first - 300 * MS),
-        (DoubtEnds, first),
+        (Ended, first),
     ]
 
 

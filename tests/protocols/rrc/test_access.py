@@ -7,8 +7,9 @@ from support.air_dress import NR_DRB
 from support.captures import sample
 from support.radio_bench import DOWN, UP, Bench
 from support.wire_dress import encoded
-from tcaudit.model.doubts import AccessAllowed, DoubtEnds, Exemption, ExemptionKind
-from tcaudit.model.events import Signal
+from tcaudit.model.events import AccessAllowed, Signal
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.handles import Ended
 
 PAGING, SYSTEM = 1, 4
 HALF = {"ac-BarringFactor": "p50", "ac-BarringTime": "s4", "ac-BarringForSpecialAC": (0, 5)}
@@ -59,7 +60,7 @@ class LteCell:
 
 
 def access(bench):
-    words = {AccessAllowed: "free", Exemption: "barred", DoubtEnds: "lifted"}
+    words = {AccessAllowed: "free", Exemption: "barred", Ended: "lifted"}
     return " ".join(words[type(one)] for one in bench.events(*words))
 
 

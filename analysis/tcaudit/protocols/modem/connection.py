@@ -1,7 +1,8 @@
 """A modem's RRC connection, as its messages show it: when it is up, its DRBs, and its changes of cell."""
 
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Bearer, Bearers, Connected, Leaving, Released
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.handles import Handle
 from tcaudit.protocols.nas.device_log import DeviceLog
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.sink import EventSink
@@ -19,7 +20,7 @@ class RrcConnection:
         self._nas = nas
         self._drbs: set[int] = set()
         self._request: Connected | None = None
-        self._interruption: ExemptionKind | None = None
+        self._interruption: Handle | None = None
         self._last_sent: int | None = None
 
     def follow(self, rrc: Rrc, *, nr: bool, from_ue: bool) -> None:
@@ -77,10 +78,9 @@ class RrcConnection:
 
     def _interrupt(self, kind: ExemptionKind, reason: str, since: int | None) -> None:
         self._end_interruption()
-        self._interruption = kind
-        self._sink.exempt(kind, reason, self._nas.context.ue, since=since)
+        self._interruption = self._sink.exempt(kind, reason, self._nas.context.ue, since=since)
 
     def _end_interruption(self) -> None:
         if self._interruption:
-            self._sink.end_doubt(self._interruption, self._nas.context.ue)
+            self._interruption.end(self._sink.now)
             self._interruption = None

@@ -2,8 +2,10 @@
 
 from collections import deque
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import Connected, Direction, Leaving, Released, System
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.handles import Handle
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import NAS_COPY_WINDOW, NAS_RECORDS_CROSS
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.header import read_protected
@@ -34,7 +36,7 @@ class DeviceLog:
         self._senders: dict[bytes, Direction | None] = {}
         self._test_control: set[Direction | None] = set()
         self._numbered: set[System] = set()  # the systems whose sequence numbers the log has
-        self._loss_would_not_show = False
+        self._loss_would_not_show: Handle | None = None
         self._before_uplink_nas = True
         self._command = 0  # the frame of the first one since the last uplink message
 
@@ -204,10 +206,9 @@ class DeviceLog:
 
     def _doubt_without_numbers(self) -> None:
         if self.drops_records and not self._loss_would_not_show and self._system not in self._numbered:
-            self._loss_would_not_show = True
             reason = "the log has only plain NAS records, in which one that the modem dropped leaves no trace"
             advice = "Have the modem log RRC too, or record at the base station."
-            self._sink.gap(
+            self._loss_would_not_show = self._sink.gap(
                 GapKind.UNCOVERED,
                 reason,
                 Scope.SIGNALLING,
@@ -221,8 +222,8 @@ class DeviceLog:
     def _note_numbers(self, system: System) -> None:
         self._numbered.add(system)
         if self._loss_would_not_show:
-            self._loss_would_not_show = False
-            self._sink.end_doubt(GapKind.UNCOVERED, self.context.ue)
+            self._loss_would_not_show.end(self._sink.now)
+            self._loss_would_not_show = None
 
     def _report_missing_side(self) -> None:
         if len(self.heard) == 1:

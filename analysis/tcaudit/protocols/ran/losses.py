@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tcaudit.model.doubts import Exemption, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.handles import Handles
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RAN_PEER_WAIT
 from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.sctp.associations import MAX_STREAMS, Association, Ending, Loss, Refusal
@@ -15,7 +18,7 @@ from tcaudit.protocols.sink import EventSink
 class _Silence:
     since: int
     time: int  # of the last look
-    told: dict[Ue, None] = field(default_factory=dict)
+    gaps: Handles[Ue] = field(default_factory=Handles)
 
 
 class Losses:
@@ -71,17 +74,15 @@ class Losses:
         """A side from which no packet at all comes is hidden, not silent. None is the end of the capture."""
         sink, silence = self._sink, self.one_way[association]
         if association.is_two_way:
-            for ue in self.one_way.pop(association).told:
-                sink.end_doubt(GapKind.UNCOVERED, ue)
+            self.one_way.pop(association).gaps.end_all(sink.now)
         elif now is None or abs(now - silence.time) > RAN_PEER_WAIT:
             silence.time, downlink = sink.time, "dl" not in association.senders
             reason = f"the capture holds no packet at all from the {'core' if downlink else 'base station'}"
             advice = "Record both directions: check the capture filter and the mirror port."
             for ue in self._ues_of(association, silence.since):
-                if ue not in silence.told:
-                    silence.told[ue] = None
+                if ue not in silence.gaps:
                     hides = Scope.signalling(downlink) | Scope.data(downlink)
-                    sink.gap(
+                    silence.gaps[ue] = sink.gap(
                         GapKind.UNCOVERED,
                         reason,
                         hides,

@@ -2,8 +2,10 @@
 
 from typing import Any, Literal, Protocol
 
-from tcaudit.model.doubts import ExemptionKind, Scope
 from tcaudit.model.events import Signal, Ue
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.handles import Handle
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
@@ -33,7 +35,7 @@ class Access:
         self._find = find
         self._barring = barring.Barring(sink)
         self._decoded: Recent[tuple[str, bool, bytes], list[barring.Block]] = Recent(_MAX_KEPT)
-        self._waiting: Recent[Ue, None] = Recent(_MAX_KEPT)
+        self._waiting: Recent[Ue, Handle] = Recent(_MAX_KEPT)
         self._asking: Recent[Ue, int] = Recent(_MAX_KEPT)  # each with the time of its request
 
     def message(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> None:
@@ -45,15 +47,16 @@ class Access:
             self._follow_request(rrc, ue)
         if rrc.wait_time:
             reason = f"{rrc.name} tells the UE to wait {rrc.wait_time} s"
-            sink.exempt(ExemptionKind.WAIT_TIME, reason, ue, until=sink.time + rrc.wait_time * SECOND)
+            handle = sink.exempt(
+                ExemptionKind.WAIT_TIME, reason, ue, until=sink.time + rrc.wait_time * SECOND
+            )
             if ue:
-                self._waiting.keep(ue, None)
+                self._waiting.keep(ue, handle)
         if rrc.data_wait_time:
             reason = f"{rrc.name} holds back control plane data for {rrc.data_wait_time} s"
             sink.exempt(ExemptionKind.BACK_OFF, reason, ue, until=sink.time + rrc.data_wait_time * SECOND)
         if ue in self._waiting and ue and rrc.nas and not downlink:  # it is connected again
-            del self._waiting[ue]
-            sink.end_doubt(ExemptionKind.WAIT_TIME, ue)
+            self._waiting.pop(ue).end(sink.now)
 
     def finish(self) -> None:
         for ue in list(self._asking):

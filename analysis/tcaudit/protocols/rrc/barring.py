@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tcaudit.model.doubts import AccessAllowed, ExemptionKind
-from tcaudit.model.events import Signal
+from tcaudit.model.events import AccessAllowed, Signal
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.handles import Handle
 from tcaudit.model.timers import BARRED_CELL_TIME
 from tcaudit.protocols import asn1
 from tcaudit.protocols.asn1 import first, items
@@ -120,7 +121,8 @@ class Barring:
     def __init__(self, sink: EventSink) -> None:
         self._sink = sink
         self._blocks: Recent[tuple[bool, str, object], tuple[Block, int]] = Recent(_MAX_BLOCKS)
-        self._barred = self._free = False
+        self._barred: Handle | None = None
+        self._free = False
 
     def read(self, block: Block, *, nr: bool) -> None:
         sink, key = self._sink, (nr, block.name, block.cell)
@@ -140,12 +142,13 @@ class Barring:
         sink, void = self._sink, {block.stands_for for block in blocks}
         barring = next((block for block in blocks if block.bars and block.name not in void), None)
         if barring and not self._barred:
-            sink.exempt(ExemptionKind.BARRING, f"{barring.name} bars {barring.bars}", None)
+            self._barred = sink.exempt(ExemptionKind.BARRING, f"{barring.name} bars {barring.bars}", None)
         elif self._barred and not barring:
-            sink.end_doubt(ExemptionKind.BARRING, None)
+            self._barred.end(sink.now)
+            self._barred = None
         shown = void | {block.name for block in blocks}
         needs = [block.needs for block in blocks if block.needs is not None]
         free = not barring and bool(needs) and all(needed <= shown for needed in needs)
         if free and not self._free:
             sink.emit(AccessAllowed(sink.frame, sink.time))
-        self._barred, self._free = bool(barring), free
+        self._free = free

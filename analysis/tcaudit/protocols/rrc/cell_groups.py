@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind, Scope
 from tcaudit.model.events import Ue
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Handles
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LONGEST_SCG_T304, RADIO_STALL
 from tcaudit.protocols.pdcp.daps import SourceCell
 from tcaudit.protocols.pdcp.drb import DataBearer
@@ -31,6 +33,7 @@ class Legs:
         self._ue = ue
         self._owners: dict[Channel, Entity] = {}
         self._released: dict[tuple[bool, int], tuple[Channel, int]] = {}  # by (secondary, LCID), with when
+        self._gaps: Handles[str] = Handles()  # of the bearers in `_unseen`
         self._unseen: dict[str, tuple[int, int]] = {}  # bearer -> the frame and time from which it is untold
 
     def add(self, secondary: bool, lcid: int, channel: Channel) -> Channel:
@@ -45,7 +48,7 @@ class Legs:
                 entity.attach(channel)
         if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name not in self._unseen:
             self._unseen[entity.bearer.name] = self._sink.frame, self._sink.time
-            self._sink.emit(self._uncovered(entity.bearer.name, None))
+            self._gaps[entity.bearer.name] = self._sink.start(self._uncovered(entity.bearer.name, None))
         return channel
 
     def find(self, change: ChannelChange, drb: DataBearer | None) -> tuple[int, Channel | None]:
@@ -145,12 +148,12 @@ class Legs:
         name = entity.bearer.name if isinstance(entity, DataBearer) else ""
         if (since := self._unseen.get(name)) and all(way.frame <= since[0] for way in entity.ways):
             del self._unseen[name]
-            self._sink.emit(DoubtEnds(*since, GapKind.UNCOVERED, self._ue(), name))
+            self._gaps.end(since, name)
 
     def _end_unseen(self, names: list[str]) -> None:
         for name in names:
             del self._unseen[name]
-            self._sink.end_doubt(GapKind.UNCOVERED, self._ue(), name)
+            self._gaps.end(self._sink.now, name)
 
     def _uncovered(self, name: str, since: int | None) -> CaptureGap:
         """It is in doubt from the leg's set-up, and certain for a span without any frame."""

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from tcaudit.crypto.kdf import KeyUse
-from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.handles import Handle
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.mac.grants import Grants
@@ -69,7 +72,7 @@ class RadioLink:
         self._point = point
         self._unnamed: list[Signal] = []  # until NAS says which UE this is
         self.grants = Grants(sink)
-        self._unfollowed = False
+        self._unfollowed: Handle | None = None
         security = AsSecurity(
             sink, point.cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
         )
@@ -186,10 +189,9 @@ class RadioLink:
         if rrc.nas or rrc.kind is Kind.SUSPEND:
             self._settle(downlink)
         self._signal(rrc, downlink)
-        if rrc.unfollowed:
+        if rrc.unfollowed and not self._unfollowed:
             reason = f"RRC sets up {rrc.unfollowed}, which is not read"
-            sink.gap(GapKind.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
-            self._unfollowed = True
+            self._unfollowed = sink.gap(GapKind.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
         self.moves.apply(rrc)
         if rrc.nas:
             self._pass_on_nas(rrc.nas, downlink)
@@ -264,7 +266,7 @@ class RadioLink:
         self.legs.tell_unseen(ends=True)
         self._name_signals(len(self._sink.events))
         if self._unfollowed and self.ended is not None:
-            self._sink.end_doubt(GapKind.UNREAD, self.ue())
+            self._unfollowed.end(self._sink.now)
 
     def _missed(self, downlink: bool) -> None:
         self.bearers.complete = self.bearers.complete and not downlink

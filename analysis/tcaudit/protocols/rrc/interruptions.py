@@ -1,7 +1,9 @@
 """The spans in which a connection's bearers do not run: handover, link failure, resumption."""
 
-from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
-from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.handles import Handles
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.sink import EventSink
 
@@ -10,13 +12,12 @@ class Interruptions:
     def __init__(self, sink: EventSink, connection: Connection) -> None:
         self._sink = sink
         self._connection = connection
-        self.running: dict[ExemptionKind, tuple[Ue, int]] = {}  # each with the frame that showed it
+        self.running: Handles[ExemptionKind] = Handles()
         self.ended = 0  # when the last one did
 
     def begin(self, kind: ExemptionKind, reason: str, since: int | None = None) -> None:
         if (context := self._connection.context) and kind not in self.running:
-            self.running[kind] = context.ue, self._sink.frame
-            self._sink.exempt(kind, reason, context.ue, since=since)
+            self.running[kind] = self._sink.exempt(kind, reason, context.ue, since=since)
 
     def tell_past(self, kind: ExemptionKind, reason: str, since: int, until: int) -> None:
         if context := self._connection.context:
@@ -27,14 +28,14 @@ class Interruptions:
         for kind in kinds or list(self.running):
             if kind in self.running:
                 self.ended = self._sink.time
-                self._sink.end_doubt(kind, self.running.pop(kind)[0])
+                self.running.end(self._sink.now, kind)
 
     def lose_sight(self) -> None:
         """The log shows no end to them. That must not excuse the UE unnoticed."""
         sink = self._sink
-        for kind, (ue, frame) in self.running.items():
+        for kind, handle in self.running.items():
             reason = "the UE's bearers do not run again in the log"
             if kind is ExemptionKind.HANDOVER:
                 reason = "the UE is handed over to a cell in which the log does not show it"
-            sink.gap(GapKind.UNCOVERED, reason, Scope.DATA, ue, since=frame)
+            sink.gap(GapKind.UNCOVERED, reason, Scope.DATA, handle.started.ue, since=handle.started.frame)
         self.end()

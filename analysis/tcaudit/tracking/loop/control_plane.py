@@ -6,9 +6,11 @@ from dataclasses import replace
 from itertools import chain
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Bearer, ControlPlaneData, Sdu
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import Timer
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
 from tcaudit.tracking.loop import ul_tft as uplink_filters
 from tcaudit.tracking.loop.backlog import Ending
@@ -80,10 +82,10 @@ class ControlPlaneLoop(Loopback):
             self._spare.update(entry.expected for entry in buffer)
         self._left_over = frozenset(self._spare)
 
-    def disturbed(self, key: tuple[ExemptionKind, str | None], since: int, until: int | None) -> None:
+    def disturbed(self, exemption: Exemption) -> None:
         """Rate control only holds copies back, and casts no doubt on those that come."""
-        if key != (ExemptionKind.RATE_CONTROL, None):
-            super().disturbed(key, since, until)
+        if exemption.kind is not ExemptionKind.RATE_CONTROL:
+            super().disturbed(exemption)
 
     def finish(self, ending: Ending) -> None:
         for copy in () if ending.cut_short else self._pieces.cut_short():

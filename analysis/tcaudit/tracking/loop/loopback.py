@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import DroppedSdu, Sdu
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RIGHT_UL_SDU_WAIT
 from tcaudit.tracking.loop import resemblance
 from tcaudit.tracking.loop.backlog import Backlog, Ending
@@ -140,12 +142,11 @@ class Loopback(ABC):
         self.disturbances.exempt(ExemptionKind.EDGE, reason, at, since, at.time)
         self.disturbances.exempt(ExemptionKind.UNSPECIFIED, reason, at, at.time, None)
 
-    def disturbed(self, key: tuple[ExemptionKind, str | None], since: int, until: int | None) -> None:
-        """`key` is the hindrance's kind and bearer."""
-        kind, bearer = key
-        if kind is ExemptionKind.DISCARD_TIMER and bearer and until is not None:
+    def disturbed(self, exemption: Exemption) -> None:
+        bearer, since, until = exemption.bearer, exemption.start, exemption.until
+        if exemption.kind is ExemptionKind.DISCARD_TIMER and bearer and until is not None:
             self._identical.had_no_grant(bearer, since, until)
-        self.disturbances.add(key, since, until)
+        self.disturbances.add(exemption, since, until)
         self._identical.doubt_since(since - self.flight_time())
 
     def blinded(self, spot: CaptureGap) -> None:

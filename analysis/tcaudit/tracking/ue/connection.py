@@ -3,8 +3,10 @@
 from typing import ClassVar
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, GapKind, Scope
 from tcaudit.model.events import Connected, Leaving, Released
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Handle
+from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
 from tcaudit.tracking.loop.mode_b import ModeB
@@ -34,14 +36,14 @@ class Connection:
         self._context = context
         self._state = state
         self._loop_sessions = loop_sessions
-        self._away = False
+        self._away: Handle | None = None
 
     def note(self, turn: Turn, at: Mark, text: str = "") -> None:
         if loop_session := self._loop_sessions.current:
             loop_session.history.append(Milestone(turn, *at, text))
         if turn in (Turn.ASKED_FOR_DATA, Turn.ASKED, Turn.PAGED, Turn.BEARERS) and self._away:
-            self._away = False
-            self._context.tell(DoubtEnds(*at, GapKind.UNCOVERED, self._state.ue))
+            self._away.end(at)
+            self._away = None
 
     def begins(self, event: Connected) -> str:
         at, loopback = Mark(event.frame, event.time), self._loop_sessions.loopback
@@ -80,8 +82,7 @@ class Connection:
         if loopback is None:
             return
         if how is Leaving.OUT_OF_SIGHT:  # the loop and its queue go with the UE, which may come back
-            self._away = True
-            self._context.tell(
+            self._away = self._away or Handle(
                 CaptureGap(
                     *at,
                     GapKind.UNCOVERED,
@@ -91,7 +92,8 @@ class Connection:
                     lasting=True,
                     certain=False,
                     advice=_COVER_IT,
-                )
+                ),
+                self._context.tell,
             )
             state.set_loop("unknown" if state.loop == "closed" else state.loop, at.frame)
             return

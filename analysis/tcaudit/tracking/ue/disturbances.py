@@ -1,7 +1,8 @@
 """When a loop was disturbed: its own edges, and the doubts that the carriers told of."""
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import DoubtEnds, Exemption, ExemptionKind
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.handles import Handle, Handles
 from tcaudit.tracking.intervals import Intervals
 from tcaudit.tracking.loop.session import LoopSession
 
@@ -13,7 +14,7 @@ class Disturbances(Intervals):
         super().__init__()
         self._tell = loop_session.context.tell
         self._ue = loop_session.ue
-        self._own: set[tuple[ExemptionKind, str | None]] = set()
+        self._own: Handles[tuple[ExemptionKind, str | None]] = Handles()
 
     def exempt(
         self,
@@ -24,16 +25,17 @@ class Disturbances(Intervals):
         until: int | None,
         bearer: str | None = None,
     ) -> None:
+        if until is None and (kind, bearer) in self._own:
+            return
+        handle = Handle(Exemption(*at, kind, reason, self._ue, bearer, since, until), self._tell)
+        self.add(handle.started, since, until)
         if until is None:
-            self._own.add((kind, bearer))
-        self.add(("own", kind, bearer), since, until)
-        self._tell(Exemption(*at, kind, reason, self._ue, bearer, since, until))
+            self._own[kind, bearer] = handle
 
     def lift(self, kind: ExemptionKind, at: Mark, bearer: str | None = None) -> None:
-        if (kind, bearer) in self._own:
-            self._own.remove((kind, bearer))
-            self.close(("own", kind, bearer), at.time)
-            self._tell(DoubtEnds(*at, kind, self._ue, bearer))
+        if handle := self._own.pop((kind, bearer), None):
+            self.close(handle.started, at.time)
+            handle.end(at)
 
     def lift_all(self, at: Mark) -> None:
         for kind, bearer in list(self._own):

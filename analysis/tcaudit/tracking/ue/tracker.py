@@ -5,7 +5,10 @@ from typing import Any
 
 from tcaudit.model import events
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import CaptureGap, DoubtEnds, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.handles import Ended
+from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
 from tcaudit.tracking.loop.session import Turn
@@ -21,13 +24,6 @@ from tcgen.model import Schema
 
 _ENDED_BY_DETACH = frozenset("AB124")
 _TURNS = {ExemptionKind.HANDOVER: Turn.HANDOVER, ExemptionKind.LINK_FAILURE: Turn.REESTABLISHMENT}
-_OUTAGES = (
-    *_TURNS,
-    ExemptionKind.NO_BEARER,
-    ExemptionKind.DISCARD_TIMER,
-    ExemptionKind.UNACKNOWLEDGED,
-    ExemptionKind.REFUSED,
-)
 
 
 class UeTracker:
@@ -84,19 +80,18 @@ class UeTracker:
             self._connection.note(Turn.REFUSED, Mark(signal.frame, signal.time), signal.name)
         self._last_signal = signal.frame
 
-    def hindered(self, event: Exemption) -> None:
-        since = event.time if event.since is None else event.since
-        if event.kind in _OUTAGES:
-            self.state.outages.add((event.kind, event.bearer), since, event.until)
-        if event.kind in _OUTAGES or event.kind in (ExemptionKind.RATE_CONTROL, ExemptionKind.ROUTE):
+    def on_exemption(self, event: Exemption) -> None:
+        if event.kind.effect.outage:
+            self.state.outages.add(event, event.start, event.until)
+        if event.kind.effect.disturbs:
             for loopback in self.loop_sessions.running:
-                loopback.disturbed((event.kind, event.bearer), since, event.until)
+                loopback.disturbed(event)
         if event.kind in _TURNS:
             self._connection.note(_TURNS[event.kind], Mark(event.frame, event.time))
 
-    def doubt_ends(self, event: DoubtEnds) -> None:
+    def on_ended(self, event: Ended) -> None:
         for intervals in (self.state.outages, *(one.disturbances for one in self.loop_sessions.running)):
-            intervals.close((event.kind, event.bearer), event.time)
+            intervals.close(event.started, event.time)
 
     def blinded(self, spot: CaptureGap) -> None:
         loop_session = self.loop_sessions.current

@@ -1,10 +1,11 @@
 """The hindrances that NAS lays on one UE. Several of a kind can run at once, and each ends by itself."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
-from tcaudit.model.doubts import Exemption, ExemptionKind, Scope
 from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.handles import Handles
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.sink import EventSink
 
 
@@ -16,7 +17,7 @@ class Restraints:
         self._sink = sink
         self._ue = ue
         self._kind = kind
-        self._untold: set[Hashable] = set()
+        self._handles: Handles[Hashable] = Handles()
         self._uses_control_plane = False
 
     def start(
@@ -34,22 +35,13 @@ class Restraints:
         self.running[key] = exemption = Exemption(
             sink.frame, sink.time, self._kind, reason, self._ue, None, since, until, Scope.UL_DATA
         )
-        if control_plane_only and not self._uses_control_plane:
-            self._untold.add(key)
-        else:
-            sink.emit(exemption)
+        if self._uses_control_plane or not control_plane_only:
+            self._handles[key] = sink.start(exemption)
 
     def stop(self, *keys: Hashable) -> None:
-        ended = False
         for key in keys:
-            if exemption := self.running.pop(key, None):
-                ended = ended or (key not in self._untold and self._holds(exemption))
-                self._untold.discard(key)
-        if ended:
-            self._sink.end_doubt(self._kind, self._ue)  # this ends all of the kind, so the others start anew
-            for key, other in self.running.items():
-                if key not in self._untold and self._holds(other):
-                    self._sink.emit(replace(other, since=self._sink.time))
+            self.running.pop(key, None)
+        self._handles.end(self._sink.now, *keys)
 
     def stop_all(self) -> None:
         self.stop(*self.running)
@@ -58,9 +50,5 @@ class Restraints:
     def control_plane_used(self) -> None:
         self._uses_control_plane = True
         for key, exemption in self.running.items():
-            if key in self._untold and self._holds(exemption):
-                self._sink.emit(exemption)
-        self._untold.clear()
-
-    def _holds(self, exemption: Exemption) -> bool:
-        return exemption.until is None or exemption.until > self._sink.time
+            if key not in self._handles and (exemption.until is None or exemption.until > self._sink.time):
+                self._handles[key] = self._sink.start(exemption)

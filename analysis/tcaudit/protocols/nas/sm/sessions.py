@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import BearerRefused, Session, Sessions, Ue
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.handles import Handles
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec.details import session_of
 from tcaudit.protocols.nas.codec.messages import BROKEN, Message
-from tcaudit.protocols.nas.mm.restraints import Restraints
 from tcaudit.protocols.nas.sm.packet_filters import FilterSet
 from tcaudit.protocols.nas.sm.rate_control import RateControl
 from tcaudit.protocols.sink import EventSink, MalformedError
@@ -32,7 +33,7 @@ class SessionTable:
         self.rates = RateControl(sink, ue)
         self._sink = sink
         self._ue = ue
-        self._routes = Restraints(sink, ue, ExemptionKind.ROUTE)
+        self._routes: Handles[int] = Handles()  # of the sessions whose UL filters are changing
         self._entries: dict[int, _Entry] = {}
         self._complete = False
 
@@ -49,7 +50,7 @@ class SessionTable:
         self._entries, self._complete = {}, complete
         if changed:
             self._announce()
-        self._routes.stop_all()
+        self._routes.end_all(self._sink.now)
         if complete:
             self.rates.restraints.stop_all()
 
@@ -66,14 +67,14 @@ class SessionTable:
 
     def stop_waiting(self) -> None:
         """The UE has gone on without an answer that we saw, so it may use the old filters or the new."""
-        if not self._routes.running:
+        if not self._routes:
             return
         unsure = [one for one in self._entries.values() if one.changing and one.filters is not one.offered]
         for entry in unsure:
             entry.filters = None
         if unsure:
             self._announce()
-        self._routes.stop_all()
+        self._routes.end_all(self._sink.now)
 
     def read(self, message: Message) -> None:
         """An ESM or 5GSM message. One that is not listed changes no session."""
@@ -118,7 +119,11 @@ class SessionTable:
     def _offer(self, session: int, entry: _Entry, filters: FilterSet | None, message: Message) -> None:
         entry.changing, entry.offered = True, filters
         name = f"{'PDU session' if message.nr else 'EPS bearer'} {session}"
-        self._routes.start(session, f"the UE has not yet accepted the new uplink filters of {name}")
+        reason = f"the UE has not yet accepted the new uplink filters of {name}"
+        self._routes.end(self._sink.now, session)
+        self._routes[session] = self._sink.exempt(
+            ExemptionKind.ROUTE, reason, self._ue, affects=Scope.UL_DATA
+        )
 
     def _answer(self, session: int, message: Message) -> None:
         entry = self._entries.get(session)
@@ -128,7 +133,7 @@ class SessionTable:
         if not message.name.endswith("REJECT") and entry.filters is not entry.offered:
             entry.filters = entry.offered
             self._announce()
-        self._routes.stop(session)
+        self._routes.end(self._sink.now, session)
 
     def _refuse(self, bearer: int, message: Message) -> None:
         self._sink.emit(BearerRefused(self._ue, self._sink.frame, self._sink.time, f"EPS bearer {bearer}"))
@@ -139,7 +144,7 @@ class SessionTable:
         for key in gone:
             del self._entries[key]
         self._announce()
-        self._routes.stop(*gone)
+        self._routes.end(self._sink.now, *gone)
         self.rates.end(session)
 
     def _changed(

@@ -1,0 +1,124 @@
+"""Exemptions: spans in which a conforming UE could not, or need not, send or deliver.
+
+`ExemptionKind` is the one table of what each kind can cause. Wrong octets, an early return and a forbidden
+one are in no row. A new exemption is a row here, and a call in the decoder that sees it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from tcaudit.model.scope import Scope
+from tcaudit.model.ue import Ue
+
+
+class Breach(Enum):
+    """The kinds of violation that an exemption can excuse. No exemption excuses any other."""
+
+    NO_RETURN = auto()
+    LATE = auto()
+    NO_ANSWER = auto()
+    DISORDER = auto()
+    STRAY = auto()
+    WRONG_ROUTE = auto()
+
+
+class Reach(Enum):
+    """When an exemption must have been in force to excuse a violation."""
+
+    SENT = auto()  # as the SS sent the SDU or the command
+    ENTERED = auto()  # as the loop handed the SDU to the uplink
+    HELD = auto()  # at any moment from the DL SDU until it was overdue
+    IN_FLIGHT = auto()  # while it was on its way, unless the capture shows that the UE had it
+    ASKING = auto()  # while the UE had to request a connection
+    CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
+    ANSWERING = auto()  # within the round-trip allowance of the command
+    POSTPONES = auto()  # the SDU is due when the exemption ends
+
+
+Excuses = Mapping[Breach, tuple[Reach, ...]]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class ExemptionEffect:
+    """What one kind of exemption can cause."""
+
+    excuses: Excuses
+    outage: bool = False  # it stretches round trips, so none is measured across it
+    disturbs: bool = True  # an SDU of its span does not show when T_delay_modeB started
+    lets_loop_pass: bool = True  # False where a UE that does nothing brings it about
+
+
+_MAY_NOT_ASK: Excuses = {Breach.NO_RETURN: (Reach.ASKING,), Breach.LATE: (Reach.ASKING,)}
+_LINK_RESET: Excuses = {
+    Breach.NO_RETURN: (Reach.IN_FLIGHT, Reach.POSTPONES),
+    Breach.LATE: (Reach.POSTPONES,),
+    Breach.DISORDER: (Reach.IN_FLIGHT,),
+    Breach.NO_ANSWER: (Reach.ANSWERING,),
+}
+_NEVER_ARRIVED: Excuses = dict.fromkeys((Breach.NO_RETURN, Breach.NO_ANSWER), (Reach.SENT,))
+
+
+class ExemptionKind(Enum):
+    """Each cause of an exemption, with its effect. Where several excuse a violation, the first is named."""
+
+    # The base station did not take what the SS sent in the span.
+    REFUSED = ExemptionEffect(_NEVER_ARRIVED, outage=True)
+    # What the SS sent in the span is not known to have reached the UE. It may have been sent again.
+    UNACKNOWLEDGED = ExemptionEffect(
+        {**_NEVER_ARRIVED, Breach.LATE: (Reach.SENT,)}, outage=True, lets_loop_pass=False
+    )
+    WAIT_TIME = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)
+    BARRING = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)  # noqa: PIE796
+    BACK_OFF = ExemptionEffect(
+        {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)}, disturbs=False
+    )
+    RATE_CONTROL = ExemptionEffect(
+        {Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE), Breach.LATE: (Reach.HELD,)}
+    )
+    # From the UE's last sign of life until its bearers run again.
+    LINK_FAILURE = ExemptionEffect(_LINK_RESET, outage=True)
+    # From the command until the UE has arrived.
+    HANDOVER = ExemptionEffect(_LINK_RESET, outage=True)  # noqa: PIE796
+    SUSPENSION = ExemptionEffect(
+        {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_ANSWER: (Reach.ANSWERING,)}, disturbs=False
+    )
+    NO_BEARER = ExemptionEffect(
+        {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)}, outage=True
+    )
+    # What entered the UE's PDCP in the span had no grant before its discardTimer expired.
+    DISCARD_TIMER = ExemptionEffect(
+        {Breach.NO_RETURN: (Reach.ENTERED,), Breach.LATE: (Reach.ENTERED,)}, outage=True, lets_loop_pass=False
+    )
+    # No UL TFT or QoS rule takes the packet, or they are changing.
+    ROUTE = ExemptionEffect({Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)})
+    # The UE's loop buffer was full.
+    BUFFER = ExemptionEffect({Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)})
+    # The specification lets the UE do anything.
+    UNSPECIFIED = ExemptionEffect(dict.fromkeys(set(Breach) - {Breach.NO_ANSWER}, (Reach.SENT,)))
+    # The CLOSE and OPEN transitions.
+    EDGE = ExemptionEffect(
+        dict.fromkeys((Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.STRAY), (Reach.HELD,))
+    )
+
+    def __init__(self, effect: ExemptionEffect) -> None:
+        self.effect = effect
+
+
+@dataclass(eq=False, slots=True)
+class Exemption:
+    """A span of time, both ends included. It may be emitted after it began, or after it ended."""
+
+    frame: int  # the one that shows it
+    time: int
+    kind: ExemptionKind
+    reason: str  # a clause in lower case, with the cause or the timer's value
+    ue: Ue | None = None  # None is every UE, at every capture point
+    bearer: str | None = None
+    since: int | None = None  # None is `time`
+    until: int | None = None  # None lasts until its handle ends it, or to the end of the capture
+    affects: Scope = Scope.TRAFFIC
+
+    @property
+    def start(self) -> int:
+        return self.time if self.since is None else self.since
