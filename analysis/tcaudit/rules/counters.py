@@ -1,4 +1,4 @@
-"""The loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
+"""Rules for the loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ COUNTER_DECREASED = Rule(
     id="counter-decreased",
     party="ue",
     clause="TS 36.509 5.4.4a.1",
-    summary="A packet counter falls within one closing",
+    summary="A packet counter falls while the loop is closed",
     explanation="The counters of mode C and of UMTS mode 3 only rise until the loop is closed anew. "
     "For modes D, E and F, whose reports no approved test confirms, this is a warning.",
     next_step="Look for a release between the two reports: the count must survive it.",

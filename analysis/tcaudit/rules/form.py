@@ -36,7 +36,7 @@ UNKNOWN_MESSAGE = Rule(
     party="sender",
     clause="TS 36.509 6",
     summary="The message type is in no schema",
-    explanation="It may be a vendor's, or from a newer release. It changes no state, and expects no answer.",
+    explanation="It may be a vendor's, or from a newer release. It changes no state, and needs no response.",
     next_step="Describe the message in a schema file, and pass that with --schema.",
     severity="warning",
 )
@@ -45,7 +45,7 @@ SKIP_INDICATOR = Rule(
     party="sender",
     clause="TS 36.509 6",
     summary="The skip indicator is not zero",
-    explanation="The receiver must ignore such a message, so it changes no state, and an answer to it is "
+    explanation="The receiver must ignore such a message, so it changes no state, and a response to it is "
     "unsolicited.",
     next_step="Unless the test means it, set the first octet to 0f.",
     severity="warning",
@@ -55,7 +55,7 @@ WRONG_DIRECTION = Rule(
     party="sender",
     clause="TS 36.509 6",
     summary="A message goes the wrong way",
-    explanation="Checked only where the tap shows the direction. The message changes no state.",
+    explanation="Checked only where the capture shows the direction. The message changes no state.",
     next_step="Check the message type that the sender writes; a reply's type is its request's plus one.",
 )
 UNPROTECTED_MESSAGE = Rule(
@@ -64,7 +64,7 @@ UNPROTECTED_MESSAGE = Rule(
     clause="TS 36.509 5.2",
     summary="A message has no NAS security",
     explanation="Test control must be integrity protected and ciphered; the null algorithms count. Checked "
-    "only where the tap shows the security header. A header for integrity alone is a warning. A UE may "
+    "only where the capture shows the security header. A header for integrity alone is a warning. A UE may "
     "discard such a command.",
     next_step="Send test control only after the NAS security mode procedure.",
 )
@@ -73,9 +73,9 @@ INTEGRITY_FAILURE = Rule(
     party="sender",
     clause="TS 36.509 5.2",
     summary="A message's MAC is wrong",
-    explanation="Checked only with keys, and only after the tap has shown a correct MAC in that direction "
-    "and the sequence number follows on. A zero MAC, or plain text under a ciphered header, is the logger's "
-    "doing.",
+    explanation="Checked only with keys, and only after the capture has shown a correct MAC in that "
+    "direction and the sequence number follows on. A zero MAC, or plain text under a ciphered header, comes "
+    "from the logger.",
     next_step="Compare the sender's NAS COUNT and integrity algorithm with the security mode command.",
 )
 

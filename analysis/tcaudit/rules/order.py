@@ -1,4 +1,4 @@
-"""When the SS may send a command. Each rule words one precondition of the procedures."""
+"""Rules for when the SS may send a command: one for each precondition of the procedures."""
 
 from collections.abc import Callable, Iterator
 
@@ -139,7 +139,7 @@ def _close_without_bearer(command: Control, unmet: Unmet) -> Words:
     "seen",
     "TS 36.509 5.4.2.3",
     "Mode A is closed on more than 8 DRBs",
-    "A UE has 8 loop entities. Where the tap shows no DRBs, EPS bearers or PDU sessions are counted.",
+    "A UE has 8 loop entities. Where the capture shows no DRBs, EPS bearers or PDU sessions are counted.",
     "Release DRBs until 8 are left.",
 )
 def _too_many_bearers(command: Control, unmet: Unmet) -> Words:
@@ -196,7 +196,7 @@ def _deactivate_without_test_mode(command: Control, unmet: Unmet) -> Words:
     "counter-without-loop",
     "absent",
     "TS 36.509 5.6.1.3, 5.7.1.3",
-    "A packet counter is asked for outside its loop",
+    "A packet counter is requested outside its loop",
     "The MBMS counter needs mode C, the ProSe counters mode D or E, and the SC-PTM counter mode F. Only "
     "the first has a confirmed type octet, so the others give a warning. So does UMTS, where the UE must "
     "ignore the request outside mode 3.",

@@ -1,4 +1,4 @@
-"""Each command is owed its answer, and no answer comes unasked."""
+"""Rules for responses: each command gets its response in time, and each response has a command."""
 
 from collections.abc import Iterator
 
@@ -13,11 +13,11 @@ NO_RESPONSE = Rule(
     id="no-response",
     party="ue",
     clause="TS 36.509 5",
-    summary="The UE does not answer a command",
-    explanation="LTE and NR set no time for the answer, so one that comes counts however late. None will "
+    summary="The UE does not respond to a command",
+    explanation="LTE and NR set no time for the response, so one that comes counts however late. None will "
     "come once the SS has gone on to its next command, the connection has ended, or the capture has "
-    "outlasted the guard time, which is our own choice: 5 s, or --guard-time. No answer is owed after an "
-    "error of the SS.",
+    "outlasted the guard time, which is our own choice: 5 s, or --guard-time. No response is expected "
+    "after an error of the SS.",
     next_step="Look in the UE's log for the command; if it arrived, the UE's test function is at fault.",
     evidence="absent",
 )
@@ -25,17 +25,17 @@ UNSOLICITED_RESPONSE = Rule(
     id="unsolicited-response",
     party="ue",
     clause="TS 36.509 5",
-    summary="The UE answers what was not asked, or what it had to ignore",
-    explanation="Not raised for a first answer whose request may lie before the capture, for further "
+    summary="The UE responds with no command, or to one that it had to ignore",
+    explanation="Not raised for a first response whose request may lie before the capture, for further "
     "SS-RSRPB reports, or for the DEACTIVATE BEAMLOCK COMPLETE of a UE that leaves the connected state.",
-    next_step="Compare the message type with the last request's, and look for a repeated answer.",
+    next_step="Compare the message type with the last request's, and look for a repeated response.",
     evidence="absent",
 )
 LATE_RESPONSE = Rule(
     id="late-response",
     party="ue",
     clause="TS 34.109 6.1",
-    summary="An answer comes late",
+    summary="A response comes late",
     explanation="In UMTS an error after TT01, which is 2.5 s. Closing mode 3 gets the 15 s of MBSFN tests, "
     "since a capture does not tell them apart. LTE and NR set no time, so there it is a warning, after the "
     "guard time or the SS's next command.",
@@ -53,7 +53,7 @@ BEARER_REFUSED = Rule(
     severity="warning",
 )
 
-# request type -> the clause that demands the answer
+# request type -> the clause that demands the response
 _CLAUSES = {
     0x80: "5.4.2.3",
     0x82: "5.4.5.3",
@@ -95,8 +95,8 @@ def _unanswered(observed: Unanswered) -> Iterator[Violation]:
     else:
         message += ", and sent no NAS message after it."
     if observed.state_unknown:
-        message += " The capture does not show whether it was in a state that forbids an answer."
-    # A lost answer shows in the number of the UE's next message, if there is one.
+        message += " The capture does not show whether it was in a state that forbids a response."
+    # A lost response shows in the number of the UE's next message, if there is one.
     numbered = heard > sent and command.event.protection == "full"
     yield Violation(
         rule=NO_RESPONSE,
@@ -152,7 +152,7 @@ def _late(observed: Answered) -> Iterator[Violation]:
 @checks(UnmatchedResponse)
 def _unsolicited(observed: UnmatchedResponse) -> Iterator[Violation]:
     reply, ignored = observed.reply, observed.ignored
-    words = Words(f"The UE sent {reply.name} with no request open.", "no answer", reply.name)
+    words = Words(f"The UE sent {reply.name} with no request open.", "no response", reply.name)
     if ignored:
         message = f"The UE answered {ignored.name}, which it had to ignore."
         words = words._replace(message=message, related=(ignored.event.frame,))

@@ -1,4 +1,4 @@
-"""The loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
+"""Tracks the loops that count or transmit instead of returning data: C to F, and UMTS mode 3."""
 
 from tcaudit.model.events import SidelinkSdu
 from tcaudit.tracking.loop.session import LoopSession
@@ -10,6 +10,8 @@ MODE_E_PAYLOAD = bytes(40)  # TS 36.509 table 5.4.4c.1-1
 
 
 class Counting:
+    """Follows the counter reports and sidelink transmissions of one closed loop."""
+
     def __init__(self, loop_session: LoopSession, state: UeState) -> None:
         close = loop_session.close
         self._loop_session = loop_session

@@ -1,4 +1,4 @@
-"""What each command and each answer does to the UE's state (TS 36.509 5.3, 5.4; TS 38.509 5.4)."""
+"""Applies each test-control command and response to the UE's state (TS 36.509 5.3, 5.4; TS 38.509 5.4)."""
 
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.sessions import LoopSessions
@@ -6,7 +6,7 @@ from tcaudit.tracking.observations import MessageSent, PreconditionUnmet
 from tcaudit.tracking.procedures import messages as control
 from tcaudit.tracking.procedures import preconditions
 from tcaudit.tracking.procedures.exchanges import Exchanges, Request
-from tcaudit.tracking.procedures.messages import Answer, Control, Form
+from tcaudit.tracking.procedures.messages import Control, ResponseDuty, Validity
 from tcaudit.tracking.ue.state import UeState
 
 _CLOSES = (control.CLOSE, control.UMTS_CLOSE)
@@ -19,6 +19,8 @@ _KNOWN_MODES = frozenset("ABCDEFGHI1234")
 
 
 class Procedures:
+    """Follows one UE's test mode, test loop and test functions through its test-control messages."""
+
     def __init__(
         self, context: Context, state: UeState, exchanges: Exchanges, loop_sessions: LoopSessions
     ) -> None:
@@ -30,41 +32,45 @@ class Procedures:
 
     def receive(self, message: Control) -> None:
         form = message.form
-        if form is not Form.SOUND:
+        if form is not Validity.SOUND:
             self._context.tell(MessageSent(message, self._state.case))
-        if form is Form.VOID and message.is_skipped:
-            self._exchanges.skipped(message)
-        if form is Form.VOID or message.type is None:
+        if form is Validity.VOID and message.is_skipped:
+            self._exchanges.on_skipped(message)
+        if form is Validity.VOID or message.type is None:
             return
         if message.direction == "dl":
             self._command(message, form)
         elif message.direction == "ul":
-            self._answer(message, form)
+            self._response(message, form)
 
-    def _command(self, command: Control, form: Form) -> None:
+    def _command(self, command: Control, form: Validity) -> None:
         state, kind = self._state, command.type
         if kind in _ACTIVATES and state.test_mode != "unknown":
             state.next_case()
-        understood = form is not Form.BROKEN and (kind not in _CLOSES or command.mode in _KNOWN_MODES)
-        moment = preconditions.Moment(command, state, self._context.multicast)
-        unmet = preconditions.first_unmet(moment) if understood else None
+        understood = form is not Validity.BROKEN and (kind not in _CLOSES or command.mode in _KNOWN_MODES)
+        situation = preconditions.Situation(command, state, self._context.multicast)
+        unmet = preconditions.first_unmet(situation) if understood else None
         if unmet:
             self._context.tell(PreconditionUnmet(command, unmet, state.case))
-        answer = preconditions.umts_answer(moment, unmet) if command.is_umts else Answer.REQUIRED
-        in_order = understood and (command.is_umts or unmet is None or not unmet.certain)
-        tainted = (state.test_mode == "unspecified" and kind in (*_ABOUT_THE_LOOP, *_DEACTIVATES)) or (
-            state.loop == "unspecified" and kind in _ABOUT_THE_LOOP
+        duty = (
+            preconditions.umts_response_duty(situation, unmet) if command.is_umts else ResponseDuty.REQUIRED
         )
-        if not in_order or tainted or form is Form.DOUBTFUL:
-            answer = Answer.OPTIONAL
-        if command.decoded.message and not command.decoded.message.replies and form is not Form.BROKEN:
+        in_order = understood and (command.is_umts or unmet is None or not unmet.certain)
+        state_unspecified = (
+            state.test_mode == "unspecified" and kind in (*_ABOUT_THE_LOOP, *_DEACTIVATES)
+        ) or (state.loop == "unspecified" and kind in _ABOUT_THE_LOOP)
+        if not in_order or state_unspecified or form is Validity.DOUBTFUL:
+            duty = ResponseDuty.OPTIONAL
+        if command.decoded.message and not command.decoded.message.replies and form is not Validity.BROKEN:
             state.completed += 1
-        self._exchanges.ask(command, answer, in_order=in_order and not (tainted and kind in _CLOSES))
-        if answer is not Answer.FORBIDDEN:
-            self._sent(command, in_order=in_order, tainted=tainted)
+        self._exchanges.on_request(
+            command, duty, in_order=in_order and not (state_unspecified and kind in _CLOSES)
+        )
+        if duty is not ResponseDuty.FORBIDDEN:
+            self._sent(command, in_order=in_order, state_unspecified=state_unspecified)
 
-    def _sent(self, command: Control, *, in_order: bool, tainted: bool) -> None:
-        """Until the answer comes, the UE may be in the old state or in the new."""
+    def _sent(self, command: Control, *, in_order: bool, state_unspecified: bool) -> None:
+        """Until the response comes, the UE may be in the old state or in the new."""
         state, loop_sessions, kind, frame = (
             self._state,
             self._loop_sessions,
@@ -76,7 +82,7 @@ class Procedures:
             if not in_order:
                 loop_sessions.stop_pairing(command.at)
         elif kind in _CLOSES:
-            self._close(command, specified=in_order and not tainted)
+            self._close(command, specified=in_order and not state_unspecified)
         elif kind in _OPENS or kind in _DEACTIVATES:
             if loop_sessions.loopback:
                 loop_sessions.loopback.stop(command.at)
@@ -100,23 +106,23 @@ class Procedures:
         state.set_loop("unknown" if specified else "unspecified", frame)
         state.mode, state.closed_in_this_case = command.mode, True
 
-    def _answer(self, reply: Control, form: Form) -> None:
+    def _response(self, reply: Control, form: Validity) -> None:
         state = self._state
         if reply.type == control.BEAMLOCK_RELEASED and not self._exchanges.awaits(control.BEAMLOCK_RELEASED):
-            unasked = state.beamlock is not False or self.owes_beamlock_release  # TS 38.509 5.4.3.3
+            expected = state.beamlock is not False or self.owes_beamlock_release  # TS 38.509 5.4.3.3
             state.beamlock = self.owes_beamlock_release = False
-            if unasked:
+            if expected:
                 return
-        request = self._exchanges.answered(reply, certain=form is not Form.DOUBTFUL)
+        request = self._exchanges.on_response(reply, certain=form is not Validity.DOUBTFUL)
         if request is None:
             if reply.type in _CLOSED and state.loop == "open":  # the UE says so, whoever closed it
                 state.set_loop("unknown", reply.event.frame)
-        elif request.answer is Answer.FORBIDDEN:
+        elif request.duty is ResponseDuty.FORBIDDEN:
             state.set_loop("unknown", reply.event.frame)
         elif reply.type == request.replies[0]:
             self._completed(request, reply, form)
 
-    def _completed(self, request: Request, reply: Control, form: Form) -> None:
+    def _completed(self, request: Request, reply: Control, form: Validity) -> None:
         state, loop_sessions, command, frame = (
             self._state,
             self._loop_sessions,
@@ -151,6 +157,6 @@ class Procedures:
             kind in control.COUNTER_MODES
             and loop_sessions.counting
             and request.in_order
-            and form is not Form.BROKEN
+            and form is not Validity.BROKEN
         ):
             loop_sessions.counting.reported(reply)

@@ -1,4 +1,4 @@
-"""Pairs each command with its answer, as the schema names it. An answer counts however late it comes."""
+"""Pairs each command with the response that the schema names. A response counts however late it comes."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,7 @@ from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.timers import TT01, TT01_MBSFN
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.observations import Answered, Unanswered, UnmatchedResponse, Wait
-from tcaudit.tracking.procedures.messages import CLOSE, DEACTIVATE, OPEN, UMTS_CLOSE, Answer, Control
+from tcaudit.tracking.procedures.messages import CLOSE, DEACTIVATE, OPEN, UMTS_CLOSE, Control, ResponseDuty
 from tcaudit.tracking.ue.state import UeState
 from tcgen.model import Schema
 
@@ -16,10 +16,12 @@ _MAX_WAITING = 16
 
 @dataclass(eq=False, slots=True)
 class Request:
+    """A command that is waiting for its response."""
+
     command: Control
     replies: tuple[int, ...]
-    answer: Answer
-    in_order: bool  # the texts say what it does
+    duty: ResponseDuty
+    in_order: bool  # the specification says what it does
     case: int
     heard_before: int | None
     heard_meanwhile: int | None = None  # the frame of another message of the UE, before the next command
@@ -34,16 +36,17 @@ class Request:
 
 
 class Exchanges:
+    """Matches one UE's responses to its commands, and reports missing, late and unmatched responses."""
+
     def __init__(self, schema: Schema, context: Context, state: UeState) -> None:
         self._schema = schema
         self._context = context
         self._state = state
         self._waiting: list[Request] = []
-        self._ended: dict[int, Request] = {}  # by reply type: an answer to one is no stray
+        self._ended: dict[int, Request] = {}  # by response type; a late response still matches
         self._repeating: set[int] = set()
-        self._strays: list[
-            UnmatchedResponse
-        ] = []  # until a downlink message's number can show a lost command
+        # Held until the NAS sequence number of the next DL message shows whether a command was lost.
+        self._unmatched: list[UnmatchedResponse] = []
         self._last = Mark(0, 0)  # the last test-control message
         self._last_reply: int | None = None
 
@@ -51,7 +54,7 @@ class Exchanges:
     def is_waiting(self) -> bool:
         return bool(self._waiting)
 
-    def ask(self, command: Control, answer: Answer, *, in_order: bool) -> None:
+    def on_request(self, command: Control, duty: ResponseDuty, *, in_order: bool) -> None:
         message, self._last, self._last_reply = command.decoded.message, command.at, None
         for request in self._waiting:
             waited = abs(command.event.time - request.command.event.time)  # the clock may step back
@@ -61,28 +64,28 @@ class Exchanges:
             return
         state = self._state
         heard = state.last_uplink.frame if state.last_uplink else None
-        self._waiting.append(Request(command, message.replies, answer, in_order, state.case, heard))
+        self._waiting.append(Request(command, message.replies, duty, in_order, state.case, heard))
         if message.reply_repeats:
             self._repeating.update(message.replies)
         if len(self._waiting) > _MAX_WAITING:
             self._give_up(self._waiting[0], f"{_MAX_WAITING} more commands follow", command.at)
 
-    def skipped(self, command: Control) -> None:
-        """The UE must ignore it, so its answer needs no lost command to explain it."""
+    def on_skipped(self, command: Control) -> None:
+        """Note a command that the UE must ignore, so that a response to it is not put down to a loss."""
         message = command.decoded.message
         self._last, self._last_reply = command.at, message.reply if message else None
 
     def awaits(self, reply: int) -> bool:
         return reply in self._ended or any(reply in request.replies for request in self._waiting)
 
-    def answered(self, reply: Control, *, certain: bool) -> Request | None:
-        """The request that `reply` answers."""
+    def on_response(self, reply: Control, *, certain: bool) -> Request | None:
+        """Match `reply` to its request, and return that."""
         kind, state = reply.type or 0, self._state
         heard, state.heard_from_start = state.heard_from_start, True
         request = self._take(reply)
-        if request is None or request.answer is Answer.FORBIDDEN:
+        if request is None or request.duty is ResponseDuty.FORBIDDEN:
             if request or (heard and kind not in self._repeating and self._is_reply(kind)):
-                self._stray(reply, request, certain=certain)
+                self._on_unmatched(reply, request, certain=certain)
         else:
             state.completed += 1
             self._time(request, reply)
@@ -101,42 +104,42 @@ class Exchanges:
                 self._give_up(request, "", following.at)
 
     def heard_downlink(self) -> None:
-        while self._strays:
-            self._context.tell(self._strays.pop(0))
+        while self._unmatched:
+            self._context.tell(self._unmatched.pop(0))
 
     def interrupt(self, at: Mark, why: str) -> None:
-        """A release or a detach. A command just before it may never have arrived."""
+        """Stop waiting, at a release or a detach. A command just before it may never have arrived."""
         for request in list(self._waiting):
             command = request.command
             reason = f"{why} before {command.name} of frame {command.event.frame} is answered"
-            advice = "Look at why the connection ended, and let the SS wait for the answer."
-            spot = self._unseen(at, GapKind.UNCOVERED, reason, advice)
+            advice = "Look at why the connection ended, and let the SS wait for the response."
+            gap = self._capture_gap(at, GapKind.UNCOVERED, reason, advice)
             waited = duration(at.time - command.event.time)
-            self._give_up(request, f"{why} {waited} later", at, spot, TT01)
+            self._give_up(request, f"{why} {waited} later", at, gap, TT01)
 
     def finish(self, at: Mark) -> None:
         for request in list(self._waiting):
             command, guard = request.command, max(self._context.guard, request.tt01)
             waited = duration(max(0, at.time - command.event.time))
-            reason = f"the capture ends {waited} after {command.name}, with no answer yet"
-            spot = self._unseen(at, GapKind.ENDED, reason)
-            self._give_up(request, f"the capture ends {waited} later", at, spot, guard)
+            reason = f"the capture ends {waited} after {command.name}, with no response yet"
+            gap = self._capture_gap(at, GapKind.ENDED, reason)
+            self._give_up(request, f"the capture ends {waited} later", at, gap, guard)
         self.forget_counts()
 
     def forget_counts(self) -> None:
-        """No later NAS number can show any more whether a command was lost."""
-        for stray in self._strays:
-            reason = f"{stray.reply.name} has no command, and no later message shows if one was lost"
-            spot = self._unseen(stray.reply.at, GapKind.ENDED, reason)
-            self._context.tell(replace(stray, cut_short=spot))
-        self._strays.clear()
+        """Report the unmatched responses that are held: no later NAS sequence number can explain them."""
+        for unmatched in self._unmatched:
+            reason = f"{unmatched.reply.name} has no command, and no later message shows if one was lost"
+            gap = self._capture_gap(unmatched.reply.at, GapKind.ENDED, reason)
+            self._context.tell(replace(unmatched, cut_short=gap))
+        self._unmatched.clear()
 
     def _take(self, reply: Control) -> Request | None:
         kind = reply.type or 0
         fitting = [request for request in self._waiting if kind in request.replies]
         if not fitting:
             return self._ended.pop(kind, None)
-        # Where the SS gave up and sent the command again, a single answer is the second one's.
+        # Where the SS gave up and sent the command again, a single response is the second one's.
         request = next((one for one in fitting if one.next_command is None), fitting[-1])
         for earlier in self._waiting[: self._waiting.index(request)]:
             if earlier not in fitting:
@@ -156,7 +159,7 @@ class Exchanges:
     ) -> None:
         self._waiting.remove(request)
         self._ended.update(dict.fromkeys(request.replies, request))
-        if request.answer in (Answer.OPTIONAL, Answer.FORBIDDEN):
+        if request.duty in (ResponseDuty.OPTIONAL, ResponseDuty.FORBIDDEN):
             return
         command, state = request.command, self._state
         if following := request.next_command:
@@ -164,13 +167,18 @@ class Exchanges:
             cut_short = None
         wait = self._wait(command, end.time)
         if request.answered_again and not wait.receipted:
-            reason = f"the UE answered {command.name} when it was repeated, and this tap shows no radio loss"
-            cut_short, patience = self._unseen(end, GapKind.UNCOVERED, reason, "Record MAC or RLC."), NEVER
+            reason = (
+                f"the UE answered {command.name} when it was repeated, and radio loss is not visible here"
+            )
+            cut_short, patience = (
+                self._capture_gap(end, GapKind.UNCOVERED, reason, "Record MAC or RLC."),
+                NEVER,
+            )
         if state.last_uplink is None:
             reason, advice = "the capture holds no message from the UE at all", "Record both directions."
-            cut_short, patience = self._unseen(end, GapKind.UNCOVERED, reason, advice), NEVER
+            cut_short, patience = self._capture_gap(end, GapKind.UNCOVERED, reason, advice), NEVER
         wait = replace(wait, cut_short=cut_short, patience=patience, overtaken=bool(request.answered_again))
-        expected, unsure = self._schema.messages[request.replies[0]].name, request.answer is Answer.UNSURE
+        expected, unsure = self._schema.messages[request.replies[0]].name, request.duty is ResponseDuty.UNSURE
         heard = (state.last_uplink, request.heard_before, request.heard_meanwhile, request.answered_again)
         self._context.tell(Unanswered(command, expected, unsure, why, end, wait, *heard, request.case))
 
@@ -181,28 +189,28 @@ class Exchanges:
         limit = request.tt01 or context.guard
         following = None if command.is_umts else request.next_command
         slow = reply.event.time - command.event.time > limit
-        if (slow or following) and request.answer is not Answer.OPTIONAL:
+        if (slow or following) and request.duty is not ResponseDuty.OPTIONAL:
             wait = replace(self._wait(command, reply.event.time), came=True)
             context.tell(Answered(command, reply, limit, following, wait, request.case, context.clock.name))
 
-    def _stray(self, reply: Control, ignored: Request | None, *, certain: bool) -> None:
+    def _on_unmatched(self, reply: Control, ignored: Request | None, *, certain: bool) -> None:
         state = self._state
         certain = certain and "unspecified" not in (state.test_mode, state.loop)
-        stray = UnmatchedResponse(
+        unmatched = UnmatchedResponse(
             reply, ignored.command if ignored else None, self._last.frame, certain, state.case
         )
         if state.last_downlink is None:
             reason, advice = "the capture holds no message to the UE at all", "Record both directions."
             self._context.tell(
-                replace(stray, cut_short=self._unseen(reply.at, GapKind.UNCOVERED, reason, advice))
+                replace(unmatched, cut_short=self._capture_gap(reply.at, GapKind.UNCOVERED, reason, advice))
             )
-        elif ignored or not self._could_be_due(reply) or len(self._strays) >= _MAX_WAITING:
-            self._context.tell(stray)
+        elif ignored or not self._could_be_due(reply) or len(self._unmatched) >= _MAX_WAITING:
+            self._context.tell(unmatched)
         else:
-            self._strays.append(stray)
+            self._unmatched.append(unmatched)
 
     def _could_be_due(self, reply: Control) -> bool:
-        """Whether its command, had the capture lost that, would have been a sound next step."""
+        """Whether its command, had the capture lost that, would have been a valid next step."""
         state, request = self._state, (reply.type or 0) - 1
         pointless = {
             CLOSE: state.loop == "closed" and state.mode not in ("G", "H"),
@@ -219,7 +227,7 @@ class Exchanges:
             sent=sent, ready=sent, due=sent, until=until, flight=state.flight_time, receipted=receipted
         )
 
-    def _unseen(self, at: Mark, kind: GapKind, reason: str, advice: str = "") -> CaptureGap:
+    def _capture_gap(self, at: Mark, kind: GapKind, reason: str, advice: str = "") -> CaptureGap:
         return CaptureGap(*at, kind, reason, Scope.SIGNALLING, self._state.ue, certain=False, advice=advice)
 
     def _is_reply(self, kind: int) -> bool:

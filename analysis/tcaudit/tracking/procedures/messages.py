@@ -1,4 +1,4 @@
-"""A test-control message in a capture, and the type octets that the procedures turn on."""
+"""A test-control message in a capture, and the type octets that the procedures depend on."""
 
 from enum import Enum, auto
 
@@ -13,14 +13,18 @@ COUNTER_MODES = {0x89: ("C",), 0x8C: ("D", "E"), 0x8E: ("F",), UMTS_COUNTER: ("3
 UMTS_TYPES = range(0x40, 0x50)
 
 
-class Answer(Enum):
+class ResponseDuty(Enum):
+    """Whether the UE must respond to a command."""
+
     REQUIRED = auto()
     OPTIONAL = auto()  # the UE's behaviour is unspecified, or we are not sure of the message
     UNSURE = auto()  # required or forbidden, by a state that the capture does not show
     FORBIDDEN = auto()
 
 
-class Form(Enum):
+class Validity(Enum):
+    """How far a message is correct, and so whether it changes the UE's state."""
+
     SOUND = auto()
     DOUBTFUL = auto()  # it may be right in a release that we do not know
     BROKEN = auto()  # the receiver may act on it, or not
@@ -28,6 +32,8 @@ class Form(Enum):
 
 
 class Control:
+    """A test-control message in a capture: the NAS event and its decoded content."""
+
     __slots__ = ("decoded", "direction", "event", "type")
 
     def __init__(self, event: NasMessage, decoded: Decoded) -> None:
@@ -68,12 +74,12 @@ class Control:
         return self.event.mac_correct is False or self.event.protection in ("none", "integrity-only")
 
     @property
-    def form(self) -> Form:
+    def form(self) -> Validity:
         message, problems = self.decoded.message, self.decoded.problems
         if (problems and self.is_skipped) or self.goes_the_wrong_way:
-            return Form.VOID
+            return Validity.VOID
         if message is None:
-            return Form.VOID if len(self.event.payload) > 1 else Form.BROKEN
+            return Validity.VOID if len(self.event.payload) > 1 else Validity.BROKEN
         if self.is_insecure or (problems and any(problem.certain for problem in problems)):
-            return Form.BROKEN
-        return Form.DOUBTFUL if problems or not message.certain else Form.SOUND
+            return Validity.BROKEN
+        return Validity.DOUBTFUL if problems or not message.certain else Validity.SOUND

@@ -1,4 +1,4 @@
-"""The states in which the texts say what a command does. In any other, LTE and NR leave the UE free."""
+"""Checks the state that a command needs. In any other state, LTE and NR leave UE behaviour unspecified."""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from tcaudit.tracking.context import Multicast
 from tcaudit.tracking.procedures import messages as control
-from tcaudit.tracking.procedures.messages import Answer, Control
+from tcaudit.tracking.procedures.messages import Control, ResponseDuty
 from tcaudit.tracking.ue.state import UeState
 
 MAX_MODE_A_BEARERS = 8  # TS 36.509 7.2
 
 
 class Precondition(Enum):
+    """A condition that must hold when the SS sends a command."""
+
     NO_BEARER_YET = auto()
     TEST_MODE_TO_CLOSE = auto()
     LOOP_OPEN = auto()
@@ -26,6 +28,8 @@ class Precondition(Enum):
 
 
 class Unmet(NamedTuple):
+    """A precondition that did not hold, with the evidence."""
+
     precondition: Precondition
     found: str  # what there is instead, or what is lacking
     frame: int = 0  # the one that shows the state
@@ -33,14 +37,16 @@ class Unmet(NamedTuple):
     switch_on_assumed: bool = False
 
 
-class Moment(NamedTuple):
+class Situation(NamedTuple):
+    """A command, and what is known of the UE when it is sent."""
+
     command: Control
     state: UeState
     multicast: Multicast
 
 
-def _no_bearer_yet(moment: Moment) -> Unmet | None:
-    command, state, _ = moment
+def _no_bearer_yet(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
     # TS 36.523-1 22.1.1 activates modes G and H on a UE whose default bearer is up.
     if not (state.sessions or state.bearers) or command.mode in ("G", "H"):
         return None
@@ -49,8 +55,8 @@ def _no_bearer_yet(moment: Moment) -> Unmet | None:
     return Unmet(Precondition.NO_BEARER_YET, up, state.session_frame, certain=command.mode != "I")
 
 
-def _in_test_mode(moment: Moment) -> Unmet | None:
-    command, state, _ = moment
+def _in_test_mode(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
     closes = command.type in (control.CLOSE, control.UMTS_CLOSE)
     if state.test_mode != "off" or (closes and command.mode in ("D", "E")):
         return None
@@ -58,16 +64,16 @@ def _in_test_mode(moment: Moment) -> Unmet | None:
     return Unmet(needed, "test mode off", state.test_mode_frame, switch_on_assumed=state.switch_on_assumed)
 
 
-def _loop_open(moment: Moment) -> Unmet | None:
-    command, state, _ = moment
+def _loop_open(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
     # TS 36.523-1 23.1.1 closes mode G anew with no OPEN between.
     if state.loop != "closed" or {state.mode, command.mode} <= {"G", "H"}:
         return None
     return Unmet(Precondition.LOOP_OPEN, f"mode {state.mode}", state.loop_frame)
 
 
-def _bearer_to_loop(moment: Moment) -> Unmet | None:
-    command, state, multicast = moment
+def _bearer_to_loop(situation: Situation) -> Unmet | None:
+    command, state, multicast = situation
     no_drb = state.bearers_complete and not state.looped_bearers
     no_session = state.sessions_complete and not state.sessions and not state.bearers
     fiveg = command.event.system == "5gs"
@@ -80,8 +86,8 @@ def _bearer_to_loop(moment: Moment) -> Unmet | None:
     return Unmet(Precondition.BEARER_TO_LOOP, needed, state.session_frame) if missing else None
 
 
-def _few_bearers(moment: Moment) -> Unmet | None:
-    command, state, _ = moment
+def _few_bearers(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
     drbs = {bearer.name if bearer.on_air else bearer.session for bearer in state.looped_bearers}
     count = len(drbs) if drbs or command.event.system == "5gs" else len(state.sessions)
     if command.mode != "A" or count <= MAX_MODE_A_BEARERS:
@@ -89,8 +95,8 @@ def _few_bearers(moment: Moment) -> Unmet | None:
     return Unmet(Precondition.FEW_BEARERS, str(count), state.session_frame)
 
 
-def _one_pdn(moment: Moment) -> Unmet | None:
-    command, state, _ = moment
+def _one_pdn(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
     if command.mode != "B" or command.event.system != "eps" or any(bearer.nr for bearer in state.bearers):
         return None
     up = {bearer.session for bearer in state.bearers}
@@ -103,16 +109,16 @@ def _one_pdn(moment: Moment) -> Unmet | None:
     return Unmet(Precondition.ONE_PDN, str(count), state.session_frame, certain=not state.supports_en_dc)
 
 
-def _loop_closed(moment: Moment) -> Unmet | None:
-    state = moment.state
+def _loop_closed(situation: Situation) -> Unmet | None:
+    state = situation.state
     if state.loop != "open":
         return None
     assumed = state.switch_on_assumed and state.loop_frame == state.test_mode_frame
     return Unmet(Precondition.LOOP_CLOSED, "loop open", state.loop_frame, switch_on_assumed=assumed)
 
 
-def _counting_loop(moment: Moment) -> Unmet | None:
-    command, state, _ = moment
+def _counting_loop(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
     modes = control.COUNTER_MODES[command.type or 0]
     if state.loop != "open" and (state.loop != "closed" or state.mode in modes):
         return None
@@ -121,13 +127,13 @@ def _counting_loop(moment: Moment) -> Unmet | None:
     return Unmet(Precondition.COUNTING_LOOP, found, state.loop_frame, certain=confirmed)
 
 
-def _beamlock_active(moment: Moment) -> Unmet | None:
-    if moment.state.beamlock is not False:
+def _beamlock_active(situation: Situation) -> Unmet | None:
+    if situation.state.beamlock is not False:
         return None
     return Unmet(Precondition.BEAMLOCK_ACTIVE, "beamlock not active")
 
 
-_BY_TYPE: dict[int | None, tuple[Callable[[Moment], Unmet | None], ...]] = {
+_BY_TYPE: dict[int | None, tuple[Callable[[Situation], Unmet | None], ...]] = {
     control.ACTIVATE: (_no_bearer_yet,),
     control.CLOSE: (_in_test_mode, _loop_open, _bearer_to_loop, _few_bearers, _one_pdn),
     control.OPEN: (_loop_closed,),
@@ -139,25 +145,25 @@ _BY_TYPE: dict[int | None, tuple[Callable[[Moment], Unmet | None], ...]] = {
 }
 
 
-def first_unmet(moment: Moment) -> Unmet | None:
-    return next(filter(None, (check(moment) for check in _BY_TYPE.get(moment.command.type, ()))), None)
+def first_unmet(situation: Situation) -> Unmet | None:
+    return next(filter(None, (check(situation) for check in _BY_TYPE.get(situation.command.type, ()))), None)
 
 
-def umts_answer(moment: Moment, unmet: Unmet | None) -> Answer:
+def umts_response_duty(situation: Situation, unmet: Unmet | None) -> ResponseDuty:
     """UMTS leaves nothing unspecified: a UE must ignore some commands, and answer others (TS 34.109 5)."""
-    command, state, _ = moment
+    command, state, _ = situation
     has_bearer = bool(state.looped_bearers) or state.bearer_proven
     if unmet:
         if command.type == control.UMTS_DEACTIVATE:
-            return Answer.REQUIRED
-        return Answer.OPTIONAL if command.mode == "3" else Answer.FORBIDDEN
+            return ResponseDuty.REQUIRED
+        return ResponseDuty.OPTIONAL if command.mode == "3" else ResponseDuty.FORBIDDEN
     if command.type == control.UMTS_CLOSE:
         sure = state.loop == "closed" or (state.test_mode == "on" and has_bearer and command.mode != "3")
     elif command.type == control.UMTS_OPEN:
         bare = state.bearers_complete and not has_bearer
         if bare and state.loop == "open" and state.mode not in ("3", "4"):
-            return Answer.FORBIDDEN
+            return ResponseDuty.FORBIDDEN
         sure = state.loop == "closed" or has_bearer
     else:
         sure = command.type != control.UMTS_COUNTER or state.loop == "closed"
-    return Answer.REQUIRED if sure else Answer.UNSURE
+    return ResponseDuty.REQUIRED if sure else ResponseDuty.UNSURE
