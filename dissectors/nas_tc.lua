@@ -2071,9 +2071,9 @@ local order = (function()
 end)()
 
 local link = (function()
-  -- Pairs requests with replies, for each UE. Links are worked out when they are shown, from all that has been met.
+  -- Pairs requests with responses, for each UE. Links are worked out when they are shown, from all messages seen so far.
 
-  local STRAY_REPLIES_TRIED = 8
+  local UNMATCHED_REPLIES_TRIED = 8
 
   local sent, requests, replies, unreadable -- by position; by reply type and UE; the same; by UE
   local link = {}
@@ -2101,33 +2101,33 @@ local link = (function()
     end
   end
 
-  -- `own` has the position, time, message and UE. With an `alias`, messages of that UE find it too.
-  function link.add(own)
-    if sent[own.position] then
-      return sent[own.position]
+  -- `entry` has the position, time, message and UE. With an `alias`, messages of that UE find it too.
+  function link.add(entry)
+    if sent[entry.position] then
+      return sent[entry.position]
     end
-    sent[own.position] = own
-    replies.add(own.message.type, own.position)
-    for _, ue_key in ipairs({ own.ue, own.alias }) do
-      replies.add(own.message.type .. " " .. ue_key, own.position)
+    sent[entry.position] = entry
+    replies.add(entry.message.type, entry.position)
+    for _, ue_key in ipairs({ entry.ue, entry.alias }) do
+      replies.add(entry.message.type .. " " .. ue_key, entry.position)
     end
-    own.asks = #own.message.replies > 0 and not request_of(own)
-    for _, reply_type in ipairs(own.asks and own.message.replies or {}) do
-      for _, ue_key in ipairs({ own.ue, own.alias }) do
-        requests.add(reply_type .. " " .. ue_key, own.position)
+    entry.is_request = #entry.message.replies > 0 and not request_of(entry)
+    for _, reply_type in ipairs(entry.is_request and entry.message.replies or {}) do
+      for _, ue_key in ipairs({ entry.ue, entry.alias }) do
+        requests.add(reply_type .. " " .. ue_key, entry.position)
       end
     end
-    return own
+    return entry
   end
 
   function link.add_unreadable(ue_key, position)
     unreadable.add(ue_key, position)
   end
 
-  -- After a handover the UE has other identities, so a reply that nobody asked for may be this one's.
-  local function has_stray_reply(request, reply_type)
+  -- After a handover the UE has other identities, so a response without a request may be this one's.
+  local function has_unmatched_reply(request, reply_type)
     local position = request.position
-    for _ = 1, STRAY_REPLIES_TRIED do
+    for _ = 1, UNMATCHED_REPLIES_TRIED do
       position = replies.after(reply_type, position)
       if not position or not request_of(sent[position]) then
         return position ~= nil
@@ -2145,7 +2145,7 @@ local link = (function()
     for _, reply_type in ipairs(request.message.replies) do
       local key = reply_type .. " " .. request.ue
       if is_copy(request, sent[requests.before(key, request.position)]) then
-        return true -- the first one speaks for all
+        return true -- only the first copy is marked
       end
       local following = sent[requests.after(key, request.position)]
       while is_copy(request, following) and not first_reply(following, request.ue) do
@@ -2153,19 +2153,19 @@ local link = (function()
       end
       if is_copy(request, following) or hidden and not (following and following.position < hidden) then
         return true
-      elseif not request.named_by_audit and has_stray_reply(request, reply_type) then
+      elseif not request.named_by_audit and has_unmatched_reply(request, reply_type) then
         return true
       end
     end
   end
 
-  function link.describe(pinfo, own)
-    local request, reply = request_of(own), own.asks and first_reply(own, own.ue)
+  function link.describe(pinfo, entry)
+    local request, reply = request_of(entry), entry.is_request and first_reply(entry, entry.ue)
     return {
       request_frame = request and order.frame_of(request.position),
-      delay = request and own.time - request.time,
+      delay = request and entry.time - request.time,
       reply_frame = reply and order.frame_of(reply.position),
-      unanswered = own.asks and not reply and order.knows_all(pinfo) and not may_be_answered(own),
+      unanswered = entry.is_request and not reply and order.knows_all(pinfo) and not may_be_answered(entry),
     }
   end
 
@@ -2311,10 +2311,10 @@ local show = (function()
 end)()
 
 local ue = (function()
-  -- Tells which UE a NAS message belongs to, from the identities in the layers below it.
+  -- Works out which UE a NAS message belongs to, from the identities in the layers below it.
 
-  -- The first carrier whose first field is in the frame gives the identity.
-  local CARRIERS = {
+  -- The first protocol whose first field is in the frame gives the identity.
+  local LOWER_LAYERS = {
     { "s1ap.ENB_UE_S1AP_ID", "s1ap.MME_UE_S1AP_ID" },
     { "ngap.RAN_UE_NGAP_ID", "ngap.AMF_UE_NGAP_ID" },
     { "f1ap.GNB_DU_UE_F1AP_ID", radio = true },
@@ -2343,7 +2343,7 @@ local ue = (function()
   }
 
   local fields = {}
-  for _, names in ipairs({ SCCP, ICMP, (table.unpack or unpack)(CARRIERS) }) do
+  for _, names in ipairs({ SCCP, ICMP, (table.unpack or unpack)(LOWER_LAYERS) }) do
     for _, name in ipairs(names) do
       fields[name] = extractor(name)
     end
@@ -2359,7 +2359,7 @@ local ue = (function()
   end
 
   -- SCCP data names only the receiver's reference. The connection confirm ties the two ends together.
-  function ue.learn_sccp_connections(pinfo)
+  function ue.track_sccp_connections(pinfo)
     local sources = { sccp_source() }
     for _, destination in ipairs({ sccp_destination() }) do
       for _, source in ipairs(sources) do
@@ -2372,10 +2372,10 @@ local ue = (function()
     end
   end
 
-  local function carrier_of_frame()
-    for _, carrier in ipairs(CARRIERS) do
-      if fields[carrier[1]]() then
-        return carrier
+  local function lower_layer_of_frame()
+    for _, lower_layer in ipairs(LOWER_LAYERS) do
+      if fields[lower_layer[1]]() then
+        return lower_layer
       end
     end
   end
@@ -2419,28 +2419,28 @@ local ue = (function()
     return by_anchor
   end
 
-  -- Returns the frame's carrier, which a log of one UE does not have, and a function that gives a key for the
+  -- Returns the frame's lower layer, which a log of one UE does not have, and a function that gives a key for the
   -- UE: the same in both directions, and nothing for a message that ICMP quotes. That function takes the
   -- message's position, and for an item of `anchors` its name and which of that name it is.
   function ue.identify(pinfo, anchors)
     local source, destination = tostring(pinfo.src), tostring(pinfo.dst)
     local ends = source < destination and source .. " " .. destination or destination .. " " .. source
-    local carrier = carrier_of_frame()
-    local last, mixed = last_values(carrier or SCCP)
+    local lower_layer = lower_layer_of_frame()
+    local last, mixed = last_values(lower_layer or SCCP)
     local needs_order = anchors and (mixed or next((last_values(ICMP))))
-    local by_anchor = needs_order and values_in_tree_order(carrier or SCCP, anchors) or {}
-    return carrier, function(position, anchor, ordinal)
+    local by_anchor = needs_order and values_in_tree_order(lower_layer or SCCP, anchors) or {}
+    return lower_layer, function(position, anchor, ordinal)
       local values = by_anchor[anchor] and by_anchor[anchor][ordinal]
       if values == false then
         return nil
       end
       values = values or last
-      if not carrier then
+      if not lower_layer then
         local confirm = values[SCCP[1]] and sccp_ends.before(destination .. " " .. values[SCCP[1]], position)
         return confirm and string.format("sccp %.0f", confirm) or ends
       end
-      local key = ends .. " " .. carrier[1]
-      for _, name in ipairs(carrier) do
+      local key = ends .. " " .. lower_layer[1]
+      for _, name in ipairs(lower_layer) do
         key = key .. " " .. (values[name] or "")
       end
       return key
@@ -2456,12 +2456,12 @@ local cipher = (function()
   -- Decides whether the octets behind a NAS security header are plain text.
   -- One ciphered message in 16 seems to have discriminator 15, so that alone proves nothing.
 
-  local BELIEVE_FLAWLESS, BELIEVE_ALL = 1, 2
+  local TRUST_FLAWLESS, TRUST_ALL = 1, 2
   local EPS_HEADER, FIVE_GS_HEADER = 6, 7
   local CIPHERED, CIPHERED_ANEW = 2, 4
   local SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5d, 0x5e
 
-  local signs, algorithms -- where each UE showed what; each SECURITY MODE COMMAND's choice, by position
+  local signs, algorithms -- positions of each UE's signs of plain text; each SECURITY MODE COMMAND's algorithm
   local cipher = {}
 
   function cipher.reset()
@@ -2540,7 +2540,7 @@ local cipher = (function()
 
   -- With a real cipher, only a UE's own log has plain text under a ciphered header: in both directions
   -- when SECURITY MODE COMPLETE is readable, and else, as srsUE writes 5GS, at most in the downlink.
-  local function judge_log(pdu, command)
+  local function is_plain_in_ue_log(pdu, command)
     local function since_command(sign)
       return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
     end
@@ -2548,16 +2548,16 @@ local cipher = (function()
   end
 
   -- Without a SECURITY MODE COMMAND, trust grows with each readable message and ends with an unreadable one.
-  local function judge_by_record(pdu)
+  local function is_plain_without_command(pdu)
     if pdu.header.unsigned or signs.before("unreadable " .. pdu.ue, pdu.position) then
       return pdu.header.unsigned
     end
     local only_real = signs.before("real", pdu.position) and not signs.before("null", pdu.position)
-    local trust, readable = only_real and 0 or BELIEVE_FLAWLESS, signs.before("readable " .. pdu.ue, pdu.position)
-    while readable and trust < BELIEVE_ALL do
+    local trust, readable = only_real and 0 or TRUST_FLAWLESS, signs.before("readable " .. pdu.ue, pdu.position)
+    while readable and trust < TRUST_ALL do
       trust, readable = trust + 1, signs.before("readable " .. pdu.ue, readable)
     end
-    return trust >= (pdu.decoded and cipher.is_flawless(pdu.decoded) and BELIEVE_FLAWLESS or BELIEVE_ALL)
+    return trust >= (pdu.decoded and cipher.is_flawless(pdu.decoded) and TRUST_FLAWLESS or TRUST_ALL)
   end
 
   function cipher.is_plain(pdu)
@@ -2566,9 +2566,9 @@ local cipher = (function()
     end
     local command = signs.before("command " .. pdu.ue, pdu.position)
     if not command then
-      return judge_by_record(pdu)
+      return is_plain_without_command(pdu)
     end
-    return algorithms[command] == "null" or not pdu.carrier and judge_log(pdu, command)
+    return algorithms[command] == "null" or not pdu.lower_layer and is_plain_in_ue_log(pdu, command)
   end
 
   cipher.reset()
@@ -2597,7 +2597,7 @@ local comments = (function()
     return number and number >= 1 and number <= 4294967295 and number or nil
   end
 
-  local function read_message(said, kind, text)
+  local function read_message(notes, kind, text)
     local head, hex = text:match("^(.*) %((%x+)%)$")
     if not hex or #hex % 2 == 1 then
       return
@@ -2606,20 +2606,20 @@ local comments = (function()
     local octets = hex:gsub("..", function(pair)
       return string.char(tonumber(pair, 16))
     end)
-    table.insert(said.messages, {
+    table.insert(notes.messages, {
       hex = hex, octets = octets, ue = SYSTEMS[system] and ue_name, system = SYSTEMS[system],
       deciphered = kind == "deciphered",
     })
   end
 
-  local function read_finding(said, severity, text)
-    local rule, facts, rest = text:match("^([%w%-]+) %((.-)%): (.*)$")
+  local function read_finding(notes, severity, text)
+    local rule, qualifiers, rest = text:match("^([%w%-]+) %((.-)%): (.*)$")
     if not rule then
       return
     end
-    local finding = { severity = severity, rule = rule, facts = facts, details = {} }
-    for fact in (facts .. ", "):gmatch("(.-), ") do
-      finding.party, finding.evidence = finding.party or PARTIES[fact], finding.evidence or EVIDENCE[fact]
+    local finding = { severity = severity, rule = rule, qualifiers = qualifiers, details = {} }
+    for qualifier in (qualifiers .. ", "):gmatch("(.-), ") do
+      finding.party, finding.evidence = finding.party or PARTIES[qualifier], finding.evidence or EVIDENCE[qualifier]
     end
     for _, label in ipairs(DETAILS) do
       local start = rest:find(" " .. label .. ": ", 1, true)
@@ -2629,42 +2629,42 @@ local comments = (function()
       end
     end
     finding.text = rest
-    table.insert(said.findings, finding)
+    table.insert(notes.findings, finding)
   end
 
-  local function read_reference(said, text)
+  local function read_reference(notes, text)
     local severity, rule, digits = text:match("^(%a+) ([%w%-]+) in frame (%d+)$")
     if SEVERITIES[severity] and frame_number(digits) then
-      table.insert(said.references, { severity = severity, rule = rule, frame = frame_number(digits) })
+      table.insert(notes.references, { severity = severity, rule = rule, frame = frame_number(digits) })
     end
   end
 
-  local function read_sdu(said, direction, text)
-    local bearer, fate = text:match("^SDU[^(]* %((.-)%): (.*)$")
+  local function read_sdu(notes, direction, text)
+    local bearer, result = text:match("^SDU[^(]* %((.-)%): (.*)$")
     if not bearer then
       return
     end
     local digits, seconds = text:match("^SDU, [%a ]+ frame (%d+) after (%-?%d+%.%d+) s %(")
     local delay = seconds and tonumber(seconds)
-    table.insert(said.sdus, {
-      direction = direction, bearer = bearer, fate = fate, other_frame = frame_number(digits),
+    table.insert(notes.sdus, {
+      direction = direction, bearer = bearer, result = result, other_frame = frame_number(digits),
       delay = delay and math.abs(delay) < 2 ^ 31 and delay or nil,
-      reason_frame = frame_number(fate:match(", see frame (%d+)$")),
+      reason_frame = frame_number(result:match(", see frame (%d+)$")),
     })
   end
 
-  local function read_line(said, line)
+  local function read_line(notes, line)
     local word, mark, text = line:match("^tcloop: (%a+)([:.]?) (.*)$")
     if mark == ":" and (word == "deciphered" or word == "message") then
-      read_message(said, word, text)
+      read_message(notes, word, text)
     elseif mark == "." and VERDICTS[word] then
-      said.verdict = { outcome = word:lower(), text = text }
+      notes.verdict = { outcome = word:lower(), text = text }
     elseif SEVERITIES[word] then
-      read_finding(said, word, text)
+      read_finding(notes, word, text)
     elseif word == "see" then
-      read_reference(said, text)
+      read_reference(notes, text)
     elseif word == "downlink" or word == "uplink" then
-      read_sdu(said, word, text)
+      read_sdu(notes, word, text)
     end
   end
 
@@ -2688,11 +2688,11 @@ local comments = (function()
   local comments = { field = comment }
 
   function comments.read()
-    local said = { messages = {}, findings = {}, references = {}, sdus = {} }
+    local notes = { messages = {}, findings = {}, references = {}, sdus = {} }
     for line in whole_comments():gmatch("[^\n]+") do
-      read_line(said, line)
+      read_line(notes, line)
     end
-    return said
+    return notes
   end
 
   return comments
@@ -2713,8 +2713,8 @@ local outcome = (function()
     text = ProtoField.string(PREFIX .. ".finding.text", "Text"),
     shown_in = ProtoField.framenum(PREFIX .. ".finding.in_frame", "Finding in frame"),
     sdu = ProtoField.string(PREFIX .. ".sdu.text", "SDU"),
-    downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Returned in frame", base.NONE, frametype.RESPONSE),
-    uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "Return of frame", base.NONE, frametype.REQUEST),
+    downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Looped back in frame", base.NONE, frametype.RESPONSE),
+    uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "DL SDU in frame", base.NONE, frametype.REQUEST),
     delay = ProtoField.relative_time(PREFIX .. ".sdu.delay", "Delay"),
     reason = ProtoField.framenum(PREFIX .. ".sdu.reason_in", "Reason in frame"),
   }
@@ -2734,7 +2734,7 @@ local outcome = (function()
 
   local function add_finding(root, finding)
     local item = root:add(fields.rule, finding.rule)
-    item:set_text(finding.severity .. " " .. finding.rule .. " (" .. finding.facts .. ")")
+    item:set_text(finding.severity .. " " .. finding.rule .. " (" .. finding.qualifiers .. ")")
     item:add(fields.text, finding.text):set_text(finding.text)
     for _, detail in ipairs(finding.details) do
       item:add(detail)
@@ -2749,8 +2749,8 @@ local outcome = (function()
   end
 
   local function add_sdu(root, sdu)
-    local item = root:add(fields.sdu, sdu.fate)
-    item:set_text((sdu.direction == "uplink" and "Uplink" or "Downlink") .. " SDU (" .. sdu.bearer .. "): " .. sdu.fate)
+    local item = root:add(fields.sdu, sdu.result)
+    item:set_text((sdu.direction == "uplink" and "UL" or "DL") .. " SDU (" .. sdu.bearer .. "): " .. sdu.result)
     if sdu.other_frame then
       item:add(fields[sdu.direction], sdu.other_frame):set_generated()
     end
@@ -2764,28 +2764,28 @@ local outcome = (function()
 
   local outcome = {}
 
-  function outcome.show(pinfo, tree, said)
-    if not (said.verdict or said.findings[1] or said.references[1] or said.sdus[1]) then
+  function outcome.show(pinfo, tree, notes)
+    if not (notes.verdict or notes.findings[1] or notes.references[1] or notes.sdus[1]) then
       return
     end
     local root = tree:add(protocol)
-    if said.verdict then
-      local text = said.verdict.outcome:upper() .. ". " .. said.verdict.text
-      root:add(fields.verdict, said.verdict.outcome):add_proto_expert_info(experts.verdict, text)
-      root:append_text(", " .. said.verdict.outcome:upper())
+    if notes.verdict then
+      local text = notes.verdict.outcome:upper() .. ". " .. notes.verdict.text
+      root:add(fields.verdict, notes.verdict.outcome):add_proto_expert_info(experts.verdict, text)
+      root:append_text(", " .. notes.verdict.outcome:upper())
     end
-    for _, finding in ipairs(said.findings) do
+    for _, finding in ipairs(notes.findings) do
       add_finding(root, finding)
       if finding.severity ~= "info" then -- Expert Information lists a frame by its Info column
         pinfo.cols.info:append(" [" .. finding.severity .. " " .. finding.rule .. ": " .. finding.text .. "]")
       end
     end
-    for _, reference in ipairs(said.references) do
+    for _, reference in ipairs(notes.references) do
       local item = root:add(fields.shown_in, reference.frame)
       item:append_text(" (" .. reference.severity .. " " .. reference.rule .. ")")
       item:set_generated()
     end
-    for _, sdu in ipairs(said.sdus) do
+    for _, sdu in ipairs(notes.sdus) do
       add_sdu(root, sdu)
     end
   end
@@ -2845,7 +2845,7 @@ local find = (function()
   end
 
   -- A message that is both in the frame and in a comment is one message.
-  local function claim(commented, octets)
+  local function take_comment(commented, octets)
     for index, comment in ipairs(commented) do
       if comment.octets == octets then
         return table.remove(commented, index)
@@ -2853,7 +2853,7 @@ local find = (function()
     end
   end
 
-  local function is_believed(pdu)
+  local function is_test_control(pdu)
     if not cipher.is_plain(pdu) then
       link.add_unreadable(pdu.ue, pdu.position)
       return false
@@ -2863,28 +2863,28 @@ local find = (function()
   end
 
   -- The audit follows a UE through handovers, so its name for the UE counts where a comment has one.
-  local function entered(pinfo, place, range, decoded, comment)
-    local own = decoded.message and not decoded.skipped and link.add({
+  local function record_message(pinfo, place, range, decoded, comment)
+    local entry = decoded.message and not decoded.skipped and link.add({
       position = place.position, time = pinfo.abs_ts, message = decoded.message, on_air = place.on_air,
       ue = comment.ue or place.ue, alias = comment.ue and place.ue, named_by_audit = comment.ue ~= nil,
       deciphered = comment.deciphered,
     })
-    return { range = range, decoded = decoded, own = own, deciphered = comment.deciphered }
+    return { range = range, decoded = decoded, entry = entry, deciphered = comment.deciphered }
   end
 
   local function from_pdu(pinfo, pdu, commented)
     pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
-    pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.carrier and pdu.carrier.radio and pdu.octets
+    pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.lower_layer and pdu.lower_layer.radio and pdu.octets
     if pdu.inner == "" then
       return
     end
-    local comment = claim(commented, pdu.inner)
+    local comment = take_comment(commented, pdu.inner)
     local system = comment and comment.system or pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
     pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
     cipher.observe(pdu)
-    if comment or is_believed(pdu) then
+    if comment or is_test_control(pdu) then
       local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
-      return entered(pinfo, pdu, range, pdu.decoded, comment or {})
+      return record_message(pinfo, pdu, range, pdu.decoded, comment or {})
     end
   end
 
@@ -2892,12 +2892,12 @@ local find = (function()
     local position = order.next(pinfo)
     local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
     local decoded = decode(comment.octets, false, comment.system or system)
-    return entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
+    return record_message(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
   end
 
   local function with_links(pinfo, found)
     for _, message in ipairs(found) do
-      message.links = message.own and link.describe(pinfo, message.own) or {}
+      message.links = message.entry and link.describe(pinfo, message.entry) or {}
     end
     return found
   end
@@ -2910,9 +2910,9 @@ local find = (function()
     if #pdus + #commented == 0 then
       return found
     end
-    local carrier, key_of = ue.identify(pinfo, ANCHORS)
+    local lower_layer, key_of = ue.identify(pinfo, ANCHORS)
     for _, pdu in ipairs(pdus) do
-      pdu.position, pdu.carrier = order.next(pinfo), carrier
+      pdu.position, pdu.lower_layer = order.next(pinfo), lower_layer
       pdu.ue = key_of(pdu.position, pdu.anchor, pdu.ordinal)
       found[#found + 1] = pdu.ue and from_pdu(pinfo, pdu, commented) or nil
     end
@@ -2929,12 +2929,14 @@ local find = (function()
     local position, _, key_of = order.next(pinfo), ue.identify(pinfo)
     local decoded = decode(tvb:raw(), tvb:len() < tvb:reported_len())
     pinfo.private[SHOWN_BARE] = (pinfo.private[SHOWN_BARE] or " ") .. tvb:bytes():tohex() .. " "
-    local found = entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, {})
+    local found = record_message(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, {})
     return with_links(pinfo, { found })[1]
   end
 
   return find
 end)()
+
+-- Registers the dissector for bare messages, and the post-dissector that finds all others.
 
 local COLUMN_NAME = "NAS-TC"
 
@@ -2956,7 +2958,7 @@ function protocol.dissector(tvb, pinfo, tree)
     return 0
   end
   local found = find.bare(pinfo, tvb)
-  show.message(tree, found)
+  show.message(tree, found, pinfo)
   pinfo.cols.protocol:set(COLUMN_NAME)
   pinfo.cols.info:set(found.decoded.summary)
   return tvb:len()
@@ -2965,7 +2967,7 @@ end
 local function show_messages(pinfo, tree, found, has_other_nas)
   local summaries = {}
   for index, message in ipairs(found) do
-    show.message(tree, message)
+    show.message(tree, message, pinfo)
     summaries[index] = message.decoded.summary
   end
   pinfo.cols.protocol:append("/" .. COLUMN_NAME)
@@ -2978,13 +2980,13 @@ local function show_messages(pinfo, tree, found, has_other_nas)
 end
 
 local function show_frame(pinfo, tree)
-  ue.learn_sccp_connections(pinfo)
-  local said = comments.read()
-  local found, has_other_nas = find.messages(pinfo, said.messages)
+  ue.track_sccp_connections(pinfo)
+  local notes = comments.read()
+  local found, has_other_nas = find.messages(pinfo, notes.messages)
   if #found > 0 then
     show_messages(pinfo, tree, found, has_other_nas)
   end
-  outcome.show(pinfo, tree, said)
+  outcome.show(pinfo, tree, notes)
 end
 
 -- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that

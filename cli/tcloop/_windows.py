@@ -1,4 +1,4 @@
-"""What a Unix shell and terminal do by themselves, and those of Windows do not."""
+"""Expands wildcards and turns on colours on Windows, whose shells and console do neither."""
 
 import os
 import sys

@@ -1,12 +1,12 @@
 -- Decides whether the octets behind a NAS security header are plain text.
 -- One ciphered message in 16 seems to have discriminator 15, so that alone proves nothing.
 
-local BELIEVE_FLAWLESS, BELIEVE_ALL = 1, 2
+local TRUST_FLAWLESS, TRUST_ALL = 1, 2
 local EPS_HEADER, FIVE_GS_HEADER = 6, 7
 local CIPHERED, CIPHERED_ANEW = 2, 4
 local SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5d, 0x5e
 
-local signs, algorithms -- where each UE showed what; each SECURITY MODE COMMAND's choice, by position
+local signs, algorithms -- positions of each UE's signs of plain text; each SECURITY MODE COMMAND's algorithm
 local cipher = {}
 
 function cipher.reset()
@@ -85,7 +85,7 @@ end
 
 -- With a real cipher, only a UE's own log has plain text under a ciphered header: in both directions
 -- when SECURITY MODE COMPLETE is readable, and else, as srsUE writes 5GS, at most in the downlink.
-local function judge_log(pdu, command)
+local function is_plain_in_ue_log(pdu, command)
   local function since_command(sign)
     return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
   end
@@ -93,16 +93,16 @@ local function judge_log(pdu, command)
 end
 
 -- Without a SECURITY MODE COMMAND, trust grows with each readable message and ends with an unreadable one.
-local function judge_by_record(pdu)
+local function is_plain_without_command(pdu)
   if pdu.header.unsigned or signs.before("unreadable " .. pdu.ue, pdu.position) then
     return pdu.header.unsigned
   end
   local only_real = signs.before("real", pdu.position) and not signs.before("null", pdu.position)
-  local trust, readable = only_real and 0 or BELIEVE_FLAWLESS, signs.before("readable " .. pdu.ue, pdu.position)
-  while readable and trust < BELIEVE_ALL do
+  local trust, readable = only_real and 0 or TRUST_FLAWLESS, signs.before("readable " .. pdu.ue, pdu.position)
+  while readable and trust < TRUST_ALL do
     trust, readable = trust + 1, signs.before("readable " .. pdu.ue, readable)
   end
-  return trust >= (pdu.decoded and cipher.is_flawless(pdu.decoded) and BELIEVE_FLAWLESS or BELIEVE_ALL)
+  return trust >= (pdu.decoded and cipher.is_flawless(pdu.decoded) and TRUST_FLAWLESS or TRUST_ALL)
 end
 
 function cipher.is_plain(pdu)
@@ -111,9 +111,9 @@ function cipher.is_plain(pdu)
   end
   local command = signs.before("command " .. pdu.ue, pdu.position)
   if not command then
-    return judge_by_record(pdu)
+    return is_plain_without_command(pdu)
   end
-  return algorithms[command] == "null" or not pdu.carrier and judge_log(pdu, command)
+  return algorithms[command] == "null" or not pdu.lower_layer and is_plain_in_ue_log(pdu, command)
 end
 
 cipher.reset()

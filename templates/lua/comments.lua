@@ -18,7 +18,7 @@ local function frame_number(digits)
   return number and number >= 1 and number <= 4294967295 and number or nil
 end
 
-local function read_message(said, kind, text)
+local function read_message(notes, kind, text)
   local head, hex = text:match("^(.*) %((%x+)%)$")
   if not hex or #hex % 2 == 1 then
     return
@@ -27,20 +27,20 @@ local function read_message(said, kind, text)
   local octets = hex:gsub("..", function(pair)
     return string.char(tonumber(pair, 16))
   end)
-  table.insert(said.messages, {
+  table.insert(notes.messages, {
     hex = hex, octets = octets, ue = SYSTEMS[system] and ue_name, system = SYSTEMS[system],
     deciphered = kind == "deciphered",
   })
 end
 
-local function read_finding(said, severity, text)
-  local rule, facts, rest = text:match("^([%w%-]+) %((.-)%): (.*)$")
+local function read_finding(notes, severity, text)
+  local rule, qualifiers, rest = text:match("^([%w%-]+) %((.-)%): (.*)$")
   if not rule then
     return
   end
-  local finding = { severity = severity, rule = rule, facts = facts, details = {} }
-  for fact in (facts .. ", "):gmatch("(.-), ") do
-    finding.party, finding.evidence = finding.party or PARTIES[fact], finding.evidence or EVIDENCE[fact]
+  local finding = { severity = severity, rule = rule, qualifiers = qualifiers, details = {} }
+  for qualifier in (qualifiers .. ", "):gmatch("(.-), ") do
+    finding.party, finding.evidence = finding.party or PARTIES[qualifier], finding.evidence or EVIDENCE[qualifier]
   end
   for _, label in ipairs(DETAILS) do
     local start = rest:find(" " .. label .. ": ", 1, true)
@@ -50,42 +50,42 @@ local function read_finding(said, severity, text)
     end
   end
   finding.text = rest
-  table.insert(said.findings, finding)
+  table.insert(notes.findings, finding)
 end
 
-local function read_reference(said, text)
+local function read_reference(notes, text)
   local severity, rule, digits = text:match("^(%a+) ([%w%-]+) in frame (%d+)$")
   if SEVERITIES[severity] and frame_number(digits) then
-    table.insert(said.references, { severity = severity, rule = rule, frame = frame_number(digits) })
+    table.insert(notes.references, { severity = severity, rule = rule, frame = frame_number(digits) })
   end
 end
 
-local function read_sdu(said, direction, text)
-  local bearer, fate = text:match("^SDU[^(]* %((.-)%): (.*)$")
+local function read_sdu(notes, direction, text)
+  local bearer, result = text:match("^SDU[^(]* %((.-)%): (.*)$")
   if not bearer then
     return
   end
   local digits, seconds = text:match("^SDU, [%a ]+ frame (%d+) after (%-?%d+%.%d+) s %(")
   local delay = seconds and tonumber(seconds)
-  table.insert(said.sdus, {
-    direction = direction, bearer = bearer, fate = fate, other_frame = frame_number(digits),
+  table.insert(notes.sdus, {
+    direction = direction, bearer = bearer, result = result, other_frame = frame_number(digits),
     delay = delay and math.abs(delay) < 2 ^ 31 and delay or nil,
-    reason_frame = frame_number(fate:match(", see frame (%d+)$")),
+    reason_frame = frame_number(result:match(", see frame (%d+)$")),
   })
 end
 
-local function read_line(said, line)
+local function read_line(notes, line)
   local word, mark, text = line:match("^tcloop: (%a+)([:.]?) (.*)$")
   if mark == ":" and (word == "deciphered" or word == "message") then
-    read_message(said, word, text)
+    read_message(notes, word, text)
   elseif mark == "." and VERDICTS[word] then
-    said.verdict = { outcome = word:lower(), text = text }
+    notes.verdict = { outcome = word:lower(), text = text }
   elseif SEVERITIES[word] then
-    read_finding(said, word, text)
+    read_finding(notes, word, text)
   elseif word == "see" then
-    read_reference(said, text)
+    read_reference(notes, text)
   elseif word == "downlink" or word == "uplink" then
-    read_sdu(said, word, text)
+    read_sdu(notes, word, text)
   end
 end
 
@@ -109,11 +109,11 @@ end
 local comments = { field = comment }
 
 function comments.read()
-  local said = { messages = {}, findings = {}, references = {}, sdus = {} }
+  local notes = { messages = {}, findings = {}, references = {}, sdus = {} }
   for line in whole_comments():gmatch("[^\n]+") do
-    read_line(said, line)
+    read_line(notes, line)
   end
-  return said
+  return notes
 end
 
 return comments

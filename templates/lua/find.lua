@@ -49,7 +49,7 @@ local function outermost_pdus()
 end
 
 -- A message that is both in the frame and in a comment is one message.
-local function claim(commented, octets)
+local function take_comment(commented, octets)
   for index, comment in ipairs(commented) do
     if comment.octets == octets then
       return table.remove(commented, index)
@@ -57,7 +57,7 @@ local function claim(commented, octets)
   end
 end
 
-local function is_believed(pdu)
+local function is_test_control(pdu)
   if not cipher.is_plain(pdu) then
     link.add_unreadable(pdu.ue, pdu.position)
     return false
@@ -67,28 +67,28 @@ local function is_believed(pdu)
 end
 
 -- The audit follows a UE through handovers, so its name for the UE counts where a comment has one.
-local function entered(pinfo, place, range, decoded, comment)
-  local own = decoded.message and not decoded.skipped and link.add({
+local function record_message(pinfo, place, range, decoded, comment)
+  local entry = decoded.message and not decoded.skipped and link.add({
     position = place.position, time = pinfo.abs_ts, message = decoded.message, on_air = place.on_air,
     ue = comment.ue or place.ue, alias = comment.ue and place.ue, named_by_audit = comment.ue ~= nil,
     deciphered = comment.deciphered,
   })
-  return { range = range, decoded = decoded, own = own, deciphered = comment.deciphered }
+  return { range = range, decoded = decoded, entry = entry, deciphered = comment.deciphered }
 end
 
 local function from_pdu(pinfo, pdu, commented)
   pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
-  pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.carrier and pdu.carrier.radio and pdu.octets
+  pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.lower_layer and pdu.lower_layer.radio and pdu.octets
   if pdu.inner == "" then
     return
   end
-  local comment = claim(commented, pdu.inner)
+  local comment = take_comment(commented, pdu.inner)
   local system = comment and comment.system or pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
   pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
   cipher.observe(pdu)
-  if comment or is_believed(pdu) then
+  if comment or is_test_control(pdu) then
     local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
-    return entered(pinfo, pdu, range, pdu.decoded, comment or {})
+    return record_message(pinfo, pdu, range, pdu.decoded, comment or {})
   end
 end
 
@@ -96,12 +96,12 @@ local function from_comment(pinfo, comment, key_of, system)
   local position = order.next(pinfo)
   local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
   local decoded = decode(comment.octets, false, comment.system or system)
-  return entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
+  return record_message(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
 end
 
 local function with_links(pinfo, found)
   for _, message in ipairs(found) do
-    message.links = message.own and link.describe(pinfo, message.own) or {}
+    message.links = message.entry and link.describe(pinfo, message.entry) or {}
   end
   return found
 end
@@ -114,9 +114,9 @@ function find.messages(pinfo, commented)
   if #pdus + #commented == 0 then
     return found
   end
-  local carrier, key_of = ue.identify(pinfo, ANCHORS)
+  local lower_layer, key_of = ue.identify(pinfo, ANCHORS)
   for _, pdu in ipairs(pdus) do
-    pdu.position, pdu.carrier = order.next(pinfo), carrier
+    pdu.position, pdu.lower_layer = order.next(pinfo), lower_layer
     pdu.ue = key_of(pdu.position, pdu.anchor, pdu.ordinal)
     found[#found + 1] = pdu.ue and from_pdu(pinfo, pdu, commented) or nil
   end
@@ -133,7 +133,7 @@ function find.bare(pinfo, tvb)
   local position, _, key_of = order.next(pinfo), ue.identify(pinfo)
   local decoded = decode(tvb:raw(), tvb:len() < tvb:reported_len())
   pinfo.private[SHOWN_BARE] = (pinfo.private[SHOWN_BARE] or " ") .. tvb:bytes():tohex() .. " "
-  local found = entered(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, {})
+  local found = record_message(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, {})
   return with_links(pinfo, { found })[1]
 end
 

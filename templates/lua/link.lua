@@ -1,6 +1,6 @@
--- Pairs requests with replies, for each UE. Links are worked out when they are shown, from all that has been met.
+-- Pairs requests with responses, for each UE. Links are worked out when they are shown, from all messages seen so far.
 
-local STRAY_REPLIES_TRIED = 8
+local UNMATCHED_REPLIES_TRIED = 8
 
 local sent, requests, replies, unreadable -- by position; by reply type and UE; the same; by UE
 local link = {}
@@ -28,33 +28,33 @@ local function request_of(reply)
   end
 end
 
--- `own` has the position, time, message and UE. With an `alias`, messages of that UE find it too.
-function link.add(own)
-  if sent[own.position] then
-    return sent[own.position]
+-- `entry` has the position, time, message and UE. With an `alias`, messages of that UE find it too.
+function link.add(entry)
+  if sent[entry.position] then
+    return sent[entry.position]
   end
-  sent[own.position] = own
-  replies.add(own.message.type, own.position)
-  for _, ue_key in ipairs({ own.ue, own.alias }) do
-    replies.add(own.message.type .. " " .. ue_key, own.position)
+  sent[entry.position] = entry
+  replies.add(entry.message.type, entry.position)
+  for _, ue_key in ipairs({ entry.ue, entry.alias }) do
+    replies.add(entry.message.type .. " " .. ue_key, entry.position)
   end
-  own.asks = #own.message.replies > 0 and not request_of(own)
-  for _, reply_type in ipairs(own.asks and own.message.replies or {}) do
-    for _, ue_key in ipairs({ own.ue, own.alias }) do
-      requests.add(reply_type .. " " .. ue_key, own.position)
+  entry.is_request = #entry.message.replies > 0 and not request_of(entry)
+  for _, reply_type in ipairs(entry.is_request and entry.message.replies or {}) do
+    for _, ue_key in ipairs({ entry.ue, entry.alias }) do
+      requests.add(reply_type .. " " .. ue_key, entry.position)
     end
   end
-  return own
+  return entry
 end
 
 function link.add_unreadable(ue_key, position)
   unreadable.add(ue_key, position)
 end
 
--- After a handover the UE has other identities, so a reply that nobody asked for may be this one's.
-local function has_stray_reply(request, reply_type)
+-- After a handover the UE has other identities, so a response without a request may be this one's.
+local function has_unmatched_reply(request, reply_type)
   local position = request.position
-  for _ = 1, STRAY_REPLIES_TRIED do
+  for _ = 1, UNMATCHED_REPLIES_TRIED do
     position = replies.after(reply_type, position)
     if not position or not request_of(sent[position]) then
       return position ~= nil
@@ -72,7 +72,7 @@ local function may_be_answered(request)
   for _, reply_type in ipairs(request.message.replies) do
     local key = reply_type .. " " .. request.ue
     if is_copy(request, sent[requests.before(key, request.position)]) then
-      return true -- the first one speaks for all
+      return true -- only the first copy is marked
     end
     local following = sent[requests.after(key, request.position)]
     while is_copy(request, following) and not first_reply(following, request.ue) do
@@ -80,19 +80,19 @@ local function may_be_answered(request)
     end
     if is_copy(request, following) or hidden and not (following and following.position < hidden) then
       return true
-    elseif not request.named_by_audit and has_stray_reply(request, reply_type) then
+    elseif not request.named_by_audit and has_unmatched_reply(request, reply_type) then
       return true
     end
   end
 end
 
-function link.describe(pinfo, own)
-  local request, reply = request_of(own), own.asks and first_reply(own, own.ue)
+function link.describe(pinfo, entry)
+  local request, reply = request_of(entry), entry.is_request and first_reply(entry, entry.ue)
   return {
     request_frame = request and order.frame_of(request.position),
-    delay = request and own.time - request.time,
+    delay = request and entry.time - request.time,
     reply_frame = reply and order.frame_of(reply.position),
-    unanswered = own.asks and not reply and order.knows_all(pinfo) and not may_be_answered(own),
+    unanswered = entry.is_request and not reply and order.knows_all(pinfo) and not may_be_answered(entry),
   }
 end
 

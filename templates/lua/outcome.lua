@@ -12,8 +12,8 @@ local fields = {
   text = ProtoField.string(PREFIX .. ".finding.text", "Text"),
   shown_in = ProtoField.framenum(PREFIX .. ".finding.in_frame", "Finding in frame"),
   sdu = ProtoField.string(PREFIX .. ".sdu.text", "SDU"),
-  downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Returned in frame", base.NONE, frametype.RESPONSE),
-  uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "Return of frame", base.NONE, frametype.REQUEST),
+  downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Looped back in frame", base.NONE, frametype.RESPONSE),
+  uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "DL SDU in frame", base.NONE, frametype.REQUEST),
   delay = ProtoField.relative_time(PREFIX .. ".sdu.delay", "Delay"),
   reason = ProtoField.framenum(PREFIX .. ".sdu.reason_in", "Reason in frame"),
 }
@@ -33,7 +33,7 @@ protocol.fields, protocol.experts = show.sorted(fields), show.sorted(experts)
 
 local function add_finding(root, finding)
   local item = root:add(fields.rule, finding.rule)
-  item:set_text(finding.severity .. " " .. finding.rule .. " (" .. finding.facts .. ")")
+  item:set_text(finding.severity .. " " .. finding.rule .. " (" .. finding.qualifiers .. ")")
   item:add(fields.text, finding.text):set_text(finding.text)
   for _, detail in ipairs(finding.details) do
     item:add(detail)
@@ -48,8 +48,8 @@ local function add_finding(root, finding)
 end
 
 local function add_sdu(root, sdu)
-  local item = root:add(fields.sdu, sdu.fate)
-  item:set_text((sdu.direction == "uplink" and "Uplink" or "Downlink") .. " SDU (" .. sdu.bearer .. "): " .. sdu.fate)
+  local item = root:add(fields.sdu, sdu.result)
+  item:set_text((sdu.direction == "uplink" and "UL" or "DL") .. " SDU (" .. sdu.bearer .. "): " .. sdu.result)
   if sdu.other_frame then
     item:add(fields[sdu.direction], sdu.other_frame):set_generated()
   end
@@ -63,28 +63,28 @@ end
 
 local outcome = {}
 
-function outcome.show(pinfo, tree, said)
-  if not (said.verdict or said.findings[1] or said.references[1] or said.sdus[1]) then
+function outcome.show(pinfo, tree, notes)
+  if not (notes.verdict or notes.findings[1] or notes.references[1] or notes.sdus[1]) then
     return
   end
   local root = tree:add(protocol)
-  if said.verdict then
-    local text = said.verdict.outcome:upper() .. ". " .. said.verdict.text
-    root:add(fields.verdict, said.verdict.outcome):add_proto_expert_info(experts.verdict, text)
-    root:append_text(", " .. said.verdict.outcome:upper())
+  if notes.verdict then
+    local text = notes.verdict.outcome:upper() .. ". " .. notes.verdict.text
+    root:add(fields.verdict, notes.verdict.outcome):add_proto_expert_info(experts.verdict, text)
+    root:append_text(", " .. notes.verdict.outcome:upper())
   end
-  for _, finding in ipairs(said.findings) do
+  for _, finding in ipairs(notes.findings) do
     add_finding(root, finding)
     if finding.severity ~= "info" then -- Expert Information lists a frame by its Info column
       pinfo.cols.info:append(" [" .. finding.severity .. " " .. finding.rule .. ": " .. finding.text .. "]")
     end
   end
-  for _, reference in ipairs(said.references) do
+  for _, reference in ipairs(notes.references) do
     local item = root:add(fields.shown_in, reference.frame)
     item:append_text(" (" .. reference.severity .. " " .. reference.rule .. ")")
     item:set_generated()
   end
-  for _, sdu in ipairs(said.sdus) do
+  for _, sdu in ipairs(notes.sdus) do
     add_sdu(root, sdu)
   end
 end

@@ -1,3 +1,5 @@
+-- Registers the dissector for bare messages, and the post-dissector that finds all others.
+
 local COLUMN_NAME = "NAS-TC"
 
 -- Two rare things cost a field each to find: an SCCP confirm, and unprotected EPS NAS so short and wrong that
@@ -18,7 +20,7 @@ function protocol.dissector(tvb, pinfo, tree)
     return 0
   end
   local found = find.bare(pinfo, tvb)
-  show.message(tree, found)
+  show.message(tree, found, pinfo)
   pinfo.cols.protocol:set(COLUMN_NAME)
   pinfo.cols.info:set(found.decoded.summary)
   return tvb:len()
@@ -27,7 +29,7 @@ end
 local function show_messages(pinfo, tree, found, has_other_nas)
   local summaries = {}
   for index, message in ipairs(found) do
-    show.message(tree, message)
+    show.message(tree, message, pinfo)
     summaries[index] = message.decoded.summary
   end
   pinfo.cols.protocol:append("/" .. COLUMN_NAME)
@@ -40,13 +42,13 @@ local function show_messages(pinfo, tree, found, has_other_nas)
 end
 
 local function show_frame(pinfo, tree)
-  ue.learn_sccp_connections(pinfo)
-  local said = comments.read()
-  local found, has_other_nas = find.messages(pinfo, said.messages)
+  ue.track_sccp_connections(pinfo)
+  local notes = comments.read()
+  local found, has_other_nas = find.messages(pinfo, notes.messages)
   if #found > 0 then
     show_messages(pinfo, tree, found, has_other_nas)
   end
-  outcome.show(pinfo, tree, said)
+  outcome.show(pinfo, tree, notes)
 end
 
 -- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that

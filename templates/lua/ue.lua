@@ -1,7 +1,7 @@
--- Tells which UE a NAS message belongs to, from the identities in the layers below it.
+-- Works out which UE a NAS message belongs to, from the identities in the layers below it.
 
--- The first carrier whose first field is in the frame gives the identity.
-local CARRIERS = {
+-- The first protocol whose first field is in the frame gives the identity.
+local LOWER_LAYERS = {
   { "s1ap.ENB_UE_S1AP_ID", "s1ap.MME_UE_S1AP_ID" },
   { "ngap.RAN_UE_NGAP_ID", "ngap.AMF_UE_NGAP_ID" },
   { "f1ap.GNB_DU_UE_F1AP_ID", radio = true },
@@ -30,7 +30,7 @@ local ICMP_ERRORS = {
 }
 
 local fields = {}
-for _, names in ipairs({ SCCP, ICMP, (table.unpack or unpack)(CARRIERS) }) do
+for _, names in ipairs({ SCCP, ICMP, (table.unpack or unpack)(LOWER_LAYERS) }) do
   for _, name in ipairs(names) do
     fields[name] = extractor(name)
   end
@@ -46,7 +46,7 @@ function ue.reset()
 end
 
 -- SCCP data names only the receiver's reference. The connection confirm ties the two ends together.
-function ue.learn_sccp_connections(pinfo)
+function ue.track_sccp_connections(pinfo)
   local sources = { sccp_source() }
   for _, destination in ipairs({ sccp_destination() }) do
     for _, source in ipairs(sources) do
@@ -59,10 +59,10 @@ function ue.learn_sccp_connections(pinfo)
   end
 end
 
-local function carrier_of_frame()
-  for _, carrier in ipairs(CARRIERS) do
-    if fields[carrier[1]]() then
-      return carrier
+local function lower_layer_of_frame()
+  for _, lower_layer in ipairs(LOWER_LAYERS) do
+    if fields[lower_layer[1]]() then
+      return lower_layer
     end
   end
 end
@@ -106,28 +106,28 @@ local function values_in_tree_order(names, anchors)
   return by_anchor
 end
 
--- Returns the frame's carrier, which a log of one UE does not have, and a function that gives a key for the
+-- Returns the frame's lower layer, which a log of one UE does not have, and a function that gives a key for the
 -- UE: the same in both directions, and nothing for a message that ICMP quotes. That function takes the
 -- message's position, and for an item of `anchors` its name and which of that name it is.
 function ue.identify(pinfo, anchors)
   local source, destination = tostring(pinfo.src), tostring(pinfo.dst)
   local ends = source < destination and source .. " " .. destination or destination .. " " .. source
-  local carrier = carrier_of_frame()
-  local last, mixed = last_values(carrier or SCCP)
+  local lower_layer = lower_layer_of_frame()
+  local last, mixed = last_values(lower_layer or SCCP)
   local needs_order = anchors and (mixed or next((last_values(ICMP))))
-  local by_anchor = needs_order and values_in_tree_order(carrier or SCCP, anchors) or {}
-  return carrier, function(position, anchor, ordinal)
+  local by_anchor = needs_order and values_in_tree_order(lower_layer or SCCP, anchors) or {}
+  return lower_layer, function(position, anchor, ordinal)
     local values = by_anchor[anchor] and by_anchor[anchor][ordinal]
     if values == false then
       return nil
     end
     values = values or last
-    if not carrier then
+    if not lower_layer then
       local confirm = values[SCCP[1]] and sccp_ends.before(destination .. " " .. values[SCCP[1]], position)
       return confirm and string.format("sccp %.0f", confirm) or ends
     end
-    local key = ends .. " " .. carrier[1]
-    for _, name in ipairs(carrier) do
+    local key = ends .. " " .. lower_layer[1]
+    for _, name in ipairs(lower_layer) do
       key = key .. " " .. (values[name] or "")
     end
     return key

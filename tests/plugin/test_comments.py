@@ -62,8 +62,8 @@ def test_a_deciphered_message_looks_like_a_plain_one(annotated, tmp_path):
         assert [{field: row[field] for field in fields} for row in frames.values()] == expected
         assert column(frames, "nas_tc.deciphered").keys() == frames.keys()
         pairs = list(zip([*frames][::2], [*frames][1::2], strict=True))
-        assert column(frames, "nas_tc.response_in") == {ask: [str(reply)] for ask, reply in pairs}
-        assert column(frames, "nas_tc.response_to") == {reply: [str(ask)] for ask, reply in pairs}
+        assert column(frames, "nas_tc.response_in") == {request: [str(reply)] for request, reply in pairs}
+        assert column(frames, "nas_tc.response_to") == {reply: [str(request)] for request, reply in pairs}
 
 
 def assert_shows_the_spoilt_run(capture):
@@ -89,10 +89,11 @@ def test_findings_and_returns_are_fields(annotated, spoilt):
     assert_shows_the_spoilt_run(annotated(spoilt))
 
 
-def test_a_file_of_the_first_release():
-    if tshark_version() < (3, 6):
+@pytest.mark.parametrize("name", ["annotated-v1.pcapng", "annotated-v2.pcapng"])
+def test_a_file_of_an_earlier_release(name):
+    if tshark_version() < (3, 6) and "v1" in name:
         pytest.skip("that release wrote several comments a frame, and this Wireshark keeps only the last")
-    assert_shows_the_spoilt_run(DATA / "annotated-v1.pcapng")
+    assert_shows_the_spoilt_run(DATA / name)
 
 
 def test_expert_information_lists_the_verdict_and_the_findings(annotated, spoilt):
@@ -112,16 +113,16 @@ def test_a_message_that_is_visible_both_ways_shows_once(annotated):
 
 
 def test_comments_name_the_ue_and_the_system(tmp_path):
-    def said(text, ue, system="EPS"):
+    def comment(text, ue, system="EPS"):
         return f"tcloop: deciphered: SUMMARY (sic); UE {ue} over {system} ({text})".encode()
 
     nothing = exported("data", b"ciphered")
     frames = [
-        (nothing, said("0f82", 1)),
-        (exported("s1ap", s1ap(eps("0f82", 1))), said("0f82", 2)),
-        (nothing, said("0f83", 2)),
-        (exported("nas_tc", bytes.fromhex("0f85")), said("0f85", 3)),
-        (nothing, said("0f8002010203", 4) + b"\r\n" + said("0f8002010203", 5, "5GS")),
+        (nothing, comment("0f82", 1)),
+        (exported("s1ap", s1ap(eps("0f82", 1))), comment("0f82", 2)),
+        (nothing, comment("0f83", 2)),
+        (exported("nas_tc", bytes.fromhex("0f85")), comment("0f85", 3)),
+        (nothing, comment("0f8002010203", 4) + b"\r\n" + comment("0f8002010203", 5, "5GS")),
     ]
     fields = ["nas_tc.msg_type", "nas_tc.response_to", "nas_tc.no_response", "nas_tc.mbsfn_area_id"]
     shown = by_frame(commented(tmp_path / "named.pcapng", frames, EXPORTED_PDU), fields)
@@ -177,7 +178,7 @@ def recorded(capture, fields, annotated):
 
 
 @needs_shared
-@pytest.mark.parametrize("tap", ["wire", "enb_mac"])
+@pytest.mark.parametrize("point", ["wire", "enb_mac"])
 @pytest.mark.parametrize(
     "run",
     [
@@ -186,8 +187,8 @@ def recorded(capture, fields, annotated):
     ],
     ids=lambda run: run.name,
 )
-def test_ciphered_lab_runs(annotated, run, tap):
-    (capture,) = run.glob(f"{tap}*.pcap")
+def test_ciphered_lab_runs(annotated, run, point):
+    (capture,) = run.glob(f"{point}*.pcap")
     frames = recorded(capture, ["nas_tc.response_to", "nas_tc.no_response"], annotated)
     assert 2 * len(column(frames, "nas_tc.response_to")) == len(column(frames, "nas_tc.msg_type"))
     assert not column(frames, "nas_tc.no_response")

@@ -32,7 +32,7 @@ def assert_found(folder, cases, link_type=build.EXPORTED_PDU):
     assert types_in(capture, "-2", "-Y", "frame", "-o", "nas-5gs.null_decipher:TRUE") == expected
 
 
-def test_every_carrier_gives_its_message_once(tmp_path):
+def test_every_lower_layer_gives_its_message_once(tmp_path):
     carried = [
         ("s1ap", s1ap(eps(CLOSE))),
         ("s1ap", s1ap(bytes.fromhex(LONG_CLOSE))),
@@ -151,24 +151,24 @@ def links_in(capture, *arguments):
 
 
 def test_requests_and_replies_link_for_each_ue(tmp_path):
-    def down(text, ue, core=1):
+    def dl(text, ue, core=1):
         return exported("s1ap", s1ap(eps(text, 1), ue), core, 2)
 
-    def up(text, ue, core=1):
+    def ul(text, ue, core=1):
         return exported("s1ap", s1ap(eps(text, 1), ue, uplink=True), 2, core)
 
     frames = [
-        down(CLOSE, 1),
-        down(CLOSE, 2),
-        down(CLOSE, 1, core=3),
-        up(CLOSED, 2),
-        up(CLOSED, 1),
-        up(CLOSED, 1),  # 6: answers nothing
-        down("1f82", 1),  # a UE ignores it
-        up("0f83", 1),
-        down("0fa401", 1),
-        up("0fa5000000", 1),
-        up("0fa5000000", 1),
+        dl(CLOSE, 1),
+        dl(CLOSE, 2),
+        dl(CLOSE, 1, core=3),
+        ul(CLOSED, 2),
+        ul(CLOSED, 1),
+        ul(CLOSED, 1),  # 6: has no request
+        dl("1f82", 1),  # a UE ignores it
+        ul("0f83", 1),
+        dl("0fa401", 1),
+        ul("0fa5000000", 1),
+        ul("0fa5000000", 1),
     ]
     capture = write_capture(tmp_path / "links.pcap", frames)
     backward = [{4: [2], 5: [1], 10: [9], 11: [9]}, {4: [0.5], 5: [1.0], 10: [0.25], 11: [0.5]}]
@@ -211,10 +211,10 @@ def test_a_read_filter_renumbers_the_links():
     assert (forward, backward) == ({1: [2], 3: [4], 5: [6], 7: [8]}, {2: [1], 4: [3], 6: [5], 8: [7]})
 
 
-@pytest.mark.parametrize("tap", ["wire", "enb_mac", "enb_s1ap", "ue_nas"])
-def test_lte_samples_agree_with_wiresharks_own_decoder(tap):
+@pytest.mark.parametrize("point", ["wire", "enb_mac", "enb_s1ap", "ue_nas"])
+def test_lte_samples_agree_with_wiresharks_own_decoder(point):
     fields = ["nas_tc.msg_type", "gsm_a.dtap.msg_tp_type", "nas_tc.response_to"]
-    rows = tshark_fields(SAMPLES / f"lte-a-pass.{tap}.pcap", fields, *SRSRAN_OPTIONS)
+    rows = tshark_fields(SAMPLES / f"lte-a-pass.{point}.pcap", fields, *SRSRAN_OPTIONS)
     ours, theirs, links = ([[int(value, 0) for value in row[name]] for row in rows] for name in fields)
     assert ours == theirs
     assert (sum(map(len, ours)), sum(map(len, links))) == (16, 8)
@@ -249,15 +249,15 @@ def _joined(path, captures):
 
 
 @needs_shared
-@pytest.mark.parametrize("tap", ["wire.pcap", "enb_s1ap.pcap", "enb_ngap.pcap", "ue_nas.pcap"])
-def test_every_lab_run(tmp_path, tap):
-    captures = sorted(LAB.glob(f"*/{tap}"))
-    joined, ends = _joined(tmp_path / tap, captures)
+@pytest.mark.parametrize("point", ["wire.pcap", "enb_s1ap.pcap", "enb_ngap.pcap", "ue_nas.pcap"])
+def test_every_lab_run(tmp_path, point):
+    captures = sorted(LAB.glob(f"*/{point}"))
+    joined, ends = _joined(tmp_path / point, captures)
     frames = types_in(joined, *SRSRAN_OPTIONS, "-o", "sctp.tsn_analysis:FALSE")
     for capture, start, end in zip(captures, ends, ends[1:], strict=False):
         run = json.loads(capture.with_name("expected.json").read_text())
         expected = [int(text[2:4], 16) for text in run["messages"]]
-        if run["ciphering"] != "null" and tap != "ue_nas.pcap":
+        if run["ciphering"] != "null" and point != "ue_nas.pcap":
             expected = []
         elif run["ciphering"] != "null" and capture.parent.name.startswith("nr"):
             expected = [octet for octet in expected if octet % 2 == 0]  # the downlink

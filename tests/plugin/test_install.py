@@ -20,7 +20,7 @@ from support.tshark import (
     tshark_program,
     tshark_version,
 )
-from tcloop._plugin.wireshark import Folders, usual_folders
+from tcloop._plugin.wireshark import PersonalFolders, usual_folders
 
 DATA = Path(__file__).parent / "data"
 
@@ -255,11 +255,11 @@ def test_status_names_root(machine):
 def test_folders_without_tshark(tmp_path):
     roaming, plugins = tmp_path / "Roaming", tmp_path / ".local/lib/wireshark/plugins"
     windows = usual_folders("win32", {"APPDATA": str(roaming)}, tmp_path)
-    assert windows == Folders(roaming / "Wireshark/plugins", roaming / "Wireshark")
-    assert usual_folders("darwin", {}, tmp_path) == Folders(plugins, tmp_path / ".config/wireshark")
+    assert windows == PersonalFolders(roaming / "Wireshark/plugins", roaming / "Wireshark")
+    assert usual_folders("darwin", {}, tmp_path) == PersonalFolders(plugins, tmp_path / ".config/wireshark")
     assert (
         usual_folders("linux", {"XDG_CONFIG_HOME": str(roaming)}, tmp_path).configuration
         == roaming / "wireshark"
     )
     (tmp_path / ".wireshark").mkdir()
-    assert usual_folders("linux", {}, tmp_path) == Folders(plugins, tmp_path / ".wireshark")
+    assert usual_folders("linux", {}, tmp_path) == PersonalFolders(plugins, tmp_path / ".wireshark")

@@ -35,7 +35,7 @@ def test_only_a_command_that_cannot_have_been_answered_is_marked(tmp_path):
         return exported("s1ap", s1ap(eps(text, header_type), ue))
 
     cases = [
-        (sent(OPEN, 1), True),  # the test system has to ask again
+        (sent(OPEN, 1), True),  # the test system has to repeat it
         (sent(OPEN, 1), False),
         (sent(OPENED, 1), False),
         (sent("0f8800", 1), False),  # it has no reply
@@ -43,9 +43,9 @@ def test_only_a_command_that_cannot_have_been_answered_is_marked(tmp_path):
         (sent("0f86", 2), False),  # answered after a handover
         (sent("0f87", 3), False),
         (exported("s1ap", s1ap(eps("075d220002e0e0", 3), 4)), False),
-        (sent(OPEN, 4), False),  # the answer may be what is ciphered
+        (sent(OPEN, 4), False),  # the response may be what is ciphered
         (sent("91c4", 4, header_type=2), False),
-        (sent(OPEN, 5), True),  # the next UE's answer is not its own
+        (sent(OPEN, 5), True),  # the next UE's response is not its own
         (sent(OPEN, 6), False),
         (sent(OPENED, 6), False),
         (exported("lte-rrc.dl.dcch", lte_rrc(eps("0f8400", 1))), True),

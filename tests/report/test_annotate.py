@@ -61,15 +61,15 @@ def test_findings_and_pairings_are_on_their_frames(annotate):
 
 def test_deciphered_messages_are_comments(annotate):
     _, comments = read(annotate(SAMPLES / "lte-a-eea1-pass.wire.pcap", *LAB_KEY_OPTIONS))
-    told = [text for texts in comments.values() for text in texts if "deciphered" in text]
+    deciphered = [text for texts in comments.values() for text in texts if "deciphered" in text]
     sent = ["0f8400", "0f85", "0f800003040000", "0f81", "0f82", "0f83", "0f86", "0f87"]
-    assert [text.rsplit("(", 1)[1][:-1] for text in told] == sent
+    assert [text.rsplit("(", 1)[1][:-1] for text in deciphered] == sent
 
 
 def test_every_sdu_of_a_long_run_is_paired(annotate):
     annotated = annotate(SAMPLES / "lte-a-long-pass.enb_mac.pcap.gz").read_bytes()
     assert (
-        annotated.count(b"downlink SDU, back in frame") == annotated.count(b"uplink SDU, from frame") == 1200
+        annotated.count(b"downlink SDU, looped back in") == annotated.count(b"uplink SDU, from frame") == 1200
     )
 
 

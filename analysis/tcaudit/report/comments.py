@@ -32,7 +32,7 @@ _RECORD = Struct("<IIIIiiid")
 
 
 class Pairings:
-    """Every SDU's pairing, in 52 octets each. They may come in any order."""
+    """Keeps the outcome of every looped SDU, in 52 octets each, and writes them in frame order."""
 
     def __init__(self) -> None:
         self._records = bytearray()
@@ -55,22 +55,22 @@ class Pairings:
 
     def comments(self) -> Iterator[tuple[int, str]]:
         np.frombuffer(self._places, np.uint64).sort()  # in place; a sorted list would be five times the size
-        fate_of = lru_cache(maxsize=4096)(self._fate)
+        result_of = lru_cache(maxsize=4096)(self._result)
         for place in self._places:
             record = _RECORD.unpack_from(self._records, (place >> 1 & 0x7FFFFFFF) * _RECORD.size)
             kind, dl_frame, ul_frame, reason_frame, *sizes, wait = record
-            fate = fate_of(kind, *sizes) + (f", see frame {reason_frame}" if reason_frame else "")
+            result = result_of(kind, *sizes) + (f", see frame {reason_frame}" if reason_frame else "")
             if place & 1:
                 other = f", from frame {dl_frame} after {wait:.6f} s" if dl_frame else ""
-                yield ul_frame, f"uplink SDU{other} {fate}"
+                yield ul_frame, f"uplink SDU{other} {result}"
             else:
-                other = f", back in frame {ul_frame} after {wait:.6f} s" if ul_frame else ""
-                yield dl_frame, f"downlink SDU{other} {fate}"
+                other = f", looped back in frame {ul_frame} after {wait:.6f} s" if ul_frame else ""
+                yield dl_frame, f"downlink SDU{other} {result}"
 
-    def _fate(self, kind: int, *sizes: int) -> str:
+    def _result(self, kind: int, *sizes: int) -> str:
         example = self._examples[kind]
-        down, expected, up = (None if size < 0 else size for size in sizes)
-        text = words.pair_text(replace(example, dl_size=down, expected_size=expected, ul_size=up))
+        dl, expected, ul = (None if size < 0 else size for size in sizes)
+        text = words.pair_text(replace(example, dl_size=dl, expected_size=expected, ul_size=ul))
         return f"({example.bearer}): {text}" + ("" if example.reason in text else f": {example.reason}")
 
 
@@ -119,7 +119,7 @@ def _message_text(message: Message) -> str:
 def _finding_text(finding: Finding, result: CaptureResult) -> str:
     party = _PARTIES[finding.party]
     at_fault = finding.severity == "error" and finding.party != "capture"
-    facts = (
+    qualifiers = (
         finding.overridden,
         f"{party} at fault" if at_fault else f"about the {party}",
         finding.clause,
@@ -130,4 +130,5 @@ def _finding_text(finding: Finding, result: CaptureResult) -> str:
     )
     sides = (("Expected", finding.expected), ("Seen", finding.seen), ("Next", finding.next_step))
     details = "".join(f" {label}: {text.removesuffix('.')}." for label, text in sides if text)
-    return f"{finding.severity} {finding.rule} ({', '.join(filter(None, facts))}): {finding.message}{details}"
+    head = f"{finding.severity} {finding.rule} ({', '.join(filter(None, qualifiers))})"
+    return f"{head}: {finding.message}{details}"

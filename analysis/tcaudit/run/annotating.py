@@ -83,8 +83,8 @@ def _renamed(result: CaptureResult, copy: str, path: str) -> CaptureResult:
     )
 
 
-class _Lines:
-    """Hands out lines that come in the order of frames."""
+class _FrameComments:
+    """Gives the comment lines of each frame in turn, from a stream that is in frame order."""
 
     def __init__(self, lines: Iterator[tuple[int, str]]) -> None:
         self._lines = lines
@@ -101,7 +101,7 @@ class _Lines:
 def _annotated(
     files: Sequence[str], engine: Engine, result: CaptureResult, pairings: Pairings, progress: Progress | None
 ) -> Iterator[bytes]:
-    last, lines = result.seen.frames, _Lines(frame_comments(result, pairings))
+    last, lines = result.seen.frames, _FrameComments(frame_comments(result, pairings))
     merge = _merge(files, engine) if len(files) > 1 else None
 
     def turns() -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Putting the plugin and its profile in place, and taking them back. Each step yields a line to print."""
+"""Installs and removes the plugin and its profile. Each step yields a line to print."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -36,7 +36,7 @@ def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:
 def uninstall(folder: Path | None) -> Iterator[str]:
     plugin, profile = _receipts(folder)
     path = plugin.folder / PLUGIN_FILE
-    if plugin.take_back(PLUGIN_FILE):
+    if plugin.remove(PLUGIN_FILE):
         yield f"Removed the plugin: {path}"
     elif path.exists():
         yield f"Kept {path}: tcloop did not install it, or it was changed since."
@@ -78,7 +78,7 @@ def _install_profile(profile: Receipt) -> Iterator[str]:
 
 def _uninstall_profile(profile: Receipt) -> str:
     for name in profile_files():
-        profile.take_back(name)
+        profile.remove(name)
     # The receipt stays with what is left, so that the next install still knows the profile as its own.
     left = sorted(path.name for path in profile.folder.iterdir() if path.name != RECEIPT_FILE)
     if left:

@@ -1,4 +1,4 @@
-"""Writing files into someone else's folder, with a receipt by which exactly those can be taken back."""
+"""Writes files into a Wireshark folder, and records them so that exactly those can be removed again."""
 
 import hashlib
 import json
@@ -12,6 +12,8 @@ RECEIPT_FILE = ".tcloop-receipt.json"
 
 
 class Receipt:
+    """The files that tcloop wrote into one folder, each with its SHA-256 digest."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self._path = self.folder / RECEIPT_FILE
@@ -47,7 +49,7 @@ class Receipt:
             self._path, json.dumps({"sha256": self._digests, "folders_made": self._folders_made}) + "\n"
         )
 
-    def take_back(self, name: str) -> bool:
+    def remove(self, name: str) -> bool:
         ours = self.is_ours(name)
         if ours:
             (self.folder / name).unlink()

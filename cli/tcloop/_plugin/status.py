@@ -16,7 +16,7 @@ from tcloop._plugin.store_python import WAY_OUT, is_private_copy
 from tcloop._plugin.wireshark import (
     OFF_SWITCH,
     PLUGIN_FILE,
-    Output,
+    TsharkOutput,
     personal_folders,
     reported_folders,
     run_tshark,
@@ -29,12 +29,14 @@ _SIGNATURE = re.compile(rb"Made by `tcloop generate` (\S+)")
 
 
 @dataclass(frozen=True)
-class Finding:
+class PluginStatus:
+    """Whether the plugin works, and the lines that `tcloop plugin status` prints."""
+
     works: bool
     lines: list[str]
 
 
-def examine(folder: Path | None) -> Finding:
+def examine(folder: Path | None) -> PluginStatus:
     tshark = find_tshark()
     reported = reported_folders(tshark)
     personal = personal_folders(reported)
@@ -50,8 +52,8 @@ def examine(folder: Path | None) -> Finding:
         f"profile: {profile if profile.is_dir() else 'not installed'}",
     ]
 
-    def failed(cause: str) -> Finding:
-        return Finding(False, [*lines, f"Not working: {cause}"])
+    def failed(cause: str) -> PluginStatus:
+        return PluginStatus(False, [*lines, f"Not working: {cause}"])
 
     if not copies:
         return failed(f"{folder or personal.plugins} has no {PLUGIN_FILE}. Run 'tcloop plugin install'.")
@@ -60,14 +62,16 @@ def examine(folder: Path | None) -> Finding:
     if os.environ.get(OFF_SWITCH) == "off":
         return failed(f"{OFF_SWITCH}=off in the environment turns it off. Unset that.")
     if tshark is None:
-        return Finding(False, [*lines, "Not checked: there is no tshark. Install it, or put it on the PATH."])
+        return PluginStatus(
+            False, [*lines, "Not checked: there is no tshark. Install it, or put it on the PATH."]
+        )
     script = [] if loaded else ["-X", f"lua_script:{next(iter(copies))}"]
     sample = (data_folder("samples") / SAMPLE).read_bytes()
     fields = ["-T", "fields", "-e", f"{PREFIX}.msg_type"]
     output = run_tshark(tshark, *script, "-n", "-r", "-", *fields, capture=sample)
     found = len(re.findall(r"^0x[0-9a-f]+\s*$", output.stdout, re.MULTILINE))
     keep_one = "Keep one of: " + ", ".join(map(str, loaded | copies)) if len(loaded | copies) > 1 else ""
-    if keep_one and "Lua" in output.stderr:  # the first release's plugin does not step aside
+    if keep_one and "Lua" in output.stderr:  # the first release's plugin does not check for another copy
         return failed(f"a second copy is a Lua error when Wireshark starts. {keep_one}")
     if not found:
         return failed(_cause(output, version, has_lua="Personal Lua Plugins" in reported))
@@ -78,7 +82,7 @@ def examine(folder: Path | None) -> Finding:
         lines.append(f"Wireshark does not search that folder. Start it with: {' '.join(script)}")
     if VERSION not in copies.values():
         lines.append(f"This tcloop is {VERSION}. Run 'tcloop plugin install' to match the plugin to it.")
-    return Finding(True, lines)
+    return PluginStatus(True, lines)
 
 
 def _script_folders(reported: Mapping[str, Path], plugins: Path, configuration: Path) -> list[Path]:
@@ -105,7 +109,7 @@ def _version(tshark: str) -> tuple[int, ...]:
     return tuple(map(int, found.groups())) if found else ()
 
 
-def _cause(output: Output, version: tuple[int, ...], has_lua: bool) -> str:
+def _cause(output: TsharkOutput, version: tuple[int, ...], has_lua: bool) -> str:
     said = " ".join(line.strip() for line in output.stderr.splitlines() if "Running as user" not in line)[
         :400
     ]

@@ -15,19 +15,23 @@ TIMEOUT_S = 120
 
 
 @dataclass(frozen=True)
-class Folders:
+class PersonalFolders:
+    """The user's Wireshark folders, for Lua plugins and for settings."""
+
     plugins: Path
     configuration: Path
 
 
 @dataclass(frozen=True)
-class Output:
+class TsharkOutput:
+    """The exit status and the text of one run of tshark."""
+
     status: int
     stdout: str
     stderr: str
 
 
-def run_tshark(tshark: str, *arguments: str, capture: bytes = b"") -> Output:
+def run_tshark(tshark: str, *arguments: str, capture: bytes = b"") -> TsharkOutput:
     try:
         result = subprocess.run(
             [tshark, *arguments], input=capture, capture_output=True, timeout=TIMEOUT_S, check=False
@@ -36,7 +40,7 @@ def run_tshark(tshark: str, *arguments: str, capture: bytes = b"") -> Output:
         raise InputError(f"{tshark}: cannot start it: {error.strerror}. Reinstall Wireshark.") from error
     except subprocess.TimeoutExpired as error:
         raise InputError(f"{tshark}: no answer in {TIMEOUT_S} s. Check that it runs by itself.") from error
-    return Output(result.returncode, os.fsdecode(result.stdout), result.stderr.decode(errors="replace"))
+    return TsharkOutput(result.returncode, os.fsdecode(result.stdout), result.stderr.decode(errors="replace"))
 
 
 def reported_folders(tshark: str | None) -> dict[str, Path]:
@@ -46,15 +50,15 @@ def reported_folders(tshark: str | None) -> dict[str, Path]:
     return {title: Path(place.strip()) for title, _, place in rows if place.strip()}
 
 
-def personal_folders(reported: Mapping[str, Path]) -> Folders:
+def personal_folders(reported: Mapping[str, Path]) -> PersonalFolders:
     usual = usual_folders(sys.platform, os.environ, Path.home())
-    return Folders(
+    return PersonalFolders(
         reported.get("Personal Lua Plugins", usual.plugins),
         reported.get("Personal configuration", usual.configuration),
     )
 
 
-def usual_folders(platform: str, environment: Mapping[str, str], home: Path) -> Folders:
+def usual_folders(platform: str, environment: Mapping[str, str], home: Path) -> PersonalFolders:
     """Wireshark's own choice, for a machine that has no tshark to ask."""
     if platform == "win32":
         configuration = Path(environment.get("APPDATA") or home / "AppData" / "Roaming", "Wireshark")
@@ -65,4 +69,4 @@ def usual_folders(platform: str, environment: Mapping[str, str], home: Path) -> 
         # Creating the newer folder would hide all the settings in the older one.
         if not configuration.is_dir() and (home / ".wireshark").is_dir():
             configuration = home / ".wireshark"
-    return Folders(plugins, Path(environment.get("WIRESHARK_CONFIG_DIR") or configuration))
+    return PersonalFolders(plugins, Path(environment.get("WIRESHARK_CONFIG_DIR") or configuration))

@@ -1,3 +1,5 @@
+"""`tcloop plugin`: installs, removes and checks the Wireshark plugin."""
+
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -29,7 +31,7 @@ def install(folder: Path | None, schemas: tuple[Path, ...]) -> None:
     """Install the plugin, and a profile for srsRAN captures."""
     from tcloop._plugin import installer
 
-    _say(installer.install(folder, schemas))
+    _print(installer.install(folder, schemas))
 
 
 @command.command()
@@ -38,7 +40,7 @@ def uninstall(folder: Path | None) -> None:
     """Remove what install put there, and nothing else."""
     from tcloop._plugin import installer
 
-    _say(installer.uninstall(folder))
+    _print(installer.uninstall(folder))
 
 
 @command.command()
@@ -47,12 +49,12 @@ def status(folder: Path | None) -> None:
     """Check with tshark that the plugin works; status 1 if not."""
     from tcloop._plugin.status import examine
 
-    finding = examine(folder)
-    _say(finding.lines)
-    if not finding.works:
+    result = examine(folder)
+    _print(result.lines)
+    if not result.works:
         raise SystemExit(NOT_WORKING)
 
 
-def _say(lines: Iterable[str]) -> None:
+def _print(lines: Iterable[str]) -> None:
     for line in lines:
         click.echo(printable(line))
