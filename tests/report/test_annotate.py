@@ -55,7 +55,7 @@ def test_findings_and_pairings_are_on_their_frames(annotate):
     assert comments[19][0].startswith("tcloop: error mode-a-content (UE at fault, TS 36.509 5.4.3")
     assert "from frame 17" in comments[19][-1]
     assert "back in frame 19" in comments[17][-1]
-    assert "40 octets down, 128 up" in comments[17][-1]
+    assert "DL 40 octets, UL 128" in comments[17][-1]
     assert "tcloop: FAIL" in wireshark_tool("capinfos", "-k", annotated)
 
 

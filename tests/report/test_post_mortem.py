@@ -14,11 +14,10 @@ from tcaudit.report.ladder.text import render_ladder
 from tcaudit.report.text.capture import render_text
 from tcaudit.report.text.terminal import Screen
 
-TOLD = (
+PHRASES = (
     "it had its bearer and sent nothing",
     "barring; a handover",
     "rule out a loss by the recorder",
-    "an absence",
 )
 
 
@@ -28,13 +27,13 @@ def excerpt(result):
 
 def test_the_text_tells_the_cause_and_says_the_finding_once():
     text = render_text([refused()], Screen())
-    for told in (
-        *TOLD,
+    for phrase in (
+        *PHRASES,
         "last good frame 12",
         "5.000 s measured by the modem's clock",
         "1 SDU: an RRC reject's",
     ):
-        assert told in text
+        assert phrase in text
     assert text.count("An SDU did not come back") == 1
 
 
@@ -42,7 +41,7 @@ def test_json_has_the_same():
     (capture,) = json.loads(render_json([refused()]))["captures"]
     keys = ("evidence", "ruled_out", "not_ruled_out", "cause", "last_good_frame")
     assert [capture["findings"][0][key] for key in keys] == [
-        *("absent", ["barring", "a handover"], ["a loss by the recorder"], TOLD[0], 12)
+        *("absent", ["barring", "a handover"], ["a loss by the recorder"], PHRASES[0], 12)
     ]
     assert capture["loops"][0]["not_owed"] == {"an RRC reject's wait time of 3 s": 1}
     assert capture["loops"][0]["clock"] == "the modem's clock"
@@ -70,7 +69,7 @@ def test_the_ladder_folds_routine_signals_and_marks_spans():
     assert "Authentication" not in text
     assert "Authentication request" in render_ladder(refused(), Screen(), details=True)
     assert re.findall(r"^ +(\d+) +[\d.]+  (.).* RRC Paging", text, re.MULTILINE) == [("14", "|"), ("17", "#")]
-    assert "hindrance until 10.100 s: an RRC reject's wait time of 3 s" in text
+    assert "exemption until 10.100 s: an RRC reject's wait time of 3 s" in text
     assert re.search(r"\? +connection request +\?", text)
     assert "another UE" not in text
 
@@ -93,7 +92,7 @@ def test_with_no_test_control_nothing_is_folded():
 def test_the_delay_can_be_read_between_two_steps():
     """tshark has the first downlink SDU in frame 17, and the first uplink one in frame 22."""
     rows = excerpt(sample("lte-b-timer-at-close.wire"))
-    assert rows[-1] == (">", "22", "1 SDU up")
+    assert rows[-1] == (">", "22", "1 UL SDU")
     assert re.search(
         r"\n +17(-\d+)? .* SDUs? down\n", render_text([sample("lte-b-timer-at-close.wire")], Screen())
     )
@@ -116,11 +115,11 @@ def test_a_second_finding_of_a_rule_points_to_the_first():
 
 def test_a_mode_a_loop_that_loses_or_reorders_is_drawn_over_time(visit):
     one, two = ip_packet(b"one"), ip_packet(b"two")
-    stories = (
+    scripts = (
         lambda phone: phone.command(mode_a()).echo(one).down(two),
         lambda phone: phone.command(mode_a()).down(one).down(two).up(two).up(one),
     )
-    page = visit(render_html([forged(story) for story in stories]))
+    page = visit(render_html([forged(script) for script in scripts]))
     assert page.locator(".sizes").count() == 0
     assert [chart.locator(".cross").count() for chart in page.locator(".times").all()] == [1, 1]
 
@@ -128,17 +127,17 @@ def test_a_mode_a_loop_that_loses_or_reorders_is_drawn_over_time(visit):
 def test_the_page(visit):
     page = visit(render_html([refused()]))
     text = page.inner_text("main")
-    for told in (*TOLD, "by the modem's clock", "RRCConnectionReject, wait time 3 s"):
-        assert told in text
+    for phrase in (*PHRASES, "by the modem's clock", "RRCConnectionReject, wait time 3 s"):
+        assert phrase in text
     assert text.count("An SDU did not come back") == 1
     assert "1 SDU in frame 12: an RRC reject's wait time of 3 s (frame 16)" in page.inner_text(".excuses")
-    assert page.locator("tr.in-hindrance .frame").all_inner_texts() == ["16", "17"]
+    assert page.locator("tr.in-exemption .frame").all_inner_texts() == ["16", "17"]
 
     assert "Authentication" not in text
     page.click("summary")
     assert "NAS Authentication response" in page.inner_text("main")
 
-    timer, wait = (page.locator(part).bounding_box() for part in (".times .timer", ".times .bar.hindrance"))
+    timer, wait = (page.locator(part).bounding_box() for part in (".times .timer", ".times .bar.exemption"))
     seconds = [(x - timer["x"]) / timer["width"] * 2 for x in (wait["x"], wait["x"] + wait["width"])]
     assert seconds == pytest.approx([5.1, 8.1], abs=0.1)
     assert "late, but no error" in page.text_content(".times")

@@ -299,5 +299,5 @@ def test_the_ladder_and_the_page_show_the_copies(tmp_path):
     CliRunner().invoke(main, ["audit", str(capture), "-o", str(page)])
     for text in (ladder, page.read_text()):
         assert "CLOSE UE TEST LOOP, mode G" in text
-        assert "1 SDU down" in text
+        assert "1 DL SDU" in text
         assert "CONTROL PLANE SERVICE REQUEST" in text

@@ -17,11 +17,11 @@ def sample(name):
     return tcloop.audit(SAMPLES / f"{name}.pcap")
 
 
-def forged(story):
-    """`story` gets an attached UE in test mode."""
+def forged(script):
+    """`script` gets an attached UE in test mode."""
     wire = Wire()
     phone = wire.phone().attach()
-    story(phone)
+    script(phone)
     wire.idle_until(phone.now + 30)
     return wire.audit()
 
@@ -43,14 +43,14 @@ def refused():
         signal(3, 0.3, "ul", "Authentication response", layer="NAS"),
         step("message", 10, 1.0, "dl", "CLOSE UE TEST LOOP, mode B, delay 2 s"),
         step("message", 11, 1.1, "ul", "CLOSE UE TEST LOOP COMPLETE"),
-        step("sdus", 12, 2.0, "dl", "1 SDU down", dl_sdus=1),
+        step("sdus", 12, 2.0, "dl", "1 DL SDU", dl_sdus=1),
         step("event", 13, 2.5, None, "connection released"),
         signal(14, 6.9, "dl", "Paging", ue=""),
         signal(15, 7.0, "ul", "RRCConnectionRequest, mt-Access"),
         signal(16, 7.1, "dl", "RRCConnectionReject, wait time 3 s", "failure"),
         signal(17, 8.0, "dl", "Paging", ue=""),
         step("event", 20, 11.0, None, "connection request"),
-        step("sdus", 25, 12.0, "dl", "1 SDU down", dl_sdus=1),
+        step("sdus", 25, 12.0, "dl", "1 DL SDU", dl_sdus=1),
         step("message", 30, 20.0, "dl", "OPEN UE TEST LOOP"),
         step("message", 31, 20.1, "ul", "OPEN UE TEST LOOP COMPLETE"),
     )
@@ -106,9 +106,9 @@ def refused():
         findings=(error,),
         steps=steps,
         spans=(
-            Span(kind="hindrance", ue="UE 1", frame=16, start=7.1, end=10.1, text=wait),
-            Span(kind="blind-spot", ue=None, frame=20, start=10.5, end=11.5, text="2 packets were dropped"),
-            Span(kind="hindrance", ue="UE 2", frame=21, start=11.0, end=None, text="another UE's handover"),
+            Span(kind="exemption", ue="UE 1", frame=16, start=7.1, end=10.1, text=wait),
+            Span(kind="capture-gap", ue=None, frame=20, start=10.5, end=11.5, text="2 packets were dropped"),
+            Span(kind="exemption", ue="UE 2", frame=21, start=11.0, end=None, text="another UE's handover"),
         ),
     )
 

@@ -1,4 +1,4 @@
-"""The outcome of an audit. Reports read nothing else. Times are seconds from the first frame."""
+"""The outcome of an audit, which is all that reports read. Times are seconds from the first frame."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ Evidence = Literal["seen", "absent"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Seen:
+    """How much of each kind the capture holds."""
+
     frames: int = 0
     ues: int = 0
     nas_messages: int = 0  # ciphered ones too
@@ -23,7 +25,7 @@ class Seen:
     sdus: int = 0
     not_understood: int = 0
     not_understood_kinds: Mapping[str, int] = field(default_factory=dict)
-    carriers: tuple[str, ...] = ()
+    carriers: tuple[str, ...] = ()  # the protocols that were read
     duration_s: float = 0.0
 
 
@@ -34,7 +36,7 @@ class Message:
     frame: int
     time: float
     ue: str
-    direction: Literal["dl", "ul"] | None  # None for an unknown message at a tap that shows no direction
+    direction: Literal["dl", "ul"] | None  # None for an unknown message where the capture has no direction
     name: str
     hex: str
     fields: Mapping[str, Any]
@@ -55,6 +57,8 @@ class SduComparison:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Finding:
+    """One fault, or one thing that the capture hides, with its rule, party and frames."""
+
     rule: str
     severity: Severity
     party: Party
@@ -74,8 +78,8 @@ class Finding:
     comparison: SduComparison | None = None
     origin: str | None = None  # in a merged audit: the file that holds the frame, and its number there
     evidence: Evidence = "seen"  # frames that are there, or something that is not there in time
-    ruled_out: tuple[str, ...] = ()  # of an absent error: the innocent explanations that the capture excludes
-    not_ruled_out: tuple[str, ...] = ()  # ... and those that this tap cannot exclude
+    ruled_out: tuple[str, ...] = ()  # of an absent error: the other explanations that the capture excludes
+    not_ruled_out: tuple[str, ...] = ()  # ... and those that this capture point cannot exclude
     cause: str = ""  # how far the run got, in a few words that are the same for the same cause
     last_good_frame: int | None = None  # the last at which all was well
 
@@ -98,7 +102,7 @@ class SduPair:
     ul_frame: int | None = None
     ul_time: float | None = None
     ul_size: int | None = None
-    reason: str = ""  # why an excused SDU was not owed, or could not be judged
+    reason: str = ""  # why an excused SDU was not expected, or could not be judged
     reason_frame: int | None = None
 
 
@@ -110,13 +114,15 @@ class Timer:
     start_time: float
     earliest_s: float  # the tolerance band, as a delay from the start
     latest_s: float
-    round_trip_s: float  # allowed beyond `latest_s`, because the tap is not inside the UE
+    round_trip_s: float  # allowed beyond `latest_s`, since the capture point is outside the UE
     expiry_frame: int | None = None  # the first sign of expiry: data, or a request for a connection
     clock: str = "the recorder's clock"  # or "the modem's clock"
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Loop:
+    """One test loop, from CLOSE UE TEST LOOP to its end."""
+
     ue: str
     mode: str
     close_frame: int
@@ -131,12 +137,12 @@ class Loop:
     timer: Timer | None = None
     sizes_bits: Mapping[str, int | None] = field(default_factory=dict)  # by bearer; None is unscaled
     samples: tuple[SduPair, ...] = ()  # the first SDUs, the first faulty or excused ones, a thinning rest
-    not_owed: Mapping[str, int] = field(default_factory=dict)  # SDUs, by the hindrance that excuses them
+    not_owed: Mapping[str, int] = field(default_factory=dict)  # SDUs, by the exemption that excuses them
 
 
 @dataclass(slots=True, unsafe_hash=True)  # never changed, but frozen ones cost three times as much
 class Step:
-    """A rung of the ladder diagram, with the UE's state after it."""
+    """One row of the ladder diagram, with the UE's state after it."""
 
     kind: Literal["message", "event", "sdus", "signal"]  # a signal is an ordinary NAS or RRC message
     frame: int
@@ -156,9 +162,9 @@ class Step:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Span:
-    """A hindrance or a blind spot, for the ladder and the timeline."""
+    """An exemption or a capture gap, for the ladder diagram and the timeline."""
 
-    kind: Literal["hindrance", "blind-spot"]
+    kind: Literal["exemption", "capture-gap"]
     ue: str | None  # None is every UE
     frame: int  # the one that shows it
     start: float
@@ -168,6 +174,8 @@ class Span:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class CaptureResult:
+    """The verdict on one capture, with all that the reports show of it."""
+
     path: str
     verdict: Verdict
     checks: Mapping[Check, Outcome]

@@ -12,6 +12,8 @@ DEFAULT_UE_BUFFER_OCTETS = 60_000  # TS 36.509 Rel-12 table 5.4.2.1a-1, categori
 
 @dataclass(frozen=True, slots=True)
 class Drb:
+    """A DRB's identity, and whether it is NR's. None leaves that open."""
+
     identity: int
     nr: bool | None = None
 
@@ -32,6 +34,8 @@ class RadioBearer:
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """The settings of one audit, from the settings file and the options."""
+
     tolerance_percent: float = DEFAULT_TOLERANCE_PERCENT
     guard_time_s: float = DEFAULT_GUARD_TIME_S
     ue_buffer_octets: int = DEFAULT_UE_BUFFER_OCTETS
@@ -104,7 +108,7 @@ def parse_cell(text: str) -> tuple[int, int]:
 
 
 def parse_link_types(text: str) -> dict[int, str]:
-    """`147=nas-eps`, or several with commas. The names are the carriers' to check."""
+    """`147=nas-eps`, or several with commas. The caller checks the names."""
     pairs = {}
     for pair in text.lower().replace(" ", "").split(","):
         match = re.fullmatch(r"(\d{3})[=:](.+)", pair, re.ASCII)

@@ -1,1 +1,1 @@
-"""The result -> text, JSON, JUnit, HTML and packet comments. Nothing here knows how it was found."""
+"""Writes results as text, JSON, JUnit, HTML and packet comments, knowing nothing of how they were found."""

@@ -1,9 +1,9 @@
-"""The few steps that explain a finding."""
+"""Chooses the few steps of the ladder diagram that explain a finding."""
 
 from collections.abc import Sequence
 
 from tcaudit.model.result import Finding
-from tcaudit.report.ladder.rungs import Entry, Mark, Rung, has_test_control
+from tcaudit.report.ladder.rungs import Entry, Rung, SpanStart, has_test_control
 
 _MOST = 14
 _REACH = 200  # steps looked at on either side of the finding's frames
@@ -17,16 +17,16 @@ def explaining(entries: Sequence[Entry], finding: Finding) -> list[int]:
         frames.add(max(finding.related_frames))
     core = _core(entries, frames)
     window = range(_start(entries, core.start), _stop(entries, core.stop, finding))
-    telling = failures_with_lead_up(entries, window)
+    essential = failures_with_lead_up(entries, window)
     with_routine = not has_test_control(entries)
     ranks = {}
     for index in window:
         entry, distance = entries[index], max(0, core.start - index, index + 1 - core.stop)
-        if isinstance(entry, Mark):
+        if isinstance(entry, SpanStart):
             ranks[index] = 2, distance
         elif any(one is finding for one in entry.findings) or _holds(entry, frames) or index == window[-1]:
             ranks[index] = 0, distance
-        elif index in telling:
+        elif index in essential:
             ranks[index] = 1, distance
         elif with_routine or not entry.is_routine:
             ranks[index] = 3, distance
@@ -58,13 +58,13 @@ def _core(entries: Sequence[Entry], frames: set[int]) -> range:
 
 
 def _start(entries: Sequence[Entry], first: int) -> int:
-    """The command before, which set the scene."""
+    """Where the excerpt starts: at the last test-control command before it."""
     farthest = max(0, first - _REACH)
     return next((at for at in range(first, farthest, -1) if _is_command(entries[at])), farthest)
 
 
 def _stop(entries: Sequence[Entry], stop: int, finding: Finding) -> int:
-    """What is absent could have come until the next command, or until the UE was switched off."""
+    """Where the excerpt ends. For something absent, that is the next command or the switch-off."""
     last = entries[stop - 1]
     came_late = isinstance(last, Rung) and last.frame == finding.frame and last.step.direction == "ul"
     if finding.frame and (finding.evidence == "seen" or came_late):

@@ -1,4 +1,4 @@
-"""Expected against seen octets, around their first difference."""
+"""Lays out an SDU's expected and seen octets, around their first difference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

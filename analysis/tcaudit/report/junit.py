@@ -1,4 +1,4 @@
-"""JUnit XML: a suite for each capture, and a case for each check."""
+"""Writes JUnit XML: a suite for each capture, and a case for each check."""
 
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -35,7 +35,7 @@ def _case(result: CaptureResult, check: Check) -> Element:
     case = Element("testcase", classname="tcloop", name=f"{printable(result.path)}: {check}", time="0")
     findings = [finding for finding in result.findings if finding.check == check]
     errors = [finding for finding in findings if finding.severity == "error"]
-    doubts = [finding for finding in findings if finding.inconclusive]
+    undecided = [finding for finding in findings if finding.inconclusive]
     outcome = result.checks[check]
     if result.verdict == "unreadable":
         _mark(case, "error", "unreadable", result.summary)
@@ -43,11 +43,11 @@ def _case(result: CaptureResult, check: Check) -> Element:
     if errors:
         cause = f"{words.blame_text(errors[0])}, {words.finding_place(errors[0])}: {errors[0].message}"
         _mark(case, "failure", errors[0].rule, cause, findings_lines(errors, result))
-    elif doubts or outcome == "inconclusive" or (result.verdict == "inconclusive" and outcome != "pass"):
+    elif undecided or outcome == "inconclusive" or (result.verdict == "inconclusive" and outcome != "pass"):
         # An error and not a skip, which would leave the build green.
-        doubts = doubts or [finding for finding in result.findings if finding.inconclusive]
-        cause = f"Inconclusive: {doubts[0].message if doubts else result.summary}"
-        _mark(case, "error", "inconclusive", cause, findings_lines(doubts, result))
+        undecided = undecided or [finding for finding in result.findings if finding.inconclusive]
+        cause = f"Inconclusive: {undecided[0].message if undecided else result.summary}"
+        _mark(case, "error", "inconclusive", cause, findings_lines(undecided, result))
     elif outcome == "not_checked":
         SubElement(case, "skipped", message=_NOT_CHECKED).text = _NOT_CHECKED
     rest = [finding for finding in findings if finding.severity != "error" and not finding.inconclusive]

@@ -1,4 +1,4 @@
-"""The SDUs of a loop that did not have to come back, or could not be judged, by the reason."""
+"""Groups by reason the SDUs of a loop that were not expected back, or could not be judged."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,21 +11,23 @@ _MOST_FRAMES = 12
 
 
 @dataclass(frozen=True, slots=True)
-class Excuse:
+class ReasonGroup:
+    """The SDUs of one loop that share a reason."""
+
     reason: str
     reason_frame: int | None
-    owed: bool  # nothing is known to have hindered them: the capture does not show their fate
+    unjudged: bool  # no exemption covers them, but a capture gap hides what became of them
     count: int
     frames: Sequence[int]  # of the first SDUs
 
 
-def excuses(loop: Loop) -> list[Excuse]:
+def by_reason(loop: Loop) -> list[ReasonGroup]:
     examples: dict[str, list[SduPair]] = defaultdict(list, {reason: [] for reason in loop.not_owed})
     for pair in loop.samples:
         if pair.reason in loop.not_owed or (pair.outcome == "excused" and pair.reason):
             examples[pair.reason].append(pair)
     return [
-        Excuse(
+        ReasonGroup(
             reason.removeprefix("it cannot be judged: "),
             next((pair.reason_frame for pair in pairs if pair.reason_frame), None),
             reason not in loop.not_owed,

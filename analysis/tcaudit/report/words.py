@@ -1,12 +1,15 @@
-"""The wording that every format shares."""
+"""Words results in the same way for every report format."""
+
+import re
 
 from tcaudit.model.result import CaptureResult, Finding, Loop, SduPair, Seen, Span, Step
 from tcgen.text import counted
 
 PARTIES = {"ue": "UE", "ss": "SS", "capture": "capture"}
+SPAN_KINDS = {"exemption": "exemption", "capture-gap": "capture gap"}
 FAULTS = frozenset({"wrong", "missing", "unexpected"})  # of an SDU's outcomes
-_EVIDENCE = {"seen": "the frames show it", "absent": "an absence: something did not come, or not in time"}
 _NETWORK_LAYERS = ("S1AP", "NGAP")
+_LONG_WORD = re.compile(r"\w{4,}")
 _MOST_REASONS = 5
 _MOST_RULES = 3
 
@@ -20,18 +23,18 @@ def sentence_case(text: str) -> str:
 
 
 def sdu_counts_text(loop: Loop) -> str:
-    return f"{counted(loop.dl_sdus, 'SDU')} down, {loop.ul_sdus:,} up"
+    return f"{counted(loop.dl_sdus, 'DL SDU')}, {loop.ul_sdus:,} UL"
 
 
 def pair_text(pair: SduPair) -> str:
     if pair.dl_size is None:
-        return f"{counted(pair.ul_size or 0, 'octet')} up, with no downlink SDU"
-    down = f"{counted(pair.dl_size, 'octet')} down"
+        return f"UL {counted(pair.ul_size or 0, 'octet')}, with no DL SDU"
+    down = f"DL {counted(pair.dl_size, 'octet')}"
     if pair.ul_size is None:
         fates = {"missing": "never returned", "discarded": "rightly not returned"}
         excuse = f"not returned: {pair.reason}" if pair.reason else "not returned, which is excused"
         return f"{down}, {fates.get(pair.outcome, excuse)}"
-    sizes = f"{down}, {pair.ul_size:,} up"
+    sizes = f"{down}, UL {pair.ul_size:,}"
     if pair.outcome not in FAULTS:
         return f"{sizes}, {'size and content right' if pair.outcome == 'returned' else 'not judged'}"
     if pair.expected_size not in (None, pair.ul_size):
@@ -46,11 +49,15 @@ def loop_line(loop: Loop) -> str:
 def loop_text(loop: Loop) -> str:
     parts = [sdu_counts_text(loop)]
     if loop.delay_s is not None:
-        parts.append(f"delay {loop.delay_s} s set, {measured_text(loop)}")
+        parts.append(f"{delay_name(loop)} {loop.delay_s} s, {measured_text(loop)}")
     sizes = [
         f"{name}: {'unscaled' if bits is None else f'{bits} bits'}" for name, bits in loop.sizes_bits.items()
     ]
     return "; ".join([*parts, *([", ".join(sizes)] if sizes else [])])
+
+
+def delay_name(loop: Loop) -> str:
+    return f"T_delay_mode{'GH' if loop.mode in ('G', 'H') else 'B'}"
 
 
 def measured_text(loop: Loop) -> str:
@@ -59,7 +66,7 @@ def measured_text(loop: Loop) -> str:
     return f"{loop.measured_delay_s:.3f} s measured" + (f" by {loop.timer.clock}" if loop.timer else "")
 
 
-def not_owed_texts(loop: Loop) -> list[str]:
+def not_expected_texts(loop: Loop) -> list[str]:
     reasons = sorted(loop.not_owed.items(), key=lambda item: -item[1])
     texts = [f"{counted(count, 'SDU')}: {reason}" for reason, count in reasons[:_MOST_REASONS]]
     if rest := sum(count for _, count in reasons[_MOST_REASONS:]):
@@ -74,7 +81,7 @@ def step_text(step: Step) -> str:
 
 
 def ways(step: Step) -> tuple[bool, bool]:
-    """Whether it goes down, and whether up. What ends at the base station gets no arrow to the UE."""
+    """Whether it has a DL arrow, and an UL one. What ends at the base station gets no arrow to the UE."""
     if step.layer in _NETWORK_LAYERS:
         return False, False
     return step.direction == "dl" or step.dl_sdus > 0, step.direction == "ul" or step.ul_sdus > 0
@@ -85,7 +92,7 @@ def way_text(*, down: bool = False, up: bool = False) -> str:
 
 
 def span_title(span: Span) -> str:
-    kind = span.kind.replace("-", " ")
+    kind = SPAN_KINDS[span.kind]
     if span.end is None:
         return f"{kind} to the end"
     return f"{kind} until {span.end:.3f} s" if span.end > span.start else kind
@@ -123,23 +130,27 @@ def blame_text(finding: Finding) -> str:
     )
 
 
-def finding_facts(finding: Finding) -> list[tuple[str, str]]:
+def finding_details(finding: Finding) -> list[tuple[str, str]]:
     """What follows its message, each with its label."""
-    facts = {
-        "cause": finding.cause,
+    details = {
+        "cause": "" if _repeats(finding.cause, finding.message) else finding.cause,
         "last good": f"frame {finding.last_good_frame}" if finding.last_good_frame else "",
         "expected": finding.expected,
         "seen": finding.seen,
-        "evidence": _EVIDENCE[finding.evidence] if finding.severity == "error" else "",
         "ruled out": "; ".join(finding.ruled_out),
-        "caveat": f"this tap cannot rule out {'; '.join(finding.not_ruled_out)}"
+        "caveat": f"this capture point cannot rule out {'; '.join(finding.not_ruled_out)}"
         * bool(finding.not_ruled_out),
         "next": finding.next_step,
     }
-    return [(label, text) for label, text in facts.items() if text]
+    return [(label, text) for label, text in details.items() if text]
 
 
-def has_story(finding: Finding) -> bool:
+def _repeats(cause: str, message: str) -> bool:
+    """Whether the message has all of the cause's longer words."""
+    return set(_LONG_WORD.findall(cause.lower())) <= set(_LONG_WORD.findall(message.lower()))
+
+
+def needs_excerpt(finding: Finding) -> bool:
     """Whether the steps around it help to understand it."""
     return finding.severity == "error" or bool(finding.cause or finding.last_good_frame)
 
@@ -154,12 +165,12 @@ def gist(result: CaptureResult) -> str:
         return ", ".join(rules[:_MOST_RULES] + ["..."] * (len(rules) > _MOST_RULES))
     passed = sum(loop.outcome == "pass" for loop in result.loops)
     parts = [counted(passed, "loop") if passed else "no loop checked"]
-    if not_owed := sum(sum(loop.not_owed.values()) for loop in result.loops):
-        parts.append(f"{counted(not_owed, 'SDU')} not owed")
+    if exempt := sum(sum(loop.not_owed.values()) for loop in result.loops):
+        parts.append(f"{counted(exempt, 'SDU')} not expected")
     if warnings := sum(one.severity == "warning" and not one.overridden for one in result.findings):
         parts.append(counted(warnings, "warning"))
     if overridden := sorted({finding.rule for finding in result.findings if finding.overridden}):
-        parts.append(f"set aside: {', '.join(overridden)}")
+        parts.append(f"ignored or lowered: {', '.join(overridden)}")
     return ", ".join(parts)
 
 

@@ -1,4 +1,4 @@
-"""The rules as text for `tcloop explain`, and as the rules page."""
+"""Writes the rules as text for `tcloop explain`, and as the manual's page of rules."""
 
 from tcaudit.report.text.terminal import STYLES, Line, Screen, render
 from tcaudit.report.words import PARTIES
@@ -27,7 +27,7 @@ def listing(screen: Screen) -> str:
 
 
 def explanation(rule: Rule, screen: Screen) -> str:
-    facts = {
+    details = {
         "party": _PARTIES[rule.party],
         "effect": _effect(rule),
         "clause": rule.clause,
@@ -35,7 +35,7 @@ def explanation(rule: Rule, screen: Screen) -> str:
     }
     lines = [Line(f"{rule.id}: ", f"{rule.summary}.", STYLES[rule.severity]), Line("  ", rule.explanation)]
     return render(
-        [*lines, *(Line(f"  {label:<8}", text, "dim") for label, text in facts.items() if text)], screen
+        [*lines, *(Line(f"  {label:<8}", text, "dim") for label, text in details.items() if text)], screen
     )
 
 

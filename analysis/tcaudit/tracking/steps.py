@@ -1,4 +1,4 @@
-"""One UE's steps for the ladder diagram, with runs of SDUs folded."""
+"""Records one UE's steps for the ladder diagram. A run of SDUs becomes one step."""
 
 from collections.abc import Iterator
 from typing import Any, Literal
@@ -15,6 +15,8 @@ _Rung = tuple[Kind, int, int, str, Direction | None, tuple[str, str, str, str], 
 
 
 class Ladder:
+    """Collects the steps of one UE, each with the UE's state after it."""
+
     def __init__(self, context: Context, state: UeState) -> None:
         self.sdus = 0
         # The run of SDUs since the last step. `Tracker.feed` has `count` inline.
@@ -54,7 +56,7 @@ class Ladder:
         self._state.has_downlink_data |= bool(down)
         self._state.on_air = first.bearer.on_air
         if self._context.room.take("steps"):
-            parts = [f"{counted(count, 'SDU')} {way}" for count, way in ((down, "down"), (up, "up")) if count]
+            parts = [counted(count, f"{way} SDU") for count, way in ((down, "DL"), (up, "UL")) if count]
             direction: Direction | None = None if up and down else "dl" if down else "ul"
             more = {"last_frame": max(first.frame, last.frame), "dl_sdus": down, "ul_sdus": up}
             self._add("sdus", first.frame, first.time, ", ".join(parts), direction, more)

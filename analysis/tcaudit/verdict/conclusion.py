@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from tcaudit.model.clock import Clock
-from tcaudit.model.doubts import Exemption
 from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import Exemption
 from tcaudit.model.result import (
     CaptureResult,
     Check,
@@ -148,7 +148,7 @@ def _spans(tracker: Tracker, finding_log: FindingLog, shown: Mapping[Ue, str]) -
                 labels.setdefault(one, shown[other])
     return tuple(
         Span(
-            kind="hindrance" if isinstance(one.doubt, Exemption) else "blind-spot",
+            kind="exemption" if isinstance(one.doubt, Exemption) else "capture-gap",
             ue=labels[one.doubt.ue] if one.doubt.ue else None,
             frame=one.doubt.frame,
             start=max(0.0, seconds(one.start)),
@@ -232,13 +232,11 @@ def _summary(
     text = f"No error in {counted(messages, 'test-control message')}"
     if checked:
         sdus = sum(loop.dl_sdus for loop in checked)
-        text += f" and {counted(len(checked), 'loop')}" + (
-            f" with {counted(sdus, 'downlink SDU')}" if sdus else ""
-        )
+        text += f" and {counted(len(checked), 'loop')}" + (f" with {counted(sdus, 'DL SDU')}" if sdus else "")
     elif flowed or any(loop.mode in ("G", "H", "I") for loop in loops):
         text += "; no loop's data was checked"
     else:
         text += " (signalling only)"
     if overridden := sorted({one.rule for one in findings if one.overridden}):
-        text += f", after setting aside {', '.join(overridden)}"
+        text += f", after ignoring or lowering {', '.join(overridden)}"
     return f"{text}."

@@ -41,8 +41,10 @@ _OPTIONS = (
     click.option("--imsi", metavar="DIGITS", help="The subscriber, where the capture hides it."),
     click.option("--cell", metavar="PCI:ARFCN", multiple=True, help="A cell that a ciphered UE moves to."),
     click.option("--settings", metavar="FILE", type=FILE, help="A lab's settings.  [default: ./tcloop.toml]"),
-    click.option("--tolerance", metavar="PERCENT", type=float, help="Of T_delay_modeB.  [default: 10]"),
-    click.option("--guard-time", metavar="SECONDS", type=float, help="The wait for an answer.  [default: 5]"),
+    click.option("--tolerance", metavar="PERCENT", type=float, help="For T_delay_modeB.  [default: 10]"),
+    click.option(
+        "--guard-time", metavar="SECONDS", type=float, help="The wait for a response.  [default: 5]"
+    ),
     click.option("--ue-buffer", metavar="OCTETS", type=int, help="The UE's loop buffer.  [default: 60000]"),
     click.option("--bearer-map", metavar="BEARER=DRB", multiple=True, help="For S1-U and N3, as in 5=1,6=2."),
     click.option(

@@ -1,3 +1,5 @@
+"""`tcloop diff`: compares two runs."""
+
 from typing import Any
 
 import click
@@ -13,7 +15,7 @@ _STATUSES = {"match": 0, "differ": 1, "inconclusive": 3}
 @click.argument("bad", type=CAPTURE)
 @job_options
 def command(good: str, bad: str, **options: Any) -> None:
-    """Show where two runs first part, whatever their tap points."""
+    """Show where two runs first differ, whatever their capture points."""
     from tcaudit.report.diff.comparison import compare
     from tcaudit.report.diff.text import render_comparison
     from tcaudit.run.pipeline import Listeners, audit_capture

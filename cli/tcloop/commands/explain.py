@@ -1,3 +1,5 @@
+"""`tcloop explain`: lists the rules, or explains one."""
+
 import click
 
 from tcgen.errors import InputError

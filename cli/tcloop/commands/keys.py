@@ -1,3 +1,5 @@
+"""`tcloop keys`: prints a capture's PDCP keys for Wireshark."""
+
 from typing import Any
 
 import click

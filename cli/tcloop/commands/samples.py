@@ -1,3 +1,5 @@
+"""`tcloop samples`: copies the shipped sample captures."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""`tcloop show`: draws a run as a ladder diagram."""
+
 from typing import Any
 
 import click

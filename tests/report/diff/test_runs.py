@@ -25,8 +25,8 @@ def rules(result):
     return {error.rule for error in result.errors}
 
 
-def parting(story, good, bad):
-    comparison = compare(*(forged(lambda phone, way=way: story(phone, way)) for way in (good, bad)))
+def first_difference(script, good, bad):
+    comparison = compare(*(forged(lambda phone, way=way: script(phone, way)) for way in (good, bad)))
     return next((difference for _, difference in comparison.tracks[0].differences), None)
 
 
@@ -36,9 +36,9 @@ def parting(story, good, bad):
         ("lte-a-pass.wire", "lte-a-pass.enb_mac", 0, "MATCH"),
         ("lte-b-idle-pass.ue_mac", "lte-b-idle-pass.wire", 0, "MATCH"),
         ("lte-a-pass.wire", "lte-a-pass.ue_nas", 0, "SDUs were not compared: the bad run shows none"),
-        ("lte-a-pass.enb_mac", "lte-a-zero-pad.wire", 1, "first part in SDU behaviour"),
+        ("lte-a-pass.enb_mac", "lte-a-zero-pad.wire", 1, "mode A loop (SDU behaviour)"),
         ("lte-b-pass.wire", "lte-b-timer-at-close.wire", 1, "frame 15: ip_pdu_delay_s = 4"),
-        ("lte-a-pass.wire", "lte-close-without-activate.wire", 1, "part in a message: ACTIVATE TEST MODE."),
+        ("lte-a-pass.wire", "lte-close-without-activate.wire", 1, "the message ACTIVATE TEST MODE."),
         ("lte-a-pass.wire", "no-such-run", 2, "no-such-run.pcap: cannot open it"),
         ("lte-a-eea1-pass.wire", "lte-a-eea1-pass.wire", 3, "cannot be read: NAS messages are ciphered"),
         ("lte-a-pass.wire", "lte-a-eea1-pass.wire", 3, "The bad run cannot be read"),
@@ -55,11 +55,11 @@ def test_keys_serve_both_runs():
 
 
 def test_the_delay_parts_runs_only_beyond_its_tolerance():
-    def story(phone, delay):
+    def script(phone, delay):
         phone.command(mode_b(4)).down(SDU).wait(delay).up(SDU)
 
-    assert parting(story, 4.0, 4.2) is None
-    difference = parting(story, 4.0, 2.0)
+    assert first_difference(script, 4.0, 4.2) is None
+    difference = first_difference(script, 4.0, 2.0)
     assert (difference.kind, difference.bad.text) == (
         "timing",
         "2.000 s measured by the recorder's clock, 4 s set",
@@ -67,37 +67,37 @@ def test_the_delay_parts_runs_only_beyond_its_tolerance():
 
 
 def test_a_slow_answer_is_timing_and_a_slow_test_system_is_not():
-    def story(phone, waits):
+    def script(phone, waits):
         phone.wait(waits[0]).send("0f86").wait(waits[1]).reply("0f87")
 
-    assert parting(story, (1, 0.1), (60, 0.3)) is None
-    difference = parting(story, (1, 0.1), (1, 3))
+    assert first_difference(script, (1, 0.1), (60, 0.3)) is None
+    difference = first_difference(script, (1, 0.1), (1, 3))
     assert (difference.kind, difference.subject) == ("timing", "DEACTIVATE TEST MODE COMPLETE")
 
 
 def test_a_parameter_in_a_list_is_named():
-    difference = parting(lambda phone, bits: phone.command(mode_a((1, bits))), 1024, 512)
+    difference = first_difference(lambda phone, bits: phone.command(mode_a((1, bits))), 1024, 512)
     assert (difference.kind, difference.bad.text) == ("parameter", "lb_setup[0].ul_sdu_size_bits = 512")
 
 
 def test_one_lost_sdu_is_found_past_the_thinning():
-    def story(phone, lost):
+    def script(phone, lost):
         phone.command(mode_a())
         for number in range(400):
             sdu = ip_packet(bytes(number))
             phone.down(sdu) if number == lost else phone.echo(sdu)
 
-    assert parting(story, None, None) is None
-    assert parting(story, None, 333).bad.text == "361 octets down, never returned"
+    assert first_difference(script, None, None) is None
+    assert first_difference(script, None, 333).bad.text == "DL 361 octets, never returned"
 
 
 def test_other_data_from_the_test_system_is_a_difference():
-    difference = parting(
+    difference = first_difference(
         lambda phone, sdu: phone.command(mode_a()).echo(SDU).echo(sdu), SDU, ip_packet(b"xy")
     )
     assert [side.text.split(",")[0] for side in (difference.good, difference.bad)] == [
-        "60 octets down",
-        "30 octets down",
+        "DL 60 octets",
+        "DL 30 octets",
     ]
 
 
@@ -131,7 +131,7 @@ def test_an_error_that_the_other_tap_cannot_show_is_no_match():
     [
         ({"measured_delay_s": None}, "the delay was not compared: only the good run shows it", 1),
         ({"outcome": "not_checked", "samples": ()}, "content was not compared: the bad run's were not", 0),
-        ({"not_owed": {"a handover": 2}, "ul_sdus": 6}, "the bad run did not owe 2 SDUs", 1),
+        ({"not_owed": {"a handover": 2}, "ul_sdus": 6}, "the bad run has 2 exempt SDUs", 1),
     ],
 )
 def test_what_a_loop_does_not_show_is_named(change, note, loops):
@@ -165,7 +165,7 @@ def test_all_taps_of_a_run_match_and_other_messages_never_do():
     assert runs
     for (folder, sent, good), (other_folder, other_sent, bad) in product(runs, runs):
         if folder == other_folder or sent != other_sent:
-            # A fault in the data shows only at the taps that have the data.
+            # A fault in the data shows only at the capture points that have the data.
             same = "match" if rules(good) == rules(bad) else "inconclusive"
             expected = same if folder == other_folder else "differ"
             assert compare(good, bad).agreement == expected, (good.path, bad.path)

@@ -123,7 +123,7 @@ def test_a_large_run_keeps_what_is_near_the_finding(visit):
 
 def test_loops_at_the_edges_are_drawn(visit):
     sdu = ip_packet(bytes(20))
-    stories = (
+    scripts = (
         lambda phone: phone.command(mode_a()).up(sdu),
         lambda phone: phone.command(mode_a((1, 0))).down(sdu),
         lambda phone: phone.command(mode_b(2)),
@@ -132,8 +132,8 @@ def test_loops_at_the_edges_are_drawn(visit):
         lambda phone: phone.command(mode_b(255)).down(sdu),
         lambda phone: phone.command(mode_b(1)).wait(20).down(sdu).wait(4).up(sdu),
     )
-    page = visit(render_html([forged(story) for story in stories]))
-    assert page.locator(".loop").count() == len(stories)
+    page = visit(render_html([forged(script) for script in scripts]))
+    assert page.locator(".loop").count() == len(scripts)
     assert page.locator(".times:has-text('too late')").count() == 1
 
 

@@ -53,4 +53,4 @@ def test_a_pass_by_a_setting_says_so():
     error = replace(refused().findings[0], severity="info", overridden="ignored")
     excused = replace(refused(), verdict="pass", findings=(error,), ignored_rules=("sdu-missing",))
     text = render_text([excused, excused], Screen())
-    assert (text.count("set aside: sdu-missing"), text.count("ignored rules: sdu-missing")) == (2, 1)
+    assert (text.count("ignored or lowered: sdu-missing"), text.count("ignored rules: sdu-missing")) == (2, 1)

@@ -1,4 +1,4 @@
-"""Where two runs part, and whether the captures show enough to say that they do not."""
+"""Finds where two runs first differ, and whether the captures show enough to say that they match."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -9,7 +9,7 @@ from typing import Literal
 from tcaudit.model.result import CaptureResult, Finding, Loop, Message
 from tcaudit.report.diff import uncompared
 from tcaudit.report.diff.alignment import Row, align, paired_ues
-from tcaudit.report.diff.difference import Difference, Kind, Side
+from tcaudit.report.diff.difference import Difference, DifferenceKind, Side
 from tcaudit.report.diff.loops import loop_differences
 from tcaudit.report.diff.messages import message_difference, reply_difference
 
@@ -20,8 +20,8 @@ _COMPARED = frozenset({"messages", "loops", "findings"})  # of what a result may
 
 
 @dataclass(slots=True)
-class Track:
-    """One UE in both runs."""
+class UeComparison:
+    """One UE's messages in both runs, and their differences."""
 
     ue: str
     rows: Sequence[Row]
@@ -30,15 +30,17 @@ class Track:
     )  # each with its row, or the last before
     loops: int = 0  # whose data both runs show
     notes: list[str] = field(default_factory=list)  # what was not compared
-    doubts: list[str] = field(default_factory=list)  # errors that the other run may have too, or not
+    undecided: list[str] = field(default_factory=list)  # errors that the other run may have too, or not
 
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
+    """The outcome of comparing two runs."""
+
     good: CaptureResult
     bad: CaptureResult
     agreement: Agreement
-    tracks: Sequence[Track]  # the one that parts first leads
+    tracks: Sequence[UeComparison]  # the UE with the earliest difference is first
     notes: Sequence[str]
 
 
@@ -56,27 +58,31 @@ class _Run:
 
 def compare(good: CaptureResult, bad: CaptureResult) -> Comparison:
     named = {"good": good, "bad": bad}
-    if blind := list(_blind_notes(named)):
-        return Comparison(good, bad, "inconclusive", (), blind)
+    if unreadable := list(_unreadable_notes(named)):
+        return Comparison(good, bad, "inconclusive", (), unreadable)
     runs = _Run("good", good), _Run("bad", bad)
-    tracks = sorted((_track(pair, runs) for pair in paired_ues(good, bad)), key=_parting_time)
-    doubts = [f"The {name} run is not all there: {_doubt(one)}" for name, one in named.items() if _doubt(one)]
-    doubts += (doubt for track in tracks for doubt in track.doubts)
-    agreement: Agreement = "differ" if tracks[0].differences else "inconclusive" if doubts else "match"
-    notes = [*doubts, *uncompared.sdu_notes(named), *(note for track in tracks for note in track.notes)]
+    tracks = sorted((_track(pair, runs) for pair in paired_ues(good, bad)), key=_time_of_first_difference)
+    undecided = [
+        f"The {name} run is not all there: {_what_it_lacks(one)}"
+        for name, one in named.items()
+        if _what_it_lacks(one)
+    ]
+    undecided += (note for track in tracks for note in track.undecided)
+    agreement: Agreement = "differ" if tracks[0].differences else "inconclusive" if undecided else "match"
+    notes = [*undecided, *uncompared.sdu_notes(named), *(note for track in tracks for note in track.notes)]
     return Comparison(good, bad, agreement, tracks, notes)
 
 
-def _blind_notes(named: Mapping[str, CaptureResult]) -> Iterator[str]:
+def _unreadable_notes(named: Mapping[str, CaptureResult]) -> Iterator[str]:
     for name, result in named.items():
         hidden = any(finding.rule == "ciphered" and finding.inconclusive for finding in result.findings)
         if hidden and result.seen.ciphered:
-            yield f"The {name} run cannot be read: {_doubt(result)}"
+            yield f"The {name} run cannot be read: {_what_it_lacks(result)}"
         elif not result.messages:
-            yield f"The {name} run has nothing to compare: {_doubt(result)}"
+            yield f"The {name} run has nothing to compare: {_what_it_lacks(result)}"
 
 
-def _doubt(result: CaptureResult) -> str:
+def _what_it_lacks(result: CaptureResult) -> str:
     for finding in result.findings:
         if finding.inconclusive:
             return f"{finding.message} {finding.next_step}".strip()
@@ -85,17 +91,17 @@ def _doubt(result: CaptureResult) -> str:
     return "" if result.messages else "It shows no test-control message."
 
 
-def _parting_time(track: Track) -> float:
+def _time_of_first_difference(track: UeComparison) -> float:
     if not track.differences:
         return float("inf")
     good, bad = track.rows[track.differences[0][0]]
     return next(message.time for message in (bad, good) if message)
 
 
-def _track(messages: tuple[list[Message], list[Message]], runs: tuple[_Run, _Run]) -> Track:
+def _track(messages: tuple[list[Message], list[Message]], runs: tuple[_Run, _Run]) -> UeComparison:
     good, bad = messages
     rows = align(good, bad)
-    track = Track((bad or good)[0].ue, rows)
+    track = UeComparison((bad or good)[0].ue, rows)
     for index, row in enumerate(rows):
         if difference := message_difference(*row) or reply_difference(rows, index):
             track.differences.append((index, difference))
@@ -118,7 +124,7 @@ def _frames(rows: Sequence[Row], side: int) -> list[float]:
     return frames[:0:-1]
 
 
-def _loop_differences(track: Track, runs: tuple[_Run, _Run]) -> Iterator[Difference]:
+def _loop_differences(track: UeComparison, runs: tuple[_Run, _Run]) -> Iterator[Difference]:
     if not all(run.shows_sdus for run in runs):
         return
     for one, other in track.rows:
@@ -130,7 +136,9 @@ def _loop_differences(track: Track, runs: tuple[_Run, _Run]) -> Iterator[Differe
             yield from loop_differences(good, bad)
 
 
-def _error_differences(track: Track, runs: tuple[_Run, _Run], ues: Sequence[str]) -> Iterator[Difference]:
+def _error_differences(
+    track: UeComparison, runs: tuple[_Run, _Run], ues: Sequence[str]
+) -> Iterator[Difference]:
     good, bad = (run.errors[ue] for run, ue in zip(runs, ues, strict=True))
     for rule, error in {**good, **bad}.items():
         if rule in good and rule in bad:
@@ -139,17 +147,17 @@ def _error_differences(track: Track, runs: tuple[_Run, _Run], ues: Sequence[str]
             continue
         has, lacks = (0, 1) if rule in good else (1, 0)
         if not uncompared.could_show(runs[lacks].result, ues[lacks], error):
-            track.doubts.append(
+            track.undecided.append(
                 f"The {runs[has].name} run has the error {rule} in frame {error.frame}, "
                 f"and the {runs[lacks].name} run cannot show whether it has too."
             )
             continue
-        kind: Kind = "SDU behaviour" if error.check == "loopback" else "procedure"
+        kind: DifferenceKind = "SDU behaviour" if error.check == "loopback" else "procedure"
         sides = [Side(error.message, error.frame) if at == has else Side("no such error") for at in (0, 1)]
         yield Difference("timing" if rule.endswith(_TIMING_RULES) else kind, f"the error {rule}", *sides)
 
 
 def _causes_note(good: Finding, bad: Finding) -> str:
-    """One tap point sees more of a cause than another, so causes do not part runs."""
+    """One capture point sees more of a cause than another, so different causes are no difference."""
     ours, theirs = (error.cause or "not known" for error in (good, bad))
     return f"The causes of {good.rule} were not compared. In the good run: {ours}. In the bad run: {theirs}."

@@ -1,20 +1,24 @@
-"""One way in which two runs differ."""
+"""Describes one difference between two runs."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["message", "parameter", "SDU behaviour", "timing", "procedure"]
+DifferenceKind = Literal["message", "parameter", "SDU behaviour", "timing", "procedure"]
 
 
 @dataclass(frozen=True, slots=True)
 class Side:
+    """What one of the runs shows, and in which frame."""
+
     text: str
     frame: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Difference:
-    kind: Kind
+    """One difference, with what each run shows."""
+
+    kind: DifferenceKind
     subject: str
     good: Side
     bad: Side

@@ -1,4 +1,4 @@
-"""How two closings of a loop differ. Only what tap points see alike counts: sizes, content and the delay."""
+"""Compares a loop of two runs, in what all capture points see alike: sizes, content and the delay."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from tcaudit.model.result import Loop, SduPair
 from tcaudit.report import words
 from tcaudit.report.diff.difference import Difference, Side
 
-# Samples thin out only after the first 63. The slack lets bearers overtake each other between tap points.
+# Samples thin out only after the first 63. The slack lets bearers overtake each other between capture points.
 LEADING, _LEADING_WITH_SLACK = 32, 60
 
 _Trait = tuple[int | None, int | None, bool]
@@ -27,7 +27,7 @@ def loop_differences(good: Loop, bad: Loop) -> Iterator[Difference]:
             Side(f"{words.measured_text(loop)}, {loop.delay_s} s set", timer.expiry_frame)
             for loop, timer in ((good, good.timer), (bad, bad.timer))
         ]
-        yield Difference("timing", f"the mode {bad.mode} delay", *sides)
+        yield Difference("timing", words.delay_name(bad), *sides)
 
 
 def _odd_sdu(good: Loop, bad: Loop) -> Difference | None:
@@ -63,7 +63,7 @@ def _unmatched(loop: Loop, other: Loop) -> SduPair | None:
 
 
 def _is_excused(pair: SduPair) -> bool:
-    """It might have gone either way, or is one that only some taps see, such as a copy after a handover."""
+    """It need not return, or only some capture points see it, such as a copy after a handover."""
     return pair.outcome == "excused" or (pair.outcome == "discarded" and bool(pair.reason))
 
 
@@ -76,7 +76,7 @@ def _sent(loop: Loop) -> Sequence[SduPair]:
 
 
 def _trait(pair: SduPair) -> _Trait:
-    """What the UE did, and not whether the size was right: one tap point knows less of that than another."""
+    """What the UE did, and not whether the size was right, which not every capture point knows."""
     return pair.dl_size, pair.ul_size, pair.outcome == "wrong" and pair.ul_size == pair.expected_size
 
 

@@ -1,4 +1,4 @@
-"""How two runs' test-control messages differ: in name, in fields, or in the UE's time to answer."""
+"""Compares the test-control messages of two runs: names, fields, and the UE's response times."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -37,11 +37,11 @@ def _flat(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
 
 
 def reply_difference(rows: Sequence[Row], index: int) -> Difference | None:
-    """The UE's pace counts. The test system's is its own affair."""
+    """Compares how long the UE took to respond. The SS's own timing is not compared."""
     waits = [
-        (reply.time - asked.time, reply)
-        for asked, reply in zip(rows[max(0, index - 1)], rows[index], strict=True)
-        if asked and reply and (asked.direction, reply.direction) == ("dl", "ul")
+        (reply.time - request.time, reply)
+        for request, reply in zip(rows[max(0, index - 1)], rows[index], strict=True)
+        if request and reply and (request.direction, reply.direction) == ("dl", "ul")
     ]
     if len(waits) < 2 or abs(waits[0][0] - waits[1][0]) <= RESPONSE_TIME_SLACK_S:
         return None

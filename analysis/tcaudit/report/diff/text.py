@@ -1,13 +1,20 @@
-"""Two runs for a terminal: where they first part, then their messages side by side."""
+"""Writes the comparison of two runs: the first difference, then their messages side by side."""
 
 from collections.abc import Iterator
 
-from tcaudit.report.diff.comparison import Comparison, Track
+from tcaudit.report.diff.comparison import Comparison, UeComparison
 from tcaudit.report.diff.difference import Difference
 from tcaudit.report.text.terminal import STYLES, Line, Screen, render
 from tcgen.text import counted
 
 _STYLES = {"match": STYLES["pass"], "differ": STYLES["fail"], "inconclusive": STYLES["inconclusive"]}
+_TITLES = {
+    "message": "the message {}",
+    "parameter": "a parameter of {}",
+    "SDU behaviour": "{} (SDU behaviour)",
+    "timing": "{} (timing)",
+    "procedure": "{} (procedure)",
+}
 _ROWS_BEFORE, _ROWS_AFTER = 8, 16
 _MOST_DIFFERENCES = 6
 _MOST_NOTES = 8
@@ -27,7 +34,7 @@ def _heading(comparison: Comparison) -> Iterator[Line]:
     lead, style = f"{comparison.agreement.upper()} ", _STYLES[comparison.agreement]
     if comparison.agreement == "differ":
         first = comparison.tracks[0].differences[0][1]
-        yield Line(lead, f"The runs first part in {_title(first)}.", style)
+        yield Line(lead, f"First difference: {_title(first)}.", style)
         yield from _sides(first, "  ")
         yield Line()
     elif comparison.agreement == "match":
@@ -45,8 +52,7 @@ def _heading(comparison: Comparison) -> Iterator[Line]:
 
 
 def _title(difference: Difference) -> str:
-    article = "a " if difference.kind in ("message", "parameter") else ""
-    return f"{article}{difference.kind}: {difference.subject}"
+    return _TITLES[difference.kind].format(difference.subject)
 
 
 def _sides(difference: Difference, margin: str) -> Iterator[Line]:
@@ -56,12 +62,12 @@ def _sides(difference: Difference, margin: str) -> Iterator[Line]:
         )
 
 
-def _table(track: Track, *, named: bool) -> Iterator[Line]:
+def _table(track: UeComparison, *, named: bool) -> Iterator[Line]:
     first = track.differences[0][0]
     shown = range(max(0, first - _ROWS_BEFORE), min(len(track.rows), first + _ROWS_AFTER))
     # A message that only one run has needs no words beside its mark.
     worded = [(at, one) for at, one in track.differences if one.kind != "message" or all(track.rows[at])]
-    told = [(at, one) for at, one in worded[:_MOST_DIFFERENCES] if at in shown]
+    described = [(at, one) for at, one in worded[:_MOST_DIFFERENCES] if at in shown]
     width = max(4, *(len(str(one.frame)) for index in shown for one in track.rows[index] if one))
     margin = " " * (2 * width + 5)
     yield Line()
@@ -74,8 +80,8 @@ def _table(track: Track, *, named: bool) -> Iterator[Line]:
         frames = " ".join(f"{one.frame if one else '':>{width}}" for one in (good, bad))
         summary = next(one.summary for one in (bad, good) if one)
         yield Line(f"{mark} {frames}  ", summary, "dim" if mark == " " else STYLES["fail"])
-        for difference in (one for at, one in told if at == index):
+        for difference in (one for at, one in described if at == index):
             yield Line(f"{margin}^ ", _title(difference), STYLES["fail"])
             yield from _sides(difference, f"{margin}  ")
-    if len(worded) > len(told) or shown.stop < len(track.rows):
+    if len(worded) > len(described) or shown.stop < len(track.rows):
         yield Line(margin, "... what follows is left out")

@@ -1,4 +1,4 @@
-"""What only one of two runs shows, or neither. They can be said neither to agree in it nor to differ."""
+"""Names what could not be compared, because one of two runs does not show it."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,7 +8,7 @@ from tcgen.text import counted
 
 
 def shows_sdus(result: CaptureResult) -> bool:
-    """Modes G, H and I loop their data in NAS, which a tap with no user plane shows too."""
+    """Modes G, H and I loop their data in NAS, which a capture point with no user plane shows too."""
     return bool(result.seen.sdus or any(loop.dl_sdus or loop.ul_sdus for loop in result.loops))
 
 
@@ -24,7 +24,7 @@ def is_judged(loop: Loop) -> bool:
 
 
 def loop_notes(loops: Mapping[str, Loop]) -> Iterator[str]:
-    """Of two closings in runs that both show SDUs."""
+    """What was not compared of one loop, in runs that both show SDUs."""
     good, bad = loops.values()
     where = f"In the loop from frames {good.close_frame} and {bad.close_frame}"
     unjudged = [name for name, loop in loops.items() if not is_judged(loop)]
@@ -38,7 +38,7 @@ def loop_notes(loops: Mapping[str, Loop]) -> Iterator[str]:
         yield f"{where}, the delay was not compared: only the {measured[0]} run shows it."
     for name, loop in loops.items():
         if count := sum(loop.not_owed.values()):
-            yield f"{where}, the {name} run did not owe {counted(count, 'SDU')}, whose fate was not compared."
+            yield f"{where}, the {name} run has {counted(count, 'exempt SDU')}, not compared."
 
 
 def could_show(result: CaptureResult, ue: str, error: Finding) -> bool:
@@ -49,6 +49,6 @@ def could_show(result: CaptureResult, ue: str, error: Finding) -> bool:
         if unread or not shows_sdus(result):
             return False
     return error.evidence == "seen" or not any(
-        doubt.inconclusive and doubt.check == error.check and doubt.ue in (ue, None)
-        for doubt in result.findings
+        finding.inconclusive and finding.check == error.check and finding.ue in (ue, None)
+        for finding in result.findings
     )

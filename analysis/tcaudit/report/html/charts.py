@@ -1,4 +1,4 @@
-"""What a loop's charts share. Across is in percent and down in pixels, so that text never shrinks."""
+"""Geometry that a loop's charts share. x is in percent and y in pixels, so that text never shrinks."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ _MISPLACED = ("-bearer", "-order")  # the ends of the rules that an SDU with the
 
 @dataclass(frozen=True, slots=True)
 class Scale:
+    """Maps the values of an axis to positions."""
+
     low: float
     high: float
     start: float = 0

@@ -1,4 +1,4 @@
-"""One HTML file that needs nothing else. Its size has a bound, whatever the captures hold."""
+"""Writes the HTML report: one file that needs nothing else."""
 
 from base64 import b64encode
 from collections.abc import Sequence
@@ -9,8 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from tcaudit.model.result import CaptureResult, Finding, Loop
-from tcaudit.report import hex_view, overview, words
-from tcaudit.report import not_expected as not_owed
+from tcaudit.report import hex_view, not_expected, overview, words
 from tcaudit.report.html import size_plot, timeline
 from tcaudit.report.ladder import rows as ladder
 from tcaudit.report.ladder.rungs import Rung
@@ -30,7 +29,7 @@ class _Section:
     anchor: str
     findings: Sequence[Finding]
     loops: Sequence[Loop]
-    ladders: ladder.Ladders
+    ladders: ladder.LadderDiagrams
 
     @property
     def headline(self) -> Finding | None:
@@ -64,7 +63,7 @@ def render_html(results: Sequence[CaptureResult]) -> str:
         sizes=size_plot,
         times=timeline,
         hex_view=hex_view,
-        not_owed=not_owed,
+        not_expected=not_expected,
         counted=counted,
         most_flags=_MOST_FLAGS,
     )
@@ -90,7 +89,7 @@ def _section(result: CaptureResult, anchor: str, sharing: int) -> _Section:
         result,
         anchor,
         result.findings[: max(6, 60 // sharing)],
-        overview.telling_loops(result, max(3, 12 // sharing)),
+        overview.worst_loops(result, max(3, 12 // sharing)),
         ladder.build_ladders(result, most_ues=max(2, 12 // sharing), most_steps=max(60, 500 // sharing)),
     )
 

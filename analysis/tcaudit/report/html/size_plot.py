@@ -1,4 +1,4 @@
-"""The geometry of the chart of each SDU's size down against its size up."""
+"""Lays out the chart of each SDU's DL size against its UL size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +12,8 @@ _MOST_GUIDES = 8
 
 @dataclass(frozen=True, slots=True)
 class Point:
+    """One SDU in the size chart."""
+
     x: float
     y: float
     faulty: bool
@@ -22,7 +24,7 @@ class Point:
 
 @dataclass(frozen=True, slots=True)
 class Guide:
-    """Where a bearer's SDUs belong."""
+    """The line on which a bearer's SDUs should lie."""
 
     left_y: float
     right_x: float
@@ -32,6 +34,8 @@ class Guide:
 
 @dataclass(frozen=True, slots=True)
 class SizePlot:
+    """All that the size chart of one loop draws."""
+
     across: Scale
     down: Scale
     points: Sequence[Point]
@@ -39,8 +43,8 @@ class SizePlot:
     drawn: int  # SDUs
 
 
-def is_telling(loop: Loop) -> bool:
-    """Not of a loop that fails otherwise than in size or content: that would seem to depend on the size."""
+def is_worth_drawing(loop: Loop) -> bool:
+    """Not where the fault is other than size or content: the chart would suggest that size matters."""
     if loop.delay_s is not None or not any(
         pair.ul_frame or pair.outcome == "discarded" for pair in loop.samples
     ):

@@ -1,10 +1,11 @@
-"""The geometry of a loop's timeline: SDUs, the timer, hindrances and blind spots."""
+"""Lays out a loop's timeline: SDUs, the delay timer, exemptions and capture gaps."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tcaudit.model.result import CaptureResult, Loop, Span, Timer
+from tcaudit.report import words
 from tcaudit.report.html.charts import Scale, is_excused, is_faulty, thinned, title_of, with_misplaced_marked
 
 _MOST_SPANS = 6
@@ -25,7 +26,7 @@ class Passage:
 
 @dataclass(frozen=True, slots=True)
 class Bar:
-    """A hindrance or a blind spot on the timeline."""
+    """An exemption or a capture gap on the timeline."""
 
     x: float
     width: float
@@ -35,6 +36,8 @@ class Bar:
 
 @dataclass(frozen=True, slots=True)
 class Timeline:
+    """All that the timeline of one loop draws."""
+
     across: Scale  # seconds from the timer's start, or else from the first SDU
     passages: Sequence[Passage]
     close_x: float | None
@@ -44,7 +47,7 @@ class Timeline:
     drawn: int
 
 
-def is_telling(loop: Loop) -> bool:
+def is_worth_drawing(loop: Loop) -> bool:
     """A loop with no delay has one only where sizes and content do not say what happened."""
     if loop.delay_s is not None:
         return bool(running_timer(loop) or loop.samples)
@@ -104,7 +107,7 @@ def _touches(span: Span, loop: Loop, origin: float) -> bool:
 def _bar(span: Span, across: Scale, origin: float) -> Bar:
     left = max(0, across.at(span.start - origin))
     right = 100 if span.end is None else min(100, across.at(span.end - origin))
-    text = f"{span.kind.replace('-', ' ')}, frame {span.frame}: {span.text}"
+    text = f"{words.SPAN_KINDS[span.kind]}, frame {span.frame}: {span.text}"
     return Bar(left, round(max(right - left, _THINNEST_BAR), 2), span.kind, text)
 
 

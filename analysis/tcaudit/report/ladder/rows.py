@@ -1,4 +1,4 @@
-"""The rows of a ladder diagram: routine signalling is folded, and long quiet parts are left out."""
+"""Builds the rows of a ladder diagram: routine signalling is folded, and long quiet parts are left out."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from itertools import groupby
 from tcaudit.model.result import CaptureResult, Finding
 from tcaudit.report import words
 from tcaudit.report.excerpt import explaining, failures_with_lead_up
-from tcaudit.report.ladder.rungs import Entry, Mark, Rung, Sequences, has_test_control
+from tcaudit.report.ladder.rungs import Entry, Rung, Sequences, SpanStart, has_test_control
 from tcgen.text import counted
 
 _CONTEXT = 6  # rows on either side of a finding
@@ -17,7 +17,7 @@ _MOST_EXPLAINED = 10  # findings of one UE
 
 @dataclass(frozen=True, slots=True)
 class Routine:
-    """Stands for a run of routine signals."""
+    """A row that stands for a run of routine signalling."""
 
     text: str
     first: Rung
@@ -35,40 +35,48 @@ class Routine:
 
 @dataclass(frozen=True, slots=True)
 class Fold:
-    """Stands for the steps that are left out."""
+    """A row that stands for steps that are left out."""
 
     text: str
 
 
-Row = Rung | Mark | Routine | Fold
+Row = Rung | SpanStart | Routine | Fold
 
 
 @dataclass(frozen=True, slots=True)
-class Ladder:
+class LadderDiagram:
+    """The rows of one UE."""
+
     title: str
     rows: tuple[Row, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Ladders:
-    shown: tuple[Ladder, ...]
+class LadderDiagrams:
+    """The ladder diagrams of one capture."""
+
+    shown: tuple[LadderDiagram, ...]
     ues_left_out: int
     unplaced: tuple[Finding, ...]  # about the whole capture, or at a step that is left out
 
 
-def build_ladders(result: CaptureResult, *, most_ues: int, most_steps: int, unfold: bool = False) -> Ladders:
+def build_ladders(
+    result: CaptureResult, *, most_ues: int, most_steps: int, unfold: bool = False
+) -> LadderDiagrams:
     sequences = Sequences(result)
     ues = sequences.ues
     room = max(_FEWEST_STEPS, most_steps // max(1, min(len(ues), most_ues)))
     worst_first = {id(finding): place for place, finding in enumerate(result.findings)}
     shown = tuple(
-        Ladder(_title(ue, result), tuple(_rows(sequences.entries(ue), worst_first, room, unfold=unfold)))
+        LadderDiagram(
+            _title(ue, result), tuple(_rows(sequences.entries(ue), worst_first, room, unfold=unfold))
+        )
         for ue in ues[:most_ues]
     )
     rungs = (row for ladder in shown for row in ladder.rows if isinstance(row, Rung))
     placed = {id(finding) for rung in rungs for finding in rung.findings}
     unplaced = tuple(finding for finding in result.findings if id(finding) not in placed)
-    return Ladders(shown, len(ues) - len(shown), unplaced)
+    return LadderDiagrams(shown, len(ues) - len(shown), unplaced)
 
 
 def _title(ue: str, result: CaptureResult) -> str:
@@ -78,13 +86,13 @@ def _title(ue: str, result: CaptureResult) -> str:
 def _rows(entries: Sequence[Entry], worst_first: dict[int, int], room: int, *, unfold: bool) -> Iterator[Row]:
     rungs = [entry for entry in entries if isinstance(entry, Rung)]
     findings = sorted((one for rung in rungs for one in rung.findings), key=lambda one: worst_first[id(one)])
-    telling = failures_with_lead_up(entries, range(len(entries)))
+    essential = failures_with_lead_up(entries, range(len(entries)))
     for finding in findings[:_MOST_EXPLAINED]:
-        if words.has_story(finding):
-            telling.update(explaining(entries, finding))
+        if words.needs_excerpt(finding):
+            essential.update(explaining(entries, finding))
     # Without test control, the ordinary signalling is all that there is to read.
     unfold = unfold or not has_test_control(entries)
-    rows = list(entries if unfold else _folded(entries, telling))
+    rows = list(entries if unfold else _folded(entries, essential))
     kept, spare = _kept(len(rows), _marked(rows, worst_first), room), room
     for keep, group in groupby(range(len(rows)), kept.__contains__):
         run = [rows[index] for index in group]
@@ -99,10 +107,10 @@ def _rows(entries: Sequence[Entry], worst_first: dict[int, int], room: int, *, u
                 yield row
 
 
-def _folded(entries: Sequence[Entry], telling: set[int]) -> Iterator[Entry | Routine]:
+def _folded(entries: Sequence[Entry], essential: set[int]) -> Iterator[Entry | Routine]:
     def folds(index: int) -> bool:
         entry = entries[index]
-        return isinstance(entry, Rung) and entry.is_routine and index not in telling
+        return isinstance(entry, Rung) and entry.is_routine and index not in essential
 
     for fold, group in groupby(range(len(entries)), folds):
         run = [entries[index] for index in group]

@@ -1,4 +1,4 @@
-"""One UE's steps in full: each with its state and findings, and the spans marked where they begin."""
+"""Joins each UE's steps with their state and findings, and marks where exemptions and gaps begin."""
 
 import math
 from bisect import bisect_right
@@ -17,6 +17,8 @@ _LOOK_AROUND = 12
 
 @dataclass(frozen=True, slots=True)
 class Rung:
+    """A step with the UE's state and the findings at it."""
+
     step: Step
     state: tuple[str, ...]  # in the order of STATES
     findings: tuple[Finding, ...]
@@ -40,8 +42,8 @@ class Rung:
 
 
 @dataclass(frozen=True, slots=True)
-class Mark:
-    """Where a span begins."""
+class SpanStart:
+    """Where an exemption or a capture gap begins."""
 
     span: Span
     in_turn: bool  # if not, only a later frame shows it
@@ -65,7 +67,7 @@ class Mark:
         return self.span.kind
 
 
-Entry = Rung | Mark
+Entry = Rung | SpanStart
 
 
 def has_test_control(entries: Sequence[Entry]) -> bool:
@@ -73,7 +75,7 @@ def has_test_control(entries: Sequence[Entry]) -> bool:
 
 
 class Sequences:
-    """A result's steps and findings, by UE."""
+    """Gives each UE's entries of the ladder diagram, built on first use."""
 
     def __init__(self, result: CaptureResult) -> None:
         self._result = result
@@ -114,14 +116,14 @@ def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence
     at: dict[int, list[Finding]] = defaultdict(list)
     for finding in findings:
         at[_place(steps, finding)].append(finding)
-    before: dict[int, list[Mark]] = defaultdict(list)
+    before: dict[int, list[SpanStart]] = defaultdict(list)
     reason = None
     for span in sorted(spans, key=lambda span: (span.start, span.frame)):
         index = _beginning(steps, span)
         in_turn = index == len(steps) or span.frame <= steps[index].frame
-        before[index].append(Mark(span, in_turn, span.text == reason))
+        before[index].append(SpanStart(span, in_turn, span.text == reason))
         reason = span.text
-    ends = {"hindrance": -math.inf, "blind-spot": -math.inf}  # the first that fits is drawn
+    ends = {"exemption": -math.inf, "capture-gap": -math.inf}  # the first that fits is drawn
     state: tuple[str, ...] = ("unknown",) * len(STATES)
     for index, step in enumerate(steps):
         for mark in before.get(index, ()):
@@ -157,15 +159,15 @@ def _place(steps: Sequence[Step], finding: Finding) -> int:
 
 
 def _state(steps: Sequence[Step], index: int) -> tuple[str, ...]:
-    """Test mode and loop. The audit holds them unknown until an answer; a reader sees them changing."""
+    """Test mode and loop. The audit holds them unknown until the response; a reader sees them changing."""
     step = steps[index]
     state = step.test_mode, step.loop
     if "unknown" not in state:
         return state
     earlier, later = steps[max(0, index - _LOOK_AROUND) : index + 1], steps[index + 1 : index + _LOOK_AROUND]
-    asked = next((one for one in reversed(earlier) if one.kind == "message"), None)
-    answer = next((one for one in later if one.kind == "message"), None)
-    if not asked or not answer or (asked.direction, answer.direction) != ("dl", "ul"):
+    request = next((one for one in reversed(earlier) if one.kind == "message"), None)
+    response = next((one for one in later if one.kind == "message"), None)
+    if not request or not response or (request.direction, response.direction) != ("dl", "ul"):
         return state
-    changing = zip(state, (answer.test_mode, answer.loop), strict=True)
+    changing = zip(state, (response.test_mode, response.loop), strict=True)
     return tuple("changing" if now == "unknown" != then else now for now, then in changing)

@@ -1,4 +1,4 @@
-"""Makes a UE's steps fit to read: nothing is said twice, and the SDUs that matter stand apart."""
+"""Tidies a UE's steps: merges those that say the same, and splits runs of SDUs at the findings."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,6 +19,8 @@ _FRAME = attrgetter("frame")
 
 
 class _Sdu(NamedTuple):
+    """One SDU of a run that is being split."""
+
     frame: int
     time: float
     direction: Literal["dl", "ul"]
@@ -47,7 +49,7 @@ def without_restatements(steps: Iterable[Step]) -> Iterator[Step]:
 
 
 def with_paging_shown(steps: Iterable[Step]) -> Iterator[Step]:
-    """Paging of this UE tells who wanted the connection. Its repetitions stay routine."""
+    """Makes the first paging notable: it shows who wanted the connection. Its repetitions stay routine."""
     paged = False
     for step in steps:
         paging = step.kind == "signal" and step.text.lower().startswith("paging")
@@ -105,9 +107,7 @@ def _run(whole: Step, sdus: Sequence[_Sdu]) -> Step:
         frame=sdus[0].frame,
         last_frame=sdus[-1].frame,
         time=sdus[0].time,
-        text=", ".join(
-            f"{counted(count, 'SDU')} {way}" for count, way in ((down, "down"), (up, "up")) if count
-        ),
+        text=", ".join(counted(count, f"{way} SDU") for count, way in ((down, "DL"), (up, "UL")) if count),
         direction=None if down and up else sdus[0].direction,
         dl_sdus=down,
         ul_sdus=up,

@@ -6,8 +6,8 @@ from textwrap import wrap
 
 from tcaudit.model.result import CaptureResult, Finding
 from tcaudit.report import words
-from tcaudit.report.ladder.rows import Fold, Ladder, Routine, build_ladders
-from tcaudit.report.ladder.rungs import Mark, Rung
+from tcaudit.report.ladder.rows import Fold, LadderDiagram, Routine, build_ladders
+from tcaudit.report.ladder.rungs import Rung, SpanStart
 from tcaudit.report.text.capture import finding_lines, heading_lines, more_lines
 from tcaudit.report.text.terminal import Line, Screen, paint, render
 from tcgen.text import printable
@@ -22,11 +22,11 @@ _STATE_ROOM = 18
 _STATE_WORDS = ("test mode {}", "loop {}", "{}")
 _STROKES = {"message": "-", "sdus": "=", "signal": ".", "event": " "}
 _STYLES = {"message": "bold", "sdus": "cyan", "signal": "", "event": "dim"}
-_LIFELINES = {"": "|", "hindrance": "#", "blind-spot": "?"}
+_LIFELINES = {"": "|", "exemption": "#", "capture-gap": "?"}
 
 
 @dataclass(frozen=True, slots=True)
-class _Bar:
+class _DrawnRow:
     """What is drawn of any row."""
 
     frames: str
@@ -54,7 +54,7 @@ def render_ladder(result: CaptureResult, screen: Screen, *, details: bool = Fals
     return "\n".join(filter(None, parts))
 
 
-def _ladder(ladder: Ladder, screen: Screen) -> str:
+def _ladder(ladder: LadderDiagram, screen: Screen) -> str:
     bars = [_bar(row) for row in ladder.rows if not isinstance(row, Fold)]
     frames = max(5, *(len(bar.frames) for bar in bars))
     times = max(6, *(len(f"{bar.time:.3f}") for bar in bars))
@@ -85,16 +85,16 @@ def _ladder(ladder: Ladder, screen: Screen) -> str:
     return "".join(parts)
 
 
-def _bar(row: Rung | Mark | Routine) -> _Bar:
-    if isinstance(row, Mark):
-        return _Bar(row.frames, row.span.start, row.text, "yellow", row.within)
+def _bar(row: Rung | SpanStart | Routine) -> _DrawnRow:
+    if isinstance(row, SpanStart):
+        return _DrawnRow(row.frames, row.span.start, row.text, "yellow", row.within)
     if isinstance(row, Routine):
-        return _Bar(row.frames, row.first.step.time, f"({row.text})", "dim", row.first.within)
+        return _DrawnRow(row.frames, row.first.step.time, f"({row.text})", "dim", row.first.within)
     step = row.step
     style = "bold red" if step.weight == "failure" else "dim" if row.is_routine else _STYLES[step.kind]
     down, up = words.ways(step)
     stroke = _STROKES[step.kind] if down or up or step.kind != "signal" else " "
-    return _Bar(row.frames, step.time, words.step_text(step), style, row.within, stroke, down, up)
+    return _DrawnRow(row.frames, step.time, words.step_text(step), style, row.within, stroke, down, up)
 
 
 def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:
@@ -104,7 +104,7 @@ def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:
             yield "connection unknown" if text == "unknown" else text
 
 
-def _drawn(bar: _Bar, place: str, span: int, changes: list[str], screen: Screen) -> Iterator[str]:
+def _drawn(bar: _DrawnRow, place: str, span: int, changes: list[str], screen: Screen) -> Iterator[str]:
     texts = wrap(printable(bar.text), span - 6) or [""]
     middles = [text.center(span) for text in texts]
     at = len(texts) - 1 if bar.down or bar.up else 0  # an arrow goes under its words

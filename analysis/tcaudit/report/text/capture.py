@@ -1,4 +1,4 @@
-"""The audit for an engineer in a hurry: the verdict, a line for each loop, then the findings."""
+"""Writes the text report of a capture: the verdict, a line for each loop, then the findings."""
 
 from collections.abc import Iterator, Sequence
 
@@ -36,12 +36,12 @@ def finding_lines(finding: Finding, *, name_ue: bool = False, said: Sequence[Fin
     yield Line("  ", finding.message)
     if finding.severity == "info" and not finding.inconclusive:
         return
-    facts = words.finding_facts(finding)
+    details = words.finding_details(finding)
     first = next((one for one in said if one.rule == finding.rule and one.frame), None)
-    shared = [fact for fact in facts if first and fact in words.finding_facts(first)]
+    shared = [one for one in details if first and one in words.finding_details(first)]
     if len(shared) < 2:
         shared = []
-    yield from (labelled(label, text) for label, text in facts if (label, text) not in shared)
+    yield from (labelled(label, text) for label, text in details if (label, text) not in shared)
     if first and shared:
         yield labelled("as above", f"{', '.join(label for label, _ in shared)}: see frame {first.frame}")
     if finding.related_frames:
@@ -69,7 +69,9 @@ def findings_lines(
     for place, finding in enumerate(findings[:_FINDINGS_SHOWN]):
         yield Line()
         yield from finding_lines(finding, name_ue=result.seen.ues > 1, said=findings[:place])
-        if (details and finding.severity != "info") or (place < _EXCERPTS_SHOWN and words.has_story(finding)):
+        if (details and finding.severity != "info") or (
+            place < _EXCERPTS_SHOWN and words.needs_excerpt(finding)
+        ):
             yield from excerpt_lines(sequences, finding)
     yield from more_lines(len(findings) - _FINDINGS_SHOWN, "finding")
 
@@ -81,7 +83,7 @@ def more_lines(count: int, noun: str) -> Iterator[Line]:
 
 def _capture(result: CaptureResult, *, details: bool) -> Iterator[Line]:
     yield from heading_lines(result, findings_follow=True)
-    for loop in overview.telling_loops(result, _LOOPS_SHOWN):
+    for loop in overview.worst_loops(result, _LOOPS_SHOWN):
         yield from _loop_lines(loop, name_ue=result.seen.ues > 1)
     yield from more_lines(len(result.loops) - _LOOPS_SHOWN, "loop")
     yield from findings_lines(result.findings, result, details=details)
@@ -90,4 +92,4 @@ def _capture(result: CaptureResult, *, details: bool) -> Iterator[Line]:
 def _loop_lines(loop: Loop, *, name_ue: bool) -> Iterator[Line]:
     who = f"{loop.ue}, " if name_ue else ""
     yield labelled("loop", who + words.loop_line(loop))
-    yield from (labelled("not owed", text) for text in words.not_owed_texts(loop))
+    yield from (labelled("exempt", text) for text in words.not_expected_texts(loop))

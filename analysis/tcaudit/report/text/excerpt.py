@@ -1,11 +1,11 @@
-"""The steps under a finding, as a list."""
+"""Writes the steps that explain a finding, as a list under it."""
 
 from collections.abc import Iterator
 
 from tcaudit.model.result import Finding
 from tcaudit.report import words
 from tcaudit.report.excerpt import explaining
-from tcaudit.report.ladder.rungs import Entry, Mark, Rung, Sequences, has_test_control
+from tcaudit.report.ladder.rungs import Entry, Rung, Sequences, SpanStart, has_test_control
 from tcaudit.report.text.terminal import Line, labelled
 from tcgen.text import counted
 
@@ -30,7 +30,7 @@ def excerpt_lines(sequences: Sequences, finding: Finding) -> Iterator[Line]:
 
 
 def _cells(entry: Entry) -> tuple[str, str, str, str]:
-    if isinstance(entry, Mark):
+    if isinstance(entry, SpanStart):
         return entry.frames, f"{entry.span.start:.3f}", words.way_text(), entry.text
     down, up = words.ways(entry.step)
     return (

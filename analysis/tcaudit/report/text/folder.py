@@ -1,4 +1,4 @@
-"""Many captures, from what needs a decision: a line for each, then the findings by cause."""
+"""Writes the text report of many captures: a line for each, then the findings by cause."""
 
 from collections.abc import Iterator, Sequence
 
@@ -29,14 +29,16 @@ def folder_lines(results: Sequence[CaptureResult], *, details: bool) -> Iterator
         yield from (Line(), Line(text="--details adds each capture's full report."))
 
 
-def _group_lines(group: overview.Group, results: Sequence[CaptureResult], *, worded: bool) -> Iterator[Line]:
+def _group_lines(
+    group: overview.CauseGroup, results: Sequence[CaptureResult], *, worded: bool
+) -> Iterator[Line]:
     example = group.example
     head = ", ".join(filter(None, (words.blame_text(example), example.clause)))
     head = f"{example.cause} ({head})" if example.cause else head
     yield Line(f"{example.rule}: ", head, STYLES[example.severity])
     if worded:
         yield Line("  ", example.message if group.is_uniform else f"For example: {example.message}")
-        facts = words.finding_facts(example)
+        facts = words.finding_details(example)
         yield from (labelled(label, text) for label, text in facts if label in ("caveat", "next"))
     for place, (at, findings) in enumerate(list(group.captures.items())[:_PLACES_SHOWN]):
         frames = [

@@ -1,4 +1,4 @@
-"""A running audit, a piece at a time: for a terminal, or as one JSON object a line."""
+"""Prints a running audit piece by piece: as text, or as one JSON object a line."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -15,6 +15,8 @@ _FINDINGS_RECALLED = 20
 
 
 class LiveText:
+    """Prints the messages and findings of `--follow` as text."""
+
     def __init__(self, write: Callable[[str], None], screen: Screen, *, details: bool) -> None:
         self._write = write
         self._screen = screen
@@ -42,7 +44,7 @@ class LiveText:
         self._show([Line(f"withdrawn {finding.rule}: ", text, "bold")])
 
     def result(self, result: CaptureResult) -> None:
-        """Each finding has been told, but perhaps hours ago, and before its count was complete."""
+        """Repeats the deciding findings, which were printed long ago and without their final counts."""
         if result.verdict == "unreadable":
             return
         if self._details:
@@ -60,6 +62,8 @@ class LiveText:
 
 
 class LiveJson:
+    """Prints the messages and findings of `--follow` as JSON lines."""
+
     def __init__(self, write: Callable[[str], None]) -> None:
         self._write = write
 

@@ -1,4 +1,4 @@
-"""Lines for a terminal or a file. Outside text is made harmless here, once."""
+"""Wraps and colours lines for a terminal or a file, and escapes the control characters in them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,13 +18,15 @@ _NARROWEST_TEXT = 20
 
 @dataclass(frozen=True, slots=True)
 class Screen:
+    """What the output can show."""
+
     width: int | None = None  # None for a file or a pipe, where a line stays whole for grep
     colour: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Line:
-    """`lead` is styled, and `text` wraps beneath itself."""
+    """One line of a report. `lead` is styled, and `text` wraps beneath itself."""
 
     lead: str = ""
     text: str = ""
