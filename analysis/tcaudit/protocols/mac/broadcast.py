@@ -1,23 +1,23 @@
-"""What is on the air for no one UE: MBMS channels and the sidelink."""
+"""Reads MBMS and sidelink channels, which belong to no single UE's connection."""
 
 from tcaudit.model.events import MulticastChannels, MulticastSdu, SidelinkSdu
 from tcaudit.protocols.mac import pdu as mac
 from tcaudit.protocols.rlc.channel import Channel, usual_rlc
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
 from tcaudit.protocols.rlc.reorder import Hole
-from tcaudit.protocols.rlc.timers import RlcTimers, Timer
+from tcaudit.protocols.rlc.timers import RadioTimer, RlcTimers
 from tcaudit.protocols.rlc.upper import NO_COUNT, Upper
 from tcaudit.protocols.rrc import lte as rrc_lte
 from tcaudit.protocols.sink import EventSink
 
 _LAST_MTCH = 28
 _PROSE_VERSIONS = (b"\x10", b"\x20")
-_NO_HARQ = RlcTimers(Timer.of(0))
+_NO_HARQ = RlcTimers(RadioTimer.of(0))
 _SIDELINK_MAC_HEADER, _SIDELINK_PDCP_HEADER = 6, 5  # TS 36.321 6.1.6, TS 36.323 6.2.10
 
 
-class _Listener(Upper):
-    """Stands where PDCP would, above one RLC channel."""
+class _BroadcastSdus(Upper):
+    """Takes the place of PDCP above one MBMS or sidelink RLC channel, and emits its SDUs."""
 
     def __init__(self, sink: EventSink, lcid: int, *, sidelink: bool) -> None:
         self._sink = sink
@@ -44,10 +44,12 @@ class _Listener(Upper):
         self._after_loss = True
 
     def lost(self, downlink: bool, hole: Hole) -> None:
-        """The next SDU tells of it."""
+        """Nothing to do: the next SDU is marked as following a loss."""
 
 
-class Broadcast:
+class MbmsAndSidelink:
+    """Reassembles the SDUs of one log's MBMS and sidelink channels."""
+
     def __init__(self, sink: EventSink) -> None:
         self._sink = sink
         self._waits = Waits(sink.emit, 0)
@@ -66,13 +68,13 @@ class Broadcast:
                 self.channel(lcid, sidelink=True).receive(False, pdu, self._sink.frame, self._sink.time)
 
     def expire(self, now: int | None) -> None:
-        """None is the end of the capture."""
+        """Runs the reordering timers. `now` is None at the end of the capture."""
         self._waits.expire(now or self._sink.time, FlushReason.END if now is None else FlushReason.NONE)
 
     def channel(self, lcid: int, *, sidelink: bool) -> Channel:
         key = (sidelink, lcid % 32)
         if key not in self._channels:
-            listener = _Listener(self._sink, key[1], sidelink=sidelink)
+            listener = _BroadcastSdus(self._sink, key[1], sidelink=sidelink)
             self._channels[key] = Channel(
                 False, usual_rlc(False, False, 5), listener, self._waits, from_start=False
             )

@@ -38,24 +38,24 @@ _NO_MAGIC = (None, b"")
 
 
 def framing_of(data: bytes, start: int = 0) -> str | None:
-    """The name that a UDP payload starts with."""
+    """The framing, such as mac-lte, that a UDP payload names at its start."""
     name, magic = _MAGICS.get(data[start : start + 6], _NO_MAGIC)
     return name if data.startswith(magic, start) else None
 
 
 class UnknownTagError(Exception):
-    """A later Wireshark's. Its size is unknown, so it cannot be skipped."""
+    """A header has a tag of a later Wireshark release. Its size is unknown, so it cannot be skipped."""
 
 
 class Tags(dict[int, int]):
-    """A header's values by tag."""
+    """The values of one context header, by tag."""
 
     __slots__ = ("mac",)
     mac: tuple[int, int, bool, bool]  # for the hot path: RNTI, UE id, is NB-IoT, holds a received PDU
 
 
 class HeaderReader:
-    """A log's headers differ in little but the frame number, so each is read once and then looked up."""
+    """Reads context headers. Those of one log differ in little but the SFN, so each is cached."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -70,9 +70,9 @@ class HeaderReader:
     def read(self, data: bytes, start: int) -> tuple[Tags, int]:
         """`start` is the place of the fixed octets. Returns the tags, and the header's length."""
         key = data[start : start + self._skip_from] + data[start + self._skip_to : start + self._length]
-        return self._known.get(key) or self._learn(data, start)
+        return self._known.get(key) or self._read_new(data, start)
 
-    def _learn(self, data: bytes, start: int) -> tuple[Tags, int]:
+    def _read_new(self, data: bytes, start: int) -> tuple[Tags, int]:
         tags, payload, clock = _read_tags(self._name, data, start)
         lte = self._name == "mac-lte"
         received = not lte or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))

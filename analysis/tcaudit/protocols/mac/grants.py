@@ -1,32 +1,35 @@
-"""The spans in which a UE had no uplink grant, and so may have discarded SDUs (TS 36.323 5.4)."""
+"""Finds the spans in which a UE had no UL grant, and so may have discarded SDUs (TS 36.323 5.4)."""
 
 from collections.abc import Iterable
 
-from tcaudit.model.doubts import ExemptionKind, Scope
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LOOP_PROCESSING_TIME
 from tcaudit.protocols.mac import pdu as mac
 from tcaudit.protocols.pdcp.drb import DataBearer
-from tcaudit.protocols.rlc.timers import Timer
+from tcaudit.protocols.rlc.timers import RadioTimer
 from tcaudit.protocols.sink import EventSink
 
 
 class Grants:
+    """Emits an exemption where one UE had no UL grant for as long as a DRB's discardTimer."""
+
     def __init__(self, sink: EventSink) -> None:
         self.last_block: tuple[bool, bytes, int] | None = None  # is NR, the frame, and its MAC PDU's place
         self._sink = sink
-        self._told_until = 0
+        self._emitted_until = 0
         self._shows_padding = False
 
-    def tell_gap(self, drbs: Iterable[DataBearer], granted: int, until: int) -> None:
-        """There was no grant after `granted`."""
-        if until == self._told_until:
+    def emit_lack(self, drbs: Iterable[DataBearer], granted: int, until: int) -> None:
+        """The UE used no grant from `granted` to `until`."""
+        if until == self._emitted_until:
             return
-        self._told_until = until
+        self._emitted_until = until
         for drb in drbs:
-            timer = Timer.of(drb.bearer.discard_timer) if drb.bearer.discard_timer else None
+            timer = RadioTimer.of(drb.bearer.discard_timer) if drb.bearer.discard_timer else None
             if timer and until - timer.shortest > granted:
                 drb.ungranted = until
-                reason = f"the UE had no uplink grant for as long as its discardTimer of {timer}"
+                reason = f"the UE had no UL grant for as long as its discardTimer of {timer}"
                 self._sink.exempt(
                     ExemptionKind.DISCARD_TIMER,
                     reason,
@@ -37,7 +40,7 @@ class Grants:
                     affects=Scope.UL_DATA,
                 )
 
-    def _waiting_since(self, drb: DataBearer, granted: int, timer: Timer) -> int:
+    def _waiting_since(self, drb: DataBearer, granted: int, timer: RadioTimer) -> int:
         """The last grant may have been too small, unless it was padded, or too early for the loop."""
         if self.last_block and mac.is_padded(*self.last_block):
             self._shows_padding = True

@@ -1,17 +1,18 @@
-"""A log of MAC PDUs: finds each one's connection, and feeds its logical channels."""
+"""Reads a log of MAC PDUs: finds each PDU's connection, and feeds its logical channels."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.mac import pdu as mac
-from tcaudit.protocols.mac.broadcast import Broadcast
+from tcaudit.protocols.mac.broadcast import MbmsAndSidelink
 from tcaudit.protocols.mac.context_header import Tags
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.pdcp.srb import SRB1BIS
 from tcaudit.protocols.rlc.channel import Channel
 from tcaudit.protocols.rrc.access import Broadcast as BroadcastChannel
-from tcaudit.protocols.rrc.cell_groups import Group
+from tcaudit.protocols.rrc.cell_groups import CellGroup
 from tcaudit.protocols.rrc.connection import Address, RadioLink
 from tcaudit.protocols.sink import EventSink, MalformedError
 
@@ -36,7 +37,9 @@ class Dedicated:
 
 
 class MacLog:
-    def __init__(self, sink: EventSink, cells: Cells, broadcast: Broadcast) -> None:
+    """Demultiplexes logged MAC PDUs into RLC channels, CCCH and broadcast channels."""
+
+    def __init__(self, sink: EventSink, cells: Cells, broadcast: MbmsAndSidelink) -> None:
         self._sink = sink
         self._cells = cells
         self._broadcast = broadcast
@@ -73,7 +76,7 @@ class MacLog:
         if nr and not downlink and parts and parts[-1][0] < 0:  # its elements come after the data
             parts.sort(key=_is_no_name)
         link: RadioLink | None = None
-        group: Group | None = None
+        group: CellGroup | None = None
         for lcid, content in parts:
             if lcid <= 0:
                 address = self._read_other(address, downlink, lcid, content, header.narrowband)
@@ -81,15 +84,17 @@ class MacLog:
             if link is None:
                 link, time = self._cells.link(address, header.ue_id), sink.time
                 own = link.rnti == address[2] and link.nr == nr
-                group = link.legs.master if own else link.moves.group_under(nr, address[2])
+                group = link.legs.master if own else link.mobility.group_under(nr, address[2])
             if group is None:  # a straggler in the cell that the UE left
                 return
             channel = group.get(lcid) or self._first_use(link, group, header, lcid)
             if content and channel is not None:
-                if link.moves.may_arrive and link.moves.watch_rlc(header.rnti, channel, downlink, content):
+                if link.mobility.may_arrive and link.mobility.watch_rlc(
+                    header.rnti, channel, downlink, content
+                ):
                     channel = group.get(lcid, channel)
-                if not downlink and link.waits.heard != time:
-                    link.hear(time)
+                if not downlink and link.waits.last_ul != time:
+                    link.on_ul(time)
                 channel.receive(downlink, content, sink.frame, time)
             elif channel and content is None:
                 link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
@@ -99,20 +104,20 @@ class MacLog:
             link.grants.last_block = nr, data, payload
 
     def _shows_a_grant(self, address: Address, data: bytes, start: int) -> RadioLink | None:
-        """A PDU without data does. srsENB logs a grant that the UE left unused as zeros."""
+        """The connection that used a grant for a PDU without data. srsENB logs an unused grant as zeros."""
         link, (_, nr, rnti) = self._cells.links.get(address), address
         used = data[start : start + 1] > b"\0" or any(data[start:])
         if link is None or link.ended is not None or not used:
             return None
-        if (link.rnti != rnti or link.nr != nr) and link.moves.group_under(nr, rnti) is None:
+        if (link.rnti != rnti or link.nr != nr) and link.mobility.group_under(nr, rnti) is None:
             return None
-        link.hear(self._sink.time)
+        link.on_ul(self._sink.time)
         return link
 
     def _read_other(
         self, address: Address, downlink: bool, kind: int, content: bytes | None, narrowband: bool
     ) -> Address:
-        """What is no dedicated channel. Returns whose the rest of the PDU is."""
+        """Reads a subPDU of no dedicated channel. Returns the address that the rest of the PDU has."""
         if kind == mac.OWN_RNTI:
             if content:  # in random access, a connected UE names itself
                 address = (address[0], address[1], int.from_bytes(content[:2]))
@@ -136,7 +141,7 @@ class MacLog:
             link.unread("MAC PDU with an unknown LCID", GapKind.UNREAD, reason, hides)
         return address
 
-    def _first_use(self, link: RadioLink, group: Group, header: Dedicated, lcid: int) -> Channel | None:
+    def _first_use(self, link: RadioLink, group: CellGroup, header: Dedicated, lcid: int) -> Channel | None:
         nr, downlink = header.nr, header.downlink
         narrowband = link.dcch.narrowband = link.dcch.narrowband or header.narrowband
         if group is link.legs.master and (lcid in (1, 2) or (narrowband and lcid == SRB1BIS)):
@@ -155,7 +160,7 @@ class MacLog:
         return None
 
     def _damaged(self, address: Address, downlink: bool, error: MalformedError, cut: int) -> None:
-        """A signalling bearer's numbers will show if it held signalling."""
+        """Emits a gap for a PDU that cannot be split. An SRB's numbers will show if it held signalling."""
         what = f"{error} cut by the snap length" if cut else f"damaged {error}"
         reason = f"the snap length cut one {error}" if cut else f"one {error} is damaged"
         kind, link = GapKind.CUT if cut else GapKind.DAMAGED, self._cells.links.get(address)
@@ -176,7 +181,7 @@ class MacLog:
                 self._broadcast.sidelink(pdu, 0, cut)
             elif kind in (_SL_RNTI, _SL_BCH, *_SINGLE_CELL_MULTICAST) and not nr:
                 self._sink.harmless("MAC on a multicast or sidelink channel")
-            elif nr and kind == _M_RNTI:  # Wireshark's number for the answer in two-step random access
+            elif nr and kind == _M_RNTI:  # Wireshark's number for MsgB in two-step random access
                 hides = Scope.DL_SIGNALLING
                 self._sink.unread("MAC of two-step random access", hides=hides, certain=False)
             elif kind != _RA_RNTI:

@@ -82,7 +82,7 @@ _NR_TO_PADDING = [*_NR[False][:63], (RESERVED, 0)]
 
 
 def is_padded(nr: bool, data: bytes, position: int) -> bool:
-    """Of an uplink PDU: the grant had room to spare. LTE also fills an octet or two ahead of a segment."""
+    """Whether the grant of an UL PDU had room to spare. LTE's padding ahead of a segment does not count."""
     try:
         parts = (
             split_nr(data, position, False, 0, _NR_TO_PADDING)

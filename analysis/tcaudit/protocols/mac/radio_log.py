@@ -1,10 +1,10 @@
-"""Logged MAC, RLC and PDCP frames: each goes to the layer at which the log was taken."""
+"""Hands each logged MAC, RLC or PDCP frame to the reader of that layer."""
 
 from collections.abc import Callable
 
 from tcaudit.capture.frames import Frames
-from tcaudit.model.doubts import Scope
-from tcaudit.protocols.mac.broadcast import Broadcast
+from tcaudit.model.scope import Scope
+from tcaudit.protocols.mac.broadcast import MbmsAndSidelink
 from tcaudit.protocols.mac.context_header import HeaderReader, UnknownTagError
 from tcaudit.protocols.mac.log import Dedicated, MacLog
 from tcaudit.protocols.mac.rntis import Cells
@@ -23,7 +23,7 @@ _Framing = tuple[HeaderReader, bool, RlcLog | PdcpLog | None]
 
 
 class Air:
-    """Each layer is a tap point of its own, since a capture may hold one run at several."""
+    """All radio logs of a capture. Each layer is a capture point of its own: one run may be at several."""
 
     def __init__(self, sink: EventSink, new_layer: Callable[[], NasLayer]) -> None:
         self._sink = sink
@@ -31,7 +31,7 @@ class Air:
         self._known: dict[bytes, Dedicated] = {}  # by the octets at `_places`
         self._places = slice(0, 0), slice(0, 0)
         self._cells = [Cells(sink, new_layer(), layer) for layer in _LAYERS]
-        self._broadcasts = [Broadcast(sink) for _ in range(2)]
+        self._broadcasts = [MbmsAndSidelink(sink) for _ in range(2)]
         self._mac = MacLog(sink, self._cells[0], self._broadcasts[0])
         self._rlc = RlcLog(sink, self._cells[1], self._broadcasts[1])
         self._pdcp = PdcpLog(sink, self._cells[2])

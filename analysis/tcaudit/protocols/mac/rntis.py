@@ -1,9 +1,10 @@
-"""Which radio connection an RNTI stands for, through set-up, handover, re-establishment and resume."""
+"""Maps RNTIs to RRC connections, through set-up, handover, re-establishment and resume."""
 
 from itertools import islice
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import Connected, Leaving
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import OLD_RNTI_LIFETIME, RADIO_CHECK_PERIOD, SECOND, SILENT_CONNECTION_TIME
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.directory import Connection, UeContext
@@ -20,10 +21,12 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 
 MAX_CONNECTIONS = 20_000
 _LINKS_SEARCHED = 256
-_COMING_BACK = (Kind.REESTABLISH_REQUEST, Kind.RESUME_REQUEST)
+_RETURN_REQUESTS = (Kind.REESTABLISH_REQUEST, Kind.RESUME_REQUEST)
 
 
 class Cells:
+    """The RRC connections in the cells of one capture point, found by their RNTIs."""
+
     def __init__(self, sink: EventSink, nas: NasLayer, layer: Layer = "f1") -> None:
         self.links: dict[Address, RadioLink] = {}
         self.access = Access(sink, nas.directory.find)
@@ -38,13 +41,13 @@ class Cells:
         self._last_common: Recent[tuple[Address, bool], tuple[bytes, int, Connection]] = Recent(2048)
 
     def link(self, address: Address, ue_id: int | None = None) -> RadioLink:
-        """The connection, joined mid-way if its start was not seen."""
+        """The connection with this address. One whose set-up was not seen is joined mid-way."""
         link, now = self.links.get(address), self._sink.time
         if link is None or link.ended is not None or link.rnti != address[2] or self._announced:
             link = self._find(address, link)
         if not 0 <= now - link.checked < RADIO_CHECK_PERIOD:
             if now < link.checked - SECOND:  # the clock stepped back, and any wait may have run out
-                link.tell_ungranted(link.checked + RADIO_CHECK_PERIOD + link.bearers.shortest_discard)
+                link.emit_ungranted(link.checked + RADIO_CHECK_PERIOD + link.bearers.shortest_discard)
             link.checked, link.ue_id = now, link.ue_id if ue_id is None else ue_id
             self._awake.keep(link, None)
             link.expire(now)
@@ -53,11 +56,11 @@ class Cells:
         return link
 
     def adopt(self, address: Address, ue_id: int) -> None:
-        """An RNTI of semi-persistent scheduling that RRC did not show: the logger's UE id may tell whose."""
+        """Finds the owner of an SPS RNTI that RRC did not show, by the logger's UE id."""
         if address not in self.links and address[1:] not in self._announced:
             owners = [link for link in self._live(address) if link.ue_id == ue_id and link.connection.context]
             if len(owners) == 1:
-                owners[0].moves.add_further(*address[1:], secondary=False)
+                owners[0].mobility.add_further(*address[1:], secondary=False)
                 self._announced.keep(address[1:], owners[0])
 
     def lose(self, origin: object, since: int, reason: str) -> None:
@@ -72,21 +75,21 @@ class Cells:
         sink, link = self._sink, self.links.get(address)
         earlier = self._last_common.get((address, downlink))
         repeated = earlier and earlier[0] == data and abs(sink.time - earlier[1]) <= OLD_RNTI_LIFETIME
-        if repeated and (downlink or (link and link.ended is None and not link.moves.suspended)):
+        if repeated and (downlink or (link and link.ended is None and not link.mobility.suspended)):
             return
         try:
             rrc = read_rrc(data, nr=address[1], downlink=downlink, dedicated=False, narrowband=narrowband)
         except MalformedError as error:
             sink.unread(f"damaged {error}", GapKind.DAMAGED, Scope.signalling(downlink), certain=False)
             return
-        asking = Connection(sink.frame, sink.time, True, rrc.for_data, rrc.tmsi, paged=rrc.paged)
-        self._last_common.keep((address, downlink), (data, sink.time, asking))
+        requested = Connection(sink.frame, sink.time, True, rrc.for_data, rrc.tmsi, paged=rrc.paged)
+        self._last_common.keep((address, downlink), (data, sink.time, requested))
         if not downlink:
             self._last_common.pop((address, True), None)
             self._announced.pop(address[1:], None)
         if rrc.kind is Kind.UNKNOWN:
             sink.unread("RRC message of a later release", hides=Scope.signalling(downlink), certain=False)
-        elif link := self._addressee(address, rrc, asking):
+        elif link := self._addressee(address, rrc, requested):
             link.dcch.narrowband = link.dcch.narrowband or narrowband
             link.apply(rrc, downlink)
         else:
@@ -132,18 +135,20 @@ class Cells:
         return self._new(address, Connection(self._sink.frame, self._sink.time))
 
     def _join(self, address: Address, link: RadioLink, rnti: int | None) -> bool:
-        if link.moves.is_further(*address[1:]):
+        if link.mobility.is_further(*address[1:]):
             self._store(address, link)
-        elif link.nr == address[1] and link.rnti != address[2] and (target := link.moves.target_with(rnti)):
+        elif (
+            link.nr == address[1] and link.rnti != address[2] and (target := link.mobility.target_with(rnti))
+        ):
             left = link.rnti
-            self._place(address, link).moves.arrive(target, left)
+            self._place(address, link).mobility.arrive(target, left)
         else:
             return False
         return True
 
     def _under_a_new_id(self, address: Address) -> RadioLink | None:
         """A log above MAC names the UE by an id of its own, which may change with the cell or the system."""
-        moving = [link for link in self._live(address) if link.moves.is_under_way]
+        moving = [link for link in self._live(address) if link.mobility.is_under_way]
         if len(moving) == 1 and self._join(address, moving[0], None):
             return moving[0]
         other = self.links.get((address[0], not address[1], address[2]))
@@ -153,7 +158,7 @@ class Cells:
 
     def _arrive_from_other_system(self, address: Address, tmsi: int | None, command: Rrc) -> RadioLink:
         link = self._new(address, Connection(self._sink.frame, self._sink.time, True, tmsi=tmsi, served=True))
-        link.moves.enter(command)
+        link.mobility.enter(command)
         return link
 
     def _live(self, address: Address) -> list[RadioLink]:
@@ -163,34 +168,34 @@ class Cells:
     def _is_in_use(self, link: RadioLink | None, address: Address) -> bool:
         """Another UE has this RNTI here, so the one that was announced is of a cell that the log lacks."""
         own = link is not None and link.ended is None and link.rnti == address[2]
-        return bool(link and own and self._sink.time - link.waits.heard < OLD_RNTI_LIFETIME)
+        return bool(link and own and self._sink.time - link.waits.last_ul < OLD_RNTI_LIFETIME)
 
     def _has_left(self, link: RadioLink, address: Address) -> bool:
         """The connection ended or took another RNTI, too long ago for this to be a straggler."""
         left = link.ended
         if left is None and link.nr == address[1] and link.rnti != address[2]:
-            kept = link.moves.is_further(*address[1:]) or (
-                link.legs.source and link.moves.source_rnti == address[2]
+            kept = link.mobility.is_further(*address[1:]) or (
+                link.legs.source and link.mobility.source_rnti == address[2]
             )
             left = None if kept else link.moved
         return left is not None and abs(self._sink.time - left) > OLD_RNTI_LIFETIME
 
-    def _addressee(self, address: Address, rrc: Rrc, asking: Connection) -> RadioLink | None:
+    def _addressee(self, address: Address, rrc: Rrc, requested: Connection) -> RadioLink | None:
         if rrc.kind is Kind.REQUEST:
-            return self._new(address, asking)
-        if rrc.kind in _COMING_BACK:
+            return self._new(address, requested)
+        if rrc.kind in _RETURN_REQUESTS:
             return self._come_back(address, rrc)
         if rrc.kind is Kind.SETUP:
-            return self._set_up(address, asking)
+            return self._set_up(address, requested)
         if rrc.kind is Kind.REESTABLISH:
             return self.link(address)
         link = self.links.get(address)  # it is refused, or sent away
         return link if link and link.ended is None and (address, False) in self._last_common else None
 
-    def _set_up(self, address: Address, unasked: Connection) -> RadioLink:
+    def _set_up(self, address: Address, unrequested: Connection) -> RadioLink:
         link, request = self.links.get(address), self._last_common.get((address, False))
         if link is None or link.ended is not None:
-            return self._new(address, unasked)
+            return self._new(address, unrequested)
         if link.connection.from_start and link.connection.context is None:
             return link
         if request and abs(link.moved - request[1]) < OLD_RNTI_LIFETIME > abs(self._sink.time - request[1]):
@@ -198,7 +203,7 @@ class Cells:
             context = link.connection.context
             request[2].tmsi = request[2].tmsi or (context.names.tmsi if context else None)
             return self._new(address, request[2])
-        return self._new(address, unasked)
+        return self._new(address, unrequested)
 
     def _come_back(self, address: Address, request: Rrc) -> RadioLink:
         sink, link = self._sink, self._returning(address, request)
@@ -207,8 +212,8 @@ class Cells:
         if request.kind is Kind.RESUME_REQUEST:
             sink.emit(Connected(link.ue(), sink.frame, sink.time, request.for_data, request.paged))
             link.bearers.announce()
-        self._place(address, link).moves.come_back(request)
-        link.hear(sink.time)
+        self._place(address, link).mobility.on_return_request(request)
+        link.on_ul(sink.time)
         return link
 
     def _returning(self, address: Address, request: Rrc) -> RadioLink | None:
@@ -223,7 +228,9 @@ class Cells:
             if link.ended is None and link.nr == address[1]
         ]
         here = self.links.get((address[0], address[1], request.old_rnti))
-        named = here or next((one for one in live if request.old_rnti in (one.rnti, one.moves.c_rnti)), None)
+        named = here or next(
+            (one for one in live if request.old_rnti in (one.rnti, one.mobility.c_rnti)), None
+        )
         if named or self._point.layer in ("mac", "f1"):
             return named
         return self.links.get(address) or (live[0] if len(live) == 1 else None)
@@ -242,7 +249,7 @@ class Cells:
         elif rrc.target_container and context:
             self._announce_other_system(not link.nr, rrc.target_container, context)
         elif rrc.kind is not Kind.OTHER:
-            for key in link.moves.rntis_to_come():
+            for key in link.mobility.rntis_to_come():
                 if key != (link.nr, link.rnti):
                     self._announced.keep(key, link)
 

@@ -1,4 +1,4 @@
-"""The leg that a DAPS handover keeps in the source cell: it feeds the same PDCP, under the old keys."""
+"""The RLC leg that a DAPS handover keeps in the source cell."""
 
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.rlc.reorder import Hole
@@ -6,6 +6,8 @@ from tcaudit.protocols.rlc.upper import Upper
 
 
 class SourceCell(Upper):
+    """Feeds the source cell's PDUs to the DRB's one PDCP entity, under the source cell's keys."""
+
     carries_data = True
 
     def __init__(self, drb: DataBearer) -> None:
@@ -32,5 +34,5 @@ class SourceCell(Upper):
     def dropped(self, pdu: bytes | None, reason: str) -> None:
         self._drb.dropped(None, reason)
 
-    def doubtful(self, since: int, until: int) -> None:
-        self._drb.doubtful(since, until)
+    def on_timer_race(self, since: int, until: int) -> None:
+        self._drb.on_timer_race(since, until)

@@ -1,18 +1,20 @@
-"""A data radio bearer's PDCP (TS 36.323 6.2, TS 38.323 6.2): PDUs in, SDUs and doubts out."""
+"""A DRB's PDCP (TS 36.323 6.2, TS 38.323 6.2): turns PDUs into SDUs, capture gaps and exemptions."""
 
 from copy import copy
 from dataclasses import replace
 
-from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Bearer, DroppedSdu, Sdu
-from tcaudit.protocols.pdcp.data import DownlinkWay, UplinkWay
-from tcaudit.protocols.pdcp.entity import Entity
-from tcaudit.protocols.pdcp.protection import Closed, PdcpConfig, Protection
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
+from tcaudit.protocols.pdcp.data import DlReceiver, UlReceiver
+from tcaudit.protocols.pdcp.entity import PdcpEntity
+from tcaudit.protocols.pdcp.protection import OpenFailure, PdcpConfig, Protection
 from tcaudit.protocols.pdcp.security import AsSecurity
-from tcaudit.protocols.rlc.acknowledgements import Receipts
+from tcaudit.protocols.rlc.acknowledgements import UnacknowledgedSdus
 from tcaudit.protocols.rlc.flush import MAX_HELD, FlushReason, Waits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
-from tcaudit.protocols.rlc.timers import Timer
+from tcaudit.protocols.rlc.timers import RadioTimer
 from tcaudit.protocols.rlc.upper import NO_COUNT, Unacknowledged
 from tcaudit.protocols.rrc.message import PdcpTimers
 from tcaudit.protocols.sink import EventSink
@@ -20,7 +22,9 @@ from tcaudit.protocols.sink import EventSink
 _new_tuple = tuple.__new__
 
 
-class DataBearer(Entity):
+class DataBearer(PdcpEntity):
+    """The PDCP entity of one DRB: deciphers, reorders and emits the SDUs of both directions."""
+
     carries_data = True
 
     def __init__(
@@ -36,10 +40,10 @@ class DataBearer(Entity):
         super().__init__(sink, waits)
         self.bearer = bearer
         self.config = config
-        self.receipts = Receipts(sink, lambda: self.bearer.ue, bearer.name)
+        self.unacked = UnacknowledgedSdus(sink, lambda: self.bearer.ue, bearer.name)
         self._security = security
         self._emit = sink.emit
-        self._reordering: Timer | None = None
+        self._reordering: RadioTimer | None = None
         self._out_of_order = False
         self.ungranted = 0  # when the UE last got a grant too late for its discardTimer
         self._start(from_start)
@@ -51,49 +55,49 @@ class DataBearer(Entity):
             self._restart(from_start=False)
         elif (config, bearer.sdap_up, bearer.sdap_down) != before:
             self.rekey()
-        self._configure_ways()
+        self._configure_receivers()
 
     def use_timers(self, timers: PdcpTimers | None, *, out_of_order: bool | None = None) -> None:
         if timers:
             self._reordering = timers.reordering
             self.bearer = replace(self.bearer, discard_timer=timers.discard)
         self._out_of_order = self._out_of_order or bool(out_of_order)
-        self._configure_ways()
+        self._configure_receivers()
 
     def reestablish(self, *, resumes: bool = False) -> None:
         """An AM bearer keeps its counts, except over a suspension (TS 36.323 5.2.1.1, TS 38.323 5.1.4)."""
         if resumes or self.bearer.acknowledged is False:
             self._restart(from_start=True)
         else:
-            for way in self.ways:
-                way.expect_copies()
+            for receiver in self.receivers:
+                receiver.expect_copies()
             self.rekey()
 
     def rekey(self) -> None:
         self.protection = Protection(self._security, self.bearer, self.config, self._hidden_counts)
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
-        way = self._down if downlink else self._up
-        header = way.header
+        receiver = self._dl if downlink else self._ul
+        header = receiver.header
         if len(pdu) <= header or not pdu[0] & 0x80:
             self._read_control(downlink, pdu, time)
             return NO_COUNT
-        number = (pdu[0] << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & way.mask
-        count, protection = way.expected, self.protection
-        in_order = way.calm and number == count & way.mask
+        number = (pdu[0] << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & receiver.mask
+        count, protection = receiver.rx_deliv, self.protection
+        in_order = receiver.in_sequence and number == count & receiver.mask
         if not in_order:
-            count = way.count_of(number)
-        data: bytes | Closed | None
+            count = receiver.count_of(number)
+        data: bytes | OpenFailure | None
         if protection.plain[downlink]:
             data = pdu[header:]
         else:
-            data = protection.open(downlink, count, pdu, header, counted=way.from_start)
-            if isinstance(data, Closed):
-                return self._closed(downlink, count, data, frame, time)
+            data = protection.open(downlink, count, pdu, header, counted=receiver.from_start)
+            if isinstance(data, OpenFailure):
+                return self._not_opened(downlink, count, data, frame, time)
         if in_order and not self._waits.blocking:
-            way.expected, way.frame, way.time = count + 1, frame, time
-            if way.hidden:
-                way.hashes[count % REMEMBERED] = hash(data)
+            receiver.rx_deliv, receiver.frame, receiver.time = count + 1, frame, time
+            if receiver.hidden:
+                receiver.hashes[count % REMEMBERED] = hash(data)
             self._emit(_new_tuple(Sdu, (self.bearer, downlink, data, frame, time, None)))
             return count
         self._put(downlink, count, data, frame, time)
@@ -101,14 +105,14 @@ class DataBearer(Entity):
 
     def skipping(self, downlink: bool, hole: Hole) -> None:
         super().skipping(downlink, hole)
-        if hole.restart:  # so the hyper frame is in doubt
-            self.ways[downlink].from_start = False
-            self.protection.doubt(downlink)
+        if hole.restart:  # so the hyper frame is uncertain
+            self.receivers[downlink].from_start = False
+            self.protection.search_again(downlink)
 
-    def tell(self, downlink: bool, hole: Hole) -> None:
-        bearer, side = self.bearer, "downlink" if downlink else "uplink"
+    def emit_gap(self, downlink: bool, hole: Hole) -> None:
+        bearer, side = self.bearer, "DL" if downlink else "UL"
         # Without RLC's numbers, what the UE discarded looks like a loss.
-        discarded = not downlink and self._up.hidden and self.ungranted > self._up.time
+        discarded = not downlink and self._ul.hidden and self.ungranted > self._ul.time
         certain = hole.certain and not discarded
         if not certain:
             reason = f"{side} numbers of {bearer.name} are missing, which may be the capture's fault"
@@ -116,7 +120,7 @@ class DataBearer(Entity):
             cause = "the capture" if bearer.acknowledged else "the radio or the capture"
             reason = f"{side} sequence numbers of {bearer.name} show that {cause} lost data"
         last = hole.until or (self._sink.frame, self.now)
-        spot = CaptureGap(
+        gap = CaptureGap(
             *last,
             GapKind.LOST,
             reason,
@@ -127,51 +131,51 @@ class DataBearer(Entity):
             count=hole.count,
             certain=certain,
         )
-        (self._emit if downlink else self._waits.tell_uplink)(spot)
+        (self._emit if downlink else self._waits.emit_ul)(gap)
 
     def invalid(self, downlink: bool, what: str) -> None:
         if downlink:
             self._drop(None, f"a PDU of it has an invalid {what}")
         else:
-            reason = f"one uplink {what} of {self.bearer.name} is damaged"
+            reason = f"one UL {what} of {self.bearer.name} is damaged"
             ue, name = self.bearer.ue, self.bearer.name
             self._sink.unread(
                 f"damaged {what}", GapKind.DAMAGED, Scope.UL_DATA, reason=reason, ue=ue, bearer=name
             )
 
     def dropped(self, pdu: bytes | None, reason: str) -> None:
-        way, data = self._down, None
+        receiver, data = self._dl, None
         if pdu and not pdu[0] & 0x80:  # a control PDU
             return
-        if pdu and len(pdu) > way.header:
-            count = way.nearest_count(int.from_bytes(pdu[: way.header]) & way.mask)
-            opened = self.protection.open(True, count, pdu, way.header, counted=way.from_start)
+        if pdu and len(pdu) > receiver.header:
+            count = receiver.nearest_count(int.from_bytes(pdu[: receiver.header]) & receiver.mask)
+            opened = self.protection.open(True, count, pdu, receiver.header, counted=receiver.from_start)
             data = opened if isinstance(opened, bytes) else None
-            if way.hidden:
-                way.explain(count)
+            if receiver.hidden:
+                receiver.explain(count)
         self._drop(data, reason)
 
-    def doubtful(self, since: int, until: int) -> None:
+    def on_timer_race(self, since: int, until: int) -> None:
         reason = "the UE's reordering timer may have ended before a missing PDU came"
         self._exempt(ExemptionKind.UNACKNOWLEDGED, reason, since, until, Scope.DL_DATA)
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
-        sdus, heard = [one for one in sent.sdus if one[3] != NO_COUNT], self._waits.in_touch
-        self.receipts.add(sdus, polled=sent.polled, heard=heard, broke=self.now if ends else heard)
-        if len(self._down.unconfirmed) > MAX_HELD:
-            self._down.unconfirmed.clear()
-        self._down.unconfirmed.update(one[3] for one in sdus)
+        sdus, last_ul = [one for one in sent.sdus if one[3] != NO_COUNT], self._waits.last_ul_before_reset
+        self.unacked.add(sdus, polled=sent.polled, last_ul=last_ul, broke=self.now if ends else last_ul)
+        if len(self._dl.unconfirmed) > MAX_HELD:
+            self._dl.unconfirmed.clear()
+        self._dl.unconfirmed.update(one[3] for one in sdus)
 
     def finish(self) -> None:
-        """No later number shows the loss of a piece of the last SDU."""
+        """Emits a gap for an incomplete last UL SDU, since no later number will show that loss."""
         super().finish()
         for leg in self.legs:
-            if frame := leg.receivers[False].unfinished(self._up.time):
+            if frame := leg.receivers[False].unfinished(self._ul.time):
                 ue, name = self.bearer.ue, self.bearer.name
-                reason = f"the capture has only a part of the last uplink SDU on {name}"
-                spot = CaptureGap(
+                reason = f"the capture has only a part of the last UL SDU on {name}"
+                gap = CaptureGap(
                     frame,
-                    self._up.time,
+                    self._ul.time,
                     GapKind.LOST,
                     reason,
                     Scope.UL_DATA,
@@ -180,60 +184,60 @@ class DataBearer(Entity):
                     count=1,
                     certain=False,
                 )
-                self._emit(spot)
+                self._emit(gap)
 
-    def tell_receipts(self) -> None:
-        """Put off after a reset, since a PDCP status report may still confirm them."""
-        self.receipts.tell(self._down.delayed_until)
+    def emit_unacknowledged(self) -> None:
+        """Exempts the unacknowledged DL SDUs. After a reset this waits: the UE may still confirm them."""
+        self.unacked.emit(self._dl.delayed_until)
 
     @property
     def last_return(self) -> int:
-        return self._up.time
+        return self._ul.time
 
     def keep_protection(self) -> Protection:
-        """As it is now, whatever keys come."""
+        """The present protection, which later key changes leave as it is."""
         self.protection.keep_keys(copy(self._security))
         return self.protection
 
     def _start(self, from_start: bool) -> None:
         up, down = self.config.sn_bits
-        self._up = UplinkWay(up, self, self._waits, self._deliver, self._left_out, from_start=from_start)
-        self._down = DownlinkWay(down, self, self._waits, self._deliver, self._drop, from_start=from_start)
-        self.ways, self._hidden_counts = [self._up, self._down], [0, 0]
-        self._configure_ways()
+        self._ul = UlReceiver(up, self, self._waits, self._deliver, self._left_out, from_start=from_start)
+        self._dl = DlReceiver(down, self, self._waits, self._deliver, self._drop, from_start=from_start)
+        self.receivers, self._hidden_counts = [self._ul, self._dl], [0, 0]
+        self._configure_receivers()
         self.rekey()
 
     def _restart(self, *, from_start: bool) -> None:
-        for way in self.ways:
-            way.expire(self.now, FlushReason.RESET)
-        self.tell_receipts()
+        for receiver in self.receivers:
+            receiver.expire(self.now, FlushReason.RESET)
+        self.emit_unacknowledged()
         self._start(from_start)
 
-    def _configure_ways(self) -> None:
-        down = self._down
+    def _configure_receivers(self) -> None:
+        down = self._dl
         down.timer, down.out_of_order = self._reordering, self._out_of_order
         down.reorders = self.config.nr or self._reordering is not None
-        for way in self.ways:
-            way.windowless = not down.reorders and self.bearer.acknowledged is False
+        for receiver in self.receivers:
+            receiver.windowless = not down.reorders and self.bearer.acknowledged is False
         self.review_legs()
 
     def _put(self, downlink: bool, count: int, data: bytes | None, frame: int, time: int) -> None:
-        way = self.ways[downlink]
-        if downlink and self.receipts and count >= way.expected and not self.resetting:
-            self.tell_receipts()  # the sender has gone on to new data
-        restarts = way.restarts
-        way.put(count, data, hash(data), frame, time, len(data or b""))
-        if way.restarts != restarts:
-            self.protection.doubt(downlink)
+        receiver = self.receivers[downlink]
+        if downlink and self.unacked and count >= receiver.rx_deliv and not self.resetting:
+            self.emit_unacknowledged()  # the sender has gone on to new data
+        restarts = receiver.restarts
+        receiver.put(count, data, hash(data), frame, time, len(data or b""))
+        if receiver.restarts != restarts:
+            self.protection.search_again(downlink)
 
-    def _closed(self, downlink: bool, count: int, why: Closed, frame: int, time: int) -> int:
-        if why is Closed.FORGED and count >= self._down.expected:
-            self._down.explain(count)
+    def _not_opened(self, downlink: bool, count: int, why: OpenFailure, frame: int, time: int) -> int:
+        if why is OpenFailure.FORGED and count >= self._dl.rx_deliv:
+            self._dl.explain(count)
             self._drop(None, "its MAC-I is wrong")
             return NO_COUNT
-        if why is not Closed.FORGED and count >= self.ways[downlink].expected:
+        if why is not OpenFailure.FORGED and count >= self.receivers[downlink].rx_deliv:
             kind, reason = GapKind.CIPHERED, self._security.why_no_keys()
-            if why is Closed.COMPRESSED:
+            if why is OpenFailure.COMPRESSED:
                 kind, reason = GapKind.COMPRESSED, f"{self.bearer.name} uses header compression"
             ue, name, what = self.bearer.ue, self.bearer.name, f"{why.name.lower()} PDCP data"
             self._sink.unread(
@@ -244,31 +248,29 @@ class DataBearer(Entity):
 
     def _read_control(self, downlink: bool, pdu: bytes, time: int) -> None:
         """Only a status report matters (TS 36.323 6.2.6, TS 38.323 6.2.3.1). It is about the other way."""
-        way = self.ways[not downlink]
+        receiver = self.receivers[not downlink]
         start = 5 if self.config.nr else 2 if self.config.sn_bits[not downlink] == 12 else 3
         if pdu[0] & 0x80:
             self.invalid(downlink, "PDCP header")
         elif not pdu[0] & 0x70 and len(pdu) >= start and self.bearer.acknowledged is not False:
             bitmap = pdu[start : start + MAX_HELD // 8]
-            named = way.read_report(int.from_bytes(pdu[:start]), bitmap, time)
+            nacked = receiver.read_report(int.from_bytes(pdu[:start]), bitmap, time)
             if not downlink:
-                last = min(named) + len(bitmap) * 8
-                self.receipts.confirm(lambda count: count <= last and count not in named)
-                self._down.unconfirmed = {one for one in self._down.unconfirmed if one > last or one in named}
-                self.tell_receipts()
+                last = min(nacked) + len(bitmap) * 8
+                self.unacked.confirm(lambda count: count <= last and count not in nacked)
+                self._dl.unconfirmed = {one for one in self._dl.unconfirmed if one > last or one in nacked}
+                self.emit_unacknowledged()
 
     def _deliver(self, downlink: bool, data: bytes, frame: int, time: int) -> None:
-        (self._emit if downlink else self._waits.tell_uplink)(
-            Sdu(self.bearer, downlink, data, frame, time, None)
-        )
+        (self._emit if downlink else self._waits.emit_ul)(Sdu(self.bearer, downlink, data, frame, time, None))
 
     def _drop(self, data: bytes | None, reason: str) -> None:
         self._emit(DroppedSdu(self.bearer.ue, self._sink.frame, self.now, self.bearer, data, reason))
 
     def _left_out(self, previous: int) -> None:
-        """The UE skips the numbers of what it discards. That came after the SDU before it."""
+        """Exempts what the UE may have discarded where it skipped numbers, after the SDU at `previous`."""
         if value := self.bearer.discard_timer:
-            timer = Timer.of(value)
+            timer = RadioTimer.of(value)
             reason = f"the UE skipped PDCP numbers, as it may when its discardTimer of {timer} ends"
             if (since := previous - timer.longest) <= (until := self.now - timer.shortest):
                 self._exempt(ExemptionKind.DISCARD_TIMER, reason, since, until, Scope.UL_DATA)

@@ -16,7 +16,10 @@ _EARFCN_SEARCHES = 3
 
 @dataclass(frozen=True, slots=True)
 class AsKeys:
-    """`station` is K_eNB or K_gNB. It is None when the key file gives the algorithm keys themselves."""
+    """The AS algorithms and their root key.
+
+    `station` is K_eNB or K_gNB. It is None when the key file gives the algorithm keys themselves.
+    """
 
     nr: bool
     ciphering: int
@@ -32,7 +35,7 @@ class AsKeys:
 
 
 class KnownCells:
-    """A key change mixes in the target cell's PCI and ARFCN, which RRC often leaves unsaid."""
+    """The PCIs and ARFCNs to try in a key change, since RRC often does not name the target cell's."""
 
     def __init__(self, sink: EventSink) -> None:
         self._given = sink.settings.cells
@@ -50,7 +53,7 @@ class KnownCells:
         return sorted(product(self._pcis, self._arfcns), key=lambda cell: cell[0] != pci)
 
     def every_earfcn(self, pci: int) -> Iterator[tuple[int, int]]:
-        """Seconds of work, so only a few times a capture."""
+        """Every EARFCN with this PCI. That takes seconds, so it is done only a few times in a capture."""
         if self._searches:
             self._searches -= 1
             yield from ((pci, earfcn) for earfcn in _EARFCNS)
@@ -73,7 +76,7 @@ def first_keys(
 
 
 def stated_keys(sink: EventSink, nr: bool) -> AsKeys | None:
-    """Keys that no MAC-I can prove, from a session that names its algorithm. Their output must convince."""
+    """Keys that no MAC-I can prove, from a key file that names the algorithm. Their output must decode."""
     for session in sink.keyring.sessions:
         if session.as_ciphering and (session.as_integrity == NULL or session.k_rrc_int is None):
             station = session.k_gnb if nr else session.k_enb

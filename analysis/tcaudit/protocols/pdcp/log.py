@@ -1,6 +1,7 @@
-"""A log of PDCP PDUs, whose context header names the UE and describes the bearer."""
+"""Reads a log of PDCP PDUs, whose context header names the UE and describes the bearer."""
 
-from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.settings import RadioBearer
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.pdcp.drb import DataBearer
@@ -24,6 +25,8 @@ _BROADCAST: dict[str, Broadcast] = {"bch": "bch", "bcch": "bcch", "pcch": "pcch"
 
 
 class PdcpLog:
+    """Hands each logged PDCP PDU to its connection's bearer, or to a common channel."""
+
     def __init__(self, sink: EventSink, cells: Cells) -> None:
         self._sink = sink
         self._cells = cells
@@ -43,10 +46,10 @@ class PdcpLog:
             raise MalformedError("PDCP context header")
         link = self._cells.link(address, ue_id)
         link.dcch.narrowband = link.dcch.narrowband or narrowband
-        if (link.nr, link.rnti) != address[1:] and link.moves.group_under(nr, ue_id) is None:
+        if (link.nr, link.rnti) != address[1:] and link.mobility.group_under(nr, ue_id) is None:
             return  # a straggler in the cell that the UE left
         if not downlink:
-            link.hear(sink.time)
+            link.on_ul(sink.time)
         if not pdu:
             link.cut(downlink, signalling=signalling, data=not signalling)
         elif signalling and narrowband and (headless or number == SRB1BIS):

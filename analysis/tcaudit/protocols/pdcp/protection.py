@@ -16,6 +16,8 @@ _COUNTS = 1 << 32
 
 @dataclass(frozen=True, slots=True)
 class PdcpConfig:
+    """What RRC configures of a DRB's PDCP PDU format and security."""
+
     nr: bool
     sn_bits: tuple[int, int]
     compressed: bool = False
@@ -24,13 +26,17 @@ class PdcpConfig:
     foreign: bool = False  # NR PDCP under LTE RRC, or under a secondary node's key
 
 
-class Closed(Enum):
+class OpenFailure(Enum):
+    """Why a PDCP PDU gives no SDU."""
+
     CIPHERED = auto()
     COMPRESSED = auto()
     FORGED = auto()  # its MAC-I is wrong
 
 
 class Protection:
+    """Deciphers and verifies the PDUs of one DRB, and finds the key and HFN that fit."""
+
     def __init__(self, security: AsSecurity, bearer: Bearer, config: PdcpConfig, hidden: list[int]) -> None:
         """`hidden` is the part of each direction's COUNT that a capture from mid-way does not show."""
         self.plain = [False, False]  # the SDU is all that follows the header
@@ -47,16 +53,18 @@ class Protection:
     def keep_keys(self, security: AsSecurity) -> None:
         self._security = security
 
-    def doubt(self, downlink: bool) -> None:
+    def search_again(self, downlink: bool) -> None:
         self._settled[downlink] = self.plain[downlink] = False
 
-    def open(self, downlink: bool, count: int, pdu: bytes, header: int, *, counted: bool) -> bytes | Closed:
+    def open(
+        self, downlink: bool, count: int, pdu: bytes, header: int, *, counted: bool
+    ) -> bytes | OpenFailure:
         """`counted` says that no hyper frame can have passed unseen."""
         if self._config.compressed:
-            return Closed.COMPRESSED
+            return OpenFailure.COMPRESSED
         data, sdap = pdu[header:], self._sdap[downlink]
         if not self._settled[downlink] and not self._settle(downlink, count, data[sdap:], counted):
-            return Closed.CIPHERED
+            return OpenFailure.CIPHERED
         count = (count + self._hidden[downlink]) % _COUNTS
         if cipher := self._ciphers[downlink]:
             data = data[:sdap] + cipher.apply(count, data[sdap:])
@@ -66,7 +74,7 @@ class Protection:
         if downlink and counted and self._integrity and any(tag):  # a log from before protection has zeros
             signed = pdu[:header] + data
             if tag != integrity_tag(*self._integrity, count, self._identity, True, signed):
-                return Closed.FORGED
+                return OpenFailure.FORGED
         return data
 
     def _settle(self, downlink: bool, count: int, data: bytes, counted: bool) -> bool:

@@ -21,6 +21,8 @@ _LONGEST_FOR_EVERY_EARFCN = 128  # octets; the first message in a new cell has a
 
 @dataclass(frozen=True, slots=True)
 class SignallingPdu:
+    """A PDCP PDU of an SRB, still protected."""
+
     srb: int
     downlink: bool
     count: int
@@ -29,6 +31,8 @@ class SignallingPdu:
 
 
 class AsSecurity:
+    """Follows one connection's AS keys through every key change, and deciphers its RRC messages."""
+
     def __init__(
         self,
         sink: EventSink,
@@ -65,7 +69,7 @@ class AsSecurity:
         return nas.why_no_keys()
 
     def start(self, algorithms: tuple[int, int], command: SignallingPdu) -> None:
-        """The security mode command, which is signed with the new keys and not ciphered."""
+        """Finds the keys by the security mode command, which is signed with them and not ciphered."""
         self.ciphering, self._integrity = algorithms
         self.keys, self._change, self._counts_known = None, None, True
         if self.ciphering not in ALGORITHMS or self._integrity not in ALGORITHMS:

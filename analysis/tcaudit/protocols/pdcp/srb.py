@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from tcaudit.model.doubts import GapKind
 from tcaudit.model.events import Ue
-from tcaudit.protocols.pdcp.entity import Entity, Way
+from tcaudit.model.gaps import GapKind
+from tcaudit.protocols.pdcp.entity import PdcpEntity, PdcpReceiver
 from tcaudit.protocols.pdcp.security import SignallingPdu
-from tcaudit.protocols.rlc.acknowledgements import Receipts
+from tcaudit.protocols.rlc.acknowledgements import UnacknowledgedSdus
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
 from tcaudit.protocols.rlc.upper import NO_COUNT, Unacknowledged
@@ -16,7 +16,9 @@ from tcaudit.protocols.sink import EventSink
 SRB1BIS = 3  # its LCID
 
 
-class Reader(Protocol):
+class SrbReader(Protocol):
+    """The RRC side of an SRB: it takes the PDUs and the gaps."""
+
     commanded: int  # the time of the last downlink NAS message
 
     def ue(self) -> Ue: ...
@@ -30,16 +32,20 @@ class Reader(Protocol):
     ) -> None: ...
 
 
-class _SignallingWay(Way[bytes]):
+class _SrbReceiver(PdcpReceiver[bytes]):
+    """One direction of an SRB's PDCP."""
+
     pass_up: Callable[[bool, int, bytes, int, int], None]
 
     def _deliver(self, count: int, item: bytes, frame: int, time: int) -> None:
         self.pass_up(self.downlink, count, item, frame, time)
 
 
-class SignallingBearer(Entity):
+class SignallingBearer(PdcpEntity):
+    """The PDCP entity of one SRB: hands its PDUs to RRC in order."""
+
     def __init__(
-        self, sink: EventSink, srb: int, reader: Reader, waits: Waits, *, nr: bool, from_start: bool
+        self, sink: EventSink, srb: int, reader: SrbReader, waits: Waits, *, nr: bool, from_start: bool
     ) -> None:
         super().__init__(sink, waits)
         self.nr = nr  # its PDCP
@@ -48,30 +54,32 @@ class SignallingBearer(Entity):
         self._start(from_start)
 
     def reestablish(self, nr: bool | None = None) -> None:
-        for way in self.ways:
-            way.expire(self._sink.time, FlushReason.RESET)
+        for receiver in self.receivers:
+            receiver.expire(self._sink.time, FlushReason.RESET)
         self.nr = self.nr if nr is None else nr
         self._start(from_start=True)
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
-        way = self.ways[downlink]
-        if len(pdu) <= way.header:
+        receiver = self.receivers[downlink]
+        if len(pdu) <= receiver.header:
             self.invalid(downlink, "PDCP header")
             return NO_COUNT
-        number, count = int.from_bytes(pdu[: way.header]) & way.mask, way.expected
-        if way.calm and number == count & way.mask:
-            way.expected, way.frame, way.hashes[count % REMEMBERED] = count + 1, frame, hash(pdu)
+        number, count = int.from_bytes(pdu[: receiver.header]) & receiver.mask, receiver.rx_deliv
+        if receiver.in_sequence and number == count & receiver.mask:
+            receiver.rx_deliv, receiver.frame, receiver.hashes[count % REMEMBERED] = (
+                count + 1,
+                frame,
+                hash(pdu),
+            )
             self._pass_up(downlink, count, pdu, frame, time)
         else:
-            way.put(way.count_of(number), pdu, hash(pdu), frame, time, len(pdu))
+            receiver.put(receiver.count_of(number), pdu, hash(pdu), frame, time, len(pdu))
         return NO_COUNT
 
-    def tell(self, downlink: bool, hole: Hole) -> None:
-        reason = (
-            f"the {'downlink' if downlink else 'uplink'} numbers of a signalling bearer show lost messages"
-        )
+    def emit_gap(self, downlink: bool, hole: Hole) -> None:
+        reason = f"the {'DL' if downlink else 'UL'} numbers of a signalling bearer show lost messages"
         self._reader.gap(hole.since, reason, downlink, GapKind.LOST, certain=hole.certain)
-        if not downlink:  # an answer may have been lost together with its command
+        if not downlink:  # a response may have been lost together with its command
             self._reader.gap(hole.since, reason, True, GapKind.LOST, certain=False)
 
     def invalid(self, downlink: bool, what: str) -> None:
@@ -80,17 +88,20 @@ class SignallingBearer(Entity):
         self._reader.gap(self._sink.frame - 1, reason, downlink, GapKind.DAMAGED)
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
-        heard, receipts = self._waits.in_touch, Receipts(self._sink, self._reader.ue, None)
+        last_ul, unacked = (
+            self._waits.last_ul_before_reset,
+            UnacknowledgedSdus(self._sink, self._reader.ue, None),
+        )
         commands = (one for one in sent.sdus if one[2] <= self._reader.commanded)
-        receipts.add(commands, polled=sent.polled, heard=heard, broke=self._sink.time if ends else heard)
-        receipts.tell()
+        unacked.add(commands, polled=sent.polled, last_ul=last_ul, broke=self._sink.time if ends else last_ul)
+        unacked.emit()
 
     def _start(self, from_start: bool) -> None:
-        self.ways = []
+        self.receivers = []
         for downlink in (False, True):
-            way = _SignallingWay(12 if self.nr else 5, downlink, self, self._waits, from_start=from_start)
-            way.pass_up, way.windowless = self._pass_up, not self.nr
-            self.ways.append(way)
+            receiver = _SrbReceiver(12 if self.nr else 5, downlink, self, self._waits, from_start=from_start)
+            receiver.pass_up, receiver.windowless = self._pass_up, not self.nr
+            self.receivers.append(receiver)
         self.review_legs()
 
     def _pass_up(self, downlink: bool, count: int, pdu: bytes, frame: int, time: int) -> None:
@@ -103,22 +114,22 @@ class SignallingBearer(Entity):
             sink.frame, sink.time = here
 
     def _read(self, downlink: bool, count: int, pdu: bytes) -> None:
-        header = self.ways[downlink].header
+        header = self.receivers[downlink].header
         self._reader.receive(SignallingPdu(self._srb, downlink, count, pdu[:header], pdu[header:]))
 
 
 class BareBearer(SignallingBearer):
-    """SRB1bis."""
+    """SRB1bis of NB-IoT, whose RLC SDUs reach RRC without PDCP."""
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
         self._pass_up(downlink, 0, pdu, frame, time)
         return NO_COUNT
 
     def skipping(self, downlink: bool, hole: Hole) -> None:
-        """It has no numbers of its own to put right."""
+        """Nothing to do: there are no PDCP numbers."""
 
     def lost(self, downlink: bool, hole: Hole) -> None:
-        self.tell(downlink, hole)
+        self.emit_gap(downlink, hole)
 
     def _read(self, downlink: bool, count: int, pdu: bytes) -> None:
         self._reader.receive_bare(pdu, downlink=downlink)

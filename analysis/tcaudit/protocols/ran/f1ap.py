@@ -45,5 +45,5 @@ class F1ap:
         else:
             link = self.cells.link(address)
             if not downlink:
-                link.hear(self._sink.time)
+                link.on_ul(self._sink.time)
             link.receive_signalling(srb, downlink, pdu)

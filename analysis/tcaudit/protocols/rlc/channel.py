@@ -6,19 +6,21 @@ from tcaudit.model.timers import RADIO_LOG_LAG
 from tcaudit.protocols.rlc.flush import Waits
 from tcaudit.protocols.rlc.lte import LteReceiver
 from tcaudit.protocols.rlc.nr import NrReceiver
-from tcaudit.protocols.rlc.receiver import Receiver, RlcConfig
+from tcaudit.protocols.rlc.receiver import RlcConfig, RlcReceiver
 from tcaudit.protocols.rlc.timers import RlcTimers
 from tcaudit.protocols.rlc.upper import Upper
 
 
 def usual_rlc(nr: bool, acknowledged: bool = True, sn_bits: int | None = None) -> RlcConfig:
-    """A length that the system and mode do not have gives way to the usual one."""
+    """An RLC configuration for a bearer that RRC did not show. An illegal SN length becomes the usual one."""
     lengths = ((12, 18) if acknowledged else (12, 6)) if nr else ((10, 16) if acknowledged else (10, 5))
     bits = sn_bits if sn_bits in lengths else lengths[0]
     return RlcConfig(acknowledged, (bits, bits))
 
 
 class Channel:
+    """One logical channel: hands data PDUs and STATUS PDUs to the receiver of the right direction."""
+
     def __init__(self, nr: bool, config: RlcConfig, upper: Upper, waits: Waits, *, from_start: bool) -> None:
         self.nr = nr
         self.config = config
@@ -27,8 +29,8 @@ class Channel:
         self._waits = waits
         self._acknowledged = config.acknowledged
         kind = NrReceiver if nr else LteReceiver
-        self.receivers: list[Receiver[Any]] = [
-            kind(config, way, upper, waits, from_start=from_start) for way in (False, True)
+        self.receivers: list[RlcReceiver[Any]] = [
+            kind(config, direction, upper, waits, from_start=from_start) for direction in (False, True)
         ]
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> None:
@@ -45,7 +47,7 @@ class Channel:
     def starts_anew(self, downlink: bool, pdu: bytes) -> bool:
         """The numbers begin again at 0, well after the old 0 could have been repeated."""
         receiver = self.receivers[downlink]
-        return self.is_data(pdu) and receiver.is_first(pdu) and receiver.expected & receiver.mask > 1
+        return self.is_data(pdu) and receiver.is_first(pdu) and receiver.rx_next & receiver.mask > 1
 
     def use_timers(self, timers: RlcTimers) -> None:
         for receiver in self.receivers:

@@ -1,39 +1,44 @@
-"""What the receivers of one connection wait for, and the uplink SDUs that wait with them."""
+"""Runs the reordering timers of one connection, and keeps UL SDUs from overtaking their DL SDUs."""
 
 from collections import deque
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Protocol
 
-from tcaudit.model.doubts import CaptureGap
 from tcaudit.model.events import Event, Sdu
+from tcaudit.model.gaps import CaptureGap
 from tcaudit.protocols.bounded import Reservation
 
 MAX_HELD = 4096
 
 
 class FlushReason(IntEnum):
-    """Why a wait may have to end before its time."""
+    """Why a receiver may have to stop waiting for a missing PDU before its timer expires."""
 
     NONE = 0
-    SIGNALLING = 1  # a NAS message is about to be told, and the data before it belongs before it
+    SIGNALLING = 1  # a NAS message is about to be emitted, and earlier data must come first
     RESET = 2  # the entity starts anew
     END = 3  # of the connection or the capture
 
 
 class Waiter(Protocol):
+    """An RLC or PDCP receiver that may wait for a missing PDU."""
+
     is_rlc: bool
 
     def expire(self, now: int, flush_reason: FlushReason) -> None: ...
 
 
 class Waits:
-    """While a downlink SDU may have reached the UE and is not yet told, no return may overtake it."""
+    """The receivers of one connection that wait for a PDU, and the UL SDUs that are held meanwhile.
+
+    A DL SDU that waits here may already have reached the UE. Its return must not be emitted before it.
+    """
 
     def __init__(self, emit: Callable[[Event], None], time: int) -> None:
         self.open: dict[Waiter, None] = {}
         self.blocking: dict[Waiter, int] = {}  # each with the frame from which it holds the uplink back
-        self.heard = time  # the UE's last sign of life
+        self.last_ul = time  # the time of the UE's last UL PDU
         self.failed: int | None = None  # the last one before the link failed, until its bearers run again
         self._emit = emit
         self._returns: deque[tuple[Sdu | CaptureGap, Reservation]] = deque()
@@ -45,9 +50,9 @@ class Waits:
         return self._returns[0][0].time if self._returns else None
 
     @property
-    def in_touch(self) -> int:
-        """Until when the RLC entities that now end were in touch with the UE."""
-        return self.heard if self.failed is None else self.failed
+    def last_ul_before_reset(self) -> int:
+        """The time of the last UL PDU before the present RLC entities ended."""
+        return self.last_ul if self.failed is None else self.failed
 
     def watch(self, waiter: Waiter, *, waiting: bool, blocks_from: int | None = None) -> None:
         if waiting:
@@ -61,7 +66,7 @@ class Waits:
         if self._returns:
             self._release(min(self.blocking.values(), default=None))
 
-    def tell_uplink(self, event: Sdu | CaptureGap) -> None:
+    def emit_ul(self, event: Sdu | CaptureGap) -> None:
         if not self.blocking:
             self._emit(event)
             return

@@ -1,15 +1,16 @@
-"""A log of RLC PDUs, whose context header names the UE and the bearer."""
+"""Reads a log of RLC PDUs, whose context header names the UE and the bearer."""
 
 from dataclasses import replace
 
-from tcaudit.model.doubts import GapKind, Scope
-from tcaudit.protocols.mac.broadcast import Broadcast
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
+from tcaudit.protocols.mac.broadcast import MbmsAndSidelink
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.pdcp.srb import SRB1BIS
 from tcaudit.protocols.rlc.channel import Channel
 from tcaudit.protocols.rrc.access import Broadcast as BroadcastChannel
-from tcaudit.protocols.rrc.cell_groups import Group
+from tcaudit.protocols.rrc.cell_groups import CellGroup
 from tcaudit.protocols.rrc.connection import Address, RadioLink
 from tcaudit.protocols.sink import EventSink, MalformedError
 
@@ -21,15 +22,17 @@ _TAGS = {False: (3, 5, 6, 7), True: (2, 3, 4, 5)}  # direction, UE, kind and num
 
 
 class RlcLog:
-    def __init__(self, sink: EventSink, cells: Cells, broadcast: Broadcast) -> None:
+    """Hands each logged RLC PDU to its connection's channel, or to a broadcast channel."""
+
+    def __init__(self, sink: EventSink, cells: Cells, broadcast: MbmsAndSidelink) -> None:
         self._sink = sink
         self._cells = cells
         self._broadcast = broadcast
 
     def read(self, nr: bool, origin: object, fixed: bytes, tags: dict[int, int], pdu: bytes | None) -> None:
         """`pdu` is None when the snap length cut it."""
-        way, ue_id, kind, number = (tags.get(tag, 0) for tag in _TAGS[nr])
-        sink, downlink, address = self._sink, way == 1, (origin, nr, ue_id)
+        direction, ue_id, kind, number = (tags.get(tag, 0) for tag in _TAGS[nr])
+        sink, downlink, address = self._sink, direction == 1, (origin, nr, ue_id)
         narrowband = not nr and bool(tags.get(_NARROWBAND))
         if kind in (_SRB, _DRB):
             if fixed[0] not in (_UM, _AM) or not 1 <= number <= (5 if kind == _SRB else 32):
@@ -61,14 +64,19 @@ class RlcLog:
         pdu: bytes | None,
     ) -> None:
         own = (link.nr, link.rnti) == address[1:]
-        group = link.legs.master if own else link.moves.group_under(*address[1:])
+        group = link.legs.master if own else link.mobility.group_under(*address[1:])
         if group is None:  # a straggler in the cell that the UE left
             return
         channel = self._channel(link, group, address[1], downlink, *bearer)
-        if channel and pdu and link.moves.may_arrive and link.moves.watch_rlc(None, channel, downlink, pdu):
+        if (
+            channel
+            and pdu
+            and link.mobility.may_arrive
+            and link.mobility.watch_rlc(None, channel, downlink, pdu)
+        ):
             channel = self._channel(link, group, address[1], downlink, *bearer)
         if not downlink:
-            link.hear(self._sink.time)
+            link.on_ul(self._sink.time)
         if channel and pdu:
             channel.receive(downlink, pdu, self._sink.frame, self._sink.time)
         elif channel:
@@ -77,7 +85,7 @@ class RlcLog:
     def _channel(
         self,
         link: RadioLink,
-        group: Group,
+        group: CellGroup,
         nr: bool,
         downlink: bool,
         kind: int,

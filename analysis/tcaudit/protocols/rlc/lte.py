@@ -5,8 +5,8 @@ from itertools import accumulate, pairwise
 
 from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
-from tcaudit.protocols.rlc.receiver import MAX_SDU_OCTETS, Receiver, RlcConfig, StatusBits
-from tcaudit.protocols.rlc.reorder import REMEMBERED
+from tcaudit.protocols.rlc.receiver import MAX_SDU_OCTETS, RlcConfig, RlcReceiver, StatusBits
+from tcaudit.protocols.rlc.reorder import REMEMBERED, Reorder
 from tcaudit.protocols.rlc.upper import Upper
 from tcaudit.protocols.sink import MalformedError
 
@@ -19,20 +19,26 @@ _Pdu = tuple[int, list[bytes]]  # framing info, pieces of SDUs
 
 
 @dataclass(slots=True)
-class _Segments:
+class _PduSegments:
+    """The segments so far of one re-segmented AMD PDU."""
+
     parts: dict[int, bytes] = field(default_factory=dict)
     boundaries: set[int] = field(default_factory=set)  # the offsets at which an SDU starts or ends
     length: int | None = None
     reservations: list[Reservation] = field(default_factory=list)
 
 
-class LteReceiver(Receiver[_Pdu]):
+class LteReceiver(RlcReceiver[_Pdu]):
+    """One direction of an LTE RLC entity: reorders PDUs, and reassembles SDUs from them."""
+
+    vr_r: int = vars(Reorder)["rx_deliv"]  # the same variable: VR(R), or VR(UR) in UM (TS 36.322 7.1)
+
     def __init__(
         self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
     ) -> None:
         super().__init__(config, downlink, upper, waits, from_start=from_start)
         self._li_bits = config.li_bits[downlink]
-        self._segments: dict[int, _Segments] = {}
+        self._segments: dict[int, _PduSegments] = {}
         self._partial: tuple[int, bytes] | None = None  # the count that goes on with it, and an SDU's start
         self._given_up: tuple[int, bytes] | None = None  # likewise, of the last one that a hole cut off
 
@@ -57,9 +63,9 @@ class LteReceiver(Receiver[_Pdu]):
             self._discard(number)
             return
         self._flags |= first
-        count = self.expected
-        if self.calm and number == count & self.mask and not segmented:
-            self.expected, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(pieces[-1])
+        count = self.vr_r
+        if self.in_sequence and number == count & self.mask and not segmented:
+            self.vr_r, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(pieces[-1])
             if framing or self._partial:
                 self._deliver(count, (framing, pieces), frame, time)
             elif self.downlink:
@@ -105,12 +111,12 @@ class LteReceiver(Receiver[_Pdu]):
 
     def _window_middle(self) -> int:
         """A UM window follows the highest number (TS 36.322 5.1.2.2.1)."""
-        return self._last + 1 if self._held and not self._acknowledged else self.expected
+        return self._last + 1 if self._held and not self._acknowledged else self.vr_r
 
     def _discard(self, number: int) -> None:
         """TS 36.322 5.5.1: a PDU with an invalid value is as if it had never come."""
-        if self._as_the_ue and not self._acknowledged and len(self._named) < MAX_HELD:
-            self._named.add(self.count_of(number))
+        if self._as_the_ue and not self._acknowledged and len(self._nacked) < MAX_HELD:
+            self._nacked.add(self.count_of(number))
         self.upper.invalid(self.downlink, "RLC length indicator")
 
     def _pieces(self, pdu: bytes, start: int) -> list[bytes]:
@@ -134,14 +140,14 @@ class LteReceiver(Receiver[_Pdu]):
     def _rejoined(
         self, count: int, framing: int, pieces: list[bytes], offset: int, *, last: bool
     ) -> _Pdu | None:
-        if count < self.expected:
+        if count < self.vr_r:
             return None
-        for stale in [key for key in self._segments if key < self.expected]:
+        for stale in [key for key in self._segments if key < self.vr_r]:
             del self._segments[stale]
         crowded = count in self._segments and len(self._segments[count].reservations) >= _MAX_SEGMENTS
         if crowded or len(self._segments) >= _MAX_SEGMENTED_PDUS:
             self._segments.clear()
-        segments = self._segments.setdefault(count, _Segments())
+        segments = self._segments.setdefault(count, _PduSegments())
         edges = list(accumulate(map(len, pieces), initial=offset))
         segments.boundaries.update(edges[bool(framing & _CONTINUES) : len(edges) - (framing & _UNFINISHED)])
         segments.parts[offset] = max(segments.parts.get(offset, b""), b"".join(pieces), key=len)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Recent, Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
-from tcaudit.protocols.rlc.receiver import Receiver, RlcConfig, StatusBits
+from tcaudit.protocols.rlc.receiver import RlcConfig, RlcReceiver, StatusBits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
 from tcaudit.protocols.rlc.timers import NEVER, UNKNOWN_REORDERING
 from tcaudit.protocols.rlc.upper import Upper
@@ -17,7 +17,9 @@ _MAX_SEGMENTS = 1024
 
 
 @dataclass(slots=True)
-class _Segments:
+class _SduSegments:
+    """The segments so far of one RLC SDU."""
+
     time: int
     overtaken: int = NEVER  # when later data showed that a segment is missing: t-Reassembly starts
     parts: dict[int, bytes] = field(default_factory=dict)
@@ -34,13 +36,15 @@ class _Segments:
         return bytes(data)
 
 
-class NrReceiver(Receiver[bytes]):
+class NrReceiver(RlcReceiver[bytes]):
+    """One direction of an NR RLC entity: reassembles SDUs, and delivers each at once."""
+
     def __init__(
         self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
     ) -> None:
         super().__init__(config, downlink, upper, waits, from_start=from_start)
         self._header = {6: 1, 12: 2}.get(self._sn_bits, 3)
-        self._segments: Recent[int, _Segments] = Recent(_MAX_SEGMENTED_SDUS)
+        self._segments: Recent[int, _SduSegments] = Recent(_MAX_SEGMENTED_SDUS)
         self._segment_frame = 0
 
     def put(self, pdu: bytes, frame: int, time: int) -> None:
@@ -57,8 +61,8 @@ class NrReceiver(Receiver[bytes]):
             return
         self._flags |= first
         number = (first << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & self.mask
-        count = self.expected
-        in_order = self.calm and number == count & self.mask
+        count = self.rx_next
+        in_order = self.in_sequence and number == count & self.mask
         if not in_order:
             count = self.count_of(number)
         if kind != _WHOLE:
@@ -72,9 +76,9 @@ class NrReceiver(Receiver[bytes]):
             self.upper.receive(self.downlink, sdu, frame, time)
             return
         if in_order:
-            self.expected, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(sdu)
+            self.rx_next, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(sdu)
         elif not self._put_late_or_early(
-            count, sdu if count < self.expected else b"", hash(sdu), frame, time, 0
+            count, sdu if count < self.rx_next else b"", hash(sdu), frame, time, 0
         ):
             return
         self._sent.append((count, frame, time, self.upper.receive(self.downlink, sdu, frame, time)))
@@ -108,14 +112,14 @@ class NrReceiver(Receiver[bytes]):
         return bool(self._flags & _POLL)
 
     def _deliver(self, count: int, item: bytes, frame: int, time: int) -> None:
-        """The SDU went up when it came: order is PDCP's business."""
+        """Nothing to do: the SDU was delivered when it came, and PDCP reorders."""
 
     def _drop(self, count: int, item: bytes, reason: str) -> None:
         self.upper.dropped(item, reason)
 
     def _skip(self, until: int, hole: Hole | None, at: int | None) -> None:
         if hole:
-            hole.count = until - self.expected
+            hole.count = until - self.rx_next
         super()._skip(until, hole, at)
 
     def _rejoined(self, count: int, offset: int, part: bytes, time: int, *, last: bool) -> bytes | None:
@@ -126,9 +130,9 @@ class NrReceiver(Receiver[bytes]):
             and time - segments.time > UNKNOWN_REORDERING.longest + RADIO_STALL
         )
         if segments is None or stale or len(segments.reservations) >= _MAX_SEGMENTS:
-            segments = self._segments.keep(count, _Segments(time))
-            if not self._acknowledged and count >= self.expected:
-                self.expected = count + 1
+            segments = self._segments.keep(count, _SduSegments(time))
+            if not self._acknowledged and count >= self.rx_next:
+                self.rx_next = count + 1
                 for number, earlier in self._segments.items():
                     earlier.overtaken = min(earlier.overtaken, time if number < count else NEVER)
         segments.time = time
@@ -153,5 +157,5 @@ class NrReceiver(Receiver[bytes]):
             if waited > timer.longest:
                 self.upper.dropped(sdu, "a segment of it came after t-Reassembly had ended")
                 return None
-            self.upper.doubtful(time, time)
+            self.upper.on_timer_race(time, time)
         return sdu

@@ -1,4 +1,4 @@
-"""What the RLC of LTE and of NR share: STATUS reports, and who made a hole."""
+"""What LTE and NR RLC share: reading STATUS PDUs, and deciding whether the capture lost a PDU."""
 
 from abc import abstractmethod
 from collections import deque
@@ -15,7 +15,7 @@ MAX_SDU_OCTETS = 65_536
 
 @dataclass(frozen=True, slots=True)
 class RlcConfig:
-    """Pairs are (uplink, downlink), so that `downlink` indexes them."""
+    """The mode and field lengths of an RLC entity. Pairs are (UL, DL), so that `downlink` indexes them."""
 
     acknowledged: bool
     sn_bits: tuple[int, int]
@@ -23,11 +23,15 @@ class RlcConfig:
     two_way: bool = True
 
 
-class Receiver(Reorder[Item]):
-    """One direction of a logical channel. The downlink of a DRB is received as the UE must; the rest is
-    only observed, so whatever was sent counts."""
+class RlcReceiver(Reorder[Item]):
+    """One direction of a logical channel.
+
+    The DL of a DRB is received as the UE must receive it. The rest is only observed: whatever was sent
+    counts.
+    """
 
     is_rlc = True
+    rx_next: int = vars(Reorder)["rx_deliv"]  # the same variable, as TS 38.322 7.1 names it
 
     def __init__(
         self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
@@ -42,8 +46,8 @@ class Receiver(Reorder[Item]):
         self._as_the_ue = downlink and upper.carries_data
         self._sent: deque[Sent] = deque(maxlen=MAX_HELD if downlink and config.acknowledged else 0)
         self._flags = 0  # all first octets since the last STATUS report
-        self._reported = 0  # ACK_SN, as a count
-        self._reported_at = 0
+        self._ack_sn = 0  # ACK_SN, as a count
+        self._ack_sn_time = 0
 
     @abstractmethod
     def put(self, pdu: bytes, frame: int, time: int) -> None: ...
@@ -68,39 +72,39 @@ class Receiver(Reorder[Item]):
 
     @property
     def has_hole(self) -> bool:
-        return bool(self._held) or self._reported > self.expected
+        return bool(self._held) or self._ack_sn > self.rx_next
 
     @property
-    def is_hole_named(self) -> bool:
-        return self.expected in self._named
+    def is_hole_nacked(self) -> bool:
+        return self.rx_next in self._nacked
 
     @property
     def last_number(self) -> int | None:
         """The only ACK_SN that a report can have now. None while some PDU is not acknowledged."""
-        return self.expected & self.mask if self._reported == self.expected and not self._held else None
+        return self.rx_next & self.mask if self._ack_sn == self.rx_next and not self._held else None
 
     def reset(self, now: int) -> Reset:
-        """Re-establishment. What waits behind a hole goes up as it is: PDCP may yet fill the hole."""
+        """Re-establishment. What waits behind a hole is delivered as it is: PDCP may yet fill the hole."""
         if not self._acknowledged or self._draining:
             self.expire(now, FlushReason.RESET)
             return Reset(self.take_unacknowledged(), unexplained=False)
-        while self._reported > self.expected and not self.is_hole_named:
+        while self._ack_sn > self.rx_next and not self.is_hole_nacked:
             self._decide(now, FlushReason.SIGNALLING)
-        named, unexplained = set(self._named), False
-        tail = range(self._last + 1 if self._held else self.expected, self._reported)
-        unseen = None if named.issuperset(tail) else Hole(self.frame)
+        nacked, unexplained = set(self._nacked), False
+        tail = range(self._last + 1 if self._held else self.rx_next, self._ack_sn)
+        unseen = None if nacked.issuperset(tail) else Hole(self.frame)
         while self._held:
-            unexplained |= not (self.downlink and self._is_named(self._first))
+            unexplained |= not (self.downlink and self._is_nacked(self._first))
             self._pass_over(self._first, None)
             self._drain(None)
-        self._named = named
+        self._nacked = nacked
         unacknowledged = self.take_unacknowledged()
-        self._reported = min(self._reported, self.expected)
+        self._ack_sn = min(self._ack_sn, self.rx_next)
         self.expire(now, FlushReason.NONE)
         return Reset(unacknowledged, unexplained, unseen)
 
     def take_unacknowledged(self) -> Unacknowledged:
-        sdus = [one for one in self._sent if one[0] >= self._reported or one[0] in self._named]
+        sdus = [one for one in self._sent if one[0] >= self._ack_sn or one[0] in self._nacked]
         self._sent.clear()
         return Unacknowledged(sdus, self._was_polled())
 
@@ -109,40 +113,42 @@ class Receiver(Reorder[Item]):
         if time < self.stale_until and self.stale_number in (None, number):
             return
         self._flags = 0
-        count = self.expected
+        count = self.rx_next
         if number != count & self.mask:
             count = self.count_of(number)
-        elif self.calm and not (missing or self._named) and count >= self._reported:  # all that was sent
-            self._reported = count
+        elif (
+            self.in_sequence and not (missing or self._nacked) and count >= self._ack_sn
+        ):  # all that was sent
+            self._ack_sn = count
             self._sent.clear()
             return
-        if count < self._reported:
+        if count < self._ack_sn:
             return
-        if count > self._reported:
-            self._reported, self._reported_at = count, time
-        if missing or self._named:
-            self._named = {self.count_of(one) for one in missing}
-        sent, first_missing = self._sent, min(self._named) if missing else count
+        if count > self._ack_sn:
+            self._ack_sn, self._ack_sn_time = count, time
+        if missing or self._nacked:
+            self._nacked = {self.count_of(one) for one in missing}
+        sent, first_missing = self._sent, min(self._nacked) if missing else count
         while sent and sent[0][0] < first_missing:
             sent.popleft()
-        if count > self.expected or not self.calm:
+        if count > self.rx_next or not self.in_sequence:
             self.expire(time, FlushReason.NONE)
 
     def _put_late_or_early(
         self, count: int, item: Item, digest: int, frame: int, time: int, size: int
     ) -> bool:
         """False for a PDU that is not taken."""
-        if count < self.expected:
+        if count < self.rx_next:
             if not self._starts_anew(count, item, digest, frame, time):
                 return False
-            count = self.expected
+            count = self.rx_next
         if count in self._held:
             return False
         timer = self.timers.reordering if self._as_the_ue and not self._acknowledged else None
         at = time
         if timer and self._fills_at_the_last_moment(count, timer, time):
-            at = min(time, self._opened + timer.nominal)
-            self.upper.doubtful(at, time)
+            at = min(time, self._timer_started + timer.nominal)
+            self.upper.on_timer_race(at, time)
         self.hashes[count % REMEMBERED] = digest
         self._hold(count, item, frame, time, size)
         self._drain(at)
@@ -158,13 +164,11 @@ class Receiver(Reorder[Item]):
                     hole.one_came()
                 self._drop(count, item, "an RLC PDU of it came after t-Reordering had ended")
             return False
-        if self._is_copy(
-            count, digest, too_old=not self._acknowledged or self._reported - count > REMEMBERED
-        ):
+        if self._is_copy(count, digest, too_old=not self._acknowledged or self._ack_sn - count > REMEMBERED):
             if hole := self._unproven_copy(count, frame):
                 self.upper.lost(self.downlink, hole)
             return False
-        place = self._count_stray(count) if self._as_the_ue else 0
+        place = self._count_outside_window(count) if self._as_the_ue else 0
         if place == 1:
             self._drop(count, item, "its RLC PDU lies outside the receiving window")
         elif place:
@@ -172,7 +176,7 @@ class Receiver(Reorder[Item]):
         else:
             self.expire(time, FlushReason.END)
             self._skip(
-                self.expected + (count - self.expected & self.mask), Hole(self.frame, restart=True), None
+                self.rx_next + (count - self.rx_next & self.mask), Hole(self.frame, restart=True), None
             )
             self._skipped.clear()
         return not place
@@ -181,7 +185,7 @@ class Receiver(Reorder[Item]):
         return self.has_hole
 
     def _holds_returns(self) -> bool:
-        return self._as_the_ue and self.has_hole and not (self._acknowledged and self.is_hole_named)
+        return self._as_the_ue and self.has_hole and not (self._acknowledged and self.is_hole_nacked)
 
     def _decide(self, now: int, flush_reason: FlushReason) -> bool:
         if not self.has_hole:
@@ -192,17 +196,17 @@ class Receiver(Reorder[Item]):
 
     def _decide_acknowledged(self, now: int, flush_reason: FlushReason) -> bool:
         ends = [self._first] if self._held else []
-        if self.is_hole_named:
+        if self.is_hole_nacked:
             if (
                 flush_reason < FlushReason.END
                 or not self._held
                 or (self._as_the_ue and len(self._held) <= MAX_HELD)
             ):
                 return False
-        elif self._reported > self.expected:  # the peer has it, so the capture lost it
-            if not (self._held or flush_reason or now > self._reported_at + RADIO_LOG_LAG):
+        elif self._ack_sn > self.rx_next:  # the peer has it, so the capture lost it
+            if not (self._held or flush_reason or now > self._ack_sn_time + RADIO_LOG_LAG):
                 return False
-            ends += [self._reported, *(count for count in self._named if count > self.expected)]
+            ends += [self._ack_sn, *(count for count in self._nacked if count > self.rx_next)]
         elif not self._is_overdue(flush_reason):
             return False
         self._skip(min(ends), Hole(self.frame), None)
@@ -218,22 +222,22 @@ class Receiver(Reorder[Item]):
         return (
             flush_reason is FlushReason.END
             or (bool(flush_reason) and in_the_way)
-            or self._waits.heard > self._opened + patience + RADIO_STALL
+            or self._waits.last_ul > self._timer_started + patience + RADIO_STALL
         )
 
     def _decide_unacknowledged(self, now: int, flush_reason: FlushReason) -> bool:
         until, timer = self._first, self.timers.reordering
-        pushed_out = self._last - self.expected > self.mask // 2
+        pushed_out = self._last - self.rx_next > self.mask // 2
         if not self._as_the_ue:  # the receiver is the network, and RRC does not tell its timer
             longest = (timer if self.downlink else UNKNOWN_REORDERING).longest
-            if flush_reason or pushed_out or now > self._opened + longest:
+            if flush_reason or pushed_out or now > self._timer_started + longest:
                 self._skip(until, Hole(self.frame), None)
                 return True
             return False
         if pushed_out:
             until = min(until, self._last - self.mask // 2)
-        named = self._is_named(until)
-        in_the_way = bool(flush_reason) and not named and self._waits.first_return is not None
+        nacked = self._is_nacked(until)
+        in_the_way = bool(flush_reason) and not nacked and self._waits.first_return is not None
         if not (
             pushed_out
             or flush_reason >= FlushReason.RESET
@@ -241,8 +245,8 @@ class Receiver(Reorder[Item]):
             or self._has_run_out(timer, now, flush_reason)
         ):
             return False
-        hole = None if named else Hole(self.frame, certain=False)
-        self._skip(until, hole, self._time_of_expiry(timer, now, named=named))
+        hole = None if nacked else Hole(self.frame, certain=False)
+        self._skip(until, hole, self._time_of_expiry(timer, now, nacked=nacked))
         return True
 
     def _skip(self, until: int, hole: Hole | None, at: int | None) -> None:
@@ -255,7 +259,7 @@ class Receiver(Reorder[Item]):
 
 
 class StatusBits:
-    """The fields of a STATUS PDU in turn. Bits past the end read as zero."""
+    """Reads the fields of a STATUS PDU in turn. Bits past the end read as zero."""
 
     def __init__(self, status: bytes, start: int) -> None:
         self._value, self.left = int.from_bytes(status), len(status) * 8 - start

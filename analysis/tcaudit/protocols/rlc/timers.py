@@ -1,4 +1,4 @@
-"""The timers of RLC and PDCP, as RRC sets them, and how far a capture's clock can be trusted with them."""
+"""The timers of RLC and PDCP, as RRC sets them."""
 
 import re
 from typing import Any, NamedTuple
@@ -19,17 +19,17 @@ NEVER = 1 << 80
 _MILLISECONDS = re.compile(r"ms(\d+)(?:dot(\d+))?")
 
 
-class Timer(NamedTuple):
-    """A conforming UE's timer ends somewhere from `shortest` to `longest`."""
+class RadioTimer(NamedTuple):
+    """An RLC or PDCP timer with its tolerance: in a conforming UE it expires from `shortest` to `longest`."""
 
     shortest: int
     nominal: int
     longest: int
 
     @staticmethod
-    def of(value: int) -> "Timer":
+    def of(value: int) -> "RadioTimer":
         """With the tolerance of TS 36.508 6.7."""
-        return Timer(value - value // 10, value, value + max(value // 10, FIVE_HARQ_ROUND_TRIPS_FDD))
+        return RadioTimer(value - value // 10, value, value + max(value // 10, FIVE_HARQ_ROUND_TRIPS_FDD))
 
     def __str__(self) -> str:
         return f"{self.nominal / MILLISECOND:g} ms"
@@ -39,18 +39,18 @@ class Timer(NamedTuple):
         return self is not UNKNOWN_REORDERING
 
 
-UNKNOWN_REORDERING = Timer(0, 0, LONGEST_T_REORDERING)
+UNKNOWN_REORDERING = RadioTimer(0, 0, LONGEST_T_REORDERING)
 
 
 class RlcTimers(NamedTuple):
-    """The UE's. The defaults are the longest legal values, for a bearer whose set-up is not shown."""
+    """The UE's RLC timers. The defaults are the longest legal values, for a bearer whose set-up is unseen."""
 
-    reordering: Timer = UNKNOWN_REORDERING  # t-Reassembly in NR
+    reordering: RadioTimer = UNKNOWN_REORDERING  # t-Reassembly in NR
     status_prohibit: int = LONGEST_T_STATUS_PROHIBIT
     poll_retransmit: int = LONGEST_T_POLL_RETRANSMIT
 
 
-DEFAULT_SRB_TIMERS = RlcTimers(Timer.of(SRB_T_REORDERING), 0, SRB_T_POLL_RETRANSMIT)
+DEFAULT_SRB_TIMERS = RlcTimers(RadioTimer.of(SRB_T_REORDERING), 0, SRB_T_POLL_RETRANSMIT)
 NARROWBAND_TIMERS = RlcTimers(poll_retransmit=LONGEST_T_POLL_RETRANSMIT_NB_IOT)
 
 

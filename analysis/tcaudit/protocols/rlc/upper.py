@@ -1,4 +1,4 @@
-"""What RLC tells the layer above it."""
+"""The interface through which RLC delivers to the layer above it."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -11,24 +11,28 @@ Sent = tuple[int, int, int, int]  # RLC count, frame, time, PDCP count
 
 
 class Unacknowledged(NamedTuple):
+    """The DL SDUs of an RLC entity that no STATUS PDU has acknowledged."""
+
     sdus: list[Sent]
-    polled: bool  # the UE was asked for a STATUS report, and gave none
+    polled: bool  # the UE was requests for a STATUS report, and gave none
 
 
 class Reset(NamedTuple):
+    """What an RLC receiver leaves open when it is re-established or released."""
+
     unacknowledged: Unacknowledged
     unexplained: bool  # a hole stays that may be the capture's
     unseen: Hole | None = None  # the last PDUs that the receiver acknowledged are not in the capture
 
 
 class Upper(ABC):
-    """What stands above RLC."""
+    """The layer above RLC: it gets the SDUs, and is informed of the missing ones."""
 
     carries_data = False
 
     @abstractmethod
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
-        """Returns the PDU's own count, or NO_COUNT."""
+        """Takes an RLC SDU. Returns its PDCP COUNT, or NO_COUNT."""
 
     @abstractmethod
     def skipping(self, downlink: bool, hole: Hole) -> None:
@@ -46,6 +50,6 @@ class Upper(ABC):
         """A downlink SDU that the UE's RLC drops. Only where it `carries_data`."""
         raise NotImplementedError
 
-    def doubtful(self, since: int, until: int) -> None:
-        """A downlink PDU came just as the UE's timer ended. Only where it `carries_data`."""
+    def on_timer_race(self, since: int, until: int) -> None:
+        """A DL PDU came just as the UE's reordering timer expired. Only where it `carries_data`."""
         raise NotImplementedError

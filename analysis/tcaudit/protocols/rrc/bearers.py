@@ -8,7 +8,7 @@ from tcaudit.model.settings import RadioBearer
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.pdcp.protection import PdcpConfig
 from tcaudit.protocols.pdcp.security import AsSecurity
-from tcaudit.protocols.pdcp.srb import SRB1BIS, BareBearer, Reader, SignallingBearer
+from tcaudit.protocols.pdcp.srb import SRB1BIS, BareBearer, SignallingBearer, SrbReader
 from tcaudit.protocols.rlc.channel import Channel, usual_rlc
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
 from tcaudit.protocols.rlc.timers import (
@@ -16,9 +16,9 @@ from tcaudit.protocols.rlc.timers import (
     NARROWBAND_TIMERS,
     NEVER,
     UNKNOWN_REORDERING,
-    Timer,
+    RadioTimer,
 )
-from tcaudit.protocols.rrc.cell_groups import Legs
+from tcaudit.protocols.rrc.cell_groups import CellGroups
 from tcaudit.protocols.rrc.message import ChannelChange, DrbChange, PdcpTimers, Rrc
 from tcaudit.protocols.sink import EventSink
 
@@ -27,12 +27,14 @@ _LAST_SRB_WITH_NAS = 2
 
 
 class RadioBearers:
+    """Sets up, changes and releases the PDCP entities and RLC channels of one connection."""
+
     def __init__(
         self,
         sink: EventSink,
         security: AsSecurity,
-        reader: Reader,
-        legs: Legs,
+        reader: SrbReader,
+        legs: CellGroups,
         waits: Waits,
         *,
         nr: bool,
@@ -72,7 +74,7 @@ class RadioBearers:
         return self._legs.add(False, lcid, channel)
 
     def assume(self, nr: bool, given: RadioBearer, *, compressed: bool = False) -> tuple[Channel, DataBearer]:
-        """A DRB whose set-up the capture lacks."""
+        """Adds a DRB whose set-up the capture lacks."""
         bits = given.pdcp_sn or (18 if nr else 12)
         bearer = Bearer(
             self._reader.ue(),
@@ -124,7 +126,7 @@ class RadioBearers:
             if drb.bearer.ue is not ue:
                 drb.bearer = replace(drb.bearer, ue=ue)
         bearers = tuple(drb.bearer for drb in self.drbs.values())
-        timers = [Timer.of(one.discard_timer).shortest for one in bearers if one.discard_timer]
+        timers = [RadioTimer.of(one.discard_timer).shortest for one in bearers if one.discard_timer]
         self.shortest_discard = min(timers, default=NEVER)
         self._sink.emit(Bearers(ue, self._sink.frame, self._sink.time, bearers, self.complete))
 
@@ -147,15 +149,15 @@ class RadioBearers:
         self._waits.expire(now, flush_reason)
 
     def finish(self) -> None:
-        """No acknowledgement will come any more."""
+        """Emits what is still open, since no acknowledgement will come any more."""
         for entity in (*self._srbs.values(), *self.drbs.values()):
             entity.finish()
-        self.tell_receipts()
+        self.emit_unacknowledged()
 
-    def tell_receipts(self) -> None:
+    def emit_unacknowledged(self) -> None:
         for drb in self.drbs.values():
-            if drb.receipts:
-                drb.tell_receipts()
+            if drb.unacked:
+                drb.emit_unacknowledged()
 
     def _add_drb(self, bearer: Bearer, config: PdcpConfig, *, from_start: bool) -> DataBearer:
         drb = DataBearer(self._sink, self._security, self._waits, bearer, config, from_start=from_start)
@@ -164,9 +166,9 @@ class RadioBearers:
 
     def _release_drb(self, drb: DataBearer) -> None:
         self._legs.release_all_of(drb)
-        for way in drb.ways:
-            way.expire(self._sink.time, FlushReason.RESET)
-        drb.tell_receipts()
+        for receiver in drb.receivers:
+            receiver.expire(self._sink.time, FlushReason.RESET)
+        drb.emit_unacknowledged()
 
     def _change_srbs(self, rrc: Rrc) -> None:
         if rrc.full_config and self._nr:  # TS 38.331 5.3.5.11
@@ -228,7 +230,7 @@ class RadioBearers:
             renews = change.reestablish or resized
             channel = self._legs.renew(change.secondary, lcid, change.rlc) if renews else known
         elif drb and change.rlc and lcid:
-            # Whether NR PDCP over LTE RLC alone is an "NR DRB" (TS 38.509 6.3.1) is not settled by the text.
+            # Whether NR PDCP over LTE RLC alone is an "NR DRB" (TS 38.509 6.3.1) is left open there.
             nr = True if change.nr or drb.bearer.nr else None if drb.config.nr else False
             acknowledged = change.rlc.acknowledged
             bearer = replace(drb.bearer, acknowledged=acknowledged, two_way=change.rlc.two_way, nr=nr)

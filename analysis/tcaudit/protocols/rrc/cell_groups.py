@@ -9,32 +9,36 @@ from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LONGEST_SCG_T304, RADIO_STALL
 from tcaudit.protocols.pdcp.daps import SourceCell
 from tcaudit.protocols.pdcp.drb import DataBearer
-from tcaudit.protocols.pdcp.entity import Entity
+from tcaudit.protocols.pdcp.entity import PdcpEntity
 from tcaudit.protocols.rlc.channel import Channel
 from tcaudit.protocols.rlc.receiver import RlcConfig
 from tcaudit.protocols.rrc.message import ChannelChange, Rrc
 from tcaudit.protocols.sink import EventSink
 
-Group = dict[int, Channel]  # by LCID
+CellGroup = dict[int, Channel]  # by LCID
 
 
-class Legs:
+class CellGroups:
+    """The RLC channels of one connection, in the master, secondary and DAPS source cell groups."""
+
     def __init__(
         self, sink: EventSink, ue: Callable[[], Ue], *, shows_rlc: bool, hides_secondary: bool
     ) -> None:
-        self.master: Group = {}
-        self.secondary: Group = {}
-        self.source: Group = {}  # of a DAPS handover
+        self.master: CellGroup = {}
+        self.secondary: CellGroup = {}
+        self.source: CellGroup = {}  # of a DAPS handover
         self.without_nas: dict[tuple[bool, int], int] = {}  # SRB3 to SRB5, by (secondary, LCID)
         self.shows_rlc = shows_rlc
         self.secondary_hidden = hides_secondary  # until a frame of it shows
-        self.reset: set[Entity] = set()  # the bearers of which a leg was released or re-established
+        self.reset: set[PdcpEntity] = set()  # the bearers of which a leg was released or re-established
         self._sink = sink
         self._ue = ue
-        self._owners: dict[Channel, Entity] = {}
+        self._owners: dict[Channel, PdcpEntity] = {}
         self._released: dict[tuple[bool, int], tuple[Channel, int]] = {}  # by (secondary, LCID), with when
         self._gaps: Handles[str] = Handles()  # of the bearers in `_unseen`
-        self._unseen: dict[str, tuple[int, int]] = {}  # bearer -> the frame and time from which it is untold
+        self._unseen: dict[
+            str, tuple[int, int]
+        ] = {}  # bearer -> the frame and time from which no gap is emitted yet
 
     def add(self, secondary: bool, lcid: int, channel: Channel) -> Channel:
         group = self.secondary if secondary else self.master
@@ -42,7 +46,7 @@ class Legs:
         self._released.pop((secondary, lcid), None)
         group[lcid] = channel
         channel.shown = not (secondary and self.secondary_hidden)
-        if isinstance(entity := channel.upper, Entity):
+        if isinstance(entity := channel.upper, PdcpEntity):
             self._owners[channel] = entity
             if self.shows_rlc:
                 entity.attach(channel)
@@ -57,11 +61,11 @@ class Legs:
             return change.lcid, group.get(change.lcid)
         return next((pair for pair in group.items() if pair[1].upper is drb), (0, None))
 
-    def of(self, group: Group, entity: Entity | None) -> Channel | None:
+    def of(self, group: CellGroup, entity: PdcpEntity | None) -> Channel | None:
         return next((channel for channel in group.values() if self._owners[channel] is entity), None)
 
-    def just_released(self, group: Group) -> Group:
-        """The UE goes on using these until it has read their release."""
+    def just_released(self, group: CellGroup) -> CellGroup:
+        """The channels that were just released. The UE goes on using them until it has read that."""
         return {
             lcid: channel
             for (secondary, lcid), (channel, time) in self._released.items()
@@ -81,7 +85,7 @@ class Legs:
                 self.renew(False, lcid)
 
     def stay_in_the_source(self, drb: DataBearer) -> None:
-        """DAPS: the target gets an RLC entity of its own."""
+        """Keeps a DAPS bearer's RLC entity in the source cell, and gives the target a new one."""
         for lcid, channel in list(self.master.items()):
             if channel.upper is drb:
                 self._remove(self.source, lcid)
@@ -110,9 +114,9 @@ class Legs:
                 self._remove(group, lcid)
 
     def forget_contents(self) -> None:
-        """No copy of an old PDU is to be expected any more."""
+        """Frees the hashes of old PDUs, since no copy of one is expected any more."""
         for channel, entity in self._owners.items():
-            for direction in (*channel.receivers, *entity.ways):
+            for direction in (*channel.receivers, *entity.receivers):
                 direction.hashes.clear()
 
     def secondary_shows(self) -> None:
@@ -123,8 +127,8 @@ class Legs:
             self._void_unseen(self._owners[channel])
         self._end_unseen(list(self._unseen))
 
-    def tell_unseen(self, *, ends: bool) -> None:
-        """The UE must have reached the secondary cell group by now, and the log shows nothing of it."""
+    def emit_unseen(self, *, ends: bool) -> None:
+        """Emits a gap if the UE must have reached the secondary cell group, and the log does not show it."""
         sink = self._sink
         for name, (frame, time) in self._unseen.items():
             if frame < sink.frame and (ends or sink.time - time > LONGEST_SCG_T304):
@@ -133,20 +137,20 @@ class Legs:
         if ends:
             self._end_unseen(list(self._unseen))
 
-    def _remove(self, group: Group, lcid: int) -> None:
+    def _remove(self, group: CellGroup, lcid: int) -> None:
         if (channel := group.pop(lcid, None)) and (entity := self._owners.pop(channel, None)):
             entity.detach(channel)
             self.reset.add(entity)
             if group is not self.source:
                 self._released[group is self.secondary, lcid] = channel, self._sink.time
             if not channel.shown and isinstance(entity, DataBearer) and entity.bearer.name in self._unseen:
-                self.tell_unseen(ends=False)
+                self.emit_unseen(ends=False)
                 self._end_unseen([entity.bearer.name])
 
-    def _void_unseen(self, entity: Entity) -> None:
-        """If the bearer had no data meanwhile, no SDU in the log can lack its partner."""
+    def _void_unseen(self, entity: PdcpEntity) -> None:
+        """Withdraws the gap if the bearer had no data meanwhile: then no SDU can lack its partner."""
         name = entity.bearer.name if isinstance(entity, DataBearer) else ""
-        if (since := self._unseen.get(name)) and all(way.frame <= since[0] for way in entity.ways):
+        if (since := self._unseen.get(name)) and all(one.frame <= since[0] for one in entity.receivers):
             del self._unseen[name]
             self._gaps.end(since, name)
 
@@ -156,7 +160,7 @@ class Legs:
             self._gaps.end(self._sink.now, name)
 
     def _uncovered(self, name: str, since: int | None) -> CaptureGap:
-        """It is in doubt from the leg's set-up, and certain for a span without any frame."""
+        """The gap for an unseen leg: possible from its set-up, and certain for a span without any frame."""
         reason = f"{name} has a leg in the secondary cell group, of which the log shows nothing"
         advice = "Audit the logs of both cell groups together, with --merge."
         return CaptureGap(

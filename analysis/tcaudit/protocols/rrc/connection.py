@@ -1,4 +1,4 @@
-"""One UE's radio connection: follows its RRC, and passes the NAS inside it on."""
+"""One UE's RRC connection: follows its messages, and passes the NAS inside them on."""
 
 from collections import deque
 from collections.abc import Callable
@@ -22,11 +22,11 @@ from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
 from tcaudit.protocols.rrc.access import Access
 from tcaudit.protocols.rrc.bearers import RadioBearers
-from tcaudit.protocols.rrc.cell_groups import Legs
+from tcaudit.protocols.rrc.cell_groups import CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
 from tcaudit.protocols.rrc.interruptions import Interruptions
 from tcaudit.protocols.rrc.message import Kind, Rrc
-from tcaudit.protocols.rrc.mobility import Moves
+from tcaudit.protocols.rrc.mobility import RrcMobility
 from tcaudit.protocols.sink import EventSink, RadioKeys
 
 Layer = Literal["mac", "rlc", "pdcp", "f1"]
@@ -53,14 +53,16 @@ class CapturePoint:
     access: Access
     follow: Callable[["RadioLink", Rrc], None]
     user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
-    stranger_came: int = 0  # when an RNTI last appeared whose start the log lacks
+    unknown_rnti_time: int = 0  # when an RNTI last appeared whose start the log lacks
 
 
 class RadioLink:
+    """One RRC connection, with its security, bearers and mobility."""
+
     def __init__(self, point: CapturePoint, connection: Connection, *, nr: bool) -> None:
         sink, start = point.sink, connection.from_start
         if not start:
-            point.stranger_came = sink.time
+            point.unknown_rnti_time = sink.time
         self.connection = connection
         self.nr = nr
         self.rnti = self.ue_id = 0  # `rnti` is a logger's UE id where the log has no RNTI
@@ -81,34 +83,34 @@ class RadioLink:
         )
         shows_rlc = point.layer in ("mac", "rlc")
         hides_secondary = shows_rlc or (point.layer == "pdcp" and not nr)
-        self.legs = Legs(sink, self.ue, shows_rlc=shows_rlc, hides_secondary=hides_secondary)
+        self.legs = CellGroups(sink, self.ue, shows_rlc=shows_rlc, hides_secondary=hides_secondary)
         self.bearers = RadioBearers(sink, security, self.dcch, self.legs, self.waits, nr=nr, from_start=start)
         self._interruptions = Interruptions(sink, connection)
-        self.moves = Moves(
+        self.mobility = RrcMobility(
             sink, self.bearers, self.legs, security, self.dcch, self._interruptions, self.waits, nr=nr
         )
 
     def ue(self) -> Ue:
         return self.dcch.ue()
 
-    def hear(self, time: int) -> None:
-        """The UE has used an uplink grant."""
-        if time - self.waits.heard > self.bearers.shortest_discard:
-            self.tell_ungranted(self._sink.time)
-        self.waits.heard = time
+    def on_ul(self, time: int) -> None:
+        """Notes that the UE has used an UL grant."""
+        if time - self.waits.last_ul > self.bearers.shortest_discard:
+            self.emit_ungranted(self._sink.time)
+        self.waits.last_ul = time
 
-    def tell_ungranted(self, until: int) -> None:
-        if self._point.layer != "f1" and not self.moves.suspended:
-            self.grants.tell_gap(self.bearers.drbs.values(), self.waits.heard, until)
+    def emit_ungranted(self, until: int) -> None:
+        if self._point.layer != "f1" and not self.mobility.suspended:
+            self.grants.emit_lack(self.bearers.drbs.values(), self.waits.last_ul, until)
 
     def expire(self, now: int) -> None:
         self.bearers.expire(now)
-        self.moves.expire()
+        self.mobility.expire()
         if not self._interruptions.running and now > self._interruptions.ended + RADIO_STALL:
-            self.bearers.tell_receipts()
+            self.bearers.emit_unacknowledged()
 
     def unread(self, what: str, kind: GapKind, reason: str, hides: Scope, *, certain: bool = True) -> None:
-        """Without signalling of its own, the RNTI may be any UE's."""
+        """Emits a gap for a PDU that is not read. Without signalling of its own, the RNTI may be any UE's."""
         if self.ended is not None:
             self._sink.harmless("PDU after the connection's end")
         elif context := self.connection.context:
@@ -145,27 +147,27 @@ class RadioLink:
         if number > 2:
             self.unread_srb(number, downlink)
             return
-        if number <= 1 and self.moves.may_arrive:
-            self.moves.watch_pdcp(downlink, pdu)
+        if number <= 1 and self.mobility.may_arrive:
+            self.mobility.watch_pdcp(downlink, pdu)
         self.bearers.srb(max(number, 1)).receive(downlink, pdu, self._sink.frame, self._sink.time)
 
     def pause(self) -> None:
         """The log has ended, or has long been silent about this connection."""
         if self.ended is None:
             self._finish()
-            self._doubt_the_silence()
+            self._check_for_lost_handover()
             self.legs.forget_contents()
-            if self.moves.is_under_way:
+            if self.mobility.is_under_way:
                 self._interruptions.lose_sight()
                 self.end(Leaving.OUT_OF_SIGHT)
             self._interruptions.lose_sight()
 
     def abandon(self, successor: Connection, *, switched_on: bool) -> None:
         """The UE has come with a new connection, and the log shows no release of this one."""
-        if self.ended is None and not switched_on and not self.moves.suspended:
+        if self.ended is None and not switched_on and not self.mobility.suspended:
             reason = "the UE lost the connection, and came back with a new one"
-            self._interruptions.tell_past(
-                ExemptionKind.LINK_FAILURE, reason, self.waits.heard, successor.time
+            self._interruptions.emit_past(
+                ExemptionKind.LINK_FAILURE, reason, self.waits.last_ul, successor.time
             )
             self.legs.renew_master(only_srb1=False)
         self.end(Leaving.INFERRED)
@@ -185,17 +187,17 @@ class RadioLink:
         if rrc.kind is Kind.SECURITY or rrc.drbs:
             self.connection.served = True
         if downlink and self.dcch.narrowband:
-            self.dcch.asked.add(rrc.name)
+            self.dcch.requests.add(rrc.name)
         if rrc.nas or rrc.kind is Kind.SUSPEND:
             self._settle(downlink)
         self._signal(rrc, downlink)
         if rrc.unfollowed and not self._unfollowed:
             reason = f"RRC sets up {rrc.unfollowed}, which is not read"
             self._unfollowed = sink.gap(GapKind.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
-        self.moves.apply(rrc)
+        self.mobility.apply(rrc)
         if rrc.nas:
             self._pass_on_nas(rrc.nas, downlink)
-        if rrc.kind is Kind.SUSPEND or (rrc.kind is Kind.REJECT and self.moves.suspended):
+        if rrc.kind is Kind.SUSPEND or (rrc.kind is Kind.REJECT and self.mobility.suspended):
             sink.emit(Released(self.ue(), sink.frame, sink.time, Leaving.POSSIBLE))
         elif rrc.kind in _LEAVING:
             self.end(_LEAVING[rrc.kind])
@@ -236,18 +238,18 @@ class RadioLink:
         return self._point.user_data.get(ue, []) if ue else []
 
     def _settle(self, downlink: bool) -> None:
-        """What is known of the data so far is told before a message that may end the loop."""
+        """Emits what is known of the data so far, before a message that may end the loop."""
         self.bearers.expire(self._sink.time, FlushReason.SIGNALLING)
-        self.tell_ungranted(self._sink.time)
+        self.emit_ungranted(self._sink.time)
         if downlink:
-            self.legs.tell_unseen(ends=False)
+            self.legs.emit_unseen(ends=False)
         if downlink and not self._interruptions.running:
-            self.bearers.tell_receipts()
+            self.bearers.emit_unacknowledged()
 
-    def _doubt_the_silence(self) -> None:
-        """Had the log lost a handover or a re-establishment, the UE would go on as a stranger."""
+    def _check_for_lost_handover(self) -> None:
+        """Emits a gap if the UE may have gone on under an unknown RNTI, after an unlogged handover."""
         sink, context = self._sink, self.connection.context
-        if context and self._point.stranger_came > self.waits.heard and not self.moves.suspended:
+        if context and self._point.unknown_rnti_time > self.waits.last_ul and not self.mobility.suspended:
             since = max((one.receivers[False].frame for one in self.legs.master.values()), default=0)
             reason = "the UE falls silent, and a connection appears whose start the log lacks"
             sink.gap(
@@ -262,15 +264,15 @@ class RadioLink:
     def _finish(self) -> None:
         self.bearers.expire(self._sink.time, FlushReason.END)
         self.bearers.finish()
-        self.tell_ungranted(self._sink.time)
-        self.legs.tell_unseen(ends=True)
+        self.emit_ungranted(self._sink.time)
+        self.legs.emit_unseen(ends=True)
         self._name_signals(len(self._sink.events))
         if self._unfollowed and self.ended is not None:
             self._unfollowed.end(self._sink.now)
 
     def _missed(self, downlink: bool) -> None:
         self.bearers.complete = self.bearers.complete and not downlink
-        if not downlink:  # it may be the message that completes a move
+        if not downlink:  # it may be the message that completes a handover
             self.waits.failed = None
             self._interruptions.end()
 

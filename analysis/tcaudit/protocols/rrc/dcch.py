@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from tcaudit.crypto.algorithms import NULL
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import ControlPlaneData, Ue
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec.header import read_protected
 from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.nas.layer import NasLayer
@@ -18,8 +19,8 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 
 # The first five bits of measurement reports and UE capabilities: long, frequent and of no use here.
 _SKIPPED_UPLINK = {False: (1, 7), True: (0, 9)}
-# What an NB-IoT UE sends without NAS inside, and what it answers.
-_ANSWERS = {
+# What an NB-IoT UE sends without NAS inside, and the request of each.
+_RESPONSES = {
     "UECapabilityInformation": "UECapabilityEnquiry",
     "UEInformationResponse": "UEInformationRequest",
     "SecurityModeFailure": "SecurityModeCommand",
@@ -50,6 +51,8 @@ def is_of_no_use(data: bytes, *, nr: bool, downlink: bool) -> bool:
 
 
 class Dcch:
+    """Decodes the RRC messages of one connection's SRBs, and emits a gap for each that it cannot read."""
+
     def __init__(
         self,
         sink: EventSink,
@@ -62,11 +65,11 @@ class Dcch:
         *,
         nr: bool,
     ) -> None:
-        """`missed` hears of each message that is not read. `user_data` is what lately went down in NAS."""
+        """`missed` is called for each message that is not read. `user_data` is the latest DL data in NAS."""
         self.narrowband = False
         self.expected: Kind | None = None  # a message that goes unciphered in a ciphered connection
         self.commanded = 0
-        self.asked: set[str] = set()
+        self.requests: set[str] = set()
         self._sink = sink
         self._nas = nas
         self._connection = connection
@@ -104,7 +107,7 @@ class Dcch:
             else:
                 self._ciphered(pdu.downlink)
             return
-        if not sure and not self._convinces(rrc, pdu):
+        if not sure and not self._is_plain_text(rrc, pdu):
             if self._security.ciphering is None and rrc.exact and not self._noisy:
                 hides = Scope.signalling(pdu.downlink)
                 self._sink.unread(
@@ -128,16 +131,16 @@ class Dcch:
                 self._undecodable(error, downlink)
                 return
             rrc = None
-        if rrc and (not user_data or self._is_called_for(rrc)):
+        if rrc and (not user_data or self._is_expected(rrc)):
             self._pass_on(rrc, downlink)
         else:
             self._sink.emit(
                 ControlPlaneData(self.ue(), self._sink.frame, self._sink.time, False, "rlc", data)
             )
 
-    def _is_called_for(self, rrc: Rrc) -> bool:
-        if rrc.name in _ANSWERS:
-            return _ANSWERS[rrc.name] in self.asked
+    def _is_expected(self, rrc: Rrc) -> bool:
+        if rrc.name in _RESPONSES:
+            return _RESPONSES[rrc.name] in self.requests
         return rrc.exact and _has_nas(rrc)
 
     def _pass_on(self, rrc: Rrc, downlink: bool) -> None:
@@ -154,11 +157,14 @@ class Dcch:
             reason = "an RRC message is of a later release than we read"
             self.gap(self._sink.frame - 1, reason, downlink, GapKind.UNREAD)
         else:
-            self.asked.discard(_ANSWERS.get(rrc.name, ""))
+            self.requests.discard(_RESPONSES.get(rrc.name, ""))
             self._apply(rrc, downlink)
 
-    def _convinces(self, rrc: Rrc, pdu: SignallingPdu) -> bool:
-        """PER is so dense that noise often decodes. A NAS header inside, or a blank MAC-I, is no accident."""
+    def _is_plain_text(self, rrc: Rrc, pdu: SignallingPdu) -> bool:
+        """Whether a decoded PDU is really plain text.
+
+        PER is so dense that ciphertext often decodes. A NAS header inside, or a blank MAC-I, is no accident.
+        """
         if not rrc.exact:
             return False
         unknown = self._security.ciphering is None

@@ -9,6 +9,8 @@ from tcaudit.protocols.sink import EventSink
 
 
 class Interruptions:
+    """Starts and ends the exemptions for one connection's handover, link failure and resumption."""
+
     def __init__(self, sink: EventSink, connection: Connection) -> None:
         self._sink = sink
         self._connection = connection
@@ -19,19 +21,19 @@ class Interruptions:
         if (context := self._connection.context) and kind not in self.running:
             self.running[kind] = self._sink.exempt(kind, reason, context.ue, since=since)
 
-    def tell_past(self, kind: ExemptionKind, reason: str, since: int, until: int) -> None:
+    def emit_past(self, kind: ExemptionKind, reason: str, since: int, until: int) -> None:
         if context := self._connection.context:
             self._sink.exempt(kind, reason, context.ue, since=since, until=until)
 
     def end(self, *kinds: ExemptionKind) -> None:
-        """All of them, if none is named."""
+        """Ends these exemptions, or all if none is named."""
         for kind in kinds or list(self.running):
             if kind in self.running:
                 self.ended = self._sink.time
                 self.running.end(self._sink.now, kind)
 
     def lose_sight(self) -> None:
-        """The log shows no end to them. That must not excuse the UE unnoticed."""
+        """Turns what still runs into a capture gap: an exemption without an end would excuse everything."""
         sink = self._sink
         for kind, handle in self.running.items():
             reason = "the UE's bearers do not run again in the log"

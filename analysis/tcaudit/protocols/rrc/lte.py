@@ -161,14 +161,14 @@ def _add_leg(rrc: Rrc, drb: int, entry: dict[str, Any], config: tuple[str, Any] 
 
 def _rlc(entry: dict[str, Any], mode: str, body: Any) -> RlcConfig:
     sn_bits, li_bits = [], []
-    for way in ("ul", "dl"):
+    for direction in ("ul", "dl"):
         length = (
-            trailing_number(first(first(body, f"{way}-UM-RLC"), "sn-FieldLength"))
+            trailing_number(first(first(body, f"{direction}-UM-RLC"), "sn-FieldLength"))
             if isinstance(body, dict)
             else 5
         )
-        sn_bits.append(16 if first(entry, f"{way}-extended-RLC-AM-SN") else length or 10)
-        extended = first(entry, f"{way}-extended-RLC-LI-Field", "extended-RLC-LI-Field")
+        sn_bits.append(16 if first(entry, f"{direction}-extended-RLC-AM-SN") else length or 10)
+        extended = first(entry, f"{direction}-extended-RLC-LI-Field", "extended-RLC-LI-Field")
         li_bits.append(15 if extended else 11)
     acknowledged = asn1.bare(mode) == "am"
     return RlcConfig(acknowledged, (sn_bits[0], sn_bits[1]), (li_bits[0], li_bits[1]), "Uni" not in mode)

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 from tcaudit.protocols import asn1
 from tcaudit.protocols.rlc.receiver import RlcConfig
-from tcaudit.protocols.rlc.timers import UNKNOWN_REORDERING, RlcTimers, Timer, duration
+from tcaudit.protocols.rlc.timers import UNKNOWN_REORDERING, RadioTimer, RlcTimers, duration
 
 _ABBREVIATION = re.compile(r"rrc|dl|ul|ue|rn|scg|mcg|mbms|mbs|csfb|wlan|pur|iab|.")
 _CAUSES = ("establishmentCause", "resumeCause", "reestablishmentCause", "releaseCause")
 
 
 class Kind(Enum):
+    """The part that an RRC message plays in its connection."""
+
     OTHER = auto()
     REQUEST = auto()
     REJECT = auto()
@@ -36,22 +38,24 @@ class Kind(Enum):
     UNKNOWN = auto()  # of a later release
 
 
-class Segment(NamedTuple):
+class RrcSegment(NamedTuple):
+    """The content of a DLDedicatedMessageSegment."""
+
     number: int
     data: bytes
     last: bool
 
 
 class PdcpTimers(NamedTuple):
-    """None is infinite."""
+    """A DRB's discardTimer and t-Reordering. None is infinite."""
 
     discard: int | None = None
-    reordering: Timer | None = None
+    reordering: RadioTimer | None = None
 
 
 @dataclass(slots=True)
 class DrbChange:
-    """None leaves a value as it was."""
+    """What an RRC message sets of a DRB's PDCP and SDAP. None leaves a value as it was."""
 
     drb: int
     nr_pdcp: bool
@@ -73,6 +77,8 @@ class DrbChange:
 
 @dataclass(slots=True)
 class ChannelChange:
+    """What an RRC message sets of one logical channel and its RLC."""
+
     nr: bool
     lcid: int | None
     drb: int | None
@@ -85,6 +91,8 @@ class ChannelChange:
 
 @dataclass(slots=True)
 class Rrc:
+    """The fields of one RRC message that an audit needs."""
+
     kind: Kind = Kind.OTHER
     exact: bool = True  # the message filled its PDU
     name: str = ""  # as its specification writes it
@@ -119,7 +127,7 @@ class Rrc:
     source_released: bool = False  # the end of a DAPS handover
     candidates: dict[int, "Rrc | None"] = field(default_factory=dict)  # conditional handovers; None removes
     target_container: bytes | None = None  # the other system's message, in a handover between LTE and NR
-    segment: Segment | None = None
+    segment: RrcSegment | None = None
     unfollowed: str = ""  # a path for user data that it sets up, and that is not read
 
     @property
@@ -151,7 +159,7 @@ def outline(value: Any, kinds: dict[str, Kind], *, exact: bool) -> tuple[Rrc, An
             asn1.first(body, part)
             for part in ("segmentNumber", "rrc-MessageSegmentContainer", "rrc-MessageSegmentType")
         )
-        rrc.segment = Segment(number, data, kind == "lastSegment")
+        rrc.segment = RrcSegment(number, data, kind == "lastSegment")
     elif rrc.kind not in (Kind.OTHER, Kind.RECONFIGURE):
         rrc.cause = asn1.bare(asn1.first(body, *_CAUSES) or "")
         rrc.wait_time = max(numbers(body, "waitTime", "extendedWaitTime"), default=0)
@@ -199,7 +207,7 @@ def rlc_timers(entry: Any) -> RlcTimers:
     )
     prohibit = duration(asn1.first(entry, "t-StatusProhibit"))
     return RlcTimers(
-        UNKNOWN_REORDERING if reordering is None else Timer.of(reordering),
+        UNKNOWN_REORDERING if reordering is None else RadioTimer.of(reordering),
         longest.status_prohibit if prohibit is None else prohibit,
         duration(asn1.first(entry, "t-PollRetransmit")) or longest.poll_retransmit,
     )
@@ -210,7 +218,7 @@ def pdcp_timers(config: Any) -> PdcpTimers:
     reordering = duration(asn1.first(config, "t-Reordering"))
     return PdcpTimers(
         duration(extended or asn1.first(config, "discardTimer")),
-        None if reordering is None else Timer.of(reordering),
+        None if reordering is None else RadioTimer.of(reordering),
     )
 
 

@@ -1,12 +1,12 @@
-"""A connection through handover, re-establishment and resume: when its bearers and keys start anew."""
+"""Follows a connection through handover, re-establishment and resume, which reset its bearers and keys."""
 
-from tcaudit.model.doubts import ExemptionKind
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.timers import LONGEST_T304, RADIO_STALL
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.channel import Channel
 from tcaudit.protocols.rlc.flush import Waits
 from tcaudit.protocols.rrc.bearers import RadioBearers
-from tcaudit.protocols.rrc.cell_groups import Group, Legs
+from tcaudit.protocols.rrc.cell_groups import CellGroup, CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
 from tcaudit.protocols.rrc.interruptions import Interruptions
 from tcaudit.protocols.rrc.message import Kind, Rrc
@@ -16,14 +16,18 @@ _CONFIGURING = (Kind.SETUP, Kind.RECONFIGURE, Kind.REESTABLISH, Kind.RESUME)
 _MAX_FURTHER_RNTIS = 16
 
 
-class Moves:
-    """A handover takes effect when the UE arrives: until then the log still has the old cell's PDUs."""
+class RrcMobility:
+    """The mobility state of one RRC connection.
+
+    A handover takes effect when the UE arrives in the target cell: until then the log has the old cell's
+    PDUs.
+    """
 
     def __init__(
         self,
         sink: EventSink,
         bearers: RadioBearers,
-        legs: Legs,
+        legs: CellGroups,
         security: AsSecurity,
         dcch: Dcch,
         interruptions: Interruptions,
@@ -61,8 +65,8 @@ class Moves:
             *self._further,
         ]
 
-    def group_under(self, nr: bool, rnti: int) -> Group | None:
-        """For an RNTI that is not the connection's own. None is a cell that the UE has left."""
+    def group_under(self, nr: bool, rnti: int) -> CellGroup | None:
+        """The cell group of an RNTI that is not the connection's own. None is a cell that the UE has left."""
         secondary = self._further.get((nr, rnti), True if nr != self._nr else None)
         if secondary and self._legs.secondary_hidden:
             self._legs.secondary_shows()
@@ -86,7 +90,7 @@ class Moves:
         return fitting[0] if fitting and (rnti is not None or len(fitting) == 1) else None
 
     def watch_rlc(self, own_rnti: int | None, channel: Channel, downlink: bool, pdu: bytes) -> bool:
-        """Under an unchanged RNTI or UE id, only the numbers show the arrival. True if this PDU does."""
+        """Whether this PDU shows the UE's arrival. Under an unchanged RNTI or UE id, only the numbers do."""
         target = self.target_with(own_rnti)
         if target is None or not channel.is_data(pdu):
             return False
@@ -101,7 +105,7 @@ class Moves:
         return arrives
 
     def watch_pdcp(self, downlink: bool, pdu: bytes) -> None:
-        """Likewise, for a PDU of SRB1."""
+        """Detects the UE's arrival by the PDCP number of an SRB1 PDU."""
         if (target := self.target_with(None)) and not downlink:
             renews = not self._nr or target.rekeys or 1 in target.srbs_reestablished
             nr_pdcp = self._nr or target.srbs_with_nr_pdcp.get(1, self._bearers.srb(1).nr)
@@ -111,7 +115,7 @@ class Moves:
     def arrive(self, target: Rrc, left_rnti: int | None) -> None:
         if target is not self._command:
             self._interruptions.begin(
-                ExemptionKind.HANDOVER, "a conditional handover is under way", self._waits.heard
+                ExemptionKind.HANDOVER, "a conditional handover is under way", self._waits.last_ul
             )
         self._forget_targets()
         self.c_rnti, self.source_rnti = target.new_rnti, left_rnti
@@ -136,16 +140,16 @@ class Moves:
         self._security.ciphering = command.algorithms[0] if command.algorithms else None
         self._bearers.apply(command)
 
-    def come_back(self, request: Rrc) -> None:
-        """The UE asks to re-establish or to resume the connection, under a new RNTI."""
+    def on_return_request(self, request: Rrc) -> None:
+        """The UE requests to re-establish or to resume the connection, under a new RNTI."""
         resumes = request.kind is Kind.RESUME_REQUEST
         if resumes:
             self._interruptions.begin(ExemptionKind.SUSPENSION, "the connection is being resumed")
         else:
-            reason = f"the radio link failed, and the UE asks to re-establish it ({request.cause})"
-            self._interruptions.begin(ExemptionKind.LINK_FAILURE, reason, self._waits.heard)
+            reason = f"the radio link failed, and the UE requests its re-establishment ({request.cause})"
+            self._interruptions.begin(ExemptionKind.LINK_FAILURE, reason, self._waits.last_ul)
             self._interruptions.end(ExemptionKind.HANDOVER)
-            self._waits.failed = self._waits.in_touch
+            self._waits.failed = self._waits.last_ul_before_reset
         self._forget_targets()
         self._legs.release_source()
         self._pci, self.c_rnti = request.pci, None
@@ -182,11 +186,11 @@ class Moves:
         self.may_arrive = bool(self._command or self._candidates)
 
     def expire(self) -> None:
-        """A UE that is still heard after T304 has arrived, though we missed it."""
+        """A UE that still sends after T304 has arrived, though the log did not show when."""
         command = self._command
         if (
             command
-            and self._waits.heard > self._commanded + (command.handover_time or LONGEST_T304) + RADIO_STALL
+            and self._waits.last_ul > self._commanded + (command.handover_time or LONGEST_T304) + RADIO_STALL
         ):
             self.arrive(command, None)
             self._interruptions.end()
@@ -197,10 +201,10 @@ class Moves:
         return rrc.kind in (Kind.RECONFIGURED, Kind.RESUMED, Kind.REJECT) and self._command is None
 
     def _suspend(self, rrc: Rrc) -> None:
-        """While it lasts the UE is as free to ask as an idle one, so only the moment itself hinders."""
+        """Exempts only the moment of suspension: afterwards the UE may request access as an idle one may."""
         now = self._sink.time
         self._interruptions.end()
-        self._interruptions.tell_past(ExemptionKind.SUSPENSION, "the connection is suspended", now, now)
+        self._interruptions.emit_past(ExemptionKind.SUSPENSION, "the connection is suspended", now, now)
         self._forget_targets()
         self._bearers.finish()
         self._next_hop_count, self.suspended = rrc.next_hop_count, True

@@ -174,8 +174,8 @@ def add_cell_group(rrc: Rrc, container: Any, *, secondary: bool) -> Any:
 def _rlc(config: tuple[str, Any]) -> RlcConfig | None:
     mode, body = config
     up, down = (
-        trailing_number(first(first(body, f"{way}-AM-RLC", f"{way}-UM-RLC"), "sn-FieldLength"))
-        for way in ("ul", "dl")
+        trailing_number(first(first(body, f"{direction}-AM-RLC", f"{direction}-UM-RLC"), "sn-FieldLength"))
+        for direction in ("ul", "dl")
     )
     if up is None and down is None:  # a change of timers only
         return None

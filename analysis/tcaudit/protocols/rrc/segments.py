@@ -1,14 +1,16 @@
 """A downlink RRC message that comes in segments (TS 36.331 5.6.25, TS 38.331 5.7.6)."""
 
-from tcaudit.protocols.rrc.message import Segment
+from tcaudit.protocols.rrc.message import RrcSegment
 from tcaudit.protocols.sink import MalformedError
 
 
 class Segments:
+    """Reassembles one segmented DL RRC message at a time."""
+
     def __init__(self) -> None:
         self._parts: list[bytes] = []
 
-    def join(self, segment: Segment) -> bytes | None:
+    def join(self, segment: RrcSegment) -> bytes | None:
         """The whole message, with its last segment. Raises MalformedError if one is missing."""
         if segment.number == 0:
             self._parts = []

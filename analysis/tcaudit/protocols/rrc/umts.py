@@ -20,6 +20,8 @@ _NAMED: dict[str, tuple[str, str, Weight]] = {
 
 
 class UmtsRrc:
+    """Reads the UMTS RRC messages of one modem log."""
+
     def __init__(self, sink: EventSink, log: DeviceLog) -> None:
         self._sink = sink
         self._log = log
