@@ -17,9 +17,9 @@ class Breach(Enum):
 
     NO_RETURN = auto()
     LATE = auto()
-    NO_ANSWER = auto()
+    NO_RESPONSE = auto()
     DISORDER = auto()
-    STRAY = auto()
+    UNMATCHED_UL = auto()
     WRONG_ROUTE = auto()
 
 
@@ -32,7 +32,7 @@ class Reach(Enum):
     IN_FLIGHT = auto()  # while it was on its way, unless the capture shows that the UE had it
     ASKING = auto()  # while the UE had to request a connection
     CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
-    ANSWERING = auto()  # within the round-trip allowance of the command
+    RESPONDING = auto()  # within the round-trip allowance of the command
     POSTPONES = auto()  # the SDU is due when the exemption ends
 
 
@@ -54,9 +54,9 @@ _LINK_RESET: Excuses = {
     Breach.NO_RETURN: (Reach.IN_FLIGHT, Reach.POSTPONES),
     Breach.LATE: (Reach.POSTPONES,),
     Breach.DISORDER: (Reach.IN_FLIGHT,),
-    Breach.NO_ANSWER: (Reach.ANSWERING,),
+    Breach.NO_RESPONSE: (Reach.RESPONDING,),
 }
-_NEVER_ARRIVED: Excuses = dict.fromkeys((Breach.NO_RETURN, Breach.NO_ANSWER), (Reach.SENT,))
+_NEVER_ARRIVED: Excuses = dict.fromkeys((Breach.NO_RETURN, Breach.NO_RESPONSE), (Reach.SENT,))
 
 
 class ExemptionKind(Enum):
@@ -81,7 +81,7 @@ class ExemptionKind(Enum):
     # From the command until the UE has arrived.
     HANDOVER = ExemptionEffect(_LINK_RESET, outage=True)  # noqa: PIE796
     SUSPENSION = ExemptionEffect(
-        {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_ANSWER: (Reach.ANSWERING,)}, disturbs=False
+        {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_RESPONSE: (Reach.RESPONDING,)}, disturbs=False
     )
     NO_BEARER = ExemptionEffect(
         {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)}, outage=True
@@ -95,10 +95,10 @@ class ExemptionKind(Enum):
     # The UE's loop buffer was full.
     BUFFER = ExemptionEffect({Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)})
     # The specification lets the UE do anything.
-    UNSPECIFIED = ExemptionEffect(dict.fromkeys(set(Breach) - {Breach.NO_ANSWER}, (Reach.SENT,)))
+    UNSPECIFIED = ExemptionEffect(dict.fromkeys(set(Breach) - {Breach.NO_RESPONSE}, (Reach.SENT,)))
     # The CLOSE and OPEN transitions.
-    EDGE = ExemptionEffect(
-        dict.fromkeys((Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.STRAY), (Reach.HELD,))
+    TRANSITION = ExemptionEffect(
+        dict.fromkeys((Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
     )
 
     def __init__(self, effect: ExemptionEffect) -> None:

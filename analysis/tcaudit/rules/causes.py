@@ -6,7 +6,7 @@ from tcaudit.model.clock import duration
 from tcaudit.tracking.loop.session import Access, LoopSession, Milestone, Turn
 from tcaudit.tracking.observations import Unreturned
 
-_MOVES = {Turn.HANDOVER: "handover", Turn.REESTABLISHMENT: "re-establishment"}
+_MOBILITY = {Turn.HANDOVER: "handover", Turn.REESTABLISHMENT: "re-establishment"}
 
 
 class Cause(NamedTuple):
@@ -17,29 +17,31 @@ class Cause(NamedTuple):
 
 
 def of_missing_return(observed: Unreturned) -> Cause:
-    loop_session, down, wait, previous = (
+    loop_session, dl, wait, previous = (
         observed.loop_session,
-        observed.down,
+        observed.dl,
         observed.wait,
         observed.previous,
     )
     if wait.access and not _sent_after_idling(observed, wait.access):
         return _while_idle(loop_session, wait.access)
-    if (move := _move_after_the_last_return(observed)) and (cause := _at_move(observed, move)):
+    if (mobility := _mobility_after_the_last_return(observed)) and (
+        cause := _at_mobility(observed, mobility)
+    ):
         return cause
     if wait.overtaken:
         return Cause(
             "it skipped an SDU",
-            f"The UE skipped the SDU of frame {down.frame}, "
+            f"The UE skipped the SDU of frame {dl.frame}, "
             f"and returned a later one in frame {observed.end_frame}.",
             "Look in the UE's log for that SDU's way from PDCP through the loop and back to PDCP.",
             previous.frame if previous else _began(loop_session),
         )
-    if previous and previous.frame > down.frame and previous.data == observed.expected:
+    if previous and previous.frame > dl.frame and previous.data == observed.expected:
         return Cause(
             "it returned too few identical SDUs",
             f"The UE returned fewer identical SDUs than went down. Paired in order, the SDU of frame "
-            f"{down.frame} is the first without a return, but an earlier one may be the lost one.",
+            f"{dl.frame} is the first without a return, but an earlier one may be the lost one.",
             "Send SDUs that differ, to see which is lost, and look for it in the UE's log.",
             _began(loop_session),
         )
@@ -47,14 +49,14 @@ def of_missing_return(observed: Unreturned) -> Cause:
         return Cause(
             "it stopped returning data",
             f"The UE stopped returning data: its last return is in frame {previous.frame}, "
-            f"and nothing from the SDU of frame {down.frame} on came back.",
+            f"and nothing from the SDU of frame {dl.frame} on came back.",
             "Look in the UE's log at the last return, and check that the SS went on giving uplink grants.",
             previous.frame,
         )
     if loop_session.checked:
         return Cause(
             "it returned nothing of one bearer",
-            f"The UE returned nothing of what went down on {down.bearer.name}.",
+            f"The UE returned nothing of what went down on {dl.bearer.name}.",
             "Check that the UE's loop takes in every bearer that was up at CLOSE.",
             _began(loop_session),
         )
@@ -112,42 +114,48 @@ def _while_idle(loop_session: LoopSession, access: Access) -> Cause:
     )
 
 
-def _move_after_the_last_return(observed: Unreturned) -> Milestone | None:
+def _mobility_after_the_last_return(observed: Unreturned) -> Milestone | None:
     """What the UE had sent before a move may still arrive just after it."""
     wait = observed.wait
     since = (
-        observed.previous.time - wait.flight if observed.previous else observed.loop_session.close.event.time
+        observed.previous.time - wait.allowance
+        if observed.previous
+        else observed.loop_session.close.event.time
     )
-    until = wait.until if wait.overtaken else min(wait.until, wait.due + wait.flight)
+    until = wait.until if wait.overtaken else min(wait.until, wait.due + wait.allowance)
     return next(
-        (one for one in observed.loop_session.history if one.turn in _MOVES and since <= one.time <= until),
+        (
+            one
+            for one in observed.loop_session.history
+            if one.turn in _MOBILITY and since <= one.time <= until
+        ),
         None,
     )
 
 
-def _at_move(observed: Unreturned, move: Milestone) -> Cause | None:
-    name, wait = _MOVES[move.turn], observed.wait
-    good = observed.previous.frame if observed.previous else move.frame
+def _at_mobility(observed: Unreturned, mobility: Milestone) -> Cause | None:
+    name, wait = _MOBILITY[mobility.turn], observed.wait
+    good = observed.previous.frame if observed.previous else mobility.frame
     if (
         not wait.overtaken
-        and observed.last_sent > move.time + wait.flight
+        and observed.last_sent > mobility.time + wait.allowance
         and wait.ready <= observed.last_sent
     ):
         if observed.previous is None:
             return None
         return Cause(
             f"it stopped looping at a {name}",
-            f"The UE stopped looping at the {name} in frame {move.frame}: nothing that went down after it "
-            "came back.",
+            f"The UE stopped looping at the {name} in frame {mobility.frame}: no later DL SDU "
+            "was looped back.",
             f"Check that the UE's loop stays connected to its bearers through a {name}.",
             good,
         )
-    if observed.down.time > move.time:
+    if observed.dl.time > mobility.time:
         return None
     return Cause(
         f"it lost its queue at a {name}",
-        f"The UE lost its queue at the {name} in frame {move.frame}: it held the SDU of frame "
-        f"{observed.down.frame}, and never sent it.",
+        f"The UE lost its queue at the {name} in frame {mobility.frame}: it held the SDU of frame "
+        f"{observed.dl.frame}, and never sent it.",
         "Check that the UE keeps the loop's buffer, and PDCP its unsent SDUs, when PDCP is re-established.",
         good,
     )

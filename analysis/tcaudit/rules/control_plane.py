@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tcaudit.model.clock import duration
-from tcaudit.model.doubts import Scope
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
 from tcaudit.rules import octets
 from tcaudit.rules.loop_violations import (
@@ -12,7 +12,7 @@ from tcaudit.rules.loop_violations import (
     in_signalling,
     loop_violation,
 )
-from tcaudit.rules.rule import LoopPass, Premise, Rule, Violation, Words, checks
+from tcaudit.rules.rule import LoopPass, Premise, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import FirstCopy, ReturnedChanged, ReturnedElsewhere
 
 CONTROL_PLANE_CONTENT = Rule(
@@ -53,50 +53,50 @@ CONTROL_PLANE_EARLY = Rule(
 def _changed(observed: ReturnedChanged) -> Iterator[Violation]:
     def words() -> Words:
         message = (
-            f"The UE changed the mode {observed.loop_session.close.mode} data of frame {observed.down.frame}."
+            f"The UE changed the mode {observed.loop_session.close.mode} data of frame {observed.dl.frame}."
         )
         return Words(
-            message, *octets.contrast(observed.expected, observed.up.data), cause="it changed the data"
+            message, *octets.contrast(observed.expected, observed.ul.data), cause="it changed the data"
         )
 
     if in_signalling(observed.loop_session):
         violation = changed_violation(CONTROL_PLANE_CONTENT, observed, words)
-        if observed.loop_session.close.mode == "H" and observed.up.bearer.on_air:
-            violation.severity, violation.group = "warning", (observed.loop_session, "path")
+        if observed.loop_session.close.mode == "H" and observed.ul.bearer.on_air:
+            violation.uncertainty, violation.group = Uncertainty.UNCONFIRMED, (observed.loop_session, "path")
         yield violation
 
 
 @checks(ReturnedElsewhere)
 def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
     if in_signalling(observed.loop_session):
-        mode, seen = observed.loop_session.close.mode, observed.up.bearer.name
+        mode, seen = observed.loop_session.close.mode, observed.ul.bearer.name
         wanted = " or ".join(observed.routes) or "no bearer"
         giver = "the uplink filters give" if mode == "I" else "it was due on"
         message = (
-            f"The mode {mode} data of frame {observed.down.frame} came back on {seen}, and {giver} {wanted}."
+            f"The mode {mode} data of frame {observed.dl.frame} came back on {seen}, and {giver} {wanted}."
         )
         words = Words(message, wanted, seen, cause="it returned on another bearer")
         violation = elsewhere_violation(CONTROL_PLANE_BEARER, observed, words)
         if "SRB1bis" in (seen, wanted):
-            violation.severity, violation.group = "warning", (observed.loop_session, "path")
+            violation.uncertainty, violation.group = Uncertainty.UNCONFIRMED, (observed.loop_session, "path")
         yield violation
 
 
 @checks(FirstCopy)
 def _first_copy(observed: FirstCopy) -> Iterator[Violation | LoopPass]:
-    loop_session, up, close = observed.loop_session, observed.up, observed.loop_session.close.event
-    measured, clock = up.time - close.time, Premise(Scope.TIME, close.frame, up.frame)
+    loop_session, ul, close = observed.loop_session, observed.ul, observed.loop_session.close.event
+    measured, clock = ul.time - close.time, Premise(Scope.TIME, close.frame, ul.frame)
     if observed.delay and measured < observed.delay - observed.tolerance:
         words = Words(
             f"The UE returned data {duration(measured)} after CLOSE, "
             f"and the delay is {observed.delay // SECOND} s.",
             f"at least {duration(observed.delay - observed.tolerance)}",
             f"{duration(measured)}, by {loop_session.context.clock.name}",
-            (observed.down.frame,),
+            (observed.dl.frame,),
             cause="its timer ran too short",
-            last_good_frame=observed.down.frame,
+            last_good_frame=observed.dl.frame,
         )
-        violation = loop_violation(CONTROL_PLANE_EARLY, loop_session, up, words)
+        violation = loop_violation(CONTROL_PLANE_EARLY, loop_session, ul, words)
         violation.premises = [*violation.premises, clock]
         yield violation
     elif observed.delay:

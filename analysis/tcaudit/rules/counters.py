@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tcaudit.model.clock import Mark
 from tcaudit.rules.loop_violations import loop_violation
 from tcaudit.rules.octets import sketch
-from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.rules.rule import Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.loop.counting import MODE_E_PAYLOAD
 from tcaudit.tracking.observations import CountsReported, FinalCount, SidelinkSent
 from tcaudit.tracking.procedures.messages import Control
@@ -81,7 +81,9 @@ def _decreased(observed: CountsReported) -> Iterator[Violation]:
         message = f"The packet counter fell from {old:,} to {new:,}."
         words = Words(message, f"at least {old:,}", f"{new:,}", (earlier.event.frame,))
         violation = loop_violation(COUNTER_DECREASED, observed.loop_session, response.at, words)
-        violation.severity = None if observed.loop_session.close.mode in ("C", "3") else "warning"
+        violation.uncertainty = (
+            None if observed.loop_session.close.mode in ("C", "3") else Uncertainty.UNCONFIRMED
+        )
         violation.clause = "TS 34.109 5.3.2.8a" if response.is_umts else None
         yield violation
 

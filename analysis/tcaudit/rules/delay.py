@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from tcaudit.model.clock import Mark, duration
-from tcaudit.model.doubts import Scope
 from tcaudit.model.events import Sdu
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND, UL_GRANT_TIME
 from tcaudit.rules.loop_violations import loop_violation
-from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.loop.session import Turn
 from tcaudit.tracking.observations import DelayedAgain, DelayRan
 
@@ -51,8 +51,8 @@ MODE_B_REARMED = Rule(
 
 @checks(DelayRan)
 def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
-    earliest, sign, up = observed.earliest, observed.first_sign, observed.up
-    clock = Premise(Scope.TIME, (earliest or observed.start).frame, up.frame)
+    earliest, sign, ul = observed.earliest, observed.first_sign, observed.ul
+    clock = Premise(Scope.TIME, (earliest or observed.start).frame, ul.frame)
     if earliest and observed.delay and sign.time - earliest.time < observed.delay - observed.tolerance:
         violation = loop_violation(
             MODE_B_EARLY, observed.loop_session, Mark(sign.frame, sign.time), lambda: _early(observed)
@@ -60,14 +60,15 @@ def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
         close = observed.loop_session.close.event
         # An unseen SDU may have started a timer that has run out since, wherever the recorder dropped it.
         long_over = (
-            earliest.time - close.time >= observed.delay and up.time - earliest.time <= observed.wait.flight
+            earliest.time - close.time >= observed.delay
+            and ul.time - earliest.time <= observed.wait.allowance
         )
         rigour = Rigour.NO_DROPS if long_over else Rigour.EVERY_FRAME
         first_sdu = Premise(Scope.DL_DATA, close.frame, earliest.frame, rigour, two_losses=True)
         violation.premises = [*violation.premises, first_sdu, clock]
         yield violation
     elif late := _late_violation(observed):
-        late.premises = [*late.premises, Premise(Scope.UL_DATA, observed.start.frame, up.frame), clock]
+        late.premises = [*late.premises, Premise(Scope.UL_DATA, observed.start.frame, ul.frame), clock]
         yield late
     if observed.delay:
         yield LoopPass(observed.loop_session, [clock])
@@ -75,9 +76,9 @@ def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
 
 def _late_violation(observed: DelayRan) -> Violation | None:
     wait = observed.wait
-    allowed = observed.round_trip if observed.delay else max(SECOND, wait.flight)
+    allowed = observed.round_trip if observed.delay else max(SECOND, wait.allowance)
     in_time = observed.sign.time - wait.due <= allowed  # then only the data can be late, after its bearer
-    sign = observed.up if in_time else observed.sign
+    sign = observed.ul if in_time else observed.sign
     excess = sign.time - wait.due
     if excess <= allowed:
         return None
@@ -89,7 +90,8 @@ def _late_violation(observed: DelayRan) -> Violation | None:
         replace(wait, until=sign.time),
         observed.start.bearer,
     )
-    violation.severity = None if excess > max(1.5 * observed.round_trip, UL_GRANT_TIME) else "warning"
+    if excess <= max(1.5 * observed.round_trip, UL_GRANT_TIME):
+        violation.uncertainty = Uncertainty.MARGINAL
     if wait.access:
         violation.premises = [
             *violation.premises,
@@ -100,17 +102,17 @@ def _late_violation(observed: DelayRan) -> Violation | None:
 
 @checks(DelayedAgain)
 def _delayed_again(observed: DelayedAgain) -> Iterator[Violation]:
-    down, up, held = observed.down, observed.up, duration(observed.wait.until - observed.wait.due)
+    dl, ul, held = observed.dl, observed.ul, duration(observed.wait.until - observed.wait.due)
     words = Words(
-        f"The UE delayed again: it held the SDU of frame {down.frame} for {held}.",
+        f"The UE delayed again: it held the SDU of frame {dl.frame} for {held}.",
         "return at once",
         f"{held}, by {observed.loop_session.context.clock.name}",
-        (down.frame,),
+        (dl.frame,),
         cause="it delayed a second time",
-        last_good_frame=down.frame,
+        last_good_frame=dl.frame,
     )
-    violation = loop_violation(MODE_B_REARMED, observed.loop_session, up, words)
-    violation.premises = [*violation.premises, Premise(Scope.DATA | Scope.TIME, down.frame, up.frame)]
+    violation = loop_violation(MODE_B_REARMED, observed.loop_session, ul, words)
+    violation.premises = [*violation.premises, Premise(Scope.DATA | Scope.TIME, dl.frame, ul.frame)]
     violation.breach, violation.wait = Breach.LATE, observed.wait
     yield violation
 
@@ -119,10 +121,12 @@ def _early(observed: DelayRan) -> Words:
     sign, close = observed.first_sign, observed.loop_session.close.event
     measured, since_close = sign.time - observed.start.time, sign.time - close.time
     message = _what_happened(observed, asked=not isinstance(sign, Sdu), when=duration(measured))
-    moves = [
+    mobility_events = [
         one for one in observed.loop_session.history if one.turn in (Turn.HANDOVER, Turn.REESTABLISHMENT)
     ]
-    move = next((one for one in moves if 0 <= sign.time - one.time <= 2 * observed.wait.flight), None)
+    mobility = next(
+        (one for one in mobility_events if 0 <= sign.time - one.time <= 2 * observed.wait.allowance), None
+    )
     cause, next_step = "its timer ran too short", ""
     if (
         -observed.tolerance
@@ -131,11 +135,11 @@ def _early(observed: DelayRan) -> Words:
     ):
         message += f" That is {duration(since_close)} after CLOSE, which fits a timer started at CLOSE."
         cause = "it started its timer at CLOSE"
-    elif measured <= observed.wait.flight:
+    elif measured <= observed.wait.allowance:
         message, cause = f"{message} It did not buffer at all.", "it did not buffer"
-    elif move:
-        name = "handover" if move.turn is Turn.HANDOVER else "re-establishment"
-        message += f" It emptied its buffer at the {name} in frame {move.frame}."
+    elif mobility:
+        name = "handover" if mobility.turn is Turn.HANDOVER else "re-establishment"
+        message += f" It emptied its buffer at the {name} in frame {mobility.frame}."
         cause, next_step = (
             f"it emptied its buffer at a {name}",
             f"Check that the timer runs on through a {name}.",
@@ -144,8 +148,8 @@ def _early(observed: DelayRan) -> Words:
 
 
 def _late(observed: DelayRan, frame: int) -> Words:
-    asked, access = frame != observed.up.frame, observed.wait.access
-    time = observed.sign.time if asked else observed.up.time
+    asked, access = frame != observed.ul.frame, observed.wait.access
+    time = observed.sign.time if asked else observed.ul.time
     measured = time - observed.start.time
     message = _what_happened(observed, asked=asked, when=f"only {duration(measured)}")
     cause, next_step, good = "its timer ran too long", "", observed.last_queued.frame
@@ -174,7 +178,7 @@ def _timing(observed: DelayRan, message: str, measured: int, allowance: str) -> 
     earliest, latest = max(0, observed.delay - observed.tolerance), observed.delay + observed.tolerance
     band = f"{duration(earliest)} to {duration(latest)}"
     seen = f"{duration(measured)}, by {observed.loop_session.context.clock.name}"
-    related = (observed.start.frame, observed.up.frame)
+    related = (observed.start.frame, observed.ul.frame)
     return Words(message, band + allowance, seen, related, last_good_frame=observed.start.frame)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tcaudit.model.result import Party
-from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.rules.rule import Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import MessageSent
 from tcaudit.tracking.procedures.messages import Control
 from tcgen.codec import Problem
@@ -104,7 +104,7 @@ def _form(observed: MessageSent) -> Iterator[Violation]:
             words=words,
             group=party if rule in _OF_SECURITY else (observed.case, control.decoded.hex[:64], party),
             party=party,
-            severity=None if certain and party != "capture" else "warning",
+            uncertainty=None if certain and party != "capture" else Uncertainty.UNCONFIRMED,
             clause=clause,
         )
 

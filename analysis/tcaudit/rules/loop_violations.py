@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import Scope
 from tcaudit.model.events import Sdu
+from tcaudit.model.scope import Scope
 from tcaudit.rules import octets
 from tcaudit.rules.rule import Breach, Premise, Rigour, Rule, Violation, Words
 from tcaudit.tracking.loop.resemblance import ALIKE, share_differing
@@ -42,8 +42,8 @@ def loop_violation(
     """It rests on the loop's being still closed as CLOSE said."""
 
     def with_close() -> Words:
-        told = words if isinstance(words, Words) else words()
-        return told._replace(related=(loop_session.close.event.frame, *told.related))
+        emitted = words if isinstance(words, Words) else words()
+        return emitted._replace(related=(loop_session.close.event.frame, *emitted.related))
 
     own_text = loop_session.close.is_umts or in_signalling(loop_session)
     rigour = Rigour.OWN if rule.evidence == "seen" else Rigour.UNBOUNDED
@@ -61,44 +61,44 @@ def loop_violation(
 
 
 def changed_violation(rule: Rule, observed: ReturnedChanged, words: Callable[[], Words]) -> Violation:
-    down, expected, up = observed.down, observed.expected, observed.up
+    dl, expected, ul = observed.dl, observed.expected, observed.ul
 
     def compared() -> Words:
-        comparison = octets.comparison(down.data, expected, up.data)
-        return words()._replace(related=(down.frame,), comparison=comparison, last_good_frame=observed.since)
+        comparison = octets.comparison(dl.data, expected, ul.data)
+        return words()._replace(related=(dl.frame,), comparison=comparison, last_good_frame=observed.since)
 
-    violation = loop_violation(rule, observed.loop_session, up, compared)
-    violation.pairing = Pairing("wrong", down, expected, up)
+    violation = loop_violation(rule, observed.loop_session, ul, compared)
+    violation.pairing = Pairing("wrong", dl, expected, ul)
     if in_signalling(observed.loop_session):  # a copy may come in parts, and one of them be lost
         violation.premises = [
             *violation.premises,
-            Premise(Scope.UL_SIGNALLING, down.frame, up.frame, Rigour.OWN),
+            Premise(Scope.UL_SIGNALLING, dl.frame, ul.frame, Rigour.OWN),
         ]
-    shortest = min(len(down.data), len(expected), len(up.data))
-    other_flow = observed.loop_session.close.mode == "A" and up.bearer.name != down.bearer.name
-    if other_flow or up.data[:shortest] != down.data[:shortest]:  # or else only size or filling is wrong
+    shortest = min(len(dl.data), len(expected), len(ul.data))
+    other_flow = observed.loop_session.close.mode == "A" and ul.bearer.name != dl.bearer.name
+    if other_flow or ul.data[:shortest] != dl.data[:shortest]:  # or else only size or filling is wrong
         scope = data_scope(observed.loop_session, downlink=True)
         violation.premises = [
             *violation.premises,
-            Premise(scope, observed.since, up.frame, one_item=True, two_losses=not observed.disturbed),
+            Premise(scope, observed.since, ul.frame, one_item=True, two_losses=not observed.disturbed),
         ]
-        losses_show = in_signalling(observed.loop_session) or down.bearer.shows_receipts
-        if share_differing(down.data, up.data) > ALIKE and not losses_show:
+        losses_show = in_signalling(observed.loop_session) or dl.bearer.shows_receipts
+        if share_differing(dl.data, ul.data) > ALIKE and not losses_show:
             violation.evidence = "absent"  # only its size ties it to that SDU, and not to a lost one
     return violation
 
 
 def elsewhere_violation(rule: Rule, observed: ReturnedElsewhere, words: Words) -> Violation:
     violation = loop_violation(
-        rule, observed.loop_session, observed.up, words._replace(related=(observed.down.frame,))
+        rule, observed.loop_session, observed.ul, words._replace(related=(observed.dl.frame,))
     )
-    loop_session, down, up = observed.loop_session, observed.down, observed.up
+    loop_session, dl, ul = observed.loop_session, observed.dl, observed.ul
     if loop_session.close.mode in ("A", "1"):
-        violation.pairing = Pairing("wrong", down, observed.expected, up)
+        violation.pairing = Pairing("wrong", dl, observed.expected, ul)
         # The same content may have gone down on that bearer too.
-        premise = Premise(Scope.DL_DATA, loop_session.close.event.frame, up.frame)
+        premise = Premise(Scope.DL_DATA, loop_session.close.event.frame, ul.frame)
     else:
-        violation.breach, violation.wait = Breach.WRONG_ROUTE, Wait.moment(down.time, up.time)
-        premise = Premise(Scope.TIME, *loop_session.rests_on_the_clock(down, up.frame))
+        violation.breach, violation.wait = Breach.WRONG_ROUTE, Wait.moment(dl.time, ul.time)
+        premise = Premise(Scope.TIME, *loop_session.rests_on_the_clock(dl, ul.frame))
     violation.premises = [*violation.premises, premise]
     return violation

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from tcaudit.rules import octets
 from tcaudit.rules.loop_violations import changed_violation, elsewhere_violation
-from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.rules.rule import Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.loop.drb_sizes import Entry
 from tcaudit.tracking.loop.resemblance import xor
 from tcaudit.tracking.loop.scaling import fill
@@ -63,7 +63,7 @@ BEARER_INFERRED = Rule(
 @checks(ReturnedChanged)
 def _changed(observed: ReturnedChanged) -> Iterator[Violation]:
     if observed.loop_session.close.mode in _MODES:
-        same_size = len(observed.expected) == len(observed.up.data)
+        same_size = len(observed.expected) == len(observed.ul.data)
         rule, words = (MODE_A_CONTENT, _content_words) if same_size else (MODE_A_SIZE, _size_words)
         yield changed_violation(rule, observed, lambda: words(observed))
 
@@ -71,8 +71,8 @@ def _changed(observed: ReturnedChanged) -> Iterator[Violation]:
 @checks(ReturnedElsewhere)
 def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
     if observed.loop_session.close.mode in _MODES:
-        down, up = observed.down.bearer.name, observed.up.bearer.name
-        words = Words(f"An SDU went down on {down}, and came back on {up}.", down, up)
+        dl, ul = observed.dl.bearer.name, observed.ul.bearer.name
+        words = Words(f"An SDU went down on {dl}, and came back on {ul}.", dl, ul)
         yield elsewhere_violation(
             MODE_A_BEARER, observed, words._replace(cause="it returned on another bearer")
         )
@@ -91,12 +91,8 @@ def _inferred(observed: SizesInferred) -> Iterator[Violation]:
     )
     if not observed.consistent:
         violation.words = Words(f"{message} Without them, that cannot be held against CLOSE.")
-        violation.severity, violation.inconclusive, violation.loop_session, violation.group = (
-            "warning",
-            True,
-            loop_session,
-            loop_session,
-        )
+        violation.uncertainty = Uncertainty.STATE_UNKNOWN
+        violation.loop_session = violation.group = loop_session
     yield violation
 
 
@@ -106,19 +102,19 @@ def _taken_as(name: str, drb: int | None, bits: int | None, header: bool) -> str
 
 
 def _size_words(observed: ReturnedChanged) -> Words:
-    bits, drb, seen = observed.bits, observed.inferred_drb, observed.up.data
-    cause = _size_cause(observed.down.data, seen, bits, observed.entries)
+    bits, drb, seen = observed.bits, observed.inferred_drb, observed.ul.data
+    cause = _size_cause(observed.dl.data, seen, bits, observed.entries)
     caveat = f" The bearer is taken to be DRB {drb}; this tap does not show that." if drb else ""
     unscaled = ", unscaled" if bits is None else ""
     wanted = "nothing (size 0)" if bits == 0 else _size(len(observed.expected)) + unscaled
-    message = f"The UE {cause} on {observed.up.bearer.name}.{caveat}"
+    message = f"The UE {cause} on {observed.ul.bearer.name}.{caveat}"
     return Words(message, wanted, _size(len(seen)), cause="it returned the wrong size")
 
 
 def _content_words(observed: ReturnedChanged) -> Words:
-    expected, seen = observed.expected, observed.up.data
+    expected, seen = observed.expected, observed.ul.data
     at = octets.first_difference(expected, seen)
-    message = f"The UE {_content_cause(observed.down.data, expected, seen, at)} on {observed.up.bearer.name}."
+    message = f"The UE {_content_cause(observed.dl.data, expected, seen, at)} on {observed.ul.bearer.name}."
     texts = octets.excerpt(expected, at), octets.excerpt(seen, at)
     return Words(message, *texts, cause="it returned the wrong octets")
 
@@ -127,10 +123,10 @@ def _size(count: int) -> str:
     return f"{count * 8} bits ({counted(count, 'octet')})"
 
 
-def _size_cause(down: bytes, seen: bytes, bits: int | None, entries: Sequence[Entry]) -> str:
+def _size_cause(dl: bytes, seen: bytes, bits: int | None, entries: Sequence[Entry]) -> str:
     if bits == 0:
         return "returned an SDU although the size is 0"
-    if seen == down:
+    if seen == dl:
         return "did not scale the SDU"
     if bits and len(seen) == bits:
         return "read the size as octets instead of bits"
@@ -138,16 +134,16 @@ def _size_cause(down: bytes, seen: bytes, bits: int | None, entries: Sequence[En
         (entry for entry in entries if entry.bits == len(seen) * 8 and entry.bits != bits), None
     ):
         return f"used the size of {other.name}"
-    if seen == fill(down, len(seen)):
-        difference = len(seen) - (len(down) if bits is None else bits // 8)
+    if seen == fill(dl, len(seen)):
+        difference = len(seen) - (len(dl) if bits is None else bits // 8)
         return f"returned {counted(abs(difference), 'octet')} too {'many' if difference > 0 else 'few'}"
     return "returned an SDU of the wrong size"
 
 
-def _content_cause(down: bytes, expected: bytes, seen: bytes, at: int) -> str:
-    padding = seen[len(down) :]
-    if (at >= len(down) and len(set(padding)) == 1 and len(padding) > 1) or (
-        at == len(down) and padding == b"\0"
+def _content_cause(dl: bytes, expected: bytes, seen: bytes, at: int) -> str:
+    padding = seen[len(dl) :]
+    if (at >= len(dl) and len(set(padding)) == 1 and len(padding) > 1) or (
+        at == len(dl) and padding == b"\0"
     ):
         filler = "zeros" if padding[0] == 0 else f"{padding[0]:#04x}"
         return f"padded a short SDU with {filler} instead of repeating it"
@@ -155,8 +151,8 @@ def _content_cause(down: bytes, expected: bytes, seen: bytes, at: int) -> str:
     if difference.bit_count() == 1:
         bit = len(seen) * 8 - difference.bit_length()
         return f"flipped bit {bit} of the SDU (octet {at}, mask {0x80 >> bit % 8:#04x})"
-    if len(down) > len(seen) and down.endswith(seen):
+    if len(dl) > len(seen) and dl.endswith(seen):
         return "kept the end of a long SDU instead of its start"
-    if at >= len(down):
+    if at >= len(dl):
         return "did not fill the SDU by repeating it"
     return "changed the SDU's content"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tcaudit.model.ip import read_packet
 from tcaudit.rules import octets
 from tcaudit.rules.loop_violations import changed_violation, elsewhere_violation, loop_violation
-from tcaudit.rules.rule import Rule, Violation, Words, checks
+from tcaudit.rules.rule import Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import NotIp, ReleasedAfterExpiry, ReturnedChanged, ReturnedElsewhere
 
 _MODES = ("B", "4")
@@ -58,9 +58,9 @@ RELEASE_AFTER_EXPIRY = Rule(
 @checks(ReturnedChanged)
 def _modified(observed: ReturnedChanged) -> Iterator[Violation]:
     def words() -> Words:
-        message = f"The UE {_change(observed.expected, observed.up.data)} of frame {observed.down.frame}."
+        message = f"The UE {_change(observed.expected, observed.ul.data)} of frame {observed.dl.frame}."
         return Words(
-            message, *octets.contrast(observed.expected, observed.up.data), cause="it changed the packet"
+            message, *octets.contrast(observed.expected, observed.ul.data), cause="it changed the packet"
         )
 
     if observed.loop_session.close.mode in _MODES:
@@ -71,32 +71,32 @@ def _modified(observed: ReturnedChanged) -> Iterator[Violation]:
 def _misrouted(observed: ReturnedElsewhere) -> Iterator[Violation]:
     if observed.loop_session.close.mode not in _MODES:
         return
-    up, wanted = observed.up, " or ".join(observed.routes) or "no bearer"
-    seen = up.bearer.name if up.flow is None else f"QoS flow {up.flow}"
-    if up.flow is None and up.bearer.on_air and observed.loop_session.close.event.system == "eps":
-        seen += f" (EPS bearer {up.bearer.session})"
+    ul, wanted = observed.ul, " or ".join(observed.routes) or "no bearer"
+    seen = ul.bearer.name if ul.flow is None else f"QoS flow {ul.flow}"
+    if ul.flow is None and ul.bearer.on_air and observed.loop_session.close.event.system == "eps":
+        seen += f" (EPS bearer {ul.bearer.session})"
     message = f"A packet came back on {seen}, and the uplink filters give {wanted}."
     words = Words(message, wanted, seen, cause="it did not follow the uplink filters")
     if observed.flow_unknown:
         words = Words(
-            f"A packet came back with QFI {up.flow}, which was never set up; the QoS rules give {wanted}. "
+            f"A packet came back with QFI {ul.flow}, which was never set up; the QoS rules give {wanted}. "
             "N3 cannot show whether the gNB or the UE chose it.",
             wanted,
-            f"QFI {up.flow}",
+            f"QFI {ul.flow}",
             next_step="Look at the SDAP header in a MAC log, or at the gNB's configuration.",
         )
     violation = elsewhere_violation(MODE_B_BEARER, observed, words)
     if observed.flow_unknown:
-        violation.party, violation.severity, violation.inconclusive = "capture", "warning", True
-        violation.group = (observed.loop_session, up.flow)
+        violation.uncertainty = Uncertainty.PARTY_UNKNOWN
+        violation.group = (observed.loop_session, ul.flow)
     yield violation
 
 
 @checks(NotIp)
 def _not_ip(observed: NotIp) -> Iterator[Violation]:
     message = "The SS sent a mode B SDU with no valid IP header."
-    words = Words(message, "an IPv4 or IPv6 packet", octets.sketch(observed.down.data))
-    yield loop_violation(MODE_B_NOT_IP, observed.loop_session, observed.down, words)
+    words = Words(message, "an IPv4 or IPv6 packet", octets.sketch(observed.dl.data))
+    yield loop_violation(MODE_B_NOT_IP, observed.loop_session, observed.dl, words)
 
 
 @checks(ReleasedAfterExpiry)
@@ -108,12 +108,12 @@ def _released(observed: ReleasedAfterExpiry) -> Iterator[Violation]:
 
 
 def _change(sent: bytes, seen: bytes) -> str:
-    down, up = read_packet(sent), read_packet(seen)
-    if down and up and down.source != down.destination and (down.source, down.destination) == up[1::-1]:
+    dl, ul = read_packet(sent), read_packet(seen)
+    if dl and ul and dl.source != dl.destination and (dl.source, dl.destination) == ul[1::-1]:
         return "swapped the IP addresses in the packet"
     if len(sent) != len(seen):
         return "changed the length of the packet"
     hop_count = 8 if sent[0] >> 4 == 4 else 7
-    if down and octets.first_difference(sent, seen) == hop_count:
+    if dl and octets.first_difference(sent, seen) == hop_count:
         return "changed the hop count in the packet"
     return "changed the packet"

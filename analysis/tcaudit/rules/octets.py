@@ -28,9 +28,9 @@ def contrast(expected: bytes, seen: bytes) -> tuple[str, str]:
     return excerpt(expected, at), excerpt(seen, at)
 
 
-def comparison(down: bytes, expected: bytes, seen: bytes) -> SduComparison:
+def comparison(dl: bytes, expected: bytes, seen: bytes) -> SduComparison:
     return SduComparison(
-        downlink=down[:_OCTETS_SHOWN].hex(),
+        downlink=dl[:_OCTETS_SHOWN].hex(),
         expected=expected[:_OCTETS_SHOWN].hex(),
         seen=seen[:_OCTETS_SHOWN].hex(),
         first_difference=first_difference(expected, seen),

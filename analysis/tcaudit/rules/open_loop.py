@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import Scope
 from tcaudit.model.ip import is_address_set_up, is_ims
-from tcaudit.rules.rule import Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.model.scope import Scope
+from tcaudit.rules.rule import Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import OpenLoopUplink
 from tcgen.text import counted
 
@@ -25,25 +25,25 @@ UPLINK_WHILE_OPEN = Rule(
 
 @checks(OpenLoopUplink)
 def _uplink(observed: OpenLoopUplink) -> Iterator[Violation]:
-    up, source = observed.up, observed.source
-    data = up.data[up.bearer.sdap_up :]
+    ul, source = observed.ul, observed.source
+    data = ul.data[ul.bearer.sdap_up :]
     if not data or is_address_set_up(data) or (not source and not observed.was_closed and is_ims(data)):
         return
     what = f"looped the SDU of frame {source.frame}" if source else "sent data of its own"
     words = Words(
-        f"The UE {what} on {up.bearer.name}, in test mode with the loop open.",
+        f"The UE {what} on {ul.bearer.name}, in test mode with the loop open.",
         "no uplink data",
-        counted(len(up.data), "octet"),
+        counted(len(ul.data), "octet"),
         (observed.open_since, source.frame if source else 0),
         cause="it looped with the loop open" if source else "it sent data of its own",
     )
     yield Violation(
         rule=UPLINK_WHILE_OPEN,
-        ue=up.bearer.ue,
-        at=Mark(up.frame, up.time),
+        ue=ul.bearer.ue,
+        at=Mark(ul.frame, ul.time),
         words=words,
         group=(observed.case, observed.open_since, source is None),
-        premises=[Premise(Scope.DL_SIGNALLING, observed.open_since + 1, up.frame, Rigour.OWN)],
-        severity=None if source else "warning",
+        premises=[Premise(Scope.DL_SIGNALLING, observed.open_since + 1, ul.frame, Rigour.OWN)],
+        uncertainty=None if source else Uncertainty.UNCONFIRMED,
         clause="TS 34.109 5.2.1.3" if observed.umts else None,
     )

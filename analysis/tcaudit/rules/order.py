@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from tcaudit.model.doubts import Scope
 from tcaudit.model.result import Evidence
-from tcaudit.rules.rule import Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.rules.rule import Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import PreconditionUnmet
 from tcaudit.tracking.procedures import messages as control
 from tcaudit.tracking.procedures.messages import Control
@@ -60,7 +60,11 @@ def _out_of_order(observed: PreconditionUnmet) -> Iterator[Violation]:
                 Scope.SIGNALLING, (unmet.frame or command.event.frame - 1) + 1, command.event.frame, rigour
             )
         ],
-        severity=None if unmet.certain and not command.is_umts else "warning",
+        uncertainty=Uncertainty.TOLERATED
+        if command.is_umts
+        else None
+        if unmet.certain
+        else Uncertainty.UNCONFIRMED,
         clause=f"TS 34.109 {_UMTS_CLAUSES[command.type or 0]}" if command.is_umts else None,
     )
 

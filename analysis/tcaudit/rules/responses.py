@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from tcaudit.model.clock import Mark, duration
-from tcaudit.model.doubts import Scope
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
-from tcaudit.rules.rule import Breach, Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.rules.rule import Breach, Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import Answered, BearerRefusedInTestMode, Unanswered, UnmatchedResponse
 from tcaudit.tracking.procedures.messages import Control
 
@@ -117,11 +117,10 @@ def _unanswered(observed: Unanswered) -> Iterator[Violation]:
             Premise(Scope.DL_SIGNALLING, sent, end.frame, Rigour.UNBOUNDED),
             Premise(Scope.TIME, sent, end.frame),
         ],
-        breach=Breach.NO_ANSWER,
+        breach=Breach.NO_RESPONSE,
         wait=observed.wait,
         clause=_clause(command),
-        severity="warning" if observed.state_unknown else None,
-        inconclusive=observed.state_unknown,
+        uncertainty=Uncertainty.STATE_UNKNOWN if observed.state_unknown else None,
     )
 
 
@@ -142,9 +141,9 @@ def _late(observed: Answered) -> Iterator[Violation]:
         words=Words(message, limit, f"{taken}, by {observed.clock}", (sent,), "", "it answered late", sent),
         group=(observed.case, reply.type),
         premises=[Premise(Scope.TIME, sent, reply.event.frame)],
-        breach=Breach.NO_ANSWER,
+        breach=Breach.NO_RESPONSE,
         wait=observed.wait,
-        severity=None if command.is_umts else "warning",
+        uncertainty=None if command.is_umts else Uncertainty.TOLERATED,
         clause=None if command.is_umts else _clause(command),
     )
 
@@ -164,7 +163,7 @@ def _unsolicited(observed: UnmatchedResponse) -> Iterator[Violation]:
         group=(observed.case, reply.type),
         premises=[Premise(Scope.DL_SIGNALLING, 0 if ignored else observed.since, reply.event.frame)],
         cut_short=observed.cut_short,
-        severity=None if observed.certain else "warning",
+        uncertainty=None if observed.certain else Uncertainty.UNCONFIRMED,
         clause=_clause(ignored or reply),
     )
 

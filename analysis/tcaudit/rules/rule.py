@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum, auto
+from enum import Enum, IntEnum, auto
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from tcaudit.model.clock import Mark
@@ -28,6 +28,18 @@ class Rule:
     evidence: Evidence = "seen"
     inconclusive: bool = False
     once_for_all_ues: bool = False  # the same words about many UEs are one finding
+
+
+class Uncertainty(Enum):
+    """Why a violation may be no fault. `verdict/table.py` says what each does to the finding."""
+
+    UNCONFIRMED = auto()  # our reading of the specification is not confirmed, or releases differ
+    TOLERATED = auto()  # the specification sets no limit, or lets the receiver ignore it
+    MARGINAL = auto()  # late by no more than the wait for an UL grant
+    EXCEPTION_POSSIBLE = auto()  # the clause has an exception that this capture point cannot exclude
+    STATE_UNKNOWN = auto()  # the capture does not show the state or the mapping that decides it
+    PARTY_UNKNOWN = auto()  # the capture point does not show who did it
+    MADE_GOOD = auto()  # a repeat or other SDUs checked the same thing
 
 
 class Rigour(IntEnum):
@@ -81,11 +93,10 @@ class Violation:
     pairing: Pairing | None = None
     alternatives: Iterable["Violation"] = ()  # it stands only if each of these would
     party: Party | None = None
-    severity: Severity | None = None
+    uncertainty: Uncertainty | None = None
     clause: str | None = None
     check: Check | None = None
     evidence: Evidence | None = None
-    inconclusive: bool | None = None
 
     def in_words(self) -> Words:
         return self.words if isinstance(self.words, Words) else self.words()

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from tcaudit.model.doubts import Scope
 from tcaudit.model.ip import has_header, is_address_set_up, is_ims, read_packet
+from tcaudit.model.scope import Scope
 from tcaudit.rules import causes
 from tcaudit.rules.loop_violations import clause_of, data_scope, in_signalling, loop_violation
 from tcaudit.rules.octets import sketch
-from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Violation, Words, checks
+from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.loop.session import Pairing
 from tcaudit.tracking.observations import LoopEnded, ReturnedOvertaken, UnmatchedUlSdu, Unreturned
 from tcgen.text import counted
@@ -82,7 +82,7 @@ def _missing(observed: Unreturned) -> Iterator[Violation]:
 
 
 def _missing_violation(observed: Unreturned) -> Violation:
-    loop_session, down, end = observed.loop_session, observed.down, observed.end_frame
+    loop_session, dl, end = observed.loop_session, observed.dl, observed.end_frame
 
     def words() -> Words:
         cause = causes.of_missing_return(observed)
@@ -90,28 +90,28 @@ def _missing_violation(observed: Unreturned) -> Violation:
         related = (cause.last_good_frame,)
         return Words(cause.sentence, wanted, "nothing", related, cause.next_step, cause.label, related[0])
 
-    violation = loop_violation(SDU_MISSING, loop_session, down, words)
+    violation = loop_violation(SDU_MISSING, loop_session, dl, words)
     since = loop_session.close.event.frame + 1
     violation.premises = [
-        Premise(data_scope(loop_session, downlink=False), down.frame, end, one_item=True),
+        Premise(data_scope(loop_session, downlink=False), dl.frame, end, one_item=True),
         Premise(Scope.DL_SIGNALLING, loop_session.rests_on_signalling_from, end, Rigour.SUSPECTED),
         Premise(Scope.UL_SIGNALLING, since, end, Rigour.UNBOUNDED),
-        Premise(Scope.TIME, *loop_session.rests_on_the_clock(down, end)),
+        Premise(Scope.TIME, *loop_session.rests_on_the_clock(dl, end)),
     ]
     if observed.crowded:  # SDUs that the capture lacks may have filled the UE's buffer
         violation.premises.append(Premise(Scope.DL_DATA, since, end))
     violation.breach, violation.wait, violation.count = Breach.NO_RETURN, observed.wait, observed.count
     violation.clause = clause_of(loop_session)
-    violation.pairing = Pairing("missing", down, observed.expected, None)
+    violation.pairing = Pairing("missing", dl, observed.expected, None)
     return violation
 
 
 @checks(ReturnedOvertaken)
 def _overtaken(observed: ReturnedOvertaken) -> Iterator[Violation]:
-    loop_session, down, up = observed.loop_session, observed.down, observed.up
-    message = f"The SDU of frame {down.frame} came back after one that was sent later."
-    words = Words(message, "first in, first out", "overtaken", (down.frame,), cause="it changed the order")
-    violation = loop_violation(SDU_ORDER, loop_session, up, words)
+    loop_session, dl, ul = observed.loop_session, observed.dl, observed.ul
+    message = f"The SDU of frame {dl.frame} came back after one that was sent later."
+    words = Words(message, "first in, first out", "overtaken", (dl.frame,), cause="it changed the order")
+    violation = loop_violation(SDU_ORDER, loop_session, ul, words)
     violation.breach, violation.wait, violation.clause = (
         Breach.DISORDER,
         observed.wait,
@@ -121,32 +121,32 @@ def _overtaken(observed: ReturnedOvertaken) -> Iterator[Violation]:
         violation.evidence = "absent"
         violation.premises = [
             *violation.premises,
-            Premise(Scope.DATA, loop_session.close.event.frame, up.frame),
+            Premise(Scope.DATA, loop_session.close.event.frame, ul.frame),
         ]
     yield violation
 
 
 @checks(UnmatchedUlSdu)
-def _stray(observed: UnmatchedUlSdu) -> Iterator[Violation]:
-    loop_session, up = observed.loop_session, observed.up
-    violation = loop_violation(SDU_UNEXPECTED, loop_session, up, lambda: _stray_words(observed))
+def _unmatched_ul(observed: UnmatchedUlSdu) -> Iterator[Violation]:
+    loop_session, ul = observed.loop_session, observed.ul
+    violation = loop_violation(SDU_UNEXPECTED, loop_session, ul, lambda: _unmatched_words(observed))
     violation.breach, violation.wait, violation.pairing = (
-        Breach.STRAY,
+        Breach.UNMATCHED_UL,
         observed.wait,
-        Pairing("unexpected", None, None, up),
+        Pairing("unexpected", None, None, ul),
     )
     scope = data_scope(loop_session, downlink=True)
-    violation.premises = [*violation.premises, Premise(scope, observed.since, up.frame, one_item=True)]
+    violation.premises = [*violation.premises, Premise(scope, observed.since, ul.frame, one_item=True)]
     if observed.dropped:
         violation.evidence = "seen"
     elif in_signalling(loop_session) and not observed.repeats:
-        violation.severity, violation.group = "warning", (loop_session, "own data")
+        violation.uncertainty, violation.group = Uncertainty.TOLERATED, (loop_session, "own data")
     yield violation
 
 
-def _stray_words(observed: UnmatchedUlSdu) -> Words:
-    up, where = observed.up, observed.up.bearer.name
-    words = Words("", "only looped data", sketch(up.data), last_good_frame=observed.since)
+def _unmatched_words(observed: UnmatchedUlSdu) -> Words:
+    ul, where = observed.ul, observed.ul.bearer.name
+    words = Words("", "only looped data", sketch(ul.data), last_good_frame=observed.since)
     if dropped := observed.dropped:
         return words._replace(
             message=f"The UE returned the SDU of frame {dropped.frame}, "
@@ -162,7 +162,7 @@ def _stray_words(observed: UnmatchedUlSdu) -> Words:
             next_step="Check how the UE counts its copies, and how its PDCP discards duplicates.",
             cause="it returned an SDU once too often",
         )
-    message = f"An uplink SDU on {where} is not the return of any downlink SDU{_kind_of(up.data)}."
+    message = f"An uplink SDU on {where} is not the return of any downlink SDU{_kind_of(ul.data)}."
     return words._replace(message=message, cause="it sent data of its own")
 
 

@@ -1,4 +1,4 @@
-"""The stages after the carriers: events -> story -> claims -> verdict."""
+"""The stages after the protocols: events -> story -> claims -> verdict."""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from tcaudit.verdict.findings import Tally
 from tcaudit.verdict.views import labels
 from tcgen.model import Schema
 
-_FOR_THE_JUDGE = Exemption | CaptureGap | Ended | AccessAllowed | SameUe
+_FOR_THE_EVALUATOR = Exemption | CaptureGap | Ended | AccessAllowed | SameUe
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,9 +38,9 @@ class Listeners:
 
 class Stages:
     def __init__(
-        self, schema: Schema, settings: Settings, listeners: Listeners, carriers: Collection[str] = ()
+        self, schema: Schema, settings: Settings, listeners: Listeners, protocols: Collection[str] = ()
     ) -> None:
-        self.context = Context(settings, self._tell, carriers, listeners.pair)
+        self.context = Context(settings, self._emit, protocols, listeners.pair)
         self._listeners = listeners
         self._tracker = Tracker(schema, self.context)
         self._finding_log = FindingLog(self.context)
@@ -54,7 +54,7 @@ class Stages:
     def feed(self, events: Iterable[Event], now: int) -> None:
         self._tracker.feed(events)
         if self._listeners.finding:
-            self._tracker.tell_settled(now)
+            self._tracker.emit_settled(now)
             self._evaluator.settle_ripe(now)
 
     def conclude(self, end: Mark, path: str, seen: Seen) -> CaptureResult:
@@ -63,12 +63,12 @@ class Stages:
         self._evaluator.settle_all()
         return conclude(self._tracker, self._finding_log, path, seen)
 
-    def _tell(self, told: object) -> None:
-        if isinstance(told, _FOR_THE_JUDGE):
-            self._evaluator.learn(told)
+    def _emit(self, emitted: object) -> None:
+        if isinstance(emitted, _FOR_THE_EVALUATOR):
+            self._evaluator.on_event(emitted)
         else:
-            for violation in violations_about(told):
-                self._evaluator.hear(violation)
+            for violation in violations_about(emitted):
+                self._evaluator.on_violation(violation)
 
     def _announce_message(self, message: Control) -> None:
         ue = message.event.ue

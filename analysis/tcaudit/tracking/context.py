@@ -24,8 +24,8 @@ class Multicast:
 @dataclass(slots=True)
 class Context:
     settings: Settings
-    tell: Callable[[object], None]  # takes each fact and each doubt to the next stages
-    carriers: Collection[str] = ()  # those met so far
+    emit: Callable[[object], None]  # takes each fact and each doubt to the next stages
+    protocols: Collection[str] = ()  # those met so far
     on_pair: Callable[[SduPair], None] | None = None
     clock: Clock = field(default_factory=Clock)
     room: Room = field(default_factory=Room)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.doubts import CaptureGap
 from tcaudit.model.events import BearerRefused, Connected, DroppedSdu, Sdu, SidelinkSdu
+from tcaudit.model.gaps import CaptureGap
 from tcaudit.tracking.loop.drb_sizes import Entry
 from tcaudit.tracking.loop.session import Access, LoopSession, Milestone
 from tcaudit.tracking.procedures.messages import Control
@@ -20,7 +20,7 @@ class Wait:
     ready: int  # the earliest moment for the UE to act
     due: int  # the latest
     until: int  # when it came, when something later overtook it, or when the wait ended
-    flight: int  # how long things may be on their way
+    allowance: int  # how long things may be on their way
     came: bool = False  # of an answer
     overtaken: bool = False
     handed_on: int = NEVER  # the loop is first in, first out, and a later SDU was back by then
@@ -31,7 +31,7 @@ class Wait:
 
     @staticmethod
     def moment(since: int, until: int) -> "Wait":
-        return Wait(sent=since, ready=since, due=until, until=until, flight=0)
+        return Wait(sent=since, ready=since, due=until, until=until, allowance=0)
 
 
 @dataclass(slots=True)
@@ -93,7 +93,7 @@ class BearerRefusedInTestMode:
 
 @dataclass(slots=True)
 class OpenLoopUplink:
-    up: Sdu
+    ul: Sdu
     source: Sdu | None  # the downlink SDU that it was made from
     open_since: int  # frame
     umts: bool
@@ -118,7 +118,7 @@ class ReleasedAfterExpiry(LoopObservation):
 
 @dataclass(slots=True)
 class Unreturned(LoopObservation):
-    down: Sdu
+    dl: Sdu
     expected: bytes
     wait: Wait
     end_frame: int
@@ -132,9 +132,9 @@ class Unreturned(LoopObservation):
 
 @dataclass(slots=True)
 class ReturnedChanged(LoopObservation):
-    down: Sdu
+    dl: Sdu
     expected: bytes
-    up: Sdu
+    ul: Sdu
     since: int  # the frame of the downlink SDU that was paired before
     disturbed: bool  # so `down` may not have been owed
     bits: int | None = None  # the size that mode A should scale to
@@ -144,24 +144,24 @@ class ReturnedChanged(LoopObservation):
 
 @dataclass(slots=True)
 class ReturnedElsewhere(LoopObservation):
-    down: Sdu
+    dl: Sdu
     expected: bytes
-    up: Sdu
+    ul: Sdu
     routes: Sequence[str] = ()  # where the uplink filters send it
     flow_unknown: bool = False  # its QoS flow is none that was set up
 
 
 @dataclass(slots=True)
 class ReturnedOvertaken(LoopObservation):
-    down: Sdu
-    up: Sdu
+    dl: Sdu
+    ul: Sdu
     wait: Wait
     unique: bool  # no other SDU could be taken for it, or for the one that overtook it
 
 
 @dataclass(slots=True)
 class UnmatchedUlSdu(LoopObservation):
-    up: Sdu
+    ul: Sdu
     since: int  # the frame after which its downlink SDU would lie, had the capture lost one
     wait: Wait
     repeats: Sdu | None = None
@@ -170,7 +170,7 @@ class UnmatchedUlSdu(LoopObservation):
 
 @dataclass(slots=True)
 class NotIp(LoopObservation):
-    down: Sdu
+    dl: Sdu
 
 
 @dataclass(slots=True)
@@ -183,7 +183,7 @@ class DelayRan(LoopObservation):
     earliest: Sdu | None  # the first that can have started it; None where that SDU may not be in the capture
     start: Sdu  # the first that must have started it
     last_queued: Sdu
-    up: Sdu
+    ul: Sdu
     first_sign: Sdu | Connected  # the request for a connection that the data followed at once, or the data
     sign: Sdu | Milestone  # the UE's own first request, or the data
     wait: Wait
@@ -191,8 +191,8 @@ class DelayRan(LoopObservation):
 
 @dataclass(slots=True)
 class DelayedAgain(LoopObservation):
-    down: Sdu
-    up: Sdu
+    dl: Sdu
+    ul: Sdu
     wait: Wait
 
 
@@ -200,8 +200,8 @@ class DelayedAgain(LoopObservation):
 class FirstCopy(LoopObservation):
     """Of mode G or H."""
 
-    down: Sdu
-    up: Sdu
+    dl: Sdu
+    ul: Sdu
     delay: int
     tolerance: int
 

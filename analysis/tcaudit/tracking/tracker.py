@@ -55,18 +55,18 @@ class Tracker:
                 (ues[event.ue].signal if event.ue else self.ladder.add_signal)(event)
             elif isinstance(event, events.SameUe):
                 self.same[event.ue, event.other] = event.other_tap
-                self.context.tell(event)
+                self.context.emit(event)
             elif isinstance(event, events.UeEvent):
                 ues[event.ue].receive(event)
             elif isinstance(event, events.CaptureEvent):
                 self._of_capture(event)
             else:
-                self._doubt(event)
+                self._on_exemption_or_gap(event)
 
-    def tell_settled(self, now: int) -> None:
+    def emit_settled(self, now: int) -> None:
         """A live audit tells what has had its time, without waiting for the end of each loop."""
         for tracker in self._still_busy():
-            tracker.tell_settled(now)
+            tracker.emit_settled(now)
 
     def finish(self, at: Mark) -> None:
         for tracker in self.ues.values():
@@ -84,29 +84,29 @@ class Tracker:
         tracker.control(message)
         self._busy[tracker] = None
 
-    def _doubt(self, event: object) -> None:
-        self.context.tell(event)
+    def _on_exemption_or_gap(self, event: object) -> None:
+        self.context.emit(event)
         if isinstance(event, Exemption) and event.ue:
             self.ues[event.ue].on_exemption(event)
         elif isinstance(event, Ended) and event.started.ue:
             self.ues[event.started.ue].on_ended(event)
         elif isinstance(event, CaptureGap):
             if event.ue:
-                self.ues[event.ue].blinded(event)
+                self.ues[event.ue].on_gap(event)
             else:
                 self._gap_for_all(event)
 
-    def _gap_for_all(self, spot: CaptureGap) -> None:
-        if spot.hides & Scope.TIME:
-            self.context.last_clock_jump = spot.frame
-            for tracker in self._still_busy() if spot.since is not None else ():
-                tracker.clock_steps_back(spot.frame)
-        if spot.kind is GapKind.TRUNCATED:
-            self.finish(Mark(spot.frame, spot.time))
-        elif spot.hides & Scope.DATA:
+    def _gap_for_all(self, gap: CaptureGap) -> None:
+        if gap.hides & Scope.TIME:
+            self.context.last_clock_jump = gap.frame
+            for tracker in self._still_busy() if gap.since is not None else ():
+                tracker.clock_steps_back(gap.frame)
+        if gap.kind is GapKind.TRUNCATED:
+            self.finish(Mark(gap.frame, gap.time))
+        elif gap.hides & Scope.DATA:
             for loopback in (one for tracker in self._still_busy() for one in tracker.loop_sessions.running):
-                if spot.kind is not GapKind.UNTIED or not loopback.loop_session.all_bearers_known:
-                    loopback.blinded(spot)
+                if gap.kind is not GapKind.UNTIED or not loopback.loop_session.all_bearers_known:
+                    loopback.on_gap(gap)
 
     def _still_busy(self) -> list[UeTracker]:
         trackers = [one for one in self._busy if one.has_open_business]

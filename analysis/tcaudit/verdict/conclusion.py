@@ -21,6 +21,7 @@ from tcaudit.model.result import (
 )
 from tcaudit.model.timers import SECOND
 from tcaudit.rules import capture
+from tcaudit.rules.rule import Uncertainty
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.tracker import Tracker
@@ -55,11 +56,11 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
             loop_session.returns_data
             and loop_session.dl_sdus
             and loops[-1].outcome == "not_checked"
-            and not entry.doubted
+            and not entry.unproven
         ):
             violation = no_proof.not_exercised(loop_session, loops[-1].not_owed)
-            if entry.lifeless:
-                violation.party, violation.severity, violation.inconclusive = "capture", "warning", True
+            if entry.no_sign_of_life:
+                violation.uncertainty = Uncertainty.PARTY_UNKNOWN
                 loops[-1] = replace(loops[-1], outcome="inconclusive")
             findings.append(replace(finding_log.findings.finding_of(violation), ue=labels[loop_session.ue]))
     messages = [message_of(one, labels[ue.ue], context.clock) for ue in ues for one in ue.messages]
@@ -148,15 +149,15 @@ def _spans(tracker: Tracker, finding_log: FindingLog, shown: Mapping[Ue, str]) -
                 labels.setdefault(one, shown[other])
     return tuple(
         Span(
-            kind="exemption" if isinstance(one.doubt, Exemption) else "capture-gap",
-            ue=labels[one.doubt.ue] if one.doubt.ue else None,
-            frame=one.doubt.frame,
+            kind="exemption" if isinstance(one.source, Exemption) else "capture-gap",
+            ue=labels[one.source.ue] if one.source.ue else None,
+            frame=one.source.frame,
             start=max(0.0, seconds(one.start)),
             end=None if one.end is None else seconds(one.end),
-            text=one.doubt.reason,
+            text=one.source.reason,
         )
         for one in finding_log.spans.worth_showing()
-        if one.doubt.ue is None or one.doubt.ue in (labels if isinstance(one.doubt, Exemption) else shown)
+        if one.source.ue is None or one.source.ue in (labels if isinstance(one.source, Exemption) else shown)
     )
 
 
@@ -202,7 +203,7 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         end_frame=loop_session.end.frame if loop_session.end else None,
         end_time=seconds(loop_session.end.time) if loop_session.end else None,
         outcome=_outcome(
-            findings, "not_checked" if compressed else "inconclusive" if entry.doubted else checked
+            findings, "not_checked" if compressed else "inconclusive" if entry.unproven else checked
         ),
         dl_sdus=loop_session.dl_sdus,
         ul_sdus=loop_session.ul_sdus,
@@ -213,7 +214,7 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         timer=loop_session.timer,
         sizes_bits=loop_session.sizes_bits,
         samples=tuple(samples),
-        not_owed=dict((loop_session.not_owed + entry.not_owed).most_common()),
+        not_owed=dict((loop_session.not_expected + entry.not_expected).most_common()),
     )
 
 

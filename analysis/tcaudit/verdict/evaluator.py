@@ -37,29 +37,29 @@ class Evaluator:
         self._cell_is_open = False
         self._pending: deque[Violation | LoopPass] = deque()
 
-    def hear(self, violation: Violation | LoopPass) -> None:
+    def on_violation(self, violation: Violation | LoopPass) -> None:
         self._pending.append(violation)
         if len(self._pending) > MAX_PENDING:
             self._settle(self._pending.popleft())
 
-    def learn(self, doubt: Exemption | CaptureGap | Ended | AccessAllowed | SameUe) -> None:
-        if isinstance(doubt, SameUe):
-            if doubt.other_tap:
-                self._twins[doubt.ue].add(doubt.other)
-                self._twins[doubt.other].add(doubt.ue)
-        elif isinstance(doubt, Exemption):
-            self._finding_log.note_exemption(doubt)
-            if not self._exemptions.add(doubt):
-                self._make_room(doubt)
-        elif isinstance(doubt, CaptureGap):
-            self._gaps.add(doubt)
-            self._finding_log.note_gap(doubt)
-        elif isinstance(doubt, Ended):
-            if isinstance(doubt.started, Exemption):
-                self._exemptions.end(doubt.started, doubt.time)
+    def on_event(self, source: Exemption | CaptureGap | Ended | AccessAllowed | SameUe) -> None:
+        if isinstance(source, SameUe):
+            if source.other_tap:
+                self._twins[source.ue].add(source.other)
+                self._twins[source.other].add(source.ue)
+        elif isinstance(source, Exemption):
+            self._finding_log.note_exemption(source)
+            if not self._exemptions.add(source):
+                self._make_room(source)
+        elif isinstance(source, CaptureGap):
+            self._gaps.add(source)
+            self._finding_log.note_gap(source)
+        elif isinstance(source, Ended):
+            if isinstance(source.started, Exemption):
+                self._exemptions.end(source.started, source.time)
             else:
-                self._gaps.end(doubt.started, doubt.frame)
-            self._finding_log.spans.end(doubt)
+                self._gaps.end(source.started, source.frame)
+            self._finding_log.spans.end(source)
         else:
             self._cell_is_open = True
 
@@ -83,9 +83,9 @@ class Evaluator:
             loop_session = violation.loop_session
             for premise in violation.premises:
                 known = loop_session.all_bearers_known
-                spot = self._gaps.breaking(premise, loop_session.ue, None, count=0, all_tunnels_known=known)
-                if spot:
-                    self._finding_log.no_pass(loop_session, spot)
+                gap = self._gaps.breaking(premise, loop_session.ue, None, count=0, all_tunnels_known=known)
+                if gap:
+                    self._finding_log.no_pass(loop_session, gap)
             return
         if not any(
             self._dismissed(violation, reading) for reading in chain((violation,), violation.alternatives)
@@ -96,18 +96,18 @@ class Evaluator:
         """`reading` is the claim itself, or the same claim about an identical SDU."""
         wait = reading.wait
         unsure_of_access = bool(wait and wait.access and not self._was_free_to_ask(wait))
-        doubt = self._doubt_about(reading, spend=not unsure_of_access)
-        if isinstance(doubt, Exemption):
-            self._finding_log.excused(violation, doubt)
-        elif doubt:
-            self._finding_log.unproven(violation, doubt)
+        source = self._exemption_or_gap(reading, spend=not unsure_of_access)
+        if isinstance(source, Exemption):
+            self._finding_log.excused(violation, source)
+        elif source:
+            self._finding_log.unproven(violation, source)
         elif unsure_of_access:
             self._finding_log.access_unknown(reading)
         else:
             return False
         return True
 
-    def _doubt_about(self, violation: Violation, *, spend: bool) -> Exemption | CaptureGap | None:
+    def _exemption_or_gap(self, violation: Violation, *, spend: bool) -> Exemption | CaptureGap | None:
         """The first row that fits wins: a hindrance, then a blind spot.
 
         A blind spot that hides only so many SDUs is not to be spent on a claim that falls anyway.
@@ -117,12 +117,12 @@ class Evaluator:
             delays = []
             for reach, span in self._overlapping(violation, violation.breach, wait):
                 if reach is not Reach.POSTPONES:
-                    return span.doubt
+                    return span.source
                 delays.append(span)
             due, postponed = _postponed(wait, delays)
             if wait.cut_short and wait.until - due <= wait.patience:
                 return self._gap(violation, spend=False) or wait.cut_short
-            if postponed and wait.until - due <= wait.flight:
+            if postponed and wait.until - due <= wait.allowance:
                 return postponed
         return self._gap(violation, spend=spend) or violation.cut_short or self._forgotten(violation)
 
@@ -135,10 +135,10 @@ class Evaluator:
         for exemption_kind, ue in sorted(known, key=lambda one: _ROWS[one[0]]):
             elsewhere = ue is not None and ue is not violation.ue
             if (
-                elsewhere and exemption_kind is ExemptionKind.EDGE
+                elsewhere and exemption_kind is ExemptionKind.TRANSITION
             ):  # those are this UE's own, seen at other times
                 continue
-            slack, bearer = (wait.flight // 2, None) if elsewhere else (0, _own_bearer(violation))
+            slack, bearer = (wait.allowance // 2, None) if elsewhere else (0, _own_bearer(violation))
             for reach in exemption_kind.effect.excuses.get(breach, ()):
                 for first, last in table.windows(reach, violation, wait):
                     spans = self._exemptions.overlapping(
@@ -154,7 +154,7 @@ class Evaluator:
         on_the_wire = bool(violation.bearer and not violation.bearer.on_air and violation.breach)
         for premise in violation.premises:
             premise = premise if spend else premise._replace(one_item=False)
-            spot = self._gaps.breaking(
+            gap = self._gaps.breaking(
                 premise,
                 violation.ue,
                 bearer,
@@ -163,9 +163,9 @@ class Evaluator:
                 sparing=bool(violation.alternatives),
             )
             for twin in self._twins.get(violation.ue, ()) if on_the_wire else ():
-                spot = spot or self._gaps.lost_on_the_air(premise, twin)
-            if spot:
-                return spot
+                gap = gap or self._gaps.lost_on_the_air(premise, twin)
+            if gap:
+                return gap
         return None
 
     def _was_free_to_ask(self, wait: Wait) -> bool:
@@ -205,15 +205,15 @@ def _postponed(wait: Wait, delays: list[Span[Exemption]]) -> tuple[int, Exemptio
     """When it is due after all, and the first hindrance that put it off."""
     due, cause = wait.due, None
     for span in sorted(delays, key=lambda span: span.first):
-        if span.first <= due + wait.flight and span.last > due:
-            due, cause = span.last, cause or span.doubt
+        if span.first <= due + wait.allowance and span.last > due:
+            due, cause = span.last, cause or span.source
     return due, cause
 
 
 def _scope(violation: Violation) -> Scope:
     if violation.bearer and violation.bearer.in_signalling:
         return Scope.TRAFFIC
-    return Scope.SIGNALLING if violation.breach is Breach.NO_ANSWER else Scope.DATA
+    return Scope.SIGNALLING if violation.breach is Breach.NO_RESPONSE else Scope.DATA
 
 
 def _own_bearer(violation: Violation) -> str | None:

@@ -8,10 +8,10 @@ from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import SduPair
 from tcaudit.model.scope import Scope
-from tcaudit.rules.rule import Breach, Violation
+from tcaudit.rules.rule import Breach, Uncertainty, Violation
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.session import LoopSession, Pairing
-from tcaudit.verdict import notices, proof
+from tcaudit.verdict import notices, proof, table
 from tcaudit.verdict.findings import Findings, Tally
 from tcaudit.verdict.span_list import SpanList
 
@@ -22,11 +22,11 @@ _MAX_REASONS = 32
 @dataclass(slots=True)
 class LoopEntry:
     judged: bool = False  # a claim about its data was upheld
-    doubted: bool = False
-    lifeless: bool = False  # an SDU was excused by something that a dead UE would cause too
+    unproven: bool = False
+    no_sign_of_life: bool = False  # an SDU was excused by something that a dead UE would cause too
     samples: list[SduPair] = field(default_factory=list)
     outcomes: Counter[str] = field(default_factory=Counter)
-    not_owed: Counter[str] = field(default_factory=Counter)
+    not_expected: Counter[str] = field(default_factory=Counter)
 
 
 class FindingLog:
@@ -40,18 +40,18 @@ class FindingLog:
         self._absences: set[Tally] = set()  # one lost packet for each of their claims would explain them
 
     def note_exemption(self, exemption: Exemption) -> None:
-        if exemption.kind is not ExemptionKind.EDGE:  # each closing has two
+        if exemption.kind is not ExemptionKind.TRANSITION:  # each closing has two
             self.spans.add(exemption, exemption.start, exemption.until)
 
-    def note_gap(self, spot: CaptureGap) -> None:
+    def note_gap(self, gap: CaptureGap) -> None:
         """A pass needs all of the signalling, whatever it held."""
-        if spot.certain and (spot.ue or spot.kind is not GapKind.UNTIED):
-            self.spans.add(spot, spot.time, None if spot.lasting else spot.time)
-        if spot.kind is GapKind.DROPPED and spot.since == 0:
-            self.dropped += spot.count or 0
-        if _stops_any_pass(spot) or spot.kind is GapKind.CLOCK:
-            notice = notices.of_gap(spot)
-            notice.inconclusive = spot.kind is not GapKind.CLOCK
+        if gap.certain and (gap.ue or gap.kind is not GapKind.UNTIED):
+            self.spans.add(gap, gap.time, None if gap.lasting else gap.time)
+        if gap.kind is GapKind.DROPPED and gap.since == 0:
+            self.dropped += gap.count or 0
+        if _stops_any_pass(gap) or gap.kind is GapKind.CLOCK:
+            notice = notices.of_gap(gap)
+            notice.uncertainty = Uncertainty.TOLERATED if gap.kind is GapKind.CLOCK else None
             self._enter(notice)
 
     def upheld(self, violation: Violation, *, vouched: bool) -> None:
@@ -64,34 +64,34 @@ class FindingLog:
                 excluded, possible = proof.ruled_out(violation, vouched=vouched)
                 message = finding.message + proof.caveat(violation)
                 tally.finding = replace(finding, message=message, ruled_out=excluded, not_ruled_out=possible)
-            if violation.breach in (Breach.NO_RETURN, Breach.STRAY) and not self.dropped:
+            if violation.breach in (Breach.NO_RETURN, Breach.UNMATCHED_UL) and not self.dropped:
                 self._absences.add(tally)
             self._announce(tally)
 
     def excused(self, violation: Violation, exemption: Exemption) -> None:
         self._sample_excused(violation, exemption.reason, exemption.frame)
         if violation.loop_session and violation.breach is Breach.NO_RETURN:
-            not_owed = self._loop(violation.loop_session).not_owed
-            known = exemption.reason in not_owed or len(not_owed) < _MAX_REASONS
-            not_owed[exemption.reason if known else "other hindrances"] += violation.count
-            self._loop(violation.loop_session).lifeless |= not exemption.kind.effect.lets_loop_pass
+            not_expected = self._loop(violation.loop_session).not_expected
+            known = exemption.reason in not_expected or len(not_expected) < _MAX_REASONS
+            not_expected[exemption.reason if known else "other hindrances"] += violation.count
+            self._loop(violation.loop_session).no_sign_of_life |= not exemption.kind.effect.lets_loop_pass
         if notice := notices.of_excused(violation, exemption):
             self._enter(notice)
 
-    def unproven(self, violation: Violation, spot: CaptureGap) -> None:
-        self._sample_excused(violation, f"it cannot be judged: {spot.reason}", spot.frame)
-        if not (_accuses(violation) or violation.inconclusive):
+    def unproven(self, violation: Violation, gap: CaptureGap) -> None:
+        self._sample_excused(violation, f"it cannot be judged: {gap.reason}", gap.frame)
+        if not (_accuses(violation) or table.weight_of(violation).inconclusive):
             return
         if violation.loop_session:
-            self._loop(violation.loop_session).doubted = True
-        if not _stops_any_pass(spot):  # or else it has its finding already
-            self._enter(notices.of_unproven(violation, spot))
+            self._loop(violation.loop_session).unproven = True
+        if not _stops_any_pass(gap):  # or else it has its finding already
+            self._enter(notices.of_unproven(violation, gap))
 
-    def no_pass(self, loop_session: LoopSession, spot: CaptureGap) -> None:
+    def no_pass(self, loop_session: LoopSession, gap: CaptureGap) -> None:
         entry = self._loop(loop_session)
-        told, entry.doubted = entry.doubted, True
-        if not told and not _stops_any_pass(spot):
-            self._enter(notices.of_hidden_loop(loop_session, spot))
+        emitted, entry.unproven = entry.unproven, True
+        if not emitted and not _stops_any_pass(gap):
+            self._enter(notices.of_hidden_loop(loop_session, gap))
 
     def access_unknown(self, violation: Violation) -> None:
         self._sample_excused(violation, "it cannot be judged: the UE may not have been free to ask", None)
@@ -133,8 +133,8 @@ class FindingLog:
 
 
 def _accuses(violation: Violation) -> bool:
-    return (violation.severity or violation.rule.severity) == "error"
+    return table.weight_of(violation).severity == "error"
 
 
-def _stops_any_pass(spot: CaptureGap) -> bool:
-    return spot.certain and bool(spot.hides & Scope.SIGNALLING)
+def _stops_any_pass(gap: CaptureGap) -> bool:
+    return gap.certain and bool(gap.hides & Scope.SIGNALLING)

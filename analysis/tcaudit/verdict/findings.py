@@ -10,6 +10,7 @@ from tcaudit.rules.catalog import RULES
 from tcaudit.rules.rule import Violation
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.session import LoopSession
+from tcaudit.verdict import table
 
 MAX_RELATED_FRAMES = 8
 
@@ -36,20 +37,10 @@ class Findings:
 
     def add(self, violation: Violation) -> Tally | None:
         """Returns the tally if the claim starts one."""
-        key: Hashable = (
-            violation.rule.id,
-            violation.severity,
-            violation.inconclusive,
-            violation.ue,
-            violation.group,
-        )
+        kind = (violation.rule.id, table.weight_of(violation), violation.ue)
+        key: Hashable = (*kind, violation.group)
         if key not in self.tallies and not self._context.room.take("findings"):
-            key = (
-                violation.rule.id,
-                violation.severity,
-                violation.inconclusive,
-                violation.ue,
-            )  # so that no verdict is lost
+            key = kind  # so that no verdict is lost
         if known := self.tallies.get(key):
             known.count += violation.count
             if (
@@ -67,10 +58,11 @@ class Findings:
 
     def finding_of(self, violation: Violation) -> Finding:
         rule, words, at, settings = violation.rule, violation.in_words(), violation.at, self._context.settings
+        weight = table.weight_of(violation)
         found = Finding(
             rule=rule.id,
-            severity=violation.severity or rule.severity,
-            party=violation.party or ("capture" if rule.party == "sender" else rule.party),
+            severity=weight.severity,
+            party=weight.party or violation.party or ("capture" if rule.party == "sender" else rule.party),
             frame=at.frame if at else None,
             related_frames=tuple(
                 dict.fromkeys(one for one in words.related if one and (not at or one != at.frame))
@@ -82,7 +74,7 @@ class Findings:
             next_step=words.next_step or rule.next_step,
             time=self._context.clock.seconds(at.time) if at else None,
             check=violation.check or rule.check,
-            inconclusive=rule.inconclusive if violation.inconclusive is None else violation.inconclusive,
+            inconclusive=weight.inconclusive,
             comparison=words.comparison,
             evidence=violation.evidence or rule.evidence,
             cause=words.cause,

@@ -29,16 +29,16 @@ class CaptureGaps:
         self._unspent: dict[tuple[Ue | None, _Kind], Spans[CaptureGap]] = defaultdict(Spans)
         self._hidden_sdus = 0  # at most, in the whole capture
 
-    def add(self, spot: CaptureGap) -> None:
-        if spot.hides & Scope.DATA:
-            self._hidden_sdus += spot.count or NEVER
-        kind = _kind_of(spot)
-        first = spot.frame if spot.since is None else spot.since + 1
-        last = NEVER if spot.lasting else max(first, spot.frame)
-        if spot.kind is GapKind.CLOCK and spot.since is not None:  # so that it touches both frames' timings
+    def add(self, gap: CaptureGap) -> None:
+        if gap.hides & Scope.DATA:
+            self._hidden_sdus += gap.count or NEVER
+        kind = _kind_of(gap)
+        first = gap.frame if gap.since is None else gap.since + 1
+        last = NEVER if gap.lasting else max(first, gap.frame)
+        if gap.kind is GapKind.CLOCK and gap.since is not None:  # so that it touches both frames' timings
             first, last = first - 1, last + 1
-        for spans in (self._all[spot.ue][kind], *([self._unspent[spot.ue, kind]] if kind.counted else ())):
-            spans.add(Span(first, last, spot, spot.count or 0), first if spot.lasting else last)
+        for spans in (self._all[gap.ue][kind], *([self._unspent[gap.ue, kind]] if kind.counted else ())):
+            spans.add(Span(first, last, gap, gap.count or 0), first if gap.lasting else last)
             if len(spans.ended) > MAX_SPANS:
                 spans.join_oldest(MAX_SPANS // 2)
 
@@ -75,7 +75,7 @@ class CaptureGaps:
                 if span := next(searched.overlapping(first, premise.last), None):
                     if spends and not (sparing and span.last > premise.last):
                         searched.use(span, count)
-                    return span.doubt
+                    return span.source
         return None
 
     def lost_on_the_air(self, premise: Premise, ue: Ue) -> CaptureGap | None:
@@ -83,7 +83,7 @@ class CaptureGaps:
         for kind, spans in self._all.get(ue, {}).items():
             lost = kind.kind is GapKind.LOST and kind.hides & premise.scope & Scope.DATA
             if lost and (span := next(spans.overlapping(premise.first, premise.last), None)):
-                return span.doubt
+                return span.source
         return None
 
 
@@ -92,9 +92,9 @@ def _kind_of(gap: CaptureGap) -> _Kind:
     return _Kind(gap.kind, gap.hides, gap.bearer, _rigour(gap), counted, gap.certain)
 
 
-def _rigour(spot: CaptureGap) -> Rigour:
-    if spot.kind is GapKind.DROPPED and spot.since == 0:
+def _rigour(gap: CaptureGap) -> Rigour:
+    if gap.kind is GapKind.DROPPED and gap.since == 0:
         return Rigour.NO_DROPS
-    if spot.ue:
-        return Rigour.OWN if spot.certain else Rigour.SUSPECTED
-    return Rigour.UNBOUNDED if spot.certain and spot.count is None else Rigour.EVERY_FRAME
+    if gap.ue:
+        return Rigour.OWN if gap.certain else Rigour.SUSPECTED
+    return Rigour.UNBOUNDED if gap.certain and gap.count is None else Rigour.EVERY_FRAME

@@ -35,8 +35,8 @@ def no_test_control(seen: Seen, views: Collection[UeTracker]) -> Violation:
     if failed and len(failed) == sum(bool(view.nas_messages) for view in views):
         signal, view = failed[-1]
         cause, next_step = next(texts for word, texts in _FAILURES.items() if word in signal.name.upper())
-        told = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
-        message = f"The run never reached test mode: {cause} ({told}, frame {signal.frame})."
+        emitted = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
+        message = f"The run never reached test mode: {cause} ({emitted}, frame {signal.frame})."
         words = Words(message, next_step=next_step, cause=cause, last_good_frame=view.before_failure)
         return Violation(rule=NO_TEST_CONTROL, ue=view.ue, at=Mark(signal.frame, signal.time), words=words)
     return Violation(rule=NO_TEST_CONTROL, ue=None, at=None, words=_seen_instead(seen))

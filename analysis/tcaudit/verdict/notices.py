@@ -1,47 +1,48 @@
 """The findings about the capture that a doubt leaves behind, in place of an accusation or a pass."""
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import CaptureGap, Exemption, GapKind
+from tcaudit.model.exemptions import Exemption
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.rules import capture
-from tcaudit.rules.rule import Breach, Violation, Words
+from tcaudit.rules.rule import Breach, Uncertainty, Violation, Words
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.verdict import table
 
 _UNPROVEN = {
     Breach.NO_RETURN: "the missing return of frame {}",
     Breach.LATE: "the lateness in frame {}",
-    Breach.NO_ANSWER: "the missing answer to frame {}",
+    Breach.NO_RESPONSE: "the missing answer to frame {}",
     Breach.DISORDER: "the order in frame {}",
-    Breach.STRAY: "the uplink SDU of frame {}, which has no downlink SDU,",
+    Breach.UNMATCHED_UL: "the uplink SDU of frame {}, which has no downlink SDU,",
     Breach.WRONG_ROUTE: "the bearer of frame {}",
     None: "what looks wrong in frame {}",
 }
 
 
-def of_gap(spot: CaptureGap, consequence: str = "", *related: int) -> Violation:
-    rule, advice = table.CAPTURE_GAPS[spot.kind]
-    message, frames = _sentence(spot.reason) + consequence, (spot.since or 0, *related)
-    words = Words(message, related=frames, next_step=spot.advice or advice)
-    at = Mark(spot.frame, spot.time) if spot.frame else None
-    return Violation(rule=rule, ue=spot.ue, at=at, words=words, group=(spot.kind, spot.holds))
+def of_gap(gap: CaptureGap, consequence: str = "", *related: int) -> Violation:
+    rule, advice = table.CAPTURE_GAPS[gap.kind]
+    message, frames = _sentence(gap.reason) + consequence, (gap.since or 0, *related)
+    words = Words(message, related=frames, next_step=gap.advice or advice)
+    at = Mark(gap.frame, gap.time) if gap.frame else None
+    return Violation(rule=rule, ue=gap.ue, at=at, words=words, group=(gap.kind, gap.holds))
 
 
-def of_hidden_loop(loop_session: LoopSession, spot: CaptureGap) -> Violation:
-    timing = spot.kind is GapKind.CLOCK
+def of_hidden_loop(loop_session: LoopSession, gap: CaptureGap) -> Violation:
+    timing = gap.kind is GapKind.CLOCK
     notice = of_gap(
-        spot, " So the delay cannot be judged." if timing else " So the loop is not fully checked."
+        gap, " So the delay cannot be judged." if timing else " So the loop is not fully checked."
     )
     notice.ue, notice.loop_session, notice.check = loop_session.ue, loop_session, "loopback"
-    notice.group = (loop_session, spot.kind)
+    notice.group = (loop_session, gap.kind)
     return notice
 
 
-def of_unproven(violation: Violation, spot: CaptureGap) -> Violation:
+def of_unproven(violation: Violation, gap: CaptureGap) -> Violation:
     frame = violation.at.frame if violation.at else 0
     consequence = f" So {_UNPROVEN[violation.breach].format(frame)} proves nothing."
-    notice = of_gap(spot, "" if spot.kind is GapKind.ENDED else consequence, frame)
+    notice = of_gap(gap, "" if gap.kind is GapKind.ENDED else consequence, frame)
     notice.ue, notice.loop_session, notice.check = violation.ue, violation.loop_session, violation.rule.check
-    notice.group, notice.count = (violation.loop_session or violation.group, spot.kind), violation.count
+    notice.group, notice.count = (violation.loop_session or violation.group, gap.kind), violation.count
     return notice
 
 
@@ -65,7 +66,7 @@ def of_unknown_access(violation: Violation) -> Violation:
 
 def of_excused(violation: Violation, exemption: Exemption) -> Violation | None:
     """Most hindrances leave nothing. One that took a command, or a whole loop, took a part of the test."""
-    unanswered = violation.breach is Breach.NO_ANSWER and not (violation.wait and violation.wait.came)
+    unanswered = violation.breach is Breach.NO_RESPONSE and not (violation.wait and violation.wait.came)
     rule = capture.NOT_DELIVERED if unanswered else table.NOTED_AS.get(exemption.kind)
     if rule is None or violation.at is None:
         return None
@@ -92,8 +93,7 @@ def of_excused(violation: Violation, exemption: Exemption) -> Violation | None:
         count=violation.count,
         loop_session=violation.loop_session,
         check=violation.rule.check,
-        severity="info" if made_good else None,
-        inconclusive=False if made_good else None,
+        uncertainty=Uncertainty.MADE_GOOD if made_good else None,
     )
 
 

@@ -12,8 +12,8 @@ _NO_TRACE = "a packet that the recorder lost without a trace"
 
 
 def ruled_out(violation: Violation, *, vouched: bool) -> Lists:
-    if violation.breach is Breach.NO_ANSWER:
-        return _of_an_answer(violation)
+    if violation.breach is Breach.NO_RESPONSE:
+        return _of_a_response(violation)
     if violation.breach in (Breach.NO_RETURN, Breach.LATE):
         return _of_a_return(violation, vouched=vouched)
     if violation.loop_session:
@@ -38,7 +38,7 @@ def caveat(violation: Violation) -> str:
     return ""
 
 
-def _of_an_answer(violation: Violation) -> Lists:
+def _of_a_response(violation: Violation) -> Lists:
     excluded = [_NO_HOLE, "a refusal by the base station"]
     if violation.wait and violation.wait.receipted:
         return (*excluded, _NO_RESET, "a command that RLC left unacknowledged"), (

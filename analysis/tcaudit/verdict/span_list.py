@@ -13,7 +13,7 @@ _ROUTINE = (ExemptionKind.NO_BEARER, ExemptionKind.ROUTE)
 
 @dataclass(slots=True)
 class Listed:
-    doubt: Exemption | CaptureGap
+    source: Exemption | CaptureGap
     start: int
     end: int | None
     newest: Exemption | CaptureGap  # of those that it joins
@@ -31,15 +31,15 @@ class SpanList:
         return [
             one
             for one in sorted(self.listed, key=lambda one: one.start)
-            if one.doubt.kind not in _ROUTINE
+            if one.source.kind not in _ROUTINE
             or one.end is None
             or one.end - one.start > SHORTEST_ROUTINE_SPAN
         ]
 
-    def add(self, doubt: Exemption | CaptureGap, start: int, end: int | None) -> None:
-        key = (doubt.ue, doubt.kind, doubt.bearer)
+    def add(self, source: Exemption | CaptureGap, start: int, end: int | None) -> None:
+        key = (source.ue, source.kind, source.bearer)
         last = self._latest.get(key)
-        same = last and (isinstance(doubt, CaptureGap) or last.doubt.reason == doubt.reason)
+        same = last and (isinstance(source, CaptureGap) or last.source.reason == source.reason)
         if (
             last
             and same
@@ -49,13 +49,13 @@ class SpanList:
             if last.end is None or (end is not None and end <= last.end):
                 return
             self._running.pop(last.newest, None)
-            last.end, last.newest = end, doubt
+            last.end, last.newest = end, source
         elif self._room.take("spans"):
-            last = self._latest[key] = Listed(doubt, start, end, doubt)
+            last = self._latest[key] = Listed(source, start, end, source)
             self.listed.append(last)
         else:
             return
-        self._running[doubt] = last
+        self._running[source] = last
 
     def end(self, event: Ended) -> None:
         last = self._running.pop(event.started, None)

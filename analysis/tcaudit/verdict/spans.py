@@ -6,53 +6,53 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Generic, TypeVar
 
-Doubt = TypeVar("Doubt")
+Source = TypeVar("Source")
 
 _MAX_RUNNING = 64  # past it, the oldest can no longer be ended early
 _LAST = attrgetter("last")
 
 
 @dataclass(eq=False, slots=True)
-class Span(Generic[Doubt]):
+class Span(Generic[Source]):
     first: int  # frames for a blind spot, times for a hindrance
     last: int
-    doubt: Doubt  # the first of those that it joins
+    source: Source  # the first of those that it joins
     count: int = 0  # what it may still hide
 
 
-class Spans(Generic[Doubt]):
+class Spans(Generic[Source]):
     def __init__(self) -> None:
-        self.ended: list[Span[Doubt]] = []
-        self._running: list[Span[Doubt]] = []  # kept apart, since each can still be ended early
+        self.ended: list[Span[Source]] = []
+        self._running: list[Span[Source]] = []  # kept apart, since each can still be ended early
 
-    def add(self, span: Span[Doubt], now: int) -> None:
+    def add(self, span: Span[Source], now: int) -> None:
         running = [*self._running, span]
         self._running = [one for one in running if one.last > now][-_MAX_RUNNING:]
         for one in running:
             if one not in self._running:
                 self._join(one)
 
-    def end(self, started: Doubt, last: int) -> None:
-        for span in [one for one in self._running if one.doubt is started]:
+    def end(self, started: Source, last: int) -> None:
+        for span in [one for one in self._running if one.source is started]:
             self._running.remove(span)
             span.last = max(span.first, min(span.last, last))
             self._join(span)
 
-    def _join(self, span: Span[Doubt]) -> None:
+    def _join(self, span: Span[Source]) -> None:
         ended = self.ended
         start = end = len(ended) if not ended or ended[-1].last < span.first else self._index(span.first)
         while end < len(ended) and ended[end].first <= span.last:
             end += 1
         ended[start:end] = [_joined([*ended[start:end], span])]
 
-    def overlapping(self, first: int, last: int) -> Iterator[Span[Doubt]]:
+    def overlapping(self, first: int, last: int) -> Iterator[Span[Source]]:
         for index in range(self._index(first), len(self.ended)):
             if self.ended[index].first > last:
                 break
             yield self.ended[index]
         yield from (span for span in self._running if span.first <= last and first <= span.last)
 
-    def use(self, span: Span[Doubt], count: int) -> None:
+    def use(self, span: Span[Source], count: int) -> None:
         span.count -= count
         if span.count <= 0 and span not in self._running:
             del self.ended[self._index(span.last)]
@@ -64,8 +64,8 @@ class Spans(Generic[Doubt]):
         return bisect_left(self.ended, position, key=_LAST)
 
 
-def _joined(spans: list[Span[Doubt]]) -> Span[Doubt]:
+def _joined(spans: list[Span[Source]]) -> Span[Source]:
     if len(spans) == 1:
         return spans[0]
     first, last = min(one.first for one in spans), max(one.last for one in spans)
-    return Span(first, last, spans[0].doubt, sum(one.count for one in spans))
+    return Span(first, last, spans[0].source, sum(one.count for one in spans))

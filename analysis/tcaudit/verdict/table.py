@@ -1,12 +1,35 @@
-"""How exemptions and capture gaps are reported, and the spans of time in which an exemption counts."""
+"""The evaluator's tables: what lowers a severity, how gaps are reported, and when an exemption counts."""
+
+from typing import NamedTuple
 
 from tcaudit.model.exemptions import ExemptionKind, Reach
 from tcaudit.model.gaps import GapKind
+from tcaudit.model.result import Party, Severity
 from tcaudit.rules import capture, sdus
-from tcaudit.rules.rule import Rule, Violation
+from tcaudit.rules.rule import Rule, Uncertainty, Violation
 from tcaudit.tracking.observations import Wait
 
-# Hindrances that a report must mention where they excuse something.
+
+class Weight(NamedTuple):
+    """What a finding does to the verdict."""
+
+    severity: Severity
+    inconclusive: bool = False
+    party: Party | None = None  # in place of the one that the rule names
+
+
+# Nothing else but the user's settings gives a finding another severity than its rule's.
+WEIGHTS: dict[Uncertainty, Weight] = {
+    Uncertainty.UNCONFIRMED: Weight("warning"),
+    Uncertainty.TOLERATED: Weight("warning"),
+    Uncertainty.MARGINAL: Weight("warning"),
+    Uncertainty.EXCEPTION_POSSIBLE: Weight("warning"),
+    Uncertainty.STATE_UNKNOWN: Weight("warning", inconclusive=True),
+    Uncertainty.PARTY_UNKNOWN: Weight("warning", inconclusive=True, party="capture"),
+    Uncertainty.MADE_GOOD: Weight("info"),
+}
+
+# Exemptions that a report must mention where they excuse something.
 NOTED_AS: dict[ExemptionKind, Rule] = {
     ExemptionKind.BUFFER: sdus.BUFFER_EXCEEDED,
     ExemptionKind.REFUSED: capture.NOT_DELIVERED,
@@ -39,10 +62,16 @@ CAPTURE_GAPS: dict[GapKind, tuple[Rule, str]] = {
 }
 
 
+def weight_of(violation: Violation) -> Weight:
+    if violation.uncertainty:
+        return WEIGHTS[violation.uncertainty]
+    return Weight(violation.rule.severity, violation.rule.inconclusive)
+
+
 def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, int]]:
     """The spans of time that a reach means for this claim."""
-    overdue = wait.until - 1 if wait.overtaken else min(wait.until, wait.due + wait.flight)
-    half, access = wait.flight // 2, wait.access
+    overdue = wait.until - 1 if wait.overtaken else min(wait.until, wait.due + wait.allowance)
+    half, access = wait.allowance // 2, wait.access
     if reach is Reach.SENT:
         return [(wait.sent, wait.sent)]
     if reach is Reach.ENTERED:
@@ -56,12 +85,15 @@ def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, i
         return [(wait.sent - half, arrived), (wait.ready - half, overdue)]
     if reach is Reach.ASKING and access:
         return [
-            (access.since, min(access.until, wait.until if asked_in_time(wait) else wait.due + wait.flight))
+            (
+                access.since,
+                min(access.until, wait.until if asked_in_time(wait) else wait.due + wait.allowance),
+            )
         ]
     if reach is Reach.CONTROL_PLANE and violation.bearer and violation.bearer.in_signalling:
         return [(wait.sent, wait.until)]
-    return [(wait.sent, wait.sent + wait.flight)] if reach is Reach.ANSWERING else []
+    return [(wait.sent, wait.sent + wait.allowance)] if reach is Reach.RESPONDING else []
 
 
 def asked_in_time(wait: Wait) -> bool:
-    return bool(wait.access and wait.access.asked and wait.access.asked.time <= wait.due + wait.flight)
+    return bool(wait.access and wait.access.asked and wait.access.asked.time <= wait.due + wait.allowance)

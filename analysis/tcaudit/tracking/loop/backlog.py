@@ -7,8 +7,10 @@ from itertools import chain, repeat
 from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER, Mark, duration
-from tcaudit.model.doubts import CaptureGap, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Sdu
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LONGEST_T_DELAY_MODE_B, MILLISECOND
 from tcaudit.tracking.loop.buffer import ENTRY_OVERHEAD, LoopBuffer, Overtaken, Waiting
 from tcaudit.tracking.loop.identical import IdenticalSdus
@@ -79,12 +81,12 @@ class Backlog:
             passed = buffer.pop_overtaken(buffer.oldest_overtaken().entry.expected)
             if self._mode.overtaking_is_normal():  # it may still come
                 self._lose_track(passed.entry.sdu, by)
-            self._tell_overtaken(buffer, passed, Ending(Mark(by.frame, by.time)))
+            self._emit_overtaken(buffer, passed, Ending(Mark(by.frame, by.time)))
 
     def give_up_overtaken(self, before: int) -> None:
         for buffer in () if self._mode.overtaking_is_normal() else self._buffers:
             while buffer.overtaken and (passed := buffer.oldest_overtaken()).by.time < before:
-                self._tell_overtaken(buffer, buffer.pop_overtaken(passed.entry.expected), None)
+                self._emit_overtaken(buffer, buffer.pop_overtaken(passed.entry.expected), None)
 
     def make_room(self, buffer: LoopBuffer) -> None:
         """Never below the UE's buffer: past that, a loss is nobody's error anyway."""
@@ -103,13 +105,13 @@ class Backlog:
         for buffer in self._buffers:
             overtaken = chain.from_iterable(buffer.overtaken.values())
             for passed in sorted(overtaken, key=lambda passed: passed.entry.sdu.frame):
-                self._tell_overtaken(buffer, passed, ending)
+                self._emit_overtaken(buffer, passed, ending)
             buffer.overtaken.clear()
             self._close_forgotten(buffer, ending)
         last_sent = {buffer: next(buffer.newest_first()).sdu.time for buffer in self._buffers if buffer}
         tails = (zip(buffer, repeat(buffer)) for buffer in last_sent)
         for entry, buffer in merge(*tails, key=lambda pair: pair[0].sdu.time):
-            self._tell(buffer, self._observed(entry, ending, buffer.last_return, last_sent[buffer]))
+            self._emit(buffer, self._observed(entry, ending, buffer.last_return, last_sent[buffer]))
         for buffer in last_sent:
             buffer.clear()
 
@@ -119,18 +121,18 @@ class Backlog:
             observed = self._observed(
                 entry, ending, buffer.last_return, next(buffer.newest_first(), entry).sdu.time
             )
-            self._tell(
+            self._emit(
                 buffer, replace(observed, count=1 + unnamed) if entry is buffer.forgotten[-1] else observed
             )
         buffer.forgotten, buffer.forgotten_count = [], 0
 
-    def _tell_overtaken(self, buffer: LoopBuffer, passed: Overtaken, ending: Ending | None) -> None:
+    def _emit_overtaken(self, buffer: LoopBuffer, passed: Overtaken, ending: Ending | None) -> None:
         if ending and self._mode.overtaking_is_normal() and not self._mode.shared_its_way(passed):
             observed = self._observed(passed.entry, ending, buffer.last_return, passed.entry.sdu.time)
             observed.wait.handed_on = passed.by.time
-            self._tell(buffer, observed)
+            self._emit(buffer, observed)
         else:
-            self._tell(buffer, self._overtaken_observed(passed))
+            self._emit(buffer, self._overtaken_observed(passed))
 
     def _overtaken_observed(self, passed: Overtaken) -> Unreturned:
         entry, by, previous = passed
@@ -139,41 +141,41 @@ class Backlog:
         return observed
 
     def _observed(self, entry: Waiting, ending: Ending, previous: Sdu | None, last_sent: int) -> Unreturned:
-        down, spot = entry.sdu, ending.cut_short
-        wait = self._mode.wait_for(down, ending.at.time, previous)
-        if spot:
-            if spot.kind is GapKind.ENDED:
-                waited = duration(max(0, ending.at.time - down.time))
+        dl, gap = entry.sdu, ending.cut_short
+        wait = self._mode.wait_for(dl, ending.at.time, previous)
+        if gap:
+            if gap.kind is GapKind.ENDED:
+                waited = duration(max(0, ending.at.time - dl.time))
                 reason = f"the capture ends {waited} after a downlink SDU that has not come back yet"
-                spot = replace(spot, frame=down.frame, time=down.time, reason=reason)
-            wait = replace(wait, cut_short=spot, patience=ending.patience)
-        crowded = self._crowded[0] <= down.frame <= self._crowded[1]
+                gap = replace(gap, frame=dl.frame, time=dl.time, reason=reason)
+            wait = replace(wait, cut_short=gap, patience=ending.patience)
+        crowded = self._crowded[0] <= dl.frame <= self._crowded[1]
         return Unreturned(
-            self._loop_session, down, entry.expected, wait, ending.at.frame, previous, last_sent, crowded
+            self._loop_session, dl, entry.expected, wait, ending.at.frame, previous, last_sent, crowded
         )
 
-    def _tell(self, buffer: LoopBuffer, observed: Unreturned) -> None:
-        if pairing := self._mode.stays_down(Waiting(observed.down, observed.expected, 0), observed.wait):
+    def _emit(self, buffer: LoopBuffer, observed: Unreturned) -> None:
+        if pairing := self._mode.not_looped(Waiting(observed.dl, observed.expected, 0), observed.wait):
             self._discarded(pairing)
             return
-        timer, previous, ready = observed.down.bearer.discard_timer, observed.previous, observed.wait.ready
-        if timer and previous and previous.time - self._mode.handed_on_by(observed.down) >= timer // 2:
+        timer, previous, ready = observed.dl.bearer.discard_timer, observed.previous, observed.wait.ready
+        if timer and previous and previous.time - self._mode.handed_on_by(observed.dl) >= timer // 2:
             reason = f"older data still went up when the discardTimer of {timer // MILLISECOND} ms ran out"
             at = Mark(previous.frame, previous.time)
             self._disturbances.exempt(
-                ExemptionKind.DISCARD_TIMER, reason, at, ready, ready, observed.down.bearer.name
+                ExemptionKind.DISCARD_TIMER, reason, at, ready, ready, observed.dl.bearer.name
             )
         if self.identical.one_was_unrouted(buffer, observed.expected):
             self._loop_session.sample(
-                Pairing("discarded", observed.down, b"", None, "no uplink filter took one like it")
+                Pairing("discarded", observed.dl, b"", None, "no uplink filter took one like it")
             )
         elif (others := self.identical.others_that_may_be_missing(buffer, observed)) is not None:
-            self._context.tell(replace(observed, identical=map(self._overtaken_observed, others)))
+            self._context.emit(replace(observed, identical=map(self._overtaken_observed, others)))
         else:
-            self._context.tell(observed)
+            self._context.emit(observed)
 
     def _discarded(self, pairing: Pairing) -> None:
-        sent = pairing.down.time if pairing.down else 0
+        sent = pairing.dl.time if pairing.dl else 0
         self._loop_session.checked |= pairing.outcome == "discarded" and not self._disturbances.touch(
             sent, sent
         )
@@ -182,7 +184,7 @@ class Backlog:
     def _lose_track(self, first: Sdu, at: Sdu) -> None:
         reason = f"more than {MAX_WAITING_OCTETS >> 20} MiB of SDUs awaited their return, which is our limit"
         advice = "Send less at a time."
-        self._context.tell(
+        self._context.emit(
             CaptureGap(
                 at.frame,
                 at.time,

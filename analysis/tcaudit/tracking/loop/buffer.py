@@ -43,7 +43,7 @@ class Suspect(NamedTuple):
     """A wrong return, unless the right one still comes."""
 
     entry: Waiting
-    up: Sdu
+    ul: Sdu
     since: int  # the frame of the downlink SDU that was paired before
 
 

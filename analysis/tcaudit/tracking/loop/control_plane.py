@@ -12,7 +12,7 @@ from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import Timer
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
-from tcaudit.tracking.loop import ul_tft as uplink_filters
+from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.backlog import Ending
 from tcaudit.tracking.loop.buffer import LoopBuffer, Overtaken, Waiting
 from tcaudit.tracking.loop.delay_timer import tolerance_of
@@ -69,12 +69,12 @@ class ControlPlaneLoop(Loopback):
             for copy in self._whole_copies(sdu):
                 self._take_copy(copy)
 
-    def violation(self, up: Sdu) -> bool:
-        if not up.bearer.in_signalling or not self.is_draining(up.time):
+    def takes_late_return(self, ul: Sdu) -> bool:
+        if not ul.bearer.in_signalling or not self.is_draining(ul.time):
             return False
-        copies = self._whole_copies(up)
+        copies = self._whole_copies(ul)
         self.loop_session.ul_sdus += not copies
-        return sum(map(super().violation, copies)) > 0 or not copies
+        return sum(map(super().takes_late_return, copies)) > 0 or not copies
 
     def seed(self, recent: Sequence[Sdu]) -> None:
         """NAS keeps the order of CLOSE and the data. No text says what becomes of copies still due."""
@@ -82,10 +82,10 @@ class ControlPlaneLoop(Loopback):
             self._spare.update(entry.expected for entry in buffer)
         self._left_over = frozenset(self._spare)
 
-    def disturbed(self, exemption: Exemption) -> None:
+    def on_exemption(self, exemption: Exemption) -> None:
         """Rate control only holds copies back, and casts no doubt on those that come."""
         if exemption.kind is not ExemptionKind.RATE_CONTROL:
-            super().disturbed(exemption)
+            super().on_exemption(exemption)
 
     def finish(self, ending: Ending) -> None:
         for copy in () if ending.cut_short else self._pieces.cut_short():
@@ -99,31 +99,31 @@ class ControlPlaneLoop(Loopback):
             self._routes.follow(at.time)
         return True
 
-    def flight_time(self) -> int:
+    def allowance(self) -> int:
         """NB-IoT is slow, and no text says how soon a copy must follow."""
-        return max(self._state.flight_time, SECOND)
+        return max(self._state.round_trips.allowance, SECOND)
 
     def overtaking_is_normal(self) -> bool:
         return True
 
-    def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
-        span = (entry.expected, wait.ready, wait.due + wait.flight)
+    def not_looped(self, entry: Waiting, wait: Wait) -> Pairing | None:
+        span = (entry.expected, wait.ready, wait.due + wait.allowance)
         if self._routes and self._routes.between(*span) == set():
             return Pairing("discarded", entry.sdu, b"", None, "no uplink filter takes it")
         if self._routes and self._routes.may_drop(*span):
             return Pairing("excused", entry.sdu, entry.expected, None, "perhaps no uplink filter took it")
         return None
 
-    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait:
-        wait = super().wait_for(down, until, previous)
-        if self._via_rlc and not any(carrier in self._context.carriers for carrier in _SHOW_RLC):
+    def wait_for(self, dl: Sdu, until: int, previous: Sdu | None) -> Wait:
+        wait = super().wait_for(dl, until, previous)
+        if self._via_rlc and not any(carrier in self._context.protocols for carrier in _SHOW_RLC):
             mode = self.loop_session.close.mode
             reason = f"mode {mode} returns its data through RLC, which this tap does not show"
             return replace(
                 wait,
                 cut_short=CaptureGap(
-                    down.frame,
-                    down.time,
+                    dl.frame,
+                    dl.time,
                     GapKind.UNCOVERED,
                     reason,
                     Scope.UL_DATA,
@@ -134,12 +134,12 @@ class ControlPlaneLoop(Loopback):
             )
         return wait
 
-    def _window(self, down: Sdu) -> tuple[int, int]:
+    def _window(self, dl: Sdu) -> tuple[int, int]:
         """Whether the delay runs from CLOSE, from the first data or from each is not settled."""
         if not self._delay:
-            return down.time, down.time
+            return dl.time, dl.time
         ready = self.loop_session.close.event.time + self._delay - self._tolerance
-        return max(down.time, ready), down.time + self._delay + self._tolerance
+        return max(dl.time, ready), dl.time + self._delay + self._tolerance
 
     def _queue(self, sdu: Sdu) -> None:
         if self._delay and any(self.buffers.values()):
@@ -150,13 +150,13 @@ class ControlPlaneLoop(Loopback):
         for _ in range(self._copies or 1):
             self._add(buffer, sdu)
 
-    def _whole_copies(self, up: Sdu) -> list[Sdu]:
+    def _whole_copies(self, ul: Sdu) -> list[Sdu]:
         buffers = self.buffers.values()
         entries = chain(*buffers, *(reversed(buffer.returned) for buffer in buffers))
         due = next((entry.expected for entry in entries), b"")
-        if self._routes or (up.data != due and (self._spare[up.data] or self._awaits(up.data))):
-            return [up]
-        return self._pieces.copies(up, due)
+        if self._routes or (ul.data != due and (self._spare[ul.data] or self._awaits(ul.data))):
+            return [ul]
+        return self._pieces.copies(ul, due)
 
     def _awaits(self, data: bytes) -> bool:
         return any(buffer.holds(data) for buffer in self.buffers.values())
@@ -169,7 +169,7 @@ class ControlPlaneLoop(Loopback):
             self._uplink(copy)
             return
         self._spare[copy.data] -= 1
-        if self.predecessor and self.predecessor.violation(copy):
+        if self.predecessor and self.predecessor.takes_late_return(copy):
             self.loop_session.ul_sdus -= 1
 
     def _may_have_failed(self, copy: Sdu) -> bool:
@@ -182,24 +182,24 @@ class ControlPlaneLoop(Loopback):
         unanswered = bool(answer and answer.frame < asked)
         return bool(since & _MISHAPS or (unanswered and since & _ASKING))
 
-    def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
-        self._first_copy = self._first_copy or up
-        wanted = self._wanted_bearers(entry, up)
-        if wanted is not None and up.bearer.name not in wanted and up.data == entry.expected:
-            self._context.tell(ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, up, wanted))
+    def _returned(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None) -> None:
+        self._first_copy = self._first_copy or ul
+        wanted = self._wanted_bearers(entry, ul)
+        if wanted is not None and ul.bearer.name not in wanted and ul.data == entry.expected:
+            self._context.emit(ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, ul, wanted))
 
-    def _wanted_bearers(self, entry: Waiting, up: Sdu) -> list[str] | None:
+    def _wanted_bearers(self, entry: Waiting, ul: Sdu) -> list[str] | None:
         if (
             self.loop_session.close.event.system == "5gs"
         ):  # no text that we have gives these modes a route there
             return None
         if self._routes is None:
             return [_RLC if self._via_rlc else entry.sdu.bearer.name]
-        routes = self._routes.between(entry.expected, entry.sdu.time, up.time)
-        return None if routes is None else sorted(map(uplink_filters.route_name, routes))
+        routes = self._routes.between(entry.expected, entry.sdu.time, ul.time)
+        return None if routes is None else sorted(map(ul_tft.route_name, routes))
 
-    def tell_settled(self, now: int) -> None:
-        super().tell_settled(now)
+    def emit_settled(self, now: int) -> None:
+        super().emit_settled(now)
         if self._first_copy:
             self._conclude()
 
@@ -213,7 +213,7 @@ class ControlPlaneLoop(Loopback):
             start_time=clock.seconds(close.time),
             earliest_s=max(0, self._delay - self._tolerance) / SECOND,
             latest_s=(first.time - close.time + self._delay + self._tolerance) / SECOND,
-            round_trip_s=self._state.round_trip / SECOND,
+            round_trip_s=self._state.round_trips.longest / SECOND,
             expiry_frame=copy.frame if copy else None,
             clock=clock.name,
         )
@@ -221,4 +221,4 @@ class ControlPlaneLoop(Loopback):
             loop_session.measured_delay = copy.time - close.time
             stopped = self._stopped and self._stopped.frame < copy.frame  # a UE may empty its buffer at OPEN
             if not stopped and copy.data not in self._left_over:
-                self._context.tell(FirstCopy(loop_session, first, copy, self._delay, self._tolerance))
+                self._context.emit(FirstCopy(loop_session, first, copy, self._delay, self._tolerance))

@@ -22,7 +22,7 @@ class Counting:
         self._channel = (
             -1 if close.event.system == "5gs" else close.decoded.fields.get("logical_channel_id", -1)
         )
-        since = close.event.time - state.flight_time
+        since = close.event.time - state.round_trips.allowance
         self._in_flight = sum(time >= since and one == self._channel for time, one in multicast.recent)
         self._sent_before, self._losses_before = multicast.sdus[self._channel], multicast.losses
 
@@ -35,7 +35,7 @@ class Counting:
         whole = multicast.losses == self._losses_before
         sent = (multicast.sdus[self._channel] - self._sent_before if whole else 0) or None
         loop_session.checked |= bool(self._last or sent)
-        loop_session.context.tell(CountsReported(loop_session, response, self._last, sent, self._in_flight))
+        loop_session.context.emit(CountsReported(loop_session, response, self._last, sent, self._in_flight))
         self._last, count = response, response.decoded.fields.get("mbms_packet_count")
         if sent and count is not None:
             self._final = (
@@ -44,8 +44,8 @@ class Counting:
 
     def sidelink(self, sdu: SidelinkSdu) -> None:
         self._loop_session.checked |= sdu.data == MODE_E_PAYLOAD
-        self._loop_session.context.tell(SidelinkSent(self._loop_session, sdu))
+        self._loop_session.context.emit(SidelinkSent(self._loop_session, sdu))
 
     def finish(self) -> None:
         if self._final:
-            self._loop_session.context.tell(self._final)
+            self._loop_session.context.emit(self._final)

@@ -35,24 +35,24 @@ class DelayTimer:
         self._shows_nothing = False
         self._asked: Connected | None = None
         self._bearers_back: int | None = None
-        self._told = False
+        self._emitted = False
 
     @property
     def is_buffering(self) -> bool:
         return self.delay > 0 and self.expiry is None
 
-    def window(self, down: Sdu) -> tuple[int, int]:
+    def window(self, dl: Sdu) -> tuple[int, int]:
         """The earliest and the latest moment at which the SDU leaves the buffer."""
         if not self.delay or not self._queued:
-            return down.time, down.time
+            return dl.time, dl.time
         ready = self._queued[0].time + self.delay - self.tolerance
-        due = self.latest_expiry(down)
+        due = self.latest_expiry(dl)
         if self.expiry:
             ready, due = min(ready, self.expiry.time), min(due, self.expiry.time)
-        return max(down.time, ready), max(down.time, due)
+        return max(dl.time, ready), max(dl.time, due)
 
-    def latest_expiry(self, down: Sdu) -> int:
-        return (self._start() or down).time + self.delay + self.tolerance
+    def latest_expiry(self, dl: Sdu) -> int:
+        return (self._start() or dl).time + self.delay + self.tolerance
 
     def may_have_expired(self, time: int) -> bool:
         return not self.is_buffering or (bool(self._queued) and self._may_have_run(time))
@@ -70,25 +70,25 @@ class DelayTimer:
         if self.expiry is None and self._asked:
             self._bearers_back = time
 
-    def first_return(self, down: Sdu, up: Sdu, *, stopped: bool, unrouted: bool) -> None:
+    def first_return(self, dl: Sdu, ul: Sdu, *, stopped: bool, unrouted: bool) -> None:
         """If `down` was `unrouted`, this may be the return of a later one like it."""
         start = self._start()
-        emptied_at_open = stopped and not self.may_have_expired(up.time)
-        prompt = up.time - down.time <= self._state.flight_time
-        queue_lost = start is not None and down.time > start.time + self.delay and prompt
-        queue_lost |= unrouted and up.time > self.latest_expiry(down)
-        self.expiry, self._first_back, self._shows_nothing = up, down, emptied_at_open or queue_lost
+        emptied_at_open = stopped and not self.may_have_expired(ul.time)
+        prompt = ul.time - dl.time <= self._state.round_trips.allowance
+        queue_lost = start is not None and dl.time > start.time + self.delay and prompt
+        queue_lost |= unrouted and ul.time > self.latest_expiry(dl)
+        self.expiry, self._first_back, self._shows_nothing = ul, dl, emptied_at_open or queue_lost
 
-    def tell(self, wait_for: Callable[[Sdu, int, None], Wait], *, start_hidden: bool) -> None:
+    def emit(self, wait_for: Callable[[Sdu, int, None], Wait], *, start_hidden: bool) -> None:
         """`start_hidden`: a return shows that an SDU went down which the capture may lack."""
-        if self._told or not self._queued:
+        if self._emitted or not self._queued:
             return
-        self._told = True
-        loop_session, up, start = self._loop_session, self.expiry, self._start() or self._queued[0]
-        wait = wait_for(start, up.time, None) if up else None
+        self._emitted = True
+        loop_session, ul, start = self._loop_session, self.expiry, self._start() or self._queued[0]
+        wait = wait_for(start, ul.time, None) if ul else None
         request = self._request_before_the_data(start)
         own_request = wait.access.asked if wait and wait.access else None
-        sign: Sdu | Milestone | Connected | None = own_request or up
+        sign: Sdu | Milestone | Connected | None = own_request or ul
         if request and request.for_data and not self._may_have_run(request.time):
             sign = request
         loop_session.timer = Timer(
@@ -96,27 +96,27 @@ class DelayTimer:
             start_time=loop_session.context.clock.seconds(start.time),
             earliest_s=max(0, self.delay - self.tolerance) / SECOND,
             latest_s=(self.delay + self.tolerance) / SECOND,
-            round_trip_s=self._state.round_trip / SECOND,
+            round_trip_s=self._state.round_trips.longest / SECOND,
             expiry_frame=sign.frame if sign else None,
             clock=loop_session.context.clock.name,
         )
-        if up is None or sign is None or wait is None or self._shows_nothing:
+        if ul is None or sign is None or wait is None or self._shows_nothing:
             return
         loop_session.measured_delay = sign.time - start.time
         observed = DelayRan(
             loop_session,
             delay=self.delay,
             tolerance=self.tolerance,
-            round_trip=self._state.round_trip,
+            round_trip=self._state.round_trips.longest,
             earliest=None if start_hidden else self._queued[0],
             start=start,
             last_queued=self._queued[-1],
-            up=up,
-            first_sign=request if request and request.for_data else up,
-            sign=own_request or up,
+            ul=ul,
+            first_sign=request if request and request.for_data else ul,
+            sign=own_request or ul,
             wait=wait,
         )
-        loop_session.context.tell(observed)
+        loop_session.context.emit(observed)
 
     def _may_have_run(self, time: int) -> bool:
         return time >= self._queued[0].time + self.delay - self.tolerance
@@ -131,7 +131,11 @@ class DelayTimer:
 
     def _request_before_the_data(self, start: Sdu) -> Connected | None:
         """The request for a connection on which the data came as soon as it could."""
-        asked, up = self._asked, self.expiry
-        if asked is None or up is None or asked.time < start.time:
+        asked, ul = self._asked, self.expiry
+        if asked is None or ul is None or asked.time < start.time:
             return None
-        return asked if up.time - (self._bearers_back or asked.time) <= 2 * self._state.flight_time else None
+        return (
+            asked
+            if ul.time - (self._bearers_back or asked.time) <= 2 * self._state.round_trips.allowance
+            else None
+        )

@@ -30,13 +30,13 @@ class IdenticalSdus:
         self._lacks_returns = False
         self._ungranted: dict[str, Intervals] = defaultdict(Intervals)  # by bearer
 
-    def paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
+    def paired(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
         """Among identical SDUs, we cannot tell whether one that was free to vanish did so."""
-        if self.may_be_unrouted(buffer, entry, up):
+        if self.may_be_unrouted(buffer, entry, ul):
             like = buffer.doubtful.setdefault(entry.expected, Alike())
             like.at_most, like.unrouted, like.calm_since = like.at_most + 1, like.unrouted + 1, None
-        elif self._disturbances.touch(entry.sdu.time, up.time):
-            self._doubt(buffer, entry, up)
+        elif self._disturbances.touch(entry.sdu.time, ul.time):
+            self._on_exemption_or_gap(buffer, entry, ul)
         if alike := buffer.doubtful.get(entry.expected):
             alike.at_most = min(alike.at_most, self._waiting_like(buffer, entry.expected))
             if not alike.at_most:
@@ -52,7 +52,7 @@ class IdenticalSdus:
             if last and any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
                 for entry in buffer.returned:
                     if entry.sdu.time >= time and entry.sdu.frame > through:
-                        self._doubt(buffer, entry, last)
+                        self._on_exemption_or_gap(buffer, entry, last)
 
     def returns_are_hidden(self) -> None:
         self._lacks_returns = True
@@ -61,21 +61,21 @@ class IdenticalSdus:
     def had_no_grant(self, bearer: str, since: int, until: int) -> None:
         self._ungranted[bearer].add(bearer, since, until)
 
-    def oldest_was_discarded(self, buffer: LoopBuffer, up: Sdu) -> bool:
+    def oldest_was_discarded(self, buffer: LoopBuffer, ul: Sdu) -> bool:
         """Its discardTimer has run out, and the next one is as good a match for this return."""
         ungranted = self._ungranted.get(buffer.bearer.name)
         if not (ungranted and buffer.last_return and len(buffer) > 1):
             return False
         oldest, following = buffer.first_few()[:2]
         due, timer = self._mode.handed_on_by(oldest.sdu), oldest.sdu.bearer.discard_timer or NEVER
-        return following.expected == oldest.expected and up.time - due > timer and ungranted.touch(due, due)
+        return following.expected == oldest.expected and ul.time - due > timer and ungranted.touch(due, due)
 
-    def may_be_unrouted(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> bool:
+    def may_be_unrouted(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> bool:
         """Perhaps no filter took it, and `up` is the return of one like it."""
         mode = self._mode
         if not (mode.filters_matter() and self._waiting_like(buffer, entry.expected)):
             return False
-        return mode.stays_down(entry, mode.wait_for(entry.sdu, up.time, None)) is not None
+        return mode.not_looped(entry, mode.wait_for(entry.sdu, ul.time, None)) is not None
 
     def one_was_unrouted(self, buffer: LoopBuffer, data: bytes) -> bool:
         """Each such SDU stands for one that is missing."""
@@ -100,15 +100,15 @@ class IdenticalSdus:
                 return None
         return _each_once(alike)
 
-    def _doubt(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
+    def _on_exemption_or_gap(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
         buffer.doubtful_through = entry.sdu.frame
         if waiting := self._waiting_like(buffer, entry.expected):
             alike = buffer.doubtful.setdefault(entry.expected, Alike())
-            if alike.calm_since is not None and self._disturbances.touch(alike.calm_since + 1, up.time):
+            if alike.calm_since is not None and self._disturbances.touch(alike.calm_since + 1, ul.time):
                 alike.calm_since = None
             alike.at_most = min(alike.at_most + 1, waiting)
             if len(alike.paired) < _MAX_DOUBTFUL:
-                alike.paired.append(Overtaken(entry, up, buffer.last_return))
+                alike.paired.append(Overtaken(entry, ul, buffer.last_return))
 
     def _note_calm(self, buffer: LoopBuffer, paired: Waiting, alike: Alike) -> None:
         """What is over can have taken only the SDUs that went down until then, and still wait."""

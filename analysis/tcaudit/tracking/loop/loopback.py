@@ -32,7 +32,7 @@ class Loopback(ABC):
         self._state = state
         self._backlog = Backlog(loop_session, self, self.buffers.values(), self.disturbances)
         self._identical = self._backlog.identical
-        self._strays = UnmatchedUlSdus(loop_session, state)
+        self._unmatched = UnmatchedUlSdus(loop_session, state)
         self._stopped: Mark | None = None
         self._in_doubt_since = NEVER
         self._hole: int | None = None  # the frame of a downlink blind spot whose SDUs may be coming back
@@ -40,7 +40,9 @@ class Loopback(ABC):
         self._context.running_loops += 1
         at = loop_session.close.at
         reason = "it went down while the loop was being closed"
-        self.disturbances.exempt(ExemptionKind.EDGE, reason, at, at.time - state.flight_time // 2, None)
+        self.disturbances.exempt(
+            ExemptionKind.TRANSITION, reason, at, at.time - state.round_trips.allowance // 2, None
+        )
 
     @abstractmethod
     def take(self, sdu: Sdu) -> None: ...
@@ -53,36 +55,36 @@ class Loopback(ABC):
     def _queue(self, sdu: Sdu) -> None: ...
 
     @abstractmethod
-    def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
+    def _returned(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None) -> None:
         """Also for a wrong return."""
 
     @abstractmethod
     def _conclude(self) -> None:
         """What the mode has left to tell."""
 
-    def _buffers_for(self, up: Sdu) -> Sequence[LoopBuffer]:
+    def _buffers_for(self, ul: Sdu) -> Sequence[LoopBuffer]:
         """Those whose SDUs may come back on this bearer."""
         return list(self.buffers.values())
 
     def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
-        self._context.tell(self._changed_observed(suspect))
+        self._context.emit(self._changed_observed(suspect))
 
     def _changed_observed(self, suspect: Suspect) -> ReturnedChanged:
-        entry, up, since = suspect
-        disturbed = self.disturbances.touch(entry.sdu.time, up.time)
-        return ReturnedChanged(self.loop_session, entry.sdu, entry.expected, up, since, disturbed)
+        entry, ul, since = suspect
+        disturbed = self.disturbances.touch(entry.sdu.time, ul.time)
+        return ReturnedChanged(self.loop_session, entry.sdu, entry.expected, ul, since, disturbed)
 
-    def _misplaced(self, up: Sdu) -> bool:
+    def _misplaced(self, ul: Sdu) -> bool:
         return False
 
-    def _window(self, down: Sdu) -> tuple[int, int]:
+    def _window(self, dl: Sdu) -> tuple[int, int]:
         """The earliest and the latest moment at which the loop hands this SDU on."""
-        return down.time, down.time
+        return dl.time, dl.time
 
-    def handed_on_by(self, down: Sdu) -> int:
-        return self._window(down)[1]
+    def handed_on_by(self, dl: Sdu) -> int:
+        return self._window(dl)[1]
 
-    def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
+    def not_looped(self, entry: Waiting, wait: Wait) -> Pairing | None:
         return None if entry.expected else Pairing("discarded", entry.sdu, b"", None)
 
     def overtaking_is_normal(self) -> bool:
@@ -95,37 +97,37 @@ class Loopback(ABC):
         """Whether the SDU that overtook it is known to have gone up on the same bearer."""
         return False
 
-    def flight_time(self) -> int:
-        return self._state.flight_time
+    def allowance(self) -> int:
+        return self._state.round_trips.allowance
 
-    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait:
-        (ready, due), flight, bearer = self._window(down), self.flight_time(), down.bearer
+    def wait_for(self, dl: Sdu, until: int, previous: Sdu | None) -> Wait:
+        (ready, due), allowance, bearer = self._window(dl), self.allowance(), dl.bearer
         return Wait(
-            sent=down.time,
+            sent=dl.time,
             ready=ready,
             due=max(due, previous.time if previous else 0),  # a queue that moves has lost nothing yet
             until=until,
-            flight=flight,
+            allowance=allowance,
             receipted=bearer.shows_receipts and bool(bearer.acknowledged),
-            access=self.loop_session.access(down.time, ready, due + flight, until),
+            access=self.loop_session.access(dl.time, ready, due + allowance, until),
         )
 
     def seed(self, recent: Sequence[Sdu]) -> None:
         """CLOSE overtakes data that waits in the base station."""
         for sdu in recent:
-            if abs(self.loop_session.close.event.time - sdu.time) <= self._state.flight_time // 2:
+            if abs(self.loop_session.close.event.time - sdu.time) <= self._state.round_trips.allowance // 2:
                 self._queue(sdu)
 
     def completed(self, at: Mark) -> None:
         if not self._stopped:
-            self.disturbances.lift(ExemptionKind.EDGE, at)
+            self.disturbances.lift(ExemptionKind.TRANSITION, at)
 
     def stop(self, at: Mark) -> None:
         """OPEN or the like is on its way."""
         if not self._stopped:
             self._stopped = at
             self.disturbances.exempt(
-                ExemptionKind.EDGE, "the loop ended before it was due", at, at.time, None
+                ExemptionKind.TRANSITION, "the loop ended before it was due", at, at.time, None
             )
 
     def ended(self, at: Mark) -> None:
@@ -139,48 +141,48 @@ class Loopback(ABC):
         Unless it is `for_good`, a return shows that the loop has lived on.
         """
         self._in_doubt_since = NEVER if for_good else at.time
-        self.disturbances.exempt(ExemptionKind.EDGE, reason, at, since, at.time)
+        self.disturbances.exempt(ExemptionKind.TRANSITION, reason, at, since, at.time)
         self.disturbances.exempt(ExemptionKind.UNSPECIFIED, reason, at, at.time, None)
 
-    def disturbed(self, exemption: Exemption) -> None:
+    def on_exemption(self, exemption: Exemption) -> None:
         bearer, since, until = exemption.bearer, exemption.start, exemption.until
         if exemption.kind is ExemptionKind.DISCARD_TIMER and bearer and until is not None:
             self._identical.had_no_grant(bearer, since, until)
         self.disturbances.add(exemption, since, until)
-        self._identical.doubt_since(since - self.flight_time())
+        self._identical.doubt_since(since - self.allowance())
 
-    def blinded(self, spot: CaptureGap) -> None:
-        if spot.hides & Scope.DL_DATA:
-            self._hole = spot.frame
-        if spot.hides & Scope.UL_DATA:
-            self.disturbances.add(spot.kind, spot.time, spot.time)
+    def on_gap(self, gap: CaptureGap) -> None:
+        if gap.hides & Scope.DL_DATA:
+            self._hole = gap.frame
+        if gap.hides & Scope.UL_DATA:
+            self.disturbances.add(gap.kind, gap.time, gap.time)
             self._identical.returns_are_hidden()
 
     def dropped(self, event: DroppedSdu) -> None:
-        self._strays.dropped.append(event)
+        self._unmatched.dropped.append(event)
         if event.data:
-            down = Sdu(event.bearer, True, event.data, event.frame, event.time, None)
-            self.loop_session.sample(Pairing("discarded", down, b"", None, event.reason, event.frame))
+            dl = Sdu(event.bearer, True, event.data, event.frame, event.time, None)
+            self.loop_session.sample(Pairing("discarded", dl, b"", None, event.reason, event.frame))
 
     def is_draining(self, time: int) -> bool:
         moments = [self.loop_session.end.time if self.loop_session.end else time]
         moments += (buffer.last_return.time for buffer in self.buffers.values() if buffer.last_return)
-        return time - max(moments) <= self.flight_time()
+        return time - max(moments) <= self.allowance()
 
-    def violation(self, up: Sdu) -> bool:
+    def takes_late_return(self, ul: Sdu) -> bool:
         """After the loop's end: whether this is one of its last returns."""
-        claimed = self.is_draining(up.time) and (self._pair_exactly(up) or self._pair_wrongly(up))
+        claimed = self.is_draining(ul.time) and (self._pair_exactly(ul) or self._pair_wrongly(ul))
         self.loop_session.ul_sdus += claimed
         return claimed
 
-    def tell_settled(self, now: int) -> None:
+    def emit_settled(self, now: int) -> None:
         """For a live audit, which cannot wait for the loop's end."""
         for buffer in self.buffers.values():
-            while buffer.suspects and now - buffer.suspects[0].up.time > RIGHT_UL_SDU_WAIT:
+            while buffer.suspects and now - buffer.suspects[0].ul.time > RIGHT_UL_SDU_WAIT:
                 self._changed(buffer, buffer.suspects.popleft())
         self._backlog.give_up_overtaken(now - self._context.guard)
         if self.loop_session.dl_sdus:
-            self._strays.tell_before(now - self._context.guard)
+            self._unmatched.emit_before(now - self._context.guard)
 
     def finish(self, ending: Ending) -> None:
         loop_session, at = self.loop_session, ending.at
@@ -189,80 +191,80 @@ class Loopback(ABC):
         for buffer in self.buffers.values():
             while buffer.suspects:
                 self._changed(buffer, buffer.suspects.popleft())
-        self._strays.finish(at)
+        self._unmatched.finish(at)
         self._conclude()
         if ending.cut_short is None:
             self.stop(at)
         elif ending.cut_short.kind is GapKind.ENDED and loop_session.checked:
             self.disturbances.exempt(
-                ExemptionKind.EDGE, "it was in flight at the capture's end", at, at.time, None
+                ExemptionKind.TRANSITION, "it was in flight at the capture's end", at, at.time, None
             )
         self._backlog.close(ending)
         self.disturbances.lift_all(at)
-        self._context.tell(LoopEnded(loop_session, at))
+        self._context.emit(LoopEnded(loop_session, at))
 
     def _add(self, buffer: LoopBuffer, sdu: Sdu) -> None:
         expected = buffer.scaling.apply(sdu.data)
         entry = Waiting(sdu, expected, max(len(expected), len(sdu.data)))
         buffer.fresh.append(entry)
         buffer.octets += entry.octets
-        if self._strays.held and (up := self._strays.return_of(sdu, expected)):
-            self._uplink(up)
+        if self._unmatched.held and (ul := self._unmatched.return_of(sdu, expected)):
+            self._uplink(ul)
         elif buffer.octets > buffer.check_at:
             self._backlog.make_room(buffer)
 
-    def _uplink(self, up: Sdu) -> None:
-        if up.flow is not None and up.bearer.flows and not up.bearer.on_air:
-            self.loop_session.shows_unknown_flow |= up.flow not in up.bearer.flows
-        if self._pair_exactly(up):
+    def _uplink(self, ul: Sdu) -> None:
+        if ul.flow is not None and ul.bearer.flows and not ul.bearer.on_air:
+            self.loop_session.shows_unknown_flow |= ul.flow not in ul.bearer.flows
+        if self._pair_exactly(ul):
             return
-        if self.predecessor and self.predecessor.violation(up):
+        if self.predecessor and self.predecessor.takes_late_return(ul):
             self.loop_session.ul_sdus -= 1
             return
-        returned = (entry for buffer in self._buffers_for(up) for entry in reversed(buffer.returned))
-        repeats = next((entry.sdu for entry in returned if entry.expected == up.data), None)
-        forbidden = repeats or self._strays.dropped_source(up, self._buffers_for(up))
-        if forbidden or not (self._misplaced(up) or self._pair_wrongly(up)):
-            self._stray(up, repeats)
+        returned = (entry for buffer in self._buffers_for(ul) for entry in reversed(buffer.returned))
+        repeats = next((entry.sdu for entry in returned if entry.expected == ul.data), None)
+        forbidden = repeats or self._unmatched.dropped_source(ul, self._buffers_for(ul))
+        if forbidden or not (self._misplaced(ul) or self._pair_wrongly(ul)):
+            self._unmatched_ul(ul, repeats)
 
-    def _pair_exactly(self, up: Sdu) -> bool:
-        buffers = self._buffers_for(up)
+    def _pair_exactly(self, ul: Sdu) -> bool:
+        buffers = self._buffers_for(ul)
         for buffer in buffers:
-            if buffer.starts_with(buffer.scaling.trim(up.data)):
-                while self._identical.oldest_was_discarded(buffer, up):
-                    self._backlog.overtake(buffer, up)
-                return self._matched(buffer, None, up)
+            if buffer.starts_with(buffer.scaling.trim(ul.data)):
+                while self._identical.oldest_was_discarded(buffer, ul):
+                    self._backlog.overtake(buffer, ul)
+                return self._matched(buffer, None, ul)
         for buffer in buffers:
-            data = buffer.scaling.trim(up.data)
+            data = buffer.scaling.trim(ul.data)
             if data in buffer.overtaken:
-                return self._matched(buffer, buffer.pop_overtaken(data), up)
+                return self._matched(buffer, buffer.pop_overtaken(data), ul)
             if buffer.holds(data):
-                self._backlog.note_backlog(up)
+                self._backlog.note_backlog(ul)
                 while not buffer.starts_with(data):
-                    self._backlog.overtake(buffer, up)
-                return self._matched(buffer, None, up)
+                    self._backlog.overtake(buffer, ul)
+                return self._matched(buffer, None, ul)
             for suspect in buffer.suspects:
                 if suspect.entry.expected == data:  # so the earlier one was not this SDU's return
                     buffer.suspects.remove(suspect)
-                    self._stray(suspect.up, None, suspect.since)
-                    self.loop_session.sample(Pairing("returned", suspect.entry.sdu, data, up))
+                    self._unmatched_ul(suspect.ul, None, suspect.since)
+                    self.loop_session.sample(Pairing("returned", suspect.entry.sdu, data, ul))
                     return True
         return False
 
-    def _matched(self, buffer: LoopBuffer, overtaken: Overtaken | None, up: Sdu) -> bool:
-        self._backlog.note_backlog(up)
+    def _matched(self, buffer: LoopBuffer, overtaken: Overtaken | None, ul: Sdu) -> bool:
+        self._backlog.note_backlog(ul)
         entry = overtaken.entry if overtaken else buffer.pop()
         if self._hole is not None and entry.sdu.frame > self._hole:
             self._hole = None
-        self.loop_session.sample(Pairing("returned", entry.sdu, entry.expected, up))
-        self._returned(buffer, entry, up, overtaken)
-        self._paired(buffer, entry, up)
+        self.loop_session.sample(Pairing("returned", entry.sdu, entry.expected, ul))
+        self._returned(buffer, entry, ul, overtaken)
+        self._paired(buffer, entry, ul)
         buffer.returned.append(entry)
         return True
 
-    def _pair_wrongly(self, up: Sdu) -> bool:
-        buffers = self._buffers_for(up)
-        sources = ((buffer, resemblance.source_in(buffer, up.data)) for buffer in buffers)
+    def _pair_wrongly(self, ul: Sdu) -> bool:
+        buffers = self._buffers_for(ul)
+        sources = ((buffer, resemblance.source_in(buffer, ul.data)) for buffer in buffers)
         found = [(buffer, *source) for buffer, source in sources if source]
         if not found or any(buffer.forgotten for buffer in buffers):
             return False
@@ -271,48 +273,48 @@ class Loopback(ABC):
             return False
         if share > resemblance.ALIKE and self.disturbances.touch(entry.sdu.time, entry.sdu.time):
             return False  # only the size fits, and that SDU may not have been owed
-        self._backlog.note_backlog(up)
-        buffer.suspects.append(Suspect(self._reach(buffer, entry, up), up, self._last_paired(buffer)))
-        self._returned(buffer, entry, up, None)
-        self._paired(buffer, entry, up)
+        self._backlog.note_backlog(ul)
+        buffer.suspects.append(Suspect(self._reach(buffer, entry, ul), ul, self._last_paired(buffer)))
+        self._returned(buffer, entry, ul, None)
+        self._paired(buffer, entry, ul)
         if len(buffer.suspects) > _SUSPECTS:
             self._changed(buffer, buffer.suspects.popleft())
         return True
 
-    def _reach(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> Waiting:
+    def _reach(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> Waiting:
         """Takes `entry` from the queue. Those before it are overtaken."""
         while next(iter(buffer)) is not entry:
-            self._backlog.overtake(buffer, up)
+            self._backlog.overtake(buffer, ul)
         return buffer.pop()
 
-    def _paired(self, buffer: LoopBuffer, entry: Waiting, up: Sdu) -> None:
-        self._identical.paired(buffer, entry, up)
+    def _paired(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
+        self._identical.paired(buffer, entry, ul)
         if entry.sdu.time > self._in_doubt_since:
             self._in_doubt_since = NEVER
-            self.disturbances.lift(ExemptionKind.UNSPECIFIED, Mark(up.frame, entry.sdu.time))
+            self.disturbances.lift(ExemptionKind.UNSPECIFIED, Mark(ul.frame, entry.sdu.time))
         stopped = self._stopped
-        if stopped and not self.loop_session.end and entry.sdu.time > stopped.time + self.flight_time():
+        if stopped and not self.loop_session.end and entry.sdu.time > stopped.time + self.allowance():
             self._stopped = None  # the command did not reach the loop
-            self.disturbances.lift(ExemptionKind.EDGE, Mark(up.frame, stopped.time + self.flight_time()))
-        self.loop_session.checked, buffer.last_return = True, up
+            self.disturbances.lift(ExemptionKind.TRANSITION, Mark(ul.frame, stopped.time + self.allowance()))
+        self.loop_session.checked, buffer.last_return = True, ul
 
     def _last_paired(self, buffer: LoopBuffer) -> int:
         return buffer.returned[-1].sdu.frame if buffer.returned else self.loop_session.close.event.frame
 
-    def _out_of_order(self, buffer: LoopBuffer, overtaken: Overtaken, up: Sdu) -> None:
+    def _out_of_order(self, buffer: LoopBuffer, overtaken: Overtaken, ul: Sdu) -> None:
         entry, by, previous = overtaken
-        if by.data == up.data:  # identical SDUs have no order
+        if by.data == ul.data:  # identical SDUs have no order
             return
         wait = replace(self.wait_for(entry.sdu, by.time, previous), overtaken=True)
         contents = [one.expected for one in buffer.returned]
         repeated = entry.expected in contents or contents.count(by.data) > 1 or buffer.holds(by.data)
-        unique = not (repeated or self._strays.held or self._strays.first_told)
-        self._context.tell(ReturnedOvertaken(self.loop_session, entry.sdu, up, wait, unique))
+        unique = not (repeated or self._unmatched.held or self._unmatched.first_emitted)
+        self._context.emit(ReturnedOvertaken(self.loop_session, entry.sdu, ul, wait, unique))
 
-    def _stray(self, up: Sdu, repeats: Sdu | None, since: int | None = None) -> None:
-        buffers = self._buffers_for(up)
+    def _unmatched_ul(self, ul: Sdu, repeats: Sdu | None, since: int | None = None) -> None:
+        buffers = self._buffers_for(ul)
         if any(buffer.forgotten for buffer in buffers):
-            self._backlog.note_backlog(up)
+            self._backlog.note_backlog(ul)
         if since is None and repeats is None and len(buffers) == 1 and not self.overtaking_is_normal():
             since = self._last_paired(buffers[0])
-        self._strays.hold(up, buffers, repeats, since)
+        self._unmatched.hold(ul, buffers, repeats, since)

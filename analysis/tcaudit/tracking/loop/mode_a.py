@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Bearer, Sdu
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.tracking.loop.buffer import LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.tracking.loop.loopback import Loopback
-from tcaudit.tracking.loop.resemblance import TELLING_OCTETS
+from tcaudit.tracking.loop.resemblance import DISTINCTIVE_OCTETS
 from tcaudit.tracking.loop.scaling import fill
 from tcaudit.tracking.loop.session import LoopSession, Pairing
 from tcaudit.tracking.loop.size_choice import SizeChoice
@@ -24,7 +24,7 @@ class ModeA(Loopback):
         self._paths: dict[str, list[LoopBuffer]] = {}
         self._buffer_share = 0  # no bearer above it, and the UE's buffer is not crowded
         self._latency = 0
-        self._held_strays = self._strays.held
+        self._held_unmatched = self._unmatched.held
         for bearer in state.looped_bearers:
             self._open_buffer(bearer)
 
@@ -35,7 +35,7 @@ class ModeA(Loopback):
         steady = self._steady.get(bearer.name)
         if downlink:
             loop_session.dl_sdus += 1
-            if steady is None or self._held_strays:
+            if steady is None or self._held_unmatched:
                 self._queue(sdu)
                 return
             buffer, octets = steady
@@ -67,22 +67,22 @@ class ModeA(Loopback):
             self._settle(self.buffers[bearer.name], sdu)
         self._uplink(sdu)
 
-    def flight_time(self) -> int:
-        return max(self._state.flight_time, 2 * self._latency)
+    def allowance(self) -> int:
+        return max(self._state.round_trips.allowance, 2 * self._latency)
 
     def bearers_changed(self, at: Mark) -> bool:
-        up = {bearer.name for bearer in self._state.looped_bearers}
+        ul = {bearer.name for bearer in self._state.looped_bearers}
         if not self.loop_session.all_bearers_known:
-            for name in sorted(up - self.buffers.keys() - self._set_up_later):
+            for name in sorted(ul - self.buffers.keys() - self._set_up_later):
                 self._set_up_later.add(name)
                 reason = f"{name} may have been set up after CLOSE"
-                self.disturbances.exempt(ExemptionKind.EDGE, reason, at, at.time, None, name)
+                self.disturbances.exempt(ExemptionKind.TRANSITION, reason, at, at.time, None, name)
         for name, buffer in self.buffers.items():
-            if name not in up and not buffer.ended:
+            if name not in ul and not buffer.ended:
                 buffer.ended = True
                 self._steady.pop(name, None)
                 self.disturbances.exempt(
-                    ExemptionKind.EDGE, f"{name} was released", at, at.time, at.time, name
+                    ExemptionKind.TRANSITION, f"{name} was released", at, at.time, at.time, name
                 )
         return not self.buffers or any(not buffer.ended for buffer in self.buffers.values())
 
@@ -94,8 +94,8 @@ class ModeA(Loopback):
         self._buffer_share = self._backlog.crowded_above // len(self.buffers)
         return buffer
 
-    def _settle(self, buffer: LoopBuffer, up: Sdu) -> None:
-        settled = self._sizes.settles(buffer, up)
+    def _settle(self, buffer: LoopBuffer, ul: Sdu) -> None:
+        settled = self._sizes.settles(buffer, ul)
         if settled and buffer.scaling.is_simple and not buffer.ended and not self._context.on_pair:
             bits = buffer.scaling.bits
             self._steady[buffer.bearer.name] = (buffer, None if bits is None else bits // 8)
@@ -112,39 +112,43 @@ class ModeA(Loopback):
         else:
             self._add(buffer, sdu)
 
-    def _buffers_for(self, up: Sdu) -> Sequence[LoopBuffer]:
-        name = up.bearer.name
+    def _buffers_for(self, ul: Sdu) -> Sequence[LoopBuffer]:
+        name = ul.bearer.name
         if name not in self._paths:
-            path = (one for one in self.buffers.values() if _same_path(one.bearer, up.bearer))
+            path = (one for one in self.buffers.values() if _same_path(one.bearer, ul.bearer))
             self._paths[name] = sorted(path, key=lambda one: one.bearer.name != name)
         return self._paths[name]
 
-    def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
-        down = entry.sdu
+    def _returned(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None) -> None:
+        dl = entry.sdu
         if overtaken:
-            self._out_of_order(buffer, overtaken, up)
-        elif not buffer and not buffer.overtaken and up.time - down.time > self._latency:
-            disturbed = self._state.outages.touch(down.time, up.time)
-            if not disturbed and self._context.last_clock_jump <= down.frame:
-                self._latency = up.time - down.time
+            self._out_of_order(buffer, overtaken, ul)
+        elif not buffer and not buffer.overtaken and ul.time - dl.time > self._latency:
+            disturbed = self._state.round_trips.outages.touch(dl.time, ul.time)
+            if not disturbed and self._context.last_clock_jump <= dl.frame:
+                self._latency = ul.time - dl.time
 
-    def _misplaced(self, up: Sdu) -> bool:
-        own = self._buffers_for(up)
+    def _misplaced(self, ul: Sdu) -> bool:
+        own = self._buffers_for(ul)
         others = [buffer for buffer in self.buffers.values() if buffer not in own]
         sent_here = (entry.sdu.data for buffer in own for entry in buffer.first_few())
-        if not others or any(data.startswith(up.data[: len(data)]) for data in sent_here):
+        if not others or any(data.startswith(ul.data[: len(data)]) for data in sent_here):
             return False
         for buffer in others:
             overtaken = buffer.last_overtaken()
             for entry in (*overtaken, *buffer.first_few()):
-                telling = up.data == entry.expected or len(up.data) >= TELLING_OCTETS
-                if telling and entry.sdu.frame < up.frame and up.data == fill(entry.sdu.data, len(up.data)):
+                distinctive = ul.data == entry.expected or len(ul.data) >= DISTINCTIVE_OCTETS
+                if (
+                    distinctive
+                    and entry.sdu.frame < ul.frame
+                    and ul.data == fill(entry.sdu.data, len(ul.data))
+                ):
                     if entry in overtaken:
                         buffer.pop_overtaken(entry.expected)
                     else:
-                        self._reach(buffer, entry, up)
-                    self._paired(buffer, entry, up)
-                    self._context.tell(ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, up))
+                        self._reach(buffer, entry, ul)
+                    self._paired(buffer, entry, ul)
+                    self._context.emit(ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, ul))
                     return True
         return False
 
@@ -152,11 +156,11 @@ class ModeA(Loopback):
         observed, sizes = self._changed_observed(suspect), self._sizes
         observed.bits, observed.entries = buffer.scaling.bits, sizes.entries
         observed.inferred_drb = sizes.sizings[buffer].inferred
-        self._context.tell(observed)
+        self._context.emit(observed)
 
     def _conclude(self) -> None:
         if inferred := self._sizes.conclude():
-            self._context.tell(inferred)
+            self._context.emit(inferred)
 
 
 def _same_path(first: Bearer, second: Bearer) -> bool:

@@ -4,11 +4,11 @@ from dataclasses import replace
 from itertools import chain, takewhile
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Bearer, Connected, Sdu
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.ip import has_header
 from tcaudit.model.timers import BEARER_SET_UP_TIME, SHORTEST_ROUND_TRIP_ALLOWANCE
-from tcaudit.tracking.loop import ul_tft as uplink_filters
+from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.buffer import Alike, LoopBuffer, Overtaken, Suspect, Waiting
 from tcaudit.tracking.loop.delay_timer import DelayTimer
 from tcaudit.tracking.loop.loopback import Loopback
@@ -46,7 +46,7 @@ class ModeB(Loopback):
         if only is not None and bearer is only[1]:
             buffer = only[0]
             if downlink:
-                if has_header(data) and not self._strays.held:
+                if has_header(data) and not self._unmatched.held:
                     loop_session.dl_sdus += 1
                     buffer.fresh.append(Waiting(sdu, data, len(data)))
                     buffer.octets += len(data)
@@ -64,7 +64,9 @@ class ModeB(Loopback):
                 sent = entry.sdu.time
                 # Only the return that empties the buffer can lengthen the round trip.
                 prompt = time - sent <= (
-                    SHORTEST_ROUND_TRIP_ALLOWANCE if len(buffer.fresh) > 1 else self._state.round_trip
+                    SHORTEST_ROUND_TRIP_ALLOWANCE
+                    if len(buffer.fresh) > 1
+                    else self._state.round_trips.longest
                 )
                 calm = sent > self.disturbances.end and buffer.octets <= self._backlog.crowded_above
                 if prompt and calm and entry.expected == data:
@@ -77,18 +79,20 @@ class ModeB(Loopback):
         if downlink:
             loop_session.dl_sdus += 1
             self._queue(sdu)
-        elif up := _without_sdap(sdu):
+        elif ul := _without_sdap(sdu):
             loop_session.ul_sdus += 1
-            self._uplink(up)
+            self._uplink(ul)
 
-    def violation(self, up: Sdu) -> bool:
-        inner = _without_sdap(up) if up.flow is None else up
-        return inner is None or super().violation(inner)
+    def takes_late_return(self, ul: Sdu) -> bool:
+        inner = _without_sdap(ul) if ul.flow is None else ul
+        return inner is None or super().takes_late_return(inner)
 
     def bearers_changed(self, at: Mark) -> bool:
         state = self._state
         if state.sessions_complete and len(state.sessions) < len(self._routes.sessions):
-            self.disturbances.exempt(ExemptionKind.EDGE, "a bearer was deactivated", at, at.time, at.time)
+            self.disturbances.exempt(
+                ExemptionKind.TRANSITION, "a bearer was deactivated", at, at.time, at.time
+            )
         self._routes.follow(at.time)
         if state.bearers:
             self.timer.bearers_up(at.time)
@@ -113,7 +117,7 @@ class ModeB(Loopback):
             reason = "the UE asked for service, and was released with no bearer"
             self.disturbances.exempt(ExemptionKind.BACK_OFF, reason, asked, asked.time, at.time)
             self._asked_for_data = None
-        since = at.time - self._state.round_trip
+        since = at.time - self._state.round_trips.longest
         for buffer in self.buffers.values():
             last = next(buffer.newest_first(), None)
             if last and last.sdu.time >= since and not last.sdu.bearer.shows_receipts:
@@ -129,12 +133,10 @@ class ModeB(Loopback):
     def shared_its_way(self, passed: Overtaken) -> bool:
         entry, by, _ = passed
         routes = self._routes.between(entry.expected, self._window(entry.sdu)[0], by.time) or ()
-        return len(routes) == 1 and all(
-            uplink_filters.took_route(by, one, self._state.bearers) for one in routes
-        )
+        return len(routes) == 1 and all(ul_tft.took_route(by, one, self._state.bearers) for one in routes)
 
-    def stays_down(self, entry: Waiting, wait: Wait) -> Pairing | None:
-        latest = wait.until if wait.overtaken else min(wait.due + wait.flight, wait.handed_on)
+    def not_looped(self, entry: Waiting, wait: Wait) -> Pairing | None:
+        latest = wait.until if wait.overtaken else min(wait.due + wait.allowance, wait.handed_on)
         span = (entry.expected, wait.ready, latest)
         if not self._routes.matter:
             return None
@@ -144,19 +146,19 @@ class ModeB(Loopback):
             return Pairing("excused", entry.sdu, entry.expected, None, "perhaps no uplink filter took it")
         return None
 
-    def tell_settled(self, now: int) -> None:
-        super().tell_settled(now)
+    def emit_settled(self, now: int) -> None:
+        super().emit_settled(now)
         expiry = self.timer.expiry
-        if expiry and now - expiry.time > self.flight_time() and not self._strays.held:
+        if expiry and now - expiry.time > self.allowance() and not self._unmatched.held:
             self._conclude()
 
-    def wait_for(self, down: Sdu, until: int, previous: Sdu | None) -> Wait:
-        wait = super().wait_for(down, until, previous)
+    def wait_for(self, dl: Sdu, until: int, previous: Sdu | None) -> Wait:
+        wait = super().wait_for(dl, until, previous)
         wait.receipted &= not self._has_um_bearer  # its return may have gone that way
         return wait
 
-    def _window(self, down: Sdu) -> tuple[int, int]:
-        return self.timer.window(down)
+    def _window(self, dl: Sdu) -> tuple[int, int]:
+        return self.timer.window(dl)
 
     def _lacks_bearer(self, at: Mark) -> None:
         self._set_up_began = NEVER
@@ -185,7 +187,7 @@ class ModeB(Loopback):
         if not has_header(sdu.data) and all(session.carries_ip for session in self._state.sessions):
             in_loop = not self.disturbances.touch(sdu.time, sdu.time)
             if in_loop and bearer.session is not None and not self.loop_session.close.is_umts:
-                self._context.tell(NotIp(self.loop_session, sdu))
+                self._context.emit(NotIp(self.loop_session, sdu))
             self.disturbances.exempt(ExemptionKind.UNSPECIFIED, "it is no IP packet", at, sdu.time, sdu.time)
         if bearer.name not in self.buffers:
             self.buffers[bearer.name], self._only = LoopBuffer(bearer, Scaling(), self._doubtful), None
@@ -199,57 +201,57 @@ class ModeB(Loopback):
             self._backlog.note_backlog(sdu)
 
     def _is_overdue(self, now: Sdu) -> bool:
-        return now.time > self.timer.latest_expiry(now) + self.flight_time()
+        return now.time > self.timer.latest_expiry(now) + self.allowance()
 
-    def _returned(self, buffer: LoopBuffer, entry: Waiting, up: Sdu, overtaken: Overtaken | None) -> None:
-        down, previous = entry.sdu, self._last_return
+    def _returned(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None) -> None:
+        dl, previous = entry.sdu, self._last_return
         last_time = previous.time if previous else 0
-        held = up.time - max(down.time, last_time)
+        held = ul.time - max(dl.time, last_time)
         if self.timer.expiry is None:
-            unrouted = self._identical.may_be_unrouted(buffer, entry, up)
-            self.timer.first_return(down, up, stopped=bool(self._stopped), unrouted=unrouted)
-        elif held < self.flight_time():
-            if not buffer and down.time > last_time:
-                self._state.note_round_trip(down.time, up.time)
+            unrouted = self._identical.may_be_unrouted(buffer, entry, ul)
+            self.timer.first_return(dl, ul, stopped=bool(self._stopped), unrouted=unrouted)
+        elif held < self.allowance():
+            if not buffer and dl.time > last_time:
+                self._state.round_trips.measure(dl.time, ul.time)
         elif self.timer.delay and held >= self.timer.delay - self.timer.tolerance:
-            self._tell_delayed_again(down, up)
-        self._last_return = up
-        key, place = (buffer, up.bearer.name), (down.frame, down.time)
+            self._emit_delayed_again(dl, ul)
+        self._last_return = ul
+        key, place = (buffer, ul.bearer.name), (dl.frame, dl.time)
         on_its_bearer = not self._several or self._furthest.get(key, (0, 0)) >= place
-        if overtaken and on_its_bearer and self._shows_uplink_bearer(up):
-            self._out_of_order(buffer, overtaken, up)
+        if overtaken and on_its_bearer and self._shows_uplink_bearer(ul):
+            self._out_of_order(buffer, overtaken, ul)
         self._furthest[key] = max(place, self._furthest.get(key, place))
-        right = up.data == entry.expected and (not self._routes.matter or self._took_its_route(entry, up))
-        self._only = (buffer, up.bearer, up.flow) if right and self._is_plain(buffer, up.bearer) else None
+        right = ul.data == entry.expected and (not self._routes.matter or self._took_its_route(entry, ul))
+        self._only = (buffer, ul.bearer, ul.flow) if right and self._is_plain(buffer, ul.bearer) else None
 
     def _is_plain(self, buffer: LoopBuffer, bearer: Bearer) -> bool:
         if self._several or bearer.sdap_down or bearer.sdap_up or self._context.on_pair:
             return False
         return len(self.buffers) == 1 and buffer.bearer.name == bearer.name and self._routes.are_all_one
 
-    def _tell_delayed_again(self, down: Sdu, up: Sdu) -> None:
-        since = up.time - self.flight_time()
+    def _emit_delayed_again(self, dl: Sdu, ul: Sdu) -> None:
+        since = ul.time - self.allowance()
         for buffer in self.buffers.values():
             entries = chain(buffer.newest_first(), reversed(buffer.returned))
             recent = takewhile(lambda entry: entry.sdu.time >= since, entries)
-            if any(entry.expected in (up.data, down.data) for entry in recent):
+            if any(entry.expected in (ul.data, dl.data) for entry in recent):
                 return  # it may be the return of that one
-        wait = self.wait_for(down, up.time, self._last_return)
-        self._context.tell(DelayedAgain(self.loop_session, down, up, wait))
+        wait = self.wait_for(dl, ul.time, self._last_return)
+        self._context.emit(DelayedAgain(self.loop_session, dl, ul, wait))
 
-    def _shows_uplink_bearer(self, up: Sdu) -> bool:
-        return up.bearer.on_air or up.flow is not None or not self._fiveg or not self._several
+    def _shows_uplink_bearer(self, ul: Sdu) -> bool:
+        return ul.bearer.on_air or ul.flow is not None or not self._fiveg or not self._several
 
-    def _took_its_route(self, entry: Waiting, up: Sdu) -> bool:
-        bearers, bearer = self._state.bearers, up.bearer
-        routes = self._routes.between(entry.expected, self._window(entry.sdu)[0], up.time)
-        if routes is None or any(uplink_filters.took_route(up, one, bearers) is not False for one in routes):
+    def _took_its_route(self, entry: Waiting, ul: Sdu) -> bool:
+        bearers, bearer = self._state.bearers, ul.bearer
+        routes = self._routes.between(entry.expected, self._window(entry.sdu)[0], ul.time)
+        if routes is None or any(ul_tft.took_route(ul, one, bearers) is not False for one in routes):
             return True
         flows = {flow for one in bearers if one.session == bearer.session for flow in one.flows}
-        names = [uplink_filters.route_name(route) for route in sorted(routes)]
-        unknown = not bearer.on_air and up.flow is not None and bool(flows) and up.flow not in flows
-        self._context.tell(
-            ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, up, names, unknown)
+        names = [ul_tft.route_name(route) for route in sorted(routes)]
+        unknown = not bearer.on_air and ul.flow is not None and bool(flows) and ul.flow not in flows
+        self._context.emit(
+            ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, ul, names, unknown)
         )
         return False
 
@@ -258,22 +260,22 @@ class ModeB(Loopback):
             super()._changed(buffer, suspect)
 
     def _conclude(self) -> None:
-        strays, expiry = self._strays, self.timer.expiry
-        before = bool(expiry and strays.first_told and strays.first_told < expiry.frame)
-        self.timer.tell(self._first_wait, start_hidden=before or strays.repeats_told)
+        unmatched, expiry = self._unmatched, self.timer.expiry
+        before = bool(expiry and unmatched.first_emitted and unmatched.first_emitted < expiry.frame)
+        self.timer.emit(self._first_wait, start_hidden=before or unmatched.repeat_emitted)
 
     def _first_wait(self, start: Sdu, until: int, previous: None) -> Wait:
         timer = self.timer
         ready, due = timer.window(start)[0], start.time + timer.delay + timer.tolerance
         wait = self.wait_for(start, until, previous)
-        access = self.loop_session.access(start.time, min(ready, until), due + wait.flight, until)
+        access = self.loop_session.access(start.time, min(ready, until), due + wait.allowance, until)
         return replace(wait, due=due, access=access)
 
 
-def _without_sdap(up: Sdu) -> Sdu | None:
+def _without_sdap(ul: Sdu) -> Sdu | None:
     """None for an SDAP control PDU."""
-    if not up.bearer.sdap_up:
-        return up
-    if len(up.data) > 1 and up.data[0] & _SDAP_DATA:
-        return up._replace(data=up.data[1:], flow=up.data[0] & 0x3F)
+    if not ul.bearer.sdap_up:
+        return ul
+    if len(ul.data) > 1 and ul.data[0] & _SDAP_DATA:
+        return ul._replace(data=ul.data[1:], flow=ul.data[0] & 0x3F)
     return None

@@ -4,7 +4,7 @@ from collections import deque
 
 from tcaudit.model.events import Sdu
 from tcaudit.tracking.context import Context
-from tcaudit.tracking.loop.resemblance import TELLING_OCTETS
+from tcaudit.tracking.loop.resemblance import DISTINCTIVE_OCTETS
 from tcaudit.tracking.loop.scaling import fill
 from tcaudit.tracking.observations import OpenLoopUplink
 from tcaudit.tracking.ue.state import UeState
@@ -19,18 +19,18 @@ class OpenLoop:
         self._context = context
         self._state = state
 
-    def uplink(self, up: Sdu) -> None:
+    def uplink(self, ul: Sdu) -> None:
         state = self._state
-        if state.test_mode == "on" and state.loop == "open" and up.time >= self.quiet_after:
-            source = next((down for down in reversed(self.recent) if _is_made_from(down, up)), None)
-            self._context.tell(
+        if state.test_mode == "on" and state.loop == "open" and ul.time >= self.quiet_after:
+            source = next((dl for dl in reversed(self.recent) if _is_made_from(dl, ul)), None)
+            self._context.emit(
                 OpenLoopUplink(
-                    up, source, state.loop_frame, state.mode.isdigit(), state.closed_in_this_case, state.case
+                    ul, source, state.loop_frame, state.mode.isdigit(), state.closed_in_this_case, state.case
                 )
             )
 
 
-def _is_made_from(down: Sdu, up: Sdu) -> bool:
-    if up.data[up.bearer.sdap_up :] == down.data[down.bearer.sdap_down :]:
+def _is_made_from(dl: Sdu, ul: Sdu) -> bool:
+    if ul.data[ul.bearer.sdap_up :] == dl.data[dl.bearer.sdap_down :]:
         return True
-    return len(up.data) >= TELLING_OCTETS and up.data == fill(down.data, len(up.data))
+    return len(ul.data) >= DISTINCTIVE_OCTETS and ul.data == fill(dl.data, len(ul.data))

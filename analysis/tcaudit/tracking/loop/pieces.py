@@ -11,19 +11,19 @@ class Pieces:
         self._held = b""
         self._last: Sdu | None = None
 
-    def copies(self, up: Sdu, due: bytes) -> list[Sdu]:
+    def copies(self, ul: Sdu, due: bytes) -> list[Sdu]:
         """What this message completes, or the message itself if it is no piece of `due`."""
-        if self._continues(up.data, due, len(self._held)):
+        if self._continues(ul.data, due, len(self._held)):
             done = []
-        elif due.startswith(up.data) or len(up.data) == len(due):  # the copy before has broken off
+        elif due.startswith(ul.data) or len(ul.data) == len(due):  # the copy before has broken off
             done = self._flush()
-            if not self._continues(up.data, due, 0):
-                return [*done, up]
+            if not self._continues(ul.data, due, 0):
+                return [*done, ul]
         else:
-            return [up]
-        self._held, self._last = self._held + up.data, up
+            return [ul]
+        self._held, self._last = self._held + ul.data, ul
         if len(self._held) >= len(due):
-            done.append(up._replace(data=self._held[: len(due)]))
+            done.append(ul._replace(data=self._held[: len(due)]))
             self._held = self._held[len(due) :]
         return done
 

@@ -8,7 +8,7 @@ from tcaudit.tracking.loop.buffer import LoopBuffer, Waiting
 _OCTETS_COMPARED = 128
 _NEWEST_TRIED = 32
 ALIKE = 0.25
-TELLING_OCTETS = 8  # a shorter start in common could be any IP header's
+DISTINCTIVE_OCTETS = 8  # a shorter start in common could be any IP header's
 
 
 def xor(first: bytes, second: bytes) -> bytes:

@@ -3,7 +3,7 @@
 from collections import deque
 
 from tcaudit.model.events import Session
-from tcaudit.tracking.loop import ul_tft as uplink_filters
+from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.ul_tft import Route
 from tcaudit.tracking.ue.state import UeState
 
@@ -42,14 +42,14 @@ class Routes:
         """Every route that was right at some moment of the span. None if we cannot tell."""
         found: set[Route] = set()
         for sessions, complete in self._in_force(start, end):
-            routes = uplink_filters.routes(data, sessions, fiveg=self._fiveg) if complete else None
+            routes = ul_tft.routes(data, sessions, fiveg=self._fiveg) if complete else None
             if routes is None:
                 return None
             found |= routes
         return found
 
     def may_drop(self, data: bytes, start: int, end: int) -> bool:
-        return any(uplink_filters.may_drop(data, sessions) for sessions, _ in self._in_force(start, end))
+        return any(ul_tft.may_drop(data, sessions) for sessions, _ in self._in_force(start, end))
 
     def _in_force(self, start: int, end: int) -> list[tuple[tuple[Session, ...], bool]]:
         found = []

@@ -18,24 +18,24 @@ _MILESTONES_KEPT = 256
 
 class Pairing(NamedTuple):
     outcome: Literal["returned", "wrong", "missing", "unexpected", "discarded", "excused"]
-    down: Sdu | None
+    dl: Sdu | None
     expected: bytes | None
-    up: Sdu | None
+    ul: Sdu | None
     reason: str = ""
     reason_frame: int | None = None
 
     def as_result(self, clock: Clock) -> SduPair:
-        down, up = self.down, self.up
+        dl, ul = self.dl, self.ul
         return SduPair(
             outcome=self.outcome,
-            bearer=next(sdu.bearer.name for sdu in (down, up) if sdu),
-            dl_frame=down.frame if down else None,
-            dl_time=clock.seconds(down.time) if down else None,
-            dl_size=len(down.data) if down else None,
+            bearer=next(sdu.bearer.name for sdu in (dl, ul) if sdu),
+            dl_frame=dl.frame if dl else None,
+            dl_time=clock.seconds(dl.time) if dl else None,
+            dl_size=len(dl.data) if dl else None,
             expected_size=None if self.expected is None else len(self.expected),
-            ul_frame=up.frame if up else None,
-            ul_time=clock.seconds(up.time) if up else None,
-            ul_size=len(up.data) if up else None,
+            ul_frame=ul.frame if ul else None,
+            ul_time=clock.seconds(ul.time) if ul else None,
+            ul_size=len(ul.data) if ul else None,
             reason=self.reason,
             reason_frame=self.reason_frame,
         )
@@ -91,7 +91,7 @@ class LoopSession:
     timer: Timer | None = None
     sizes_bits: dict[str, int | None] = field(default_factory=dict)
     samples: list[SduPair] = field(default_factory=list)  # of the SDUs about which there is no claim
-    not_owed: Counter[str] = field(default_factory=Counter)
+    not_expected: Counter[str] = field(default_factory=Counter)
     history: deque[Milestone] = field(default_factory=lambda: deque(maxlen=_MILESTONES_KEPT))
     shows_unknown_flow: bool = False  # on N3: one whose set-up the capture lacks, if it had any
     stepped_back: Mark | None = None  # the frame of the clock's first step back, and the latest time before
@@ -122,8 +122,8 @@ class LoopSession:
         context, wanted = self.context, self.skip <= 0
         self.skip -= 1
         if pairing.reason:
-            self.not_owed[pairing.reason] += 1
-            wanted = wanted or self.not_owed[pairing.reason] <= _SAMPLES_BEFORE_THINNING
+            self.not_expected[pairing.reason] += 1
+            wanted = wanted or self.not_expected[pairing.reason] <= _SAMPLES_BEFORE_THINNING
         if wanted:
             kept = len(self.samples) + 1
             self.skip = 0 if kept < _SAMPLES_BEFORE_THINNING else 1 << kept // (_SAMPLES_BEFORE_THINNING // 4)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.doubts import CaptureGap
 from tcaudit.model.events import Sdu
+from tcaudit.model.gaps import CaptureGap
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.backlog import Ending
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
@@ -70,7 +70,9 @@ class LoopSessions:
         loop_session, loopback = self.current, self.loopback
         if loop_session is None:  # one that we did not follow may have been closed, with data still in flight
             if self._state.loop != "open":
-                self._open.quiet_after = max(self._open.quiet_after, at.time + self._state.flight_time)
+                self._open.quiet_after = max(
+                    self._open.quiet_after, at.time + self._state.round_trips.allowance
+                )
             return
         loop_session.end = at
         self.finish_draining()
@@ -114,7 +116,7 @@ class LoopSessions:
     def _take_while_open(self, sdu: Sdu) -> None:
         if sdu.downlink:
             self._open.recent.append(sdu)
-        elif not (self.draining and self.draining.violation(sdu)):
+        elif not (self.draining and self.draining.takes_late_return(sdu)):
             self._open.uplink(sdu)
 
 

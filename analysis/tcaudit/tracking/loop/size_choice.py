@@ -38,7 +38,7 @@ class SizeChoice:
         self.open[bearer.name] = [*map(Scaling, sizes), *hidden]
         return buffer
 
-    def settles(self, buffer: LoopBuffer, up: Sdu) -> bool:
+    def settles(self, buffer: LoopBuffer, ul: Sdu) -> bool:
         """One return may leave several open: an SDU of just the size to scale to also fits "unscaled"."""
         name, sent = buffer.bearer.name, [entry.sdu.data for entry in buffer.first_few()]
         # Once an SDU was wrong in every form, a later one fits a hidden header only by chance.
@@ -49,7 +49,7 @@ class SizeChoice:
         ]
         if len(candidates) > 1:
             fitting = [
-                one for one in candidates if any(one.apply(data) == one.trim(up.data) for data in sent)
+                one for one in candidates if any(one.apply(data) == one.trim(ul.data) for data in sent)
             ]
             candidates = self.open[name] = fitting or candidates
             if fitting:

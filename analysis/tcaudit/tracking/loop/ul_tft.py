@@ -37,16 +37,16 @@ def may_drop(data: bytes, sessions: Sequence[Session]) -> bool:
     return not any(_matches(one, packet) for one in filters)
 
 
-def took_route(up: Sdu, route: Route, bearers: Sequence[Bearer]) -> bool | None:
+def took_route(ul: Sdu, route: Route, bearers: Sequence[Bearer]) -> bool | None:
     """None if the tap does not show it."""
     session, flow = route
-    bearer = up.bearer
+    bearer = ul.bearer
     if bearer.session is None:
         return None
     if bearer.session != session or flow is None:
         return bearer.session == session
-    if up.flow is not None:
-        return up.flow == flow
+    if ul.flow is not None:
+        return ul.flow == flow
     if not bearer.on_air:
         return None
     mapped = any(flow in other.flows and other.session == session for other in bearers)

@@ -33,7 +33,7 @@ class Procedures:
     def receive(self, message: Control) -> None:
         form = message.form
         if form is not Validity.SOUND:
-            self._context.tell(MessageSent(message, self._state.case))
+            self._context.emit(MessageSent(message, self._state.case))
         if form is Validity.VOID and message.is_skipped:
             self._exchanges.on_skipped(message)
         if form is Validity.VOID or message.type is None:
@@ -51,7 +51,7 @@ class Procedures:
         situation = preconditions.Situation(command, state, self._context.multicast)
         unmet = preconditions.first_unmet(situation) if understood else None
         if unmet:
-            self._context.tell(PreconditionUnmet(command, unmet, state.case))
+            self._context.emit(PreconditionUnmet(command, unmet, state.case))
         duty = (
             preconditions.umts_response_duty(situation, unmet) if command.is_umts else ResponseDuty.REQUIRED
         )

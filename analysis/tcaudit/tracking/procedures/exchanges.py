@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from tcaudit.model.clock import NEVER, Mark, duration
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import TT01, TT01_MBSFN
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.observations import Answered, Unanswered, UnmatchedResponse, Wait
@@ -58,7 +59,9 @@ class Exchanges:
         message, self._last, self._last_reply = command.decoded.message, command.at, None
         for request in self._waiting:
             waited = abs(command.event.time - request.command.event.time)  # the clock may step back
-            if request.next_command is None and waited >= max(self._state.flight_time, request.tt01):
+            if request.next_command is None and waited >= max(
+                self._state.round_trips.allowance, request.tt01
+            ):
                 request.next_command = command
         if message is None or not message.replies:
             return
@@ -97,7 +100,7 @@ class Exchanges:
             if request.next_command is None:
                 request.heard_meanwhile = request.heard_meanwhile or frame
 
-    def tell_settled(self, now: int) -> None:
+    def emit_settled(self, now: int) -> None:
         for request in list(self._waiting):
             following = request.next_command
             if following and now - following.event.time > self._context.guard:
@@ -105,7 +108,7 @@ class Exchanges:
 
     def heard_downlink(self) -> None:
         while self._unmatched:
-            self._context.tell(self._unmatched.pop(0))
+            self._context.emit(self._unmatched.pop(0))
 
     def interrupt(self, at: Mark, why: str) -> None:
         """Stop waiting, at a release or a detach. A command just before it may never have arrived."""
@@ -131,7 +134,7 @@ class Exchanges:
         for unmatched in self._unmatched:
             reason = f"{unmatched.reply.name} has no command, and no later message shows if one was lost"
             gap = self._capture_gap(unmatched.reply.at, GapKind.ENDED, reason)
-            self._context.tell(replace(unmatched, cut_short=gap))
+            self._context.emit(replace(unmatched, cut_short=gap))
         self._unmatched.clear()
 
     def _take(self, reply: Control) -> Request | None:
@@ -180,18 +183,18 @@ class Exchanges:
         wait = replace(wait, cut_short=cut_short, patience=patience, overtaken=bool(request.answered_again))
         expected, unsure = self._schema.messages[request.replies[0]].name, request.duty is ResponseDuty.UNSURE
         heard = (state.last_uplink, request.heard_before, request.heard_meanwhile, request.answered_again)
-        self._context.tell(Unanswered(command, expected, unsure, why, end, wait, *heard, request.case))
+        self._context.emit(Unanswered(command, expected, unsure, why, end, wait, *heard, request.case))
 
     def _time(self, request: Request, reply: Control) -> None:
         command, context = request.command, self._context
         if context.last_clock_jump <= command.event.frame:
-            self._state.note_round_trip(command.event.time, reply.event.time)
+            self._state.round_trips.measure(command.event.time, reply.event.time)
         limit = request.tt01 or context.guard
         following = None if command.is_umts else request.next_command
         slow = reply.event.time - command.event.time > limit
         if (slow or following) and request.duty is not ResponseDuty.OPTIONAL:
             wait = replace(self._wait(command, reply.event.time), came=True)
-            context.tell(Answered(command, reply, limit, following, wait, request.case, context.clock.name))
+            context.emit(Answered(command, reply, limit, following, wait, request.case, context.clock.name))
 
     def _on_unmatched(self, reply: Control, ignored: Request | None, *, certain: bool) -> None:
         state = self._state
@@ -201,11 +204,11 @@ class Exchanges:
         )
         if state.last_downlink is None:
             reason, advice = "the capture holds no message to the UE at all", "Record both directions."
-            self._context.tell(
+            self._context.emit(
                 replace(unmatched, cut_short=self._capture_gap(reply.at, GapKind.UNCOVERED, reason, advice))
             )
         elif ignored or not self._could_be_due(reply) or len(self._unmatched) >= _MAX_WAITING:
-            self._context.tell(unmatched)
+            self._context.emit(unmatched)
         else:
             self._unmatched.append(unmatched)
 
@@ -217,14 +220,22 @@ class Exchanges:
             OPEN: state.loop == "open",
             DEACTIVATE: state.test_mode == "off",
         }
-        repeated = reply.type == self._last_reply and reply.event.time - self._last.time <= state.flight_time
+        repeated = (
+            reply.type == self._last_reply
+            and reply.event.time - self._last.time <= state.round_trips.allowance
+        )
         return not repeated and not pointless.get(request)
 
     def _wait(self, command: Control, until: int) -> Wait:
         sent, state = command.event.time, self._state
         receipted = any(bearer.shows_receipts for bearer in state.bearers)
         return Wait(
-            sent=sent, ready=sent, due=sent, until=until, flight=state.flight_time, receipted=receipted
+            sent=sent,
+            ready=sent,
+            due=sent,
+            until=until,
+            allowance=state.round_trips.allowance,
+            receipted=receipted,
         )
 
     def _capture_gap(self, at: Mark, kind: GapKind, reason: str, advice: str = "") -> CaptureGap:

@@ -93,7 +93,7 @@ class Connection:
                     certain=False,
                     advice=_COVER_IT,
                 ),
-                self._context.tell,
+                self._context.emit,
             )
             state.set_loop("unknown" if state.loop == "closed" else state.loop, at.frame)
             return
@@ -102,7 +102,7 @@ class Connection:
             if timer.is_buffering and (how is not Leaving.RELEASED or not timer.may_have_expired(at.time)):
                 return
             if how is Leaving.RELEASED and state.loop == "closed" and not timer.is_buffering:
-                self._context.tell(ReleasedAfterExpiry(loopback.loop_session, at))
+                self._context.emit(ReleasedAfterExpiry(loopback.loop_session, at))
         elif state.mode != "I":
             return
         loopback.leave_unspecified(at, left.time, _UNSPECIFIED)
@@ -121,8 +121,8 @@ class Connection:
             away = how is Leaving.OUT_OF_SIGHT
             reason = _AWAY if away else "the connection was lost, at a moment that the capture does not show"
             advice = _COVER_IT if away else "Look in the UE's log for a link failure or a restart."
-            spot = CaptureGap(*at, GapKind.UNCOVERED, reason, Scope.UL_DATA, state.ue, advice=advice)
-            loop_sessions.end(at, spot, self._context.guard if away else NEVER)
+            gap = CaptureGap(*at, GapKind.UNCOVERED, reason, Scope.UL_DATA, state.ue, advice=advice)
+            loop_sessions.end(at, gap, self._context.guard if away else NEVER)
         state.set_loop(
             "open" if ended else "unspecified" if state.loop == "unspecified" else "unknown", at.frame
         )

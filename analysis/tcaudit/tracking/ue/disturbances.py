@@ -12,7 +12,7 @@ class Disturbances(Intervals):
 
     def __init__(self, loop_session: LoopSession) -> None:
         super().__init__()
-        self._tell = loop_session.context.tell
+        self._emit = loop_session.context.emit
         self._ue = loop_session.ue
         self._own: Handles[tuple[ExemptionKind, str | None]] = Handles()
 
@@ -27,7 +27,7 @@ class Disturbances(Intervals):
     ) -> None:
         if until is None and (kind, bearer) in self._own:
             return
-        handle = Handle(Exemption(*at, kind, reason, self._ue, bearer, since, until), self._tell)
+        handle = Handle(Exemption(*at, kind, reason, self._ue, bearer, since, until), self._emit)
         self.add(handle.started, since, until)
         if until is None:
             self._own[kind, bearer] = handle

@@ -5,8 +5,7 @@ from typing import Literal
 
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Bearer, Session, Ue
-from tcaudit.model.timers import LONGEST_ROUND_TRIP, SHORTEST_ROUND_TRIP_ALLOWANCE
-from tcaudit.tracking.intervals import Intervals
+from tcaudit.tracking.ue.round_trips import RoundTrips
 
 # "unspecified": the SS did something after which the texts let the UE do anything.
 TestMode = Literal["on", "off", "unknown", "unspecified"]
@@ -33,28 +32,17 @@ class UeState:
     bearer_proven: bool = False  # UMTS: a completed CLOSE shows that a bearer is up
     supports_en_dc: bool = False
     heard_from_start: bool = False  # every request that the UE could still be answering was seen
-    round_trip: int = 0  # the longest of this UE's
     case: int = 0  # counts the test cases, so that each has findings of its own
     completed: int = 0  # procedures
     last_uplink: Mark | None = None  # NAS message
     last_downlink: Mark | None = None
     has_downlink_data: bool = False
     on_air: bool = False  # its user data is seen there
-    outages: Intervals = field(default_factory=Intervals)  # of the radio link or its bearers
-
-    @property
-    def flight_time(self) -> int:
-        """How long a message or an SDU may be on its way."""
-        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * self.round_trip)
+    round_trips: RoundTrips = field(default_factory=RoundTrips)
 
     @property
     def looped_bearers(self) -> list[Bearer]:
         return [bearer for bearer in self.bearers if bearer.two_way]
-
-    def note_round_trip(self, start: int, end: int) -> None:
-        """What an outage stretched must not widen the allowance afterwards."""
-        if end - start <= LONGEST_ROUND_TRIP and not self.outages.touch(start, end):
-            self.round_trip = max(self.round_trip, end - start)
 
     def set_test_mode(self, value: TestMode, frame: int) -> None:
         self.test_mode, self.test_mode_frame, self.switch_on_assumed = value, frame, False

@@ -82,32 +82,35 @@ class UeTracker:
 
     def on_exemption(self, event: Exemption) -> None:
         if event.kind.effect.outage:
-            self.state.outages.add(event, event.start, event.until)
+            self.state.round_trips.outages.add(event, event.start, event.until)
         if event.kind.effect.disturbs:
             for loopback in self.loop_sessions.running:
-                loopback.disturbed(event)
+                loopback.on_exemption(event)
         if event.kind in _TURNS:
             self._connection.note(_TURNS[event.kind], Mark(event.frame, event.time))
 
     def on_ended(self, event: Ended) -> None:
-        for intervals in (self.state.outages, *(one.disturbances for one in self.loop_sessions.running)):
+        for intervals in (
+            self.state.round_trips.outages,
+            *(one.disturbances for one in self.loop_sessions.running),
+        ):
             intervals.close(event.started, event.time)
 
-    def blinded(self, spot: CaptureGap) -> None:
+    def on_gap(self, gap: CaptureGap) -> None:
         loop_session = self.loop_sessions.current
-        if spot.holds == "nas":
+        if gap.holds == "nas":
             self.nas_messages, self.ciphered = self.nas_messages + 1, self.ciphered + 1
-        elif spot.holds == "sdu":
+        elif gap.holds == "sdu":
             self.unreadable_sdus += 1
             if loop_session and loop_session.returns_data:
-                loop_session.dl_sdus += bool(spot.hides & Scope.DL_DATA)
-                loop_session.ul_sdus += not spot.hides & Scope.DL_DATA
+                loop_session.dl_sdus += bool(gap.hides & Scope.DL_DATA)
+                loop_session.ul_sdus += not gap.hides & Scope.DL_DATA
         for loopback in self.loop_sessions.running:
-            loopback.blinded(spot)
-        if spot.certain and spot.hides & Scope.SIGNALLING:
-            if spot.hides & Scope.DL_SIGNALLING:  # it may have held any command
-                self._advance(spot.time)
-                self.loop_sessions.end(Mark(spot.frame, spot.time), spot)
+            loopback.on_gap(gap)
+        if gap.certain and gap.hides & Scope.SIGNALLING:
+            if gap.hides & Scope.DL_SIGNALLING:  # it may have held any command
+                self._advance(gap.time)
+                self.loop_sessions.end(Mark(gap.frame, gap.time), gap)
             elif loop_session:  # it may have held a base station's end of a tunnel
                 loop_session.all_bearers_known = False
             self.state.lose_track()
@@ -116,26 +119,26 @@ class UeTracker:
         if loop_session := self.loop_sessions.current:
             state, earlier = self.state, loop_session.stepped_back
             latest = (earlier, self.ladder.last, state.last_downlink, state.last_uplink)
-            time = max((one.time for one in latest if one), default=0) + state.flight_time
+            time = max((one.time for one in latest if one), default=0) + state.round_trips.allowance
             loop_session.stepped_back = Mark(earlier.frame if earlier else frame, time)
 
     @property
     def has_open_business(self) -> bool:
         return bool(self.loop_sessions.current or self.loop_sessions.draining or self._exchanges.is_waiting)
 
-    def tell_settled(self, now: int) -> None:
-        self._exchanges.tell_settled(now)
+    def emit_settled(self, now: int) -> None:
+        self._exchanges.emit_settled(now)
         self.loop_sessions.tick(now)
         for loopback in self.loop_sessions.running:
-            loopback.tell_settled(now)
+            loopback.emit_settled(now)
 
     def finish(self, at: Mark) -> None:
         """The capture ends, or a file of it does."""
         self.ladder.fold()
         self._exchanges.finish(at)
         loop_session = self.loop_sessions.current
-        spot = CaptureGap(*at, GapKind.ENDED, "the capture ends", Scope.UL_DATA, self.ue)
-        self.loop_sessions.end(at, spot, self._context.guard)
+        gap = CaptureGap(*at, GapKind.ENDED, "the capture ends", Scope.UL_DATA, self.ue)
+        self.loop_sessions.end(at, gap, self._context.guard)
         self.loop_sessions.finish_draining()
         if loop_session:
             loop_session.end = None
@@ -152,7 +155,7 @@ class UeTracker:
             self.loop_sessions.take(sdu)
         elif event.path == "rlc" and self.state.loop == "open":
             reason = "an SDU on SRB1bis is no RRC message, and no loop returns data there"
-            self._context.tell(
+            self._context.emit(
                 CaptureGap(
                     event.frame,
                     event.time,
@@ -224,7 +227,7 @@ class UeTracker:
 
     def _bearer_refused(self, event: events.BearerRefused) -> str:
         if self.state.test_mode == "on":
-            self._context.tell(BearerRefusedInTestMode(event, self.state.case))
+            self._context.emit(BearerRefusedInTestMode(event, self.state.case))
         return f"{event.name} refused"
 
     def _connected(self, event: events.Connected) -> str:
@@ -240,11 +243,11 @@ class UeTracker:
         return text
 
     def _round_trip(self, event: events.RoundTrip) -> str:
-        self.state.note_round_trip(event.time - event.duration, event.time)
+        self.state.round_trips.measure(event.time - event.duration, event.time)
         return ""
 
     def _key_mismatch(self, event: events.KeyMismatch) -> str:
-        self._context.tell(event)
+        self._context.emit(event)
         return ""
 
 
