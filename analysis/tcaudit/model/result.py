@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from tcaudit.model.display_filter import display_filter
+from tcaudit.model.frame_references import frame_numbers_in
+from tcaudit.model.setting_in_use import SettingInUse
+from tcaudit.model.waivers import Waiver
 
 Verdict = Literal["pass", "fail", "inconclusive", "unreadable"]
 Outcome = Literal["pass", "fail", "inconclusive", "not_checked"]
@@ -56,6 +59,29 @@ class SduComparison:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class RadioPosition:
+    """Where a modem's log has the PDU of a frame. What the capture does not show is None."""
+
+    frame: int
+    direction: Literal["dl", "ul"]
+    sfn: int | None = None
+    subframe: int | None = None
+    slot: int | None = None
+    rlc_sn: int | None = None
+    pdcp_sn: int | None = None
+
+
+class Occurrence(NamedTuple):
+    """The violations of one finding between one attach and the next."""
+
+    ue: str | None
+    frame: int | None  # of the first
+    time: float | None
+    reach: tuple[int, int]  # the first and the last frame that they bear on
+    violations: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Finding:
     """One fault, or one thing that the capture hides, with its rule, party and frames."""
 
@@ -74,7 +100,7 @@ class Finding:
     ue: str | None = None
     check: Check = "procedure"
     inconclusive: bool = False  # this finding keeps the capture from passing
-    overridden: Literal["ignored", "lowered"] | None = None  # by a setting
+    overridden: Literal["ignored", "lowered", "waived"] | None = None  # by a setting
     comparison: SduComparison | None = None
     origin: str | None = None  # in a merged audit: the file that holds the frame, and its number there
     evidence: Evidence = "seen"  # frames that are there, or something that is not there in time
@@ -82,11 +108,30 @@ class Finding:
     not_ruled_out: tuple[str, ...] = ()  # ... and those that this capture point cannot exclude
     cause: str = ""  # how far the run got, in a few words that are the same for the same cause
     last_good_frame: int | None = None  # the last at which all was well
+    utc: str | None = None  # of its frame, in ISO 8601; None where the capture has no date
+    radio: tuple[RadioPosition, ...] = ()  # of its frame, then of the SDUs or messages that it cites
+    other_suspects: str = ""  # what this capture point cannot tell from the party, such as the radio
+    waiver: Waiver | None = None
+    test_cases: tuple[int, ...] = ()  # the numbers of those that it concerns
+    occurrences: tuple[Occurrence, ...] = ()
+
+    @property
+    def cited_frames(self) -> list[int]:
+        """Every frame that it names, in a field or in its text."""
+        texts = (self.message, self.expected, self.seen, self.next_step, *self.ruled_out, *self.not_ruled_out)
+        in_text = (int(number[0]) for number in frame_numbers_in("\n".join(texts)))
+        frames = {self.frame, self.last_good_frame, *self.related_frames, *in_text}
+        return sorted(frame for frame in frames.union(one.frame for one in self.radio) if frame)
 
     @property
     def display_filter(self) -> str:
-        """For Wireshark: the frames of this finding."""
-        return display_filter(sorted({self.frame, *self.related_frames}) if self.frame else [])
+        """For Wireshark: the frames that it cites."""
+        return display_filter(self.cited_frames)
+
+    @property
+    def decides(self) -> bool:
+        """Whether it keeps the capture from passing."""
+        return self.severity == "error" or self.inconclusive
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -158,6 +203,8 @@ class Step:
     ul_sdus: int = 0
     layer: str = ""  # of a signal
     weight: Literal["routine", "notable", "failure"] = "notable"
+    signalled: bool = False  # of an event: a signal in the same frame says the same
+    paging: bool = False  # a signal that pages the UE, or the event of its response
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -170,6 +217,29 @@ class Span:
     start: float
     end: float | None  # None when it lasts to the end of the capture
     text: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TestCase:
+    """One UE's part of a capture, from the attach or registration that leads to an ACTIVATE TEST MODE."""
+
+    __test__: ClassVar = False  # pytest would collect a class of this name
+
+    number: int  # from 1, in the order of their first frames
+    ue: str
+    first_frame: int
+    last_frame: int
+    verdict: Verdict
+    checks: Mapping[Check, Outcome]
+    summary: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CaptureFile:
+    """A file that was audited."""
+
+    path: str
+    sha256: str | None  # as it is stored; None for a pipe, and for a file that was still growing
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -190,6 +260,13 @@ class CaptureResult:
     ignored_rules: tuple[str, ...] = ()
     lowered_rules: tuple[str, ...] = ()
     omitted: Mapping[str, int] = field(default_factory=dict)  # judged, but past the limit of what is kept
+    test_cases: tuple[TestCase, ...] = ()
+    narrowed_to: int | None = None  # the number of the test case, where the result holds only that one
+    relative_path: str | None = None  # within the audited folder, with forward slashes
+    start_utc: str | None = None  # of the first frame, in ISO 8601; None where the capture has no date
+    files: tuple[CaptureFile, ...] = ()
+    settings: tuple[SettingInUse, ...] = ()  # those that are not the default
+    unused_waivers: tuple[Waiver, ...] = ()  # those that match no finding of this capture
 
     @property
     def errors(self) -> tuple[Finding, ...]:

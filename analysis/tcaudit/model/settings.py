@@ -4,7 +4,9 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.timers import DEFAULT_GUARD_TIME_S, DEFAULT_TOLERANCE_PERCENT
+from tcaudit.model.waivers import Waiver
 from tcgen.text import did_you_mean
 
 DEFAULT_UE_BUFFER_OCTETS = 60_000  # TS 36.509 Rel-12 table 5.4.2.1a-1, categories 1 to 5
@@ -47,6 +49,8 @@ class Settings:
     free_to_ask: bool = False  # the user vouches that no cell bars or rejects an idle UE unseen
     ignore: frozenset[str] = frozenset()
     warn: frozenset[str] = frozenset()
+    waivers: tuple[Waiver, ...] = ()
+    in_use: tuple[SettingInUse, ...] = field(default=(), compare=False)  # how the above were given
 
 
 def parse_bearer_map(text: str) -> dict[tuple[int, int | None], Drb]:

@@ -1,12 +1,13 @@
-"""tcloop.toml: the settings of a lab. Its keys are the command line's options, with underscores."""
+"""Reads tcloop.toml: a lab's waivers, and the command line's options, spelled with underscores."""
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.settings import (
     Settings,
     parse_bearer_map,
@@ -14,6 +15,7 @@ from tcaudit.model.settings import (
     parse_link_types,
     parse_radio_bearer,
 )
+from tcaudit.model.waivers import Waiver
 from tcaudit.protocols.named import LINK_CONTENTS
 from tcaudit.rules.catalog import RULES
 from tcgen.errors import InputError
@@ -23,10 +25,20 @@ from tcgen.text import did_you_mean
 
 FILE_NAME = "tcloop.toml"
 FORMAT_VERSION = 1
+WAIVER = "waiver"  # only the file has it
 
+_WAIVER_KEYS = ("path", "rule", "cause", "reason")
 _KEY_NAMES = ("k", "op", "opc", "keys", "imsi", "plmn")
 _LIKE_A_KEY = re.compile(r"[0-9a-f]{2}(?:[ :-]?[0-9a-f]{2}){11,}[0-9a-f]?", re.IGNORECASE)
 _DECIMAL = re.compile(r"\s*\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)\s*")
+
+
+class _GivenSetting(NamedTuple):
+    """A setting as the file or an option gives it."""
+
+    name: str
+    value: Any
+    file: str | None
 
 
 def _unquoted(value: Any) -> Any:
@@ -105,16 +117,36 @@ NAMES = tuple(_SETTERS)
 
 def load_settings(path: Path | None, options: Mapping[str, Any]) -> Settings:
     """The file's settings, then the options that are not None."""
-    settings = Settings() if path is None else _from_file(path)
+    entries, waivers = ([], []) if path is None else _from_file(path)
     for name, value in options.items():
-        try:
-            settings = settings if value is None else _SETTERS[name](settings, value)
-        except ValueError as error:
-            raise InputError(f"--{name.replace('_', '-')}: {error}") from error
+        if value is not None:
+            entries.append(_GivenSetting(name, value, None))
+            try:
+                _applied(entries[-1:])
+            except ValueError as error:
+                raise InputError(f"--{name.replace('_', '-')}: {error}") from error
+    settings = _applied(entries)
+    for entry in list(entries):  # one that a later one replaces, or that gives the default, is not in use
+        others = [other for other in entries if other is not entry]
+        entries = others if _applied(others) == settings else entries
+    in_use = (SettingInUse(name=name, value=_as_text(value), file=file) for name, value, file in entries)
+    return replace(settings, waivers=tuple(dict.fromkeys(waivers)), in_use=tuple(in_use))
+
+
+def _applied(entries: Iterable[_GivenSetting]) -> Settings:
+    settings = Settings()
+    for entry in entries:
+        settings = _SETTERS[entry.name](settings, entry.value)
     return settings
 
 
-def _from_file(path: Path) -> Settings:
+def _as_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.15g}" if isinstance(value, int | float) else ", ".join(_pairs(value))
+
+
+def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver]]:
     text = without_code_fence(plain_characters(read_text(path)))
     try:
         table = tomllib.loads(text)
@@ -123,33 +155,68 @@ def _from_file(path: Path) -> Settings:
             f"{path}: not TOML: {_without_keys(str(error))}. "
             'Write lines like guard_time = 2.5, free_to_ask = true and cell = ["1:3350"].'
         ) from None
-    settings, errors = Settings(), []
-    for key, value in table.items():
-        try:
-            settings = _with_entry(settings, key.lower().replace("-", "_"), value)
-        except ValueError as error:
-            found = re.search(rf"^[ \t\[\"']*{re.escape(key)}(?![\w-])", text, re.MULTILINE)
-            line = text.count("\n", 0, found.start()) + 1 if found else 1
-            errors.append(f"{path}:{line}: {_without_keys(f'{key}: {error}')}")
+    entries, waivers, errors = [], [], []
+    for key, given in table.items():
+        name = key.lower().replace("-", "_")
+        for place, value in enumerate(given if name == WAIVER and isinstance(given, list) else [given]):
+            try:
+                if name == WAIVER:
+                    waivers.append(_waiver(value))
+                elif name in _SETTERS:
+                    entries.append(_GivenSetting(name, value, str(path.absolute())))
+                    _applied(entries[-1:])
+                else:
+                    _check_other_key(name, value)
+            except ValueError as error:
+                errors.append(f"{path}:{_line_of(key, place, text)}: {_without_keys(f'{key}: {error}')}")
     if errors:
         raise InputError("\n".join(errors))
-    return settings
+    return entries, waivers
 
 
-def _with_entry(settings: Settings, name: str, value: Any) -> Settings:
-    if name in _SETTERS:
-        return _SETTERS[name](settings, value)
+def _line_of(key: str, place: int, text: str) -> int:
+    """`place` counts the tables of an array."""
+    found = list(re.finditer(rf"^[ \t\[\"']*{re.escape(key)}(?![\w-])", text, re.MULTILINE))
+    return text.count("\n", 0, found[min(place, len(found) - 1)].start()) + 1 if found else 1
+
+
+def _waiver(table: Any) -> Waiver:
+    if not isinstance(table, Mapping):
+        raise ValueError("write [[waiver]] on a line of its own, and path, rule and reason below it.")
+    given = {}
+    for key, value in table.items():
+        name = key.lower().replace("-", "_")
+        if name in _SETTERS:
+            raise ValueError(f"'{key}' is no part of a waiver. Move it above the first [[waiver]].")
+        if name not in _WAIVER_KEYS:
+            hint = did_you_mean(name, _WAIVER_KEYS) or f" It has {', '.join(_WAIVER_KEYS)}."
+            raise ValueError(f"a waiver has no '{key}'.{hint}")
+        is_ticket_number = name == "reason" and type(value) is int
+        if not isinstance(value, str) and not is_ticket_number:
+            raise ValueError(f"{key} takes one text in quotes.")
+        given[name] = str(value).strip()
+    if missing := [name for name in _WAIVER_KEYS if name != "cause" and not given.get(name)]:
+        raise ValueError(f"it has no {' and no '.join(missing)}. A waiver needs a path, a rule and a reason.")
+    rules = _rules(given["rule"])
+    if len(rules) != 1:
+        raise ValueError("it takes one rule. Write a waiver for each.")
+    if not given["path"].isprintable():
+        raise ValueError("its path has a backslash that TOML took for an escape. Write forward slashes.")
+    return Waiver(**given | {"rule": min(rules)})
+
+
+def _check_other_key(name: str, value: Any) -> None:
     if name in _KEY_NAMES:
         raise ValueError(
             "no such setting. Keys and subscribers go in a file of their own, named with --keys."
         )
     if name != "version":
+        names = (*NAMES, WAIVER)
         raise ValueError(
-            f"no such setting.{did_you_mean(name, NAMES) or ' There are: ' + ', '.join(NAMES) + '.'}"
+            f"no such setting.{did_you_mean(name, names) or ' There are: ' + ', '.join(names) + '.'}"
         )
     if _unquoted(value) != FORMAT_VERSION:
         raise ValueError(f"this tcloop reads version {FORMAT_VERSION} only. Upgrade tcloop.")
-    return settings
 
 
 def _without_keys(message: str) -> str:

@@ -1,0 +1,100 @@
+"""Narrows a result to one of its test cases."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from typing import TypeVar
+
+from tcaudit.model.result import CaptureResult, Finding, Loop, Message, Step, TestCase
+from tcaudit.model.wall_clock import utc_after
+from tcgen.errors import InputError
+from tcgen.text import counted
+
+Item = TypeVar("Item", Message, Loop, Step)
+
+
+def only_test_case(result: CaptureResult, number: int | None) -> CaptureResult:
+    """None keeps all of them, and so does a capture that could not be read."""
+    if number is None or result.verdict == "unreadable":
+        return result
+    for case in result.test_cases:
+        if case.number == number:
+            return Narrower(result).to(case)
+    advice = "`tcloop audit` lists them." if result.test_cases else result.summary
+    has = counted(len(result.test_cases), "test case")
+    raise InputError(f"{result.path}: there is no test case {number}; the capture has {has}. {advice}")
+
+
+class Narrower:
+    """Gives the results of many test cases of one capture, without searching all of it for each."""
+
+    def __init__(self, result: CaptureResult) -> None:
+        self._result = result
+        self._findings: dict[int, list[Finding]] = defaultdict(list)
+        for finding in result.findings:
+            for number in finding.test_cases:
+                self._findings[number].append(finding)
+
+    def to(self, case: TestCase) -> CaptureResult:
+        result = self._result
+        steps = _within(result.steps, case, attrgetter("frame"))
+        start, end = (steps[0].time, steps[-1].time) if steps else (0, 0)
+        spans = (
+            span
+            for span in result.spans
+            if span.ue in (None, case.ue)
+            and (
+                case.first_frame <= span.frame <= case.last_frame
+                or (span.start <= end and (span.end is None or span.end >= start))
+            )
+        )
+        return replace(
+            result,
+            verdict=case.verdict,
+            checks=case.checks,
+            summary=case.summary,
+            messages=_within(result.messages, case, attrgetter("frame")),
+            loops=_within(result.loops, case, attrgetter("close_frame")),
+            findings=tuple(in_test_case(one, case) for one in self._findings[case.number]),
+            steps=steps,
+            spans=tuple(spans),
+            identities={ue: identity for ue, identity in result.identities.items() if ue == case.ue},
+            test_cases=(case,),
+            narrowed_to=case.number,
+        )
+
+
+def in_test_case(finding: Finding, case: TestCase) -> Finding:
+    """Of a finding that counts violations in several test cases, the part that lies in this one."""
+    own = [
+        one
+        for one in finding.occurrences
+        if one.ue in (None, case.ue) and case.first_frame <= (one.frame or 0) <= case.last_frame
+    ]
+    if not own or len(own) == len(finding.occurrences):
+        return finding
+    first = min(own, key=lambda one: one.frame or 0)
+    related = (frame for frame in finding.related_frames if case.first_frame <= frame <= case.last_frame)
+    part = replace(
+        finding,
+        ue=first.ue,
+        count=sum(one.violations for one in own),
+        related_frames=tuple(frame for frame in related if frame != first.frame),
+        test_cases=(case.number,),
+        occurrences=tuple(own),
+    )
+    if first.frame == finding.frame:
+        return part
+    utc = utc_after(finding.utc, (first.time or 0) - (finding.time or 0))
+    return replace(
+        part, frame=first.frame, time=first.time, utc=utc, origin=None, radio=(), last_good_frame=None
+    )
+
+
+def _within(items: Sequence[Item], case: TestCase, frame_of: Callable[[Item], int]) -> tuple[Item, ...]:
+    """The items are in the order of frames. A step that names no UE belongs to every test case."""
+    start = bisect_left(items, case.first_frame, key=frame_of)
+    stop = bisect_right(items, case.last_frame, key=frame_of)
+    return tuple(item for item in items[start:stop] if item.ue in (case.ue, ""))

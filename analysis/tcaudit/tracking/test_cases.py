@@ -1,0 +1,91 @@
+"""Finds where each UE's test cases begin and end.
+
+One begins with the attach or registration that leads to an ACTIVATE TEST MODE. So that every test-control
+message lies in one, any other message begins one too if it is the UE's first, or the first after the test
+mode has ended and the UE has attached anew.
+"""
+
+from bisect import bisect_right, insort
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from tcaudit.model.events import Attach, Connected, Detach, Released, Ue, UeEvent
+
+
+@dataclass(slots=True)
+class CaseExtent:
+    """The frames of one test case, as far as the UE's signalling shows them."""
+
+    first_frame: int
+    has_attach: bool  # if not, it may have begun earlier, unseen
+    last_message: int = 0
+    until: int | None = None  # the first frame of what the UE does next
+    is_over: bool = False  # the test mode was deactivated, or the UE switched off
+    has_response: bool = False
+
+
+@dataclass(slots=True)
+class _UeCases:
+    """One UE's test cases so far, and the attach with which the next may begin."""
+
+    extents: list[CaseExtent] = field(default_factory=list)
+    shows_attaches: bool = False
+    attach: int | None = None
+    attach_opening: int = 0  # the request for the connection that carries the attach
+    attach_is_running: bool = False  # a further request is then a repetition
+    opening: int | None = None  # of a connection that has carried no attach or test control yet
+
+
+class CaseBoundaries:
+    """Follows the attaches and the test-control messages of all UEs."""
+
+    def __init__(self) -> None:
+        self._ues: dict[Ue, _UeCases] = defaultdict(_UeCases)
+        self._cuts: list[int] = []  # every frame at which a test case may begin or end
+
+    def extents_of(self, ue: Ue) -> list[CaseExtent]:
+        return self._ues[ue].extents if ue in self._ues else []
+
+    def section_of(self, frame: int) -> int:
+        """A number that differs for two past frames if a boundary may lie between them."""
+        place = bisect_right(self._cuts, frame)
+        return self._cuts[place - 1] if place else 0
+
+    def on_event(self, event: UeEvent) -> None:
+        if not isinstance(event, Attach | Connected | Detach | Released):
+            return
+        cases = self._ues[event.ue]
+        current = cases.extents[-1] if cases.extents else None
+        if isinstance(event, Attach):
+            if not cases.attach_is_running:
+                cases.attach, cases.attach_opening = event.frame, cases.opening or event.frame
+                cases.shows_attaches = cases.attach_is_running = True
+                insort(self._cuts, event.frame)
+            if current and current.is_over:
+                current.until = current.until or cases.attach_opening
+            return
+        if isinstance(event, Connected) and event.frame <= (cases.attach or 0):
+            return  # the connection of that attach, emitted after it
+        cases.attach_is_running = False
+        cases.opening = event.frame if isinstance(event, Connected) else None
+        if current and isinstance(event, Detach) and event.switch_off:
+            current.is_over = True
+
+    def on_message(self, ue: Ue, frame: int, *, uplink: bool, activates: bool, deactivates: bool) -> None:
+        cases = self._ues[ue]
+        current = cases.extents[-1] if cases.extents else None
+        if (
+            current is None
+            or current.until
+            or (activates and (cases.attach or (current.is_over and not cases.shows_attaches)))
+        ):
+            if current:
+                current.until = current.until or (cases.attach_opening if cases.attach else frame)
+            if cases.attach is None:
+                insort(self._cuts, frame)
+            current = CaseExtent(cases.attach or frame, has_attach=cases.attach is not None)
+            cases.extents.append(current)
+        cases.attach, cases.opening, cases.attach_is_running = None, None, False
+        current.last_message = frame
+        current.has_response |= uplink
+        current.is_over = deactivates or (current.is_over and not activates)
