@@ -22,7 +22,7 @@ RUNS = {S1AP: "lte-b-idle-pass.wire", NGAP: "nr-a-pass.wire"}
 
 
 def messages_in(paths):
-    """Each (definition, message) that the carriers come upon."""
+    """Each (definition, message) that the decoders come upon."""
     with mock.patch.object(asn1, "procedure", side_effect=asn1.procedure) as spy:
         for path in paths:
             events_of(path.read_bytes())

@@ -211,9 +211,9 @@ def m3ua(down, message):
     return struct.pack("!4BI", 1, 0, 1, 1, 8 + len(body)) + body
 
 
-def umts_capture(carrier, messages):
+def umts_capture(protocol, messages):
     steps = [(index * 100 * MS, index % 2 == 0, bytes.fromhex(text)) for index, text in enumerate(messages)]
-    if carrier == "RANAP over M3UA":
+    if protocol == "RANAP over M3UA":
         items = [Item(0, True, m3ua(True, nas_frames.sccp_confirm(1, 2)))]
         for time, down, message in steps:
             items.append(
@@ -235,12 +235,12 @@ def umts_capture(carrier, messages):
         ),
         "exported DTAP": (252, lambda down, data: [exported("gsm_a_dtap", data)]),
         "exported RANAP": (252, lambda down, data: [exported("ranap", nas_frames.ranap(data))]),
-    }[carrier]
+    }[protocol]
     return pcap(link_type, [Record(time, frame) for time, down, data in steps for frame in dress(down, data)])
 
 
 @pytest.mark.parametrize(
-    "carrier",
+    "protocol",
     [
         "DTAP in GSMTAP",
         "RRC and DTAP in GSMTAP",
@@ -250,8 +250,8 @@ def umts_capture(carrier, messages):
         "RANAP over M3UA",
     ],
 )
-def test_umts_and_gsm_carriers(tmp_path, carrier):
-    capture = umts_capture(carrier, UMTS)
+def test_umts_and_gsm_protocols(tmp_path, protocol):
+    capture = umts_capture(protocol, UMTS)
     result = audit(capture)
     assert (result.verdict, result.seen.ues) == ("pass", 1), words(result)
     assert [message.hex for message in result.messages] == UMTS

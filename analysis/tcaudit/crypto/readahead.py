@@ -20,6 +20,8 @@ ManyKeystreams = Callable[[bytes, bytes, int], bytes]  # key, IVs, words
 
 
 class _Batch(NamedTuple):
+    """Keystream that was made in advance for a run of COUNTs."""
+
     first_count: int = 0
     lanes: int = 0
     width: int = 0

@@ -1,4 +1,4 @@
-"""pycrate behind one door: modules load on first use, and values are searched by name."""
+"""Decode ASN.1 with pycrate, loading each module on first use, and search the decoded values by name."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -23,6 +23,8 @@ class UnknownProcedureError(MalformedError):
 
 
 class _Runtime(NamedTuple):
+    """The parts of pycrate's run-time library that are used here."""
+
     bits: Any
     codec: Any
     errors: tuple[type[Exception], ...]
@@ -146,7 +148,7 @@ def number(value: Any) -> int | None:
 
 
 class Elements(Mapping[int, Any]):
-    """A message's IEs by id. pycrate decodes each when it is asked for. Values are shared: change none."""
+    """A message's IEs by id. pycrate decodes each on first use. Values are shared: change none."""
 
     __slots__ = ("_octets", "_types", "_what")
 

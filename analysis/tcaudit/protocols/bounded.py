@@ -1,4 +1,4 @@
-"""What keeps a capture from making tables and buffers grow without end."""
+"""Tables and buffers of limited size, so that memory does not grow with the capture."""
 
 import gc
 import threading
@@ -18,11 +18,13 @@ Value = TypeVar("Value")
 
 @dataclass(slots=True)
 class _Held:
+    """The octets that wait for reassembly or reordering in one thread."""
+
     octets: int = 0
 
 
 class _OfThread(threading.local):
-    """Audits in other threads have a limit of their own."""
+    """Gives each thread its own count, so that audits in other threads do not share the limit."""
 
     def __init__(self) -> None:
         self.held = _Held()
@@ -32,7 +34,7 @@ _of_thread = _OfThread()
 
 
 class Reservation:
-    """Kept beside a piece that waits for reassembly or reordering; counts it for as long as it lives."""
+    """Counts a piece that waits for reassembly or reordering against the limit, while it lives."""
 
     __slots__ = ("_held", "_octets")
 
@@ -41,7 +43,7 @@ class Reservation:
         self._held = held = _of_thread.held
         held.octets += self._octets
         if held.octets > MAX_HELD_OCTETS:
-            gc.collect()  # ended connections and earlier audits may still hold claims
+            gc.collect()  # ended connections and earlier audits may still hold reservations
             if held.octets > MAX_HELD_OCTETS * 7 // 8:
                 raise LimitError(f"more than {MAX_HELD_OCTETS >> 20} MiB wait for a missing piece")
 
@@ -50,7 +52,7 @@ class Reservation:
 
 
 class Recent(OrderedDict[Key, Value]):
-    """Forgets its oldest entry."""
+    """A dictionary that forgets its oldest entry when it grows past its limit."""
 
     def __init__(self, limit: int) -> None:
         super().__init__()

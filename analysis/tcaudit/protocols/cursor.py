@@ -1,9 +1,11 @@
-"""Reading octets in order, with the bounds checked in one place."""
+"""Read the fields of a header in order, with the bounds checked in one place."""
 
 from tcaudit.protocols.sink import MalformedError
 
 
 class Cursor:
+    """A position in a run of octets. Reading past the end raises `MalformedError`."""
+
     __slots__ = ("_data", "_position", "_what")
 
     def __init__(self, data: bytes, what: str, position: int = 0) -> None:

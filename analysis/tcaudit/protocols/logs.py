@@ -35,9 +35,8 @@ class Logs:
                 self.air.receive(framing, addresses[:half], payload, len(framing), cut)
         elif gsmtap.PORT in ports:
             self.gsmtap.receive(addresses[half:], payload, cut=bool(cut))
-        elif not self._read_on_rarer_ports(addresses[:half], addresses[half:], ports, payload, bool(cut)):
-            self._sink.harmless("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
-            return False
+        else:
+            return self._read_on_rarer_ports(addresses[:half], addresses[half:], ports, payload, bool(cut))
         return True
 
     def _read_on_rarer_ports(

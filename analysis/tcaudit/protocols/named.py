@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from tcaudit.capture.frames import EXPORTED_PDU, USER_LINK_TYPES, Frames, Interface
-from tcaudit.model.doubts import GapKind
+from tcaudit.model.gaps import GapKind
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.exported import ExportedPdu, read_exported
 from tcaudit.protocols.gtpu.decoder import Gtpu
@@ -148,11 +148,14 @@ class NamedMessages:
         modem = self._logs.modem(device)
         if not modem.is_whole(data, None, cut=bool(cut)):
             return
-        modem.doubt_a_double((name, data))
+        modem.check_for_double((name, data))
         if legacy:
             modem.nas.receive_legacy(data, None, "plain")
         else:
             modem.nas.receive(data, None, "plain" if name.endswith("plain") else "protected", pdu.source[0])
+
+    def _read_at(self, pdu: ExportedPdu, device: str, _cut: int) -> None:
+        self._logs.modem(device).receive_at(pdu.data)
 
     def _read_umts_rrc(self, pdu: ExportedPdu, device: str, cut: int) -> None:
         self._logs.modem(device).receive_umts(pdu.data, downlink=".dl." in pdu.name, cut=bool(cut))
@@ -186,6 +189,7 @@ _READERS: dict[str, _Reader] = {
     "gtp": NamedMessages._read_gtp,
     "gsmtap": NamedMessages._read_gsmtap,
     r"gsm_a[_.]dtap|nas[-_](eps|5gs).*": NamedMessages._read_nas,
+    "at": NamedMessages._read_at,
     r"rrc\.[du]l\.dcch": NamedMessages._read_umts_rrc,
     f"{_RRC_PREFIX.pattern}.+": NamedMessages._read_rrc,
     "|".join(_HARMLESS): NamedMessages._count_harmless,

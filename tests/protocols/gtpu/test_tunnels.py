@@ -29,21 +29,21 @@ COMPLAINTS = {
 }
 
 
-def refused(name, complaint, complained_of, unreturned):
+def refused(name, error, complained_of, unreturned):
     """Of the run's SDUs, by their order."""
     items = items_of(name)
     records, down, up = Dress().records(items), sdu_places(items, down=True), sdu_places(items, down=False)
     for index in (down[number] for number in complained_of):
-        answer = ipv4(STATION, CORE, *COMPLAINTS[complaint](items[index], records[index].data))
+        answer = ipv4(STATION, CORE, *COMPLAINTS[error](items[index], records[index].data))
         records.append(Record(items[index].time + MS, answer))
     gone = {up[number] for number in unreturned}
     return on_ethernet(record for index, record in enumerate(records) if index not in gone)
 
 
-@pytest.mark.parametrize("complaint", COMPLAINTS)
-def test_what_the_base_station_refused_is_not_owed(complaint):
-    result = audit(refused(LTE_B, complaint, range(8), range(8)))
-    assert (result.verdict, complaint in words(result)) == ("inconclusive", True)
+@pytest.mark.parametrize("error", COMPLAINTS)
+def test_what_the_base_station_refused_is_not_expected(error):
+    result = audit(refused(LTE_B, error, range(8), range(8)))
+    assert (result.verdict, error in words(result)) == ("inconclusive", True)
 
 
 def test_tshark_reads_the_forged_error_indication(tmp_path):
@@ -52,14 +52,14 @@ def test_tshark_reads_the_forged_error_indication(tmp_path):
     ]
 
 
-def test_one_complaint_stands_for_those_that_a_rate_limit_holds_back():
+def test_one_error_stands_for_those_that_a_rate_limit_holds_back():
     assert errors(audit(refused(LTE_B, "port unreachable", [0], range(8)))) == []
 
 
-@pytest.mark.parametrize("complaint", COMPLAINTS)
-def test_a_refusal_ends_when_the_tunnel_works_again(complaint):
-    assert errors(audit(refused(LTE, complaint, [0], [0]))) == []
-    assert errors(audit(refused(LTE, complaint, [0], [0, 11]))) == ["sdu-missing"]
+@pytest.mark.parametrize("error", COMPLAINTS)
+def test_a_refusal_ends_when_the_tunnel_works_again(error):
+    assert errors(audit(refused(LTE, error, [0], [0]))) == []
+    assert errors(audit(refused(LTE, error, [0], [0, 11]))) == ["sdu-missing"]
 
 
 def without_containers(name, places, gone=()):
@@ -98,7 +98,7 @@ def test_data_under_a_teid_that_was_never_signalled(down):
 
 def test_returns_with_no_downlink_at_all_accuse_nobody():
     result = audit(Dress().capture(item for item in items_of(LTE) if not (item.teid and item.down)))
-    assert (result.verdict, "no downlink data at all" in words(result)) == ("inconclusive", True)
+    assert (result.verdict, "no DL data at all" in words(result)) == ("inconclusive", True)
 
 
 @pytest.mark.parametrize("excess", [4, 8])

@@ -90,7 +90,7 @@ def nested(depth):
     ],
     ids=["too deep", "unknown"],
 )
-def test_a_return_in_a_wrapping_that_is_not_read_is_a_blind_spot(wrap, said):
+def test_a_return_in_a_wrapping_that_is_not_read_is_a_capture_gap(wrap, said):
     records, at = wrapped(LTE, bytes), sdu_places(items_of(LTE), down=False)[3]
     records[at] = records[at]._replace(data=wrap(records[at].data))
     result = audit(on_ethernet(records))
@@ -148,4 +148,4 @@ def test_ipsec_hides_something_only_between_the_ends_of_the_tunnels(ends, certai
     items = items_of(LTE)
     time = items[sdu_places(items, down=False)[3]].time + MS
     capture = on_ethernet([*Dress().records(items), Record(time, ipv4(*ends, 50, bytes(range(64))))])
-    assert [spot.certain for spot in events_of(capture, CaptureGap)] == certain
+    assert [gap.certain for gap in events_of(capture, CaptureGap)] == certain

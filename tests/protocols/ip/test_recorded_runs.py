@@ -1,4 +1,4 @@
-"""The recorded S1 and NG runs, as other taps and other equipment would have saved them."""
+"""The recorded S1 and NG runs, as other capture points and other equipment would have saved them."""
 
 import itertools
 import math
@@ -432,7 +432,7 @@ def test_the_loop_moves_to_another_base_station(tmp_path, name, kind):
 
 @BOTH
 def test_a_base_station_behind_nat_is_read(name):
-    """Signalling names an address that the tap never sees, and the data goes the signalling's way."""
+    """Signalling names an address that the capture never shows, and the data goes the signalling's way."""
     assert_recorded(
         audit(Dress(is_nr(name)).capture([item._replace(station=TARGET) for item in items_of(name)])), name
     )

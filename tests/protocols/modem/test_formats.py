@@ -44,8 +44,8 @@ def messages_of(data, **options):
     return [message.hex for message in result.messages]
 
 
-def blind(data):
-    return [(spot.kind, spot.hides) for spot in events_of(data, CaptureGap)]
+def gaps_of(data):
+    return [(gap.kind, gap.hides) for gap in events_of(data, CaptureGap)]
 
 
 def test_the_header_of_scat_1(tmp_path):
@@ -54,13 +54,13 @@ def test_the_header_of_scat_1(tmp_path):
     assert wireshark_reads(tmp_path, data, ["gsm_a.dtap.msg_tp_type"]) == [[f"0x{text[2:4]}" for text in RUN]]
 
 
-@pytest.mark.parametrize(("kind", "spots"), [(0x10, 0), (0x04, 0), (0x11, 1), (0xFE, 1)])
-def test_a_gsmtap_type_is_harmless_only_if_known_to_be(kind, spots):
-    assert blind(capture([gsmtap(kind, 0, b"text")])) == [(GapKind.UNREAD, Scope.SIGNALLING)] * spots
+@pytest.mark.parametrize(("kind", "gaps"), [(0x10, 0), (0x04, 0), (0x11, 1), (0xFE, 1)])
+def test_a_gsmtap_type_is_harmless_only_if_known_to_be(kind, gaps):
+    assert gaps_of(capture([gsmtap(kind, 0, b"text")])) == [(GapKind.UNREAD, Scope.SIGNALLING)] * gaps
 
 
-def test_an_unknown_rrc_channel_is_a_blind_spot():
-    assert blind(capture([gsmtap(0x0D, 99, b"\x08")])) == [(GapKind.UNREAD, Scope.SIGNALLING)]
+def test_an_unknown_rrc_channel_is_a_capture_gap():
+    assert gaps_of(capture([gsmtap(0x0D, 99, b"\x08")])) == [(GapKind.UNREAD, Scope.SIGNALLING)]
 
 
 @pytest.mark.parametrize("lost", range(len(RUN)))
@@ -69,13 +69,13 @@ def test_a_dropped_plain_record_accuses_nobody(lost):
     assert audit(capture(gsmtap(0x12, 0, octets(text)) for text in texts), {}).verdict != "fail"
 
 
-def test_sequence_numbers_prove_that_an_answer_was_not_sent():
+def test_sequence_numbers_prove_that_a_response_was_not_sent():
     sent = [("0f8400", 0), ("0f85", 0), ("0f86", 1), ("0f8400", 2), ("0f85", 1), ("0f86", 3), ("0f87", 2)]
     frames = [gsmtap(0x12, 1, octets(f"27 00000000 {count:02x} {text}")) for text, count in sent]
     assert [error.rule for error in audit(capture(frames), {}).errors] == ["no-response"]
 
 
-def test_the_first_answer_of_a_log_may_have_been_dropped():
+def test_the_first_response_of_a_log_may_have_been_dropped():
     frames = [qualcomm(9, (4, 8)[index % 2], nr_transfer(index, text)) for index, text in enumerate(RUN)]
     assert audit(capture([frames[0], *frames[2:]]), {}).verdict == "inconclusive"
 
@@ -123,7 +123,7 @@ def test_an_nr_message_in_several_records():
     parts = [qualcomm(26, 4, whole[at : at + 4], number) for at, number in ((0, 1), (4, 2))]
     parts.append(qualcomm(26, 4, whole[8:], 7))
     assert [one.payload.hex() for one in events_of(capture(parts), NasMessage)] == ["7e0054"]
-    assert blind(capture(parts[1:]))[0] == (GapKind.DAMAGED, Scope.SIGNALLING)
+    assert gaps_of(capture(parts[1:]))[0] == (GapKind.DAMAGED, Scope.SIGNALLING)
 
 
 def test_an_rrc_message_in_segments():
@@ -131,11 +131,11 @@ def test_an_rrc_message_in_segments():
     parts = [nas_frames.nr_segment(0, whole[:5], last=False), nas_frames.nr_segment(1, whole[5:], last=True)]
     frames = [qualcomm(9, 4, part) for part in parts]
     assert [one.payload.hex() for one in events_of(capture(frames), NasMessage)] == ["7e0054"]
-    assert blind(capture(frames[1:])) == [(GapKind.DAMAGED, Scope.DL_SIGNALLING)]
+    assert gaps_of(capture(frames[1:])) == [(GapKind.DAMAGED, Scope.DL_SIGNALLING)]
 
 
 def test_an_nr_record_of_an_unknown_version():
-    assert blind(capture([qualcomm(99, 4, nr_transfer(0, RUN[0]))])) == [(GapKind.UNREAD, Scope.SIGNALLING)]
+    assert gaps_of(capture([qualcomm(99, 4, nr_transfer(0, RUN[0]))])) == [(GapKind.UNREAD, Scope.SIGNALLING)]
 
 
 def simulated(down, content, number, pdu, ue_port=50000):
@@ -197,12 +197,12 @@ def test_a_modems_handover_and_link_failure():
         *[("ul.ccch", lte.reestablishment_request(70, 2)), ("dl.ccch", lte.reestablishment())],
         *[("ul.dcch", lte.reestablished()), ("dl.dcch", lte.take_up(None)), ("ul.dcch", lte.reconfigured())],
     )
-    doubts = events_of(data, Exemption, Ended)
+    found = events_of(data, Exemption, Ended)
     kinds = [ExemptionKind.HANDOVER] * 2 + [ExemptionKind.LINK_FAILURE] * 2
-    assert [(getattr(one, "started", one).kind, one.frame) for one in doubts] == list(
+    assert [(getattr(one, "started", one).kind, one.frame) for one in found] == list(
         zip(kinds, [1, 2, 3, 7], strict=True)
     )
-    assert doubts[2].since == doubts[1].time
+    assert found[2].since == found[1].time
 
 
 @pytest.mark.parametrize(
@@ -229,7 +229,14 @@ def test_the_user_names_what_is_not_recognised():
 
 
 @pytest.mark.parametrize(
-    ("name", "spots"), [("diameter", 0), ("lte-rrc.mcch", 0), ("rrc.si.mib", 0), ("sctp", 1)]
+    ("name", "gaps"), [("diameter", 0), ("lte-rrc.mcch", 0), ("rrc.si.mib", 0), ("sctp", 1)]
 )
-def test_an_exported_protocol_is_harmless_only_if_known_to_be(name, spots):
-    assert len(blind(capture([nas_frames.exported(name, b"\x00")], 252))) == spots
+def test_an_exported_protocol_is_harmless_only_if_known_to_be(name, gaps):
+    assert len(gaps_of(capture([nas_frames.exported(name, b"\x00")], 252))) == gaps
+
+
+@pytest.mark.parametrize(
+    ("text", "gaps"), [(b"AT+CFUN=1", 0), (b"AT+CATM=?", 0), (b"AT+CATM=1,1\r", 1), (b"at+ccutle=0,1", 1)]
+)
+def test_only_at_commands_for_test_control_are_a_gap(text, gaps):
+    assert len(gaps_of(capture([nas_frames.exported("at", text)], 252))) == gaps

@@ -9,8 +9,9 @@ from support.nas_runs import NasRun, octets
 from tcaudit.crypto import kdf
 from tcaudit.crypto.algorithms import Cipher, integrity_tag
 from tcaudit.crypto.keyring import Keyring, SessionKeys
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.events import ControlPlaneData, NasMessage, SameUe
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 
 K_ASME, K_AMF = bytes(range(32)), bytes(range(32, 64))
 FIVEG_GUTI, MAPPED_GUTI = "000b f2 00f110 010040 12345678", "0b f6 00f110 0100 40 12345678"
@@ -87,7 +88,7 @@ def test_after_a_reject_the_earlier_context_stays(lost):
     Context(old.run, K_ASME, False, 0, 1, old.counts).command()
     old.send("ul", "075f 17", lost=lost).exchange()
     assert control(old.run) == [("0f86", True), ("0f87", True)]
-    assert [spot.kind for spot in old.run.events(CaptureGap)] == [GapKind.LOST] * lost
+    assert [gap.kind for gap in old.run.events(CaptureGap)] == [GapKind.LOST] * lost
 
 
 def test_without_keys_a_rejected_cipher_hides_nothing():
@@ -153,11 +154,12 @@ def test_an_attach_with_a_mapped_guti_before_the_old_system_lets_go():
 
 
 @pytest.mark.parametrize("has_key", [True, False])
-@pytest.mark.parametrize("form", ["ESM message", "small data", "whole message"])
+@pytest.mark.parametrize("form", ["ESM message", "small data", "elements", "whole message"])
 def test_only_the_container_of_a_request_for_service_is_ciphered(form, has_key):
     nr, start, value = {
         "ESM message": (False, "074d 00 78 0008", "5200eb 0003 c0ffee"),
         "small data": (True, "7e004f 00 6f 04", "05 c0ffee"),
+        "elements": (True, "7e004f 00 71 000a", "6f04 05 c0ffee 5002 2000"),
         "whole message": (True, "7e004f 00 71 000a", "7e004f 00 6f04 05 c0ffee"),
     }[form]
     run = run_with(k_asme=K_ASME, k_amf=K_AMF) if has_key else NasRun()
@@ -165,5 +167,18 @@ def test_only_the_container_of_a_request_for_service_is_ciphered(form, has_key):
     run.tap.events.clear()
     context.send("ul", start + context.cipher("ul", octets(value)).hex(), kind=1 if nr else 5)
     assert [one.data.hex() for one in run.events(ControlPlaneData)] == ["c0ffee"] * has_key
-    spots = [(spot.kind, spot.hides) for spot in run.events(CaptureGap)]
-    assert spots == [(GapKind.CIPHERED, Scope.UL_DATA)] * (not has_key)
+    gaps = [(gap.kind, gap.hides) for gap in run.events(CaptureGap)]
+    assert gaps == [(GapKind.CIPHERED, Scope.UL_DATA)] * (not has_key)
+
+
+@pytest.mark.parametrize("has_key", [True, False])
+def test_emm_transport_is_ciphered_from_its_seventh_octet(has_key):
+    """TS 24.301 4.4.5 and 9.9.3.74: the first octet says user data of EPS bearer 6."""
+    run = run_with(k_asme=K_ASME) if has_key else NasRun()
+    context = Context(run, K_ASME, False).command()
+    run.tap.events.clear()
+    context.send("ul", context.cipher("ul", octets("02 c0ffee")).hex(), kind=11)
+    assert [(one.data.hex(), one.session) for one in run.events(ControlPlaneData)] == [
+        ("c0ffee", 6)
+    ] * has_key
+    assert [gap.kind for gap in run.events(CaptureGap)] == [GapKind.CIPHERED] * (not has_key)

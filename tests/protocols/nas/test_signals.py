@@ -8,8 +8,9 @@ from support.captures import Record, pcap, wireshark_reads
 from support.nas_frames import exported
 from support.nas_runs import NasRun, octets
 from support.tshark import info_column
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.events import Connected, Signal
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec import catalog
 from tcaudit.protocols.nas.codec.causes import CAUSES
 
@@ -44,10 +45,17 @@ def test_the_names_are_those_that_tshark_gives(tmp_path):
         assert letters(kind.name) in letters(row)
 
 
+# Those that tshark 4.0 does not know. Their names are from annexes A and B of TS 24.301 and TS 24.501.
+LATER_CAUSES = {"EMM": (36, 78, 80, 83), "5GMM": (36, 78, 79, 80, 81, 82, 93, 94), "5GSM": (37, 86)}
+
+
 def test_the_causes_are_those_that_tshark_gives(tmp_path):
     starts = {"EMM": "0760", "ESM": "0201e8", "5GMM": "7e0064", "5GSM": "2e0101d6"}
     rows = [
-        (start, *cause) for name, start in starts.items() for cause in CAUSES[name].items() if cause[0] != 78
+        (start, *cause)
+        for name, start in starts.items()
+        for cause in CAUSES[name].items()
+        if cause[0] not in LATER_CAUSES.get(name, ())
     ]
     (tmp_path / "causes").write_bytes(capture_of(*(f"{start}{number:02x}" for start, number, _ in rows)))
     shown = info_column(tmp_path / "causes", plugin=None)
@@ -127,16 +135,16 @@ def test_a_request_for_service_says_why(text, for_data, paged):
 def test_a_skipped_count_hides_its_own_direction():
     run = NasRun().down("0761").up("0760 6f")
     run.counts["dl"] += 2
-    (spot,) = run.down("0761").events(CaptureGap)
-    assert (spot.kind, spot.hides, spot.count) == (GapKind.LOST, Scope.DL_SIGNALLING, 2)
-    assert (spot.since, spot.frame, spot.certain) == (1, 3, True)
+    (gap,) = run.down("0761").events(CaptureGap)
+    assert (gap.kind, gap.hides, gap.count) == (GapKind.LOST, Scope.DL_SIGNALLING, 2)
+    assert (gap.since, gap.frame, gap.certain) == (1, 3, True)
 
 
-def test_a_ciphered_message_is_a_blind_spot_that_holds_nas():
-    (spot,) = NasRun().send("ul", octets("27 a1b2c3d4 05 9c4411")).events(CaptureGap)
-    assert (spot.kind, spot.hides, spot.holds) == (GapKind.CIPHERED, Scope.UL_SIGNALLING, "nas")
+def test_a_ciphered_message_is_a_capture_gap_that_holds_nas():
+    (gap,) = NasRun().send("ul", octets("27 a1b2c3d4 05 9c4411")).events(CaptureGap)
+    assert (gap.kind, gap.hides, gap.holds) == (GapKind.CIPHERED, Scope.UL_SIGNALLING, "nas")
 
 
-@pytest.mark.parametrize(("text", "blind"), [("07 7f", False), ("7e00 7f", False), ("0b 81", True)])
-def test_an_unknown_message_is_harmless_only_in_a_known_protocol(text, blind):
-    assert bool(NasRun().up(text).events(CaptureGap)) == blind
+@pytest.mark.parametrize(("text", "is_gap"), [("07 7f", False), ("7e00 7f", False), ("0b 81", True)])
+def test_an_unknown_message_is_harmless_only_in_a_known_protocol(text, is_gap):
+    assert bool(NasRun().up(text).events(CaptureGap)) == is_gap

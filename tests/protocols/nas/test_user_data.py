@@ -35,8 +35,8 @@ def data_of(run):
     return [(one.downlink, one.path, one.data.hex(), one.session) for one in run.events(ControlPlaneData)]
 
 
-def blind(run):
-    return [(spot.kind, spot.hides) for spot in run.events(CaptureGap)]
+def gaps_of(run):
+    return [(gap.kind, gap.hides) for gap in run.events(CaptureGap)]
 
 
 def test_esm_data_alone_and_in_a_request_for_service():
@@ -93,14 +93,14 @@ def test_a_delivery_that_is_sent_again(reference, count):
 
 
 @pytest.mark.parametrize("text", ["5200eb 0009 c0ffee", "0763 05 1901 09 0001", "074d 00 78 0020 5200eb"])
-def test_data_that_is_cut_short_is_a_blind_spot(text):
+def test_data_that_is_cut_short_is_a_capture_gap(text):
     run = NasRun().up(text)
-    assert (data_of(run), blind(run)) == ([], [(GapKind.DAMAGED, Scope.UL_DATA)])
+    assert (data_of(run), gaps_of(run)) == ([], [(GapKind.DAMAGED, Scope.UL_DATA)])
 
 
 def test_compressed_data_is_not_judged():
     run = NasRun().down("5201c1 0109 020161 0501c0000202 66 03 01000f").down(DATA)
-    assert (data_of(run), blind(run)) == ([], [(GapKind.COMPRESSED, Scope.DL_DATA)])
+    assert (data_of(run), gaps_of(run)) == ([], [(GapKind.COMPRESSED, Scope.DL_DATA)])
 
 
 def closed_in_a_log(**senders):
@@ -112,9 +112,9 @@ def test_a_log_without_directions_has_them_from_its_counts():
     run = closed_in_a_log()
     for count in (5, 5):
         run.logged("protected", f"27 a1b2c3{len(run.tap.events):02x} {count:02x} {DATA}")
-    assert ([one[0] for one in data_of(run)], blind(run)) == ([True, False], [])
+    assert ([one[0] for one in data_of(run)], gaps_of(run)) == ([True, False], [])
     run.logged("protected", f"27 a1b2c3d4 06 {DATA}")
-    assert (len(data_of(run)), blind(run)) == (2, [(GapKind.UNREAD, Scope.DATA)])
+    assert (len(data_of(run)), gaps_of(run)) == (2, [(GapKind.UNREAD, Scope.DATA)])
 
 
 def test_addresses_tell_the_direction_where_counts_do_not():

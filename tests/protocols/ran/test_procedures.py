@@ -52,7 +52,7 @@ CONTAINER = (104, "Source-ToTarget-TransparentContainer", b"abc")
 
 
 def s1(time, down, code, name, *triples, station=STATION):
-    outcome = bool(messages.READ[name].answers)
+    outcome = bool(messages.READ[name].request)
     return Item(time, down, procedure(False, code, name, *triples, outcome=outcome), station=station)
 
 
@@ -95,7 +95,7 @@ def spans(capture, kind):
     ]
 
 
-def test_a_cancelled_handover_hinders_from_command_to_cancel_and_keeps_the_tunnels():
+def test_a_cancelled_handover_exempts_from_command_to_cancel_and_keeps_the_tunnels():
     start = ITEMS[DOWN[3]].time - MS
     kind = (1, "HandoverType", "intralte")
     extra = [
@@ -133,7 +133,7 @@ def path_switch(time):
     return s1(time, False, 3, "PathSwitchRequest", IDS[1], switched, (88, *IDS[0][1:]))
 
 
-@pytest.mark.parametrize("copies", [1, 12], ids=["careful path", "hot path"])
+@pytest.mark.parametrize("copies", [1, 12], ids=["general path", "hot path"])
 def test_a_path_switch_reaches_back_over_an_outage(copies):
     """The first packet through the new base station overtakes the request."""
     last = ITEMS[UP[9]]
@@ -205,7 +205,7 @@ def test_a_message_that_was_not_delivered_is_named_by_its_time():
     assert audit(capture).verdict == "inconclusive"
 
 
-def test_paging_names_its_ue_and_the_answer_is_no_request_of_its_own():
+def test_paging_names_its_ue_and_the_response_is_no_request_of_its_own():
     items = list(items_of(IDLE))
     at = max(index for index, item in enumerate(items) if not item.teid and item.data[1] == 12)
     value = decoded(False, items[at].data)
@@ -236,7 +236,7 @@ def test_no_run_of_lost_frames_in_a_log_gives_an_error(length):
 def test_a_log_shows_that_the_start_of_a_connection_is_lost():
     records = bare_log(IDLE)
     del records[max(index for index, record in enumerate(records) if record.data[1] == 12)]
-    assert any("INITIAL UE MESSAGE" in spot.reason for spot in doubts_of(pcap(150, records), GapKind.LOST))
+    assert any("INITIAL UE MESSAGE" in gap.reason for gap in doubts_of(pcap(150, records), GapKind.LOST))
 
 
 @pytest.mark.parametrize(

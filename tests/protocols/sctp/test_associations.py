@@ -37,7 +37,7 @@ def handshake(time, tags=(TO_STATION, TO_CORE)):
 
 def acknowledged(items, *, lose=(), down_path=(CORE, STATION), bundled=False):
     """Each message, and its SACK: on the way back, or in front of the next message of the other side."""
-    records, dress, owed = [], Dress(), {True: b"", False: b""}
+    records, dress, pending = [], Dress(), {True: b"", False: b""}
     tsns = {down: itertools.count(first) for down, first in FIRST_TSNS.items()}
     for index, item in enumerate(items):
         if item.teid:
@@ -49,10 +49,10 @@ def acknowledged(items, *, lose=(), down_path=(CORE, STATION), bundled=False):
         tsn = next(tsns[item.down])
         if index not in lose:
             records.append(
-                Record(item.time, sctp(*ends, tags[0], owed[item.down] + data_chunk(tsn, 18, item.data)))
+                Record(item.time, sctp(*ends, tags[0], pending[item.down] + data_chunk(tsn, 18, item.data)))
             )
         if bundled:
-            owed[item.down], owed[not item.down] = b"", sack(tsn)
+            pending[item.down], pending[not item.down] = b"", sack(tsn)
         else:
             records.append(Record(item.time + 1000, sctp(*ends[::-1], tags[1], sack(tsn))))
     return records
@@ -106,16 +106,14 @@ def until_open_complete(records):
     )
 
 
-def test_an_answer_that_never_comes_fails():
+def test_a_response_that_never_comes_fails():
     assert errors(audit(until_open_complete(acknowledged(ITEMS[:OPEN_COMPLETE])))) == ["no-response"]
 
 
-def test_an_acknowledgement_proves_that_the_capture_lost_the_answer():
+def test_an_acknowledgement_proves_that_the_capture_lost_the_response():
     capture = until_open_complete(acknowledged(ITEMS[: OPEN_COMPLETE + 1], lose=[OPEN_COMPLETE]))
     assert audit(capture).verdict == "inconclusive"
-    assert [(spot.hides, spot.count) for spot in doubts_of(capture, GapKind.LOST)] == [
-        (Scope.UL_SIGNALLING, 1)
-    ]
+    assert [(gap.hides, gap.count) for gap in doubts_of(capture, GapKind.LOST)] == [(Scope.UL_SIGNALLING, 1)]
 
 
 def test_an_acknowledgement_that_overtakes_its_data_is_no_loss():
@@ -125,7 +123,7 @@ def test_an_acknowledgement_that_overtakes_its_data_is_no_loss():
 
 def test_init_shows_that_the_first_messages_are_lost():
     capture = on_ethernet(handshake(ITEMS[0].time - SECOND) + acknowledged(ITEMS, lose=[0], bundled=True))
-    assert [spot.count for spot in doubts_of(capture, GapKind.LOST)] == [1]
+    assert [gap.count for gap in doubts_of(capture, GapKind.LOST)] == [1]
 
 
 @pytest.mark.parametrize("ending", ["abort", "abort of a stranger", "restart", "ICMP"])
@@ -156,7 +154,7 @@ def test_a_side_from_which_no_packet_comes(kept, silent):
 
 
 @pytest.mark.parametrize(("kind", "verdict"), [(0x84, "pass"), (0x55, "inconclusive")])
-def test_a_chunk_of_an_unknown_type_is_a_blind_spot(kind, verdict):
+def test_a_chunk_of_an_unknown_type_is_a_capture_gap(kind, verdict):
     extra = Record(ITEMS[OPEN].time - MS, sctp(CORE, STATION, TO_STATION, chunk(kind, bytes(20))))
     assert audit(on_ethernet([*acknowledged(ITEMS), extra])).verdict == verdict
 

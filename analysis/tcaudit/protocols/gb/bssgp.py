@@ -1,16 +1,17 @@
-"""NS over UDP (TS 48.016) and BSSGP (TS 48.018): whose each LLC frame is, and what the BSS dropped."""
+"""Decode NS over UDP (TS 48.016) and BSSGP (TS 48.018): each LLC frame's mobile, and what the BSS dropped."""
 
-from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import MILLISECOND
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.cursor import Cursor
 from tcaudit.protocols.gb.mobile import Mobile
+from tcaudit.protocols.inter_rat import InterRatUes
 from tcaudit.protocols.nas.codec.identity import digits
 from tcaudit.protocols.nas.directory import MAX_UES
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.nas.mm import gmm
 from tcaudit.protocols.sink import EventSink, MalformedError
-from tcaudit.protocols.visitors import Visitors
 
 NS_UNITDATA = b"\x00"
 _BSSGP_AT, _ELEMENTS_AT = 4, 12
@@ -21,15 +22,22 @@ _FIRST_ELEMENTS = {
     _DL_UNITDATA: (bytes([_LIFETIME, 0x82]), bytes([_LIFETIME, 0, 2])),
     _UL_UNITDATA: (bytes([_CELL, 0x88]), bytes([_CELL, 0, 8])),
 }
-_MISHAPS = {b"\x0a": "RADIO-STATUS", b"\x0b": "SUSPEND", b"\x2a": "FLUSH-LL", b"\x2c": "LLC-DISCARDED"}
+_DELIVERY_FAILURES = {
+    b"\x0a": "RADIO-STATUS",
+    b"\x0b": "SUSPEND",
+    b"\x2a": "FLUSH-LL",
+    b"\x2c": "LLC-DISCARDED",
+}
 _CENTISECOND = 10 * MILLISECOND
 
 
 class Gb:
-    def __init__(self, sink: EventSink, nas: NasLayer, visitors: Visitors) -> None:
+    """Recognises Gb in UDP, and passes each LLC frame to the mobile that its TLLI names."""
+
+    def __init__(self, sink: EventSink, nas: NasLayer, inter_rat: InterRatUes) -> None:
         self._sink = sink
         self._nas = nas
-        self._visitors = visitors
+        self._inter_rat = inter_rat
         self._mobiles: Recent[int, Mobile] = Recent(MAX_UES)
         self._paths: Recent[frozenset[tuple[bytes, int]], None] = Recent(1024)  # both ends
 
@@ -49,10 +57,10 @@ class Gb:
                 downlink = kind == _DL_UNITDATA
                 hides = Scope.data(downlink) | Scope.signalling(downlink)
                 self._read_unitdata(payload, downlink=downlink)
-            elif kind in _MISHAPS:
+            elif kind in _DELIVERY_FAILURES:
                 tlli = _elements(payload, _BSSGP_AT + 1).get(_TLLI, b"")
                 if mobile := self._mobiles.get(_key(int.from_bytes(tlli))):
-                    mobile.undelivered(_MISHAPS[kind])
+                    mobile.undelivered(_DELIVERY_FAILURES[kind])
             else:
                 self._sink.harmless("BSSGP without an LLC frame")
         except MalformedError as error:
@@ -73,7 +81,7 @@ class Gb:
             raise MalformedError("BSSGP message")
         tlli, mobiles = int.from_bytes(payload[5:9]), self._mobiles
         old = mobiles.get(_key(int.from_bytes(elements[_TLLI]))) if _TLLI in elements else None
-        mobile = old or mobiles.get(_key(tlli)) or Mobile(self._sink, self._nas, self._visitors)
+        mobile = old or mobiles.get(_key(tlli)) or Mobile(self._sink, self._nas, self._inter_rat)
         mobiles.keep(_key(tlli), mobile)
         if (imsi := digits(elements.get(_IMSI, b""))[1:]).isdigit():
             mobile.identified(imsi)

@@ -13,29 +13,31 @@ _CIPHERED, _PROTECTED = 2, 1
 _UI, _U, _S = 0b110, 0b111, 0b10
 
 
-class Frame(NamedTuple):
+class LlcFrame(NamedTuple):
+    """An LLC frame, split into its header fields and its information field."""
+
     sapi: int
     kind: Literal["unconfirmed", "ciphered", "acknowledged", "control", "empty"]
     number: int = 0  # N(U)
     information: bytes = b""
 
 
-def read_frame(data: bytes) -> Frame:
+def read_frame(data: bytes) -> LlcFrame:
     if len(data) < 2 + _FCS_OCTETS or data[0] & 0x80:
         raise MalformedError("LLC frame")
     sapi, form = data[0] & 0x0F, data[1] >> 5
     if form == _U:
-        return Frame(sapi, "control" if data[1] & 0x0F else "empty")
+        return LlcFrame(sapi, "control" if data[1] & 0x0F else "empty")
     if form != _UI:
-        return Frame(sapi, "empty" if form >> 1 == _S else "acknowledged")
+        return LlcFrame(sapi, "empty" if form >> 1 == _S else "acknowledged")
     number = int.from_bytes(data[1:3]) >> 2 & 0x1FF
     if data[2] & _CIPHERED:  # so is its FCS
-        return Frame(sapi, "ciphered", number)
+        return LlcFrame(sapi, "ciphered", number)
     body = data[:-_FCS_OCTETS]
     covered = body if data[2] & _PROTECTED else body[: _UI_HEADER_OCTETS + _N202]
     if len(body) < _UI_HEADER_OCTETS or _fcs(covered) != data[-_FCS_OCTETS:]:
         raise MalformedError("LLC frame")
-    return Frame(sapi, "unconfirmed", number, body[_UI_HEADER_OCTETS:])
+    return LlcFrame(sapi, "unconfirmed", number, body[_UI_HEADER_OCTETS:])
 
 
 def _fcs(data: bytes) -> bytes:

@@ -2,15 +2,17 @@
 
 from collections import deque
 
-from tcaudit.model.doubts import Exemption, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Bearer, Bearers, Direction, Sdu, Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import GPRS_SET_UP_TIME, GPRS_TIME_PER_OCTET
 from tcaudit.protocols.gb import llc, sndcp
+from tcaudit.protocols.inter_rat import InterRatUes
 from tcaudit.protocols.nas.directory import Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.nas.mm import gmm
 from tcaudit.protocols.sink import EventSink
-from tcaudit.protocols.visitors import Visitors
 
 _SIGNALLING_SAPI, _DATA_SAPIS = 1, (3, 5, 9, 11)
 _NUMBERS, _WINDOW = 512, 32  # of N(U), TS 44.064 8.4.2
@@ -21,25 +23,27 @@ _UNREAD = {
 
 
 class Mobile:
-    def __init__(self, sink: EventSink, nas: NasLayer, visitors: Visitors) -> None:
+    """Reads the LLC frames of one TLLI, and emits their NAS messages and SDUs."""
+
+    def __init__(self, sink: EventSink, nas: NasLayer, inter_rat: InterRatUes) -> None:
         self.lifetime = 0  # of its last downlink frame in the BSS
         self._sink = sink
         self._nas = nas
-        self._visitors = visitors
+        self._inter_rat = inter_rat
         self._connection = Connection(sink.frame, sink.time)
         self._visitor: UeContext | None = None
         self._attaches = False  # so it has not come from E-UTRA with its loop closed
-        self._heard_here = False
+        self._has_uplink = False
         self._bearers: dict[int, Bearer] = {}
         # By SAPI and direction: N(U), the frame's number in the capture, and its content's hash.
         self._recent: dict[tuple[int, bool], deque[tuple[int, int, int]]] = {}
         self._numbered_since = sink.frame - 1
-        self._incomplete: dict[tuple[int, bool], sndcp.Packet] = {}  # by NSAPI and direction
+        self._incomplete: dict[tuple[int, bool], sndcp.NPdu] = {}  # by NSAPI and direction
 
     def identified(self, imsi: str) -> None:
         if self._visitor is None:
-            known = None if self._attaches else self._visitors.with_imsi(imsi)
-            if known and (self._heard_here or known.connection is None):
+            known = None if self._attaches else self._inter_rat.with_imsi(imsi)
+            if known and (self._has_uplink or known.connection is None):
                 self._visit(known, self._connection)
             else:
                 self._nas.directory.identified(self._connection, imsi)
@@ -51,7 +55,7 @@ class Mobile:
             self._restart_numbers()
         signalling = frame.sapi == _SIGNALLING_SAPI
         if not downlink:
-            self._heard(tlli, frame.information if signalling else b"")
+            self._on_uplink(tlli, frame.information if signalling else b"")
         if frame.kind in ("control", "empty") or not (signalling or frame.sapi in _DATA_SAPIS):
             self._sink.harmless("LLC without layer 3 signalling or user data")
             return None
@@ -75,7 +79,7 @@ class Mobile:
         here = self._visitor is None or self._visitor.connection is self._connection
         if here and message in ("RADIO-STATUS", "SUSPEND"):
             reason = f"{message} on Gb shows that the UE is out of reach"
-            self._visitors.doubts.begin(
+            self._inter_rat.outages.begin(
                 Exemption(
                     self._sink.frame,
                     now,
@@ -94,21 +98,21 @@ class Mobile:
     def _ue(self) -> Ue:
         return self._nas.directory.context_of(self._connection).ue
 
-    def _heard(self, tlli: int, message: bytes) -> None:
-        visitor, self._heard_here = self._visitor, True
+    def _on_uplink(self, tlli: int, message: bytes) -> None:
+        visitor, self._has_uplink = self._visitor, True
         if visitor and visitor.connection is not self._connection:  # it has been elsewhere meanwhile
             self._visit(visitor, None)
         elif visitor is None:
             self._attaches |= message[:2] == gmm.ATTACH_REQUEST
-            if not self._attaches and (known := self._visitors.named_by(message, tlli)):
+            if not self._attaches and (known := self._inter_rat.named_by(message, tlli)):
                 self._visit(known, self._connection if self._connection.context else None)
-        self._visitors.doubts.end(self._ue(), ExemptionKind.LINK_FAILURE)
+        self._inter_rat.outages.end(self._ue(), ExemptionKind.LINK_FAILURE)
 
     def _visit(self, context: UeContext, stranger: Connection | None) -> None:
         self._visitor, self._bearers = context, {}
         if stranger is None:
             self._restart_numbers()
-        self._connection = self._visitors.connect(context, b"", stranger)
+        self._connection = self._inter_rat.connect(context, b"", stranger)
         for nsapi in context.sessions.identities():  # an EPS bearer keeps its number
             self._bearer(nsapi)
 
@@ -125,7 +129,7 @@ class Mobile:
         self._recent.clear()
         self._numbered_since = self._sink.frame - 1
 
-    def _is_new(self, frame: llc.Frame, hides: Scope, downlink: bool) -> bool:
+    def _is_new(self, frame: llc.LlcFrame, hides: Scope, downlink: bool) -> bool:
         sink, content = self._sink, hash(frame.information)
         recent = self._recent.setdefault((frame.sapi, downlink), deque(maxlen=_WINDOW))
         if any(number == frame.number and other == content for number, _, other in recent):
@@ -147,18 +151,18 @@ class Mobile:
 
     def _signalling(self, message: bytes, direction: Direction) -> int | None:
         if self._visitor:
-            self._visitors.receive(self._connection, message, direction)
+            self._inter_rat.receive(self._connection, message, direction)
         else:
             self._nas.receive_legacy(self._connection, message, direction, alone=False)
         return gmm.assigned(message)
 
-    def _segment(self, segment: sndcp.Segment, downlink: bool) -> None:
+    def _segment(self, segment: sndcp.SndcpSegment, downlink: bool) -> None:
         sink, key = self._sink, (segment.nsapi, downlink)
         packet = self._incomplete.pop(key, None)
         if packet and packet.number != segment.packet:
             self._give_up(packet, downlink)
             packet = None
-        packet = packet or sndcp.Packet(segment.packet, sink.frame)
+        packet = packet or sndcp.NPdu(segment.packet, sink.frame)
         if (whole := packet.add(segment)) is None:
             self._incomplete[key] = packet
         elif packet.compressed:
@@ -178,7 +182,7 @@ class Mobile:
     def _deliver(self, bearer: Bearer, data: bytes, downlink: bool) -> None:
         sink, slow = self._sink, GPRS_SET_UP_TIME + 2 * GPRS_TIME_PER_OCTET * len(data)
         if self._visitor and downlink and self._visitor.connection is not self._connection:
-            reason = "it went down on Gb after the UE had left"
+            reason = "it was sent on Gb after the UE had left"
             sink.exempt(ExemptionKind.UNACKNOWLEDGED, reason, bearer.ue, until=sink.time)
         elif self._visitor:
             since, until = (sink.time, sink.time + slow) if downlink else (sink.time - slow, sink.time)
@@ -188,6 +192,6 @@ class Mobile:
             )
         sink.emit(Sdu(bearer, downlink, data, sink.frame, sink.time, None))
 
-    def _give_up(self, packet: sndcp.Packet, downlink: bool) -> None:
+    def _give_up(self, packet: sndcp.NPdu, downlink: bool) -> None:
         sink, reason = self._sink, "an SNDCP packet lacks a segment"
         sink.gap(GapKind.LOST, reason, Scope.data(downlink), self._ue(), since=packet.frame - 1, count=1)

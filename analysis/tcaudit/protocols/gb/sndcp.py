@@ -9,7 +9,9 @@ from tcaudit.protocols.sink import MalformedError
 _FIRST, _UNACKNOWLEDGED, _MORE = 0x40, 0x20, 0x10
 
 
-class Segment(NamedTuple):
+class SndcpSegment(NamedTuple):
+    """One SN-UNITDATA PDU."""
+
     nsapi: int
     packet: int  # the N-PDU's number
     place: int
@@ -18,17 +20,17 @@ class Segment(NamedTuple):
     data: bytes
 
 
-def read_segment(information: bytes) -> Segment:
+def read_segment(information: bytes) -> SndcpSegment:
     cursor = Cursor(information, "SNDCP segment")
     flags = cursor.number()
     compressed = bool(flags & _FIRST and cursor.number())
     place, packet = divmod(cursor.number(2), 4096)
     if not flags & _UNACKNOWLEDGED or bool(flags & _FIRST) != (place == 0):
         raise MalformedError("SNDCP segment")
-    return Segment(flags & 0x0F, packet, place, not flags & _MORE, compressed, cursor.rest())
+    return SndcpSegment(flags & 0x0F, packet, place, not flags & _MORE, compressed, cursor.rest())
 
 
-class Packet:
+class NPdu:
     """An N-PDU. Its segments may come in any order."""
 
     def __init__(self, number: int, frame: int) -> None:
@@ -38,7 +40,7 @@ class Packet:
         self._parts: dict[int, tuple[bytes, Reservation]] = {}
         self._count = 0
 
-    def add(self, segment: Segment) -> bytes | None:
+    def add(self, segment: SndcpSegment) -> bytes | None:
         """The whole, once it is."""
         parts = self._parts
         parts[segment.place] = segment.data, Reservation(len(segment.data))

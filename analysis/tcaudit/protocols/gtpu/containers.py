@@ -5,9 +5,10 @@ Some gNBs drop such a packet. Others take it, from a core that never sends a con
 
 from dataclasses import dataclass, field
 
-from tcaudit.model.doubts import Exemption, ExemptionKind, Scope
 from tcaudit.model.events import Sdu, Ue
+from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.ip import is_address_set_up
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.gtpu.tunnels import Tunnel
 from tcaudit.protocols.sink import EventSink
@@ -19,19 +20,21 @@ _ALL = "no downlink N3 packet has a PDU session container, and nothing shows tha
 
 
 @dataclass(slots=True)
-class _Bare:
-    """What has gone down in a tunnel that has shown no container yet."""
+class _WithoutContainer:
+    """The DL packets of a tunnel that has shown no PDU session container yet."""
 
     tunnel: Tunnel
     first: list[tuple[int, int]] = field(default_factory=list)  # frames and times
     last_time: int = 0
-    answered: bool = False
+    has_uplink: bool = False
 
 
 class MissingContainers:
+    """Exempts DL SDUs that the gNB may have dropped because they have no container."""
+
     def __init__(self, sink: EventSink) -> None:
         self._sink = sink
-        self._bare: Recent[tuple[Ue, int | None], _Bare] = Recent(_SESSIONS_REMEMBERED)
+        self._bare: Recent[tuple[Ue, int | None], _WithoutContainer] = Recent(_SESSIONS_REMEMBERED)
 
     def note(self, tunnel: Tunnel, sdu: Sdu) -> None:
         session = sdu.bearer.ue, sdu.bearer.session
@@ -39,26 +42,26 @@ class MissingContainers:
         tunnel.has_containers = tunnel.has_containers or sdu.flow is not None
         if not tunnel.downlink:
             if bare and not is_address_set_up(sdu.data):
-                bare.answered, bare.tunnel.needs_containers = True, False
+                bare.has_uplink, bare.tunnel.needs_containers = True, False
         elif sdu.flow is not None:
             tunnel.needs_containers = True
             for frame, time in self._bare.pop(session).first if bare else ():
-                self._tell(tunnel, _THIS_ONE, frame, time, time)
+                self._exempt(tunnel, _THIS_ONE, frame, time, time)
         elif tunnel.has_containers:
-            self._tell(tunnel, _THIS_ONE, sdu.frame, sdu.time, sdu.time)
+            self._exempt(tunnel, _THIS_ONE, sdu.frame, sdu.time, sdu.time)
         else:
-            bare = bare or self._bare.keep(session, _Bare(tunnel))
+            bare = bare or self._bare.keep(session, _WithoutContainer(tunnel))
             bare.tunnel, bare.last_time = tunnel, sdu.time
             if len(bare.first) < _PACKETS_REMEMBERED:
                 bare.first.append((sdu.frame, sdu.time))
 
     def finish(self) -> None:
         for bare in self._bare.values():
-            if not bare.answered:
-                self._tell(bare.tunnel, _ALL, *bare.first[0], bare.last_time)
+            if not bare.has_uplink:
+                self._exempt(bare.tunnel, _ALL, *bare.first[0], bare.last_time)
         self._bare.clear()
 
-    def _tell(self, tunnel: Tunnel, reason: str, frame: int, since: int, until: int) -> None:
+    def _exempt(self, tunnel: Tunnel, reason: str, frame: int, since: int, until: int) -> None:
         self._sink.emit(
             Exemption(
                 frame,

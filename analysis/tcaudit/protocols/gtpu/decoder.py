@@ -1,8 +1,9 @@
 """GTP-U (TS 29.281): user data, tied to its UE and bearer by the tunnels that signalling sets up."""
 
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.events import Sdu, Ue
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.ip import has_header, is_address_set_up
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import (
     BACK_TO_BACK_COPY_WINDOW,
     BACKHAUL_ROUND_TRIP,
@@ -25,7 +26,7 @@ from tcaudit.protocols.gtpu.refusals import Refusals
 from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel, Tunnels
 from tcaudit.protocols.gtpu.unknown_teid import UnknownTeids
 from tcaudit.protocols.ip.duplicates import Duplicates
-from tcaudit.protocols.running_doubts import RunningDoubts
+from tcaudit.protocols.outages import Outages
 from tcaudit.protocols.sink import EventSink, MalformedError
 from tcgen.text import counted
 
@@ -36,14 +37,16 @@ _PDCP_DATA = 0x80
 
 
 class Gtpu:
+    """Turns GTP-U packets into SDUs, and reports the capture gaps that they show."""
+
     def __init__(self, sink: EventSink, duplicates: Duplicates) -> None:
         self.tunnels = Tunnels()
-        self.doubts = RunningDoubts(sink)
-        self.refusals = Refusals(sink, self.tunnels, self.doubts)
+        self.outages = Outages(sink)
+        self.refusals = Refusals(sink, self.tunnels, self.outages)
         self._sink = sink
         self._duplicates = duplicates
-        self._strays = UnknownTeids(sink, self.tunnels)
-        self._ways = [False, False]  # whether data has shown, up and down
+        self._unknown_teids = UnknownTeids(sink, self.tunnels)
+        self._directions_seen = [False, False]  # whether data has shown, UL and DL
         self._lone_uplink: dict[Ue, CaptureGap] = {}  # while no downlink has shown at all
         self._lone_uplink_since = 0
         self._containers = MissingContainers(sink)
@@ -51,13 +54,13 @@ class Gtpu:
 
     @property
     def shows_both_ways(self) -> bool:
-        return all(self._ways)
+        return all(self._directions_seen)
 
     @property
-    def is_calm(self) -> bool:
+    def nothing_waits(self) -> bool:
         """Nothing waits for an SDU, so that one in a known tunnel is only an SDU."""
-        return self._ways[True] and not (
-            self._strays.waiting or self.doubts.ended_by_data or self._duplicates.found
+        return self._directions_seen[True] and not (
+            self._unknown_teids.waiting or self.outages.ended_by_data or self._duplicates.found
         )
 
     def add(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
@@ -65,15 +68,15 @@ class Gtpu:
 
     def remove(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
         if self.tunnels.remove(endpoint, tunnel):
-            self._strays.released(endpoint, tunnel.bearer)
+            self._unknown_teids.released(endpoint, tunnel.bearer)
 
     def expire(self, now: int | None) -> None:
-        self._strays.expire(now)
+        self._unknown_teids.expire(now)
         if now is None:
             self._containers.finish()
         if self._lone_uplink and (now is None or abs(now - self._lone_uplink_since) > DL_TUNNEL_WAIT):
-            for spot in self._lone_uplink.values():
-                self._sink.emit(spot)
+            for gap in self._lone_uplink.values():
+                self._sink.emit(gap)
             self._lone_uplink.clear()
 
     def receive(
@@ -98,7 +101,7 @@ class Gtpu:
         elif options.between_stations or (not destination and self._is_f1u(teid, packet, options)):
             if options.between_stations:
                 self._f1u_teids.keep(teid, None)
-            self._strays.hold(endpoint, packet[options.start :], unrelated=True)
+            self._unknown_teids.hold(endpoint, packet[options.start :], unrelated=True)
         elif tunnel := tunnel or (
             self.tunnels.behind_nat(source, endpoint) if source and source != destination else None
         ):
@@ -117,7 +120,7 @@ class Gtpu:
                     advice=advice,
                 )
         else:
-            self._strays.hold(endpoint, packet[options.start :])
+            self._unknown_teids.hold(endpoint, packet[options.start :])
             return False
         return True
 
@@ -163,8 +166,8 @@ class Gtpu:
         tunnel.last_time = sink.time
         if options.sequence is not None:
             self._follow_sequence(tunnel, source, options.sequence)
-        before_the_answer = not tunnel.downlink and sink.time - tunnel.time < BACKHAUL_ROUND_TRIP
-        if not tunnel.paired and not before_the_answer:  # its data would look lost, or made up
+        before_response = not tunnel.downlink and sink.time - tunnel.time < BACKHAUL_ROUND_TRIP
+        if not tunnel.paired and not before_response:  # its data would look lost, or made up
             reason = f"the capture sets up the tunnel of {tunnel.bearer.name} in one direction only"
             self._unreadable(
                 tunnel, "GTP-U in a tunnel that the capture half sets up", GapKind.UNTIED, reason
@@ -190,17 +193,17 @@ class Gtpu:
                 self._lone_uplink.clear()
             else:
                 self._note_uplink(tunnel, sdu)
-            self._ways[tunnel.downlink] = True
-            self._strays.note(sdu)
+            self._directions_seen[tunnel.downlink] = True
+            self._unknown_teids.note(sdu)
             sink.emit(sdu)
 
     def _note_uplink(self, tunnel: Tunnel, sdu: Sdu) -> None:
         ue = sdu.bearer.ue
-        self.doubts.data_came(ue)
-        if not self._ways[True] and not is_address_set_up(sdu.data):
+        self.outages.on_uplink_data(ue)
+        if not self._directions_seen[True] and not is_address_set_up(sdu.data):
             if not self._lone_uplink:
                 self._lone_uplink_since = sdu.time
-            reason = "the capture has uplink data, but no downlink data at all"
+            reason = "the capture has UL data, but no DL data at all"
             advice = "Record at the base station, or on a link that shows both directions: XDP hides packets."
             self._lone_uplink[ue] = CaptureGap(
                 sdu.frame,
@@ -218,7 +221,7 @@ class Gtpu:
         if kind is GapKind.UNTIED:
             self._sink.unread(what, kind, Scope.DATA, reason=reason, ue=bearer.ue, bearer=_name(tunnel))
         else:
-            self._ways[tunnel.downlink] = True
+            self._directions_seen[tunnel.downlink] = True
             self._sink.unread(what, kind, hides, reason=reason, ue=bearer.ue, bearer=_name(tunnel), count=1)
 
     def _follow_sequence(self, tunnel: Tunnel, source: bytes, sequence: int) -> None:
@@ -241,5 +244,5 @@ class Gtpu:
 
 
 def _name(tunnel: Tunnel) -> str | None:
-    """Of the bearer, unless several QoS flows share the tunnel."""
+    """The bearer's name, unless several QoS flows share the tunnel."""
     return tunnel.bearer.name if len(tunnel.flows) < 2 else None

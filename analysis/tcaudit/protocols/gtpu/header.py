@@ -16,6 +16,8 @@ _MISCOUNTS = (4, 8)  # senders count the header, or optional fields that they do
 
 
 class Options(NamedTuple):
+    """What the optional fields and extension headers of a GTP-U packet say."""
+
     start: int  # of the payload
     sequence: int | None = None
     flow: int | None = None
@@ -27,7 +29,7 @@ _NO_OPTIONS = Options(HEADER.size)
 
 
 def looks_like_gtpu(payload: bytes, *, cut: bool) -> bool:
-    """For UDP on other ports."""
+    """Whether a UDP payload on another port starts with a GTP-U header."""
     if len(payload) < HEADER.size or payload[0] & 0xF8 != 0x30:
         return False
     excess = HEADER.size + int.from_bytes(payload[2:4]) - len(payload)

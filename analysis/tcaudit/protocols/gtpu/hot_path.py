@@ -1,4 +1,4 @@
-"""SDUs in known tunnels, with the usual headers: nearly every frame of a long capture."""
+"""Read the usual GTP-U frame of a known tunnel in one step. Nearly all of a long capture goes here."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from tcaudit.protocols.gtpu.header import HEADER
 from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel
 from tcaudit.protocols.ip.overlays import IPV4, IPV6, VLAN_TAGS
 
-PROBATION = 32  # packets of each tunnel that take the careful path, where a tap's copies come to light
+PROBATION = 32  # packets of each tunnel that take the general path, where a recorder's copies show
 _TAGGING = re.compile(b"(?:(?:%b)..){0,2}" % b"|".join(tag.to_bytes(2) for tag in VLAN_TAGS), re.DOTALL)
 _PLAIN, _NUMBERED, _EXTENDED, _NUMBERED_AND_EXTENDED = 0x30FF, 0x32FF, 0x34FF, 0x36FF  # flags and type
 _LONE_CONTAINER = b"\x85\x01"
@@ -22,7 +22,7 @@ Frame = tuple[int, int, bytes]  # number, time, packet
 
 
 class Layout(NamedTuple):
-    """Of the link layer, IP without options, UDP and GTP-U."""
+    """The fixed headers of a usual frame: link layer, IP without options, UDP and GTP-U."""
 
     headers: Struct
     mark: bytes  # the link layer's tags and EtherType
@@ -55,7 +55,7 @@ def _headers(mark_at: int, mark_octets: int, ip_at: int, ipv6: bool) -> Struct:
 def read_usual(
     frames: Iterator[Frame], layout: Layout, tunnels: dict[Endpoint, Tunnel], emit: Callable[[Sdu], None]
 ) -> Frame | None:
-    """Returns the first frame that is in any way unusual. The careful path defines the behaviour."""
+    """Returns the first frame that is in any way unusual. The general path defines the behaviour."""
     headers, usual_mark, first_octets, unfragmented = layout
     unpack, body = headers.unpack_from, headers.size
     tunnel_at, new, probation = tunnels.get, tuple.__new__, PROBATION

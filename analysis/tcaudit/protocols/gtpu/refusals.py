@@ -1,21 +1,25 @@
 """Signs on the user plane that the base station did not pass data on to the UE."""
 
-from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind, Scope
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import BACKHAUL_ROUND_TRIP, UNSEEN_HANDOVER
 from tcaudit.protocols.cursor import Cursor
 from tcaudit.protocols.gtpu.tunnels import Tunnel, Tunnels
-from tcaudit.protocols.ip.icmp import Complaint
-from tcaudit.protocols.running_doubts import RunningDoubts
+from tcaudit.protocols.ip.icmp import IcmpError
+from tcaudit.protocols.outages import Outages
 from tcaudit.protocols.sink import EventSink
 
 _RECOVERY, _TEID_DATA, _PEER_ADDRESS = 14, 16, 133  # TS 29.281 8.1
 
 
 class Refusals:
-    def __init__(self, sink: EventSink, tunnels: Tunnels, doubts: RunningDoubts) -> None:
+    """Turns Error Indications, ICMP errors and End Markers into exemptions for DL data."""
+
+    def __init__(self, sink: EventSink, tunnels: Tunnels, outages: Outages) -> None:
         self._sink = sink
         self._tunnels = tunnels
-        self._doubts = doubts
+        self._outages = outages
 
     def error_indication(self, source: bytes, elements: bytes) -> None:
         """Its sender has no context for the TEID, and has discarded the packet (TS 29.281 7.3.1)."""
@@ -31,27 +35,28 @@ class Refusals:
         if tunnel:
             self._refuse(tunnel, f"the base station sent a GTP-U Error Indication for TEID 0x{teid:08x}")
 
-    def unreachable(self, address: bytes, teid: int | None, complaint: Complaint) -> None:
+    def unreachable(self, address: bytes, teid: int | None, error: IcmpError) -> None:
         """ICMP may quote too little of the packet to show its TEID."""
         tunnels = self._tunnels
         hit = tunnels.at(address).values() if teid is None else [tunnels.by_endpoint.get((address, teid))]
         for tunnel in filter(None, hit):
             self._refuse(
                 tunnel,
-                f"ICMP answered the downlink data with {complaint.name}",
-                complaint.within,
-                complaint.lasting,
+                f"ICMP answered the DL data with {error.name}",
+                error.within,
+                error.lasting,
             )
 
     def end_marker(self, tunnel: Tunnel) -> None:
-        """With no word in signalling, it is all that a tap at the old base station sees of a handover."""
+        """Without signalling, it is all that a capture at the old base station shows of a handover."""
         if tunnel.ended or not tunnel.downlink:
             return
-        sink, reason = self._sink, "an End Marker shows that the UE has moved to a base station out of sight"
+        sink = self._sink
+        reason = "an End Marker shows that the UE has moved to a base station that the capture does not cover"
         for bearer in tunnel.bearers:
             ue, name, since = bearer.ue, bearer.name, sink.time - UNSEEN_HANDOVER
             sink.exempt(ExemptionKind.HANDOVER, reason, ue, bearer=name, since=since, until=sink.time)
-            self._doubts.begin(
+            self._outages.begin(
                 CaptureGap(
                     sink.frame,
                     sink.time,
@@ -69,9 +74,9 @@ class Refusals:
     def _refuse(
         self, tunnel: Tunnel, reason: str, within: int = BACKHAUL_ROUND_TRIP, lasting: bool = True
     ) -> None:
-        """Senders limit how often they complain, so it lasts until the tunnel shows that it works."""
+        """Senders limit the rate of their errors, so it lasts until the tunnel shows that it works."""
         if not tunnel.downlink:
-            return  # the core's refusal takes nothing from what the tap has seen
+            return  # the core's refusal takes nothing from what the capture has shown
         sink, lasting = self._sink, lasting and not tunnel.ended
         since = sink.time - within
         for bearer in tunnel.bearers:
@@ -87,6 +92,6 @@ class Refusals:
                 affects=Scope.DL_DATA,
             )
             if lasting:
-                self._doubts.begin(exemption, ended_by_data=True)
+                self._outages.begin(exemption, ended_by_data=True)
             else:
                 sink.emit(exemption)

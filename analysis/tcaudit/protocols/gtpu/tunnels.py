@@ -14,19 +14,21 @@ Endpoint = tuple[bytes, int]  # destination address, TEID
 
 @dataclass(eq=False, slots=True)
 class Tunnel:
+    """One direction of a GTP-U tunnel: its bearer, and what its packets have shown so far."""
+
     bearer: Bearer
     downlink: bool
     flows: dict[int, Bearer] = field(default_factory=dict)
-    from_log: bool = False  # a base station's log tells of it, which gives way to signalling on the wire
+    from_log: bool = False  # it is known from a base station's log, and gives way to signalling on the wire
     paired: bool = False  # the tunnel of the other direction is known too
     n3: bool = False
     among_known: bool = False  # the capture has the set-up of all the UE's tunnels
     frame: int = 0  # of its set-up
     time: int = 0
     signalled_over: tuple[bytes, bytes] = (b"", b"")  # the association's addresses, in the tunnel's direction
-    translated: Endpoint | None = None  # where the tap sees it, behind a NAT
+    translated: Endpoint | None = None  # where the capture shows it, behind a NAT
     ended: int = 0  # the frame in which signalling released it, or put another in its place
-    packets: int = 0  # those that took the careful path
+    packets: int = 0  # those that took the general path
     last_time: int = 0
     pause: tuple[int, int] = (0, 0)  # the times of the packets around the latest one
     last_ip_id: int | bytes = -1  # empty after a packet of IPv6 on the hot path
@@ -43,11 +45,13 @@ class Tunnel:
         return self.flows.values() or (self.bearer,)
 
     def last_time_apart_from(self, burst: int) -> int:
-        """Of its last packet, leaving out those that ended a pause after the time `burst`."""
+        """The time of its last packet, leaving out those that ended a pause after the time `burst`."""
         return self.pause[0] if self.pause[1] > burst else self.last_time
 
 
 class Tunnels:
+    """The known tunnels, found by endpoint, by TEID or by address."""
+
     def __init__(self) -> None:
         self.by_endpoint: dict[Endpoint, Tunnel] = {}
         self._by_teid: dict[tuple[int, bool], Tunnel] = {}  # by TEID and direction
@@ -79,7 +83,7 @@ class Tunnels:
         return None
 
     def with_teid(self, teid: int) -> list[Tunnel]:
-        """Uplink first."""
+        """The tunnels with this TEID, UL first."""
         return [self._by_teid[teid, way] for way in (False, True) if (teid, way) in self._by_teid]
 
     def at(self, address: bytes) -> dict[int, Tunnel]:

@@ -1,12 +1,13 @@
-"""User data in tunnels that no signalling names. It waits a little, since most turns out to be harmless."""
+"""Classify GTP-U data whose TEID no signalling gave: a harmless copy (S5-U, N9), or a capture gap."""
 
 from collections import Counter, deque
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.events import Bearer, Sdu, Ue
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import (
     BACKHAUL_ROUND_TRIP,
     INTERFACE_DISORDER,
@@ -25,17 +26,21 @@ _WITH_SIGNALLING = "Record from before the attach, or add the signalling with --
 
 
 @dataclass(eq=False, slots=True)
-class _Stray:
+class _UnknownPacket:
+    """A packet with an unknown TEID."""
+
     frame: int
     time: int
     endpoint: Endpoint
     content: int
-    follows: Bearer | None  # it starts like an SDU that went down there
+    follows: Bearer | None  # it starts like an SDU that was sent DL there
     unrelated: bool  # it is known to be no N3 or S1-U packet
     copy_of: Bearer | None = None
 
 
-class _Doubt(NamedTuple):
+class _GapCause(NamedTuple):
+    """Why packets with an unknown TEID are a capture gap, and what they may hide."""
+
     reason: str
     hides: Scope = Scope.DATA
     ue: Ue | None = None
@@ -45,22 +50,24 @@ class _Doubt(NamedTuple):
     lag: int = 0  # frames by which what is hidden may come earlier
 
 
-_OF_NOBODY = _Doubt(
+_OF_NOBODY = _GapCause(
     "data flows in a tunnel that the capture does not set up", certain=True, advice=_WITH_SIGNALLING
 )
 
 
 class UnknownTeids:
+    """Holds each packet with an unknown TEID until it is clear whether it copies an SDU that was read."""
+
     def __init__(self, sink: EventSink, tunnels: Tunnels) -> None:
-        self.waiting: deque[_Stray] = deque()
+        self.waiting: deque[_UnknownPacket] = deque()
         self._sink = sink
         self._tunnels = tunnels
-        self._unmatched: dict[int, list[_Stray]] = {}  # by content
+        self._unmatched: dict[int, list[_UnknownPacket]] = {}  # by content
         self._read: Recent[int, tuple[Bearer, bool, int]] = Recent(_REMEMBERED)  # content -> way and time
         self._starts: Recent[int, Bearer] = Recent(_REMEMBERED)  # of downlink SDUs
         self._first_seen: Recent[Endpoint, tuple[int, bool]] = Recent(_REMEMBERED)  # frame, and seen again
         self._related: Recent[Endpoint, Bearer] = Recent(_REMEMBERED)  # a further hop, or a released tunnel
-        self._uplink_seen = 0  # when a stray last went to a core's address
+        self._uplink_seen = 0  # when such a packet last went to a core's address
 
     def note(self, sdu: Sdu) -> None:
         """On S5-U or N9 a downlink SDU shows before the base station's tunnel has it, an uplink one after."""
@@ -68,9 +75,9 @@ class UnknownTeids:
         self._read.keep(content, (sdu.bearer, sdu.downlink, sdu.time))
         if sdu.downlink:
             self._starts.keep(hash(sdu.data[:_KEPT_BY_SCALING]), sdu.bearer)
-        for stray in self._unmatched.pop(content, ()):
-            if sdu.time - stray.time <= (BACKHAUL_ROUND_TRIP if sdu.downlink else INTERFACE_DISORDER):
-                self._copied(stray, sdu.bearer)
+        for packet in self._unmatched.pop(content, ()):
+            if sdu.time - packet.time <= (BACKHAUL_ROUND_TRIP if sdu.downlink else INTERFACE_DISORDER):
+                self._copied(packet, sdu.bearer)
 
     def released(self, endpoint: Endpoint, bearer: Bearer) -> None:
         self._related.keep(endpoint, bearer)
@@ -78,74 +85,74 @@ class UnknownTeids:
     def hold(self, endpoint: Endpoint, data: bytes, *, unrelated: bool = False) -> None:
         sink, follows = self._sink, self._starts.get(hash(data[:_KEPT_BY_SCALING]))
         sink.harmless("F1-U or X2-U" if unrelated else "GTP-U in a tunnel that the capture does not set up")
-        stray = _Stray(sink.frame, sink.time, endpoint, hash(data), follows, unrelated)
+        packet = _UnknownPacket(sink.frame, sink.time, endpoint, hash(data), follows, unrelated)
         first = self._first_seen.get(endpoint)
         self._first_seen.keep(endpoint, (first[0], True) if first else (sink.frame, False))
-        ways = self._ways_to(endpoint[0])
-        further_hop = unrelated or ways != {True}  # of S5-U or N9, none of which ends at a base station
-        read = self._read.get(stray.content) if further_hop else None
+        directions = self._directions_to(endpoint[0])
+        further_hop = unrelated or directions != {True}  # of S5-U or N9, none of which ends at a base station
+        read = self._read.get(packet.content) if further_hop else None
         if read and sink.time - read[2] <= (INTERFACE_DISORDER if read[1] else BACKHAUL_ROUND_TRIP):
-            self._copied(stray, read[0])
+            self._copied(packet, read[0])
             return
-        if ways == {False}:
+        if directions == {False}:
             self._uplink_seen = sink.time
         if further_hop:
-            self._unmatched.setdefault(stray.content, []).append(stray)
-        self.waiting.append(stray)
+            self._unmatched.setdefault(packet.content, []).append(packet)
+        self.waiting.append(packet)
         if len(self.waiting) > MAX_WAITING:
             self._settle([self.waiting.popleft() for _ in range(MAX_WAITING // 4)])
 
     def expire(self, now: int | None) -> None:
-        """In rounds, so that a busy tunnel gives few blind spots. None is the end of the capture."""
+        """In rounds, so that a busy tunnel gives few capture gaps. None is the end of the capture."""
         waiting, due = self.waiting, []
         if waiting and (now is None or abs(now - waiting[0].time) > UNKNOWN_TEID_WAIT + UNKNOWN_TEID_BATCH):
             while waiting and (now is None or abs(now - waiting[0].time) > UNKNOWN_TEID_WAIT):
                 due.append(waiting.popleft())
             self._settle(due)
 
-    def _copied(self, stray: _Stray, bearer: Bearer) -> None:
-        stray.copy_of = self._related.keep(stray.endpoint, bearer)
+    def _copied(self, packet: _UnknownPacket, bearer: Bearer) -> None:
+        packet.copy_of = self._related.keep(packet.endpoint, bearer)
 
-    def _settle(self, strays: list[_Stray]) -> None:
-        first: dict[_Doubt, _Stray] = {}
-        last: dict[_Doubt, _Stray] = {}
-        counts: Counter[_Doubt] = Counter()
-        known: dict[tuple[Endpoint, Bearer | None, bool], list[_Doubt]] = {}
-        for stray in strays:
-            self._unmatched.pop(stray.content, None)
-            if stray.copy_of is None:
-                alike = stray.endpoint, stray.follows, stray.unrelated
+    def _settle(self, packets: list[_UnknownPacket]) -> None:
+        first: dict[_GapCause, _UnknownPacket] = {}
+        last: dict[_GapCause, _UnknownPacket] = {}
+        counts: Counter[_GapCause] = Counter()
+        known: dict[tuple[Endpoint, Bearer | None, bool], list[_GapCause]] = {}
+        for packet in packets:
+            self._unmatched.pop(packet.content, None)
+            if packet.copy_of is None:
+                alike = packet.endpoint, packet.follows, packet.unrelated
                 if alike not in known:
-                    known[alike] = [*([] if stray.unrelated else self._doubts_from(stray)), _OF_NOBODY]
-                for doubt in known[alike]:
-                    first.setdefault(doubt, stray)
-                    last[doubt] = stray
-                    counts[doubt] += 1
-        for doubt, stray in last.items():
-            since = max(0, first[doubt].frame - 1 - doubt.lag)
+                    known[alike] = [*([] if packet.unrelated else self._causes_of(packet)), _OF_NOBODY]
+                for cause in known[alike]:
+                    first.setdefault(cause, packet)
+                    last[cause] = packet
+                    counts[cause] += 1
+        for cause, packet in last.items():
+            since = max(0, first[cause].frame - 1 - cause.lag)
             self._sink.emit(
                 CaptureGap(
-                    stray.frame,
-                    stray.time,
-                    doubt.kind,
-                    doubt.reason,
-                    doubt.hides,
-                    doubt.ue,
+                    packet.frame,
+                    packet.time,
+                    cause.kind,
+                    cause.reason,
+                    cause.hides,
+                    cause.ue,
                     since=since,
-                    count=counts[doubt],
-                    certain=doubt.certain,
-                    advice=doubt.advice,
+                    count=counts[cause],
+                    certain=cause.certain,
+                    advice=cause.advice,
                 )
             )
 
-    def _doubts_from(self, stray: _Stray) -> list[_Doubt]:
-        """Those that hold even for a UE all of whose bearers are known."""
-        (address, teid), ways = stray.endpoint, self._ways_to(stray.endpoint[0])
+    def _causes_of(self, packet: _UnknownPacket) -> list[_GapCause]:
+        """The causes that apply even to a UE all of whose bearers are known."""
+        (address, teid), directions = packet.endpoint, self._directions_to(packet.endpoint[0])
         place = f"TEID 0x{teid:08x}" + (f" at {ip_address(address)}" if len(address) in (4, 16) else "")
-        began, seen_again = self._first_seen.get(stray.endpoint, (0, True))
-        if bearer := self._related.get(stray.endpoint):
+        began, seen_again = self._first_seen.get(packet.endpoint, (0, True))
+        if bearer := self._related.get(packet.endpoint):
             return [
-                _Doubt(
+                _GapCause(
                     f"data of {bearer.name} shows only under {place}, outside its tunnels",
                     ue=bearer.ue,
                     lag=_FRAMES_BETWEEN_HOPS,
@@ -154,42 +161,44 @@ class UnknownTeids:
         if unused := [one for one in self._tunnels.with_teid(teid) if not one.packets and one.frame < began]:
             reason = f"data goes to {place}, but signalling gave that TEID with another address"
             advice = "Record on the side of the NAT where the signalled addresses hold."
-            return [_Doubt(reason, Scope.data(one.downlink), one.bearer.ue, True, advice) for one in unused]
-        if stray.follows and ways == {True}:
+            return [
+                _GapCause(reason, Scope.data(one.downlink), one.bearer.ue, True, advice) for one in unused
+            ]
+        if packet.follows and directions == {True}:
             return []  # forwarded to the target of a handover
-        if stray.follows:
+        if packet.follows:
             reason = f"what looks like looped data goes to {place}, which signalling never gave"
             advice = "Check which TEID the base station has for the uplink."
-            return [_Doubt(reason, Scope.UL_DATA, stray.follows.ue, advice=advice)]
-        if doubts := self._misdirected(stray, place, began):
-            return doubts
-        if ways and not seen_again:
+            return [_GapCause(reason, Scope.UL_DATA, packet.follows.ue, advice=advice)]
+        if causes := self._misdirected(packet, place, began):
+            return causes
+        if directions and not seen_again:
             reason = f"a single packet goes to {place}, and may be a known tunnel's with a wrong TEID"
-            hides = Scope.DATA if len(ways) == 2 else Scope.data(True in ways)
-            return [_Doubt(reason, hides, kind=GapKind.UNREAD)]
+            hides = Scope.DATA if len(directions) == 2 else Scope.data(True in directions)
+            return [_GapCause(reason, hides, kind=GapKind.UNREAD)]
         return []
 
-    def _misdirected(self, stray: _Stray, place: str, began: int) -> list[_Doubt]:
+    def _misdirected(self, packet: _UnknownPacket, place: str, began: int) -> list[_GapCause]:
         """One-way data for a base station, which starts while a UE's new tunnel there stays empty."""
-        if stray.time - self._uplink_seen < UNKNOWN_TEID_WAIT:
+        if packet.time - self._uplink_seen < UNKNOWN_TEID_WAIT:
             return []
         empty: dict[int, Tunnel] = {
             teid: tunnel
-            for teid, tunnel in self._tunnels.at(stray.endpoint[0]).items()
+            for teid, tunnel in self._tunnels.at(packet.endpoint[0]).items()
             if tunnel.downlink and tunnel.among_known and not tunnel.packets and tunnel.frame < began
-            if not 0 < tunnel.ended < stray.frame
+            if not 0 < tunnel.ended < packet.frame
         }
         one_ue = len({tunnel.bearer.ue for tunnel in empty.values()}) == 1
         advice = "Check which TEID the core was given for the downlink."
         return [
-            _Doubt(
-                f"downlink data goes to {place}, but the base station gave TEID 0x{teid:08x} for "
+            _GapCause(
+                f"DL data goes to {place}, but the base station gave TEID 0x{teid:08x} for "
                 f"{tunnel.bearer.name}",
                 *(Scope.DL_DATA, tunnel.bearer.ue, one_ue, advice),
             )
             for teid, tunnel in empty.items()
         ]
 
-    def _ways_to(self, address: bytes) -> set[bool]:
+    def _directions_to(self, address: bytes) -> set[bool]:
         """True if it is a base station's, False if a core's."""
         return {tunnel.downlink for tunnel in self._tunnels.at(address).values()}

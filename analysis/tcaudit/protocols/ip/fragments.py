@@ -1,11 +1,12 @@
-"""Puts IPv4 and IPv6 fragments together."""
+"""Reassemble IPv4 and IPv6 fragments, and report a capture gap for a datagram that stays incomplete."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.events import Ue
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import IP_REASSEMBLY_TIME
 from tcaudit.protocols.ip.headers import IpPacket
 from tcaudit.protocols.sink import EventSink, MalformedError
@@ -15,6 +16,8 @@ MAX_FRAGMENTS = 128
 
 
 class Owner(NamedTuple):
+    """Whose traffic an incomplete datagram may hold."""
+
     hides: Scope
     ue: Ue | None = None
 
@@ -24,6 +27,8 @@ _ANYBODY = Owner(Scope.TRAFFIC)
 
 @dataclass(slots=True)
 class _Datagram:
+    """The fragments of one datagram that have arrived so far."""
+
     frame: int
     time: int
     owner: Owner | None = _ANYBODY
@@ -33,6 +38,8 @@ class _Datagram:
 
 
 class Fragments:
+    """The datagrams that are being reassembled."""
+
     def __init__(self, sink: EventSink, owner_of: Callable[[IpPacket], Owner | None]) -> None:
         self.incomplete = 0
         self._sink = sink

@@ -1,7 +1,8 @@
-"""The IPv4 and IPv6 headers of the packets that a tap sees."""
+"""Parse the outer IPv4 and IPv6 headers of captured packets."""
 
+from operator import attrgetter
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tcaudit.protocols.sink import MalformedError
 
@@ -13,6 +14,8 @@ _IPV6 = Struct("!4xHBx16s16s")
 
 
 class IpPacket(NamedTuple):
+    """An IP packet or fragment, split into its header fields and its payload."""
+
     source: bytes
     destination: bytes
     protocol: int
@@ -43,9 +46,20 @@ def read_ip(packet: bytes) -> IpPacket:
     return IpPacket(source, destination, protocol, packet[header:length], ip_id, offset, more, fault)
 
 
+def read_with_dpkt(name: str, data: bytes, what: str) -> tuple[Any, bytes]:
+    """The fixed header of the dpkt class `name`, and the octets after it, which dpkt must not decode."""
+    import dpkt  # slow to load, and most captures never get here
+
+    header = attrgetter(name)(dpkt)()
+    if len(data) < header.__hdr_len__:
+        raise MalformedError(what)
+    dpkt.Packet.unpack(header, data)
+    return header, header.data
+
+
 def _after_extensions(packet: bytes, protocol: int) -> tuple[int, int, int, int, bool]:
     """IPv6: header length, upper protocol, and the fragment's identification, offset and "more" flag."""
-    import dpkt  # slow to load, and most captures never get here
+    import dpkt
 
     position = _IPV6.size
     while protocol in _IPV6_EXTENSIONS:

@@ -1,8 +1,8 @@
-"""Packets that no carrier takes: harmless where a closed table says so, else a blind spot."""
+"""Classify packets that no decoder reads: harmless if a table here lists them, else a capture gap."""
 
 import re
 
-from tcaudit.model.doubts import GapKind
+from tcaudit.model.gaps import GapKind
 from tcaudit.model.ip import has_wrong_checksum, is_intact_header
 from tcaudit.protocols.gtpu.decoder import Gtpu
 from tcaudit.protocols.ip.headers import ICMP, ICMPV6, TCP, IpPacket
@@ -21,7 +21,13 @@ _HARMLESS_PROTOCOLS |= {46: "RSVP", 88: "EIGRP", 89: "OSPF", 103: "PIM", 112: "V
 HARMLESS_UDP_PORTS = {
     53: "DNS",
     5353: "DNS",
+    5355: "DNS",
+    67: "DHCP",
+    547: "DHCP",
     123: "NTP",
+    137: "NetBIOS",
+    138: "NetBIOS",
+    1900: "SSDP",
     500: "IKE",
     2123: "GTP-C",
     5060: "SIP",
@@ -36,6 +42,8 @@ _LONGEST_WRAPPING = 128
 
 
 class OtherTraffic:
+    """Counts each unread frame, packet or datagram under its name, or reports it as a capture gap."""
+
     def __init__(self, sink: EventSink, user_plane: Gtpu) -> None:
         self._sink = sink
         self._gtpu = user_plane
@@ -75,7 +83,7 @@ class OtherTraffic:
         elif not self._wraps_cellular(f"UDP to port {ports[1]}", payload):
             self._sink.harmless("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
 
-    def doubt_header(self, packet: bytes) -> None:
+    def check_header(self, packet: bytes) -> None:
         """Offloading leaves wrong checksums on good packets, so one counts only on a packet of no use."""
         if has_wrong_checksum(packet):
             sink, reason = self._sink, "an IP header fails its checksum"

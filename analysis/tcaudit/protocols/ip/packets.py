@@ -1,10 +1,11 @@
-"""Link layers, IP and UDP: finds the SCTP, the GTP-U, the Gb and the logged radio frames in a packet."""
+"""Decode link layers, IP and UDP, and pass the payload to SCTP, GTP-U, Gb or a radio or modem log."""
 
 from collections.abc import Callable
 from struct import Struct
 
 from tcaudit.capture.frames import Frames
-from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import BACK_TO_BACK_COPY_WINDOW, IP_CHECK_PERIOD
 from tcaudit.protocols.gb.bssgp import NS_UNITDATA, Gb
 from tcaudit.protocols.gtpu import header as gtpu_header
@@ -31,7 +32,6 @@ LINK_LAYERS: dict[int, tuple[int | None, int]] = {
 }
 MAX_LAYERS = 16  # IP headers, tags, labels and wrappings of one frame
 _IP_VERSIONS = {overlays.IPV4: 4, overlays.IPV6: 6}
-_READ_PROTOCOLS = frozenset({ip.UDP, ip.SCTP, ip.GRE, *overlays.IN_IP})
 _SCTP_PORT = 9899  # RFC 6951
 _UDP_HEADER = Struct("!HHH2x")
 
@@ -40,6 +40,8 @@ UdpPayload = Callable[[bytes, tuple[int, int], bytes, int], bool]
 
 
 class Packets:
+    """Reads the frames of an IP link type, layer by layer."""
+
     def __init__(
         self,
         sink: EventSink,
@@ -56,7 +58,7 @@ class Packets:
         self._duplicates = duplicates
         self._udp = udp
         self._gb = gb
-        self._bystanders = OtherTraffic(sink, user_plane)
+        self._other_traffic = OtherTraffic(sink, user_plane)
         self._place: object = None  # where on the capturing host the current packet was seen
         self._depth = 0
         self._cut = 0
@@ -69,7 +71,7 @@ class Packets:
         type_at, ip_at = LINK_LAYERS[frames.interface.link_type]
         layout = sample = None
         while True:
-            if frames.cut or not self._tunnelled or not self._is_calm():
+            if frames.cut or not self._tunnelled or not self._nothing_waits():
                 frame = next(remaining, None)
             else:
                 if layout is None or sample is not self._tunnelled:
@@ -84,9 +86,9 @@ class Packets:
         self._place, self._cut, self._frame = None, cut, b""
         self._read_layers(overlays.by_version(packet))
 
-    def _is_calm(self) -> bool:
-        """While something waits, each frame takes the careful path, which watches the time."""
-        return self._gtpu.is_calm and not self.fragments.incomplete and not self._sctp.is_waiting
+    def _nothing_waits(self) -> bool:
+        """While something waits, each frame takes the general path, which watches the time."""
+        return self._gtpu.nothing_waits and not self.fragments.incomplete and not self._sctp.is_waiting
 
     def _read_one(self, frames: Frames, number: int, time: int, packet: bytes) -> None:
         sink = self._sink
@@ -127,10 +129,10 @@ class Packets:
                 return
             if kind in _IP_VERSIONS:
                 layer = self._read_ip(data, _IP_VERSIONS[kind])
-            elif kind in overlays.UNWRAP:
-                layer = overlays.UNWRAP[kind](data)
+            elif kind in overlays.BY_ETHERTYPE:
+                layer = overlays.BY_ETHERTYPE[kind](data)
             else:
-                self._bystanders.link_frame(kind, data)
+                self._other_traffic.link_frame(kind, data)
                 return
 
     def _read_ip(self, data: bytes, version: int) -> Inner | None:
@@ -139,11 +141,11 @@ class Packets:
             raise MalformedError("IP header")
         packet = ip.read_ip(data)
         protocol = packet.protocol
-        if protocol not in _READ_PROTOCOLS:
+        if protocol not in _BY_IP_PROTOCOL:
             if error := icmp.read_error(packet):
                 self._undelivered(*error)
-            self._bystanders.ip_packet(packet)
-            self._bystanders.doubt_header(data)
+            self._other_traffic.ip_packet(packet)
+            self._other_traffic.check_header(data)
             return None
         if packet.fault == "header" or (packet.fault and not self._cut):
             raise MalformedError("IP length")
@@ -154,16 +156,13 @@ class Packets:
             if whole is None:
                 return None
             packet = packet._replace(payload=whole)
-        if protocol == ip.UDP:
-            return self._read_udp(packet, data)
-        if protocol == ip.SCTP:
-            self._sctp.receive(packet.source, packet.destination, packet.payload, cut=bool(self._cut))
-            return None
-        return (
-            overlays.in_gre(packet.payload)
-            if protocol == ip.GRE
-            else Inner(overlays.IN_IP[protocol], packet.payload)
-        )
+        return _BY_IP_PROTOCOL[protocol](self, packet, data)
+
+    def _read_sctp(self, packet: IpPacket, _data: bytes) -> None:
+        self._sctp.receive(packet.source, packet.destination, packet.payload, cut=bool(self._cut))
+
+    def _read_overlay(self, packet: IpPacket, _data: bytes) -> Inner:
+        return overlays.BY_IP_PROTOCOL[packet.protocol](packet.payload)
 
     def _read_udp(self, packet: IpPacket, data: bytes) -> Inner | None:
         source, destination, _, datagram, ip_id = packet[:5]
@@ -176,7 +175,7 @@ class Packets:
             if not cut and _UDP_HEADER.size + len(payload) != max(length, len(datagram)):
                 self._require_gtpu_length(payload)
             if not self._gtpu.receive(destination, payload, ip_id, place, cut=cut, source=source):
-                self._bystanders.doubt_header(data)
+                self._other_traffic.check_header(data)
             elif payload[1] == gtpu_header.T_PDU:
                 self._tunnelled = self._frame, len(source) == 16
         elif inner := overlays.in_udp(port, payload):
@@ -192,8 +191,8 @@ class Packets:
         ):
             pass
         elif not self._udp(source + destination, ports, payload, self._cut):
-            self._bystanders.datagram(packet, ports, payload)
-            self._bystanders.doubt_header(data)
+            self._other_traffic.datagram(packet, ports, payload)
+            self._other_traffic.check_header(data)
         return None
 
     @staticmethod
@@ -202,15 +201,15 @@ class Packets:
         if gtpu_header.HEADER.size + int.from_bytes(payload[2:4]) != len(payload):
             raise MalformedError("UDP length")
 
-    def _undelivered(self, complaint: icmp.Complaint, quoted: IpPacket) -> None:
+    def _undelivered(self, error: icmp.IcmpError, quoted: IpPacket) -> None:
         head = quoted.payload
         if quoted.protocol == ip.SCTP:
-            self._sctp.undelivered(head, complaint.name)
+            self._sctp.undelivered(head, error.name)
         elif quoted.protocol == ip.UDP and len(head) >= 16:
             if head[9] == gtpu_header.T_PDU:
-                self._gtpu.refusals.unreachable(quoted.destination, int.from_bytes(head[12:16]), complaint)
+                self._gtpu.refusals.unreachable(quoted.destination, int.from_bytes(head[12:16]), error)
         elif quoted.protocol == ip.UDP and int.from_bytes(head[2:4]) == gtpu_header.PORT:
-            self._gtpu.refusals.unreachable(quoted.destination, None, complaint)
+            self._gtpu.refusals.unreachable(quoted.destination, None, error)
 
     def _owner_of(self, first: IpPacket) -> Owner | None:
         """Whose an incomplete datagram is, by its first fragment. None if it is harmless."""
@@ -222,3 +221,11 @@ class Packets:
         if tunnel:
             return Owner(Scope.data(tunnel.downlink), tunnel.bearer.ue)
         return None if HARMLESS_UDP_PORTS.keys() & ports else Owner(Scope.TRAFFIC)
+
+
+# Each reader takes the parsed packet and its octets, and returns what the packet wraps.
+_BY_IP_PROTOCOL: dict[int, Callable[[Packets, IpPacket, bytes], Inner | None]] = {
+    ip.UDP: Packets._read_udp,
+    ip.SCTP: Packets._read_sctp,
+    **dict.fromkeys(overlays.BY_IP_PROTOCOL, Packets._read_overlay),
+}

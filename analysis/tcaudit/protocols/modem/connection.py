@@ -11,6 +11,8 @@ _LEAVING = {Kind.RELEASE: Leaving.RELEASED, Kind.LEAVE: Leaving.OUT_OF_SIGHT, Ki
 
 
 class RrcConnection:
+    """Emits the connection, bearer and mobility events that a modem's RRC messages show."""
+
     def __init__(self, sink: EventSink, nas: DeviceLog) -> None:
         self.complete = False  # all of its DRBs are known
         self.has_drbs = True  # a simulator's data goes without them
@@ -42,7 +44,7 @@ class RrcConnection:
         elif kind is Kind.REESTABLISH_REJECT:
             self._close(Leaving.INFERRED)
         elif kind is Kind.REESTABLISH_REQUEST:
-            reason = f"the UE lost its link and asks to re-establish it, with cause {rrc.cause}"
+            reason = f"the UE lost its link and requests re-establishment, with cause {rrc.cause}"
             self._interrupt(ExemptionKind.LINK_FAILURE, reason, self._last_sent)
         elif rrc.new_rnti is not None:
             self._interrupt(ExemptionKind.HANDOVER, "the UE is handed over to another cell", None)

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import Direction
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.cursor import Cursor
 from tcaudit.protocols.modem.log import NO_NAS, Modem
 from tcaudit.protocols.nas.codec.header import read_protected
@@ -71,7 +72,9 @@ _UM_PACKET_DATA = 0x0D
 _RADIO_RESOURCES = 6
 
 
-class _Record(NamedTuple):
+class _GsmtapRecord(NamedTuple):
+    """A GSMTAP record, split into its header fields and its payload."""
+
     version: int
     kind: int
     sub_type: int
@@ -80,6 +83,8 @@ class _Record(NamedTuple):
 
 
 class Gsmtap:
+    """Passes each GSMTAP record to its modem's RRC or NAS."""
+
     def __init__(self, sink: EventSink, modem_at: Callable[[object], Modem]) -> None:
         self._sink = sink
         self._modem_at = modem_at
@@ -104,7 +109,7 @@ class Gsmtap:
             reason = f"the log has GSMTAP records of type {record.kind}, which we do not read"
             sink.unread(f"GSMTAP type {record.kind:#x}", hides=Scope.SIGNALLING, reason=reason, advice=advice)
 
-    def _read(self, modem: Modem, content: str, record: _Record, cut: bool) -> None:
+    def _read(self, modem: Modem, content: str, record: _GsmtapRecord, cut: bool) -> None:
         sub_type, payload = record.sub_type, record.payload
         # SCAT never sets the flag on NAS, so a clear flag does not mean downlink.
         direction: Direction | None = "ul" if record.uplink else None
@@ -156,14 +161,14 @@ def is_gsmtap(data: bytes) -> bool:
     return (record.version, record.kind) in _CONTENTS and data[1] in (0, 4, 7)
 
 
-def _read_header(data: bytes) -> _Record:
+def _read_header(data: bytes) -> _GsmtapRecord:
     cursor = Cursor(data, "GSMTAP header")
     version, words = cursor.number(), cursor.number()
     # SCAT 1.0 to 1.2 calls it version 3 when it adds the time to version 2. The real one has a spare octet.
     if version == 2 or (version == 3 and words):
         if not _VERSION_2_OCTETS <= words * 4 <= len(data):
             raise MalformedError("GSMTAP header")
-        return _Record(
+        return _GsmtapRecord(
             2, data[2], data[12], bool(int.from_bytes(data[4:6]) & _UPLINK_FLAG), data[words * 4 :]
         )
     if version != 3:
@@ -172,4 +177,4 @@ def _read_header(data: bytes) -> _Record:
     # The length is rounded up and no padding is written, so only the end mark tells where the payload starts.
     while words > 2 and cursor.number(2) != _END_OF_ITEMS:
         cursor.sized(2)
-    return _Record(3, kind, sub_type, False, cursor.rest())
+    return _GsmtapRecord(3, kind, sub_type, False, cursor.rest())

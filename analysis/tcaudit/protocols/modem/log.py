@@ -1,7 +1,10 @@
 """A modem's own log: one UE's RRC and NAS as whole messages, with no user plane."""
 
-from tcaudit.model.doubts import GapKind, Scope
+import re
+
 from tcaudit.model.events import Direction
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.modem.connection import RrcConnection
 from tcaudit.protocols.nas.device_log import DeviceLog
@@ -20,9 +23,12 @@ _OF_ONE_UE = ("dl.ccch", "dl.dcch", "ul.ccch", "ul.ccch1", "ul.dcch")
 NO_NAS = "no NAS"  # multicast and sidelink channels, and parts of a message that is also logged whole
 CHANNELS = (*_BROADCASTS, *_OF_ONE_UE)
 _RECORDS_REMEMBERED = 4096
+_AT_TEST_CONTROL = re.compile(rb"\+(CATM|CCUTLE)\s*=\s*\d", re.IGNORECASE)  # test mode and loop mode E
 
 
 class Modem:
+    """Reads the RRC and NAS records of one modem."""
+
     def __init__(self, sink: EventSink, layer: NasLayer) -> None:
         self.nas = DeviceLog(sink, layer)
         self.connection = RrcConnection(sink, self.nas)
@@ -46,7 +52,7 @@ class Modem:
             self._sink.harmless("record that the modem wrote twice")
         return self._repeating
 
-    def doubt_a_double(self, record: tuple[str, bytes]) -> None:
+    def check_for_double(self, record: tuple[str, bytes]) -> None:
         """In a log with no record numbers, a merge of files that overlap looks like a message sent twice."""
         earlier, self._last_record = self._last_record, (self._sink.time, record)
         if earlier == self._last_record:
@@ -78,6 +84,15 @@ class Modem:
         self.connection.complete = False
         context.sessions.restart(complete=False)
 
+    def receive_at(self, text: bytes) -> None:
+        """An AT command or its response. Only two commands do what test control does (TS 27.007)."""
+        if command := _AT_TEST_CONTROL.search(text):
+            reason = f"the AT command +{command[1].decode().upper()} changes the UE's test state"
+            advice = "Control the test with NAS messages only, or audit the part before that command."
+            self.miss("AT command for test control", GapKind.UNREAD, reason, "dl", advice)
+        else:
+            self._sink.harmless("AT command or response")
+
     def receive_umts(self, data: bytes, *, downlink: bool, cut: bool) -> None:
         direction: Direction = "dl" if downlink else "ul"
         if self.is_whole(data, direction, cut=cut):
@@ -96,6 +111,7 @@ class Modem:
         direction: Direction = "dl" if downlink else "ul"
         self._sink.carriers["NR RRC" if nr else "LTE RRC"] = None
         if dedicated and not narrowband and is_of_no_use(data, nr=nr, downlink=downlink):
+            self.nas.directions_seen.add(direction)
             return
         if not self.is_whole(data, direction, cut=cut):
             return
@@ -116,7 +132,7 @@ class Modem:
             self.miss("RRC message of a later release", GapKind.UNREAD, reason, direction)
             return
         self.nas.rrc_of.add("5gs" if nr else "eps")
-        self.nas.heard.add(direction)
+        self.nas.directions_seen.add(direction)
         self._access.message(rrc, self.nas.context.ue, downlink=direction == "dl")
         self.connection.follow(rrc, nr=nr, from_ue=direction == "ul" and dedicated)
         for pdu in filter(None, rrc.nas):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcaudit.model.doubts import GapKind
+from tcaudit.model.gaps import GapKind
 from tcaudit.protocols.modem.log import NO_NAS, Modem
 from tcaudit.protocols.sink import EventSink
 
@@ -23,7 +23,9 @@ _LENGTH_AFTER_NUMBER = 5
 _SEGMENT_AT, _LAST_SEGMENT = 34, 7
 
 
-class _Layout(NamedTuple):
+class _RecordLayout(NamedTuple):
+    """Where the fields lie in one version of the record."""
+
     number_at: int  # of the PDU number
     octets: int
     channels: tuple[str, ...]  # by PDU number, from 1. Higher numbers are parts of messages
@@ -31,17 +33,19 @@ class _Layout(NamedTuple):
 
 # By the record's version, as QCSuper's dissector and SCAT read them.
 _LAYOUTS = {
-    **dict.fromkeys([7, 9], _Layout(17, 24, _BEFORE_MULTICAST)),
-    **dict.fromkeys([12, 14], _Layout(16, 23, _BEFORE_MULTICAST)),
-    17: _Layout(24, 31, _BEFORE_MULTICAST),
-    **dict.fromkeys([19, 25], _Layout(24, 32, _BEFORE_MULTICAST)),
-    20: _Layout(24, 32, _WITH_MULTICAST),
-    **dict.fromkeys([23, 24, 26], _Layout(24, 35, _WITH_MULTICAST)),
-    28: _Layout(24, 35, (*_WITH_MULTICAST, "ul.dcch")),
+    **dict.fromkeys([7, 9], _RecordLayout(17, 24, _BEFORE_MULTICAST)),
+    **dict.fromkeys([12, 14], _RecordLayout(16, 23, _BEFORE_MULTICAST)),
+    17: _RecordLayout(24, 31, _BEFORE_MULTICAST),
+    **dict.fromkeys([19, 25], _RecordLayout(24, 32, _BEFORE_MULTICAST)),
+    20: _RecordLayout(24, 32, _WITH_MULTICAST),
+    **dict.fromkeys([23, 24, 26], _RecordLayout(24, 35, _WITH_MULTICAST)),
+    28: _RecordLayout(24, 35, (*_WITH_MULTICAST, "ul.dcch")),
 }
 
 
 class NrRecords:
+    """Joins the segments of NR RRC records, and passes each message to its modem."""
+
     def __init__(self, sink: EventSink, modem_at: Callable[[object], Modem]) -> None:
         self._sink = sink
         self._modem_at = modem_at

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from struct import Struct
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import Bearer, Bearers, Sdu
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.modem.log import Modem
 from tcaudit.protocols.sink import EventSink
 
@@ -20,6 +21,8 @@ _CHANNELS = ("bcch.bch", "bcch.dl.sch", "dl.ccch", "dl.dcch", "pcch", "ul.ccch",
 
 
 class RadioLinkSimulation:
+    """Reads UERANSIM's packets as the RRC messages and SDUs of one UE."""
+
     def __init__(self, sink: EventSink, modem_at: Callable[[object], Modem]) -> None:
         self._sink = sink
         self._modem_at = modem_at

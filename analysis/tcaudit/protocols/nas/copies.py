@@ -1,4 +1,4 @@
-"""A modem logs one NAS message in up to three forms. This finds the records that belong together."""
+"""Match the records of one NAS message: a modem may log it plain, protected, and inside RRC."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Literal
 
 from tcaudit.model.events import Direction, Protection
 from tcaudit.model.timers import NAS_COPY_WINDOW, NAS_DECIPHERING_TIME
+from tcaudit.protocols.nas.codec.header import read_protected
 from tcaudit.protocols.nas.codec.messages import is_service_request
 from tcaudit.protocols.nas.security.counts import Opened
 
@@ -31,16 +32,24 @@ class Logged:
     def ciphered(self) -> bool:
         return self.opened.payload is None or self.opened.container_ciphered
 
+    def deciphered_record(self) -> bytes | None:
+        """The plain text, if a record has the header and the length that RRC carried, but another body."""
+        sent, record = self.records.get("in RRC", b""), self.records.get("protected", b"")
+        message = read_protected(record) if len(record) == len(sent) and record != sent else None
+        return message.plain_message(message.body) if message and record.startswith(sent[:6]) else None
+
 
 class Copies:
+    """The latest logged messages, among which a new record's message is searched."""
+
     def __init__(self) -> None:
         self.recent: deque[Logged] = deque(maxlen=_REMEMBERED)
 
     def with_octets(self, form: Form, pdu: bytes, now: int) -> Logged | None:
-        """The plain record of a SERVICE REQUEST is written before its short MAC is known."""
-        compared = 2 if is_service_request(pdu) else None
+        """The message that has a record of another form with these octets, or with this security header."""
+        compared = _identifying_octets(pdu)
         for earlier in self._without(form, now):
-            if any(record[:compared] == pdu[:compared] for record in earlier.records.values()):
+            if any(one[:compared] == pdu[:compared] for one in earlier.records.values()):
                 return earlier
         return None
 
@@ -87,6 +96,16 @@ class Copies:
 def holds(outer: Logged, inner: bytes) -> bool:
     payload, inner = outer.opened.payload or b"", inner.removesuffix(MODEM_PADDING)
     return payload.find(inner) > 0
+
+
+def _identifying_octets(pdu: bytes) -> int | None:
+    """How many of a record's first octets are the same in every form of its message. None is all."""
+    if is_service_request(pdu):  # its plain record is written before its short MAC is known
+        return 2
+    message = read_protected(pdu)
+    if message and any(message.mac):  # an nRF91 logs the deciphered body under the header as it was sent
+        return len(pdu) - len(message.body)
+    return None
 
 
 def _could_be_plain_of(plain: Logged, ciphered: Logged) -> bool:

@@ -1,4 +1,4 @@
-"""NAS as a device logs it: one UE, often no direction, and the same message in up to three forms."""
+"""Read NAS from a modem's log: one UE, often no direction, and each message in up to three forms."""
 
 from collections import deque
 
@@ -21,12 +21,14 @@ _MAX_SENDERS = 16
 
 
 class DeviceLog:
+    """Merges a modem's records into NAS messages, and delivers each message once."""
+
     def __init__(self, sink: EventSink, layer: NasLayer) -> None:
         self.layer = layer
         self.connection = Connection(0, 0)
         self.rrc_of: set[System] = set()  # the systems whose RRC the log has
         self.drops_records = False  # as a modem's diagnostic port does under load
-        self.heard: set[Direction | None] = set()
+        self.directions_seen: set[Direction | None] = set()
         self._sink = sink
         self._copies = Copies()
         self._waiting: deque[Logged] = deque()  # for a record that shows the text, or the direction
@@ -47,13 +49,18 @@ class DeviceLog:
     def receive(self, pdu: bytes, direction: Direction | None, form: Form, sender: bytes = b"") -> None:
         """`sender` is the source address, where the log has one."""
         sink = self._sink
+        message = read_protected(pdu)
+        if form != "in RRC" and not any(pdu):  # Qualcomm modems log one before ATTACH COMPLETE
+            sink.harmless("NAS record of zero octets, which was never sent")
+            return
+        if form == "protected" and message is None and self._system_of(pdu) in self.rrc_of:
+            form = "plain"  # an nRF91 logs UL NAS before it adds the header. RRC shows what was sent
         self._forms.add(form)
         if form == "plain":
             pdu, direction = self._without_padding(pdu, direction)
         if len(self._forms) > 1 and (twin := self._copies.with_octets(form, pdu, sink.time)):
             self._join(twin, form, pdu, direction)
             return
-        message = read_protected(pdu)
         body = message.body if message else pdu
         if sender and direction is None and messages.name_of(body) == "ESM DATA TRANSPORT":
             direction = self._senders.get(sender)
@@ -89,20 +96,20 @@ class DeviceLog:
         self._copies.recent.append(Logged(sink.frame, sink.time, Opened(b"", direction), -1, {form: message}))
         self.layer.receive_legacy(self.connection, message, direction, alone=True)
         look, ordinary = sink.recognise(message), messages.read_legacy(message)
-        self.heard.add(
+        self.directions_seen.add(
             direction or (look.direction if look else ordinary.kind.direction if ordinary else None)
         )
 
     def flush(self) -> None:
         """What still waits for another record will not get one."""
         while self._waiting:
-            self._tell(self._waiting.popleft())
+            self._deliver(self._waiting.popleft())
 
     def expire(self, now: int | None) -> None:
         """None is the end of the capture."""
         waiting = self._waiting
         while waiting and (now is None or abs(now - waiting[0].time) > NAS_COPY_WINDOW):
-            self._tell(waiting.popleft())
+            self._deliver(waiting.popleft())
         if now is None:
             self._report_missing_side()
 
@@ -115,15 +122,22 @@ class DeviceLog:
         if new.ciphered:
             waits = directed or bool(self.rrc_of) or "plain" in self._forms
         else:
-            waits = form == "plain" and opened.direction != "dl"
-            waits = waits and messages.is_session_management(opened.payload or b"")
+            waits = self._waits_for_more(opened, form)
         # Records of ciphered messages may come in a row, and then those of their plain texts.
         while waiting and (len(waiting) >= _MOST_WAITING or not self._may_wait(waiting[0], new)):
-            self._tell(waiting.popleft())
+            self._deliver(waiting.popleft())
         if waits:
             waiting.append(new)
         else:
-            self._tell(new)
+            self._deliver(new)
+
+    def _waits_for_more(self, opened: Opened, form: Form) -> bool:
+        """Whether a later record may still show a readable message's direction, protection or envelope."""
+        plain, has_rrc = opened.payload or b"", self._system in self.rrc_of
+        if opened.direction is None and has_rrc:
+            return True
+        wanted = messages.is_session_management(plain) or (has_rrc and messages.is_test_control(plain))
+        return wanted and form == "plain" and opened.direction != "dl"
 
     def _may_wait(self, earlier: Logged, new: Logged) -> bool:
         if not earlier.ciphered:
@@ -146,10 +160,16 @@ class DeviceLog:
 
     def _join(self, twin: Logged, form: Form, pdu: bytes, direction: Direction | None) -> None:
         twin.records[form] = pdu
+        if form == "in RRC":
+            twin.protection = protection_of(read_protected(pdu), pdu)
+        if twin.opened.payload is None and (plain := twin.deciphered_record()):
+            twin.opened.payload = plain
+            if form != "in RRC":
+                twin.frame, twin.time = self._sink.frame, self._sink.time
         twin.opened.direction = twin.opened.direction or direction
         if twin in self._waiting and not twin.ciphered and twin.opened.direction:
             while twin in self._waiting:
-                self._tell(self._waiting.popleft())
+                self._deliver(self._waiting.popleft())
 
     def _discount_loss(self, opened: Opened) -> None:
         """A modem need not log every message in every form."""
@@ -157,24 +177,27 @@ class DeviceLog:
             uncounted = self._copies.plain_only(opened.direction, opened.lost_since)
             opened.lost = 0 if uncounted is None else max(0, opened.lost - uncounted)
 
-    def _tell(self, logged: Logged) -> None:
+    def _deliver(self, logged: Logged) -> None:
         sink, opened = self._sink, logged.opened
         now, (sink.frame, sink.time) = (sink.frame, sink.time), (logged.frame, logged.time)
         pdu, plain = next(iter(logged.records.values())), opened.payload or b""
-        if pdu and not messages.is_test_control(pdu):
-            self._system = system_of(pdu)
+        self._system = self._system_of(pdu)
         if opened.direction == "ul":
-            self._doubt_unnumbered_answer(plain)
+            self._report_unnumbered_response(plain)
         elif opened.direction == "dl" and messages.is_test_control(plain):
             self._command = self._command or sink.frame
-        self.heard.add(opened.direction)
+        self.directions_seen.add(opened.direction)
         if messages.is_test_control(plain):
             self._test_control.add(opened.direction)
-            self._doubt_without_numbers()
+            self._report_missing_numbers()
         if self._system not in self.rrc_of and opened.direction == "ul":
             self._infer_connection(plain)
         self.layer.deliver(self.connection, opened, self._system, logged.protection)
         sink.frame, sink.time = now
+
+    def _system_of(self, pdu: bytes) -> System:
+        """Plain test control does not show its system, which is then that of the message before."""
+        return system_of(pdu) if pdu and not messages.is_test_control(pdu) else self._system
 
     def _infer_connection(self, plain: bytes) -> None:
         message = messages.read(plain)
@@ -185,7 +208,7 @@ class DeviceLog:
             self._sink.emit(Released(*here, how))
             self._sink.emit(Connected(*here, requests.is_for_data(message), requests.answers_paging(message)))
 
-    def _doubt_unnumbered_answer(self, plain: bytes) -> None:
+    def _report_unnumbered_response(self, plain: bytes) -> None:
         """The uplink's sequence numbers show no loss before their start."""
         command, self._command = self._command, 0
         first, self._before_uplink_nas = self._before_uplink_nas, False
@@ -204,7 +227,7 @@ class DeviceLog:
                 advice=advice,
             )
 
-    def _doubt_without_numbers(self) -> None:
+    def _report_missing_numbers(self) -> None:
         if self.drops_records and not self._loss_would_not_show and self._system not in self._numbered:
             reason = "the log has only plain NAS records, in which one that the modem dropped leaves no trace"
             advice = "Have the modem log RRC too, or record at the base station."
@@ -226,8 +249,8 @@ class DeviceLog:
             self._loss_would_not_show = None
 
     def _report_missing_side(self) -> None:
-        if len(self.heard) == 1:
-            shown, what = self.heard, "message"
+        if len(self.directions_seen) == 1:
+            shown, what = self.directions_seen, "message"
         elif self._forms == {"plain"}:  # a modem may leave test control out of its plain records
             shown, what = self._test_control, "test control"
         else:
@@ -244,7 +267,7 @@ class DeviceLog:
                 since=0,
                 advice=advice,
             )
-            shown.update(BOTH)  # told once
+            shown.update(BOTH)  # reported once
 
     def _note_sender(self, sender: bytes, direction: Direction) -> None:
         """An address that sends in both directions shows none."""

@@ -1,10 +1,11 @@
-"""Which UE a connection belongs to: a UE comes back under a new RNTI or S1AP id, and is the same UE."""
+"""Find the UE of each connection, also when it comes back under a new RNTI or S1AP id."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import Connected, Direction, Leaving, Released, SameUe, Ue
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import DEAD_CONNECTION_SILENCE
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.codec.identity import Identity, Names
@@ -20,7 +21,7 @@ _RENAMED_KEPT = 64
 
 @dataclass(eq=False, slots=True)
 class Connection:
-    """An RRC, S1, NG or Iu connection. `frame` and `time` are the UE's first sign of asking for it."""
+    """An RRC, S1, NG or Iu connection. `frame` and `time` are those of the UE's request for it."""
 
     frame: int
     time: int
@@ -29,20 +30,22 @@ class Connection:
     tmsi: int | None = None
     network: str | None = None
     context: "UeContext | None" = None
-    loss_would_show: bool = False  # had the capture lost its opening, SCTP would tell
+    loss_would_show: bool = False  # had the capture lost its opening, SCTP would show it
     paged: bool = False  # the UE says that it answers paging
     served: bool = False  # the network has set up a UE context or a data bearer on it
 
 
 @dataclass(eq=False, slots=True)
 class UeContext:
+    """All that the NAS layer knows about one UE."""
+
     ue: Ue
     names: Names
     security: NasSecurity
     sessions: SessionTable
     back_off: BackOff
     short_messages: ShortMessages = field(default_factory=ShortMessages)
-    # After its answer to a command, a UE in test mode has nothing to send until it is given something.
+    # After its response to a command, a UE in test mode has nothing to send until it is given something.
     way_of_data: Direction | None = None
     nr: bool | None = None  # the system of its last message
     connection: Connection | None = None
@@ -55,7 +58,7 @@ class UeContext:
     last_pdus: dict[str | None, bytes] = field(default_factory=dict)
 
     def left(self, connection: Connection) -> None:
-        """The connection has ended, and with it the wait for any answer."""
+        """The connection has ended, and with it the wait for any response."""
         if connection.served:
             self.back_off.served()
         self.back_off.released()
@@ -63,7 +66,7 @@ class UeContext:
 
 
 class Directory:
-    """The UEs of one tap point."""
+    """The UEs of one capture point, found by IMSI or TMSI."""
 
     def __init__(self, sink: EventSink) -> None:
         self._sink = sink
@@ -137,7 +140,7 @@ class Directory:
         return context
 
     def identified(self, connection: Connection, imsi: str) -> UeContext:
-        """The UE has told its IMSI, and may turn out to be one that we know."""
+        """The UE has given its IMSI, and may turn out to be one that we know."""
         context, known = self.context_of(connection), self._by_imsi.get(imsi)
         if known and known is not context and context.names.imsi is None and self._is_free(known):
             self._sink.emit(SameUe(context.ue, self._sink.frame, self._sink.time, known.ue, other_tap=False))
@@ -219,8 +222,8 @@ class Directory:
         connection.context, context.connection = context, connection
         self.name(context, Identity(network=connection.network))
         if connection.from_start:
-            asked = connection.frame, connection.time
-            self._sink.emit(Connected(context.ue, *asked, connection.for_data, connection.paged))
+            request = connection.frame, connection.time
+            self._sink.emit(Connected(context.ue, *request, connection.for_data, connection.paged))
         return context
 
     def _new_context(self) -> UeContext:

@@ -1,9 +1,10 @@
-"""The door through which every carrier hands in NAS."""
+"""The entry point for NAS from every protocol: find the UE, remove NAS security, and emit the message."""
 
 from typing import Literal
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import Direction, NasMessage, Protection, SameUe, System
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import CAPTURE_POINTS_APART
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.codec import messages
@@ -12,25 +13,25 @@ from tcaudit.protocols.nas.codec.identity import additional_tmsi, identity_in
 from tcaudit.protocols.nas.codec.messages import FIVEG_MM, FIVEG_SM, is_service_request
 from tcaudit.protocols.nas.directory import Connection, Directory, UeContext
 from tcaudit.protocols.nas.mm import requests
-from tcaudit.protocols.nas.reader import Reader, signalling
+from tcaudit.protocols.nas.reader import PlainNasReader, signalling
 from tcaudit.protocols.nas.security.counts import Opened
 from tcaudit.protocols.sink import EventSink, MalformedError
 from tcgen.text import counted
 
 _SENT_AGAIN_AS_IT_IS = (INTEGRITY_ONLY, NEW_CONTEXT)
 
-# A message that only one UE can have sent or received -> the tap point, the UE and the time of its sighting.
+# A message that only one UE can have sent or received -> where, for whom and when it was seen.
 Sightings = Recent[bytes, tuple["NasLayer", UeContext, int]]
 
 
 class NasLayer:
-    """The NAS of one tap point. A capture may hold several, which then see the same UEs."""
+    """The NAS of one capture point. A capture may have several, which then see the same UEs."""
 
     def __init__(self, sink: EventSink, sightings: Sightings) -> None:
         self.directory = Directory(sink)
         self._sink = sink
         self._sightings = sightings
-        self._reader = Reader(sink, self.directory)
+        self._reader = PlainNasReader(sink, self.directory)
 
     def receive(self, connection: Connection, pdu: bytes, direction: Direction) -> None:
         """A message as it was sent, with its true header."""
@@ -168,7 +169,7 @@ class NasLayer:
         return Opened(pdu, direction or (look.direction if look else None))
 
     def _identify(self, connection: Connection, pdu: bytes, protected: Protected | None) -> UeContext:
-        """By the first NAS message of a connection."""
+        """Finds the UE by the first NAS message of a connection."""
         directory = self.directory
         message = messages.read(
             pdu if protected is None else b"" if protected.says_ciphered else protected.body

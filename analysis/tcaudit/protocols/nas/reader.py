@@ -1,14 +1,15 @@
-"""Reads a plain NAS message: names it, and hands it and what it carries to those that follow them."""
+"""Read a plain NAS message, and pass it to mobility management, session management or the data path."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
-from tcaudit.model.doubts import GapKind, Scope
 from tcaudit.model.events import ControlPlaneData, Direction, Signal
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.details import detail_of, session_of
 from tcaudit.protocols.nas.codec.identity import Identity, identity_in
-from tcaudit.protocols.nas.codec.messages import Message
+from tcaudit.protocols.nas.codec.messages import ParsedNas
 from tcaudit.protocols.nas.codec.timers import Timers, timers_in
 from tcaudit.protocols.nas.directory import Connection, Directory, UeContext
 from tcaudit.protocols.nas.mm import requests
@@ -25,9 +26,9 @@ _GIVEN_BACK = 0x58  # the cause in an envelope
 
 
 class _Digest(NamedTuple):
-    """What a message comes to, whoever sends it."""
+    """The cached result of parsing one NAS message."""
 
-    message: Message
+    message: ParsedNas
     timers: Timers
     detail: str | None  # None for an envelope, for which the message inside speaks
     identity: Identity
@@ -59,7 +60,9 @@ def data(direction: Direction | None) -> Scope:
     return Scope.data(direction == "dl") if direction else Scope.DATA
 
 
-class Reader:
+class PlainNasReader:
+    """Applies each plain NAS message to its UE's context."""
+
     def __init__(self, sink: EventSink, directory: Directory) -> None:
         self._sink = sink
         self._mobility = Mobility(sink, directory)
@@ -112,7 +115,7 @@ class Reader:
         if detail is not None:
             self._name(context, message, direction, detail)
         if message.name == "AUTHENTICATION REQUEST" and not trusted:
-            context.sessions.doubt()  # it may follow an attach that the capture lacks
+            context.sessions.mark_unknown()  # it may follow an attach that the capture lacks
         if is_mobility:
             self._mobility.read(connection, context, message, identity)
             context = connection.context or context
@@ -132,7 +135,7 @@ class Reader:
             elif messages.is_session_management(payload.octets) and (inner := _digest(payload.octets)):
                 self._read(connection, context, inner, direction, trusted)
 
-    def _name(self, context: UeContext, message: Message, direction: Direction | None, detail: str) -> None:
+    def _name(self, context: UeContext, message: ParsedNas, direction: Direction | None, detail: str) -> None:
         sink = self._sink
         sink.emit(
             Signal(
@@ -144,7 +147,7 @@ class Reader:
         direction = direction or context.way_of_data
         sink, downlink, octets = self._sink, direction == "dl", payload.octets
         if direction is None:
-            reason = "the log does not say which way an ESM DATA TRANSPORT went"
+            reason = "the log does not say the direction of an ESM DATA TRANSPORT"
             advice = "Record RRC or S1AP too, or give the key, since the MAC shows the direction."
             sink.unread(
                 "user data without a direction",
@@ -183,7 +186,7 @@ class Reader:
             )
 
     def _malformed(
-        self, context: UeContext, message: Message, direction: Direction | None, error: MalformedError
+        self, context: UeContext, message: ParsedNas, direction: Direction | None, error: MalformedError
     ) -> None:
         if message.name in _CARRY_DATA:
             reason = f"a {message.name} is shorter than its lengths say"
@@ -197,7 +200,7 @@ class Reader:
             )
         else:
             self._sink.harmless(f"malformed {error}")
-        context.sessions.doubt()
+        context.sessions.mark_unknown()
 
     def _unknown(self, context: UeContext, plain: bytes, direction: Direction | None) -> None:
         if messages.is_ordinary(plain):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tcaudit.model.clock import NEVER
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Bearer, Bearers, Leaving, Ue
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.gtpu.decoder import Gtpu
@@ -37,19 +37,19 @@ class Link:
     leaving: Leaving = Leaving.RELEASED
     source: "Link | None" = None  # of a handover that is under way
     target: "Link | None" = None
-    commanded: bool = False  # the UE has been told to go to the target
+    commanded: bool = False  # the handover command was sent
     ue: Ue | None = None  # as its bearers name it
     last_frame: int = 0  # of a message
     earlier_frame: int = 0  # of the one before
     last_heard: int = 0  # the time of the UE's last NAS message
-    asked: dict[str, int] = field(default_factory=dict)  # each kind of request -> its latest time
+    requested: dict[str, int] = field(default_factory=dict)  # each kind of request -> its latest time
     sent: deque[tuple[bytes, int]] = field(
         default_factory=lambda: deque(maxlen=_SENT_REMEMBERED)
     )  # NAS, time
 
     @property
-    def way_down(self) -> tuple[bytes, bytes]:
-        """The core's address and the base station's, as the tap sees them."""
+    def dl_addresses(self) -> tuple[bytes, bytes]:
+        """The core's address and the base station's, as the capture shows them."""
         if self.key and isinstance(association := self.key[0], Association) and association.core:
             first, second = association.addresses
             return (first, second) if association.core == first else (second, first)
@@ -63,11 +63,13 @@ class Link:
 
 
 class Links:
+    """The UE-associated connections of one protocol, found by the base station's id or the core's."""
+
     def __init__(
         self, sink: EventSink, nas: NasLayer, user_plane: Gtpu, noun: str, *, from_log: bool
     ) -> None:
         self.nas = nas
-        self.doubts = user_plane.doubts
+        self.outages = user_plane.outages
         self._sink = sink
         self._gtpu = user_plane
         self._noun = noun
@@ -153,7 +155,9 @@ class Links:
             tunnel = Tunnel(bearer, downlink, path.bearers, self._from_log, n3=n3, frame=frame)
             tunnel.time, tunnel.needs_containers = self._sink.time, n3 and downlink
             tunnel.among_known = link.connection.from_start
-            tunnel.signalled_over = link.way_down if downlink else (link.way_down[1], link.way_down[0])
+            tunnel.signalled_over = (
+                link.dl_addresses if downlink else (link.dl_addresses[1], link.dl_addresses[0])
+            )
             # Until the UE has arrived, an uplink tunnel that source and target share is the source's.
             if not (link.source and (octets, number) in self._gtpu.tunnels.by_endpoint):
                 self._gtpu.add((octets, number), tunnel)
@@ -180,7 +184,7 @@ class Links:
             self._gtpu.remove(*end)
         self._end_refusals(path)
         draining = self._draining.setdefault(self.context(link), [])
-        draining += path.tunnels.get(False, ())  # uplink data may still be on its way
+        draining += path.tunnels.get(False, ())  # UL data may still be on its way
         while len(draining) > 16 * _ENDPOINTS_KEPT:
             self._gtpu.remove(*draining.pop(0))
 
@@ -205,7 +209,7 @@ class Links:
             link.serving = False
             self.nas.directory.release(link.connection, how)
             if context := link.connection.context:
-                self.doubts.end(context.ue, ExemptionKind.HANDOVER, ExemptionKind.SUSPENSION)
+                self.outages.end(context.ue, ExemptionKind.HANDOVER, ExemptionKind.SUSPENSION)
 
     def forget(self, link: Link) -> None:
         self.release(link, link.leaving)
@@ -216,7 +220,7 @@ class Links:
 
     def _end_refusals(self, path: Path) -> None:
         for bearer in path.bearers.values():
-            self.doubts.end(bearer.ue, bearer=bearer.name)
+            self.outages.end(bearer.ue, bearer=bearer.name)
 
     def _unplace(self, link: Link) -> None:
         if link.key and self.find(*link.key) is link:

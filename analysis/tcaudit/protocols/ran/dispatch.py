@@ -1,24 +1,25 @@
-"""Hands each SCTP message to its protocol."""
+"""Pass each SCTP message to its protocol, which is found by port or PPID."""
 
 from collections.abc import Callable
 
-from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
 from tcaudit.protocols.gb.bssgp import Gb
 from tcaudit.protocols.gtpu.decoder import Gtpu
+from tcaudit.protocols.inter_rat import InterRatUes
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.ran.connections import PDU_SESSION, Links
 from tcaudit.protocols.ran.f1ap import F1ap
 from tcaudit.protocols.ran.losses import Losses
-from tcaudit.protocols.ran.mobility import Whereabouts
+from tcaudit.protocols.ran.mobility import ServingLinks
 from tcaudit.protocols.ran.ngap import Ngap
 from tcaudit.protocols.ran.ranap import Ranap
 from tcaudit.protocols.ran.s1ap import S1ap
 from tcaudit.protocols.ran.sigtran import Sigtran
-from tcaudit.protocols.sctp.associations import Association, Ending, Loss, Refusal
+from tcaudit.protocols.sctp.associations import Association, AssociationEnd, Loss, Refusal
 from tcaudit.protocols.sink import EventSink, MalformedError
-from tcaudit.protocols.visitors import Visitors
 
 _BY_PORT = {36412: "s1ap", 38412: "ngap", 38472: "f1ap", 2905: "m3ua", 29169: "rua"}
 _BY_PPID = {18: "s1ap", 60: "ngap", 62: "f1ap", 3: "m3ua", 19: "rua", 4: "SUA"}
@@ -42,19 +43,21 @@ BARE_PROTOCOLS = ("s1ap", "ngap", "f1ap", "ranap", "m3ua", "rua")
 
 
 class CoreProtocols:
+    """The decoders of S1AP, NGAP, F1AP, RANAP and Gb at one capture point."""
+
     def __init__(
         self, sink: EventSink, user_plane: Gtpu, new_layer: Callable[[], NasLayer], *, from_log: bool
     ) -> None:
         self._sink = sink
         self._gtpu = user_plane
         # S1 and NG share these, so that a UE that changes system stays one UE.
-        nas, whereabouts = new_layer(), Whereabouts()
-        self._s1ap = S1ap(sink, Links(sink, nas, user_plane, "EPS bearer", from_log=from_log), whereabouts)
-        self._ngap = Ngap(sink, Links(sink, nas, user_plane, PDU_SESSION, from_log=from_log), whereabouts)
-        visitors = Visitors(sink, nas, user_plane.doubts)
+        nas, serving_links = new_layer(), ServingLinks()
+        self._s1ap = S1ap(sink, Links(sink, nas, user_plane, "EPS bearer", from_log=from_log), serving_links)
+        self._ngap = Ngap(sink, Links(sink, nas, user_plane, PDU_SESSION, from_log=from_log), serving_links)
+        inter_rat = InterRatUes(sink, nas, user_plane.outages)
         own, visits = (Links(sink, one, user_plane, "RAB", from_log=from_log) for one in (new_layer(), nas))
-        self._ranap = Ranap(sink, own, visits, visitors, whereabouts)
-        self.gb = Gb(sink, new_layer(), visitors)
+        self._ranap = Ranap(sink, own, visits, inter_rat, serving_links)
+        self.gb = Gb(sink, new_layer(), inter_rat)
         self._f1ap = F1ap(sink, Cells(sink, new_layer()))
         self._sigtran = Sigtran(sink, self._ranap.receive)
         self._losses = Losses(sink, (self._s1ap.links, self._ngap.links, own, visits))
@@ -103,16 +106,16 @@ class CoreProtocols:
         else:
             self._sink.unread(f"SCTP with {protocol}", hides=Scope.SIGNALLING, count=1, certain=False)
 
-    def lose(self, association: Association, mishap: Loss | Refusal | Ending) -> None:
+    def lose(self, association: Association, report: Loss | Refusal | AssociationEnd) -> None:
         if _protocol_of(association) in _HARMLESS:
             return
-        if isinstance(mishap, Refusal):
-            self._losses.refuse(association, mishap)
-        elif isinstance(mishap, Ending):
-            self._losses.end(association, mishap)
+        if isinstance(report, Refusal):
+            self._losses.refuse(association, report)
+        elif isinstance(report, AssociationEnd):
+            self._losses.end(association, report)
         else:
-            self._losses.lose(association, mishap)
-            self._f1ap.cells.lose(association, mishap.since, mishap.reason)
+            self._losses.lose(association, report)
+            self._f1ap.cells.lose(association, report.since, report.reason)
 
     def expire(self, now: int | None) -> None:
         for association in list(self._losses.one_way):

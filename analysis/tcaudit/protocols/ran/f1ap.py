@@ -1,6 +1,6 @@
 """F1AP (TS 38.473): the PDCP PDUs of signalling bearers, between a gNB's two halves."""
 
-from tcaudit.model.doubts import Scope
+from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.mac.rntis import Cells
@@ -19,6 +19,8 @@ _DOWNLINK = (
 
 
 class F1ap:
+    """Passes the RRC container of each F1AP message to its UE's PDCP."""
+
     def __init__(self, sink: EventSink, cells: Cells) -> None:
         self._sink = sink
         self.cells = cells

@@ -1,4 +1,4 @@
-"""What an association's losses, refusals and silence mean for the UEs on it."""
+"""Turn an SCTP association's lost, refused or one-sided signalling into gaps and exemptions for its UEs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,20 +10,24 @@ from tcaudit.model.handles import Handles
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RAN_PEER_WAIT
 from tcaudit.protocols.ran.connections import Link, Links
-from tcaudit.protocols.sctp.associations import MAX_STREAMS, Association, Ending, Loss, Refusal
+from tcaudit.protocols.sctp.associations import MAX_STREAMS, Association, AssociationEnd, Loss, Refusal
 from tcaudit.protocols.sink import EventSink
 
 
 @dataclass(slots=True)
-class _Silence:
+class _OneWay:
+    """An association of which only one direction has been seen."""
+
     since: int
     time: int  # of the last look
     gaps: Handles[Ue] = field(default_factory=Handles)
 
 
 class Losses:
+    """Reports what happened to an association to each UE that has a connection on it."""
+
     def __init__(self, sink: EventSink, all_links: Sequence[Links]) -> None:
-        self.one_way: dict[Association, _Silence] = {}
+        self.one_way: dict[Association, _OneWay] = {}
         self._sink = sink
         self._all_links = all_links
 
@@ -56,38 +60,38 @@ class Losses:
                     affects=Scope.DL_SIGNALLING,
                 )
 
-    def end(self, association: Association, ending: Ending) -> None:
-        """A base station without its core drops its UEs, and passes on no answer."""
+    def end(self, association: Association, ending: AssociationEnd) -> None:
+        """A base station without its core drops its UEs, and passes on no response."""
         sink = self._sink
         for links, link in self._links_of(association, sink.frame):
             if link.serving and (context := link.connection.context):
                 exemption = Exemption(
                     sink.frame, sink.time, ExemptionKind.LINK_FAILURE, ending.reason, context.ue
                 )
-                links.doubts.begin(exemption, ended_by_data=True)
+                links.outages.begin(exemption, ended_by_data=True)
 
     def watch(self, association: Association) -> None:
         if len(self.one_way) < MAX_STREAMS:
-            self.one_way.setdefault(association, _Silence(self._sink.frame - 1, self._sink.time))
+            self.one_way.setdefault(association, _OneWay(self._sink.frame - 1, self._sink.time))
 
     def look_at(self, association: Association, now: int | None) -> None:
         """A side from which no packet at all comes is hidden, not silent. None is the end of the capture."""
-        sink, silence = self._sink, self.one_way[association]
+        sink, one_way = self._sink, self.one_way[association]
         if association.is_two_way:
             self.one_way.pop(association).gaps.end_all(sink.now)
-        elif now is None or abs(now - silence.time) > RAN_PEER_WAIT:
-            silence.time, downlink = sink.time, "dl" not in association.senders
+        elif now is None or abs(now - one_way.time) > RAN_PEER_WAIT:
+            one_way.time, downlink = sink.time, "dl" not in association.senders
             reason = f"the capture holds no packet at all from the {'core' if downlink else 'base station'}"
             advice = "Record both directions: check the capture filter and the mirror port."
-            for ue in self._ues_of(association, silence.since):
-                if ue not in silence.gaps:
+            for ue in self._ues_of(association, one_way.since):
+                if ue not in one_way.gaps:
                     hides = Scope.signalling(downlink) | Scope.data(downlink)
-                    silence.gaps[ue] = sink.gap(
+                    one_way.gaps[ue] = sink.gap(
                         GapKind.UNCOVERED,
                         reason,
                         hides,
                         ue,
-                        since=silence.since,
+                        since=one_way.since,
                         lasting=True,
                         advice=advice,
                     )

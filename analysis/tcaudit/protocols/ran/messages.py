@@ -7,40 +7,48 @@ from typing import Literal, NamedTuple
 from tcaudit.model.events import Direction
 
 
-class Message(NamedTuple):
+class ApMessageType(NamedTuple):
+    """The direction of an S1AP or NGAP message, its request, and its weight in the ladder."""
+
     direction: Direction | None
-    answers: str | None = None  # the request
+    request: str | None = None  # the request
     weight: Literal["routine", "notable", "failure"] = "routine"
 
 
 def _procedure(
     request: str, direction: Direction, *outcomes: str, notable: bool = False
-) -> dict[str, Message]:
+) -> dict[str, ApMessageType]:
     back: Direction = "ul" if direction == "dl" else "dl"
-    table = {request: Message(direction, None, "notable" if notable else "routine")}
+    table = {request: ApMessageType(direction, None, "notable" if notable else "routine")}
     for name in outcomes:
-        table[name] = Message(back, request, "notable" if name.endswith("Failure") else "routine")
+        table[name] = ApMessageType(back, request, "notable" if name.endswith("Failure") else "routine")
     return table
 
 
-def _usual(stem: str, direction: Direction, *, notable: bool = False) -> dict[str, Message]:
+def _usual(stem: str, direction: Direction, *, notable: bool = False) -> dict[str, ApMessageType]:
     return _procedure(f"{stem}Request", direction, f"{stem}Response", f"{stem}Failure", notable=notable)
 
 
-READ: dict[str, Message] = {
+READ: dict[str, ApMessageType] = {
     **_usual("S1Setup", "ul"),
     **_usual("NGSetup", "ul"),
-    **dict.fromkeys(("Reset", "NGReset", "ErrorIndication"), Message(None, None, "notable")),
-    **dict.fromkeys(("Paging", "DownlinkNASTransport", "RerouteNASRequest"), Message("dl")),
-    **dict.fromkeys(("OverloadStart", "OverloadStop"), Message("dl", None, "notable")),
-    **dict.fromkeys(("InitialUEMessage", "UplinkNASTransport", "RRCInactiveTransitionReport"), Message("ul")),
+    **dict.fromkeys(("Reset", "NGReset", "ErrorIndication"), ApMessageType(None, None, "notable")),
+    **dict.fromkeys(("Paging", "DownlinkNASTransport", "RerouteNASRequest"), ApMessageType("dl")),
+    **dict.fromkeys(("OverloadStart", "OverloadStop"), ApMessageType("dl", None, "notable")),
     **dict.fromkeys(
-        ("ENBCPRelocationIndication", "RANCPRelocationIndication"), Message("ul", None, "notable")
+        ("InitialUEMessage", "UplinkNASTransport", "RRCInactiveTransitionReport"), ApMessageType("ul")
     ),
-    **dict.fromkeys(("NASNonDeliveryIndication", "UEContextReleaseRequest"), Message("ul", None, "notable")),
-    **dict.fromkeys(("E-RABReleaseIndication", "PDUSessionResourceNotify"), Message("ul", None, "notable")),
+    **dict.fromkeys(
+        ("ENBCPRelocationIndication", "RANCPRelocationIndication"), ApMessageType("ul", None, "notable")
+    ),
+    **dict.fromkeys(
+        ("NASNonDeliveryIndication", "UEContextReleaseRequest"), ApMessageType("ul", None, "notable")
+    ),
+    **dict.fromkeys(
+        ("E-RABReleaseIndication", "PDUSessionResourceNotify"), ApMessageType("ul", None, "notable")
+    ),
     **_usual("InitialContextSetup", "dl"),
-    "InitialContextSetupFailure": Message("ul", "InitialContextSetupRequest", "failure"),
+    "InitialContextSetupFailure": ApMessageType("ul", "InitialContextSetupRequest", "failure"),
     **_usual("UEContextModification", "dl"),
     **_procedure("UEContextReleaseCommand", "dl", "UEContextReleaseComplete", notable=True),
     **_usual("UEContextSuspend", "ul", notable=True),
@@ -54,9 +62,9 @@ READ: dict[str, Message] = {
     **_procedure("PDUSessionResourceReleaseCommand", "dl", "PDUSessionResourceReleaseResponse"),
     **_procedure("PDUSessionResourceModifyIndication", "ul", "PDUSessionResourceModifyConfirm"),
     **_procedure("HandoverRequired", "ul", "HandoverPreparationFailure"),
-    "HandoverCommand": Message("dl", "HandoverRequired", "notable"),
+    "HandoverCommand": ApMessageType("dl", "HandoverRequired", "notable"),
     **_procedure("HandoverRequest", "dl", "HandoverRequestAcknowledge", "HandoverFailure"),
-    "HandoverNotify": Message("ul"),
+    "HandoverNotify": ApMessageType("ul"),
     **_procedure("HandoverCancel", "ul", "HandoverCancelAcknowledge", notable=True),
     **_procedure(
         "PathSwitchRequest", "ul", "PathSwitchRequestAcknowledge", "PathSwitchRequestFailure", notable=True

@@ -11,7 +11,7 @@ from tcaudit.protocols.sink import MalformedError
 
 # IE ids of PDU session lists
 _REQUESTED = (71, 74, 73, 64)  # initial context, set-up, handover, modification
-_ANSWERED = (72, 75, 53, 65, 76, 77, 63, 62, 66)  # their answers; path switch, indication, theirs; notice
+_ANSWERED = (72, 75, 53, 65, 76, 77, 63, 62, 66)  # their responses; path switch, indication, theirs; notice
 _FAILED = (55, 58, 56)
 _RELEASED = (79, 67, 68, 57, 229, 230)  # by command or notice, or left out of a path switch or a resumption
 _LISTS = frozenset({*_REQUESTED, *_ANSWERED, *_FAILED, *_RELEASED})
@@ -23,6 +23,8 @@ _FLOWS_LOST = ("qosFlowFailedToSetupList", "qosFlowReleasedList")
 
 
 class Ngap(StationProtocol):
+    """The IE ids of NGAP, and the reading of its PDU session lists."""
+
     NAME = "NGAP"
     PDU = "NGAP.NGAP_PDU_Descriptions.NGAP_PDU"
     IDS = IdNumbers(

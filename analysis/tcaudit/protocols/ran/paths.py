@@ -12,7 +12,7 @@ _NSAP_PREFIXES = {b"\x35\x00\x01": 4, b"\x35\x00\x00": 16}  # -> octets of the I
 
 @dataclass(slots=True)
 class Path:
-    """`bearers` goes by QoS flow, or has the one key 0. `tunnels` goes by direction, the latest last."""
+    """One session's bearers, by QoS flow (or key 0), and its tunnels, by direction with the latest last."""
 
     bearers: dict[int, Bearer] = field(default_factory=dict)
     tunnels: dict[bool, deque[tuple[Endpoint, Tunnel]]] = field(default_factory=dict)

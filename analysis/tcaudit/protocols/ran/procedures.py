@@ -4,15 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
-from tcaudit.model.doubts import ExemptionKind, Scope
 from tcaudit.model.events import Direction, Leaving, Signal, Ue
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols import asn1
 from tcaudit.protocols.nas.codec.identity import digits
 from tcaudit.protocols.ran import messages
 from tcaudit.protocols.ran.connections import Link, Links
-from tcaudit.protocols.ran.messages import Message
-from tcaudit.protocols.ran.mobility import Moves, Whereabouts
+from tcaudit.protocols.ran.messages import ApMessageType
+from tcaudit.protocols.ran.mobility import RanMobility, ServingLinks
 from tcaudit.protocols.ran.ue_ids import IdNumbers, UeIds
 from tcaudit.protocols.sctp.associations import Association
 from tcaudit.protocols.sink import EventSink, MalformedError
@@ -24,10 +25,12 @@ _RESTARTS = ("S1SetupRequest", "NGSetupRequest")
 _RESETS = ("Reset", "NGReset")
 _OF_NO_UE = ("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS)
 _RELOCATIONS = ("ENBCPRelocationIndication", "RANCPRelocationIndication")
-_MOVES_OF_BEARERS = ("PathSwitchRequest", "E-RABModificationIndication", "PDUSessionResourceModifyIndication")
+_PATH_UPDATES = ("PathSwitchRequest", "E-RABModificationIndication", "PDUSessionResourceModifyIndication")
 
 
 class StationProtocol(ABC):
+    """Reads S1AP or NGAP messages. A subclass gives the IE ids and reads the bearer lists."""
+
     NAME: ClassVar[Literal["S1AP", "NGAP"]]
     PDU: ClassVar[str]
     # IE ids
@@ -40,12 +43,12 @@ class StationProtocol(ABC):
     RESET_TYPE: ClassVar[int]
     RRC_STATE: ClassVar[int] = -1
 
-    def __init__(self, sink: EventSink, links: Links, whereabouts: Whereabouts) -> None:
+    def __init__(self, sink: EventSink, links: Links, serving_links: ServingLinks) -> None:
         self.links = links
         self._sink = sink
         self._what = f"{self.NAME} message"
-        self._moves = Moves(sink, links, whereabouts)
-        self._ids = UeIds(sink, links, self._moves, self.IDS, self._what)
+        self._mobility = RanMobility(sink, links, serving_links)
+        self._ids = UeIds(sink, links, self._mobility, self.IDS, self._what)
 
     @abstractmethod
     def read_bearers(self, link: Link, elements: Elements) -> list[bytes]:
@@ -84,11 +87,11 @@ class StationProtocol(ABC):
     def _read_transport(self, link: Link | None, name: str, elements: Elements) -> None:
         if link is None:
             raise MalformedError(self._what)
-        self._pass_up(link, elements.get(self.NAS), "dl" if name == "DownlinkNASTransport" else "ul")
+        self._deliver_nas(link, elements.get(self.NAS), "dl" if name == "DownlinkNASTransport" else "ul")
         if name == "InitialUEMessage":
             self.links.announce(link)
 
-    def _pass_up(self, link: Link, pdu: object, direction: Direction) -> None:
+    def _deliver_nas(self, link: Link, pdu: object, direction: Direction) -> None:
         if not isinstance(pdu, bytes) or not pdu:
             raise MalformedError(self._what)
         links, time = self.links, self._sink.time
@@ -103,10 +106,10 @@ class StationProtocol(ABC):
         if link.paths and link.ue is not ue:
             links.announce(link)
         if direction == "ul" and link.serving:
-            self._moves.heard(link, ue)
+            self._mobility.on_uplink(link, ue)
 
     def _read_general(
-        self, association: Association, name: str, message: Message, elements: Elements
+        self, association: Association, name: str, message: ApMessageType, elements: Elements
     ) -> None:
         ue = None
         if name == "Paging":
@@ -119,9 +122,9 @@ class StationProtocol(ABC):
         if name == "Paging" or message.weight != "routine":
             self._signal(ue, name, message, elements)
 
-    def _read_procedure(self, link: Link, name: str, message: Message, elements: Elements) -> None:
+    def _read_procedure(self, link: Link, name: str, message: ApMessageType, elements: Elements) -> None:
         links, context = self.links, link.connection.context
-        asked = self._ids.pair(link, name, message)
+        requested = self._ids.pair(link, name, message)
         self._signal(context.ue if context else None, name, message, elements)
         if name == "UEContextReleaseComplete":
             links.forget(link)
@@ -129,7 +132,7 @@ class StationProtocol(ABC):
             link.leaving = Leaving.INFERRED
             links.forget(link)
         elif name.startswith("UEContextRelease"):
-            self._moves.release_asked(link, self._cause(elements))
+            self._mobility.release_requested(link, self._cause(elements))
             if name == "UEContextReleaseCommand":
                 links.release(link, link.leaving)
         elif name == "NASNonDeliveryIndication":
@@ -139,39 +142,39 @@ class StationProtocol(ABC):
             link.connection.served = link.connection.served or name == "InitialContextSetupRequest"
             pdus = [elements[self.NAS]] if self.NAS in elements else []
             for pdu in pdus + self.read_bearers(link, elements):
-                self._pass_up(link, pdu, "dl")
-            self._read_move(link, name, message, elements, asked)
+                self._deliver_nas(link, pdu, "dl")
+            self._read_mobility(link, name, message, elements, requested)
 
-    def _read_move(
-        self, link: Link, name: str, message: Message, elements: Elements, asked: int | None
+    def _read_mobility(
+        self, link: Link, name: str, message: ApMessageType, elements: Elements, requested: int | None
     ) -> None:
-        moves = self._moves
+        mobility = self._mobility
         if name == "InitialContextSetupFailure":
             cause = self._cause(elements)
-            self._refused(link, f"the base station could not set up the UE's context: {cause}", asked)
-            moves.release_asked(link, cause)
+            self._refused(link, f"the base station could not set up the UE's context: {cause}", requested)
+            mobility.release_requested(link, cause)
         elif name == "HandoverRequired":
-            moves.prepare(link, self._ids.container(elements))
+            mobility.prepare(link, self._ids.container(elements))
         elif name == "HandoverCommand":
-            moves.commanded(link, elements.get(self.HANDOVER_TYPE))
+            mobility.commanded(link, elements.get(self.HANDOVER_TYPE))
         elif name in ("HandoverFailure", "HandoverPreparationFailure", "HandoverCancel"):
-            moves.called_off(link)
+            mobility.cancelled(link)
         elif name == "HandoverNotify":
-            moves.arrived(link)
+            mobility.arrived(link)
         elif name == "PathSwitchRequest":
-            moves.path_switched(link)
-        elif name in _MOVES_OF_BEARERS:
-            moves.switched(link, messages.title(name))
-        elif message.answers in _MOVES_OF_BEARERS:
-            moves.switched(link, messages.title(name), asked)
+            mobility.path_switched(link)
+        elif name in _PATH_UPDATES:
+            mobility.switched(link, messages.title(name))
+        elif message.request in _PATH_UPDATES:
+            mobility.switched(link, messages.title(name), requested)
         elif name in _RELOCATIONS:
-            moves.heard(link, self.links.context(link).ue)
+            mobility.on_uplink(link, self.links.context(link).ue)
         elif name == "UEContextSuspendRequest":
-            moves.suspended(link, "the base station has suspended the connection")
+            mobility.suspended(link, "the base station has suspended the connection")
         elif elements.get(self.RRC_STATE) == "inactive":
-            moves.suspended(link, "the UE is in RRC_INACTIVE")
+            mobility.suspended(link, "the UE is in RRC_INACTIVE")
         elif name in ("UEContextResumeRequest", "UEContextSuspendFailure", "RRCInactiveTransitionReport"):
-            moves.resumed(link)
+            mobility.resumed(link)
 
     def _read_non_delivery(self, link: Link, elements: Elements) -> None:
         pdu, cause = elements.get(self.NAS), self._cause(elements)
@@ -189,7 +192,7 @@ class StationProtocol(ABC):
                 )
 
     def _refused(self, link: Link, reason: str, time: int | None) -> None:
-        """Of the NAS message that went down at that time."""
+        """Exempts the DL NAS message that was sent at `time`."""
         ue, time = self.links.context(link).ue, self._sink.time if time is None else time
         self._sink.exempt(
             ExemptionKind.REFUSED, reason, ue, since=time, until=time, affects=Scope.DL_SIGNALLING
@@ -217,7 +220,7 @@ class StationProtocol(ABC):
         value = elements.get(self.CAUSE, ("", ""))[1]
         return value if isinstance(value, str) else ""
 
-    def _signal(self, ue: Ue | None, name: str, message: Message, elements: Elements) -> None:
+    def _signal(self, ue: Ue | None, name: str, message: ApMessageType, elements: Elements) -> None:
         sink, cause = self._sink, self._cause(elements)
         detail = f"cause {cause}" if cause else elements.get(self.RRC_STATE, "")
         sink.emit(

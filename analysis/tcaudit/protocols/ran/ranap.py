@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Direction, Leaving
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.inter_rat import InterRatUes
 from tcaudit.protocols.nas.codec.identity import digits
 from tcaudit.protocols.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.protocols.nas.mm import gmm
 from tcaudit.protocols.ran.connections import Link, Links
-from tcaudit.protocols.ran.mobility import Moves, Whereabouts
+from tcaudit.protocols.ran.mobility import RanMobility, ServingLinks
 from tcaudit.protocols.sink import EventSink, MalformedError
-from tcaudit.protocols.visitors import Visitors
 
 Elements = Mapping[int, Any]
 Place = tuple[object, int]  # the association, and the connection's number
@@ -26,16 +26,18 @@ _UPLINK_TUNNELS, _DOWNLINK_TUNNELS, _GONE = (54, 49), (52, 50), (41, 35)
 
 
 class Ranap:
+    """Reads RANAP messages, and passes on their NAS and tunnels."""
+
     def __init__(
-        self, sink: EventSink, own: Links, visits: Links, visitors: Visitors, whereabouts: Whereabouts
+        self, sink: EventSink, own: Links, visits: Links, inter_rat: InterRatUes, serving_links: ServingLinks
     ) -> None:
         """`visits` are the packet-switched connections of UEs that S1 knows, and `own` all others."""
         self._sink = sink
         self._own = own
         self._visits = visits
-        self._visitors = visitors
-        self._whereabouts = whereabouts
-        self._moves = Moves(sink, visits, whereabouts)
+        self._inter_rat = inter_rat
+        self._serving_links = serving_links
+        self._mobility = RanMobility(sink, visits, serving_links)
         # The RNC's address, and the UE's first message.
         self._openings: Recent[Link, tuple[bytes, bytes]] = Recent(MAX_UES)
         self._connections = 0
@@ -54,7 +56,7 @@ class Ranap:
         if link is None:
             return
         if isinstance(message := elements.get(_NAS), bytes):
-            self._pass_up(links, link, source, message, first=name == "InitialUE-Message")
+            self._deliver_nas(links, link, source, message, first=name == "InitialUE-Message")
         elif name in ("InitialUE-Message", "DirectTransfer"):
             raise MalformedError("RANAP message")
         elif name.startswith(("RAB-Assignment", "RelocationRequest")):
@@ -64,14 +66,14 @@ class Ranap:
         elif name == "RelocationComplete" and link.source:
             link.connection.from_start = False  # as in any connection on Iu
             self._openings.keep(link, (source, b""))
-            self._moves.arrived(link)
+            self._mobility.arrived(link)
         else:
             self._read_end(links, link, name, elements)
 
     def _open(self, place: Place, source: bytes, message: object) -> None:
         opening = message if isinstance(message, bytes) else b""
         self._vacate(place)
-        if context := self._visitors.named_by(opening):
+        if context := self._inter_rat.named_by(opening):
             link = self._visit(place, context, opening)
         else:  # not "from the start": a test system sets up test bearers in RRC, without telling the core
             link = self._own.open(*place, Connection(self._sink.frame, self._sink.time))
@@ -87,18 +89,18 @@ class Ranap:
     def _visit(
         self, place: Place, context: UeContext, opening: bytes, stranger: Connection | None = None
     ) -> Link:
-        link = self._visits.open(*place, self._visitors.connect(context, opening, stranger))
-        self._moves.heard(link, context.ue)
+        link = self._visits.open(*place, self._inter_rat.connect(context, opening, stranger))
+        self._mobility.on_uplink(link, context.ue)
         return link
 
     def _prepare(self, place: Place, elements: Elements) -> None:
         """The target's side of a handover from E-UTRA."""
-        context = self._visitors.with_imsi(_imsi(elements))
+        context = self._inter_rat.with_imsi(_imsi(elements))
         if context is None or elements.get(_DOMAIN) != "ps-domain":
             return
         self._vacate(place)
-        source = self._whereabouts.serving.get(context.ue)
-        if source and source.serving and "HandoverRequired" in source.asked:
+        source = self._serving_links.serving.get(context.ue)
+        if source and source.serving and "HandoverRequired" in source.requested:
             source.target = self._visits.place(Link(source.connection, serving=False, source=source), *place)
         elif context.connection is None:
             self._visit(place, context, b"")
@@ -106,7 +108,7 @@ class Ranap:
     def _identified(self, place: Place, link: Link, imsi: str) -> None:
         """A UE that attaches, or uses the circuit-switched side, has not brought its loop along."""
         station, opening = self._openings.get(link, (b"", b""))
-        context = self._visitors.with_imsi(imsi) if opening[:2] == gmm.UPDATE_REQUEST else None
+        context = self._inter_rat.with_imsi(imsi) if opening[:2] == gmm.UPDATE_REQUEST else None
         if context is None:
             self._own.nas.directory.identified(link.connection, imsi)
             return
@@ -117,12 +119,12 @@ class Ranap:
         self._openings.keep(visit, (station, opening))
         self._visits.announce(visit)
 
-    def _pass_up(self, links: Links, link: Link, source: bytes, message: bytes, *, first: bool) -> None:
+    def _deliver_nas(self, links: Links, link: Link, source: bytes, message: bytes, *, first: bool) -> None:
         station = self._openings.get(link, (b"",))[0]
         direction: Direction | None = ("ul" if source == station else "dl") if source and station else None
         link.last_heard = link.last_heard if direction == "dl" else self._sink.time
         if links is self._visits:
-            self._visitors.receive(link.connection, message, direction)
+            self._inter_rat.receive(link.connection, message, direction)
         else:
             alone = first and self._connections == 1
             links.nas.receive_legacy(link.connection, message, direction, alone=alone)

@@ -10,8 +10,8 @@ from tcaudit.protocols.ran.ue_ids import IdNumbers
 from tcaudit.protocols.sink import MalformedError
 
 # IE ids of E-RAB lists
-_UPLINK_TUNNELS = (16, 24, 53, 95)  # set-up, initial context, handover request, path switch answer
-_DOWNLINK_TUNNELS = (28, 51, 18, 22, 199)  # their answers, path switch, modification indication
+_UPLINK_TUNNELS = (16, 24, 53, 95)  # set-up, initial context, handover request, path switch response
+_DOWNLINK_TUNNELS = (28, 51, 18, 22, 199)  # their responses, path switch, modification indication
 _MODIFIED = 30
 _FAILED = (29, 48, 19)
 _RELEASED = (33, 110, 210, 235, 237)  # by command, indication, modification, or a resumption without them
@@ -19,6 +19,8 @@ _LISTS = frozenset({*_UPLINK_TUNNELS, *_DOWNLINK_TUNNELS, _MODIFIED, *_FAILED, *
 
 
 class S1ap(StationProtocol):
+    """The IE ids of S1AP, and the reading of its E-RAB lists."""
+
     NAME = "S1AP"
     PDU = "S1AP.S1AP_PDU_Descriptions.S1AP_PDU"
     IDS = IdNumbers(

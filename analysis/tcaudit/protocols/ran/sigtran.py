@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from tcaudit.model.doubts import Scope
+from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.cursor import Cursor
@@ -22,6 +22,8 @@ Deliver = Callable[[object, int, bytes, bytes], None]
 
 
 class Sigtran:
+    """Takes RANAP messages out of M3UA and SCCP, or out of RUA, and numbers their connections."""
+
     def __init__(self, sink: EventSink, deliver: Deliver) -> None:
         self._sink = sink
         self._deliver = deliver

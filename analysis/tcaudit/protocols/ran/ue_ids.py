@@ -1,16 +1,17 @@
-"""Which connection an S1AP or NGAP message is about, and what its ids and order show to be missing."""
+"""Find the connection that an S1AP or NGAP message is about, and notice when a message is missing."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from tcaudit.model.doubts import GapKind, Scope
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
 from tcaudit.protocols.nas.codec.identity import network_digits
 from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.ran import messages
 from tcaudit.protocols.ran.connections import Link, Links
-from tcaudit.protocols.ran.messages import Message
-from tcaudit.protocols.ran.mobility import Moves
+from tcaudit.protocols.ran.messages import ApMessageType
+from tcaudit.protocols.ran.mobility import RanMobility
 from tcaudit.protocols.sctp.associations import Association
 from tcaudit.protocols.sink import EventSink, MalformedError
 
@@ -37,10 +38,14 @@ class IdNumbers(NamedTuple):
 
 
 class UeIds:
-    def __init__(self, sink: EventSink, links: Links, moves: Moves, numbers: IdNumbers, what: str) -> None:
+    """Looks up or opens a connection by the ids in a message."""
+
+    def __init__(
+        self, sink: EventSink, links: Links, mobility: RanMobility, numbers: IdNumbers, what: str
+    ) -> None:
         self._sink = sink
         self._links = links
-        self._moves = moves
+        self._mobility = mobility
         self._numbers = numbers
         self._what = what
 
@@ -88,16 +93,16 @@ class UeIds:
         link.earlier_frame, link.last_frame = link.last_frame, self._sink.frame
         return link
 
-    def pair(self, link: Link, name: str, message: Message) -> int | None:
-        """For an answer, the time of its request."""
-        if message.answers is None:
-            link.asked[name] = self._sink.time
+    def pair(self, link: Link, name: str, message: ApMessageType) -> int | None:
+        """Notes a request. For a response, returns the time of its request."""
+        if message.request is None:
+            link.requested[name] = self._sink.time
             return None
-        asked = link.asked.get(message.answers)
-        if asked is None and link.connection.from_start:
-            reason = f"{messages.title(name)} comes with no {messages.title(message.answers)} before it"
+        requested = link.requested.get(message.request)
+        if requested is None and link.connection.from_start:
+            reason = f"{messages.title(name)} comes with no {messages.title(message.request)} before it"
             self._missing(link, reason, link.earlier_frame)
-        return asked
+        return requested
 
     def container(self, elements: Mapping[int, Any]) -> bytes | None:
         value = elements.get(self._numbers.container)
@@ -107,7 +112,7 @@ class UeIds:
         self, name: str, elements: Mapping[int, Any], core: bytes, core_id: int | None
     ) -> Link | None:
         if core_id is not None and name == "HandoverRequest":
-            return self._moves.target(self.container(elements), core, core_id)
+            return self._mobility.target(self.container(elements), core, core_id)
         link = None if core_id is None else self._links.by_core(core, core_id)
         if link is None and name not in _WITHOUT_STATION_ID:
             raise MalformedError(self._what)

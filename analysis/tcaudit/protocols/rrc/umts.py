@@ -34,7 +34,7 @@ class UmtsRrc:
         name, body = asn1.decode_unaligned(definition, data, "UMTS RRC message")[0]["message"]
         sink.carriers["UMTS RRC"] = None
         direction: Direction = "dl" if downlink else "ul"
-        self._log.heard.add(direction)
+        self._log.directions_seen.add(direction)
         if name in _DIRECT_TRANSFERS:
             for message in asn1.find(body, "nas-Message"):
                 self._log.receive_legacy(message, direction, "in RRC")

@@ -1,11 +1,12 @@
-"""SCTP associations: which two streams of packets belong together, whatever paths they take."""
+"""Group SCTP packets into associations, also where each end has several addresses."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tcaudit.model.doubts import ExemptionKind, GapKind
 from tcaudit.model.events import Direction
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
 from tcaudit.protocols.bounded import Recent
 
 MAX_STREAMS = 20_000
@@ -20,7 +21,7 @@ _Path = tuple[bytes, int, bytes, int]
 
 @dataclass(eq=False, slots=True)
 class Association:
-    """Also what stands for one in a log. An end with several addresses goes by the first that we saw."""
+    """An SCTP association, or its stand-in in a log. A multi-homed end is known by its first address."""
 
     addresses: tuple[bytes, bytes] = (b"", b"")
     ports: tuple[int, int] = (0, 0)
@@ -39,7 +40,7 @@ class Association:
 
     @property
     def is_two_way(self) -> bool:
-        return len(self.senders) == 2 or sum(stream.heard for stream in self.streams.values()) == 2
+        return len(self.senders) == 2 or sum(stream.has_packets for stream in self.streams.values()) == 2
 
 
 @dataclass(eq=False, slots=True)
@@ -48,7 +49,7 @@ class Stream:
 
     association: Association
     side: int
-    heard: bool = False
+    has_packets: bool = False
     first: int = 0
     highest: int | None = None  # that is known to have been sent
     acknowledged: int | None = None
@@ -75,7 +76,7 @@ class Stream:
 
 
 class Loss(NamedTuple):
-    """The capture lacks messages, or we cannot read them."""
+    """Messages of an association that the capture lacks, or that cannot be read."""
 
     since: int  # the last frame before
     reason: str
@@ -85,7 +86,7 @@ class Loss(NamedTuple):
 
 
 class Refusal(NamedTuple):
-    """What `sender` has sent since this time may not have arrived."""
+    """The peer may not have received what `sender` sent since this time."""
 
     since: int
     reason: str
@@ -93,15 +94,17 @@ class Refusal(NamedTuple):
     kind: ExemptionKind = ExemptionKind.REFUSED
 
 
-class Ending(NamedTuple):
+class AssociationEnd(NamedTuple):
+    """The association was shut down, aborted or restarted."""
+
     reason: str
 
 
-Report = Callable[[Association, Loss | Refusal | Ending], None]
+Report = Callable[[Association, Loss | Refusal | AssociationEnd], None]
 
 
 class Associations:
-    """Each end picks its own path (RFC 9260 6.4), so streams go by ports and verification tag."""
+    """Finds a packet's stream by ports and verification tag, since paths may differ (RFC 9260 6.4)."""
 
     def __init__(self) -> None:
         self.by_key: Recent[Key, Stream] = Recent(MAX_STREAMS)
@@ -130,7 +133,7 @@ class Associations:
             self._by_path.keep(path, (stream.association, stream.side))
         return stream
 
-    def answer_to(self, stream: Stream, key: Key) -> Stream:
+    def peer_of(self, stream: Stream, key: Key) -> Stream:
         """The other direction, which INIT ACK names."""
         peer = self.by_key.keep(key, Stream(stream.association, 1 - stream.side))
         stream.association.streams |= {stream.side: stream, peer.side: peer}

@@ -1,14 +1,14 @@
-"""SCTP (RFC 9260): chunks -> whole messages, and word of those that were lost or not taken."""
+"""Decode SCTP (RFC 9260): deliver whole messages, and report those that were lost or refused."""
 
 from collections.abc import Callable
 from struct import Struct
 
-from tcaudit.model.doubts import GapKind
+from tcaudit.model.gaps import GapKind
 from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.sctp.associations import Association as Association
-from tcaudit.protocols.sctp.associations import Associations, Ending, Key, Loss, Report, Stream
-from tcaudit.protocols.sctp.fragments import Fragment, Messages
-from tcaudit.protocols.sctp.numbers import Numbers
+from tcaudit.protocols.sctp.associations import AssociationEnd, Associations, Key, Loss, Report, Stream
+from tcaudit.protocols.sctp.fragments import Fragment, SctpReassembly
+from tcaudit.protocols.sctp.numbers import TsnTracker
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 _PORTS_AND_TAG = Struct("!HHI4x")
@@ -27,14 +27,16 @@ Deliver = Callable[[Association, int, bytes, bytes], None]  # ..., PPID, sender,
 
 
 class Sctp:
+    """Reads the chunks of each SCTP packet."""
+
     def __init__(self, sink: EventSink, duplicates: Duplicates, deliver: Deliver, report: Report) -> None:
         self._sink = sink
         self._duplicates = duplicates
         self._deliver = deliver
         self._report = report
         self._associations = Associations()
-        self._numbers = Numbers(sink, duplicates, report)
-        self._messages = Messages(sink, report)
+        self._numbers = TsnTracker(sink, duplicates, report)
+        self._messages = SctpReassembly(sink, report)
 
     @property
     def is_waiting(self) -> bool:
@@ -88,7 +90,7 @@ class Sctp:
         if kind in (_DATA, _I_DATA) and key not in associations.by_key:
             stream = associations.with_damaged_port(source, destination, key[2], number)
         stream = stream or associations.stream(source, destination, key, replaces=kind != _INIT_ACK)
-        stream.heard = True
+        stream.has_packets = True
         if kind in (_DATA, _I_DATA):
             self._read_data(stream, source, kind, flags, value)
         elif kind in (_SACK, _NR_SACK, _SHUTDOWN):
@@ -97,7 +99,7 @@ class Sctp:
             if peer := stream.peer:
                 self._numbers.acknowledge(peer, number)
             if kind == _SHUTDOWN:
-                self._report(stream.association, Ending("the SCTP association was shut down"))
+                self._report(stream.association, AssociationEnd("the SCTP association was shut down"))
         elif kind == _INIT_ACK:
             self._begin(stream, key, *_INIT_HEADER.unpack_from(value))
         elif kind == _ABORT:
@@ -112,16 +114,16 @@ class Sctp:
     def _begin(self, stream: Stream, key: Key, tag: int, tsn: int) -> None:
         if any(earlier.seen for earlier in stream.association.streams.values()):
             self._end(stream.association, "the SCTP association was restarted")
-        peer = self._associations.answer_to(stream, (key[1], key[0], tag))
+        peer = self._associations.peer_of(stream, (key[1], key[0], tag))
         stream.restart(tsn, self._sink.time)
         if stream.peer_first is not None:
-            peer.heard = True
+            peer.has_packets = True
             peer.restart(stream.peer_first, self._sink.time)
 
     def _end(self, association: Association, reason: str) -> None:
         for stream in association.streams.values():
             self._numbers.refuse(stream, reason)
-        self._report(association, Ending(reason))
+        self._report(association, AssociationEnd(reason))
 
     def _read_data(self, stream: Stream, source: bytes, kind: int, flags: int, value: bytes) -> None:
         if kind == _DATA:

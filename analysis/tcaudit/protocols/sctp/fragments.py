@@ -1,9 +1,9 @@
-"""Puts the fragments of SCTP messages together."""
+"""Reassemble SCTP messages that were sent in several DATA or I-DATA chunks."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tcaudit.model.doubts import GapKind
+from tcaudit.model.gaps import GapKind
 from tcaudit.model.timers import SCTP_RETRANSMISSION_TIME
 from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.sctp.associations import Loss, Report, Stream
@@ -13,6 +13,8 @@ MAX_MESSAGE_FRAGMENTS = 256
 
 
 class Fragment(NamedTuple):
+    """One chunk's part of a message."""
+
     first: bool
     last: bool
     ppid: int
@@ -20,15 +22,19 @@ class Fragment(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Waiting:
+class _Incomplete:
+    """The fragments of one stream that wait for the rest of their message."""
+
     since: int
     time: int
     pieces: dict[tuple[object, int], tuple[Fragment, Reservation]] = field(default_factory=dict)
 
 
-class Messages:
+class SctpReassembly:
+    """The messages that are being reassembled."""
+
     def __init__(self, sink: EventSink, report: Report) -> None:
-        self.incomplete: dict[Stream, _Waiting] = {}  # the oldest first
+        self.incomplete: dict[Stream, _Incomplete] = {}  # the oldest first
         self._sink = sink
         self._report = report
 
@@ -37,7 +43,7 @@ class Messages:
         if stream in self.incomplete and len(self.incomplete[stream].pieces) >= MAX_MESSAGE_FRAGMENTS:
             reason = f"an SCTP message has more than {MAX_MESSAGE_FRAGMENTS} fragments"
             self._give_up(stream, reason, GapKind.UNREAD)
-        pieces = self.incomplete.setdefault(stream, _Waiting(self._sink.frame - 1, self._sink.time)).pieces
+        pieces = self.incomplete.setdefault(stream, _Incomplete(self._sink.frame - 1, self._sink.time)).pieces
         pieces[message, number] = fragment, Reservation(len(fragment.data))
         first = last = number
         while not pieces[message, last][0].last:

@@ -1,8 +1,8 @@
-"""SCTP's sequence numbers: chunks that come twice, that the capture lacks, or that were never taken."""
+"""Follow SCTP's TSNs, to find chunks that came twice, that the capture lacks, or that got no SACK."""
 
 from dataclasses import dataclass
 
-from tcaudit.model.doubts import ExemptionKind
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.timers import PACKET_COPY_WINDOW, SCTP_RETRANSMISSION_TIME, SCTP_UNACKNOWLEDGED_TIME
 from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.sctp.associations import Loss, Refusal, Report, Stream
@@ -13,6 +13,8 @@ _LONGEST_LOSS = 1 << 16
 
 @dataclass(slots=True)
 class _Hole:
+    """A range of TSNs that the capture lacks so far. A retransmission may still fill it."""
+
     first: int
     missing: int
     end: int
@@ -21,7 +23,9 @@ class _Hole:
     reason: str
 
 
-class Numbers:
+class TsnTracker:
+    """Checks each DATA chunk and SACK against the TSNs seen before."""
+
     def __init__(self, sink: EventSink, duplicates: Duplicates, report: Report) -> None:
         self.holes: dict[Stream, _Hole] = {}  # the oldest first
         self._sink = sink

@@ -8,10 +8,11 @@ Protocol = Literal["EMM", "ESM", "5GMM", "5GSM", "GMM", "MM"]
 Weight = Literal["routine", "notable", "failure"]
 
 
-class Kind(NamedTuple):
-    """`layout` is the mandatory part: V an octet, C a cause, L and E a value after a length of 1 and 2.
+class NasMessageType(NamedTuple):
+    """A type of NAS message.
 
-    A message without one is not read beyond its type.
+    `layout` is the mandatory part: V an octet, C a cause, L and E a value after a length of 1 and 2 octets.
+    A message without a layout is not read beyond its type.
     """
 
     protocol: Protocol
@@ -36,8 +37,8 @@ def _either(name: str, layout: str | None = None, weight: Weight = "routine") ->
     return name, None, weight, layout
 
 
-def _kinds(protocol: Protocol, rows: dict[int, _Row]) -> dict[int, Kind]:
-    return {number: Kind(protocol, *row) for number, row in rows.items()}
+def _kinds(protocol: Protocol, rows: dict[int, _Row]) -> dict[int, NasMessageType]:
+    return {number: NasMessageType(protocol, *row) for number, row in rows.items()}
 
 
 EMM_KINDS = _kinds(
@@ -77,8 +78,9 @@ EMM_KINDS = _kinds(
         0x69: _up("UPLINK GENERIC NAS TRANSPORT"),
     },
 )
-# It is a security header alone, and has no type.
-EPS_SERVICE_REQUEST = Kind("EMM", *_up("SERVICE REQUEST", None, "notable"))
+# These two have no type octet: the security header type names them.
+EMM_TRANSPORT = NasMessageType("EMM", *_either("EMM TRANSPORT"))
+EPS_SERVICE_REQUEST = NasMessageType("EMM", *_up("SERVICE REQUEST", None, "notable"))
 ESM_KINDS = _kinds(
     "ESM",
     {

@@ -27,7 +27,9 @@ _TRACKING = _MOBILITY | {
     15: "no suitable cells in tracking area",
     23: "UE security capabilities mismatch",
     24: "security mode rejected, unspecified",
+    36: "IAB-node operation not authorized",
     78: "PLMN not allowed to operate at the present UE location",
+    80: "disaster roaming for the determined PLMN with disaster condition not allowed",
 }
 _EMM = _TRACKING | {
     2: "IMSI unknown in HSS",
@@ -47,6 +49,7 @@ _EMM = _TRACKING | {
     39: "CS service temporarily not available",
     40: "no EPS bearer context activated",
     42: "severe network failure",
+    83: "procedure cannot be completed due to unavailable feeder link while MME is operating in S&F mode",
 }
 _SLICES = {
     67: "insufficient resources for specific slice and DNN",
@@ -71,9 +74,14 @@ _FIVEG_MM = _TRACKING | {
     75: "permanently not authorized for this SNPN",
     76: "not authorized for this CAG or authorized for CAG cells only",
     77: "wireline access area not allowed",
+    79: "UAS services not allowed",
+    81: "selected N3IWF is not compatible with the allowed NSSAI",
+    82: "selected TNGF is not compatible with the allowed NSSAI",
     90: "payload was not forwarded",
     91: "DNN not supported or not subscribed in the slice",
     92: "insufficient user-plane resources for the PDU session",
+    93: "onboarding services terminated",
+    94: "user plane positioning not authorized",
 }
 _SESSIONS = _PROTOCOL_ERRORS | {
     8: "operator determined barring",
@@ -123,6 +131,7 @@ _FIVEG_SM = _SESSIONS | {
     27: "missing or unknown DNN",
     28: "unknown PDU session type",
     29: "user authentication or authorization failed",
+    37: "5GS QoS not accepted",
     43: "invalid PDU session identity",
     45: "syntactical error in packet filter(s)",
     46: "out of LADN service area",
@@ -139,6 +148,7 @@ _FIVEG_SM = _SESSIONS | {
     83: "semantic error in the QoS operation",
     84: "syntactical error in the QoS operation",
     85: "invalid mapped EPS bearer identity",
+    86: "UAS services not allowed",
 }
 _GMM_AND_MM = _MOBILITY | {
     2: "IMSI unknown in HLR",

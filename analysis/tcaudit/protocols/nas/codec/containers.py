@@ -9,8 +9,9 @@ from tcaudit.protocols.nas.codec.header import INTEGRITY_ONLY, PARTLY_CIPHERED, 
 from tcaudit.protocols.nas.security.context import SecurityContext
 from tcaudit.protocols.nas.security.counts import Opened
 
-_ESM_MESSAGE, _SHORT_MESSAGE, _SMALL_DATA, _WHOLE_MESSAGE = 0x78, 0x67, 0x6F, 0x71
+_ESM_MESSAGE, _SHORT_MESSAGE, _SMALL_DATA, _NAS_CONTAINER = 0x78, 0x67, 0x6F, 0x71
 _FIVEG_REQUEST = b"\x7e\x00\x4f"
+_NON_CLEARTEXT_IES = frozenset({0x6F, 0x80, 0x7B, 0x12, 0x50, 0xF0, 0x40, 0x24, 0x25, 0x29, 0x28})  # 8.2.30
 
 
 def has_ciphered_container(message: Protected) -> bool:
@@ -24,7 +25,7 @@ def open_container(opened: Opened, context: SecurityContext, *, may_be_plain: bo
     request = messages.read(opened.payload or b"")
     if request is None or request.name != "CONTROL PLANE SERVICE REQUEST":
         return
-    tags = (_SMALL_DATA, _WHOLE_MESSAGE) if request.nr else (_ESM_MESSAGE, _SHORT_MESSAGE)
+    tags = (_SMALL_DATA, _NAS_CONTAINER) if request.nr else (_ESM_MESSAGE, _SHORT_MESSAGE)
     tag = next((tag for tag in tags if request.options.get(tag)), None)
     if tag is None:
         return
@@ -38,8 +39,8 @@ def open_container(opened: Opened, context: SecurityContext, *, may_be_plain: bo
         plain = value
     if plain is None:
         opened.payload, opened.container_ciphered = header, True
-    elif tag == _WHOLE_MESSAGE:
-        opened.payload = plain
+    elif tag == _NAS_CONTAINER:
+        opened.payload = _with_elements(header, plain)
     else:
         start = bytes([tag]) + len(value).to_bytes(2 if tag == _ESM_MESSAGE else 1)
         opened.payload = request.octets.replace(start + value, start + plain, 1)
@@ -52,4 +53,10 @@ def _is_sound(tag: int, value: bytes) -> bool:
         return message is not None and message.name == "ESM DATA TRANSPORT" and bool(message.fields[0])
     if tag == _SHORT_MESSAGE:
         return len(value) > 3 and value[0] & 0x0F == 9 and value[1:3] == bytes([1, len(value) - 3 & 0xFF])
-    return tag == _WHOLE_MESSAGE and value[:3] == _FIVEG_REQUEST
+    request = messages.read(_with_elements(_FIVEG_REQUEST + b"\0", value)) if tag == _NAS_CONTAINER else None
+    return request is not None and request.options.keys() <= _NON_CLEARTEXT_IES
+
+
+def _with_elements(header: bytes, container: bytes) -> bytes:
+    """The container holds the non-cleartext IEs. Some UEs put in the whole message, as other requests do."""
+    return container if container.startswith(_FIVEG_REQUEST) else header + container

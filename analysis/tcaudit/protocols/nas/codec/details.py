@@ -1,8 +1,8 @@
-"""What an ordinary message says that a reader of the ladder wants to know."""
+"""Describe a NAS message for the ladder: its session, cause, algorithms and timers."""
 
 from tcaudit.protocols.nas.codec.catalog import Protocol
 from tcaudit.protocols.nas.codec.causes import CAUSES
-from tcaudit.protocols.nas.codec.messages import BROKEN, Message
+from tcaudit.protocols.nas.codec.messages import BROKEN, ParsedNas
 from tcaudit.protocols.nas.codec.timers import Timers, timer_text
 from tcaudit.protocols.nas.mm.requests import service_type, switches_off
 
@@ -10,7 +10,7 @@ _OPTIONAL_CAUSE: dict[Protocol, int] = {"EMM": 0x53, "ESM": 0x58, "5GMM": 0x58, 
 _SESSION_WORDS = {"ESM": "EPS bearer", "5GSM": "PDU session"}
 
 
-def cause_number(message: Message) -> int | None:
+def cause_number(message: ParsedNas) -> int | None:
     if (message.kind.layout or "")[:1] == "C":
         value = message.fields[0]
     else:
@@ -18,7 +18,7 @@ def cause_number(message: Message) -> int | None:
     return value[0] if value else None
 
 
-def cause_of(message: Message) -> str:
+def cause_of(message: ParsedNas) -> str:
     """As in `cause #22 (congestion)`; empty where there is none."""
     number = cause_number(message)
     if number is None:
@@ -27,12 +27,12 @@ def cause_of(message: Message) -> str:
     return f"cause #{number} ({name})" if name else f"cause #{number}"
 
 
-def session_of(message: Message) -> int:
+def session_of(message: ParsedNas) -> int:
     """The EPS bearer or PDU session identity of an ESM or 5GSM message."""
     return message.octets[1] if message.nr else message.octets[0] >> 4
 
 
-def detail_of(message: Message, timers: Timers) -> str:
+def detail_of(message: ParsedNas, timers: Timers) -> str:
     word = _SESSION_WORDS.get(message.kind.protocol)
     session = f"{word} {session_of(message)}" if word and session_of(message) else ""
     if message.kind.layout is None:
@@ -42,7 +42,7 @@ def detail_of(message: Message, timers: Timers) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _particulars(message: Message) -> str:
+def _particulars(message: ParsedNas) -> str:
     if message.name == "SECURITY MODE COMMAND" and message.fields[0]:
         selected, letter = message.number(0), "N" if message.nr else "E"
         return f"{letter}EA{selected >> 4}, {letter}IA{selected & 0x0F}"

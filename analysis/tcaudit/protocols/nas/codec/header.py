@@ -2,12 +2,16 @@
 
 from typing import NamedTuple
 
-from tcaudit.protocols.nas.codec.messages import EMM, FIVEG_MM
+from tcaudit.protocols.nas.codec.messages import EMM, EMM_TRANSPORT_HEADER, FIVEG_MM
 
 INTEGRITY_ONLY, CIPHERED, NEW_CONTEXT, CIPHERED_NEW_CONTEXT, PARTLY_CIPHERED = 1, 2, 3, 4, 5
+EMM_TRANSPORT = 11  # its body is a data container, not a message (TS 24.301 8.2.35)
+_EPS_TYPES = frozenset({*range(INTEGRITY_ONLY, PARTLY_CIPHERED + 1), EMM_TRANSPORT})
 
 
 class Protected(NamedTuple):
+    """A security protected NAS message, split into its header fields and its body."""
+
     nr: bool
     kind: int
     mac: bytes
@@ -16,12 +20,18 @@ class Protected(NamedTuple):
 
     @property
     def says_ciphered(self) -> bool:
-        return self.kind in (CIPHERED, CIPHERED_NEW_CONTEXT)
+        return self.kind in (CIPHERED, CIPHERED_NEW_CONTEXT, EMM_TRANSPORT)
+
+    def plain_message(self, body: bytes) -> bytes:
+        """The message that this deciphered body makes. EMM TRANSPORT is known only by its header."""
+        if self.kind == EMM_TRANSPORT:
+            return EMM_TRANSPORT_HEADER + self.mac + bytes([self.sequence]) + body
+        return body
 
 
 def read_protected(pdu: bytes) -> Protected | None:
     if len(pdu) >= 7 and pdu[0] == FIVEG_MM and 1 <= pdu[1] & 0x0F <= CIPHERED_NEW_CONTEXT:
         return Protected(True, pdu[1] & 0x0F, pdu[2:6], pdu[6], pdu[7:])
-    if len(pdu) >= 6 and pdu[0] & 0x0F == EMM and 1 <= pdu[0] >> 4 <= PARTLY_CIPHERED:
+    if len(pdu) >= 6 and pdu[0] & 0x0F == EMM and pdu[0] >> 4 in _EPS_TYPES:
         return Protected(False, pdu[0] >> 4, pdu[1:5], pdu[5], pdu[6:])
     return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tcaudit.protocols.nas.codec.messages import Message
+from tcaudit.protocols.nas.codec.messages import ParsedNas
 
 # message -> which of its mandatory fields is the identity
 _NAMING = {
@@ -24,7 +24,7 @@ _ASSIGNING = frozenset(
 
 @dataclass(slots=True)
 class Names:
-    """What is known of a UE so far."""
+    """The identities of a UE that are known so far."""
 
     imsi: str | None = None
     tmsi: int | None = None
@@ -34,6 +34,8 @@ class Names:
 
 
 class Identity(NamedTuple):
+    """The identity that one message holds."""
+
     imsi: str | None = None
     tmsi: int | None = None
     network: str | None = None
@@ -55,7 +57,7 @@ def network_digits(packed: bytes) -> str | None:
     return plmn if len(plmn) >= 5 and plmn.isdigit() else None
 
 
-def identity_in(message: Message | None) -> Identity:
+def identity_in(message: ParsedNas | None) -> Identity:
     """The identity that a UE gives, or that the network assigns."""
     if message is None:
         return _NONE
@@ -68,7 +70,7 @@ def identity_in(message: Message | None) -> Identity:
     return _fiveg_identity(element) if message.nr else _eps_identity(element)
 
 
-def additional_tmsi(request: Message) -> int | None:
+def additional_tmsi(request: ParsedNas) -> int | None:
     """A UE that comes from the other system gives a mapped GUTI, and may add its native one."""
     if request.nr:
         return _fiveg_identity(request.options.get(0x77, b"")).tmsi

@@ -1,4 +1,4 @@
-"""Tells which ordinary message plain NAS is, and splits it into its elements (TS 24.007 11.2)."""
+"""Find the type of a plain NAS message, and split it into its information elements (TS 24.007 11.2)."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -6,14 +6,15 @@ from typing import NamedTuple, get_args
 
 from tcaudit.model.events import Direction
 from tcaudit.protocols.nas.codec import catalog
-from tcaudit.protocols.nas.codec.catalog import Kind, Protocol
+from tcaudit.protocols.nas.codec.catalog import NasMessageType, Protocol
 from tcaudit.protocols.sink import Recognised
 
 EMM, ESM, FIVEG_MM, FIVEG_SM, TEST_CONTROL = 0x07, 0x02, 0x7E, 0x2E, 0x0F
 MM, GMM = 0x05, 0x08
 SWITCH_OFF = 0x08
+EMM_TRANSPORT_HEADER = b"\xb7"
 BROKEN = -1  # among the optional elements: the message ends inside an element
-# A night of tests says the same few things again and again, so what they come to is kept.
+# A long capture repeats the same few messages, so parsed messages are cached.
 MOST_KEPT, LONGEST_KEPT = 512, 512
 
 _HEADER_OCTETS: dict[Protocol, int] = {"EMM": 2, "ESM": 3, "5GMM": 3, "5GSM": 4, "GMM": 2, "MM": 2}
@@ -45,8 +46,10 @@ _NO_OPTIONS: Mapping[int, bytes] = {}
 _RECOGNISED = {way: Recognised(way, True) for way in (None, *get_args(Direction))}
 
 
-class Message(NamedTuple):
-    kind: Kind
+class ParsedNas(NamedTuple):
+    """A plain NAS message other than test control, split into its information elements."""
+
+    kind: NasMessageType
     name: str
     nr: bool
     octets: bytes
@@ -57,8 +60,8 @@ class Message(NamedTuple):
         return int.from_bytes(self.fields[index])
 
 
-def kind_of(plain: bytes) -> Kind | None:
-    """In EPS and 5GS."""
+def kind_of(plain: bytes) -> NasMessageType | None:
+    """The type of an EPS or 5GS message."""
     length = len(plain)
     if length < 2:
         return None
@@ -108,12 +111,14 @@ def recognise(plain: bytes) -> Recognised | None:
     return _RECOGNISED[kind.direction] if kind else None
 
 
-def read(plain: bytes) -> Message | None:
+def read(plain: bytes) -> ParsedNas | None:
     """An ordinary message of EPS or 5GS."""
     return _read_usual(plain) if len(plain) <= LONGEST_KEPT else _read(plain)
 
 
-def _read(plain: bytes) -> Message | None:
+def _read(plain: bytes) -> ParsedNas | None:
+    if plain[:1] == EMM_TRANSPORT_HEADER:  # its one field is the data container
+        return ParsedNas(catalog.EMM_TRANSPORT, "EMM TRANSPORT", False, plain, (plain[6:],), _NO_OPTIONS)
     kind = kind_of(plain) or (catalog.EPS_SERVICE_REQUEST if is_service_request(plain) else None)
     return _split(kind, plain) if kind else None
 
@@ -121,24 +126,24 @@ def _read(plain: bytes) -> Message | None:
 _read_usual = lru_cache(maxsize=MOST_KEPT)(_read)
 
 
-def read_legacy(plain: bytes) -> Message | None:
+def read_legacy(plain: bytes) -> ParsedNas | None:
     """One of GMM or MM. The upper bits of an MM type are a sequence number."""
     kinds = {bytes([GMM]): catalog.GMM_KINDS, bytes([MM]): catalog.MM_KINDS}.get(plain[:1], {})
     kind = kinds.get(plain[1] & 0x3F) if len(plain) > 1 else None
     return _split(kind, plain) if kind else None
 
 
-def _split(kind: Kind, plain: bytes) -> Message:
+def _split(kind: NasMessageType, plain: bytes) -> ParsedNas:
     nr = kind.protocol[0] == "5"
     if kind.layout is None:
-        return Message(kind, kind.name, nr, plain, (), _NO_OPTIONS)
+        return ParsedNas(kind, kind.name, nr, plain, (), _NO_OPTIONS)
     fields, end, length = [], _HEADER_OCTETS[kind.protocol], len(plain)
     for form in kind.layout:
         start = end + (form == "L") + 2 * (form == "E")
         end = start + (int.from_bytes(plain[end:start]) if start > end else 1)
         fields.append(plain[start:end] if end <= length else b"")
     options = _optional(plain, end, _FIXED[kind.protocol], nr) if end != length else _NO_OPTIONS
-    return Message(kind, kind.name, nr, plain, tuple(fields), options)
+    return ParsedNas(kind, kind.name, nr, plain, tuple(fields), options)
 
 
 def _optional(plain: bytes, end: int, fixed: dict[int, int], nr: bool) -> dict[int, bytes]:

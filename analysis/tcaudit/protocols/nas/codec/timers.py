@@ -1,7 +1,7 @@
 """The timer values that the network gives (TS 24.008 10.5.7.3 to 10.5.7.4a)."""
 
 from tcaudit.protocols.nas.codec.catalog import Protocol
-from tcaudit.protocols.nas.codec.messages import Message
+from tcaudit.protocols.nas.codec.messages import ParsedNas
 
 _DEACTIVATED = 7
 _UNITS = (2, 60, 360, 60, 60, 60, 60)  # in seconds: GPRS timer and GPRS timer 2
@@ -39,7 +39,7 @@ _TIMERS: dict[Protocol, dict[int, tuple[str, tuple[int, ...]]]] = {
 Timers = dict[str, int | None]  # seconds; None is "deactivated"
 
 
-def timers_in(message: Message) -> Timers:
+def timers_in(message: ParsedNas) -> Timers:
     found: Timers = {}
     if message.kind.direction == "dl":
         known = _TIMERS[message.kind.protocol]

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Ue
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.timers import SECOND
 from tcaudit.protocols.nas.codec.details import cause_number, cause_of
-from tcaudit.protocols.nas.codec.messages import Message
+from tcaudit.protocols.nas.codec.messages import ParsedNas
 from tcaudit.protocols.nas.codec.timers import SESSION_BACK_OFF, Timers, timer_text
 from tcaudit.protocols.nas.mm import requests
 from tcaudit.protocols.nas.mm.restraints import Restraints
@@ -39,7 +39,7 @@ class BackOff:
         self._tap_shows_service = False
         self._service_gap_s: int | None = None
 
-    def asks(self, request: Message) -> None:
+    def asks(self, request: ParsedNas) -> None:
         """A UE that asks again is evidently no longer held back by the last refusal."""
         self._give_up()
         self._asked = self._sink.time
@@ -68,7 +68,7 @@ class BackOff:
         if self._service_gap_s:
             self._run("T3447", self._service_gap_s, "the service gap began with the release")
 
-    def read(self, message: Message, timers: Timers, *, trusted: bool) -> None:
+    def read(self, message: ParsedNas, timers: Timers, *, trusted: bool) -> None:
         """A downlink message. `trusted` is for one that is known to be integrity protected."""
         if message.name in _REJECTS:
             # A timer in the message says for how long; without one, only the UE's next request does.
@@ -84,7 +84,7 @@ class BackOff:
         for name, seconds in timers.items():
             self._read_timer(message, name, seconds, trusted)
 
-    def _read_timer(self, message: Message, name: str, seconds: int | None, trusted: bool) -> None:
+    def _read_timer(self, message: ParsedNas, name: str, seconds: int | None, trusted: bool) -> None:
         why = _sent(message)
         if name == "T3447":
             self._service_gap_s = seconds
@@ -124,5 +124,5 @@ class BackOff:
             self.restraints.start(_REFUSED, reason, since=self._first_ignored)
 
 
-def _sent(message: Message) -> str:
+def _sent(message: ParsedNas) -> str:
     return ", ".join(filter(None, [f"the network sent {message.name}", cause_of(message)]))

@@ -3,7 +3,7 @@
 from tcaudit.model.events import Attach, Detach, KeyMismatch, RoundTrip
 from tcaudit.protocols.nas.codec.details import cause_number
 from tcaudit.protocols.nas.codec.identity import Identity
-from tcaudit.protocols.nas.codec.messages import BROKEN, Message
+from tcaudit.protocols.nas.codec.messages import BROKEN, ParsedNas
 from tcaudit.protocols.nas.directory import Connection, Directory, UeContext
 from tcaudit.protocols.nas.mm import requests
 from tcaudit.protocols.sink import EventSink
@@ -38,12 +38,12 @@ _TIMED_REQUESTS = ("AUTHENTICATION REQUEST", "SECURITY MODE COMMAND")
 _TIMED_ANSWERS = ("AUTHENTICATION RESPONSE", "SECURITY MODE COMPLETE")
 
 
-def _supports_en_dc(attach: Message) -> bool:
+def _supports_en_dc(attach: ParsedNas) -> bool:
     """The DCNR bit of the UE network capability (TS 24.301 9.9.3.34)."""
     return not attach.nr and len(attach.fields[2]) > 6 and bool(attach.fields[2][6] & 0x10)
 
 
-def _may_end_sessions(message: Message) -> bool:
+def _may_end_sessions(message: ParsedNas) -> bool:
     """Without saying which."""
     if message.name in _REJECTS:
         return cause_number(message) != _CONGESTION
@@ -55,7 +55,9 @@ class Mobility:
         self._sink = sink
         self._directory = directory
 
-    def read(self, connection: Connection, context: UeContext, message: Message, identity: Identity) -> None:
+    def read(
+        self, connection: Connection, context: UeContext, message: ParsedNas, identity: Identity
+    ) -> None:
         name = message.name
         self._time_round_trip(context, name)
         if name == "IDENTITY RESPONSE" and identity.imsi:
@@ -74,7 +76,7 @@ class Mobility:
         elif name == "SECURITY MODE REJECT":
             context.security.reject_command()
         elif _may_end_sessions(message):
-            context.sessions.doubt()
+            context.sessions.mark_unknown()
         elif name in ("ATTACH ACCEPT", "REGISTRATION ACCEPT"):
             context.attaching = False
         elif name in requests.DETACHES and message.fields[0]:
@@ -84,7 +86,7 @@ class Mobility:
         if identity.imsi or identity.tmsi is not None or identity.network:
             self._directory.name(context, identity)
 
-    def read_legacy(self, context: UeContext, message: Message, *, alone: bool) -> None:
+    def read_legacy(self, context: UeContext, message: ParsedNas, *, alone: bool) -> None:
         """TS 24.008 GMM and MM. Only a UE that is `alone` at its tap cannot be one seen before."""
         if message.name == "ATTACH REQUEST":
             first_sight = alone and context.last_heard is None
@@ -92,7 +94,7 @@ class Mobility:
         elif message.name == "IMSI DETACH INDICATION" or requests.switches_off(message):
             self._detach(context, switch_off=True)
 
-    def _read_detach(self, context: UeContext, message: Message) -> None:
+    def _read_detach(self, context: UeContext, message: ParsedNas) -> None:
         how, switch_off = message.number(0), requests.switches_off(message)
         # Leaving only the circuit-switched side, or only non-3GPP access, keeps the bearers.
         partly = how & 3 == 2 if message.nr else how & 7 == (2 if message.kind.direction == "ul" else 3)

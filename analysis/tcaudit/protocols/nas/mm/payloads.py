@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from tcaudit.protocols.cursor import Cursor
-from tcaudit.protocols.nas.codec.messages import BROKEN, Message
+from tcaudit.protocols.nas.codec.messages import BROKEN, ParsedNas
 from tcaudit.protocols.sink import MalformedError
 
 Content = Literal["session", "data", "sms"]
@@ -14,6 +14,7 @@ _PAYLOAD_TYPES: dict[int, Content] = {1: "session", 2: "sms", 8: "data"}
 _MULTIPLE = 15
 _SESSION_ID, _CAUSE = 0x12, 0x58
 _SMALL_USER_DATA, _SMALL_SMS = 0, 1
+_BEARER_OFFSET = 4  # a data container codes EPS bearer 5 as 1 (TS 24.301 9.9.3.74)
 _ESM_FIELDS = {"ATTACH REQUEST": 3, "ATTACH ACCEPT": 3, "ATTACH COMPLETE": 0}
 
 
@@ -23,7 +24,7 @@ class Payload(NamedTuple):
     session: int | None = None
 
 
-def payloads_in(message: Message) -> list[Payload]:
+def payloads_in(message: ParsedNas) -> list[Payload]:
     """Of an EMM or 5GMM message."""
     name, options = message.name, message.options
     if name in _ESM_FIELDS:
@@ -34,6 +35,8 @@ def payloads_in(message: Message) -> list[Payload]:
         # With a cause, the network gives back what it could not forward.
         kind, session = message.number(0) & 0x0F, options.get(_SESSION_ID)
         return [] if _CAUSE in options else list(_in_container(kind, message.fields[1], session))
+    if name == "EMM TRANSPORT":
+        return _in_small_container(message.fields[0], _BEARER_OFFSET)
     if name not in ("ATTACH REJECT", "CONTROL PLANE SERVICE REQUEST"):
         return []
     if BROKEN in options and name != "ATTACH REJECT":
@@ -42,11 +45,17 @@ def payloads_in(message: Message) -> list[Payload]:
         tags: tuple[tuple[int, Content], ...] = ((0x78, "session"), (0x67, "sms"))
         return [Payload(content, options[tag]) for tag, content in tags if tag in options]
     if small := options.get(0x6F):
-        if small[0] >> 5 == _SMALL_USER_DATA:
-            return [Payload("data", small[1:], small[0] & 7)]
-        return [Payload("sms", small[1:])] if small[0] >> 5 == _SMALL_SMS else []
+        return _in_small_container(small, 0)
     kind = int.from_bytes(options.get(0x80, b""))
     return list(_in_container(kind, options.get(0x7B, b""), options.get(_SESSION_ID)))
+
+
+def _in_small_container(container: bytes, session_offset: int) -> list[Payload]:
+    """The CIoT small data container of 5GS and the data container of EPS have one layout."""
+    data_type = container[0] >> 5 if container else None
+    if data_type == _SMALL_USER_DATA:
+        return [Payload("data", container[1:], (container[0] & 7) + session_offset)]
+    return [Payload("sms", container[1:])] if data_type == _SMALL_SMS else []
 
 
 def _in_container(kind: int, container: bytes, session: bytes | None) -> Iterator[Payload]:

@@ -1,6 +1,6 @@
 """The messages with which a UE comes and goes, and what they say of its reason."""
 
-from tcaudit.protocols.nas.codec.messages import SWITCH_OFF, Message
+from tcaudit.protocols.nas.codec.messages import SWITCH_OFF, ParsedNas
 
 _SERVICE_REQUESTS = frozenset(
     {"SERVICE REQUEST", "EXTENDED SERVICE REQUEST", "CONTROL PLANE SERVICE REQUEST"}
@@ -8,8 +8,8 @@ _SERVICE_REQUESTS = frozenset(
 _UPDATES = frozenset({"TRACKING AREA UPDATE REQUEST", "REGISTRATION REQUEST"})
 OPENINGS = _SERVICE_REQUESTS | _UPDATES | {"ATTACH REQUEST"}
 DETACHES = frozenset({"DETACH REQUEST", "DEREGISTRATION REQUEST"})
-_INITIAL_REGISTRATIONS = (1, 4)  # initial and emergency
-_HANDOVER_REQUESTS = (2, 6)  # likewise
+_INITIAL_REGISTRATIONS = (0, 1, 4, 5, 7)  # every type that is no update (TS 24.501 9.11.3.7)
+_HANDOVER_REQUESTS = (2, 6)  # handover, and handover of emergency bearer services
 EPS_UE_STATUS, FIVEG_UE_STATUS = 0x6D, 0x2B  # the element's identifier
 
 # TS 24.501 9.11.3.50; TS 24.301 9.9.3.27; TS 24.301 9.9.3.47 and TS 24.501 9.11.3.18D
@@ -31,14 +31,14 @@ _EXTENDED_TYPES = {
 _CONTROL_PLANE_TYPES = {0: "mobile originating request", 1: "mobile terminating request"}
 
 
-def is_attach(message: Message | None) -> bool:
+def is_attach(message: ParsedNas | None) -> bool:
     if message is None or message.name not in OPENINGS:
         return False
     initial = message.name == "REGISTRATION REQUEST" and message.number(0) & 7 in _INITIAL_REGISTRATIONS
     return initial or message.name == "ATTACH REQUEST"
 
 
-def comes_from_another_system(attach: Message) -> bool:
+def comes_from_another_system(attach: ParsedNas) -> bool:
     """Its UE status, or its PDN request, says so (TS 24.501 9.11.3.56, TS 24.301 9.9.4.14)."""
     if attach.nr:
         return int.from_bytes(attach.options.get(FIVEG_UE_STATUS, b"")[:1]) & 1 != 0
@@ -46,25 +46,25 @@ def comes_from_another_system(attach: Message) -> bool:
     return handover or int.from_bytes(attach.options.get(EPS_UE_STATUS, b"")[:1]) & 2 != 0
 
 
-def is_return(message: Message | None) -> bool:
+def is_return(message: ParsedNas | None) -> bool:
     """A message with which a registered UE may open a connection."""
     return message is not None and message.name in OPENINGS and not is_attach(message)
 
 
-def is_update(message: Message) -> bool:
+def is_update(message: ParsedNas) -> bool:
     return message.name in _UPDATES and not is_attach(message)
 
 
-def asks_for_service(message: Message | None) -> bool:
+def asks_for_service(message: ParsedNas | None) -> bool:
     return message is not None and message.name in _SERVICE_REQUESTS
 
 
-def switches_off(message: Message) -> bool:
+def switches_off(message: ParsedNas) -> bool:
     by_ue = message.name in DETACHES and message.kind.direction != "dl"
     return by_ue and bool(message.number(0) & SWITCH_OFF)
 
 
-def service_type(message: Message) -> str:
+def service_type(message: ParsedNas) -> str:
     """Empty where the message has none, as the SERVICE REQUEST of EPS."""
     if message.name not in _SERVICE_REQUESTS or not any(message.fields[:1]):
         return ""
@@ -76,11 +76,11 @@ def service_type(message: Message) -> str:
     return _CONTROL_PLANE_TYPES.get(octet & 7, "")
 
 
-def answers_paging(message: Message | None) -> bool:
+def answers_paging(message: ParsedNas | None) -> bool:
     return message is not None and service_type(message).startswith("mobile terminat")
 
 
-def is_for_data(message: Message | None) -> bool:
+def is_for_data(message: ParsedNas | None) -> bool:
     """A request that holds data or a short message is for data too."""
     if message is None or answers_paging(message):
         return False

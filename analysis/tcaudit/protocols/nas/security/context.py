@@ -22,6 +22,8 @@ Look = Callable[[bytes], Recognised | None]
 
 @dataclass(slots=True)
 class SecurityContext:
+    """The keys, algorithms and COUNTs of a NAS security context, as far as they are known."""
+
     nr: bool | None  # None until a message shows the system
     counts: Counts = field(default_factory=Counts)
     keys: NasKeys | None = None

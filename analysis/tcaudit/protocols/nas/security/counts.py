@@ -11,6 +11,8 @@ BOTH: tuple[Direction, ...] = ("dl", "ul")
 
 @dataclass(slots=True)
 class Opened:
+    """A NAS message after its security header was checked and removed."""
+
     payload: bytes | None  # None when it stays ciphered
     direction: Direction | None
     mac_correct: bool | None = None
@@ -21,7 +23,9 @@ class Opened:
 
 
 @dataclass(slots=True)
-class Way:
+class NasCount:
+    """The NAS COUNT of one direction."""
+
     count: int = 0
     frame: int = 0  # of the last message; 0 while a step of the count proves nothing
     shows_true_mac: bool = False
@@ -36,8 +40,10 @@ class Way:
 
 
 class Counts:
+    """The UL and DL NAS COUNTs of one security context."""
+
     def __init__(self, downlink: int = 0, uplink: int = 0) -> None:
-        self.ways: dict[Direction, Way] = {"dl": Way(downlink), "ul": Way(uplink)}
+        self.ways: dict[Direction, NasCount] = {"dl": NasCount(downlink), "ul": NasCount(uplink)}
         self.recent_uplink: deque[int] = deque(maxlen=8)
 
     def forget(self) -> None:

@@ -1,4 +1,4 @@
-"""From the user's keys and an authentication to the NAS keys that a security mode command may start."""
+"""Derive the candidate NAS keys from the user's keys and an AUTHENTICATION REQUEST."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -18,6 +18,8 @@ _NAS_BEARER = {False: 0, True: 1}  # EPS; 5GS over 3GPP access
 
 @dataclass(frozen=True, slots=True)
 class NasKeys:
+    """The NAS ciphering and integrity keys, with their algorithms."""
+
     nr: bool
     ciphering: int
     integrity: int

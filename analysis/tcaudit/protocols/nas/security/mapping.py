@@ -1,4 +1,4 @@
-"""The context that a UE takes along from 5GS to EPS, or back (TS 33.501 8.6)."""
+"""Derive the mapped security context of a UE that moves between 5GS and EPS (TS 33.501 8.6)."""
 
 from collections.abc import Iterable, Iterator
 
@@ -17,7 +17,7 @@ _AFTER_A_HANDOVER = 2**32 - 1  # the uplink count from which the first base stat
 def mapped_context(
     source: SecurityContext, first: Protected | None, station_keys: Iterable[bytes]
 ) -> SecurityContext:
-    """`first` is the first message in the other system. Its keys stay in doubt until a MAC proves them."""
+    """`first` is the first message in the other system. A MAC must prove one of the candidate keys."""
     root, ways = source.keys.root if source.keys else None, source.counts.ways
     if not source.nr:
         roots = list(_roots_in_5gs(root, source.counts, station_keys)) if root else []

@@ -1,7 +1,7 @@
 """Tells whether a body under a "ciphered" header is plain text all the same.
 
 That is so under the null cipher when the security mode command lies before the capture, and at
-taps that log before ciphering. One ciphered message in 2,000 looks like a known message by chance,
+capture points that log before ciphering. One ciphered message in 2,000 looks like a known message by chance,
 so a look alone convinces only where nothing speaks against it.
 """
 
@@ -15,21 +15,27 @@ _STREAK_THAT_CONVINCES = 3
 
 
 class PlainTextEvidence:
+    """What one security context's earlier messages say about whether its bodies are plain."""
+
     def __init__(self) -> None:
         self._streak = 0  # messages in a row that were clearly plain
         self._proven = False
         self._noisy: set[Direction | None] = set()
 
+    def is_proven(self, direction: Direction | None) -> bool:
+        """Earlier bodies were plain, and none of this direction was cipher text."""
+        return self._proven and self._is_quiet(direction)
+
     def reads_plain(
         self, message: Protected, look: Recognised | None, direction: Direction | None, *, likely: bool
     ) -> bool:
-        """`likely` is for an unknown cipher, and for a tap that may log before ciphering."""
+        """`likely` is for an unknown cipher, and for a capture point that may log before ciphering."""
         known = look is not None and look.well_formed
         clear = known and not messages.is_session_management(
             message.body
         )  # one in 150 looks like ESM by chance
         direction = direction or (look.direction if look else None)
-        quiet = direction not in self._noisy and (direction is not None or not self._noisy)
+        quiet = self._is_quiet(direction)
         self._streak = self._streak + 1 if clear else self._streak if known else 0
         if known:
             completes = messages.name_of(message.body) == "SECURITY MODE COMPLETE"
@@ -46,3 +52,6 @@ class PlainTextEvidence:
         elif clear:
             self._proven = True
         return plain
+
+    def _is_quiet(self, direction: Direction | None) -> bool:
+        return direction not in self._noisy and (direction is not None or not self._noisy)

@@ -1,4 +1,4 @@
-"""Which security context a UE uses, as security mode commands and changes of system go by."""
+"""Follow which NAS security context a UE uses, across security mode commands and changes of system."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from tcaudit.crypto.algorithms import ALGORITHMS, NULL
 from tcaudit.model.events import Direction
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.containers import has_ciphered_container, open_container
-from tcaudit.protocols.nas.codec.header import CIPHERED_NEW_CONTEXT, NEW_CONTEXT, Protected
+from tcaudit.protocols.nas.codec.header import CIPHERED_NEW_CONTEXT, EMM_TRANSPORT, NEW_CONTEXT, Protected
 from tcaudit.protocols.nas.codec.identity import Names
 from tcaudit.protocols.nas.security.context import SecurityContext
 from tcaudit.protocols.nas.security.counts import LONGEST_LOSS, Counts, Opened
@@ -19,11 +19,13 @@ _EPS_ALGORITHMS = 0x57
 
 
 class NasSecurity:
+    """One UE's security contexts. It verifies and deciphers each message with the current one."""
+
     def __init__(self, sink: EventSink, names: Names) -> None:
         self._sink = sink
         self._names = names
         self._context = SecurityContext(None)
-        self._before_command: SecurityContext | None = None  # until the UE has answered the command
+        self._before_command: SecurityContext | None = None  # until the UE has responded to the command
         self._left: SecurityContext | None = None  # in the other system
         self._native: SecurityContext | None = None  # what the UE left in this one, and may take up again
         self._authentication: Authentication | None = None
@@ -103,15 +105,25 @@ class NasSecurity:
         opened = context.verified(message, direction, frame) if context.keys else None
         if opened is None:
             opened = self._unverified(message, direction, may_be_plain)
-            is_data = not opened.direction and messages.name_of(opened.payload or b"") == "ESM DATA TRANSPORT"
+            is_data = not opened.direction and (
+                message.kind == EMM_TRANSPORT
+                or messages.name_of(opened.payload or b"") == "ESM DATA TRANSPORT"
+            )
             context.counts.place(opened, message.sequence, frame, data_on_a_tie if is_data else None)
-        if has_ciphered_container(message):
+        if message.kind == EMM_TRANSPORT and opened.payload is not None:
+            opened.payload = message.plain_message(opened.payload)
+        elif has_ciphered_container(message):
             open_container(opened, context, may_be_plain=may_be_plain)
         return opened
 
     def _unverified(self, message: Protected, direction: Direction | None, may_be_plain: bool) -> Opened:
         context = self._context
         hidden = message.says_ciphered and context.ciphering != NULL
+        if message.kind == EMM_TRANSPORT:  # user data has no form by which it could be told from cipher text
+            plain = not (hidden and message.body and any(message.mac)) or context.evidence.is_proven(
+                direction
+            )
+            return Opened(message.body if plain else None, direction)
         look = self.look_at(message.body) if hidden or not direction else None
         opened = Opened(message.body, direction or (look.direction if look else None))
         if hidden:
@@ -140,7 +152,7 @@ class NasSecurity:
 
     def _choose_context(self, message: Protected, direction: Direction | None) -> None:
         if self._before_command:
-            self._follow_answer(self._before_command, message, direction)
+            self._follow_response(self._before_command, message, direction)
         if self._native and self._native.proves(message, direction):
             self._context, self._native = self._native, None
             self._context.counts.forget()
@@ -150,10 +162,10 @@ class NasSecurity:
         elif context.keys is None and sessions and context.ciphering != NULL:
             context.adopt_session(sessions, message, direction, self.look_at)
 
-    def _follow_answer(
+    def _follow_response(
         self, before: SecurityContext, message: Protected, direction: Direction | None
     ) -> None:
-        """The reject may be ciphered with the earlier keys, and the capture may lack either answer."""
+        """The reject may be ciphered with the earlier keys, and the capture may lack either response."""
         if message.kind == CIPHERED_NEW_CONTEXT or self._context.proves(message, direction):
             self._before_command = None
         elif before.proves(message, direction) or messages.name_of(message.body) == "SECURITY MODE REJECT":

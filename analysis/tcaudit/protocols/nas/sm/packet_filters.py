@@ -29,7 +29,9 @@ Components = tuple[tuple[int, bytes], ...]
 
 
 @dataclass(slots=True)
-class _Rule:
+class _QosRule:
+    """A QoS rule, or one packet filter of a TFT."""
+
     precedence: int = 255
     flow: int | None = None
     filters: dict[int, Components] = field(default_factory=dict)
@@ -39,7 +41,7 @@ class FilterSet:
     """Follows the operations on one bearer's TFT, or one session's rules. Raises where it cannot."""
 
     def __init__(self) -> None:
-        self._rules: dict[int, _Rule] = {}
+        self._rules: dict[int, _QosRule] = {}
 
     def copy(self) -> "FilterSet":
         twin = FilterSet()
@@ -63,7 +65,7 @@ class FilterSet:
             label = cursor.number()
             self._rules.pop(label & 0x0F, None)
             if operation != _DELETE_FILTERS:
-                rule = self._rules[label & 0x0F] = _Rule(cursor.number())
+                rule = self._rules[label & 0x0F] = _QosRule(cursor.number())
                 _add_filter(rule, label, cursor.sized())
 
     def apply_qos_rules(self, element: bytes) -> None:
@@ -76,7 +78,7 @@ class FilterSet:
                 self._rules.pop(identity, None)
             if operation == _DELETE:
                 continue
-            rule = self._rules.setdefault(identity, _Rule())
+            rule = self._rules.setdefault(identity, _QosRule())
             if operation == _REPLACE:
                 rule.filters.clear()
             for _ in range(head & 0x0F):
@@ -90,7 +92,7 @@ class FilterSet:
                 rule.flow = cursor.number() & 0x3F
 
 
-def _add_filter(rule: _Rule, label: int, contents: bytes) -> None:
+def _add_filter(rule: _QosRule, label: int, contents: bytes) -> None:
     direction = label >> 4 & 3
     if direction == 0:  # from before Release 7: releases differ on whether it holds for the uplink
         raise MalformedError("packet filter without a direction")

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Ue
-from tcaudit.protocols.nas.codec.messages import Message
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.protocols.nas.codec.messages import ParsedNas
 from tcaudit.protocols.nas.mm.restraints import Restraints
 from tcaudit.protocols.sink import EventSink
 from tcgen.text import counted
@@ -20,10 +20,12 @@ _TIME_UNITS = {1: "a minute", 2: "an hour", 3: "a day", 4: "a week"}
 
 
 class RateControl:
+    """Starts and ends the exemptions for one UE's rate limits."""
+
     def __init__(self, sink: EventSink, ue: Ue) -> None:
         self.restraints = Restraints(sink, ue, ExemptionKind.RATE_CONTROL)
 
-    def read(self, session: int, message: Message) -> None:
+    def read(self, session: int, message: ParsedNas) -> None:
         """A message that sets a session up or modifies it."""
         for tag in _SERVING_PLMN_TAGS[message.nr]:
             if len(value := message.options.get(tag, b"")) >= 2:

@@ -8,7 +8,7 @@ from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.handles import Handles
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec.details import session_of
-from tcaudit.protocols.nas.codec.messages import BROKEN, Message
+from tcaudit.protocols.nas.codec.messages import BROKEN, ParsedNas
 from tcaudit.protocols.nas.sm.packet_filters import FilterSet
 from tcaudit.protocols.nas.sm.rate_control import RateControl
 from tcaudit.protocols.sink import EventSink, MalformedError
@@ -19,7 +19,9 @@ _TFT, _QOS_RULES, _HEADER_COMPRESSION = 0x36, 0x7A, 0x66
 
 
 @dataclass(slots=True)
-class _Entry:
+class _SessionEntry:
+    """One EPS bearer context or PDU session."""
+
     default_bearer: int
     carries_ip: bool = True
     filters: FilterSet | None = field(default_factory=FilterSet)  # None where they could not be followed
@@ -29,12 +31,14 @@ class _Entry:
 
 
 class SessionTable:
+    """Follows one UE's session management, and emits its sessions whenever they change."""
+
     def __init__(self, sink: EventSink, ue: Ue) -> None:
         self.rates = RateControl(sink, ue)
         self._sink = sink
         self._ue = ue
         self._routes: Handles[int] = Handles()  # of the sessions whose UL filters are changing
-        self._entries: dict[int, _Entry] = {}
+        self._entries: dict[int, _SessionEntry] = {}
         self._complete = False
 
     def identities(self) -> tuple[int, ...]:
@@ -54,7 +58,7 @@ class SessionTable:
         if complete:
             self.rates.restraints.stop_all()
 
-    def doubt(self) -> None:
+    def mark_unknown(self) -> None:
         """The UE may have dropped sessions on its own."""
         if self._entries:
             self.restart(complete=False)
@@ -63,10 +67,10 @@ class SessionTable:
         """With an EPS bearer context status or a PDU session status, which has a bit for each identity."""
         active = int.from_bytes(status[:2], "little")
         if not all(active >> identity & 1 for identity in self._entries):
-            self.doubt()
+            self.mark_unknown()
 
     def stop_waiting(self) -> None:
-        """The UE has gone on without an answer that we saw, so it may use the old filters or the new."""
+        """The UE has gone on without a response that we saw, so it may use the old filters or the new."""
         if not self._routes:
             return
         unsure = [one for one in self._entries.values() if one.changing and one.filters is not one.offered]
@@ -76,38 +80,38 @@ class SessionTable:
             self._announce()
         self._routes.end_all(self._sink.now)
 
-    def read(self, message: Message) -> None:
+    def read(self, message: ParsedNas) -> None:
         """An ESM or 5GSM message. One that is not listed changes no session."""
         if reader := _READERS.get(message.name):
             reader(self, session_of(message), message)
 
-    def _activate_default(self, bearer: int, message: Message) -> None:
+    def _activate_default(self, bearer: int, message: ParsedNas) -> None:
         address = message.fields[2]
-        self._add(bearer, _Entry(bearer, not address or address[0] & 7 in _IP_TYPES), message)
+        self._add(bearer, _SessionEntry(bearer, not address or address[0] & 7 in _IP_TYPES), message)
 
-    def _activate_dedicated(self, bearer: int, message: Message) -> None:
-        entry = _Entry(message.number(0) & 0x0F)
+    def _activate_dedicated(self, bearer: int, message: ParsedNas) -> None:
+        entry = _SessionEntry(message.number(0) & 0x0F)
         entry.filters = self._changed(entry.filters, FilterSet.apply_tft, message.fields[2])
         self._offer(bearer, entry, entry.filters, message)
         self._add(bearer, entry, message)
 
-    def _establish(self, session: int, message: Message) -> None:
-        entry = _Entry(session, not message.fields[0] or message.number(0) & 7 in _IP_TYPES)
+    def _establish(self, session: int, message: ParsedNas) -> None:
+        entry = _SessionEntry(session, not message.fields[0] or message.number(0) & 7 in _IP_TYPES)
         entry.filters = self._changed(entry.filters, FilterSet.apply_qos_rules, message.fields[1])
         self._add(session, entry, message)
 
-    def _add(self, session: int, entry: _Entry, message: Message) -> None:
+    def _add(self, session: int, entry: _SessionEntry, message: ParsedNas) -> None:
         self._entries[session] = entry
         entry.compressed = _HEADER_COMPRESSION in message.options
         self.rates.end(session)
         self.rates.read(session, message)
         self._announce()
 
-    def _modify(self, session: int, message: Message) -> None:
+    def _modify(self, session: int, message: ParsedNas) -> None:
         self.rates.read(session, message)
         element, entry = message.options.get(_QOS_RULES if message.nr else _TFT), self._entries.get(session)
-        if entry is None and element and not self._complete:  # its new filters may leave packets no way up
-            entry = self._entries[session] = _Entry(session if message.nr else _UNKNOWN_DEFAULT)
+        if entry is None and element and not self._complete:  # its new filters may leave packets no UL route
+            entry = self._entries[session] = _SessionEntry(session if message.nr else _UNKNOWN_DEFAULT)
         if entry is None:
             return
         entry.compressed = entry.compressed or _HEADER_COMPRESSION in message.options
@@ -116,7 +120,9 @@ class SessionTable:
             filters = entry.offered if entry.changing else entry.filters
             self._offer(session, entry, self._changed(filters, change, element or b""), message)
 
-    def _offer(self, session: int, entry: _Entry, filters: FilterSet | None, message: Message) -> None:
+    def _offer(
+        self, session: int, entry: _SessionEntry, filters: FilterSet | None, message: ParsedNas
+    ) -> None:
         entry.changing, entry.offered = True, filters
         name = f"{'PDU session' if message.nr else 'EPS bearer'} {session}"
         reason = f"the UE has not yet accepted the new uplink filters of {name}"
@@ -125,7 +131,7 @@ class SessionTable:
             ExemptionKind.ROUTE, reason, self._ue, affects=Scope.UL_DATA
         )
 
-    def _answer(self, session: int, message: Message) -> None:
+    def _on_response(self, session: int, message: ParsedNas) -> None:
         entry = self._entries.get(session)
         if entry is None or not entry.changing:
             return
@@ -135,11 +141,11 @@ class SessionTable:
             self._announce()
         self._routes.end(self._sink.now, session)
 
-    def _refuse(self, bearer: int, message: Message) -> None:
+    def _refuse(self, bearer: int, message: ParsedNas) -> None:
         self._sink.emit(BearerRefused(self._ue, self._sink.frame, self._sink.time, f"EPS bearer {bearer}"))
         self._release(bearer, message)
 
-    def _release(self, session: int, _: Message) -> None:
+    def _release(self, session: int, _: ParsedNas) -> None:
         gone = [key for key, entry in self._entries.items() if session in (key, entry.default_bearer)]
         for key in gone:
             del self._entries[key]
@@ -173,19 +179,19 @@ class SessionTable:
         self._sink.emit(Sessions(self._ue, self._sink.frame, self._sink.time, sessions, self._complete))
 
 
-_READERS: dict[str, Callable[[SessionTable, int, Message], None]] = {
+_READERS: dict[str, Callable[[SessionTable, int, ParsedNas], None]] = {
     "ACTIVATE DEFAULT EPS BEARER CONTEXT REQUEST": SessionTable._activate_default,
     "ACTIVATE DEFAULT EPS BEARER CONTEXT REJECT": SessionTable._refuse,
     "ACTIVATE DEDICATED EPS BEARER CONTEXT REQUEST": SessionTable._activate_dedicated,
-    "ACTIVATE DEDICATED EPS BEARER CONTEXT ACCEPT": SessionTable._answer,
+    "ACTIVATE DEDICATED EPS BEARER CONTEXT ACCEPT": SessionTable._on_response,
     "ACTIVATE DEDICATED EPS BEARER CONTEXT REJECT": SessionTable._refuse,
     "MODIFY EPS BEARER CONTEXT REQUEST": SessionTable._modify,
-    "MODIFY EPS BEARER CONTEXT ACCEPT": SessionTable._answer,
-    "MODIFY EPS BEARER CONTEXT REJECT": SessionTable._answer,
+    "MODIFY EPS BEARER CONTEXT ACCEPT": SessionTable._on_response,
+    "MODIFY EPS BEARER CONTEXT REJECT": SessionTable._on_response,
     "DEACTIVATE EPS BEARER CONTEXT REQUEST": SessionTable._release,
     "PDU SESSION ESTABLISHMENT ACCEPT": SessionTable._establish,
     "PDU SESSION MODIFICATION COMMAND": SessionTable._modify,
-    "PDU SESSION MODIFICATION COMPLETE": SessionTable._answer,
-    "PDU SESSION MODIFICATION COMMAND REJECT": SessionTable._answer,
+    "PDU SESSION MODIFICATION COMPLETE": SessionTable._on_response,
+    "PDU SESSION MODIFICATION COMMAND REJECT": SessionTable._on_response,
     "PDU SESSION RELEASE COMMAND": SessionTable._release,
 }

@@ -1,12 +1,14 @@
-"""UEs that S1 knows, and that show up on Iu or Gb. Mode B goes on there (TS 36.509 5.4.4.4 to 5.4.4.7)."""
+"""Recognise UEs that move from S1 to Iu or Gb, where mode B goes on (TS 36.509 5.4.4.4 to 5.4.4.7)."""
 
-from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Direction, SameUe
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.nas.mm import gmm
-from tcaudit.protocols.running_doubts import RunningDoubts
+from tcaudit.protocols.outages import Outages
 from tcaudit.protocols.sink import EventSink
 
 _SESSION_MANAGEMENT = 0x0A
@@ -15,16 +17,18 @@ _FOR_DATA, _ANSWERS_PAGING = 1, 2  # service types, TS 24.008 10.5.5.20
 _MAY_END_SESSIONS = frozenset(bytes([0x08, kind]) for kind in (0x01, 0x05, 0x0B, 0x0E, 0x14))
 
 
-class Visitors:
-    def __init__(self, sink: EventSink, nas: NasLayer, doubts: RunningDoubts) -> None:
-        """`nas` is that of S1."""
+class InterRatUes:
+    """Ties a connection on Iu or Gb to a UE that is known from S1, and reads its NAS."""
+
+    def __init__(self, sink: EventSink, nas: NasLayer, outages: Outages) -> None:
+        """`nas` is the NAS layer of S1."""
         self.nas = nas
-        self.doubts = doubts
+        self.outages = outages
         self._sink = sink
         self._by_p_tmsi: Recent[int, UeContext] = Recent(MAX_UES)
 
     def named_by(self, message: bytes, p_tmsi: int | None = None) -> UeContext | None:
-        """By a UE's first message. On Gb, `p_tmsi` comes from its TLLI."""
+        """Finds the UE by its first message. On Gb, `p_tmsi` comes from its TLLI."""
         p_tmsi = gmm.p_tmsi_in(message) if p_tmsi is None else p_tmsi
         if p_tmsi is None or message[:2] not in (gmm.UPDATE_REQUEST, gmm.SERVICE_REQUEST):
             return None
@@ -41,7 +45,7 @@ class Visitors:
         connection = Connection(frame, time, True, service == _FOR_DATA, paged=service == _ANSWERS_PAGING)
         if stranger and stranger.context:
             sink.emit(SameUe(stranger.context.ue, sink.frame, sink.time, context.ue, other_tap=False))
-        self.doubts.end(context.ue, *ExemptionKind)
+        self.outages.end(context.ue, *ExemptionKind)
         if context.connection:
             reason = "the UE showed up in UTRA or GERAN while its old connection was still up"
             sink.exempt(
@@ -67,7 +71,7 @@ class Visitors:
         if (p_tmsi := gmm.assigned(message)) is not None:
             self._by_p_tmsi.keep(p_tmsi & gmm.SHARED_BITS, context)
         if message[0] & 0x0F == _SESSION_MANAGEMENT or message[:2] in _MAY_END_SESSIONS:
-            context.sessions.doubt()
+            context.sessions.mark_unknown()
             reason = "a GPRS message that is not followed may have changed the UE's bearers or filters"
             sink.gap(
                 GapKind.UNREAD,

@@ -1,4 +1,4 @@
-"""The lasting hindrances and blind spots that the wire has told, until their UE shows that they are over."""
+"""Keep the exemptions and gaps that S1, NG, Iu or Gb began for a UE, until the UE shows that it is back."""
 
 from tcaudit.model.events import Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind
@@ -10,19 +10,21 @@ from tcaudit.protocols.sink import EventSink
 _Key = tuple[ExemptionKind | GapKind, str | None]  # the kind, and the bearer
 
 
-class RunningDoubts:
+class Outages:
+    """The running handovers, link failures, suspensions and refusals of each UE, by kind and bearer."""
+
     def __init__(self, sink: EventSink) -> None:
         self._sink = sink
         self._running: dict[Ue, Handles[_Key]] = {}
         self.ended_by_data: dict[Ue, dict[_Key, int]] = {}  # -> from when on uplink data ends it
 
-    def begin(self, doubt: Exemption | CaptureGap, *, ended_by_data: bool = False) -> None:
-        assert doubt.ue is not None
-        key, running = (doubt.kind, doubt.bearer), self._running.setdefault(doubt.ue, Handles())
+    def begin(self, outage: Exemption | CaptureGap, *, ended_by_data: bool = False) -> None:
+        assert outage.ue is not None
+        key, running = (outage.kind, outage.bearer), self._running.setdefault(outage.ue, Handles())
         if key not in running:
-            running[key] = self._sink.start(doubt)
+            running[key] = self._sink.start(outage)
         if ended_by_data:
-            self.ended_by_data.setdefault(doubt.ue, {})[key] = doubt.time + BACKHAUL_ROUND_TRIP
+            self.ended_by_data.setdefault(outage.ue, {})[key] = outage.time + BACKHAUL_ROUND_TRIP
 
     def end(self, ue: Ue, *kinds: ExemptionKind | GapKind, bearer: str | None = None) -> None:
         """Without `kinds` all kinds end, and without `bearer` those of all bearers."""
@@ -30,7 +32,7 @@ class RunningDoubts:
             if (not kinds or key[0] in kinds) and bearer in (None, key[1]):
                 self._end(ue, key)
 
-    def data_came(self, ue: Ue, *kinds: ExemptionKind) -> None:
+    def on_uplink_data(self, ue: Ue, *kinds: ExemptionKind) -> None:
         for key, time in list(self.ended_by_data.get(ue, {}).items()):
             if self._sink.time > time and (not kinds or key[0] in kinds):
                 self._end(ue, key)
