@@ -34,6 +34,7 @@ class Interface:
     index: int = 0
     device: str = ""  # the UE or node, where the file names it beside the packet
     has_clock: bool = True  # if not, a frame takes the time of the one before
+    recording: int = 0  # which of the merged files; the pieces of one ring buffer are one recording
 
 
 class Drop(NamedTuple):

@@ -267,6 +267,11 @@ class CaptureResult:
     files: tuple[CaptureFile, ...] = ()
     settings: tuple[SettingInUse, ...] = ()  # those that are not the default
     unused_waivers: tuple[Waiver, ...] = ()  # those that match no finding of this capture
+    positions: Mapping[int, int] = field(default_factory=dict)  # of the cited frames that are out of order
+
+    def position(self, frame: int) -> int:
+        """The place of a cited frame in time order. In a sorted file, that is its number."""
+        return self.positions.get(frame, frame)
 
     @property
     def errors(self) -> tuple[Finding, ...]:

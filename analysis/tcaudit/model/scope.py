@@ -12,6 +12,7 @@ class Scope(Flag):
     DL_SIGNALLING = auto()
     UL_SIGNALLING = auto()
     TIME = auto()
+    ORDER = auto()  # which of the frames came first
     DATA = DL_DATA | UL_DATA
     SIGNALLING = DL_SIGNALLING | UL_SIGNALLING
     TRAFFIC = DATA | SIGNALLING

@@ -8,13 +8,21 @@ MILLISECOND = 1_000_000
 
 # ---- Recorders and their clocks ----
 
-# Threads and interfaces write frames this far out of order. A larger step back is a clock jump. Ours.
+# Frames that are written up to this late are sorted by time. libpcap holds packets for up to 1 s. Ours.
+SORT_WINDOW = 2 * SECOND
+# No clock is set back twice within this time, so time stamps that fall twice show a late writer. Ours.
+CLOCK_STEP_INTERVAL = 5 * SECOND
+# Time stamps that fall by no more than this are sorted, and no timing is in doubt for it. Ours.
 CLOCK_DISORDER = 20 * MILLISECOND
 # A step forward that no wait of a test loop comes near. Ours.
 CLOCK_JUMP_FORWARD = 300 * SECOND
 # The least step forward that undoes an earlier step back, as when a modem stamps a few records early. Ours.
 CLOCK_RECOVERY = SECOND
-# Between two records of one packet. Ours.
+# The ticks of coarse clocks that we recognise by their time stamps. Ours.
+CLOCK_TICKS = (SECOND, 100 * MILLISECOND, 10 * MILLISECOND, MILLISECOND)
+# Between the records of one packet at the two ends of a link: its delay, and the clocks' offset. Ours.
+LINK_COPY_WINDOW = 2 * SECOND
+# Between two records of one packet on one host. Ours.
 PACKET_COPY_WINDOW = 5 * MILLISECOND
 # The same, where the IP identification does not tell a copy from a new packet. Ours.
 BACK_TO_BACK_COPY_WINDOW = MILLISECOND // 5

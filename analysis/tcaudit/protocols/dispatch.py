@@ -115,6 +115,7 @@ class Decoders:
 
     def _read(self, frames: Frames) -> None:
         sink, link_type = self._sink, frames.interface.link_type
+        sink.interface = frames.interface
         if link_type in LINK_LAYERS:
             self._packets.read(frames)
         elif link_type in USER_RANGE or link_type == EXPORTED_PDU:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from tcaudit.capture.frames import NO_PACKET, Interface
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Direction, Event
@@ -59,6 +60,7 @@ class EventSink:
         self.recognise = recognise
         self.frame = 0
         self.time = 0
+        self.interface = Interface(NO_PACKET)  # of the current frame
         self.events: list[Event] = []
         self.emit = self.events.append
         self.not_understood: Counter[str] = Counter()
