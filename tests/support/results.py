@@ -27,7 +27,7 @@ def forged(script):
 
 
 def signal(frame, time, direction, text, weight="routine", ue="UE 1", layer="RRC"):
-    place = {"frame": frame, "time": time, "ue": ue}
+    place = {"frame": frame, "time": time, "ue": ue, "paging": text == "Paging"}
     return Step(kind="signal", layer=layer, direction=direction, text=text, weight=weight, **place)
 
 

@@ -5,12 +5,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tcaudit.capture.reader import STANDARD_INPUT
 from tcaudit.model.result import CaptureResult
 from tcaudit.run.crash import describe_crash
 from tcaudit.run.pipeline import Job, Listeners, audit_capture, unreadable
+from tcaudit.run.provenance import relative_path
 
 _MOST_WORKERS_ON_WINDOWS = 61  # it waits for at most 63 handles, and the pool needs two
 _WAKE_EVERY_S = 0.2  # on Windows a wait without a timeout sleeps through Ctrl-C
@@ -20,6 +22,13 @@ def audit_each(
     paths: Sequence[str], job: Job, jobs: int, progress: Callable[[int], None] | None
 ) -> list[CaptureResult]:
     """`jobs` 0 uses every core. `progress` gets octets."""
+    results = _audit_all(paths, job, jobs, progress)
+    return [replace(one, relative_path=relative_path(one.path, job.folders)) for one in results]
+
+
+def _audit_all(
+    paths: Sequence[str], job: Job, jobs: int, progress: Callable[[int], None] | None
+) -> list[CaptureResult]:
     workers = min(jobs or _cores(), len(paths))
     if sys.platform == "win32":
         workers = min(workers, _MOST_WORKERS_ON_WINDOWS)

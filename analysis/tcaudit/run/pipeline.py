@@ -16,8 +16,10 @@ from tcaudit.model.events import Tick
 from tcaudit.model.result import CaptureResult, Seen
 from tcaudit.model.settings import Settings
 from tcaudit.model.timers import SECOND
+from tcaudit.model.wall_clock import utc_of
 from tcaudit.protocols.dispatch import Decoders
 from tcaudit.protocols.sink import EventSink, LimitError, Recognised, Recogniser
+from tcaudit.run import provenance
 from tcaudit.run.stages import Listeners as Listeners
 from tcaudit.run.stages import Stages
 from tcgen.codec import decode
@@ -36,6 +38,7 @@ class Job:
     settings: Settings = field(default_factory=Settings)
     keyring: Keyring = field(default_factory=Keyring)
     engine: Engine = "native"
+    folders: tuple[str, ...] = ()  # the audited ones: waivers and reports name a capture by its path within
 
 
 def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = None) -> CaptureResult:
@@ -49,11 +52,12 @@ def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = 
         )
         merge = Merge(paths, read, reopen=reopen)
     try:
-        result = audit_frames(merge.frames() if merge else read(paths[0]), name, job, listeners)
+        result = audit_frames(merge.frames() if merge else read(paths[0]), name, job, listeners, paths)
     except UnreadableCaptureError as error:
         return unreadable(name, str(error))
     except LimitError as error:
         return unreadable(name, f"{name}: {error}, which is past our limit. Split it with editcap.")
+    result = replace(result, files=provenance.capture_files(paths))
     if merge is None:
         return result
     origins = [one.frame and "{}, frame {}".format(*merge.origin(one.frame)) for one in result.findings]
@@ -63,10 +67,14 @@ def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = 
     return replace(result, findings=tuple(findings))
 
 
-def audit_frames(reading: Reading, name: str, job: Job, listeners: Listeners) -> CaptureResult:
-    sink = EventSink(job.settings, job.keyring, _recogniser(job.schema))
+def audit_frames(
+    reading: Reading, name: str, job: Job, listeners: Listeners, paths: Sequence[str] = ()
+) -> CaptureResult:
+    """`paths` are the files behind the reading, where `name` is not that of the only one."""
+    settings = provenance.settings_for(paths or [name], job.settings, job.folders)
+    sink = EventSink(settings, job.keyring, _recogniser(job.schema))
     sink.on_radio_keys = listeners.radio_keys
-    carriers, stages = Decoders(sink), Stages(job.schema, job.settings, listeners, sink.carriers)
+    carriers, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.carriers)
     clock = stages.context.clock
     for events in carriers.events(reading):
         clock.origin = carriers.first_time or 0
@@ -80,7 +88,10 @@ def audit_frames(reading: Reading, name: str, job: Job, listeners: Listeners) ->
         carriers=tuple(sink.carriers),
         duration_s=(carriers.last_time - clock.origin) / SECOND,
     )
-    return stages.conclude(Mark(carriers.frames, carriers.last_time), name, seen)
+    result = replace(
+        stages.conclude(Mark(carriers.frames, carriers.last_time), name, seen), start_utc=utc_of(clock.origin)
+    )
+    return provenance.with_settings(result, job.settings, settings)
 
 
 def _reader(engine: Engine, progress: Progress | None) -> Callable[[str], Reading]:

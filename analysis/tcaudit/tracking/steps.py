@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
+from tcaudit.model import events
 from tcaudit.model.events import Direction, Sdu, Signal
 from tcaudit.model.result import Step
 from tcaudit.tracking.context import Context
@@ -12,6 +13,15 @@ from tcgen.text import counted
 Kind = Literal["message", "event", "sdus", "signal"]
 # A step, before its UE has a label: kind, frame, time, text, direction, the UE's state, and further fields.
 _Rung = tuple[Kind, int, int, str, Direction | None, tuple[str, str, str, str], dict[str, Any] | None]
+
+
+def _is_signalled(event: events.UeEvent) -> bool:
+    """Whether the name of the message that brings this event says all of it."""
+    if isinstance(event, events.Released):
+        return event.how is events.Leaving.RELEASED
+    if isinstance(event, events.Detach):
+        return event.switch_off
+    return isinstance(event, events.Attach | events.Connected)
 
 
 class Ladder:
@@ -31,15 +41,17 @@ class Ladder:
         if self._context.room.take("steps"):
             self._add("message", frame, time, text, direction)
 
-    def add_event(self, frame: int, time: int, text: str) -> None:
+    def add_event(self, event: events.UeEvent, text: str) -> None:
         if not (self._rungs and self._rungs[-1][3] == text) and self._context.room.take("steps"):
-            self._add("event", frame, time, text, None)
+            paging = isinstance(event, events.Connected) and event.paged
+            more = {"signalled": _is_signalled(event), "paging": paging}
+            self._add("event", event.frame, event.time, text, None, more)
 
     def add_signal(self, signal: Signal) -> None:
         if self._context.room.take("signals"):
             self.fold()
             text = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
-            more = {"layer": signal.layer, "weight": signal.weight}
+            more = {"layer": signal.layer, "weight": signal.weight, "paging": signal.name.upper() == "PAGING"}
             self._add("signal", signal.frame, signal.time, text, signal.direction, more)
 
     def count(self, sdu: Sdu) -> None:

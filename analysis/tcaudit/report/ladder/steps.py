@@ -10,11 +10,6 @@ from typing import Literal, NamedTuple
 from tcaudit.model.result import Finding, Loop, Step
 from tcgen.text import counted
 
-# Events that restate the signal which brings them, with what they add to it.
-_RESTATING = {
-    **dict.fromkeys(("attach", "switch-off", "connection request", "connection released"), ""),
-    "answer to paging": " (paged)",
-}
 _FRAME = attrgetter("frame")
 
 
@@ -27,17 +22,17 @@ class _Sdu(NamedTuple):
 
 
 def without_restatements(steps: Iterable[Step]) -> Iterator[Step]:
-    """The signal next to such an event takes its place, with its state, and is not folded."""
+    """A signal and the event that it brings become one step, which is not folded."""
     for _, group in groupby(steps, _FRAME):
         kept: list[Step] = []
         for step in group:
             pair = [*kept[-1:], step]
             signal = next((one for one in pair if one.kind == "signal"), None)
-            event = next((one for one in pair if one.kind == "event" and one.text in _RESTATING), None)
+            event = next((one for one in pair if one.signalled), None)
             if signal and event:
                 kept[-1] = replace(
                     signal,
-                    text=signal.text + _RESTATING[event.text],
+                    text=signal.text + (" (paged)" if event.paging else ""),
                     weight="notable" if signal.weight == "routine" else signal.weight,
                     test_mode=step.test_mode,
                     loop=step.loop,
@@ -52,7 +47,7 @@ def with_paging_shown(steps: Iterable[Step]) -> Iterator[Step]:
     """Makes the first paging notable: it shows who wanted the connection. Its repetitions stay routine."""
     paged = False
     for step in steps:
-        paging = step.kind == "signal" and step.text.lower().startswith("paging")
+        paging = step.kind == "signal" and step.paging
         yield replace(step, weight="notable") if paging and not paged else step
         paged = paging
 

@@ -70,7 +70,7 @@ class UeTracker:
         else:
             self._advance(event.time)
             if text := _HANDLERS[type(event)](self, event):
-                self.ladder.add_event(event.frame, event.time, text)
+                self.ladder.add_event(event, text)
 
     def signal(self, signal: events.Signal) -> None:
         self.ladder.add_signal(signal)
