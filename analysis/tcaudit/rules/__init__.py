@@ -1,1 +1,1 @@
-"""The story's facts -> claims. No rule knows an excuse."""
+"""Rules: they turn observations into violations, and know nothing of exemptions."""

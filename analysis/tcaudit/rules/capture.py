@@ -54,15 +54,15 @@ CAPTURE_TRUNCATED = _of_capture(
 )
 CAPTURE_GAP = _of_capture(
     "capture-gap",
-    "The capture has a blind spot",
+    "The capture has a gap",
     "It lacks what sequence numbers, acknowledgements or a count of drops show to have been sent, or it "
-    "holds something that we cannot read, or the tap does not cover a leg, a direction or a system. The "
-    "finding says which, and what would settle it. Only what the blind spot touches stays unjudged.",
+    "holds something that we cannot read, or the capture point does not cover a leg, a direction or a "
+    "system. The finding says which, and what would settle it. Only what the gap could hide stays unjudged.",
     "Record again from before the attach, with no capture filter, no snap length and a larger buffer.",
 )
 CAPTURE_ENDS_EARLY = _of_capture(
     "capture-ends-early",
-    "The capture ends before an answer, an SDU or a timer is due",
+    "The capture ends before a response, an SDU or a timer is due",
     "The UE may still have acted in time.",
     "Let the recorder run a few seconds past the last command.",
 )
@@ -92,9 +92,9 @@ NOT_DELIVERED = _of_capture(
     "not-delivered",
     "A command or data may never have reached the UE",
     "A NAS non-delivery, a GTP-U Error Indication, an ICMP unreachable or an SCTP abort shows that the "
-    "base station refused it, or a command went down just as the link was reset. The UE "
-    "owes nothing for it. Only a note, where other SDUs of the loop came back, or "
-    "the command was repeated and answered.",
+    "base station refused it, or a command was sent just as the link was reset. No response and no UL SDU "
+    "is then expected. Only a note, where other SDUs of the loop were looped back, or the command was "
+    "repeated and got its response.",
     "Look at the base station's log at that frame, and run the test again.",
 )
 KEY_MISMATCH = Rule(

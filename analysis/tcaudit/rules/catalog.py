@@ -1,4 +1,4 @@
-"""Every rule, gathered from the modules that check them."""
+"""The list of all rules, gathered from the modules that check them."""
 
 from collections.abc import Iterator
 from types import ModuleType
@@ -25,7 +25,7 @@ def _of(*modules: ModuleType) -> tuple[Rule, ...]:
 
 GROUPS: dict[str, tuple[Rule, ...]] = {
     "Messages": _of(form),
-    "Answers": _of(responses),
+    "Responses": _of(responses),
     "Order": tuple(rule for rule, _ in order.ORDER.values()),
     "Mode A": _of(mode_a),
     "Mode B": _of(delay, mode_b),

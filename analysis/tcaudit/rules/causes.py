@@ -1,4 +1,4 @@
-"""How far the UE got with an SDU that came back late or not at all, and what to look at next."""
+"""Says how far the UE got with a DL SDU that it did not loop back, and what to look at next."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ _MOBILITY = {Turn.HANDOVER: "handover", Turn.REESTABLISHMENT: "re-establishment"
 
 
 class Cause(NamedTuple):
-    label: str  # the same for the same cause
+    """The explanation of one missing SDU."""
+
+    label: str  # the value of `cause` in a finding
     sentence: str
     next_step: str
     last_good_frame: int
@@ -33,37 +35,37 @@ def of_missing_return(observed: Unreturned) -> Cause:
         return Cause(
             "it skipped an SDU",
             f"The UE skipped the SDU of frame {dl.frame}, "
-            f"and returned a later one in frame {observed.end_frame}.",
+            f"and looped a later one back in frame {observed.end_frame}.",
             "Look in the UE's log for that SDU's way from PDCP through the loop and back to PDCP.",
             previous.frame if previous else _began(loop_session),
         )
     if previous and previous.frame > dl.frame and previous.data == observed.expected:
         return Cause(
             "it returned too few identical SDUs",
-            f"The UE returned fewer identical SDUs than went down. Paired in order, the SDU of frame "
-            f"{dl.frame} is the first without a return, but an earlier one may be the lost one.",
+            f"The UE looped back fewer identical SDUs than the SS sent. The DL SDU of frame {dl.frame} is "
+            "the first without an UL SDU, but another like it may be the lost one.",
             "Send SDUs that differ, to see which is lost, and look for it in the UE's log.",
             _began(loop_session),
         )
     if previous:
         return Cause(
             "it stopped returning data",
-            f"The UE stopped returning data: its last return is in frame {previous.frame}, "
-            f"and nothing from the SDU of frame {dl.frame} on came back.",
-            "Look in the UE's log at the last return, and check that the SS went on giving uplink grants.",
+            f"The UE stopped looping data: its last UL SDU is in frame {previous.frame}, "
+            f"and no DL SDU from frame {dl.frame} on was looped back.",
+            "Look in the UE's log at the last UL SDU, and check that the SS went on giving UL grants.",
             previous.frame,
         )
     if loop_session.checked:
         return Cause(
             "it returned nothing of one bearer",
-            f"The UE returned nothing of what went down on {dl.bearer.name}.",
+            f"The UE looped back no DL SDU of {dl.bearer.name}.",
             "Check that the UE's loop takes in every bearer that was up at CLOSE.",
             _began(loop_session),
         )
     return Cause(
         "it never looped",
-        f"The UE returned nothing at all, {duration(wait.until - wait.due)} after the first SDU was due.",
-        "Check in the UE's log that CLOSE connects the loop, and that the SS gave uplink grants.",
+        f"The UE looped back nothing at all, {duration(wait.until - wait.due)} after the first SDU was due.",
+        "Check in the UE's log that CLOSE connects the loop, and that the SS gave UL grants.",
         _began(loop_session),
     )
 
@@ -90,32 +92,32 @@ def _while_idle(loop_session: LoopSession, access: Access) -> Cause:
         )
         return Cause(
             "it never asked for a connection",
-            f"The UE never asked for a connection for its data, "
+            f"The UE never requested a connection for its data, "
             f"after the release in frame {released.frame}.{then}",
-            "Check that the UE keeps its loop's buffer and timer in idle mode, and that the expiry starts a "
-            "service request.",
+            "Check that the UE keeps its loop buffer and T_delay_modeB in idle mode, and that the expiry "
+            "starts a service request.",
             released.frame,
         )
     if back:
         return Cause(
             "it got its bearer and sent nothing",
-            f"The UE asked for a connection in frame {asked.frame}, got its bearer in frame {back.frame}, "
+            f"The UE requested a connection in frame {asked.frame}, got its bearer in frame {back.frame}, "
             "and sent nothing.",
-            "Check that the UE keeps what its loop hands on until the bearer is up, and sends it then.",
+            "Check that the UE keeps its UL SDUs until the bearer is up, and sends it then.",
             back.frame,
         )
     refusal = next((one for one in later if one.turn is Turn.REFUSED and one.frame > asked.frame), None)
     answer = f"was refused with {refusal.text} in frame {refusal.frame}" if refusal else "got no bearer"
     return Cause(
         "it asked and was refused",
-        f"The UE asked for a connection only in frame {asked.frame}, and {answer}.",
+        f"The UE requested a connection only in frame {asked.frame}, and {answer}.",
         "Look at why the request came late, and why the SS gave no bearer.",
         released.frame,
     )
 
 
 def _mobility_after_the_last_return(observed: Unreturned) -> Milestone | None:
-    """What the UE had sent before a move may still arrive just after it."""
+    """What the UE had sent before a handover or re-establishment may still arrive just after it."""
     wait = observed.wait
     since = (
         observed.previous.time - wait.allowance

@@ -1,4 +1,4 @@
-"""Modes G, H and I. Missing and surplus copies come under the rules for any loop."""
+"""The rules of modes G, H and I. Missing and surplus copies are in `sdus.py`."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ CONTROL_PLANE_CONTENT = Rule(
     id="control-plane-content",
     party="ue",
     clause="TS 36.523-1 23.1.1, 23.1.2, 22.6.1a",
-    summary="Data of mode G, H or I comes back changed",
+    summary="Data of mode G, H or I is looped back changed",
     explanation="Mode G returns the user data container of ESM DATA TRANSPORT, mode H the TP-User-Data of "
     "an SMS, and mode I each IP packet. In modes G and H a copy may come in parts. What mode H hands to "
     "RLC is not confirmed, so a difference there is a warning.",
@@ -30,18 +30,18 @@ CONTROL_PLANE_BEARER = Rule(
     id="control-plane-bearer",
     party="ue",
     clause="TS 36.523-1 23.1.1, 22.6.1a",
-    summary="Data of mode G, H or I comes back on another bearer or path",
-    explanation="Mode G returns on the same EPS bearer. Mode I follows the uplink filters, and a packet "
-    "that none takes must not come back. NAS in place of RLC, or the reverse, is a warning, since that "
+    summary="Data of mode G, H or I is looped back on another bearer or path",
+    explanation="Mode G returns on the same EPS bearer. Mode I follows the UL TFTs, and a packet "
+    "that matches none must be discarded. NAS in place of RLC, or the reverse, is a warning, since that "
     "bit of CLOSE is confirmed by implementations only.",
-    next_step="Check the bearer identity that the UE writes, and in mode I its uplink filters.",
+    next_step="Check the bearer identity that the UE writes, and in mode I its UL TFTs.",
     check="loopback",
 )
 CONTROL_PLANE_EARLY = Rule(
     id="control-plane-early",
     party="ue",
     clause="TS 36.523-1 23.1.1, 23.1.2",
-    summary="Data of mode G or H comes back before the uplink data delay has run",
+    summary="Data of mode G or H is looped back before the UL data delay has expired",
     explanation="The delay is counted from CLOSE, which is the most lenient reading, with the tolerance of "
     "mode B. Lateness is never an error, since rate control may hold copies back.",
     next_step="Check that the UE buffers the data, and the unit of its timer.",
@@ -71,9 +71,9 @@ def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
     if in_signalling(observed.loop_session):
         mode, seen = observed.loop_session.close.mode, observed.ul.bearer.name
         wanted = " or ".join(observed.routes) or "no bearer"
-        giver = "the uplink filters give" if mode == "I" else "it was due on"
+        giver = "the UL TFTs give" if mode == "I" else "it was due on"
         message = (
-            f"The mode {mode} data of frame {observed.dl.frame} came back on {seen}, and {giver} {wanted}."
+            f"The mode {mode} data of frame {observed.dl.frame} was sent on {seen}, and {giver} {wanted}."
         )
         words = Words(message, wanted, seen, cause="it returned on another bearer")
         violation = elsewhere_violation(CONTROL_PLANE_BEARER, observed, words)
@@ -88,8 +88,8 @@ def _first_copy(observed: FirstCopy) -> Iterator[Violation | LoopPass]:
     measured, clock = ul.time - close.time, Premise(Scope.TIME, close.frame, ul.frame)
     if observed.delay and measured < observed.delay - observed.tolerance:
         words = Words(
-            f"The UE returned data {duration(measured)} after CLOSE, "
-            f"and the delay is {observed.delay // SECOND} s.",
+            f"The first UL data came {duration(measured)} after CLOSE; "
+            f"the UL data delay is {observed.delay // SECOND} s.",
             f"at least {duration(observed.delay - observed.tolerance)}",
             f"{duration(measured)}, by {loop_session.context.clock.name}",
             (observed.dl.frame,),

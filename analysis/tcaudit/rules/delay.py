@@ -1,4 +1,4 @@
-"""T_delay_modeB (TS 36.509 5.4.4.2, 5.4.4.3): when the first return may come, and the later ones."""
+"""The rules of T_delay_modeB (TS 36.509 5.4.4.2, 5.4.4.3): when the UE may send its first UL SDU."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,23 +16,23 @@ MODE_B_EARLY = Rule(
     id="mode-b-early",
     party="ue",
     clause="TS 36.509 5.4.4.2",
-    summary="Mode B data comes back before T_delay_modeB has run",
-    explanation="The timer starts at the first downlink SDU, not at CLOSE. The tolerance is that of TS "
-    "36.508 6.7: the larger of 10 % (--tolerance) and 80 ms. A tap away from the UE only adds time, so "
-    "nothing more is allowed here. An idle UE is judged by its request for a connection.",
-    next_step="Check when the UE starts the timer, and the unit of its value.",
+    summary="The UE sends mode B data before T_delay_modeB has expired",
+    explanation="T_delay_modeB starts at the first DL SDU, not at CLOSE. The tolerance is that of TS "
+    "36.508 6.7: the larger of 10 % (--tolerance) and 80 ms. A capture point away from the UE only adds "
+    "time, so nothing more is allowed here. An idle UE is judged by its request for a connection.",
+    next_step="Check when the UE starts T_delay_modeB, and the unit of its value.",
     check="loopback",
 )
 MODE_B_LATE = Rule(
     id="mode-b-late",
     party="ue",
     clause="TS 36.509 5.4.4.3",
-    summary="Mode B data comes back long after T_delay_modeB has run",
-    explanation="Beyond the tolerance, the run's longest round trip is allowed, since the tap is not inside "
-    "the UE. Up to one and a half times that, and 0.15 s at least, is a warning: the UE must first get an "
-    "uplink grant. With delay 0, the first SDU is late after a second. An idle UE is judged by its own "
-    "request for a connection, and only where it is known to have been free to ask.",
-    next_step="Check whether later SDUs restart the UE's timer, and whether the SS gave uplink grants.",
+    summary="The UE sends mode B data long after T_delay_modeB has expired",
+    explanation="Beyond the tolerance, the longest measured round trip is allowed, since the capture point "
+    "is not inside the UE. Up to one and a half times that, and 0.15 s at least, is a warning: the UE must "
+    "first get an UL grant. With T_delay_modeB 0, the first SDU is late after a second. An idle UE is judged "
+    "by its request for a connection, and only where access is known to have been allowed.",
+    next_step="Check whether later SDUs restart T_delay_modeB, and whether the SS gave UL grants.",
     check="loopback",
     evidence="absent",
 )
@@ -40,10 +40,10 @@ MODE_B_REARMED = Rule(
     id="mode-b-rearmed",
     party="ue",
     clause="TS 36.509 5.4.4.3",
-    summary="The mode B delay is applied a second time",
-    explanation="The delay applies once for each closing. After it, SDUs return at once. Raised when the "
-    "uplink stays silent for another whole delay while an SDU waits.",
-    next_step="Check that the UE clears BUFFER_IP_PDUs when the timer expires.",
+    summary="The UE applies T_delay_modeB a second time",
+    explanation="T_delay_modeB runs once after each CLOSE. Later SDUs are looped back at once. Raised when "
+    "the UL stays silent for another T_delay_modeB while an SDU waits.",
+    next_step="Check that the UE clears BUFFER_IP_PDUs when T_delay_modeB expires.",
     check="loopback",
     evidence="absent",
 )
@@ -104,8 +104,8 @@ def _late_violation(observed: DelayRan) -> Violation | None:
 def _delayed_again(observed: DelayedAgain) -> Iterator[Violation]:
     dl, ul, held = observed.dl, observed.ul, duration(observed.wait.until - observed.wait.due)
     words = Words(
-        f"The UE delayed again: it held the SDU of frame {dl.frame} for {held}.",
-        "return at once",
+        f"The UE applied T_delay_modeB again: it held the DL SDU of frame {dl.frame} for {held}.",
+        "an UL SDU at once",
         f"{held}, by {observed.loop_session.context.clock.name}",
         (dl.frame,),
         cause="it delayed a second time",
@@ -142,7 +142,7 @@ def _early(observed: DelayRan) -> Words:
         message += f" It emptied its buffer at the {name} in frame {mobility.frame}."
         cause, next_step = (
             f"it emptied its buffer at a {name}",
-            f"Check that the timer runs on through a {name}.",
+            f"Check that T_delay_modeB runs on through a {name}.",
         )
     return _timing(observed, message, measured, "")._replace(cause=cause, next_step=next_step)
 
@@ -161,15 +161,15 @@ def _late(observed: DelayRan, frame: int) -> Words:
         cause = "it restarted its timer with each SDU"
     elif access and asked:
         cause, good = "it asked for a connection late", access.released.frame
-        next_step = "Check that the timer runs on in idle mode, and that its expiry starts a service request."
+        next_step = "Check that T_delay_modeB runs on in idle mode, and then starts a service request."
     elif access and access.asked and access.back:
-        message += f" It had asked in time, and had its bearer from frame {access.back.frame} on."
+        message += f" Its request was in time, and it had its bearer from frame {access.back.frame} on."
         cause, good = "it got its bearer and sent late", access.back.frame
         next_step = "Check that the UE sends its buffer as soon as the bearer is up."
     elif access:
-        message += " It never asked for a connection, and waited until it was paged."
+        message += " It requested no connection, and waited until it was paged."
         cause, good = "it never asked for a connection", access.released.frame
-        next_step = "Check that the timer's expiry starts a service request."
+        next_step = "Check that the expiry of T_delay_modeB starts a service request."
     words = _timing(observed, message, measured, f", plus a round trip of {duration(observed.round_trip)}")
     return words._replace(cause=cause, next_step=next_step, last_good_frame=good)
 
@@ -183,5 +183,5 @@ def _timing(observed: DelayRan, message: str, measured: int, allowance: str) -> 
 
 
 def _what_happened(observed: DelayRan, *, asked: bool, when: str) -> str:
-    act = "asked for a connection" if asked else "returned data"
-    return f"The UE {act} {when} after the first downlink SDU, and the delay is {observed.delay // SECOND} s."
+    act = "request for a connection" if asked else "first UL SDU"
+    return f"The {act} came {when} after the first DL SDU; T_delay_modeB is {observed.delay // SECOND} s."

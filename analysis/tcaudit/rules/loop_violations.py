@@ -1,4 +1,4 @@
-"""What all claims about the data of a closed loop have in common."""
+"""Builds the parts that all violations about looped data share."""
 
 from collections.abc import Callable
 
@@ -39,11 +39,11 @@ def data_scope(loop_session: LoopSession, *, downlink: bool) -> Scope:
 def loop_violation(
     rule: Rule, loop_session: LoopSession, at: Sdu | Mark, words: Words | Callable[[], Words]
 ) -> Violation:
-    """It rests on the loop's being still closed as CLOSE said."""
+    """A violation that holds only if no unseen command has changed the loop since CLOSE."""
 
     def with_close() -> Words:
-        emitted = words if isinstance(words, Words) else words()
-        return emitted._replace(related=(loop_session.close.event.frame, *emitted.related))
+        built = words if isinstance(words, Words) else words()
+        return built._replace(related=(loop_session.close.event.frame, *built.related))
 
     own_text = loop_session.close.is_umts or in_signalling(loop_session)
     rigour = Rigour.OWN if rule.evidence == "seen" else Rigour.UNBOUNDED
@@ -95,7 +95,7 @@ def elsewhere_violation(rule: Rule, observed: ReturnedElsewhere, words: Words) -
     loop_session, dl, ul = observed.loop_session, observed.dl, observed.ul
     if loop_session.close.mode in ("A", "1"):
         violation.pairing = Pairing("wrong", dl, observed.expected, ul)
-        # The same content may have gone down on that bearer too.
+        # The same content may have been sent on that bearer too.
         premise = Premise(Scope.DL_DATA, loop_session.close.event.frame, ul.frame)
     else:
         violation.breach, violation.wait = Breach.WRONG_ROUTE, Wait.moment(dl.time, ul.time)

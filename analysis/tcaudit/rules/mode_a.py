@@ -1,4 +1,4 @@
-"""A wrong mode A SDU, and what the UE did where there is a simple answer."""
+"""The rules of mode A (TS 36.509 5.4.3): the size, content and bearer of each UL SDU."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ MODE_A_SIZE = Rule(
     id="mode-a-size",
     party="ue",
     clause="TS 36.509 5.4.3",
-    summary="A mode A SDU comes back in the wrong size",
+    summary="A mode A SDU is looped back with the wrong size",
     explanation="The size in CLOSE is in bits, and its DRB is coded as the identity minus 1. With no entry "
     "for a DRB the SDU returns as it is; with size 0 nothing returns. Also used for UMTS mode 1.",
     next_step="Check how the UE reads the LB setup list: size in bits, DRB identity minus 1, and the NR "
@@ -28,7 +28,7 @@ MODE_A_CONTENT = Rule(
     id="mode-a-content",
     party="ue",
     clause="TS 36.509 5.4.3",
-    summary="A mode A SDU comes back in the right size, with the wrong content",
+    summary="A mode A SDU is looped back with the right size and the wrong content",
     explanation="A longer SDU is cut to its first K bits. A shorter one is repeated to fill K bits, the "
     "last copy cut.",
     next_step="Compare the two frames' payloads from the first difference on, and check the UE's scaling "
@@ -39,9 +39,9 @@ MODE_A_BEARER = Rule(
     id="mode-a-bearer",
     party="ue",
     clause="TS 36.509 5.4.3",
-    summary="A mode A SDU comes back on another bearer",
+    summary="A mode A SDU is looped back on another bearer",
     explanation="Mode A returns each SDU on its own DRB, whatever the TFT or QoS rules say.",
-    next_step="Check that the UE's loop bypasses its uplink packet filters.",
+    next_step="Check that the UE's loop bypasses its UL TFTs and QoS rules.",
     check="loopback",
 )
 BEARER_INFERRED = Rule(
@@ -51,7 +51,7 @@ BEARER_INFERRED = Rule(
     summary="A DRB identity is not on the wire, and was inferred",
     explanation="S1-U and N3 show bearers, not DRBs. We take the DRB as the EPS bearer identity minus 4, or "
     "as 1 for a UE's only PDU session. Where the sizes in CLOSE do not fit that, each bearer may use any of "
-    "them, and the result is inconclusive unless the returned SDUs use each size once. N3 also hides SDAP "
+    "them, and the result is inconclusive unless the UL SDUs use each size once. N3 also hides SDAP "
     "headers, so SDUs that are right with a header in either direction pass.",
     next_step="Give the map, as in --bearer-map 5=1,6=2.",
     severity="info",
@@ -72,7 +72,7 @@ def _changed(observed: ReturnedChanged) -> Iterator[Violation]:
 def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
     if observed.loop_session.close.mode in _MODES:
         dl, ul = observed.dl.bearer.name, observed.ul.bearer.name
-        words = Words(f"An SDU went down on {dl}, and came back on {ul}.", dl, ul)
+        words = Words(f"A DL SDU of {dl} was looped back on {ul}.", dl, ul)
         yield elsewhere_violation(
             MODE_A_BEARER, observed, words._replace(cause="it returned on another bearer")
         )
@@ -81,7 +81,8 @@ def _elsewhere(observed: ReturnedElsewhere) -> Iterator[Violation]:
 @checks(SizesInferred)
 def _inferred(observed: SizesInferred) -> Iterator[Violation]:
     loop_session = observed.loop_session
-    message = f"This tap shows no DRB identities: {'; '.join(_taken_as(*one) for one in observed.bearers)}."
+    taken_as = "; ".join(_taken_as(*one) for one in observed.bearers)
+    message = f"This capture point shows no DRB identities: {taken_as}."
     violation = Violation(
         rule=BEARER_INFERRED,
         ue=loop_session.ue,
@@ -90,7 +91,7 @@ def _inferred(observed: SizesInferred) -> Iterator[Violation]:
         group=message,
     )
     if not observed.consistent:
-        violation.words = Words(f"{message} Without them, that cannot be held against CLOSE.")
+        violation.words = Words(f"{message} Without them, that cannot be checked against CLOSE.")
         violation.uncertainty = Uncertainty.STATE_UNKNOWN
         violation.loop_session = violation.group = loop_session
     yield violation
@@ -104,7 +105,7 @@ def _taken_as(name: str, drb: int | None, bits: int | None, header: bool) -> str
 def _size_words(observed: ReturnedChanged) -> Words:
     bits, drb, seen = observed.bits, observed.inferred_drb, observed.ul.data
     cause = _size_cause(observed.dl.data, seen, bits, observed.entries)
-    caveat = f" The bearer is taken to be DRB {drb}; this tap does not show that." if drb else ""
+    caveat = f" The bearer is taken to be DRB {drb}; this capture point does not show that." if drb else ""
     unscaled = ", unscaled" if bits is None else ""
     wanted = "nothing (size 0)" if bits == 0 else _size(len(observed.expected)) + unscaled
     message = f"The UE {cause} on {observed.ul.bearer.name}.{caveat}"

@@ -1,4 +1,4 @@
-"""What a mode B packet must be, on its way down and on its way back."""
+"""The rules of mode B (TS 36.509 5.4.4) for the content and the bearer of a packet."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ MODE_B_MODIFIED = Rule(
     id="mode-b-modified",
     party="ue",
     clause="TS 36.509 5.4.4.2",
-    summary="A mode B packet comes back changed",
+    summary="A mode B packet is looped back changed",
     explanation="The UE does not even swap the addresses. In NR the SDAP header is not part of what is "
     "compared. Also used for UMTS mode 4.",
     next_step="Check that the packet bypasses the UE's IP stack.",
@@ -24,12 +24,12 @@ MODE_B_BEARER = Rule(
     id="mode-b-bearer",
     party="ue",
     clause="TS 36.509 5.4.4.2",
-    summary="A mode B packet comes back on a bearer that the uplink filters do not give",
+    summary="A mode B packet is looped back on a bearer that the UL TFTs or QoS rules do not give",
     explanation="The TFTs and QoS rules are read from NAS, and hold from the UE's acceptance. Checked only "
     "when the capture shows all of them from the attach on, and there is one PDN connection or PDU session. "
-    "A packet that no filter takes, where every bearer has filters, must not come back. On N3 a QoS flow "
+    "A packet that no filter takes, where every bearer has filters, must be discarded. On N3 a QoS flow "
     "that was never set up may be the gNB's doing, and is inconclusive.",
-    next_step="Hold the packet, with its addresses as they are, against the filters in the order of their "
+    next_step="Compare the packet, with its addresses as they are, with the filters in the order of their "
     "precedence.",
     check="loopback",
 )
@@ -37,7 +37,7 @@ MODE_B_NOT_IP = Rule(
     id="mode-b-not-ip",
     party="ss",
     clause="TS 36.509 5.4.4.2",
-    summary="A mode B downlink SDU has no valid IP header",
+    summary="A mode B DL SDU has no valid IP header",
     explanation="The version and the lengths are checked. The UE may do anything with such an SDU. "
     "Not raised on a non-IP or Ethernet session.",
     next_step="Send IP packets in mode B; opaque data belongs in mode A.",
@@ -47,10 +47,10 @@ RELEASE_AFTER_EXPIRY = Rule(
     id="release-after-expiry",
     party="ss",
     clause="TS 36.509 5.4.4.11",
-    summary="The connection is released in mode B when the delay is no longer armed or running",
-    explanation="UE behaviour is then unspecified, but approved test cases do it. No SDU is owed after it, "
-    "and what still comes back is checked.",
-    next_step="To have later SDUs demanded, open the loop and close it anew.",
+    summary="The connection is released in mode B when T_delay_modeB is no longer armed or running",
+    explanation="UE behaviour is then unspecified, but approved test cases do it. No UL SDU is expected "
+    "after it, and those that still come are checked.",
+    next_step="To have later SDUs checked, open the loop and close it anew.",
     severity="info",
 )
 
@@ -75,11 +75,11 @@ def _misrouted(observed: ReturnedElsewhere) -> Iterator[Violation]:
     seen = ul.bearer.name if ul.flow is None else f"QoS flow {ul.flow}"
     if ul.flow is None and ul.bearer.on_air and observed.loop_session.close.event.system == "eps":
         seen += f" (EPS bearer {ul.bearer.session})"
-    message = f"A packet came back on {seen}, and the uplink filters give {wanted}."
+    message = f"A packet was looped back on {seen}; the UL TFTs or QoS rules give {wanted}."
     words = Words(message, wanted, seen, cause="it did not follow the uplink filters")
     if observed.flow_unknown:
         words = Words(
-            f"A packet came back with QFI {ul.flow}, which was never set up; the QoS rules give {wanted}. "
+            f"An UL packet has QFI {ul.flow}, which was never set up; the QoS rules give {wanted}. "
             "N3 cannot show whether the gNB or the UE chose it.",
             wanted,
             f"QFI {ul.flow}",
@@ -101,7 +101,7 @@ def _not_ip(observed: NotIp) -> Iterator[Violation]:
 
 @checks(ReleasedAfterExpiry)
 def _released(observed: ReleasedAfterExpiry) -> Iterator[Violation]:
-    words = Words("The connection was released in mode B with the delay neither armed nor running.")
+    words = Words("The connection was released in mode B with T_delay_modeB neither armed nor running.")
     violation = loop_violation(RELEASE_AFTER_EXPIRY, observed.loop_session, observed.at, words)
     violation.loop_session, violation.premises = None, ()
     yield violation

@@ -1,4 +1,4 @@
-"""SDUs in the words of a finding."""
+"""Describes and compares the octets of SDUs for the text of a finding."""
 
 from tcaudit.model.result import SduComparison
 from tcaudit.tracking.loop.resemblance import xor

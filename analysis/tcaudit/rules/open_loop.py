@@ -1,4 +1,4 @@
-"""User data in test mode, outside a closed loop."""
+"""The rule against UL data in test mode while the loop is open."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ UPLINK_WHILE_OPEN = Rule(
     clause="TS 36.509 5.3.2.3, 5.4.5.3",
     summary="The UE sends data in test mode with the loop open",
     explanation="An error when it is looped data. Other data is a warning, since Release 8 is laxer. DHCP "
-    "and IPv6 address set-up are allowed, an IMS registration before the first CLOSE, and the last returns "
+    "and IPv6 address set-up are allowed, an IMS registration before the first CLOSE, and the UL SDUs "
     "that were in flight at OPEN.",
     next_step="If it is looped data, the UE did not open its loop; otherwise an application is using the "
     "bearer.",
@@ -32,7 +32,7 @@ def _uplink(observed: OpenLoopUplink) -> Iterator[Violation]:
     what = f"looped the SDU of frame {source.frame}" if source else "sent data of its own"
     words = Words(
         f"The UE {what} on {ul.bearer.name}, in test mode with the loop open.",
-        "no uplink data",
+        "no UL data",
         counted(len(ul.data), "octet"),
         (observed.open_since, source.frame if source else 0),
         cause="it looped with the loop open" if source else "it sent data of its own",

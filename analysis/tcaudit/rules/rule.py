@@ -1,4 +1,4 @@
-"""A rule's description, and the claims that its check makes. Each stands in the module that checks it."""
+"""The types that rules are written with: a rule's description, its violations, and their premises."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ from tcaudit.tracking.observations import Wait
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rule:
+    """A rule's id, clause, party and texts. It stands in the module that checks it."""
+
     id: str
     party: Party | Literal["sender"]
     clause: str
@@ -43,7 +45,7 @@ class Uncertainty(Enum):
 
 
 class Rigour(IntEnum):
-    """How whole the capture must be. Each level adds to the one before."""
+    """How complete the capture must be for a premise to hold. Each level adds to the one before."""
 
     OWN = auto()  # nothing of this UE is known to be hidden
     UNBOUNDED = auto()  # nor an unknown amount of anybody's
@@ -53,17 +55,19 @@ class Rigour(IntEnum):
 
 
 class Premise(NamedTuple):
-    """The tap showed all of `scope`, from one frame through another."""
+    """What a violation or a pass assumes: the capture shows all of `scope`, from one frame to another."""
 
     scope: Scope
     first: int
     last: int
     rigour: Rigour = Rigour.NO_DROPS
-    one_item: bool = False  # it takes one hidden SDU to explain each such claim
-    two_losses: bool = False  # one lost SDU would have left its return, or its like, as a stray
+    one_item: bool = False  # it takes one hidden SDU to explain each such violation
+    two_losses: bool = False  # one lost SDU would have left an unmatched UL SDU
 
 
 class Words(NamedTuple):
+    """The texts of a finding, and the frames that they cite."""
+
     message: str
     expected: str = ""
     seen: str = ""
@@ -81,8 +85,8 @@ class Violation:
     rule: Rule
     ue: Ue | None
     at: Mark | None
-    words: Words | Callable[[], Words]  # most claims of a long loop are only counted
-    group: Hashable = None  # claims of one rule and group are one finding
+    words: Words | Callable[[], Words]  # most violations of a long loop are only counted
+    group: Hashable = None  # violations of one rule and group are one finding
     count: int = 1
     premises: Sequence[Premise] = ()
     cut_short: CaptureGap | None = None
@@ -103,7 +107,7 @@ class Violation:
 
 
 class LoopPass(NamedTuple):
-    """What the pass of a loop rests on."""
+    """The premises on which a loop can pass."""
 
     loop_session: LoopSession
     premises: Sequence[Premise]
@@ -115,7 +119,7 @@ CHECKERS: dict[type, list[Checker[Any]]] = {}
 
 
 def checks(kind: type[Observation]) -> Callable[[Checker[Observation]], Checker[Observation]]:
-    """The decorated function is given each fact of this kind."""
+    """The decorated function is given each observation of this kind."""
 
     def register(checker: Checker[Observation]) -> Checker[Observation]:
         CHECKERS.setdefault(kind, []).append(checker)

@@ -1,4 +1,4 @@
-"""What can go wrong in any loop that returns data: an SDU is missing, out of order, or from nowhere."""
+"""The rules for any loop that returns data: an SDU is missing, out of order, or unmatched."""
 
 from collections.abc import Iterator
 
@@ -16,10 +16,11 @@ SDU_MISSING = Rule(
     id="sdu-missing",
     party="ue",
     clause="TS 36.509 5.4.3, 5.4.4",
-    summary="A downlink SDU does not come back",
-    explanation="An SDU is missing once a later one of its bearer has come back, or the loop has ended a "
-    "flight time after it was due. A flight time is twice the run's longest round trip, and at least 0.25 s. "
-    "One lost SDU does not shift the later pairs. In modes G and H each copy counts.",
+    summary="A DL SDU is not looped back",
+    explanation="An SDU is missing once a later one of its bearer has been looped back, or the loop has "
+    "outlasted its due time by the round-trip allowance. That is twice the longest round trip of test "
+    "control or looped data, and at least 0.25 s. One lost SDU does not shift the later pairs. In modes G "
+    "and H each copy counts.",
     next_step="Look in the UE's log for the SDU's arrival at PDCP.",
     check="loopback",
     evidence="absent",
@@ -28,9 +29,9 @@ SDU_ORDER = Rule(
     id="sdu-order",
     party="ue",
     clause="TS 36.509 5.4.3, 5.4.4.3",
-    summary="SDUs come back in another order",
-    explanation="Order holds for each bearer, not across bearers. Identical SDUs are paired by order and "
-    "count.",
+    summary="SDUs are looped back in another order",
+    explanation="Order holds for each bearer, not across bearers. Identical SDUs are paired by order, "
+    "count and time.",
     next_step="Check the UE's loop queue: it must be first in, first out.",
     check="loopback",
 )
@@ -40,7 +41,7 @@ SDU_UNEXPECTED = Rule(
     clause="TS 36.509 5.4.2.1",
     summary="The UE sends data that is no loopback while a loop is closed",
     explanation="That includes an SDU returned twice, one that RLC or PDCP had to drop, and data on a DRB "
-    "that was set up after a mode A CLOSE. Retransmissions, and packets that the tap saw twice, do not "
+    "that was set up after a mode A CLOSE. Retransmissions, and packets that were recorded twice, do not "
     "count. In modes G, H and I a copy too many is an error, and other data a warning.",
     next_step="Open the frame: if it is an application's traffic, the UE's IP stack is still attached to "
     "the bearer.",
@@ -63,10 +64,10 @@ LOOP_NOT_EXERCISED = Rule(
     id="loop-not-exercised",
     party="ss",
     clause="TS 36.509 5.4.2.3",
-    summary="None of a loop's SDUs had to come back",
-    explanation="All were in flight at its edges, its delay was still running, or a hindrance let the UE "
-    "drop them. The loop counts as not checked. It is inconclusive if RLC acknowledged nothing, or there "
-    "was no uplink grant, since a UE that does nothing would look the same.",
+    summary="The UE was not expected to loop back any SDU of a loop",
+    explanation="All were in flight at CLOSE or OPEN, T_delay_modeB was still running, or an exemption let "
+    "the UE drop them. The loop counts as not checked. It is inconclusive if RLC acknowledged nothing, or "
+    "there was no UL grant, since a UE that does nothing would look the same.",
     next_step="Unless the test means it, keep the loop closed for longer.",
     severity="info",
     check="loopback",
@@ -109,7 +110,7 @@ def _missing_violation(observed: Unreturned) -> Violation:
 @checks(ReturnedOvertaken)
 def _overtaken(observed: ReturnedOvertaken) -> Iterator[Violation]:
     loop_session, dl, ul = observed.loop_session, observed.dl, observed.ul
-    message = f"The SDU of frame {dl.frame} came back after one that was sent later."
+    message = f"The DL SDU of frame {dl.frame} was looped back after one that was sent later."
     words = Words(message, "first in, first out", "overtaken", (dl.frame,), cause="it changed the order")
     violation = loop_violation(SDU_ORDER, loop_session, ul, words)
     violation.breach, violation.wait, violation.clause = (
@@ -117,7 +118,7 @@ def _overtaken(observed: ReturnedOvertaken) -> Iterator[Violation]:
         observed.wait,
         clause_of(loop_session),
     )
-    if not observed.unique:  # a lost SDU makes its like look out of place
+    if not observed.unique:  # a lost SDU makes an identical one look out of place
         violation.evidence = "absent"
         violation.premises = [
             *violation.premises,
@@ -157,12 +158,12 @@ def _unmatched_words(observed: UnmatchedUlSdu) -> Words:
         )
     if source := observed.repeats:
         return words._replace(
-            message=f"An uplink SDU on {where} repeats the SDU of frame {source.frame}, which had come back.",
+            message=f"An UL SDU on {where} loops back the DL SDU of frame {source.frame} a second time.",
             related=(source.frame,),
             next_step="Check how the UE counts its copies, and how its PDCP discards duplicates.",
             cause="it returned an SDU once too often",
         )
-    message = f"An uplink SDU on {where} is not the return of any downlink SDU{_kind_of(ul.data)}."
+    message = f"An UL SDU on {where} matches no DL SDU{_kind_of(ul.data)}."
     return words._replace(message=message, cause="it sent data of its own")
 
 
@@ -176,7 +177,7 @@ def _kind_of(data: bytes) -> str:
 
 
 @checks(LoopEnded)
-def _all_well(observed: LoopEnded) -> Iterator[LoopPass]:
+def _loop_pass(observed: LoopEnded) -> Iterator[LoopPass]:
     loop_session, span = (
         observed.loop_session,
         (observed.loop_session.close.event.frame + 1, observed.end.frame),

@@ -1,4 +1,4 @@
-"""The stages after the protocols: events -> story -> claims -> verdict."""
+"""Connects the stages after the decoders: tracking, rules and verdict."""
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -28,6 +28,8 @@ _FOR_THE_EVALUATOR = Exemption | CaptureGap | Ended | AccessAllowed | SameUe
 
 @dataclass(frozen=True, slots=True)
 class Listeners:
+    """The callbacks through which a caller watches an audit."""
+
     progress: Progress | None = None  # octets read from the files
     pair: Callable[[SduPair], None] | None = None  # every SDU's pairing, not only the result's samples
     radio_keys: Callable[[RadioKeys], None] | None = None
@@ -37,6 +39,8 @@ class Listeners:
 
 
 class Stages:
+    """Takes the events of one capture, and gives its result."""
+
     def __init__(
         self, schema: Schema, settings: Settings, listeners: Listeners, protocols: Collection[str] = ()
     ) -> None:
@@ -76,7 +80,7 @@ class Stages:
             self._listeners.message(message_of(message, self._label(ue), self.context.clock))
 
     def _announce_finding(self, tally: Tally) -> None:
-        """Which of a UE's views counts, and whether a UE is under test, only the end can tell."""
+        """A finding waits for the end if its UE has several views, or may not be under test."""
         ue = tally.ue
         sure = ue is None or (not self._evaluator.twins_of(ue) and self._tracker.ues[ue].has_control)
         if self._listeners.finding and (sure or tally.finding.rule == "ciphered"):

@@ -1,4 +1,4 @@
-"""What the stories of all UEs in a capture have in common."""
+"""What the trackers of all UEs in a capture share."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Collection
@@ -23,8 +23,10 @@ class Multicast:
 
 @dataclass(slots=True)
 class Context:
+    """The settings, the clock, and the way to the rules and the evaluator."""
+
     settings: Settings
-    emit: Callable[[object], None]  # takes each fact and each doubt to the next stages
+    emit: Callable[[object], None]  # takes each observation, exemption and capture gap
     protocols: Collection[str] = ()  # those met so far
     on_pair: Callable[[SduPair], None] | None = None
     clock: Clock = field(default_factory=Clock)

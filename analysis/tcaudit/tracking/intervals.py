@@ -1,4 +1,4 @@
-"""The recent spans of time in which something was amiss."""
+"""A short memory of spans of time, such as those of recent exemptions."""
 
 from collections import deque
 from collections.abc import Hashable
@@ -9,6 +9,8 @@ _REMEMBERED = 64
 
 
 class Intervals:
+    """The latest spans, ended or running. Answers whether any overlaps a given span."""
+
     def __init__(self) -> None:
         self.end = -NEVER  # of the one that ends last
         self._latest = -NEVER  # of those that have ended

@@ -1,4 +1,4 @@
-"""Hands each event of a capture to the story of its UE."""
+"""Hands each event of a capture to the tracker of its UE."""
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
@@ -20,6 +20,8 @@ from tcgen.model import DISCRIMINATOR, Schema
 
 
 class _UeTrackers(dict[Ue, UeTracker]):
+    """Creates a UE's tracker at its first event."""
+
     def __init__(self, schema: Schema, context: Context) -> None:
         self._new = partial(UeTracker, schema=schema, context=context)
 
@@ -29,14 +31,16 @@ class _UeTrackers(dict[Ue, UeTracker]):
 
 
 class Tracker:
+    """Follows all UEs of one capture."""
+
     def __init__(self, schema: Schema, context: Context) -> None:
         self.context = context
         self.ues: dict[Ue, UeTracker] = _UeTrackers(schema, context)
         self.ladder = Ladder(context, UeState(Ue()))  # of the signals that name no UE
-        self.same: dict[tuple[Ue, Ue], bool] = {}  # -> seen at another tap
+        self.same: dict[tuple[Ue, Ue], bool] = {}  # -> seen at another capture point
         self.on_message: Callable[[Control], None] | None = None
         self._decode = lru_cache(maxsize=1024)(partial(decode, schema))
-        self._busy: dict[UeTracker, None] = {}  # may have a closing, or owe an answer
+        self._busy: dict[UeTracker, None] = {}  # may have a closed loop, or a command without its response
 
     def feed(self, batch: Iterable[Event]) -> None:
         ues = self.ues
@@ -64,7 +68,7 @@ class Tracker:
                 self._on_exemption_or_gap(event)
 
     def emit_settled(self, now: int) -> None:
-        """A live audit tells what has had its time, without waiting for the end of each loop."""
+        """For a live audit: emits what is overdue, without waiting for the end of each loop."""
         for tracker in self._still_busy():
             tracker.emit_settled(now)
 

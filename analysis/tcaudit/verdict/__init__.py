@@ -1,1 +1,1 @@
-"""Claims, blind spots and hindrances -> findings and the result."""
+"""Evaluates violations against exemptions and capture gaps, and builds the findings and the result."""

@@ -1,4 +1,4 @@
-"""The stories and the docket at the end of a capture -> its result."""
+"""Builds a capture's result from the tracker and the finding log, once the capture has ended."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,7 +34,7 @@ _NOT_A_LIST = ("samples", "spans")
 
 
 def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -> CaptureResult:
-    """`seen` comes with what only the carriers know, and is completed here."""
+    """`seen` comes with what only the decoders know, and is completed here."""
     context, labels = tracker.context, views.labels(tracker, finding_log.findings.tallies.values())
     ues = [tracker.ues[ue] for ue in labels]
     tested = [one for one in ues if one.has_control]

@@ -1,4 +1,4 @@
-"""Holds each claim against the hindrances and blind spots that overlap it. Nothing else excuses one."""
+"""Evaluates each violation against the exemptions and capture gaps that overlap it."""
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from tcaudit.verdict import table
 from tcaudit.verdict.exemptions import Exemptions
 from tcaudit.verdict.finding_log import FindingLog
 from tcaudit.verdict.gaps import CaptureGaps
-from tcaudit.verdict.spans import Span
+from tcaudit.verdict.spans import Extent
 
 MAX_PENDING = 4096
 _ROWS = {exemption_kind: row for row, exemption_kind in enumerate(ExemptionKind)}
@@ -26,14 +26,14 @@ _LIVE_WAIT = {"seen": LIVE_WAIT_SEEN, "absent": LIVE_WAIT_ABSENT}
 
 
 class Evaluator:
-    """A claim waits for what the rest of the capture may show, and is then settled for good."""
+    """The only place that excuses a violation. Each waits until no later frame can bear on it."""
 
     def __init__(self, context: Context, finding_log: FindingLog) -> None:
         self._settings = context.settings
         self._finding_log = finding_log
         self._exemptions = Exemptions()
         self._gaps = CaptureGaps()
-        self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other tap points
+        self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other capture points
         self._cell_is_open = False
         self._pending: deque[Violation | LoopPass] = deque()
 
@@ -93,7 +93,7 @@ class Evaluator:
             self._finding_log.upheld(violation, vouched=self._settings.free_to_ask and not self._cell_is_open)
 
     def _dismissed(self, violation: Violation, reading: Violation) -> bool:
-        """`reading` is the claim itself, or the same claim about an identical SDU."""
+        """`reading` is the violation itself, or the same one about an identical SDU."""
         wait = reading.wait
         unsure_of_access = bool(wait and wait.access and not self._was_free_to_ask(wait))
         source = self._exemption_or_gap(reading, spend=not unsure_of_access)
@@ -108,9 +108,9 @@ class Evaluator:
         return True
 
     def _exemption_or_gap(self, violation: Violation, *, spend: bool) -> Exemption | CaptureGap | None:
-        """The first row that fits wins: a hindrance, then a blind spot.
+        """The first row that fits wins: an exemption, then a capture gap.
 
-        A blind spot that hides only so many SDUs is not to be spent on a claim that falls anyway.
+        With `spend`, a gap that hides a known number of SDUs has that many fewer left to explain.
         """
         wait = violation.wait
         if violation.breach and wait:
@@ -128,7 +128,7 @@ class Evaluator:
 
     def _overlapping(
         self, violation: Violation, breach: Breach, wait: Wait
-    ) -> Iterator[tuple[Reach, Span[Exemption]]]:
+    ) -> Iterator[tuple[Reach, Extent[Exemption]]]:
         """In the order of the table."""
         owners, scope = (violation.ue, None, *self._twins.get(violation.ue, ())), _scope(violation)
         known = [(kind, ue) for ue in owners for kind in self._exemptions.kinds_of(ue)]
@@ -176,7 +176,7 @@ class Evaluator:
         until = max(forgotten.get(violation.ue, -NEVER), forgotten.get(None, -NEVER))
         if violation.wait is None or violation.at is None or violation.wait.sent > until:
             return None
-        reason = "the loop saw more hindrances than we can keep"
+        reason = "the loop saw more exemptions than we can keep"
         return CaptureGap(
             *violation.at, GapKind.UNREAD, reason, Scope.DATA, violation.ue, advice="Audit a shorter part."
         )
@@ -201,8 +201,8 @@ def _ripe_at(violation: Violation | LoopPass) -> int:
     return last + _LIVE_WAIT[violation.evidence or violation.rule.evidence]
 
 
-def _postponed(wait: Wait, delays: list[Span[Exemption]]) -> tuple[int, Exemption | None]:
-    """When it is due after all, and the first hindrance that put it off."""
+def _postponed(wait: Wait, delays: list[Extent[Exemption]]) -> tuple[int, Exemption | None]:
+    """The postponed due time, and the first exemption that postponed it."""
     due, cause = wait.due, None
     for span in sorted(delays, key=lambda span: span.first):
         if span.first <= due + wait.allowance and span.last > due:

@@ -1,4 +1,4 @@
-"""The hindrances told so far."""
+"""Keeps the exemptions of a capture, and finds those that overlap a span of time."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -8,27 +8,31 @@ from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.scope import Scope
-from tcaudit.verdict.spans import Span, Spans
+from tcaudit.verdict.spans import Extent, Extents
 
 MAX_SPANS = 4096  # of one kind and UE; past it the older half is forgotten
 
 
-class _Kind(NamedTuple):
+class _ExemptionKey(NamedTuple):
+    """Exemptions that agree in these can be joined."""
+
     bearer: str | None
     affects: Scope
 
 
 class Exemptions:
+    """All exemptions so far, by UE, kind and bearer."""
+
     def __init__(self) -> None:
         self.forgotten_until: dict[Ue | None, int] = {}
-        self._all: dict[Ue | None, dict[ExemptionKind, dict[_Kind, Spans[Exemption]]]] = {}
+        self._all: dict[Ue | None, dict[ExemptionKind, dict[_ExemptionKey, Extents[Exemption]]]] = {}
 
     def add(self, exemption: Exemption) -> bool:
         """False when `forget_old` is due."""
-        kinds = self._all.setdefault(exemption.ue, {}).setdefault(exemption.kind, defaultdict(Spans))
-        spans = kinds[_Kind(exemption.bearer, exemption.affects)]
+        kinds = self._all.setdefault(exemption.ue, {}).setdefault(exemption.kind, defaultdict(Extents))
+        spans = kinds[_ExemptionKey(exemption.bearer, exemption.affects)]
         last = NEVER if exemption.until is None else max(exemption.start, exemption.until)
-        spans.add(Span(exemption.start, last, exemption), exemption.time)
+        spans.add(Extent(exemption.start, last, exemption), exemption.time)
         return len(spans.ended) <= MAX_SPANS
 
     def older_half_ends(self, exemption: Exemption) -> int:
@@ -50,7 +54,7 @@ class Exemptions:
         bearer: str | None,
         first: int,
         last: int,
-    ) -> Iterator[Span[Exemption]]:
+    ) -> Iterator[Extent[Exemption]]:
         for kind, spans in self._all[ue][exemption_kind].items():
             if kind.affects & scope and (bearer is None or kind.bearer in (None, bearer)):
                 yield from spans.overlapping(first, last)
@@ -58,5 +62,5 @@ class Exemptions:
     def kinds_of(self, ue: Ue | None) -> Iterable[ExemptionKind]:
         return self._all.get(ue, ())
 
-    def _spans_of(self, exemption: Exemption) -> Spans[Exemption]:
-        return self._all[exemption.ue][exemption.kind][_Kind(exemption.bearer, exemption.affects)]
+    def _spans_of(self, exemption: Exemption) -> Extents[Exemption]:
+        return self._all[exemption.ue][exemption.kind][_ExemptionKey(exemption.bearer, exemption.affects)]

@@ -1,4 +1,4 @@
-"""Writes down what the judge decides: findings, each loop's faulty and excused SDUs, and the spans."""
+"""Records what the evaluator decides: the findings, each loop's faulty and excused SDUs, and the spans."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -21,7 +21,9 @@ _MAX_REASONS = 32
 
 @dataclass(slots=True)
 class LoopEntry:
-    judged: bool = False  # a claim about its data was upheld
+    """What the evaluator decided about the SDUs of one loop."""
+
+    judged: bool = False  # a violation about its data was upheld
     unproven: bool = False
     no_sign_of_life: bool = False  # an SDU was excused by something that a dead UE would cause too
     samples: list[SduPair] = field(default_factory=list)
@@ -30,6 +32,8 @@ class LoopEntry:
 
 
 class FindingLog:
+    """Turns each outcome of the evaluator into findings and entries for the result."""
+
     def __init__(self, context: Context) -> None:
         self.findings = Findings(context)
         self.spans = SpanList(context.room)
@@ -37,10 +41,10 @@ class FindingLog:
         self.on_finding: Callable[[Tally], None] | None = None
         self.dropped = 0  # packets that the recorder counted, at no known place
         self._context = context
-        self._absences: set[Tally] = set()  # one lost packet for each of their claims would explain them
+        self._absences: set[Tally] = set()  # one lost packet for each of their violations would explain them
 
     def note_exemption(self, exemption: Exemption) -> None:
-        if exemption.kind is not ExemptionKind.TRANSITION:  # each closing has two
+        if exemption.kind is not ExemptionKind.TRANSITION:  # each loop has two
             self.spans.add(exemption, exemption.start, exemption.until)
 
     def note_gap(self, gap: CaptureGap) -> None:
@@ -73,7 +77,7 @@ class FindingLog:
         if violation.loop_session and violation.breach is Breach.NO_RETURN:
             not_expected = self._loop(violation.loop_session).not_expected
             known = exemption.reason in not_expected or len(not_expected) < _MAX_REASONS
-            not_expected[exemption.reason if known else "other hindrances"] += violation.count
+            not_expected[exemption.reason if known else "other exemptions"] += violation.count
             self._loop(violation.loop_session).no_sign_of_life |= not exemption.kind.effect.lets_loop_pass
         if notice := notices.of_excused(violation, exemption):
             self._enter(notice)
@@ -89,8 +93,8 @@ class FindingLog:
 
     def no_pass(self, loop_session: LoopSession, gap: CaptureGap) -> None:
         entry = self._loop(loop_session)
-        emitted, entry.unproven = entry.unproven, True
-        if not emitted and not _stops_any_pass(gap):
+        reported, entry.unproven = entry.unproven, True
+        if not reported and not _stops_any_pass(gap):
             self._enter(notices.of_hidden_loop(loop_session, gap))
 
     def access_unknown(self, violation: Violation) -> None:
@@ -99,7 +103,7 @@ class FindingLog:
             self._enter(notices.of_unknown_access(violation))
 
     def is_explained_by_drops(self, tally: Tally) -> bool:
-        """A pcapng file gives its count of drops last, when a long capture's claims have become tallies."""
+        """A pcapng file gives its count of drops last, when some violations are already findings."""
         return tally in self._absences and tally.count <= self.dropped
 
     def _enter(self, violation: Violation) -> None:

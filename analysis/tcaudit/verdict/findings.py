@@ -1,4 +1,4 @@
-"""Settled claims -> findings: one for each cause, with the rule's defaults and the user's settings."""
+"""Groups violations into findings, one for each cause, and applies the user's settings."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ MAX_RELATED_FRAMES = 8
 
 @dataclass(eq=False, slots=True)
 class Tally:
-    """The first claim of a cause, and how many there are."""
+    """The finding of a cause's first violation, and how many violations share it."""
 
     finding: Finding
     ue: Ue | None
@@ -31,12 +31,14 @@ class Tally:
 
 
 class Findings:
+    """The findings so far, by rule, UE and group."""
+
     def __init__(self, context: Context) -> None:
         self.tallies: dict[Hashable, Tally] = {}
         self._context = context
 
     def add(self, violation: Violation) -> Tally | None:
-        """Returns the tally if the claim starts one."""
+        """Returns the tally if the violation starts one."""
         kind = (violation.rule.id, table.weight_of(violation), violation.ue)
         key: Hashable = (*kind, violation.group)
         if key not in self.tallies and not self._context.room.take("findings"):

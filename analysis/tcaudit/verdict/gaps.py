@@ -1,4 +1,4 @@
-"""The blind spots told so far, and which of them breaks a premise."""
+"""Keeps the capture gaps, and finds one that breaks the premise of a violation or a pass."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -8,12 +8,14 @@ from tcaudit.model.events import Ue
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.rules.rule import Premise, Rigour
-from tcaudit.verdict.spans import Span, Spans
+from tcaudit.verdict.spans import Extent, Extents
 
 MAX_SPANS = 4096  # of one kind; past it the older half counts as one
 
 
-class _Kind(NamedTuple):
+class _GapKey(NamedTuple):
+    """Gaps that agree in these can be joined."""
+
     kind: GapKind
     hides: Scope
     bearer: str | None
@@ -23,10 +25,14 @@ class _Kind(NamedTuple):
 
 
 class CaptureGaps:
+    """All capture gaps so far, by UE and kind."""
+
     def __init__(self) -> None:
-        self._all: dict[Ue | None, dict[_Kind, Spans[CaptureGap]]] = defaultdict(lambda: defaultdict(Spans))
-        # A blind spot with a count explains only so many claims.
-        self._unspent: dict[tuple[Ue | None, _Kind], Spans[CaptureGap]] = defaultdict(Spans)
+        self._all: dict[Ue | None, dict[_GapKey, Extents[CaptureGap]]] = defaultdict(
+            lambda: defaultdict(Extents)
+        )
+        # A gap with a count explains only so many violations.
+        self._unspent: dict[tuple[Ue | None, _GapKey], Extents[CaptureGap]] = defaultdict(Extents)
         self._hidden_sdus = 0  # at most, in the whole capture
 
     def add(self, gap: CaptureGap) -> None:
@@ -38,7 +44,7 @@ class CaptureGaps:
         if gap.kind is GapKind.CLOCK and gap.since is not None:  # so that it touches both frames' timings
             first, last = first - 1, last + 1
         for spans in (self._all[gap.ue][kind], *([self._unspent[gap.ue, kind]] if kind.counted else ())):
-            spans.add(Span(first, last, gap, gap.count or 0), first if gap.lasting else last)
+            spans.add(Extent(first, last, gap, gap.count or 0), first if gap.lasting else last)
             if len(spans.ended) > MAX_SPANS:
                 spans.join_oldest(MAX_SPANS // 2)
 
@@ -55,9 +61,9 @@ class CaptureGaps:
         all_tunnels_known: bool,
         sparing: bool = False,
     ) -> CaptureGap | None:
-        """`count` is the number of SDUs claimed. It is 0 for a pass, which a mere suspicion does not stop.
+        """`count` is the number of SDUs at issue. It is 0 for a pass, which an uncertain gap does not stop.
 
-        A `sparing` claim, about one of identical SDUs, leaves a blind spot that outlasts it to later claims.
+        A `sparing` violation, about an identical SDU, does not use up a gap that outlasts it.
         """
         if premise.two_losses and self._hidden_sdus < 2 and not premise.scope & Scope.SIGNALLING:
             return None
@@ -87,9 +93,9 @@ class CaptureGaps:
         return None
 
 
-def _kind_of(gap: CaptureGap) -> _Kind:
+def _kind_of(gap: CaptureGap) -> _GapKey:
     counted = gap.count is not None and not gap.lasting
-    return _Kind(gap.kind, gap.hides, gap.bearer, _rigour(gap), counted, gap.certain)
+    return _GapKey(gap.kind, gap.hides, gap.bearer, _rigour(gap), counted, gap.certain)
 
 
 def _rigour(gap: CaptureGap) -> Rigour:

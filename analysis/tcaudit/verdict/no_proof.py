@@ -1,4 +1,4 @@
-"""What a result says where there was nothing to judge."""
+"""The findings for a capture or a loop in which there was nothing to judge."""
 
 from collections.abc import Collection
 
@@ -17,7 +17,7 @@ _FAILURES = {
     "AUTHENTICATION": ("authentication failed", _KEYS),
     "SECURITY": (
         "the security mode failed",
-        "Hold the algorithms and the replayed capabilities against the UE's.",
+        "Compare the algorithms and the replayed capabilities with the UE's.",
     ),
     "SERVICE": (
         "its service request was rejected",
@@ -25,7 +25,7 @@ _FAILURES = {
     ),
     "": (
         "its attach was rejected",
-        "Look up the cause, and hold the SS's subscriber and cell against the USIM.",
+        "Look up the cause, and compare the SS's subscriber and cell with the USIM.",
     ),
 }
 
@@ -35,8 +35,8 @@ def no_test_control(seen: Seen, views: Collection[UeTracker]) -> Violation:
     if failed and len(failed) == sum(bool(view.nas_messages) for view in views):
         signal, view = failed[-1]
         cause, next_step = next(texts for word, texts in _FAILURES.items() if word in signal.name.upper())
-        emitted = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
-        message = f"The run never reached test mode: {cause} ({emitted}, frame {signal.frame})."
+        failure = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
+        message = f"The run never reached test mode: {cause} ({failure}, frame {signal.frame})."
         words = Words(message, next_step=next_step, cause=cause, last_good_frame=view.before_failure)
         return Violation(rule=NO_TEST_CONTROL, ue=view.ue, at=Mark(signal.frame, signal.time), words=words)
     return Violation(rule=NO_TEST_CONTROL, ue=None, at=None, words=_seen_instead(seen))
@@ -45,13 +45,13 @@ def no_test_control(seen: Seen, views: Collection[UeTracker]) -> Violation:
 def nothing_completed(messages: int) -> Violation:
     words = Words(
         f"None of the capture's {counted(messages, 'test-control message')} completes a procedure.",
-        next_step="Look at the other findings, and record until the answers have come.",
+        next_step="Look at the other findings, and record until the responses have come.",
     )
     return Violation(rule=NO_TEST_CONTROL, ue=None, at=None, words=words)
 
 
 def not_exercised(loop_session: LoopSession, reasons: Collection[str]) -> Violation:
-    message = "None of the loop's SDUs had to come back" + (f": {next(iter(reasons))}." if reasons else ".")
+    message = "No SDU of the loop was expected back" + (f": {next(iter(reasons))}." if reasons else ".")
     words = Words(message, related=(loop_session.end.frame if loop_session.end else 0,))
     return Violation(rule=LOOP_NOT_EXERCISED, ue=loop_session.ue, at=loop_session.close.at, words=words)
 

@@ -1,4 +1,4 @@
-"""The findings about the capture that a doubt leaves behind, in place of an accusation or a pass."""
+"""The findings that a capture gap or an exemption leaves in place of an error or a pass."""
 
 from tcaudit.model.clock import Mark
 from tcaudit.model.exemptions import Exemption
@@ -9,11 +9,11 @@ from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.verdict import table
 
 _UNPROVEN = {
-    Breach.NO_RETURN: "the missing return of frame {}",
+    Breach.NO_RETURN: "the missing UL SDU for frame {}",
     Breach.LATE: "the lateness in frame {}",
-    Breach.NO_RESPONSE: "the missing answer to frame {}",
+    Breach.NO_RESPONSE: "the missing response to frame {}",
     Breach.DISORDER: "the order in frame {}",
-    Breach.UNMATCHED_UL: "the uplink SDU of frame {}, which has no downlink SDU,",
+    Breach.UNMATCHED_UL: "the unmatched UL SDU of frame {}",
     Breach.WRONG_ROUTE: "the bearer of frame {}",
     None: "what looks wrong in frame {}",
 }
@@ -30,7 +30,7 @@ def of_gap(gap: CaptureGap, consequence: str = "", *related: int) -> Violation:
 def of_hidden_loop(loop_session: LoopSession, gap: CaptureGap) -> Violation:
     timing = gap.kind is GapKind.CLOCK
     notice = of_gap(
-        gap, " So the delay cannot be judged." if timing else " So the loop is not fully checked."
+        gap, " So the timer cannot be judged." if timing else " So the loop is not fully checked."
     )
     notice.ue, notice.loop_session, notice.check = loop_session.ue, loop_session, "loopback"
     notice.group = (loop_session, gap.kind)
@@ -49,7 +49,7 @@ def of_unproven(violation: Violation, gap: CaptureGap) -> Violation:
 def of_unknown_access(violation: Violation) -> Violation:
     def words() -> Words:
         seen, on_air = violation.in_words(), violation.bearer and violation.bearer.on_air
-        lack = "The capture has no system information" if on_air else "This tap shows no RRC"
+        lack = "The capture has no system information" if on_air else "This capture point shows no RRC"
         message = f"{seen.message} {lack}, so barring or a reject may have held the UE back."
         return seen._replace(message=message, next_step="")
 
@@ -65,20 +65,18 @@ def of_unknown_access(violation: Violation) -> Violation:
 
 
 def of_excused(violation: Violation, exemption: Exemption) -> Violation | None:
-    """Most hindrances leave nothing. One that took a command, or a whole loop, took a part of the test."""
+    """Most exemptions leave no finding. One that cost a command, or a whole loop, does."""
     unanswered = violation.breach is Breach.NO_RESPONSE and not (violation.wait and violation.wait.came)
     rule = capture.NOT_DELIVERED if unanswered else table.NOTED_AS.get(exemption.kind)
     if rule is None or violation.at is None:
         return None
     frame = violation.at.frame
     what = (
-        f"the SDUs from frame {frame} on that it touches are"
+        "the UL SDUs that it affects, from frame {} on, are"
         if violation.loop_session
-        else f"frame {frame} is"
+        else "a response to frame {} is"
     )
-    message = (
-        f"{_sentence(exemption.reason)} So {what} owed no {'return' if violation.loop_session else 'answer'}."
-    )
+    message = f"{_sentence(exemption.reason)} So {what.format(frame)} not expected."
     made_good = (
         violation.loop_session.checked
         if violation.loop_session

@@ -1,4 +1,4 @@
-"""For an error that rests on an absence: what the capture rules out, and what its tap cannot."""
+"""For an error that rests on an absence: what the capture rules out, and what its capture point cannot."""
 
 from tcaudit.rules.rule import Breach, Violation
 
@@ -24,17 +24,17 @@ def ruled_out(violation: Violation, *, vouched: bool) -> Lists:
 
 
 def caveat(violation: Violation) -> str:
-    """The limit of the tap that a reader must not miss."""
+    """The limit of the capture point that a reader must not miss."""
     if violation.breach not in (Breach.NO_RETURN, Breach.LATE) or violation.bearer is None:
         return ""
     if violation.breach is Breach.LATE:
-        return "" if violation.bearer.on_air else " This tap cannot show an outage on the radio."
+        return "" if violation.bearer.on_air else " This capture point cannot show an outage on the radio."
     if violation.bearer.in_signalling:
         return ""
     if not violation.bearer.on_air:
-        return " This tap cannot show a loss on the radio."
+        return " This capture point cannot show a loss on the radio."
     if violation.bearer.acknowledged is False:
-        return " On a UM bearer, a tap at the base station cannot show a downlink radio loss."
+        return " On a UM bearer, a log of the base station cannot show a DL radio loss."
     return ""
 
 

@@ -1,4 +1,4 @@
-"""The hindrances and blind spots that a result lists, for its ladder and its timelines."""
+"""Collects the exemptions and capture gaps that a result lists for its ladder and its timelines."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ _ROUTINE = (ExemptionKind.NO_BEARER, ExemptionKind.ROUTE)
 
 @dataclass(slots=True)
 class Listed:
+    """One span of the result. It may join several exemptions or gaps of one reason."""
+
     source: Exemption | CaptureGap
     start: int
     end: int | None
@@ -20,6 +22,8 @@ class Listed:
 
 
 class SpanList:
+    """The spans so far, up to the result's limit."""
+
     def __init__(self, room: Room) -> None:
         self.listed: list[Listed] = []
         self._room = room
@@ -27,7 +31,7 @@ class SpanList:
         self._running: dict[Exemption | CaptureGap, Listed] = {}  # by `Listed.newest`
 
     def worth_showing(self) -> list[Listed]:
-        """Each set-up of a bearer brings a brief hindrance."""
+        """Each set-up of a bearer brings a brief exemption."""
         return [
             one
             for one in sorted(self.listed, key=lambda one: one.start)

@@ -1,4 +1,4 @@
-"""Doubts of one kind, in order and without overlap, so that a look-up is a bisection."""
+"""A sorted list of spans that do not overlap, for exemptions or capture gaps of one kind."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -13,19 +13,23 @@ _LAST = attrgetter("last")
 
 
 @dataclass(eq=False, slots=True)
-class Span(Generic[Source]):
-    first: int  # frames for a blind spot, times for a hindrance
+class Extent(Generic[Source]):
+    """The extent of an exemption or a capture gap, or of several that overlap."""
+
+    first: int  # frames for a capture gap, times for an exemption
     last: int
     source: Source  # the first of those that it joins
     count: int = 0  # what it may still hide
 
 
-class Spans(Generic[Source]):
-    def __init__(self) -> None:
-        self.ended: list[Span[Source]] = []
-        self._running: list[Span[Source]] = []  # kept apart, since each can still be ended early
+class Extents(Generic[Source]):
+    """Joins spans as they are added, so that a look-up is a bisection."""
 
-    def add(self, span: Span[Source], now: int) -> None:
+    def __init__(self) -> None:
+        self.ended: list[Extent[Source]] = []
+        self._running: list[Extent[Source]] = []  # kept apart, since each can still be ended early
+
+    def add(self, span: Extent[Source], now: int) -> None:
         running = [*self._running, span]
         self._running = [one for one in running if one.last > now][-_MAX_RUNNING:]
         for one in running:
@@ -38,21 +42,21 @@ class Spans(Generic[Source]):
             span.last = max(span.first, min(span.last, last))
             self._join(span)
 
-    def _join(self, span: Span[Source]) -> None:
+    def _join(self, span: Extent[Source]) -> None:
         ended = self.ended
         start = end = len(ended) if not ended or ended[-1].last < span.first else self._index(span.first)
         while end < len(ended) and ended[end].first <= span.last:
             end += 1
         ended[start:end] = [_joined([*ended[start:end], span])]
 
-    def overlapping(self, first: int, last: int) -> Iterator[Span[Source]]:
+    def overlapping(self, first: int, last: int) -> Iterator[Extent[Source]]:
         for index in range(self._index(first), len(self.ended)):
             if self.ended[index].first > last:
                 break
             yield self.ended[index]
         yield from (span for span in self._running if span.first <= last and first <= span.last)
 
-    def use(self, span: Span[Source], count: int) -> None:
+    def use(self, span: Extent[Source], count: int) -> None:
         span.count -= count
         if span.count <= 0 and span not in self._running:
             del self.ended[self._index(span.last)]
@@ -64,8 +68,8 @@ class Spans(Generic[Source]):
         return bisect_left(self.ended, position, key=_LAST)
 
 
-def _joined(spans: list[Span[Source]]) -> Span[Source]:
+def _joined(spans: list[Extent[Source]]) -> Extent[Source]:
     if len(spans) == 1:
         return spans[0]
     first, last = min(one.first for one in spans), max(one.last for one in spans)
-    return Span(first, last, spans[0].source, sum(one.count for one in spans))
+    return Extent(first, last, spans[0].source, sum(one.count for one in spans))

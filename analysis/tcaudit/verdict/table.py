@@ -35,7 +35,7 @@ NOTED_AS: dict[ExemptionKind, Rule] = {
     ExemptionKind.REFUSED: capture.NOT_DELIVERED,
 }
 
-# The rule of each kind of blind spot, and the advice where the rule's own would be wrong.
+# The rule of each kind of capture gap, and the advice where the rule's own would be wrong.
 CAPTURE_GAPS: dict[GapKind, tuple[Rule, str]] = {
     GapKind.LOST: (capture.CAPTURE_GAP, ""),
     GapKind.DROPPED: (capture.CAPTURE_GAP, "Record again with a larger buffer (tcpdump -B, dumpcap -B)."),
@@ -69,7 +69,7 @@ def weight_of(violation: Violation) -> Weight:
 
 
 def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, int]]:
-    """The spans of time that a reach means for this claim."""
+    """The spans of time that a reach means for this violation."""
     overdue = wait.until - 1 if wait.overtaken else min(wait.until, wait.due + wait.allowance)
     half, access = wait.allowance // 2, wait.access
     if reach is Reach.SENT:

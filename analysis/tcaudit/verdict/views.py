@@ -1,4 +1,4 @@
-"""Names the UEs. Of one that was seen at several tap points, the view that proves most is reported."""
+"""Names the UEs. Of a UE that several capture points show, the view that proves most is reported."""
 
 from collections import defaultdict
 from collections.abc import Iterable
