@@ -68,9 +68,9 @@ def handover_key(key: bytes, pci: int, arfcn: int, nr: bool) -> bytes:
     return _derive(key, 0x70 if nr else 0x13, pci.to_bytes(2), arfcn.to_bytes(arfcn_octets))
 
 
-def secondary_key(k_enb: bytes, counter: int) -> bytes:
-    """S-K_gNB of EN-DC: TS 33.401 A.15."""
-    return _derive(k_enb, 0x1C, counter.to_bytes(2))
+def secondary_key(master_key: bytes, counter: int, nr: bool) -> bytes:
+    """The secondary node's key, from an eNB's or a gNB's own: TS 33.401 A.15, TS 33.501 A.16."""
+    return _derive(master_key, 0x79 if nr else 0x1C, counter.to_bytes(2))
 
 
 def algorithm_key(key: bytes, use: KeyUse, algorithm: int, nr: bool) -> bytes:

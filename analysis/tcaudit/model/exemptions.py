@@ -68,6 +68,11 @@ class ExemptionKind(Enum):
     UNACKNOWLEDGED = ExemptionEffect(
         {**_NEVER_ARRIVED, Breach.LATE: (Reach.SENT,)}, outage=True, lets_loop_pass=False
     )
+    # PDCP sent it again after a reset of the link, so the UE may have got it only at the span's end.
+    SENT_AGAIN = ExemptionEffect(
+        {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)},
+        outage=True,
+    )
     WAIT_TIME = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)
     BARRING = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)  # noqa: PIE796
     BACK_OFF = ExemptionEffect(

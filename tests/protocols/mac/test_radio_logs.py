@@ -284,7 +284,9 @@ def test_suspension_while_the_delay_runs(name, drb, ciphering):
 @CIPHERINGS
 def test_en_dc(tmp_path, ciphering):
     def add_nr_leg(radio):
-        key = kdf.algorithm_key(kdf.secondary_key(radio.station_key, 3), kdf.KeyUse.UP_ENC, ciphering, True)
+        key = kdf.algorithm_key(
+            kdf.secondary_key(radio.station_key, 3, False), kdf.KeyUse.UP_ENC, ciphering, True
+        )
         drb = replace(NR_DRB, key=key)
         radio.signal(True, radio.rrc.move_to_nr(drb, ciphering))
         radio.signal(False, radio.rrc.reconfigured())

@@ -53,7 +53,7 @@ _LTE_EXTENDED_CHANNELS = range(32, 39)
 
 # TS 38.321 tables 6.2.1-2 and 6.2.1-1; then 6.2.1-2b and 6.2.1-1b, for the eLCID of one octet
 _NR_ALIKE = {34: (_EXTENDED, _SIZED), 63: (_PADDING, 0)}
-_NR = (
+_NR_WITHOUT_LX = (
     _table(
         64,
         32,
@@ -68,6 +68,9 @@ _NR = (
         _NR_ALIKE | dict.fromkeys(range(35, 47), (RESERVED, _SIZED)),
     ),
 )
+# The whole first octet is the index. In the UL its LX bit chooses table 6.2.1-2c, whose entries are all CCCH.
+_NR_WITH_LX = [(COMMON, 8 if lcid % 2 else 6) if lcid < 20 else (UNKNOWN, _SIZED) for lcid in range(64)]
+_NR = _NR_WITHOUT_LX[False] * 2 + _NR_WITH_LX * 2, _NR_WITHOUT_LX[True] * 4
 _NR_EXTENDED = (
     _sized(*range(229, 256))
     | {231: 3, 238: 1, 242: 0, 243: 3, 244: 3, 245: 2, 247: 2, 252: 4, 253: 1, 254: 4},
@@ -78,7 +81,7 @@ _NARROWBAND_REQUEST_OCTETS = 9
 # With these, padding comes out as a part of its own.
 _PADDED = 64
 _LTE_TO_PADDING = [*_LTE[False][:31], (_PADDED, 0)]
-_NR_TO_PADDING = [*_NR[False][:63], (RESERVED, 0)]
+_NR_TO_PADDING = [(RESERVED, 0) if entry[0] == _PADDING else entry for entry in _NR[False]]
 
 
 def is_padded(nr: bool, data: bytes, position: int) -> bool:
@@ -148,7 +151,7 @@ def split_nr(data: bytes, position: int, downlink: bool, cut: int, table: Table 
     parts: SubPdus = []
     while position < size:
         octet = data[position]
-        kind, length = table[octet & 0x3F]
+        kind, length = table[octet]
         if kind == _PADDING:
             return parts
         if kind > COMMON and position + 2 < size:  # the usual case: a channel's SDU, all of it there

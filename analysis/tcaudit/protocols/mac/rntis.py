@@ -17,6 +17,7 @@ from tcaudit.protocols.rrc.access import Access
 from tcaudit.protocols.rrc.connection import Address, CapturePoint, Layer, RadioLink
 from tcaudit.protocols.rrc.dcch import read_rrc
 from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.unread import UnreadConnections
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 MAX_CONNECTIONS = 20_000
@@ -31,7 +32,9 @@ class Cells:
         self.links: dict[Address, RadioLink] = {}
         self.access = Access(sink, nas.directory.find)
         self._sink = sink
-        self._point = CapturePoint(sink, nas, layer, KnownCells(sink), self.access, self._follow)
+        self._point = CapturePoint(
+            sink, nas, layer, KnownCells(sink), self.access, self._follow, UnreadConnections(sink)
+        )
         # Only these are watched, since a night leaves thousands of links that were never released.
         self._awake: Recent[RadioLink, None] = Recent(MAX_CONNECTIONS)
         self._announced: Recent[tuple[bool, int], RadioLink] = Recent(1024)

@@ -62,7 +62,7 @@ class DlReceiver(_DrbReceiver):
     ) -> None:
         super().__init__(bits, True, entity, waits, from_start=from_start)
         self.time = 0  # of the last SDU
-        self.delayed_until = 0  # the last delivery of one that had waited
+        self.delayed_until = 0  # the last delivery of one that the UE may have missed
         self.timer: RadioTimer | None = None  # t-Reordering; None is infinite
         self.reorders = True  # LTE's PDCP does so only for a split bearer
         self.out_of_order = False
@@ -70,7 +70,6 @@ class DlReceiver(_DrbReceiver):
         self._pass_up = deliver
         self._drop = drop
         self._newest = -1  # the last count that came with RLC in normal operation
-        self._newest_time = 0
         self._deferred: list[tuple[int, Hole]] = []
         self._unseen: Hole | None = None
 
@@ -87,8 +86,8 @@ class DlReceiver(_DrbReceiver):
 
     def _deliver(self, count: int, item: Data, frame: int, time: int) -> None:
         self.time = time
-        if count != self._newest or time > self._newest_time:
-            self.delayed_until = time
+        if count in self.unconfirmed or self._entity.resetting:
+            self.delayed_until = max(time, self.delayed_until)
         if item is not None:
             self._pass_up(True, item, frame, time)
 
@@ -101,7 +100,7 @@ class DlReceiver(_DrbReceiver):
             at = min(time, self._timer_started + self.timer.nominal)
             self._entity.on_timer_race(at, time)
         if not self._entity.resetting:
-            self._newest, self._newest_time = count, time
+            self._newest = count
             if unseen := self._unseen:  # it may be delivered with this one
                 self._unseen = None
                 self._entity.emit_gap(True, Hole(unseen.since, certain=False, count=unseen.count))

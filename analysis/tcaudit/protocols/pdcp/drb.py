@@ -187,7 +187,7 @@ class DataBearer(PdcpEntity):
                 self._emit(gap)
 
     def emit_unacknowledged(self) -> None:
-        """Exempts the unacknowledged DL SDUs. After a reset this waits: the UE may still confirm them."""
+        """Exempts the unacknowledged DL SDUs. This waits, since they may be confirmed or sent again."""
         self.unacked.emit(self._dl.delayed_until)
 
     @property
@@ -211,6 +211,7 @@ class DataBearer(PdcpEntity):
         for receiver in self.receivers:
             receiver.expire(self.now, FlushReason.RESET)
         self.emit_unacknowledged()
+        self.unacked.forget_counts()
         self._start(from_start)
 
     def _configure_receivers(self) -> None:
@@ -223,8 +224,8 @@ class DataBearer(PdcpEntity):
 
     def _put(self, downlink: bool, count: int, data: bytes | None, frame: int, time: int) -> None:
         receiver = self.receivers[downlink]
-        if downlink and self.unacked and count >= receiver.rx_deliv and not self.resetting:
-            self.emit_unacknowledged()  # the sender has gone on to new data
+        if downlink and self.unacked and not self.resetting:
+            self.unacked.on_sent_again(count, time)
         restarts = receiver.restarts
         receiver.put(count, data, hash(data), frame, time, len(data or b""))
         if receiver.restarts != restarts:
@@ -259,7 +260,6 @@ class DataBearer(PdcpEntity):
                 last = min(nacked) + len(bitmap) * 8
                 self.unacked.confirm(lambda count: count <= last and count not in nacked)
                 self._dl.unconfirmed = {one for one in self._dl.unconfirmed if one > last or one in nacked}
-                self.emit_unacknowledged()
 
     def _deliver(self, downlink: bool, data: bytes, frame: int, time: int) -> None:
         (self._emit if downlink else self._waits.emit_ul)(Sdu(self.bearer, downlink, data, frame, time, None))

@@ -66,6 +66,7 @@ class PdcpEntity(Upper):
         self.unacknowledged(resets[True].unacknowledged, ends=False)
         self.legs = [other for other in self.legs if other is not leg]
         self.review_legs()
+        self._waits.run_rrc()
 
     def review_legs(self) -> None:
         numbered = all(leg.shown and (leg.config.acknowledged or not leg.nr) for leg in self.legs)

@@ -57,6 +57,7 @@ class AsSecurity:
         self._next_hop: tuple[int, bytes] | None = None
         self._change: tuple[AsKeys, int | None, int | None] | None = None  # old keys, hop count, PCI
         self._searches = _SEARCHES
+        self._last_verified = False
 
     def why_no_keys(self) -> str:
         nas = self._nas()
@@ -86,7 +87,7 @@ class AsSecurity:
         old = self.keys or (self._change[0] if self._change else None)
         if rrc.algorithms:
             self.ciphering, self._integrity = rrc.algorithms
-        self.keys, self._searches = None, _SEARCHES
+        self.keys, self._searches, self._last_verified = None, _SEARCHES, False
         if old and self.ciphering and self.ciphering in ALGORITHMS[1:] and self._integrity in ALGORITHMS:
             self._change = (
                 replace(old, ciphering=self.ciphering, integrity=self._integrity),
@@ -94,8 +95,12 @@ class AsSecurity:
                 pci,
             )
 
-    def open(self, pdu: SignallingPdu) -> tuple[bytes, bool]:
-        """The RRC message, and whether that is sure. If not, it may as well be ciphertext."""
+    def open(self, pdu: SignallingPdu, *, keys_may_change: bool) -> tuple[bytes, bool] | None:
+        """The RRC message, and whether that is sure. If not, it may as well be ciphertext.
+
+        None is a DL PDU with a wrong MAC-I under keys that fitted the PDU before it.
+        """
+        keys_fitted, self._last_verified = self._last_verified and not keys_may_change, False
         if self.ciphering == NULL:
             return pdu.body[:-MAC_I_OCTETS], True
         if self.keys is None and self._searches and len(pdu.body) <= LONGEST_SEARCHED:
@@ -107,9 +112,12 @@ class AsSecurity:
                 for body in (_deciphered(self.keys, trial), pdu.body):  # some go unciphered, or are logged so
                     if _verifies(self.keys, trial, body):
                         self._hyper_frames[pdu.srb, pdu.downlink] = count - pdu.count
+                        self._last_verified = True
                         return body[:-MAC_I_OCTETS], True
             if not _can_verify(self.keys):
                 return _deciphered(self.keys, pdu)[:-MAC_I_OCTETS], False
+            if keys_fitted and pdu.downlink and any(pdu.body[-MAC_I_OCTETS:]):
+                return None
         return pdu.body[:-MAC_I_OCTETS], False
 
     def user_keys(self, ciphering: int | None, *, foreign_pdcp: bool) -> tuple[list[tuple[int, bytes]], bool]:
@@ -125,7 +133,7 @@ class AsSecurity:
             counter = self.secondary_counter
             stations = [keys.station]
             if counter is not None:
-                stations.append(kdf.secondary_key(keys.station, counter))
+                stations.append(kdf.secondary_key(keys.station, counter, self._nr))
             found = [
                 kdf.algorithm_key(station, KeyUse.UP_ENC, algorithm, nr)
                 for station, nr in product(stations, (True, False))

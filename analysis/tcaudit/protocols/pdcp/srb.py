@@ -1,6 +1,7 @@
 """A signalling bearer's PDCP (TS 36.323 6.2.2, TS 38.323 6.2.2.1), and NB-IoT's bearer without one."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 from tcaudit.model.events import Ue
@@ -56,6 +57,7 @@ class SignallingBearer(PdcpEntity):
     def reestablish(self, nr: bool | None = None) -> None:
         for receiver in self.receivers:
             receiver.expire(self._sink.time, FlushReason.RESET)
+        self._waits.run_rrc()
         self.nr = self.nr if nr is None else nr
         self._start(from_start=True)
 
@@ -78,14 +80,14 @@ class SignallingBearer(PdcpEntity):
 
     def emit_gap(self, downlink: bool, hole: Hole) -> None:
         reason = f"the {'DL' if downlink else 'UL'} numbers of a signalling bearer show lost messages"
-        self._reader.gap(hole.since, reason, downlink, GapKind.LOST, certain=hole.certain)
+        self._queue_gap(hole.since, reason, downlink, GapKind.LOST, certain=hole.certain)
         if not downlink:  # a response may have been lost together with its command
-            self._reader.gap(hole.since, reason, True, GapKind.LOST, certain=False)
+            self._queue_gap(hole.since, reason, True, GapKind.LOST, certain=False)
 
     def invalid(self, downlink: bool, what: str) -> None:
         self._sink.count(f"damaged {what}")
         reason = f"one {what} on a signalling bearer is damaged"
-        self._reader.gap(self._sink.frame - 1, reason, downlink, GapKind.DAMAGED)
+        self._queue_gap(self._sink.frame - 1, reason, downlink, GapKind.DAMAGED, certain=True)
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
         last_ul, unacked = (
@@ -104,7 +106,13 @@ class SignallingBearer(PdcpEntity):
             self.receivers.append(receiver)
         self.review_legs()
 
+    def _queue_gap(self, since: int, reason: str, downlink: bool, kind: GapKind, *, certain: bool) -> None:
+        self._waits.for_rrc.append(partial(self._reader.gap, since, reason, downlink, kind, certain=certain))
+
     def _pass_up(self, downlink: bool, count: int, pdu: bytes, frame: int, time: int) -> None:
+        self._waits.for_rrc.append(partial(self._read_at, downlink, count, pdu, frame, time))
+
+    def _read_at(self, downlink: bool, count: int, pdu: bytes, frame: int, time: int) -> None:
         sink = self._sink
         here = sink.frame, sink.time
         sink.frame, sink.time = frame, time

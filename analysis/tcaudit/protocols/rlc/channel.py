@@ -40,6 +40,8 @@ class Channel:
             receiver.put(pdu, frame, time)
         else:
             self.receivers[not downlink].read_status(pdu, time)
+        if self._waits.for_rrc:
+            self._waits.run_rrc()
 
     def is_data(self, pdu: bytes) -> bool:
         return bool(pdu[0] & 0x80) or not self._acknowledged

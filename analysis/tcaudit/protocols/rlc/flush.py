@@ -40,9 +40,9 @@ class Waits:
         self.blocking: dict[Waiter, int] = {}  # each with the frame from which it holds the uplink back
         self.last_ul = time  # the time of the UE's last UL PDU
         self.failed: int | None = None  # the last one before the link failed, until its bearers run again
+        self.for_rrc: list[Callable[[], None]] = []  # what the SRBs have delivered, until `run_rrc`
         self._emit = emit
         self._returns: deque[tuple[Sdu | CaptureGap, Reservation]] = deque()
-        self._settling = False
 
     @property
     def first_return(self) -> int | None:
@@ -75,17 +75,23 @@ class Waits:
             self._emit(self._returns.popleft()[0])
 
     def expire(self, now: int, flush_reason: FlushReason = FlushReason.NONE) -> None:
-        if not self.open or (self._settling and flush_reason < FlushReason.END):
+        if not self.open:
             return
-        self._settling = True
-        try:
-            for is_rlc in (True, False):  # RLC first, since it feeds PDCP
-                for waiter in [waiter for waiter in self.open if waiter.is_rlc is is_rlc]:
-                    waiter.expire(now, flush_reason)
-        finally:
-            self._settling = False
+        for is_rlc in (True, False):  # RLC first, since it feeds PDCP
+            for waiter in [waiter for waiter in self.open if waiter.is_rlc is is_rlc]:
+                waiter.expire(now, flush_reason)
+        self.run_rrc()
         if flush_reason:
             self._release(None)
+
+    def run_rrc(self) -> None:
+        """Hands RRC what the SRBs have delivered. Call it only when no receiver is at work.
+
+        An RRC message may flush, reset or release any receiver, also the one that delivered it.
+        """
+        calls, self.for_rrc = self.for_rrc, []
+        for call in calls:
+            call()
 
     def _release(self, before: int | None) -> None:
         while self._returns and (before is None or self._returns[0][0].frame < before):

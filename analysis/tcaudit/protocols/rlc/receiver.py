@@ -85,7 +85,7 @@ class RlcReceiver(Reorder[Item]):
 
     def reset(self, now: int) -> Reset:
         """Re-establishment. What waits behind a hole is delivered as it is: PDCP may yet fill the hole."""
-        if not self._acknowledged or self._draining:
+        if not self._acknowledged:
             self.expire(now, FlushReason.RESET)
             return Reset(self.take_unacknowledged(), unexplained=False)
         while self._ack_sn > self.rx_next and not self.is_hole_nacked:

@@ -69,7 +69,6 @@ class Reorder(ABC, Generic[Item]):
         self._timer_started = 0  # when the reordering timer started
         self._rx_reord = 0  # the timer runs for the counts below this one
         self._outside_window = self._next_outside = 0
-        self._draining = False
 
     def count_of(self, number: int) -> int:
         if not self._anchored:
@@ -78,8 +77,6 @@ class Reorder(ABC, Generic[Item]):
         return lowest + (number - lowest & self.mask)
 
     def expire(self, now: int, flush_reason: FlushReason) -> None:
-        if self._draining:  # a message that it delivers has led here
-            return
         while self._decide(now, FlushReason.END if len(self._held) > MAX_HELD else flush_reason):
             pass
         waiting = self._is_waiting()
@@ -114,16 +111,13 @@ class Reorder(ABC, Generic[Item]):
 
     def _drain(self, at: int | None) -> None:
         """`at` is the time of delivery. With None, each item keeps its own."""
-        self._draining, latest = True, at or 0
-        try:
-            while (held := self._held.pop(self.rx_deliv, None)) is not None:
-                count = self.rx_deliv
-                self.rx_deliv, self.frame = count + 1, max(self.frame, held.frame)
-                self._nacked.discard(count)
-                latest = max(latest, held.time)
-                self._deliver(count, held.item, held.frame, latest if self.downlink else held.time)
-        finally:
-            self._draining = False
+        latest = at or 0
+        while (held := self._held.pop(self.rx_deliv, None)) is not None:
+            count = self.rx_deliv
+            self.rx_deliv, self.frame = count + 1, max(self.frame, held.frame)
+            self._nacked.discard(count)
+            latest = max(latest, held.time)
+            self._deliver(count, held.item, held.frame, latest if self.downlink else held.time)
         if self._held and self._first < self.rx_deliv:
             self._first = min(self._held)
         if self._held and self.rx_deliv >= self._rx_reord:  # the timer starts again for the next hole

@@ -154,9 +154,10 @@ class RadioBearers:
             entity.finish()
         self.emit_unacknowledged()
 
-    def emit_unacknowledged(self) -> None:
+    def emit_unacknowledged(self, *, but_for_reordering: bool = False) -> None:
+        """The exemption must span an SDU's delivery, so it may wait until PDCP reordering has ended."""
         for drb in self.drbs.values():
-            if drb.unacked:
+            if drb.unacked and not (but_for_reordering and drb.receivers[True] in self._waits.open):
                 drb.emit_unacknowledged()
 
     def _add_drb(self, bearer: Bearer, config: PdcpConfig, *, from_start: bool) -> DataBearer:

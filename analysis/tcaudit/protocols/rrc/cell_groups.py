@@ -84,6 +84,11 @@ class CellGroups:
             if not only_srb1 or lcid == 1:
                 self.renew(False, lcid)
 
+    def renew_srbs(self) -> None:
+        for lcid in (1, 2):
+            if lcid in self.master:
+                self.renew(False, lcid)
+
     def stay_in_the_source(self, drb: DataBearer) -> None:
         """Keeps a DAPS bearer's RLC entity in the source cell, and gives the target a new one."""
         for lcid, channel in list(self.master.items()):
@@ -92,6 +97,13 @@ class CellGroups:
                 self.source[lcid] = self.master.pop(lcid)
                 self.add(False, lcid, channel.successor(self._sink.time))
                 channel.deliver_to(SourceCell(drb))
+
+    def return_to_the_source(self) -> None:
+        """A DAPS handover has failed: each DAPS bearer goes on with its RLC entity in the source cell."""
+        for lcid in list(self.source):
+            self._remove(self.master, lcid)
+            channel = self.master[lcid] = self.source.pop(lcid)
+            channel.deliver_to(self._owners[channel])
 
     def release_source(self) -> None:
         for lcid in list(self.source):

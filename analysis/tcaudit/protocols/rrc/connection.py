@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from tcaudit.crypto.kdf import KeyUse
-from tcaudit.model.events import ControlPlaneData, Leaving, Released, Signal, Ue
+from tcaudit.model.events import ControlPlaneData, Leaving, NasMessage, Released, Signal, Ue
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.handles import Handle
@@ -27,6 +27,7 @@ from tcaudit.protocols.rrc.dcch import Dcch
 from tcaudit.protocols.rrc.interruptions import Interruptions
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.rrc.mobility import RrcMobility
+from tcaudit.protocols.rrc.unread import UnreadConnections
 from tcaudit.protocols.sink import EventSink, RadioKeys
 
 Layer = Literal["mac", "rlc", "pdcp", "f1"]
@@ -52,6 +53,7 @@ class CapturePoint:
     cells: KnownCells
     access: Access
     follow: Callable[["RadioLink", Rrc], None]
+    unread: UnreadConnections
     user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
     unknown_rnti_time: int = 0  # when an RNTI last appeared whose start the log lacks
 
@@ -74,6 +76,8 @@ class RadioLink:
         self._point = point
         self._unnamed: list[Signal] = []  # until NAS says which UE this is
         self.grants = Grants(sink)
+        self._lacks_signalling = not start
+        self._has_test_control = False  # seen since the log began to lack something
         self._unfollowed: Handle | None = None
         security = AsSecurity(
             sink, point.cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
@@ -107,7 +111,7 @@ class RadioLink:
         self.bearers.expire(now)
         self.mobility.expire()
         if not self._interruptions.running and now > self._interruptions.ended + RADIO_STALL:
-            self.bearers.emit_unacknowledged()
+            self.bearers.emit_unacknowledged(but_for_reordering=True)
 
     def unread(self, what: str, kind: GapKind, reason: str, hides: Scope, *, certain: bool = True) -> None:
         """Emits a gap for a PDU that is not read. Without signalling of its own, the RNTI may be any UE's."""
@@ -129,6 +133,9 @@ class RadioLink:
     def unconfigured(self, downlink: bool, what: str) -> None:
         """A UE drops what comes on a channel that it does not have."""
         certain = not (downlink and self.bearers.complete)
+        unknown = self._lacks_signalling and not (self._has_test_control or self.dcch.is_ciphered)
+        if certain and unknown and self.ended is None:
+            self._point.unread.on_data(self.connection)
         reason, hides = f"the capture does not set up {what}", Scope.data(downlink)
         self.unread(
             "data of a bearer that is not set up", GapKind.UNCONFIGURED, reason, hides, certain=certain
@@ -150,6 +157,7 @@ class RadioLink:
         if number <= 1 and self.mobility.may_arrive:
             self.mobility.watch_pdcp(downlink, pdu)
         self.bearers.srb(max(number, 1)).receive(downlink, pdu, self._sink.frame, self._sink.time)
+        self.waits.run_rrc()
 
     def pause(self) -> None:
         """The log has ended, or has long been silent about this connection."""
@@ -229,6 +237,13 @@ class RadioLink:
         sent = [one.data for one in sink.events[place:] if isinstance(one, ControlPlaneData) and one.downlink]
         if sent:
             self._point.user_data.keep(self.ue(), (self._user_data() + sent)[-_USER_DATA_KEPT:])
+        if not downlink:
+            self._point.unread.on_ul_nas(self.connection)
+        if self._lacks_signalling and any(
+            isinstance(one, NasMessage) and sink.recognise(one.payload) for one in sink.events[place:]
+        ):
+            self._has_test_control = True
+            self._point.unread.forget(self.connection)
         self._name_signals(place)
         if self.connection.context is not before:
             self.bearers.announce()
@@ -266,11 +281,13 @@ class RadioLink:
         self.bearers.finish()
         self.emit_ungranted(self._sink.time)
         self.legs.emit_unseen(ends=True)
+        self._point.unread.finish(self.connection)
         self._name_signals(len(self._sink.events))
         if self._unfollowed and self.ended is not None:
             self._unfollowed.end(self._sink.now)
 
     def _missed(self, downlink: bool) -> None:
+        self._lacks_signalling = True
         self.bearers.complete = self.bearers.complete and not downlink
         if not downlink:  # it may be the message that completes a handover
             self.waits.failed = None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from tcaudit.crypto.algorithms import NULL
-from tcaudit.model.events import ControlPlaneData, Ue
+from tcaudit.model.events import ControlPlaneData, Signal, Ue
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec.header import read_protected
@@ -79,7 +79,7 @@ class Dcch:
         self._user_data = user_data
         self._nr = nr
         self._segments = Segments()
-        self._reads_plain = self._noisy = False
+        self._reads_plain = self.is_ciphered = False
 
     def ue(self) -> Ue:
         return self._nas.directory.context_of(self._connection).ue
@@ -95,7 +95,10 @@ class Dcch:
             self._missed(downlink)
 
     def receive(self, pdu: SignallingPdu) -> None:
-        data, sure = self._security.open(pdu)
+        if (opened := self._security.open(pdu, keys_may_change=self.expected is not None)) is None:
+            self._wrong_mac_i()
+            return
+        data, sure = opened
         sure = sure or self._reads_plain
         if sure and not self.narrowband and is_of_no_use(data, nr=self._nr, downlink=pdu.downlink):
             return
@@ -108,7 +111,7 @@ class Dcch:
                 self._ciphered(pdu.downlink)
             return
         if not sure and not self._is_plain_text(rrc, pdu):
-            if self._security.ciphering is None and rrc.exact and not self._noisy:
+            if self._security.ciphering is None and rrc.exact and not self.is_ciphered:
                 hides = Scope.signalling(pdu.downlink)
                 self._sink.unread(
                     "RRC that could as well be ciphertext", hides=hides, ue=self.ue(), certain=False
@@ -168,7 +171,7 @@ class Dcch:
         if not rrc.exact:
             return False
         unknown = self._security.ciphering is None
-        if rrc.kind is self.expected or (unknown and rrc.kind is Kind.SECURITY and not self._noisy):
+        if rrc.kind is self.expected or (unknown and rrc.kind is Kind.SECURITY and not self.is_ciphered):
             return True
         if not _has_nas(rrc) and any(pdu.body[-MAC_I_OCTETS:]):
             return self._security.keys is not None and self._security.keys.integrity == NULL
@@ -181,8 +184,15 @@ class Dcch:
         self._sink.count(f"damaged {error}")
         self.gap(self._sink.frame - 1, f"one {error} cannot be decoded", downlink, GapKind.DAMAGED)
 
+    def _wrong_mac_i(self) -> None:
+        """The UE discards it (TS 36.331 5.3.7.2, TS 38.331 5.3.7.2), unless only the log's copy is wrong."""
+        sink, name = self._sink, "RRC message with a wrong MAC-I"
+        sink.count(name)
+        sink.emit(Signal(sink.frame, sink.time, self.ue(), "RRC", "dl", name, weight="notable"))
+        self.gap(sink.frame - 1, f"one DL {name} is not read", True, GapKind.UNREAD, certain=False)
+
     def _ciphered(self, downlink: bool) -> None:
-        self._noisy, reason = True, self._security.why_no_keys()
+        self.is_ciphered, reason = True, self._security.why_no_keys()
         self._sink.unread("ciphered RRC", GapKind.CIPHERED, Scope.SIGNALLING, reason=reason, ue=self.ue())
         self._missed(downlink)
         self._nas.lose_track(self._nas.directory.context_of(self._connection))

@@ -34,6 +34,7 @@ class Kind(Enum):
     RELEASE = auto()
     SUSPEND = auto()
     LEAVE = auto()  # to another system
+    DAPS_FAILURE = auto()  # the UE reports that it stays in the source cell
     SEGMENT = auto()  # of a longer downlink message
     UNKNOWN = auto()  # of a later release
 
@@ -160,6 +161,8 @@ def outline(value: Any, kinds: dict[str, Kind], *, exact: bool) -> tuple[Rrc, An
             for part in ("segmentNumber", "rrc-MessageSegmentContainer", "rrc-MessageSegmentType")
         )
         rrc.segment = RrcSegment(number, data, kind == "lastSegment")
+    elif name == "failureInformation" and str(asn1.first(body, "failureType")).startswith("daps"):
+        rrc.kind = Kind.DAPS_FAILURE
     elif rrc.kind not in (Kind.OTHER, Kind.RECONFIGURE):
         rrc.cause = asn1.bare(asn1.first(body, *_CAUSES) or "")
         rrc.wait_time = max(numbers(body, "waitTime", "extendedWaitTime"), default=0)

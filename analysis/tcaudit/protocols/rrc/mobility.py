@@ -14,6 +14,7 @@ from tcaudit.protocols.sink import EventSink
 
 _CONFIGURING = (Kind.SETUP, Kind.RECONFIGURE, Kind.REESTABLISH, Kind.RESUME)
 _MAX_FURTHER_RNTIS = 16
+_SRB_RLC_HEADER, _LTE_EXTENSION_BIT = 2, 0x04
 
 
 class RrcMobility:
@@ -90,11 +91,18 @@ class RrcMobility:
         return fitting[0] if fitting and (rnti is not None or len(fitting) == 1) else None
 
     def watch_rlc(self, own_rnti: int | None, channel: Channel, downlink: bool, pdu: bytes) -> bool:
-        """Whether this PDU shows the UE's arrival. Under an unchanged RNTI or UE id, only the numbers do."""
+        """Whether this PDU is the first of a new RLC entity, in the target cell or back in the source cell.
+
+        Under an unchanged RNTI or UE id, only the numbers show it.
+        """
         target = self.target_with(own_rnti)
+        on_srb1 = channel is self._legs.master.get(1) and not downlink
+        if on_srb1 and channel.starts_anew(downlink, pdu) and self._stays_in_the_source(target, pdu):
+            self._fall_back()
+            return True
         if target is None or not channel.is_data(pdu):
             return False
-        if channel is self._legs.master.get(1) and not downlink:
+        if on_srb1:
             renews = any(leg.reestablish and leg.lcid == 1 for leg in target.channels)
             renews |= not self._nr or target.full_config or target.rekeys
             arrives = channel.receivers[False].is_first(pdu) if renews else target is self._command
@@ -108,8 +116,7 @@ class RrcMobility:
         """Detects the UE's arrival by the PDCP number of an SRB1 PDU."""
         if (target := self.target_with(None)) and not downlink:
             renews = not self._nr or target.rekeys or 1 in target.srbs_reestablished
-            nr_pdcp = self._nr or target.srbs_with_nr_pdcp.get(1, self._bearers.srb(1).nr)
-            if not any(pdu[: 1 + nr_pdcp]) if renews else target is self._command:
+            if self._is_first_pdcp_pdu(target, pdu) if renews else target is self._command:
                 self.arrive(target, None)
 
     def arrive(self, target: Rrc, left_rnti: int | None) -> None:
@@ -127,11 +134,9 @@ class RrcMobility:
         if not self._nr:  # NR says bearer by bearer what starts anew
             self._bearers.reestablish(but=kept)
         elif kept or target.rekeys:  # TS 38.331 5.3.5.6.3: new keys, or DAPS, make every SRB start anew
-            for number in (1, 2):
-                if number in self._legs.master:
-                    self._legs.renew(False, number)
-                if target.rekeys:
-                    self._bearers.srb(number).reestablish()
+            self._legs.renew_srbs()
+            for number in (1, 2) if target.rekeys else ():
+                self._bearers.srb(number).reestablish()
         self._configure(target)
         self._legs.reset.clear()
 
@@ -177,6 +182,10 @@ class RrcMobility:
                 self._interruptions.begin(ExemptionKind.HANDOVER, "a bearer is being moved to other cells")
         elif rrc.kind is Kind.SUSPEND:
             self._suspend(rrc)
+        elif rrc.kind is Kind.DAPS_FAILURE:  # without RLC numbers or a new key, nothing showed it earlier
+            self._forget_targets()
+            self._legs.return_to_the_source()
+            self._interruptions.end()
         elif self._ends_an_interruption(rrc):
             self._interruptions.end()
             self._waits.failed = None
@@ -194,6 +203,26 @@ class RrcMobility:
         ):
             self.arrive(command, None)
             self._interruptions.end()
+
+    def _is_first_pdcp_pdu(self, target: Rrc, pdu: bytes) -> bool:
+        nr_pdcp = self._nr or target.srbs_with_nr_pdcp.get(1, self._bearers.srb(1).nr)
+        return not any(pdu[: 1 + nr_pdcp])
+
+    def _stays_in_the_source(self, target: Rrc | None, rlc_pdu: bytes) -> bool:
+        """Whether a new RLC entity of SRB1 shows a failed DAPS handover, by the old RNTI or PDCP."""
+        command = self._command
+        if command is None or not any(change.daps for change in command.drbs):
+            return False
+        has_lengths = not self._nr and rlc_pdu[0] & _LTE_EXTENSION_BIT
+        if target is None or has_lengths or not command.rekeys:
+            return target is None
+        return not self._is_first_pdcp_pdu(command, rlc_pdu[_SRB_RLC_HEADER:])
+
+    def _fall_back(self) -> None:
+        """Only the RLC of the SRBs starts anew (TS 36.331 5.3.5.6, TS 38.331 5.3.5.8.3)."""
+        self._forget_targets()
+        self._legs.renew_srbs()
+        self._interruptions.end()
 
     def _ends_an_interruption(self, rrc: Rrc) -> bool:
         if rrc.kind is Kind.REESTABLISHED:  # DRBs stay suspended until the next reconfiguration
