@@ -7,7 +7,7 @@ from tcgen.errors import InputError
 from tcgen.version import VERSION
 
 if TYPE_CHECKING:
-    from tcaudit.model.result import CaptureResult, Finding, Loop, Message, SduComparison, Seen
+    from tcaudit.model.result import CaptureResult, Finding, Loop, Message, SduComparison, Seen, TestCase
     from tcgen.codec import Decoded, Problem
     from tcloop._api.auditing import audit
     from tcloop._api.messages import decode, encode
@@ -23,6 +23,7 @@ __all__ = [
     "Problem",
     "SduComparison",
     "Seen",
+    "TestCase",
     "audit",
     "decode",
     "encode",

@@ -94,7 +94,7 @@ def test_the_delay_can_be_read_between_two_steps():
     rows = excerpt(sample("lte-b-timer-at-close.wire"))
     assert rows[-1] == (">", "22", "1 UL SDU")
     assert re.search(
-        r"\n +17(-\d+)? .* SDUs? down\n", render_text([sample("lte-b-timer-at-close.wire")], Screen())
+        r"\n +17(-\d+)? .* DL SDUs?\n", render_text([sample("lte-b-timer-at-close.wire")], Screen())
     )
 
 

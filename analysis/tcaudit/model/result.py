@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from tcaudit.model.display_filter import display_filter
-from tcaudit.model.frame_references import frame_numbers_in
+from tcaudit.model.frame_references import frame_numbers_in, frame_text
 from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.waivers import Waiver
 
@@ -127,6 +127,15 @@ class Finding:
     def display_filter(self) -> str:
         """For Wireshark: the frames that it cites."""
         return display_filter(self.cited_frames)
+
+    @property
+    def last_good_note(self) -> str:
+        """Why the last good frame lies after the finding's own, if it does."""
+        if not self.frame or (self.last_good_frame or 0) <= self.frame:
+            return ""
+        return (
+            f"it lies after {frame_text(self.frame)} because the UE was due to act on that frame only later"
+        )
 
     @property
     def decides(self) -> bool:

@@ -1,10 +1,11 @@
-"""Writes JUnit XML: a suite for each capture, and a case for each check."""
+"""Writes JUnit XML: a suite for each capture, with a case for each check and each test case."""
 
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from tcaudit.model.result import CaptureResult, Check
-from tcaudit.report import words
+from tcaudit.model.narrowing import Narrower
+from tcaudit.model.result import CaptureResult, Check, Finding, Outcome
+from tcaudit.report import overview, words
 from tcaudit.report.text.capture import findings_lines, heading_lines
 from tcaudit.report.text.terminal import Line, Screen, render
 from tcgen.text import printable
@@ -18,6 +19,11 @@ def render_junit(results: Sequence[CaptureResult]) -> str:
     for result in results:
         suite = SubElement(root, "testsuite", name=printable(result.path), time="0")
         suite.extend([_case(result, check) for check in result.checks])
+        if len(result.test_cases) > 1:
+            narrower = Narrower(result)
+            suite.extend([_test_case(narrower.to(case)) for case in result.test_cases])
+        if len(root) == 1 and (notes := overview.waiver_notes(results)):
+            SubElement(suite, "system-out").text = _text(Line(text=note) for note in notes)
         _count(suite, _COUNTED | {"skipped": "skipped"})
     _count(root, _COUNTED)
     indent(root)
@@ -31,12 +37,20 @@ def _count(element: Element, tags: dict[str, str]) -> None:
 
 
 def _case(result: CaptureResult, check: Check) -> Element:
-    # Jenkins cuts a class name at its dots, so the file's name stays out of it.
-    case = Element("testcase", classname="tcloop", name=f"{printable(result.path)}: {check}", time="0")
     findings = [finding for finding in result.findings if finding.check == check]
+    return _element(result, check, findings, result.checks[check])
+
+
+def _test_case(part: CaptureResult) -> Element:
+    outcome: Outcome = "inconclusive" if part.verdict == "unreadable" else part.verdict
+    return _element(part, f"test case {part.narrowed_to}", part.findings, outcome)
+
+
+def _element(result: CaptureResult, name: str, findings: Sequence[Finding], outcome: Outcome) -> Element:
+    # Jenkins cuts a class name at its dots, so the file's name stays out of it.
+    case = Element("testcase", classname="tcloop", name=f"{printable(result.path)}: {name}", time="0")
     errors = [finding for finding in findings if finding.severity == "error"]
     undecided = [finding for finding in findings if finding.inconclusive]
-    outcome = result.checks[check]
     if result.verdict == "unreadable":
         _mark(case, "error", "unreadable", result.summary)
         return case
@@ -51,7 +65,9 @@ def _case(result: CaptureResult, check: Check) -> Element:
     elif outcome == "not_checked":
         SubElement(case, "skipped", message=_NOT_CHECKED).text = _NOT_CHECKED
     rest = [finding for finding in findings if finding.severity != "error" and not finding.inconclusive]
-    SubElement(case, "system-out").text = _text([*heading_lines(result), *findings_lines(rest, result)])
+    SubElement(case, "system-out").text = _text(
+        [*heading_lines(result, alone=False), *findings_lines(rest, result)]
+    )
     return case
 
 

@@ -1,14 +1,16 @@
 """Sorts and groups many results, so that a report starts with what needs a decision."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from tcaudit.model.result import CaptureResult, Finding, Loop, Verdict
+from tcaudit.model.result import CaptureResult, Finding, Loop, TestCase, Verdict
+from tcaudit.model.waivers import Waiver
 from tcaudit.report import words
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "unreadable", "inconclusive", "pass")
-_FAILURES, _UNDECIDED, _WARNINGS = "Failures by cause", "Inconclusive by cause", "Warnings"
+_FAILURES = {"ue": "Failures of the UE", "ss": "Failures of the SS", "capture": "Failures of the capture"}
+_UNDECIDED, _WARNINGS, _WAIVED = "Inconclusive by cause", "Warnings", "Waived"
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,12 +28,12 @@ class CauseGroup:
         return len({finding.message for findings in self.captures.values() for finding in findings}) == 1
 
 
-def tally(results: Sequence[CaptureResult]) -> dict[Verdict, int]:
+def tally(results: Iterable[CaptureResult | TestCase]) -> dict[Verdict, int]:
     counts = Counter(result.verdict for result in results)
     return {verdict: counts[verdict] for verdict in _WORST_FIRST if counts[verdict]}
 
 
-def worst_first(results: Sequence[CaptureResult]) -> list[int]:
+def worst_first(results: Sequence[CaptureResult | TestCase]) -> list[int]:
     return sorted(range(len(results)), key=lambda at: _WORST_FIRST.index(results[at].verdict))
 
 
@@ -39,13 +41,35 @@ def override_notes(results: Sequence[CaptureResult]) -> list[str]:
     return list(dict.fromkeys(text for result in results for text in words.override_texts(result)))
 
 
+def unused_waivers(results: Sequence[CaptureResult]) -> list[Waiver]:
+    """Those that match no finding in any capture that could be read."""
+    lists = [result.unused_waivers for result in results if result.verdict != "unreadable"]
+    everywhere = set(lists[0]).intersection(*lists) if lists else set()
+    return [waiver for waiver in lists[0] if waiver in everywhere] if lists else []
+
+
+def waiver_notes(results: Sequence[CaptureResult]) -> list[str]:
+    return list(map(words.unused_waiver_text, unused_waivers(results)))
+
+
+def undecided_first(cases: Sequence[TestCase]) -> tuple[list[TestCase], list[TestCase]]:
+    """The test cases that need a decision, the failures first; and those that pass."""
+    ordered = [cases[at] for at in worst_first(cases)]
+    return [one for one in ordered if one.verdict != "pass"], [
+        one for one in ordered if one.verdict == "pass"
+    ]
+
+
 def by_cause(results: Sequence[CaptureResult]) -> dict[str, list[CauseGroup]]:
     """Under each title, the most widespread first."""
-    titled: dict[str, dict[tuple[str, str, str], CauseGroup]] = {_FAILURES: {}, _UNDECIDED: {}, _WARNINGS: {}}
+    titled: dict[str, dict[tuple[str, ...], CauseGroup]] = {
+        title: {} for title in (*_FAILURES.values(), _UNDECIDED, _WARNINGS, _WAIVED)
+    }
     for place, result in enumerate(results):
         for finding in result.findings:
-            if title := _title(finding, result):
-                key = finding.rule, finding.party, finding.cause or finding.next_step
+            if title := _title(finding):
+                reason = finding.waiver.reason if finding.waiver else ""
+                key = finding.rule, finding.party, finding.cause or finding.next_step, reason
                 titled[title].setdefault(key, CauseGroup()).captures.setdefault(place, []).append(finding)
     return {
         title: sorted(groups.values(), key=lambda group: -len(group.captures))
@@ -54,10 +78,12 @@ def by_cause(results: Sequence[CaptureResult]) -> dict[str, list[CauseGroup]]:
     }
 
 
-def _title(finding: Finding, result: CaptureResult) -> str | None:
+def _title(finding: Finding) -> str | None:
     if finding.severity == "error":
-        return _FAILURES
-    if finding.inconclusive and result.verdict == "inconclusive":
+        return _FAILURES[finding.party]
+    if finding.waiver:
+        return _WAIVED
+    if finding.inconclusive:
         return _UNDECIDED
     return _WARNINGS if finding.severity == "warning" else None
 

@@ -1,9 +1,25 @@
 """Words results in the same way for every report format."""
 
 import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 
-from tcaudit.model.result import CaptureResult, Finding, Loop, SduPair, Seen, Span, Step
+from tcaudit.model.frame_references import frame_range_text, frame_text
+from tcaudit.model.result import (
+    CaptureResult,
+    Finding,
+    Loop,
+    RadioPosition,
+    SduPair,
+    Seen,
+    Span,
+    Step,
+    TestCase,
+    Verdict,
+)
+from tcaudit.model.waivers import Waiver
 from tcgen.text import counted
+from tcgen.version import VERSION
 
 PARTIES = {"ue": "UE", "ss": "SS", "capture": "capture"}
 SPAN_KINDS = {"exemption": "exemption", "capture-gap": "capture gap"}
@@ -43,7 +59,8 @@ def pair_text(pair: SduPair) -> str:
 
 
 def loop_line(loop: Loop) -> str:
-    return f"mode {loop.mode} from frame {loop.close_frame}: {outcome_text(loop.outcome)}; {loop_text(loop)}"
+    start = frame_text(loop.close_frame)
+    return f"mode {loop.mode} from {start}: {outcome_text(loop.outcome)}; {loop_text(loop)}"
 
 
 def loop_text(loop: Loop) -> str:
@@ -115,7 +132,7 @@ def not_understood_text(seen: Seen) -> str:
 
 
 def finding_place(finding: Finding) -> str:
-    place = f"frame {finding.frame}" if finding.frame else "whole capture"
+    place = frame_text(finding.frame) if finding.frame else "whole capture"
     place += f" ({finding.origin})" if finding.origin else ""
     return f"{place}, {finding.count:,} times" if finding.count > 1 else place
 
@@ -123,18 +140,58 @@ def finding_place(finding: Finding) -> str:
 def blame_text(finding: Finding) -> str:
     if finding.party == "capture":
         return "about the capture"
-    return (
-        f"{PARTIES[finding.party]} at fault"
-        if finding.severity == "error"
-        else f"about the {PARTIES[finding.party]}"
+    if finding.severity != "error":
+        return f"about the {PARTIES[finding.party]}"
+    return f"{PARTIES[finding.party]} at fault" + f", or {finding.other_suspects}" * bool(
+        finding.other_suspects
     )
+
+
+def test_cases_text(numbers: Sequence[int]) -> str:
+    return f"test case{'s' * (len(numbers) > 1)} {ranges_text(numbers)}" if numbers else ""
+
+
+def ranges_text(numbers: Sequence[int]) -> str:
+    groups = groupby(enumerate(numbers), lambda one: one[1] - one[0])
+    runs = [[number for _, number in run] for _, run in groups]
+    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+
+
+def test_case_place(case: TestCase, result: CaptureResult) -> str:
+    who = f"{case.ue}, " if result.seen.ues > 1 else ""
+    return who + frame_range_text(case.first_frame, case.last_frame)
+
+
+def tally_text(tally: Mapping[Verdict, int]) -> str:
+    return ", ".join(f"{count:,} {verdict}" for verdict, count in tally.items())
+
+
+def _last_good_text(finding: Finding) -> str:
+    if not finding.last_good_frame:
+        return ""
+    return frame_text(finding.last_good_frame) + f"; {finding.last_good_note}" * bool(finding.last_good_note)
+
+
+def _radio_text(position: RadioPosition) -> str:
+    numbers = {
+        "SFN": position.sfn,
+        "subframe": position.subframe,
+        "slot": position.slot,
+        "RLC SN": position.rlc_sn,
+        "PDCP SN": position.pdcp_sn,
+    }
+    known = ", ".join(f"{name} {number}" for name, number in numbers.items() if number is not None)
+    return f"{frame_text(position.frame)}, {position.direction.upper()}: {known}"
 
 
 def finding_details(finding: Finding) -> list[tuple[str, str]]:
     """What follows its message, each with its label."""
     details = {
+        "waived": finding.waiver.reason if finding.waiver else "",
         "cause": "" if _repeats(finding.cause, finding.message) else finding.cause,
-        "last good": f"frame {finding.last_good_frame}" if finding.last_good_frame else "",
+        "time": finding.utc or "",
+        "radio": "; ".join(map(_radio_text, finding.radio)),
+        "last good": _last_good_text(finding),
         "expected": finding.expected,
         "seen": finding.seen,
         "ruled out": "; ".join(finding.ruled_out),
@@ -156,27 +213,54 @@ def needs_excerpt(finding: Finding) -> bool:
 
 
 def gist(result: CaptureResult) -> str:
-    """A few words for a capture's line among many."""
+    """A few words for the line of a capture, or of a test case, among many."""
     if result.verdict == "unreadable":
         return result.summary.removeprefix(f"{result.path}: ")
-    if result.verdict != "pass":
-        deciding = result.errors or [finding for finding in result.findings if finding.inconclusive]
-        rules = list(dict.fromkeys(finding.rule for finding in deciding))
-        return ", ".join(rules[:_MOST_RULES] + ["..."] * (len(rules) > _MOST_RULES))
+    parts = _deciding_rules(result) if result.verdict != "pass" else _what_passed(result)
+    for how in ("ignored", "lowered"):
+        if rules := sorted({finding.rule for finding in result.findings if finding.overridden == how}):
+            parts.append(f"{how}: {', '.join(rules)}")
+    return ", ".join(parts + waived_texts(result.findings))
+
+
+def _deciding_rules(result: CaptureResult) -> list[str]:
+    deciding = result.errors or [finding for finding in result.findings if finding.inconclusive]
+    rules = list(dict.fromkeys(finding.rule for finding in deciding))
+    text = ", ".join(rules[:_MOST_RULES] + ["..."] * (len(rules) > _MOST_RULES)) or result.summary
+    alike = [case.number for case in result.test_cases if case.verdict == result.verdict]
+    if alike and len(result.test_cases) > 1:
+        text += f" in {test_cases_text(alike)} of {len(result.test_cases):,}"
+    return [text]
+
+
+def _what_passed(result: CaptureResult) -> list[str]:
     passed = sum(loop.outcome == "pass" for loop in result.loops)
-    parts = [counted(passed, "loop") if passed else "no loop checked"]
+    parts = [counted(len(result.test_cases), "test case")] * (len(result.test_cases) > 1)
+    parts.append(counted(passed, "loop") if passed else "no loop checked")
     if exempt := sum(sum(loop.not_owed.values()) for loop in result.loops):
         parts.append(f"{counted(exempt, 'SDU')} not expected")
     if warnings := sum(one.severity == "warning" and not one.overridden for one in result.findings):
         parts.append(counted(warnings, "warning"))
-    if overridden := sorted({finding.rule for finding in result.findings if finding.overridden}):
-        parts.append(f"ignored or lowered: {', '.join(overridden)}")
-    return ", ".join(parts)
+    return parts
+
+
+def waived_texts(findings: Iterable[Finding]) -> list[str]:
+    return list(dict.fromkeys(f"waived: {one.rule} ({one.waiver.reason})" for one in findings if one.waiver))
+
+
+def unused_waiver_text(waiver: Waiver) -> str:
+    cause = f" with the cause '{waiver.cause}'" if waiver.cause else ""
+    return f"a waiver matches nothing: {waiver.rule}{cause} in {waiver.path} ({waiver.reason})"
 
 
 def override_texts(result: CaptureResult) -> list[str]:
-    texts = [f"ignored rules: {', '.join(result.ignored_rules)}"] if result.ignored_rules else []
-    return texts + [f"lowered to warnings: {', '.join(result.lowered_rules)}"] * bool(result.lowered_rules)
+    """Each setting that is not the default, with where it was given."""
+    titles = {"ignore": "ignored rules: {}", "warn": "lowered to warnings: {}"}
+    return [
+        (titles[one.name].format(one.value) if one.name in titles else f"setting {one.name} = {one.value}")
+        + (f", from {one.file}" if one.file else ", given as an option")
+        for one in result.settings
+    ]
 
 
 def settings_texts(result: CaptureResult) -> list[str]:
@@ -188,3 +272,15 @@ def settings_texts(result: CaptureResult) -> list[str]:
             + ", ".join(f"{count:,} {kind}" for kind, count in result.omitted.items())
         )
     return texts
+
+
+def provenance_details(result: CaptureResult) -> list[tuple[str, str]]:
+    """What lets the reader of a forwarded report find the capture, each with its label."""
+    details = [("recorded", result.start_utc)] if result.start_utc else []
+    named = len(result.files) > 1
+    return details + [("SHA-256", one.sha256 + f"  {one.path}" * named) for one in result.files if one.sha256]
+
+
+def version_text(results: Sequence[CaptureResult]) -> str:
+    defaults = not any(result.settings for result in results)
+    return f"tcloop {VERSION}" + " with the default settings" * defaults

@@ -101,6 +101,7 @@ class Violation:
     clause: str | None = None
     check: Check | None = None
     evidence: Evidence | None = None
+    reach: tuple[int, int] | None = None  # the first and last frame that it bears on, if not only `at`
 
     def in_words(self) -> Words:
         return self.words if isinstance(self.words, Words) else self.words()

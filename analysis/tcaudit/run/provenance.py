@@ -10,6 +10,10 @@ from tcaudit.model.result import CaptureFile, CaptureResult
 from tcaudit.model.settings import Settings
 
 
+def folders_among(given: Sequence[str]) -> tuple[str, ...]:
+    return tuple(path for path in given if path not in ("", STANDARD_INPUT) and Path(path).is_dir())
+
+
 def relative_path(path: str, folders: Sequence[str]) -> str | None:
     """Its path within the first of the audited folders that holds it."""
     for folder in folders:

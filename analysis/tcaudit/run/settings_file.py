@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -131,6 +131,13 @@ def load_settings(path: Path | None, options: Mapping[str, Any]) -> Settings:
         entries = others if _applied(others) == settings else entries
     in_use = (SettingInUse(name=name, value=_as_text(value), file=file) for name, value, file in entries)
     return replace(settings, waivers=tuple(dict.fromkeys(waivers)), in_use=tuple(in_use))
+
+
+def with_other_choices(settings: Settings, schemas: Sequence[Path], engine: str) -> Settings:
+    """Records the choices that are no settings, but change a result like one."""
+    choices = [SettingInUse(name="schema", value=str(path)) for path in schemas]
+    choices += [SettingInUse(name="engine", value=engine)] * (engine != "native")
+    return replace(settings, in_use=(*settings.in_use, *choices))
 
 
 def _applied(entries: Iterable[_GivenSetting]) -> Settings:

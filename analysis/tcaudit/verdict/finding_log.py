@@ -14,6 +14,7 @@ from tcaudit.tracking.loop.session import LoopSession, Pairing
 from tcaudit.verdict import notices, proof, table
 from tcaudit.verdict.findings import Findings, Tally
 from tcaudit.verdict.span_list import SpanList
+from tcaudit.verdict.suspects import other_suspects
 
 _SAMPLES_OF_A_KIND = 64
 _MAX_REASONS = 32
@@ -66,8 +67,10 @@ class FindingLog:
             finding = tally.finding
             if finding.evidence == "absent" and _accuses(violation):
                 excluded, possible = proof.ruled_out(violation, vouched=vouched)
-                message = finding.message + proof.caveat(violation)
-                tally.finding = replace(finding, message=message, ruled_out=excluded, not_ruled_out=possible)
+                suspects = other_suspects(violation, self._context.protocols)
+                tally.finding = replace(
+                    finding, ruled_out=excluded, not_ruled_out=possible, other_suspects=suspects
+                )
             if violation.breach in (Breach.NO_RETURN, Breach.UNMATCHED_UL) and not self.dropped:
                 self._absences.add(tally)
             self._announce(tally)

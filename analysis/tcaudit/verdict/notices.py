@@ -1,6 +1,6 @@
 """The findings that a capture gap or an exemption leaves in place of an error or a pass."""
 
-from tcaudit.model.clock import Mark
+from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.rules import capture
@@ -24,7 +24,9 @@ def of_gap(gap: CaptureGap, consequence: str = "", *related: int) -> Violation:
     message, frames = _sentence(gap.reason) + consequence, (gap.since or 0, *related)
     words = Words(message, related=frames, next_step=gap.advice or advice)
     at = Mark(gap.frame, gap.time) if gap.frame else None
-    return Violation(rule=rule, ue=gap.ue, at=at, words=words, group=(gap.kind, gap.holds))
+    first = gap.frame if gap.since is None else min(gap.since + 1, gap.frame)
+    reach = (first, NEVER if gap.lasting or not gap.frame else gap.frame)
+    return Violation(rule=rule, ue=gap.ue, at=at, words=words, group=(gap.kind, gap.holds), reach=reach)
 
 
 def of_hidden_loop(loop_session: LoopSession, gap: CaptureGap) -> Violation:
@@ -43,6 +45,7 @@ def of_unproven(violation: Violation, gap: CaptureGap) -> Violation:
     notice = of_gap(gap, "" if gap.kind is GapKind.ENDED else consequence, frame)
     notice.ue, notice.loop_session, notice.check = violation.ue, violation.loop_session, violation.rule.check
     notice.group, notice.count = (violation.loop_session or violation.group, gap.kind), violation.count
+    notice.reach = (frame, frame) if frame else notice.reach
     return notice
 
 

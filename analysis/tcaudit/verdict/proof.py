@@ -23,21 +23,6 @@ def ruled_out(violation: Violation, *, vouched: bool) -> Lists:
     )
 
 
-def caveat(violation: Violation) -> str:
-    """The limit of the capture point that a reader must not miss."""
-    if violation.breach not in (Breach.NO_RETURN, Breach.LATE) or violation.bearer is None:
-        return ""
-    if violation.breach is Breach.LATE:
-        return "" if violation.bearer.on_air else " This capture point cannot show an outage on the radio."
-    if violation.bearer.in_signalling:
-        return ""
-    if not violation.bearer.on_air:
-        return " This capture point cannot show a loss on the radio."
-    if violation.bearer.acknowledged is False:
-        return " On a UM bearer, a log of the base station cannot show a DL radio loss."
-    return ""
-
-
 def _of_a_response(violation: Violation) -> Lists:
     excluded = [_NO_HOLE, "a refusal by the base station"]
     if violation.wait and violation.wait.receipted:

@@ -1,14 +1,17 @@
-"""`tcloop.audit`."""
+"""`tcloop.audit`: audits one run from Python."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from tcaudit.capture.discover import find_captures
 from tcaudit.crypto.keyfile import build_keyring
+from tcaudit.model.narrowing import only_test_case
 from tcaudit.model.result import CaptureResult
 from tcaudit.run.pipeline import Job, audit_capture
-from tcaudit.run.settings_file import load_settings
+from tcaudit.run.provenance import folders_among
+from tcaudit.run.settings_file import load_settings, with_other_choices
 from tcgen.errors import InputError
 from tcgen.loader import load_schema
 from tcloop._api.paths import StrPath, as_paths
@@ -36,6 +39,7 @@ def audit(
     ignore: Sequence[str] = (),
     warn: Sequence[str] = (),
     engine: Literal["native", "wireshark"] = "native",
+    case: int | None = None,
 ) -> CaptureResult:
     """Audits one run: a capture, or several files of it, merged by time.
 
@@ -59,11 +63,14 @@ def audit(
     }
     job = Job(
         load_schema(as_paths(schema)),
-        load_settings(Path(settings) if settings else None, options),
+        with_other_choices(
+            load_settings(Path(settings) if settings else None, options), as_paths(schema), engine
+        ),
         build_keyring(k=k, opc=opc, op=op, key_file=Path(keys) if keys else None, plmn=plmn, imsi=imsi),
         engine,
     )
-    files = find_captures(map(str, as_paths(capture)), any_format=engine == "wireshark")
+    given = list(map(str, as_paths(capture)))
+    files = find_captures(given, any_format=engine == "wireshark")
     if not files:
         raise InputError("capture: the list is empty. Name at least one file.")
-    return audit_capture(files, job)
+    return only_test_case(audit_capture(files, replace(job, folders=folders_among(given))), case)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -94,22 +94,31 @@ def job_options(command: Command) -> Command:
     return command
 
 
-def job_from(options: Mapping[str, Any]) -> Job:
+case_option = click.option(
+    "--case", metavar="N", type=click.IntRange(min=1), help="Only this test case of the capture."
+)
+
+
+def job_from(options: Mapping[str, Any], given: Sequence[str] = ()) -> Job:
+    """`given` are the captures and folders of the command line."""
     from tcaudit.crypto.keyfile import build_keyring
     from tcaudit.protocols import pycrate_copy
     from tcaudit.run import settings_file
     from tcaudit.run.pipeline import Job
+    from tcaudit.run.provenance import folders_among
     from tcgen.loader import load_schema
 
     pycrate_copy.spare_the_collector()
     keys = {name: options[name] for name in ("k", "opc", "op", "plmn", "imsi")}
+    settings = settings_file.load_settings(
+        _settings_path(options), {name: options[name] for name in settings_file.NAMES}
+    )
     return Job(
         load_schema(options["schemas"]),
-        settings_file.load_settings(
-            _settings_path(options), {name: options[name] for name in settings_file.NAMES}
-        ),
+        settings_file.with_other_choices(settings, options["schemas"], options["engine"]),
         build_keyring(key_file=options["keys"], **keys),
         options["engine"],
+        folders_among(given),
     )
 
 

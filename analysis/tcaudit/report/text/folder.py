@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from tcaudit.model.result import CaptureResult
+from tcaudit.model.result import CaptureResult, Finding
 from tcaudit.report import overview, words
 from tcaudit.report.text.terminal import STYLES, Line, labelled
 from tcgen.text import counted
@@ -14,13 +14,14 @@ _WIDEST_PATH = 60  # that others are padded to
 
 def folder_lines(results: Sequence[CaptureResult], *, details: bool) -> Iterator[Line]:
     """With `details`, each capture's own report follows, and says its findings."""
-    tally = ", ".join(f"{count:,} {verdict}" for verdict, count in overview.tally(results).items())
+    tally = words.tally_text(overview.tally(results))
     yield Line(f"{counted(len(results), 'capture')}: ", tally, "bold")
     width = max((len(one.path) for one in results if len(one.path) <= _WIDEST_PATH), default=0)
     for result in (results[at] for at in overview.worst_first(results)):
         text = f"{result.path:<{width}}  {words.gist(result)}"
         yield Line(f"  {result.verdict.upper():<13}", text, STYLES[result.verdict])
-    yield from (Line(f"  {'note':<13}", note, "dim") for note in overview.override_notes(results))
+    notes = (words.version_text(results), *overview.override_notes(results), *overview.waiver_notes(results))
+    yield from (Line(f"  {'note':<13}", note, "dim") for note in notes)
     for title, groups in overview.by_cause(results).items():
         yield from (Line(), Line(title, style="bold"))
         for group in groups:
@@ -39,12 +40,17 @@ def _group_lines(
     if worded:
         yield Line("  ", example.message if group.is_uniform else f"For example: {example.message}")
         facts = words.finding_details(example)
-        yield from (labelled(label, text) for label, text in facts if label in ("caveat", "next"))
+        yield from (labelled(label, text) for label, text in facts if label in ("waived", "caveat", "next"))
     for place, (at, findings) in enumerate(list(group.captures.items())[:_PLACES_SHOWN]):
         frames = [
-            *map(words.finding_place, findings[:_FINDINGS_SHOWN]),
+            *(_place(finding, results[at]) for finding in findings[:_FINDINGS_SHOWN]),
             *["..."] * (len(findings) > _FINDINGS_SHOWN),
         ]
         yield labelled("" if place else "in", f"{results[at].path}: {'; '.join(frames)}")
     if len(group.captures) > _PLACES_SHOWN:
         yield labelled("", f"and {len(group.captures) - _PLACES_SHOWN:,} more")
+
+
+def _place(finding: Finding, result: CaptureResult) -> str:
+    cases = words.test_cases_text(finding.test_cases) if len(result.test_cases) > 1 else ""
+    return ", ".join(filter(None, (cases, words.finding_place(finding))))

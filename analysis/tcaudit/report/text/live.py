@@ -81,7 +81,8 @@ class LiveJson:
 
     def result(self, result: CaptureResult) -> None:
         report = json.loads(render_json([result]))
-        self._show("result", {"format_version": report["format_version"], **report["captures"][0]})
+        (capture,) = report.pop("captures")
+        self._show("result", report | capture)
 
     def _show(self, kind: str, content: dict[str, Any]) -> None:
         self._write(json.dumps({"type": kind, **content}) + "\n")
