@@ -106,6 +106,8 @@ TARGETS = {
     "wire-alone": Target(capture_checks.wire_alone, _wire_pieces, at(12)),
     "radio-alone": Target(partial(audit, radio_bearers=_RADIO_BEARERS), _radio_data, radio_context),
     "nas-alone": Target(capture_checks.nas_alone, _directed_nas, at(1)),
+    "pdu-list": Target(audit, partial(text_seeds.logs, "pdu-list-*/run.*")),
+    "amarisoft": Target(audit, partial(text_seeds.logs, "amarisoft-*/*.log")),
     "codec": Target(text_checks.codec, _messages),
     "hex": Target(text_checks.hex_text, text_seeds.hex_texts),
     "schema": Target(text_checks.schema_file, text_seeds.schemas),

@@ -28,6 +28,12 @@ def hex_texts():
     return [text.encode() for text in _HEX]
 
 
+def logs(pattern):
+    """Long SDUs are cut, so that most changes hit the other columns."""
+    found = [path.read_bytes() for path in sorted((ROOT / "tests" / "cases" / "logs").glob(pattern))]
+    return found + [re.sub(rb"(?im)(drb1.{120}).*$", rb"\1", log) for log in found if b"drb1 45" in log]
+
+
 def schemas():
     """The shipped files, and each of their messages as a file of its own."""
     found = []

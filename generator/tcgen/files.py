@@ -42,7 +42,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from error
     if len(raw) > MAX_TEXT_OCTETS:
         raise InputError(f"{path}: larger than the limit of 4 MiB. Check that it is the right file.")
-    encoding = _encoding_of(raw)
+    encoding = encoding_of(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -53,7 +53,8 @@ def read_text(path: Path) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding_of(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The Unicode encoding that the start of a file shows."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

@@ -120,7 +120,6 @@ def archive(kind, name, content):
 
 QCAT = "2024 Jan 15  07:16:06.069  [64]  0xB0EC  LTE NAS EMM Plain OTA Incoming Message\r\n"
 SRSRAN = b"2024-05-23T10:33:03.687584 [RRC    ] [I] User 0x46 connected\n"
-AMARISOFT = b"# lteenb version 2023-09-08\n# Started on 2024-01-15 07:16:06\n"
 # content, two things that the refusal says, and whether a folder's audit reports it
 NO_CAPTURES = {
     "qmdl": (
@@ -135,13 +134,11 @@ NO_CAPTURES = {
     "mobileinsight": (b'<dm_log_packet><pair key="log_msg_len">', "MobileInsight", ".mi2log", True),
     "srsran": (b"Built in Release mode\n" + SRSRAN, "srsRAN", "[pcap]", False),
     "srsran-packed": (gzip.compress(SRSRAN), "srsRAN", "[pcap]", False),
-    "amarisoft": (AMARISOFT, "Amarisoft", "S1 or NG", False),
-    "amarisoft-excerpt": (
-        b"07:16:06.069 [NAS] DL 0064 EMM: Identity request\n",
-        "Amarisoft",
-        "S1 or NG",
-        False,
-    ),
+    "qxdm": (b"07:16:06.069\t[0xB821]\tNR5G RRC OTA Packet\n", "QXDM", "scat", False),
+    "oai": (b"[UTIL]   running in SA mode\n[NR_RRC]   UE 1 connected\n", "OpenAirInterface", "--opt", False),
+    "json": (b'[\n  {\n    "_source": {\n      "layers": {', "Wireshark's JSON", "made from", False),
+    "pdml": (b'<?xml version="1.0"?>\n<pdml version="0">', "PDML", "made from", False),
+    "packet-text": (b"Frame 1: 98 bytes on wire (784 bits)\n", "text export", "made from", False),
     "nested": (gzip.compress(zstd.compress(DATA)), "more than once", "Unpack", True),
     "zip": (archive("zip", "run.pcap", DATA), "zip", "Unpack", True),
     "spreadsheet": (archive("zip", "xl/workbook.xml", b"<workbook/>"), "zip", "Unpack", False),

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from tcaudit.capture.formats import foreign
@@ -20,8 +20,13 @@ _TAR_BLOCK = 512
 _TAR_OCTETS_SEARCHED = 64 * 1024 * 1024
 
 
-def find_captures(paths: Iterable[str], *, any_format: bool = False) -> list[str]:
-    """Files as given; for a directory, what looks like a capture below it, in the order of the names."""
+def find_captures(
+    paths: Iterable[str], *, any_format: bool = False, takes_log: Callable[[str], bool] | None = None
+) -> list[str]:
+    """Files as given; for a directory, what looks like a capture below it, in the order of the names.
+
+    `takes_log` chooses among a directory's text logs. Without it, they count only where no capture does.
+    """
     found: list[str] = []
     for path in paths:
         if not os.path.isdir(path):  # noqa: PTH112 - Path("") would be the current directory
@@ -29,6 +34,15 @@ def find_captures(paths: Iterable[str], *, any_format: bool = False) -> list[str
             continue
         files = sorted(_below(Path(path)))
         inside = [file for file in files if _is_wanted(file, any_format)]
+        logs = set(filter(_is_text_log, inside))
+        if any_format or takes_log or len(logs) < len(inside):
+            taken = {log for log in logs if takes_log and not any_format and takes_log(str(log))}
+            inside = [file for file in inside if file not in logs or file in taken]
+        if logs and not inside:
+            raise InputError(
+                f"{path}: no capture in this directory or below it, and no text log with test control. "
+                f"To see why, audit a log by its name, such as {min(logs).name}."
+            )
         if not inside:
             advice = next(filter(None, map(_described, files)), "Check the path.")
             raise InputError(f"{path}: no pcap or pcapng file in this directory or below it. {advice}")
@@ -73,6 +87,17 @@ def _is_wanted(path: Path, any_format: bool) -> bool:
         return named or _holds_a_recording(path)
     except OSError:
         return named
+
+
+def _is_text_log(path: Path) -> bool:
+    try:
+        if _CAPTURE_NAME.search(path.name):
+            return False
+        with path.open("rb") as stream:
+            found = format_of(Octets(stream).more(b"", HEAD_OCTETS))
+    except OSError:
+        return False
+    return found is not None and found.is_text_log
 
 
 def _holds_a_recording(path: Path) -> bool:

@@ -98,4 +98,7 @@ def _why_not(head: bytes, name: str, failure: str) -> str:
         return f"it ends at offset {len(head)}, inside the file header. Copy the file again."
     if kind := foreign.identify(head, name):
         return str(kind)
-    return "not a pcap or pcapng capture. If Wireshark opens it, try --engine wireshark."
+    return (
+        "not a pcap or pcapng capture. If Wireshark opens it, try --engine wireshark. "
+        "From a text log, make a list of PDUs, with lines such as: 1.25 DL nas 0f8400."
+    )

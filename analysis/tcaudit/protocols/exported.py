@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from tcaudit.capture.log_records import LABEL_TAG
 from tcaudit.protocols.cursor import Cursor
 
 _NAMES = (12, 13)  # of a dissector, of a heuristic dissector
@@ -25,6 +26,7 @@ class ExportedPdu(NamedTuple):
     source: tuple[bytes, int]
     destination: tuple[bytes, int]
     data: bytes
+    label: bytes = b""  # the text of the Protocol column
 
 
 def read_exported(packet: bytes) -> ExportedPdu:
@@ -44,4 +46,5 @@ def read_exported(packet: bytes) -> ExportedPdu:
         (first(*_SOURCES), int.from_bytes(first(_SOURCE_PORT))),
         (first(*_DESTINATIONS), int.from_bytes(first(_DESTINATION_PORT))),
         cursor.rest(),
+        first(LABEL_TAG),
     )

@@ -8,6 +8,7 @@ from tcaudit.protocols.modem import gsmtap, qcsuper, ueransim
 from tcaudit.protocols.modem.log import Modem
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.sink import EventSink, LimitError
+from tcaudit.protocols.text.decoder import TextLogs
 
 MAX_MODEMS = 1024
 _SCAT_LAYER_2_PORT = 47290
@@ -19,6 +20,7 @@ class Logs:
     def __init__(self, sink: EventSink, new_layer: Callable[[], NasLayer]) -> None:
         self.air = Air(sink, new_layer)
         self.gsmtap = gsmtap.Gsmtap(sink, self.modem)
+        self.text = TextLogs(sink, new_layer, self.modem)
         self._nr_records = qcsuper.NrRecords(sink, self.modem)
         self._simulation = ueransim.RadioLinkSimulation(sink, self.modem)
         self._sink = sink

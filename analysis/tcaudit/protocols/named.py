@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from tcaudit.capture.frames import EXPORTED_PDU, USER_LINK_TYPES, Frames, Interface
+from tcaudit.capture.log_records import NO_RECORD, read_label
 from tcaudit.model.gaps import GapKind
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.exported import ExportedPdu, read_exported
@@ -60,8 +61,13 @@ class NamedMessages:
             return
 
         def read(packet: bytes, cut: int = 0) -> None:
+            if packet == NO_RECORD:
+                return
             pdu = ExportedPdu(name, _NOWHERE, _NOWHERE, packet) if name else read_exported(packet)
-            _reader_of(pdu.name)(self, pdu, device, cut)
+            if pdu.label and not cut and (label := read_label(pdu.label)):
+                self._logs.text.receive(frames.interface, label, pdu.data)
+            else:
+                _reader_of(pdu.name)(self, pdu, device, cut)
 
         if name == "udp" and not frames.cut and (framing := framing_of(frames.packets[0], _UDP_HEADER)):
             self._logs.air.receive_all(framing, frames, _UDP_HEADER, read, self._damaged)

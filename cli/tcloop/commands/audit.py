@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,10 +60,12 @@ def command(
     """Check the procedures and the looped data in captures."""
     from tcaudit.capture.discover import find_captures
     from tcaudit.report.text.terminal import Screen
+    from tcaudit.run.text_logs import holds_test_control
     from tcgen.files import write_text
 
     job = job_from(options)
-    paths = find_captures(captures, any_format=job.engine == "wireshark")
+    takes_log = None if merge else partial(holds_test_control, job=job)
+    paths = find_captures(captures, any_format=job.engine == "wireshark", takes_log=takes_log)
     output = None if output == Path("-") else output
     _check_targets([output] if output else [], annotate, [*map(Path, paths), *files_read(options)])
     if annotate and len(paths) > 1 and not merge:

@@ -54,6 +54,13 @@ _SPOILT = Foreign(
     "a capture that PowerShell's > has rewritten as text",
     "It cannot be repaired: record again, and let the recorder write the file (-w FILE).",
 )
+
+
+def _exported_by_wireshark(form: str) -> Foreign:
+    way_out = "Audit the capture that it was made from."
+    return Foreign(f"Wireshark's {form} export, not a capture", way_out, is_recording=False)
+
+
 _TEXT_LOGS = {
     r"<dm_log_packet>": Foreign(
         "a MobileInsight XML export, not a capture",
@@ -65,18 +72,35 @@ _TEXT_LOGS = {
     ),
     r"^(?:\d{4}-\d\d-\d\dT)?\d\d:\d\d:\d\d\.\d{6} \[[\w -]{3,12}\] \[[DIWE]\]": Foreign(
         "an srsRAN text log, not a capture",
-        "Turn on the [pcap] settings of srsRAN (pcap: in srsRAN Project), and audit the file that it writes.",
+        "Turn on the [pcap] settings of srsRAN (pcap: in srsRAN Project), and audit the file that it writes. "
+        "Or make a list of PDUs from the log.",
         is_recording=False,
     ),
-    r"^# lte\w+ version|^\d\d:\d\d:\d\d\.\d{3} \[(?:PHY|MAC|RLC|PDCP|RRC|NAS|S1AP|NGAP)\] ": Foreign(
-        "an Amarisoft text log, not a capture",
-        "Capture S1 or NG: tcpdump -i any -w run.pcap 'sctp or udp port 2152'.",
+    r"^[^\t\n]*\d\d:\d\d:\d\d\.\d+\t\[0x[0-9A-Fa-f]{4}\]\t": Foreign(
+        "text that was copied from QXDM, not a capture",
+        "Convert the binary log that it came from: scat -t qc -d run.qmdl -F run.pcap.",
         is_recording=False,
+    ),
+    r"^(?:\x1b\[[\d;]*m|\d+\.\d+ )*\[(?:NR_)?(?:PHY|MAC|RLC|PDCP|RRC|NAS|S1AP|NGAP|UTIL|HW)\] ": Foreign(
+        "an OpenAirInterface text log, not a capture",
+        "Start the softmodem with --opt.type pcap --opt.path mac.pcap, and audit that file.",
+        is_recording=False,
+    ),
+    r'"_source": *\{\s*"layers"|"timestamp": *"\d+", *"layers"': _exported_by_wireshark("JSON"),
+    r"<pdml\b": _exported_by_wireshark("PDML"),
+    r'^Frame \d+: (?:Packet, )?\d+ bytes on wire|^"?No\.[", ]+Time[", ]': _exported_by_wireshark("text"),
+}
+_BY_NAME = {
+    r"qmdl2?|mi2log|dlf": QUALCOMM,
+    r"sdm": Foreign("a Samsung diagnostic log, not a capture", "Convert it: scat -t sec -d LOG -F run.pcap."),
+    r"hdf": Foreign("a QXDM log, not a capture", "Convert it: scat -t qc -d LOG -F run.pcap."),
+    r"raw": Foreign(
+        "probably an OpenAirInterface T trace, not a capture",
+        "Replay it into OpenAirInterface's macpdu2wireshark, and capture what that sends.",
     ),
 }
 # Between HDLC flags: the log command, then its length twice. One for a given SIM has 8 octets before it.
 _DIAG_LOG = re.compile(rb"(?:\A|\x7e)(?:\x98.{7})?\x10\0([^\0].|\0[^\0])\1", re.DOTALL)
-_DIAG_NAME = re.compile(r"\.(qmdl2?|mi2log|dlf)(\.\w{2,4})?$", re.IGNORECASE)
 _DIAG_HEADER = 12
 
 
@@ -95,9 +119,10 @@ def identify(head: bytes, name: str) -> Foreign | None:
     for pattern, foreign in _TEXT_LOGS.items():
         if re.search(pattern, text, re.MULTILINE):
             return foreign
-    if _DIAG_NAME.search(name) or _is_framed_diag(head) or _is_dlf(head):
-        return QUALCOMM
-    return None
+    for suffix, foreign in _BY_NAME.items():
+        if re.search(rf"\.({suffix})(\.\w{{2,4}})?$", name, re.IGNORECASE):
+            return foreign
+    return QUALCOMM if _is_framed_diag(head) or _is_dlf(head) else None
 
 
 def _is_framed_diag(head: bytes) -> bool:

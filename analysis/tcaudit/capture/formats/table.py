@@ -7,7 +7,7 @@ search of folders then work with it.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tcaudit.capture.formats import pcap, pcapng
+from tcaudit.capture.formats import amarisoft, pcap, pcapng, pdu_list
 from tcaudit.capture.frames import Reading
 from tcaudit.capture.octets import Octets
 
@@ -25,12 +25,15 @@ class Format(NamedTuple):
     recognises: Callable[[bytes], bool]
     read: Callable[[Octets, bytes], Reading]
     header_octets: int = 0  # `read` gets at least this many
+    is_text_log: bool = False  # such files often lie beside the captures of a run
 
 
 # The first row that recognises a file reads it.
 FORMATS = (
     Format(pcap.recognises, pcap.read_pcap, pcap.FILE_HEADER),
     Format(pcapng.recognises, pcapng.read_pcapng, pcapng.FILE_HEADER),
+    Format(amarisoft.recognises, amarisoft.read_amarisoft, is_text_log=True),
+    Format(pdu_list.recognises, pdu_list.read_pdu_list, is_text_log=True),
 )
 
 

@@ -1,0 +1,1 @@
+"""The records of text logs: lists of PDUs, and Amarisoft's logs."""
