@@ -52,6 +52,8 @@ class Session:
     default: bool
     carries_ip: bool = True
     filters: tuple[PacketFilter, ...] | None = ()
+    reflective_qos: bool = False  # the UE has declared that it supports it
+    rq_timer: int | None = None  # T3583, where the network gave it; 0 switches reflective QoS off
 
 
 class Sdu(NamedTuple):
@@ -94,6 +96,50 @@ class DroppedSdu(UeEvent):
     bearer: Bearer
     data: bytes | None  # None where it cannot be put together
     reason: str
+
+
+@dataclass(slots=True)
+class FlowsMapped(UeEvent):
+    """RRC changes QoS flow to DRB mapping rules (TS 37.324 5.3.1, 5.3.3). `Reconfigured` follows."""
+
+    released: tuple[str, ...]  # DRBs, whose rules all go
+    removed: tuple[tuple[Bearer, int], ...]  # DRB and QoS flow
+    added: tuple[tuple[Bearer, int], ...]
+
+
+@dataclass(slots=True)
+class Reconfigured(UeEvent):
+    """The UE has confirmed the mapping rules that RRC gave it."""
+
+
+@dataclass(slots=True)
+class ReflectiveMark(UeEvent):
+    """The DL SDU that follows has the RDI or the RQI bit set (TS 37.324 6.2.2.2, TS 38.415 5.5.2.1)."""
+
+    bearer: Bearer
+    flow: int
+    packet: bytes
+    rqi: bool
+    rdi: bool = False
+    may_ignore_rdi: bool = False  # the UE's logged capabilities lack as-ReflectiveQoS
+
+
+@dataclass(slots=True)
+class EndMarker(UeEvent):
+    """The UL SDU that follows has the form of an SDAP end marker (TS 37.324 6.2.3)."""
+
+    bearer: Bearer
+    flow: int
+
+
+@dataclass(slots=True)
+class UlQueueing(UeEvent):
+    """The UL SDU that follows may have waited in the UE's PDCP for longer than its discardTimer."""
+
+    bearer: Bearer
+    buffer_empty: int  # when the UE last left a grant unfilled, or 0
+    first_sent: int  # the latest time at which RLC can have begun to send it; `time` without RLC
+    shows_rlc: bool
 
 
 @dataclass(slots=True)

@@ -99,6 +99,8 @@ BARRED_CELL_TIME = 300 * SECOND
 
 # ---- NAS ----
 
+# The life of a derived QoS rule, where the network gives no RQ timer value. TS 24.501 10.3.
+DEFAULT_T3583 = 60 * SECOND
 # One NAS message passes two capture points within this time. Ours.
 CAPTURE_POINTS_APART = 5 * SECOND
 # Between a modem's records of one NAS message. An UL message may wait for a connection. Ours.

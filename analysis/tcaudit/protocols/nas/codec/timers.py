@@ -7,6 +7,7 @@ _DEACTIVATED = 7
 _UNITS = (2, 60, 360, 60, 60, 60, 60)  # in seconds: GPRS timer and GPRS timer 2
 _LONG_UNITS = (600, 3600, 36_000, 2, 30, 60, 1_152_000)  # GPRS timer 3
 SESSION_BACK_OFF = "back-off timer"  # T3396, T3584 or T3585, by the cause
+RQ_TIMER = "RQ timer"  # the value of T3583
 
 # identifier -> the timer, and its units
 _TIMERS: dict[Protocol, dict[int, tuple[str, tuple[int, ...]]]] = {
@@ -31,7 +32,7 @@ _TIMERS: dict[Protocol, dict[int, tuple[str, tuple[int, ...]]]] = {
         0x6B: ("T3448", _UNITS),
         0x6C: ("T3447", _LONG_UNITS),
     },
-    "5GSM": {0x37: (SESSION_BACK_OFF, _LONG_UNITS)},
+    "5GSM": {0x37: (SESSION_BACK_OFF, _LONG_UNITS), 0x56: (RQ_TIMER, _UNITS)},
     "GMM": {0x2A: ("T3302", _UNITS), 0x3A: ("T3346", _UNITS)},
     "MM": {0x36: ("T3246", _UNITS)},
 }

@@ -23,6 +23,7 @@ _COMPONENT_OCTETS = {
     0x80: 3,
 }
 _DOWNLINK_ONLY = 1
+_DEFAULT_RULE = 0x10  # the DQR bit
 _CREATE, _DELETE, _ADD, _REPLACE, _DELETE_FILTERS = 1, 2, 3, 4, 5
 
 Components = tuple[tuple[int, bytes], ...]
@@ -34,6 +35,7 @@ class _QosRule:
 
     precedence: int = 255
     flow: int | None = None
+    is_default: bool = False
     filters: dict[int, Components] = field(default_factory=dict)
 
 
@@ -55,10 +57,27 @@ class FilterSet:
             for components in rule.filters.values()
         )
 
+    def precedences(self) -> set[int]:
+        return {rule.precedence for rule in self._rules.values()}
+
+    def without(self, precedences: set[int]) -> "FilterSet":
+        twin = FilterSet()
+        twin._rules = {key: rule for key, rule in self._rules.items() if rule.precedence not in precedences}
+        return twin
+
+    def _displace(self, changed: set[int]) -> None:
+        """A new rule deletes an old one of its precedence (TS 24.301 6.4.3.4, TS 24.501 6.3.2.4)."""
+        taken = {rule.precedence for key, rule in self._rules.items() if key in changed}
+        self._rules = {
+            key: rule
+            for key, rule in self._rules.items()
+            if key in changed or rule.is_default or rule.precedence not in taken
+        }
+
     def apply_tft(self, element: bytes) -> None:
         cursor = Cursor(element, "TFT")
         head = cursor.number()
-        operation = head >> 5
+        operation, changed = head >> 5, set()
         if operation in (_CREATE, _DELETE):
             self._rules.clear()
         for _ in range(head & 0x0F if _CREATE <= operation <= _DELETE_FILTERS else 0):
@@ -67,9 +86,11 @@ class FilterSet:
             if operation != _DELETE_FILTERS:
                 rule = self._rules[label & 0x0F] = _QosRule(cursor.number())
                 _add_filter(rule, label, cursor.sized())
+                changed.add(label & 0x0F)
+        self._displace(changed)
 
     def apply_qos_rules(self, element: bytes) -> None:
-        rules = Cursor(element, "QoS rules")
+        rules, changed = Cursor(element, "QoS rules"), set()
         while rules.left:
             identity, cursor = rules.number(), Cursor(rules.sized(2), "QoS rule")
             head = cursor.number()
@@ -78,7 +99,8 @@ class FilterSet:
                 self._rules.pop(identity, None)
             if operation == _DELETE:
                 continue
-            rule = self._rules.setdefault(identity, _QosRule())
+            rule = self._rules.setdefault(identity, _QosRule(is_default=bool(head & _DEFAULT_RULE)))
+            changed.add(identity)
             if operation == _REPLACE:
                 rule.filters.clear()
             for _ in range(head & 0x0F):
@@ -90,6 +112,7 @@ class FilterSet:
                 rule.precedence = cursor.number()
             if cursor.left:
                 rule.flow = cursor.number() & 0x3F
+        self._displace(changed)
 
 
 def _add_filter(rule: _QosRule, label: int, contents: bytes) -> None:

@@ -7,15 +7,17 @@ from tcaudit.model.events import BearerRefused, Session, Sessions, Ue
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.handles import Handles
 from tcaudit.model.scope import Scope
+from tcaudit.model.timers import SECOND
 from tcaudit.protocols.nas.codec.details import session_of
 from tcaudit.protocols.nas.codec.messages import BROKEN, ParsedNas
+from tcaudit.protocols.nas.codec.timers import RQ_TIMER, timers_in
 from tcaudit.protocols.nas.sm.packet_filters import FilterSet
 from tcaudit.protocols.nas.sm.rate_control import RateControl
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 _IP_TYPES = (1, 2, 3)
 _UNKNOWN_DEFAULT = -1
-_TFT, _QOS_RULES, _HEADER_COMPRESSION = 0x36, 0x7A, 0x66
+_TFT, _QOS_RULES, _HEADER_COMPRESSION, _CAPABILITY = 0x36, 0x7A, 0x66, 0x28
 
 
 @dataclass(slots=True)
@@ -28,6 +30,7 @@ class _SessionEntry:
     changing: bool = False  # the UE has yet to accept or reject ...
     offered: FilterSet | None = None  # ... these filters
     compressed: bool = False
+    rq_timer: int | None = None
 
 
 class SessionTable:
@@ -40,6 +43,7 @@ class SessionTable:
         self._routes: Handles[int] = Handles()  # of the sessions whose UL filters are changing
         self._entries: dict[int, _SessionEntry] = {}
         self._complete = False
+        self._reflective: set[int] = set()  # the sessions for which the UE has declared reflective QoS
 
     def identities(self) -> tuple[int, ...]:
         return tuple(self._entries)
@@ -74,6 +78,9 @@ class SessionTable:
         if not self._routes:
             return
         unsure = [one for one in self._entries.values() if one.changing and one.filters is not one.offered]
+        unsure += [
+            other for one in self._entries.values() if one.changing for other in self._clashing_with(one)
+        ]
         for entry in unsure:
             entry.filters = None
         if unsure:
@@ -84,6 +91,16 @@ class SessionTable:
         """An ESM or 5GSM message. One that is not listed changes no session."""
         if reader := _READERS.get(message.name):
             reader(self, session_of(message), message)
+
+    def _on_capability(self, session: int, message: ParsedNas) -> None:
+        """The RqoS bit of TS 24.501 9.11.4.1. A modification request may revoke it."""
+        capability, before = message.options.get(_CAPABILITY, b""), session in self._reflective
+        if capability and capability[0] & 1:
+            self._reflective.add(session)
+        elif capability or "ESTABLISHMENT" in message.name:
+            self._reflective.discard(session)
+        if session in self._entries and before != (session in self._reflective):
+            self._announce()
 
     def _activate_default(self, bearer: int, message: ParsedNas) -> None:
         address = message.fields[2]
@@ -103,6 +120,7 @@ class SessionTable:
     def _add(self, session: int, entry: _SessionEntry, message: ParsedNas) -> None:
         self._entries[session] = entry
         entry.compressed = _HEADER_COMPRESSION in message.options
+        _read_rq_timer(entry, message)
         self.rates.end(session)
         self.rates.read(session, message)
         self._announce()
@@ -115,6 +133,8 @@ class SessionTable:
         if entry is None:
             return
         entry.compressed = entry.compressed or _HEADER_COMPRESSION in message.options
+        if _read_rq_timer(entry, message):
+            self._announce()
         if element is not None or BROKEN in message.options:
             change = FilterSet.apply_qos_rules if message.nr else FilterSet.apply_tft
             filters = entry.offered if entry.changing else entry.filters
@@ -136,10 +156,24 @@ class SessionTable:
         if entry is None or not entry.changing:
             return
         entry.changing = False
-        if not message.name.endswith("REJECT") and entry.filters is not entry.offered:
-            entry.filters = entry.offered
-            self._announce()
+        if not message.name.endswith("REJECT"):
+            changed, entry.filters = entry.filters is not entry.offered, entry.offered
+            clashing = self._clashing_with(entry)
+            for other in clashing:  # TS 24.301 6.4.2.4, 6.4.3.4
+                other.filters = other.filters and other.filters.without(_precedences(entry.offered))
+            if changed or clashing:
+                self._announce()
         self._routes.end(self._sink.now, session)
+
+    def _clashing_with(self, entry: _SessionEntry) -> list[_SessionEntry]:
+        """The other dedicated bearers of its PDN connection that have a precedence of its new filters."""
+        return [
+            other
+            for key, other in self._entries.items()
+            if other is not entry
+            and key != other.default_bearer == entry.default_bearer
+            and _precedences(other.filters) & _precedences(entry.offered)
+        ]
 
     def _refuse(self, bearer: int, message: ParsedNas) -> None:
         self._sink.emit(BearerRefused(self._ue, self._sink.frame, self._sink.time, f"EPS bearer {bearer}"))
@@ -173,10 +207,24 @@ class SessionTable:
                 key == entry.default_bearer,
                 entry.carries_ip,
                 entry.filters.uplink() if entry.filters else None,
+                key in self._reflective,
+                entry.rq_timer,
             )
             for key, entry in self._entries.items()
         )
         self._sink.emit(Sessions(self._ue, self._sink.frame, self._sink.time, sessions, self._complete))
+
+
+def _precedences(filters: FilterSet | None) -> set[int]:
+    return filters.precedences() if filters else set()
+
+
+def _read_rq_timer(entry: _SessionEntry, message: ParsedNas) -> bool:
+    """Whether the message has one. "Deactivated" counts as zero (TS 24.501 6.3.2.3)."""
+    timers = timers_in(message)
+    if RQ_TIMER in timers:
+        entry.rq_timer = (timers[RQ_TIMER] or 0) * SECOND
+    return RQ_TIMER in timers
 
 
 _READERS: dict[str, Callable[[SessionTable, int, ParsedNas], None]] = {
@@ -189,6 +237,8 @@ _READERS: dict[str, Callable[[SessionTable, int, ParsedNas], None]] = {
     "MODIFY EPS BEARER CONTEXT ACCEPT": SessionTable._on_response,
     "MODIFY EPS BEARER CONTEXT REJECT": SessionTable._on_response,
     "DEACTIVATE EPS BEARER CONTEXT REQUEST": SessionTable._release,
+    "PDU SESSION ESTABLISHMENT REQUEST": SessionTable._on_capability,
+    "PDU SESSION MODIFICATION REQUEST": SessionTable._on_capability,
     "PDU SESSION ESTABLISHMENT ACCEPT": SessionTable._establish,
     "PDU SESSION MODIFICATION COMMAND": SessionTable._modify,
     "PDU SESSION MODIFICATION COMPLETE": SessionTable._on_response,
