@@ -1,4 +1,4 @@
-"""The blind spots that a file itself shows: its clock, its end, its drop counts and its link types."""
+"""The capture gaps that a file itself shows: its clock, its end, its drop counts and its link types."""
 
 import struct
 
@@ -17,6 +17,7 @@ from support.captures import (
 )
 from support.places import tool
 from tcaudit.capture.merge import Merge
+from tcaudit.capture.order.time_order import TimeOrder
 from tcaudit.capture.reader import read_capture
 from tcaudit.capture.wireshark import read_through_wireshark
 from tcaudit.crypto.keyring import Keyring
@@ -28,14 +29,18 @@ from tcaudit.protocols.sink import EventSink
 RUN = "lte-b-pass.wire"
 RECORDS = sample(RUN)[1]
 ARP = bytes(12) + b"\x08\x06" + bytes(30)
+GTPU_ECHO = bytes.fromhex(  # Ethernet, IPv4, UDP and GTP-U
+    "0000000000000000000000000800 4500002800000000401166c3 0a0000010a000002 0868086800140000"
+    "320100040000000000000000"
+)
 
 
-def spans(spots):
-    return [(spot.kind, spot.since, spot.frame, spot.count) for spot in spots]
+def spans(gaps):
+    return [(gap.kind, gap.since, gap.frame, gap.count) for gap in gaps]
 
 
-def spots_in(reading):
-    batches = Decoders(EventSink(Settings(), Keyring(), lambda _: None)).events(reading)
+def gaps_in(reading):
+    batches = Decoders(EventSink(Settings(), Keyring(), lambda _: None)).events(TimeOrder().frames(reading))
     return [event for batch in batches for event in batch if isinstance(event, CaptureGap)]
 
 
@@ -50,17 +55,17 @@ def spots_in(reading):
     ids=["steady", "forward", "set back", "two records early"],
 )
 def test_a_step_of_the_clock_hides_only_time(seconds, steps):
-    spots = events_of(pcap(1, [Record((1000 + second) * SECOND, ARP) for second in seconds]), CaptureGap)
-    assert [(one.kind, one.hides, one.since, one.frame, one.reason) for one in spots] == [
+    gaps = events_of(pcap(1, [Record((1000 + second) * SECOND, ARP) for second in seconds]), CaptureGap)
+    assert [(one.kind, one.hides, one.since, one.frame, one.reason) for one in gaps] == [
         # At a step back either frame may be the wrong one. A step forward may be a mere pause.
         (GapKind.CLOCK, Scope.TIME, frame - 1 if "back" in step else None, frame, f"the clock steps {step}")
         for frame, step in steps.items()
     ]
 
 
-def test_a_cut_file_is_blind_from_its_last_frame_on():
-    (spot,) = events_of(pcap(1, RECORDS[:5])[:-3], CaptureGap)
-    assert (spot.kind, spot.since, spot.lasting, spot.hides) == (GapKind.TRUNCATED, 4, True, Scope.TRAFFIC)
+def test_a_cut_file_is_a_gap_from_its_last_frame_on():
+    (gap,) = events_of(pcap(1, RECORDS[:5])[:-3], CaptureGap)
+    assert (gap.kind, gap.since, gap.lasting, gap.hides) == (GapKind.TRUNCATED, 4, True, Scope.TRAFFIC)
 
 
 def with_drops(order="<"):
@@ -69,12 +74,18 @@ def with_drops(order="<"):
     section.interface(1)
     section.interface(1)
     for number in range(1, 9):
-        interface, rest = int(number in (2, 3, 7)), (0, number * 10**6, len(ARP), len(ARP))
+        interface, rest = int(number in (2, 3, 7)), (0, number * 10**6, len(GTPU_ECHO), len(GTPU_ECHO))
         count = {4: 2, 5: 2**64 - 1}.get(number, 0)  # all ones: not known
         if number == 6:
-            section.block(2, "HH4I", 0, 3, *rest, tail=ARP)
+            section.block(2, "HH4I", 0, 3, *rest, tail=GTPU_ECHO)
         else:
-            section.block(6, "5I", interface, *rest, tail=ARP + struct.pack(f"{order}HHQI", 4, 8, count, 0))
+            section.block(
+                6,
+                "5I",
+                interface,
+                *rest,
+                tail=GTPU_ECHO + bytes(2) + struct.pack(f"{order}HHQI", 4, 8, count, 0),
+            )
     section.block(5, "3I HHQ HHq I", 0, 0, 0, 5, 8, 9, 7, 8, -1, 0)
     return section.data
 
@@ -94,7 +105,7 @@ def test_drop_counts_have_the_span_that_the_file_gives(tmp_path, order):
 def test_drop_counts_survive_the_wireshark_engine(tmp_path):
     tool("capinfos")
     (tmp_path / "run").write_bytes(with_drops())
-    assert spans(spots_in(read_through_wireshark(str(tmp_path / "run")))) == DROPS
+    assert spans(gaps_in(read_through_wireshark(str(tmp_path / "run")))) == DROPS
 
 
 @pytest.mark.parametrize("reopen", [False, True])
@@ -107,7 +118,7 @@ def test_drop_counts_survive_a_merge(tmp_path, reopen):
     for name, data in (("a", others), ("b", with_drops()), ("c", empty.data)):
         (tmp_path / name).write_bytes(data)
     merge = Merge([str(tmp_path / name) for name in "abc"], read_capture, reopen=reopen)
-    assert spans(spots_in(merge.frames())) == [
+    assert spans(gaps_in(merge.frames())) == [
         (GapKind.DROPPED, 0, 0, 7),
         *((kind, since * 2, frame * 2, count) for kind, since, frame, count in DROPS),
     ]
@@ -130,7 +141,7 @@ def test_another_link_type_beside_the_real_one(link_type, packet, harmless):
         section.packet(record)
         if index == 20:
             section.packet(record._replace(data=packet), 1)
-    spots = events_of(section.data, CaptureGap)
-    assert [(spot.kind, spot.frame) for spot in spots] == ([] if harmless else [(GapKind.UNREAD, 22)])
+    gaps = events_of(section.data, CaptureGap)
+    assert [(gap.kind, gap.frame) for gap in gaps] == ([] if harmless else [(GapKind.UNREAD, 22)])
     if harmless:
         assert_recorded(audit(section.data), RUN)

@@ -9,6 +9,7 @@ import dpkt
 
 from support.places import SAMPLES
 from support.tshark import tshark_fields
+from tcaudit.capture.order.time_order import TimeOrder
 from tcaudit.capture.reader import read_stream
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.crypto.keyring import Keyring
@@ -111,9 +112,9 @@ def audit(data, keys=LAB_KEY, listeners=None, **options):
 
 
 def events_of(data, *kinds):
-    """What the carriers tell the rules."""
-    carriers = Decoders(EventSink(Settings(), Keyring(), lambda _: None))
-    batches = carriers.events(read_stream(io.BytesIO(data), "test"))
+    """What the decoders emit."""
+    decoders = Decoders(EventSink(Settings(), Keyring(), lambda _: None))
+    batches = decoders.events(TimeOrder().frames(read_stream(io.BytesIO(data), "test")))
     return [event for batch in batches for event in batch if isinstance(event, kinds)]
 
 

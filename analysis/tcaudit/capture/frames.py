@@ -38,25 +38,32 @@ class Interface:
 
 
 class Drop(NamedTuple):
-    """Packets that the recorder lost between two frames of one interface."""
+    """What is missing between two frames of one interface: dropped packets, or a piece of a ring buffer."""
 
     packets: int
     since: int  # the number of the earlier frame, or 0
+    pieces: tuple[int, ...] = ()  # their numbers
+
+
+class DropCount(NamedTuple):
+    """Further packets that the recorder lost on one interface, at some time before this place."""
+
+    interface: Interface
+    packets: int
 
 
 @dataclass(slots=True)
 class Frames:
-    """Consecutive frames of one interface, in columns: an object a frame would cost a third of an audit.
+    """One or more consecutive frames of one interface.
 
-    There is at least one, unless `dropped` is all that there is to report.
+    They are in columns, since an object for each frame would cost a third of an audit.
     """
 
     interface: Interface
-    first: int  # Wireshark's number of the first frame
+    first: int  # Wireshark's number of the first frame; after sorting, its position in time order
     times: list[int] = field(default_factory=list)  # nanoseconds since 1970
     packets: list[bytes] = field(default_factory=list)
     cut: dict[int, int] = field(default_factory=dict)  # frame number -> octets that the snap length took
-    dropped: int = 0  # further packets that the recorder, after these frames, reports as lost at some time
     dropped_before: dict[int, Drop] = field(default_factory=dict)  # by frame number
 
     def __iter__(self) -> Iterator[tuple[int, int, bytes]]:
@@ -64,10 +71,7 @@ class Frames:
 
     def part(self, start: int, stop: int) -> "Frames":
         times, packets = self.times[start:stop], self.packets[start:stop]
-        dropped = self.dropped if stop == len(self.times) else 0
-        return Frames(
-            self.interface, self.first + start, times, packets, self.cut, dropped, self.dropped_before
-        )
+        return Frames(self.interface, self.first + start, times, packets, self.cut, self.dropped_before)
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,4 +100,4 @@ class Silence:
     waited: int = 0  # nanoseconds that are taken to have passed since the last frame
 
 
-Reading = Iterator[Frames | Damage | Silence]
+Reading = Iterator[Frames | DropCount | Damage | Silence]

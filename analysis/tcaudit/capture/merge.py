@@ -1,12 +1,14 @@
-"""Several files of one run as one stream, in the order of time."""
+"""Merges several files of one run into one stream, by time."""
 
 import heapq
 from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
 from itertools import islice
 
-from tcaudit.capture.frames import Damage, Drop, Frames, Reading, Silence
+from tcaudit.capture.frames import Damage, Drop, DropCount, Frames, Interface, Reading, Silence
+from tcaudit.capture.ring_buffer import RingBuffers
 
 
 class Merge:
@@ -14,7 +16,10 @@ class Merge:
 
     def __init__(self, paths: Sequence[str], read: Callable[[str], Reading], *, reopen: bool) -> None:
         self._paths = paths
-        self._read = read
+        self._read_file = read
+        self._rings = RingBuffers(paths)
+        self._begun: set[int] = set()  # files
+        self._last_numbers: dict[int, int] = {}  # by recording
         self._reopen = reopen  # so that a ring buffer's thousand pieces are not all open at once
         self._starts = array("q")  # for each run of frames from one file: merged number, file, own number
         self._files = array("I")
@@ -27,12 +32,12 @@ class Merge:
     def frames(self) -> Reading:
         queue: list[tuple[int, int, Frames | None]] = []
         readers: dict[int, Reading] = {}
-        for index, path in enumerate(self._paths):
-            reader = self._read(path)
+        for index in range(len(self._paths)):
+            reader = self._read(index)
             if self._reopen and (time := _first_time(reader)) is not None:
                 queue.append((time, index, None))
                 continue
-            readers[index] = self._read(path) if self._reopen else reader
+            readers[index] = self._read(index) if self._reopen else reader
             if first := (yield from _next_frames(readers[index])):
                 queue.append((first.times[0], index, first))
         heapq.heapify(queue)
@@ -40,7 +45,7 @@ class Merge:
         while queue:
             _, index, frames = heapq.heappop(queue)
             if frames is None:
-                readers[index] = self._read(self._paths[index])
+                readers[index] = self._read(index)
             else:
                 count = _due(frames, queue[0][0]) if queue else len(frames.times)
                 yield self._renumbered(frames.part(0, count), index, number)
@@ -51,17 +56,36 @@ class Merge:
             if following := (yield from _next_frames(readers[index])):
                 heapq.heappush(queue, (following.times[0], index, following))
 
+    def _read(self, index: int) -> Reading:
+        """Each interface gets its recording."""
+        recording, own = self._rings.recordings[index], dict[Interface, Interface]()
+        for item in self._read_file(self._paths[index]):
+            if isinstance(item, Frames | DropCount):
+                interface = own.get(item.interface)
+                if interface is None:
+                    interface = own[item.interface] = replace(item.interface, recording=recording)
+                if isinstance(item, DropCount):
+                    yield DropCount(interface, item.packets)
+                    continue
+                item.interface = interface
+            yield item
+
     def _renumbered(self, frames: Frames, index: int, number: int) -> Frames:
         self._starts.append(number)
         self._files.append(index)
         self._own_numbers.append(frames.first)
-        merged = Frames(frames.interface, number, frames.times, frames.packets, dropped=frames.dropped)
+        merged = Frames(frames.interface, number, frames.times, frames.packets)
         if frames.cut or frames.dropped_before:
             for at, own in enumerate(range(frames.first, frames.first + len(frames.times)), number):
                 if own in frames.cut:
                     merged.cut[at] = frames.cut[own]
                 if drop := frames.dropped_before.get(own):
                     merged.dropped_before[at] = Drop(drop.packets, self._merged_number(index, drop.since))
+        recording = self._rings.recordings[index]
+        if index not in self._begun and (missing := self._rings.missing_before(index)):
+            merged.dropped_before[number] = Drop(0, self._last_numbers[recording], tuple(missing))
+        self._begun.add(index)
+        self._last_numbers[recording] = number + len(frames.times) - 1
         return merged
 
     def _merged_number(self, index: int, own: int) -> int:
@@ -72,13 +96,13 @@ class Merge:
 
 
 def _first_time(reader: Reading) -> int | None:
-    return next((item.times[0] for item in reader if isinstance(item, Frames) and item.times), None)
+    return next((item.times[0] for item in reader if isinstance(item, Frames)), None)
 
 
-def _next_frames(reader: Reading) -> Generator[Frames | Damage | Silence, None, Frames | None]:
+def _next_frames(reader: Reading) -> Generator[DropCount | Damage | Silence, None, Frames | None]:
     """What has no place in time is passed on at once."""
     for item in reader:
-        if isinstance(item, Frames) and item.times:
+        if isinstance(item, Frames):
             return item
         yield item
     return None

@@ -6,7 +6,7 @@ from struct import pack, unpack_from
 
 from tcaudit.capture.formats import pcapng
 from tcaudit.capture.formats.pcapng import Block
-from tcaudit.capture.frames import Damage, Frames, Interface, Reading
+from tcaudit.capture.frames import Damage, DropCount, Frames, Interface, Reading
 
 LinesOf = Callable[[int], Sequence[bytes]]  # asked in the order of frames, for each that can hold a comment
 Options = list[tuple[int, bytes]]
@@ -27,12 +27,17 @@ def from_frames(reading: Reading, last: int, heading: bytes, lines_of: LinesOf) 
     interfaces: dict[Interface, int] = {}
     dropped: dict[Interface, int] = {}  # a statistics block counts from the start of the recording
     clock = (0, 0)
-    for frames in (item for item in reading if isinstance(item, Frames)):
+    for frames in (item for item in reading if isinstance(item, Frames | DropCount)):
         interface = frames.interface
         if interface.link_type >= 0 and interface not in interfaces:
             interfaces[interface], dropped[interface] = len(interfaces), 0
             resolution = packed_options("<", [(_TIME_RESOLUTION, b"\x09")])
             yield block("<", pcapng.INTERFACE, pack("<H2xI", interface.link_type, 0) + resolution)
+        if isinstance(frames, DropCount):
+            dropped[interface] += frames.packets
+            counts = packed_options("<", [(_INTERFACE_DROP_COUNT, _count(dropped[interface]))])
+            yield block("<", pcapng.STATISTICS, pack("<3I", interfaces[interface], *clock) + counts)
+            continue
         for number, time, packet in frames:
             if number > last:
                 return
@@ -47,11 +52,6 @@ def from_frames(reading: Reading, last: int, heading: bytes, lines_of: LinesOf) 
             lengths = len(packet), len(packet) + frames.cut.get(number, 0)
             body = pack("<5I", interfaces[interface], *clock, *lengths) + _padded(packet)
             yield block("<", pcapng.ENHANCED_PACKET, body + packed_options("<", options))
-        if frames.dropped and interfaces:
-            owner = interface if interface in interfaces else next(iter(interfaces))
-            dropped[owner] += frames.dropped
-            counts = packed_options("<", [(_INTERFACE_DROP_COUNT, _count(dropped[owner]))])
-            yield block("<", pcapng.STATISTICS, pack("<3I", interfaces[owner], *clock) + counts)
 
 
 def from_blocks(

@@ -12,7 +12,7 @@ from pathlib import Path
 from tcaudit.capture import rewrap, tshark
 from tcaudit.capture.formats import foreign, pcapng
 from tcaudit.capture.formats.table import HEAD_OCTETS, format_of
-from tcaudit.capture.frames import FILTERED, Damage, Drop, Frames, Interface, Reading
+from tcaudit.capture.frames import FILTERED, Damage, Drop, DropCount, Frames, Interface, Reading
 from tcaudit.capture.octets import CHUNK_OCTETS, PAST_LIMITS, Octets
 from tcaudit.capture.reader import (
     STANDARD_INPUT,
@@ -38,7 +38,7 @@ def read_through_wireshark(path: str) -> Reading:
     """Frames that the display filter hides come as FILTERED, so that numbers and counts stay true."""
     program = _tshark(path)
     with _as_file(path) as file:
-        dropped, dropped_before = _drops(file) if _first_look(file, path) == pcapng.MAGIC else (0, {})
+        dropped, dropped_before = _drops(file) if _first_look(file, path) == pcapng.MAGIC else ([], {})
         last, time, failure = 0, 0, ""
         try:
             with closing(tshark.dissect(program, file, _DISPLAY_FILTER, _PROTOCOLS_SHOWN)) as dissected:
@@ -56,8 +56,7 @@ def read_through_wireshark(path: str) -> Reading:
             failure = failure or "tshark shows none of its frames"
             raise UnreadableCaptureError(f"{path}: Wireshark cannot read it: {failure}. Check the file.")
         yield from _hidden(last + 1, count + 1, max(time, end), dropped_before)
-        if dropped:
-            yield Frames(Interface(FILTERED), max(last, count) + 1, dropped=dropped)
+        yield from dropped
         if failure:
             yield Damage(
                 None,
@@ -111,14 +110,15 @@ def _first_look(file: Path, path: str) -> bytes:
     return head[:4]
 
 
-def _drops(file: Path) -> tuple[int, dict[int, Drop]]:
+def _drops(file: Path) -> tuple[list[DropCount], dict[int, Drop]]:
     """tshark does not show a pcapng file's statistics, so our own reader fetches the drop counts."""
-    dropped, dropped_before = 0, dict[int, Drop]()
+    dropped, dropped_before = list[DropCount](), dict[int, Drop]()
     with suppress(UnreadableCaptureError):
         for item in read_capture(str(file)):
             if isinstance(item, Frames):
-                dropped += item.dropped
                 dropped_before |= item.dropped_before
+            elif isinstance(item, DropCount):
+                dropped.append(item)
     return dropped, dropped_before
 
 

@@ -17,6 +17,7 @@ class GapKind(Enum):
     DROPPED = auto()  # the recorder's own count
     TRUNCATED = auto()  # the file breaks off
     CLOCK = auto()
+    ORDER = auto()  # the file's order and its time stamps disagree, or the clocks of two files do
     CIPHERED = auto()
     COMPRESSED = auto()  # header compression
     UNCONFIGURED = auto()  # a radio bearer whose set-up the capture lacks

@@ -1,6 +1,6 @@
-"""Hands each frame to its carrier by link type, watches the clock, and yields the events."""
+"""Hands each frame to the decoder of its link type, and yields the events that the decoders emit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from tcaudit.capture.frames import (
     EXPORTED_PDU,
@@ -10,15 +10,16 @@ from tcaudit.capture.frames import (
     USER_RANGE,
     Damage,
     Drop,
+    DropCount,
     Frames,
-    Reading,
 )
 from tcaudit.capture.link_types import NOT_CELLULAR, USB, is_usb_without_payload
+from tcaudit.capture.order.time_order import Ordered
 from tcaudit.model.doubts import CaptureGap, GapKind
 from tcaudit.model.events import Event, Tick
 from tcaudit.model.timers import DECODER_CHECK_PERIOD
 from tcaudit.protocols.bounded import Recent
-from tcaudit.protocols.clock import Clock
+from tcaudit.protocols.drops import Drops
 from tcaudit.protocols.gtpu.decoder import Gtpu
 from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.ip.packets import LINK_LAYERS, Packets
@@ -28,7 +29,6 @@ from tcaudit.protocols.nas.layer import NasLayer, Sightings
 from tcaudit.protocols.ran.dispatch import CoreProtocols
 from tcaudit.protocols.sctp.decoder import Sctp
 from tcaudit.protocols.sink import EventSink
-from tcgen.text import counted
 
 _HARMLESS = {
     NO_PACKET: "record that is no packet",
@@ -44,6 +44,8 @@ _UNREAD = {
 
 
 class Decoders:
+    """All protocol decoders of one capture, wired together."""
+
     def __init__(self, sink: EventSink) -> None:
         self.frames = 0
         self.first_time: int | None = None
@@ -53,38 +55,34 @@ class Decoders:
         duplicates = Duplicates()
         gtpu = Gtpu(sink, duplicates)
         self._logs = Logs(sink, self._new_layer)
-        # Two tap points: the wire, and a base station's own log.
+        # Two capture points: the wire, and a base station's own log.
         self._core = CoreProtocols(sink, gtpu, self._new_layer, from_log=False)
         self._logged_core = CoreProtocols(sink, gtpu, self._new_layer, from_log=True)
         self._sctp = Sctp(sink, duplicates, self._core.receive, self._core.lose)
         self._packets = Packets(sink, gtpu, self._sctp, duplicates, self._logs.read_udp, self._core.gb)
         self._named = NamedMessages(sink, self._logs, self._logged_core, self._packets, gtpu)
-        self._clock = Clock()
+        self._readers: dict[int, Callable[[Frames], None]] = {  # by link type
+            **dict.fromkeys(LINK_LAYERS, self._packets.read),
+            **dict.fromkeys((*USER_RANGE, EXPORTED_PDU), self._named.read),
+        }
+        self._drops = Drops(sink)
         self._expired = 0
 
-    def events(self, reading: Reading) -> Iterator[list[Event]]:
+    def events(self, ordered: Ordered) -> Iterator[list[Event]]:
         """Each list is valid until the next one is asked for."""
         sink = self._sink
-        for item in reading:
+        for item in ordered:
             if isinstance(item, Frames):
-                for frames in self._between_gaps(item) if item.times else ():
+                for frames in self._between_drops(item) if item.dropped_before else (item,):
                     self._read(frames)
-                if item.dropped:
-                    sink.emit(_dropped(self.frames, self.last_time, Drop(item.dropped, since=0)))
+            elif isinstance(item, CaptureGap):
+                sink.emit(item)
+            elif isinstance(item, DropCount):
+                self._drops.add(item.interface, Drop(item.packets, since=0), self.frames, self.last_time)
             elif isinstance(item, Damage):
                 self._expire(None)
                 # It lasts, since other files of a merge may go on.
-                sink.emit(
-                    CaptureGap(
-                        self.frames,
-                        self.last_time,
-                        GapKind.TRUNCATED,
-                        str(item),
-                        since=self.frames,
-                        lasting=True,
-                        advice=item.advice,
-                    )
-                )
+                sink.gap(GapKind.TRUNCATED, str(item), since=self.frames, lasting=True, advice=item.advice)
             elif item.waited and self.first_time is not None:
                 self._expire(self.last_time + item.waited)
                 sink.emit(Tick(self.frames, self.last_time + item.waited))
@@ -93,35 +91,26 @@ class Decoders:
         self._expire(None)
         yield sink.events
 
-    def _between_gaps(self, frames: Frames) -> Iterator[Frames]:
-        """A jump of the clock, or a drop, is told before the frame that shows it."""
-        if frames.interface.link_type == NO_PACKET:
-            frames.times = [self.last_time] * len(frames.times)
-            yield frames
-            return
-        if self.first_time is None:
-            self.first_time = self.last_time = frames.times[0]
-        spots = self._clock.doubts(frames, self.last_time)
-        if drops := frames.dropped_before:
-            spots += (_dropped(number, time, drops[number]) for number, time, _ in frames if number in drops)
-            spots.sort(key=lambda spot: spot.frame)
+    def _between_drops(self, frames: Frames) -> Iterator[Frames]:
+        """A drop is reported before the frame that shows it."""
         start = 0
-        for spot in spots:
-            if (index := spot.frame - frames.first) > start:
-                yield frames.part(start, index)
+        for index, (number, time, _) in enumerate(frames):
+            if drop := frames.dropped_before.get(number):
+                if index:
+                    yield frames.part(start, index)
                 start = index
-            self._sink.emit(spot)
-        yield frames.part(start, len(frames.times)) if start else frames
+                self._drops.add(frames.interface, drop, number, time)
+        yield frames.part(start, len(frames.times))
 
     def _read(self, frames: Frames) -> None:
-        sink, link_type = self._sink, frames.interface.link_type
-        sink.interface = frames.interface
-        if link_type in LINK_LAYERS:
-            self._packets.read(frames)
-        elif link_type in USER_RANGE or link_type == EXPORTED_PDU:
-            self._named.read(frames)
-        else:
-            self._pass_over(frames)
+        sink, interface, other_traffic = self._sink, frames.interface, self._packets.other_traffic
+        if interface.link_type == NO_PACKET:
+            frames.times = [self.last_time] * len(frames.times)
+        elif self.first_time is None:
+            self.first_time = frames.times[0]
+        sink.interface, harmless = interface, other_traffic.harmless
+        self._readers.get(interface.link_type, self._pass_over)(frames)
+        self._drops.note_frames(interface, harmless=other_traffic.harmless - harmless >= len(frames.times))
         sink.frame = self.frames = frames.first + len(frames.times) - 1
         sink.time = self.last_time = frames.times[-1]
         if abs(sink.time - self._expired) > DECODER_CHECK_PERIOD:
@@ -147,8 +136,3 @@ class Decoders:
         self._expired = now or 0
         for waiting in (self._packets.fragments, self._sctp, self._core, self._logged_core, self._logs):
             waiting.expire(now)
-
-
-def _dropped(frame: int, time: int, drop: Drop) -> CaptureGap:
-    reason = f"the recorder dropped {counted(drop.packets, 'packet')}"
-    return CaptureGap(frame, time, GapKind.DROPPED, reason, since=drop.since, count=drop.packets)

@@ -1,4 +1,4 @@
-"""One capture's way through the stages: frames, events, findings."""
+"""Audits one run: reads its frames, sorts them, decodes them, and evaluates the events."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,8 @@ from typing import Literal
 from tcaudit.capture.frames import Reading
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
+from tcaudit.capture.order.numbers import FrameNumbers
+from tcaudit.capture.order.time_order import TimeOrder
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, read_capture
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.clock import Mark
@@ -20,6 +22,7 @@ from tcaudit.model.wall_clock import utc_of
 from tcaudit.protocols.dispatch import Decoders
 from tcaudit.protocols.sink import EventSink, LimitError, Recognised, Recogniser
 from tcaudit.run import provenance
+from tcaudit.run.file_numbers import listener_in_file_numbers, result_in_file_numbers
 from tcaudit.run.stages import Listeners as Listeners
 from tcaudit.run.stages import Stages
 from tcgen.codec import decode
@@ -73,25 +76,37 @@ def audit_frames(
     """`paths` are the files behind the reading, where `name` is not that of the only one."""
     settings = provenance.settings_for(paths or [name], job.settings, job.folders)
     sink = EventSink(settings, job.keyring, _recogniser(job.schema))
+    order = TimeOrder()
+    listeners = _in_file_numbers(listeners, order.numbers)
     sink.on_radio_keys = listeners.radio_keys
-    carriers, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.carriers)
+    decoders, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.carriers)
     clock = stages.context.clock
-    for events in carriers.events(reading):
-        clock.origin = carriers.first_time or 0
+    for events in decoders.events(order.frames(reading)):
+        clock.origin, clock.resolution = decoders.first_time or 0, order.resolution.tick
         if _MODEM_LOGS & sink.carriers.keys():
             clock.name = "the modem's clock"
-        stages.feed(events, events[-1].time if events and type(events[-1]) is Tick else carriers.last_time)
+        stages.feed(events, events[-1].time if events and type(events[-1]) is Tick else decoders.last_time)
     seen = Seen(
-        frames=carriers.frames,
+        frames=decoders.frames,
         not_understood=sink.not_understood.total(),
         not_understood_kinds=dict(sink.not_understood.most_common()),
         carriers=tuple(sink.carriers),
-        duration_s=(carriers.last_time - clock.origin) / SECOND,
+        duration_s=(decoders.last_time - clock.origin) / SECOND,
     )
     result = replace(
-        stages.conclude(Mark(carriers.frames, carriers.last_time), name, seen), start_utc=utc_of(clock.origin)
+        stages.conclude(Mark(decoders.frames, decoders.last_time), name, seen), start_utc=utc_of(clock.origin)
     )
-    return provenance.with_settings(result, job.settings, settings)
+    return provenance.with_settings(result_in_file_numbers(result, order.numbers), job.settings, settings)
+
+
+def _in_file_numbers(listeners: Listeners, numbers: FrameNumbers) -> Listeners:
+    return replace(
+        listeners,
+        pair=listener_in_file_numbers(listeners.pair, numbers),
+        radio_keys=listener_in_file_numbers(listeners.radio_keys, numbers),
+        message=listener_in_file_numbers(listeners.message, numbers),
+        finding=listener_in_file_numbers(listeners.finding, numbers),
+    )
 
 
 def _reader(engine: Engine, progress: Progress | None) -> Callable[[str], Reading]:

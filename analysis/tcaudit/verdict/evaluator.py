@@ -166,7 +166,7 @@ class Evaluator:
                 gap = gap or self._gaps.lost_on_the_air(premise, twin)
             if gap:
                 return gap
-        return None
+        return self._gaps.hiding_order(violation)
 
     def _was_free_to_ask(self, wait: Wait) -> bool:
         return table.asked_in_time(wait) or self._cell_is_open or self._settings.free_to_ask

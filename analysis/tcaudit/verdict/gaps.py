@@ -7,7 +7,7 @@ from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Ue
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
-from tcaudit.rules.rule import Premise, Rigour
+from tcaudit.rules.rule import Premise, Rigour, Violation
 from tcaudit.verdict.spans import Extent, Extents
 
 MAX_SPANS = 4096  # of one kind; past it the older half counts as one
@@ -81,6 +81,16 @@ class CaptureGaps:
                 if span := next(searched.overlapping(first, premise.last), None):
                     if spends and not (sparing and span.last > premise.last):
                         searched.use(span, count)
+                    return span.source
+        return None
+
+    def hiding_order(self, violation: Violation) -> CaptureGap | None:
+        """A wrong order can cause any violation, but only at the frames that changed places."""
+        sdu = violation.pairing and violation.pairing.dl
+        frames = [one.frame for one in (violation.at, sdu) if one]
+        for kind, spans in self._all.get(None, {}).items():
+            for frame in frames if kind.hides & Scope.ORDER else ():
+                if span := next(spans.overlapping(frame, frame), None):
                     return span.source
         return None
 

@@ -56,6 +56,7 @@ CAPTURE_GAPS: dict[GapKind, tuple[Rule, str]] = {
     GapKind.UNCOVERED: (capture.CAPTURE_GAP, "Record at a point that shows it too, and use --merge."),
     GapKind.TRUNCATED: (capture.CAPTURE_TRUNCATED, ""),
     GapKind.CLOCK: (capture.CLOCK_JUMP, ""),
+    GapKind.ORDER: (capture.CLOCK_JUMP, ""),
     GapKind.CIPHERED: (capture.CIPHERED, ""),
     GapKind.COMPRESSED: (capture.HEADER_COMPRESSION, ""),
     GapKind.ENDED: (capture.CAPTURE_ENDS_EARLY, ""),

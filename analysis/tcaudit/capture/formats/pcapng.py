@@ -9,12 +9,12 @@ from tcaudit.capture.frames import (
     NO_PACKET,
     Damage,
     Drop,
+    DropCount,
     Frames,
     Interface,
     Reading,
     Silence,
 )
-from tcaudit.capture.link_types import NOT_CELLULAR
 from tcaudit.capture.octets import Octets
 
 MAGIC = b"\x0a\x0d\x0d\x0a"
@@ -110,7 +110,7 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
     blocks = Blocks(octets, first_chunk)
     for block in blocks.with_silences():
         if isinstance(block, Silence):
-            if frames.times or frames.dropped:
+            if frames.times:
                 yield frames
             frames = Frames(nowhere, number)
             yield block
@@ -145,11 +145,14 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
                 sources = []
             elif kind == INTERFACE and len(sources) < MAX_INTERFACES:
                 sources.append(_source(order, buffer[start + 8 : end - 4], len(sources)))
-            elif kind == STATISTICS:
-                frames.dropped += _newly_dropped(order, buffer[start + 8 : end - 4], sources)
+            elif kind == STATISTICS and (lost := _newly_dropped(order, buffer[start + 8 : end - 4], sources)):
+                if frames.times:
+                    yield frames
+                frames = Frames(nowhere, number)
+                yield lost
             continue
         if interface is not frames.interface or number - frames.first >= _BATCH_FRAMES:
-            if frames.times or frames.dropped:
+            if frames.times:
                 yield frames
             frames = Frames(interface, number)
         if original > length:
@@ -158,15 +161,15 @@ def read_pcapng(octets: Octets, first_chunk: bytes) -> Reading:
         frames.packets.append(packet)
         if kind == OLD_PACKET or (kind == ENHANCED_PACKET and end - start - length >= _WITH_OPTIONS):
             count = _dropped_before(order, kind, buffer[start:end], length)
-            if count and interface.link_type not in NOT_CELLULAR:
+            source.dropped += count
+            if count:
                 frames.dropped_before[number] = Drop(count, source.last_frame)
-                source.dropped += count
         if kind == ENHANCED_PACKET:
             blocks.position = _add_like_packets(frames, source, order, buffer, end)
         number, time = frames.first + len(frames.times), frames.times[-1]
         if interface is not nowhere:
             source.last_frame = number - 1
-    if frames.times or frames.dropped:
+    if frames.times:
         yield frames
     if damage:
         yield damage
@@ -223,14 +226,14 @@ def _count(order: str, data: bytes, codes: tuple[int, ...]) -> int:
     return sum(max(0, unpack_from(order + "q", value)[0]) for value in values)
 
 
-def _newly_dropped(order: str, body: bytes, sources: list[_InterfaceState]) -> int:
+def _newly_dropped(order: str, body: bytes, sources: list[_InterfaceState]) -> DropCount | None:
     """A statistics block counts from the start of the recording."""
     if len(body) < 12 or (index := unpack_from(order + "I", body)[0]) >= len(sources):
-        return 0
+        return None
     source = sources[index]
     more = max(0, _count(order, body[12:], _DROP_COUNTS) - source.dropped)
     source.dropped += more
-    return 0 if source.interface.link_type in NOT_CELLULAR else more
+    return DropCount(source.interface, more) if more else None
 
 
 def _source(order: str, body: bytes, index: int) -> _InterfaceState:

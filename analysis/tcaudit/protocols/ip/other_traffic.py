@@ -45,6 +45,7 @@ class OtherTraffic:
     """Counts each unread frame, packet or datagram under its name, or reports it as a capture gap."""
 
     def __init__(self, sink: EventSink, user_plane: Gtpu) -> None:
+        self.harmless = 0  # frames so far
         self._sink = sink
         self._gtpu = user_plane
 
@@ -55,7 +56,7 @@ class OtherTraffic:
         if kind == _MACSEC:
             self._encrypted("MACsec", None)
         elif (kind < _FIRST_ETHERTYPE or kind in _HARMLESS_ETHERTYPES) and not is_intact_header(data):
-            self._sink.harmless(_HARMLESS_ETHERTYPES.get(kind, "link management"))
+            self._harmless(_HARMLESS_ETHERTYPES.get(kind, "link management"))
         else:
             self._sink.unread(what, count=1, certain=False)
 
@@ -66,14 +67,14 @@ class OtherTraffic:
         elif packet.protocol == TCP and not packet.offset and _is_signalling_in_tcp(payload):
             self._sink.unread("TCP on a port of S1AP, NGAP or F1AP", certain=False)
         elif packet.protocol in _HARMLESS_PROTOCOLS:
-            self._sink.harmless(_HARMLESS_PROTOCOLS[packet.protocol])
+            self._harmless(_HARMLESS_PROTOCOLS[packet.protocol])
         elif not self._wraps_cellular(what, payload):
             self._sink.unread(what, count=1, certain=False)
 
     def datagram(self, packet: IpPacket, ports: tuple[int, int], payload: bytes) -> None:
         """GTP-U, the logs and the overlays show in their first octets, so other UDP is none of them."""
         if name := HARMLESS_UDP_PORTS.get(ports[1]) or HARMLESS_UDP_PORTS.get(ports[0]):
-            self._sink.harmless(name)
+            self._harmless(name)
         elif _ESP_PORT in ports and len(payload) > 8 and any(payload[:4]):  # else IKE or a keepalive
             self._encrypted("IPsec ESP", packet)
         elif payload.startswith(_WIREGUARD_DATA) and len(payload) > 32:
@@ -81,13 +82,17 @@ class OtherTraffic:
         elif ports[0] == ports[1] and ports[0] in _SIGNALLING_PORTS:
             self._sink.unread("UDP on a port of S1AP, NGAP or F1AP", certain=False)
         elif not self._wraps_cellular(f"UDP to port {ports[1]}", payload):
-            self._sink.harmless("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
+            self._harmless("UDP that is none of GTP-U, GSMTAP, MAC, RLC and PDCP")
 
     def check_header(self, packet: bytes) -> None:
         """Offloading leaves wrong checksums on good packets, so one counts only on a packet of no use."""
         if has_wrong_checksum(packet):
             sink, reason = self._sink, "an IP header fails its checksum"
             sink.gap(GapKind.DAMAGED, reason, count=1, certain=False)
+
+    def _harmless(self, what: str) -> None:
+        self.harmless += 1
+        self._sink.harmless(what)
 
     def _wraps_cellular(self, what: str, data: bytes) -> bool:
         starts = (match.start() for match in _CELLULAR.finditer(data, 0, _LONGEST_WRAPPING))
@@ -103,7 +108,7 @@ class OtherTraffic:
             tunnels.at(packet.source) and tunnels.at(packet.destination)
         )
         if self._gtpu.shows_both_ways and not between_ends:
-            self._sink.harmless(what)
+            self._harmless(what)
         else:
             reason, advice = f"{what} may hide signalling or data", f"Record where {what} has been taken off."
             self._sink.unread(what, reason=reason, count=1, certain=between_ends, advice=advice)

@@ -58,7 +58,7 @@ class Packets:
         self._duplicates = duplicates
         self._udp = udp
         self._gb = gb
-        self._other_traffic = OtherTraffic(sink, user_plane)
+        self.other_traffic = OtherTraffic(sink, user_plane)
         self._place: object = None  # where on the capturing host the current packet was seen
         self._depth = 0
         self._cut = 0
@@ -132,7 +132,7 @@ class Packets:
             elif kind in overlays.BY_ETHERTYPE:
                 layer = overlays.BY_ETHERTYPE[kind](data)
             else:
-                self._other_traffic.link_frame(kind, data)
+                self.other_traffic.link_frame(kind, data)
                 return
 
     def _read_ip(self, data: bytes, version: int) -> Inner | None:
@@ -144,8 +144,8 @@ class Packets:
         if protocol not in _BY_IP_PROTOCOL:
             if error := icmp.read_error(packet):
                 self._undelivered(*error)
-            self._other_traffic.ip_packet(packet)
-            self._other_traffic.check_header(data)
+            self.other_traffic.ip_packet(packet)
+            self.other_traffic.check_header(data)
             return None
         if packet.fault == "header" or (packet.fault and not self._cut):
             raise MalformedError("IP length")
@@ -175,7 +175,7 @@ class Packets:
             if not cut and _UDP_HEADER.size + len(payload) != max(length, len(datagram)):
                 self._require_gtpu_length(payload)
             if not self._gtpu.receive(destination, payload, ip_id, place, cut=cut, source=source):
-                self._other_traffic.check_header(data)
+                self.other_traffic.check_header(data)
             elif payload[1] == gtpu_header.T_PDU:
                 self._tunnelled = self._frame, len(source) == 16
         elif inner := overlays.in_udp(port, payload):
@@ -191,8 +191,8 @@ class Packets:
         ):
             pass
         elif not self._udp(source + destination, ports, payload, self._cut):
-            self._other_traffic.datagram(packet, ports, payload)
-            self._other_traffic.check_header(data)
+            self.other_traffic.datagram(packet, ports, payload)
+            self.other_traffic.check_header(data)
         return None
 
     @staticmethod

@@ -1,0 +1,73 @@
+"""Decides why a time stamp is earlier than the one before it: a late writer, or a step of the clock.
+
+A late writer leaves the time stamps right and the file's order wrong. A step does the opposite.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from tcaudit.capture.frames import Frames
+from tcaudit.model.timers import CLOCK_DISORDER, CLOCK_JUMP_FORWARD, CLOCK_STEP_INTERVAL, SORT_WINDOW
+
+_SPREAD = 8  # one writer's falls differ in depth by about this factor
+
+
+class Decision(NamedTuple):
+    """What to do about one fall of the time stamps."""
+
+    sort: bool
+    certain: bool
+
+
+class Falls:
+    """Learns from all falls of the time stamps, also those some way ahead, how late the writer can be."""
+
+    def __init__(self) -> None:
+        self.any_within_window = False
+        self._recent: deque[tuple[int, int]] = deque(maxlen=8)  # time and depth
+        self._lateness = 0  # the depth of falls that have come in pairs
+        self._past_window = 0
+
+    def note(self, time: int, depth: int) -> None:
+        if depth > SORT_WINDOW:
+            self._past_window += depth < CLOCK_JUMP_FORWARD
+            return
+        if depth > self._lateness:
+            near = (earlier for then, earlier in self._recent if abs(time - then) < CLOCK_STEP_INTERVAL)
+            self._lateness = max(self._lateness, min(depth, max(near, default=0)))
+        self.any_within_window = True
+        self._recent.append((time, depth))
+
+    def is_usual(self, depth: int) -> bool:
+        """Whether the writer is known to be this late."""
+        return depth <= min(self._lateness * _SPREAD, SORT_WINDOW)
+
+    def decide(self, depth: int, before: Sequence[Frames], after: Sequence[Frames]) -> Decision:
+        """`before` and `after` have the batch of each frame that sorting would move past the other side."""
+        interfaces_differ = {one.interface for one in before}.isdisjoint(one.interface for one in after)
+        if depth > SORT_WINDOW:
+            late = depth < CLOCK_JUMP_FORWARD and (interfaces_differ or self._past_window > 1)
+            return Decision(sort=False, certain=not late)
+        if interfaces_differ or self.is_usual(depth):
+            return Decision(sort=True, certain=True)
+        # After a step, time goes on from the lower value. A frame that was held up comes alone.
+        return Decision(sort=depth <= CLOCK_DISORDER or 1 in (len(before), len(after)), certain=False)
+
+
+def is_written_again(frames: Frames, depth: int, earlier: Iterable[Frames]) -> bool:
+    """Modems write whole stretches twice, with their first time stamps. Sorting would interleave the two.
+
+    In a burst, one frame may have the time stamp and the length of another by chance.
+    """
+    needed = 1 if depth > CLOCK_DISORDER else 2
+    first = list(zip(frames.times[:needed], map(len, frames.packets), strict=False))
+    return len(first) == needed and all(
+        any(
+            one.interface == frames.interface
+            and length in map(len, one.packets[bisect_left(one.times, time) : bisect_right(one.times, time)])
+            for one in earlier
+        )
+        for time, length in first
+    )
