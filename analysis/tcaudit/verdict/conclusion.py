@@ -31,6 +31,7 @@ from tcaudit.verdict.findings import in_order
 from tcgen.text import counted
 
 _NOT_A_LIST = ("samples", "spans")
+_NOT_AUDITED = "This is not the tested UE, and the verdict does not cover it."
 
 
 def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -> CaptureResult:
@@ -123,16 +124,20 @@ def _findings(
 ) -> tuple[list[Finding], dict[LoopSession | None, list[Finding]]]:
     findings: list[Finding] = []
     by_loop: dict[LoopSession | None, list[Finding]] = defaultdict(list)
-    any_tested = any(tracker.ues[ue].has_control for ue in labels)
+    tested = [tracker.ues[ue] for ue in labels if tracker.ues[ue].has_control]
     for tally in finding_log.findings.tallies.values():
         if tally.ue and tally.ue not in labels:
             continue
-        bystander = tally.ue and any_tested and not tracker.ues[tally.ue].has_control
+        bystander = tally.ue and tested and not tracker.ues[tally.ue].has_control
         if bystander and tally.finding.rule == capture.CAPTURE_GAP.id:  # its gaps hide no test
             continue
         if not finding_log.is_explained_by_drops(tally):
-            findings.append(tally.counted(labels[tally.ue] if tally.ue else None))
-            by_loop[tally.loop_session].append(findings[-1])
+            finding = tally.counted(labels[tally.ue] if tally.ue else None)
+            ciphered = bystander and finding.rule == capture.CIPHERED.id
+            if ciphered and tally.ue and views.is_another_device(tracker.ues[tally.ue], finding, tested):
+                finding = replace(finding, inconclusive=False, message=f"{finding.message} {_NOT_AUDITED}")
+            findings.append(finding)
+            by_loop[tally.loop_session].append(finding)
     return findings, by_loop
 
 

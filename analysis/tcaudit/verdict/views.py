@@ -31,6 +31,17 @@ def labels(tracker: Tracker, tallies: Iterable[Tally]) -> dict[Ue, str]:
     }
 
 
+def is_another_device(other: UeTracker, ciphered: Finding, tested: Iterable[UeTracker]) -> bool:
+    """Whether a ciphered UE is no tested one: it has another identity, or is active during their tests."""
+    first, last_sdu = ciphered.frame or 0, other.ladder.last
+    last = max(first, *ciphered.related_frames, last_sdu.frame if last_sdu else 0)
+    return all(
+        (other.ue.identity and one.ue.identity not in ("", other.ue.identity))
+        or any(first < message.event.frame < last for message in one.messages)
+        for one in tested
+    )
+
+
 def _rank(view: UeTracker, findings: list[Finding]) -> tuple[int, ...]:
     errors = [one for one in findings if one.severity == "error"]
     loops = view.loop_sessions.listed

@@ -163,3 +163,11 @@ def test_a_loss_of_diameter_is_harmless():
     chunks = [data_chunk(tsn, 46, bytes(20)) for tsn in (1, 5)]
     others = [Record(ITEMS[OPEN].time, sctp(CORE, SECOND_PATH[0], 9, one, port=3868)) for one in chunks]
     assert doubts_of(on_ethernet(acknowledged(ITEMS) + others), GapKind.LOST) == []
+
+
+def test_both_directions_may_have_one_port_and_one_tag():
+    records = [
+        one._replace(data=one.data[:24] + bytes(4) + one.data[28:]) if one.data[9] == SCTP else one
+        for one in acknowledged(ITEMS)
+    ]
+    assert_recorded(audit(on_ethernet(records)), LTE)

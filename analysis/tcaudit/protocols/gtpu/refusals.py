@@ -49,9 +49,10 @@ class Refusals:
 
     def end_marker(self, tunnel: Tunnel) -> None:
         """Without signalling, it is all that a capture at the old base station shows of a handover."""
-        if tunnel.ended or not tunnel.downlink:
-            return
         sink = self._sink
+        # Right after a path switch it ends the old path, even if the new tunnel has the same endpoint.
+        if tunnel.ended or not tunnel.downlink or sink.time - tunnel.time < BACKHAUL_ROUND_TRIP:
+            return
         reason = "an End Marker shows that the UE has moved to a base station that the capture does not cover"
         for bearer in tunnel.bearers:
             ue, name, since = bearer.ue, bearer.name, sink.time - UNSEEN_HANDOVER

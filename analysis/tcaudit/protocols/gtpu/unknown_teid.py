@@ -22,6 +22,7 @@ MAX_WAITING = 8192
 _REMEMBERED = 8192
 _FRAMES_BETWEEN_HOPS = 16
 _KEPT_BY_SCALING = 20  # octets: an IP header
+_BETWEEN_STATIONS, _UNKNOWN_TUNNEL = "F1-U or X2-U", "GTP-U in a tunnel that the capture does not set up"
 _WITH_SIGNALLING = "Record from before the attach, or add the signalling with --merge."
 
 
@@ -84,7 +85,6 @@ class UnknownTeids:
 
     def hold(self, endpoint: Endpoint, data: bytes, *, unrelated: bool = False) -> None:
         sink, follows = self._sink, self._starts.get(hash(data[:_KEPT_BY_SCALING]))
-        sink.harmless("F1-U or X2-U" if unrelated else "GTP-U in a tunnel that the capture does not set up")
         packet = _UnknownPacket(sink.frame, sink.time, endpoint, hash(data), follows, unrelated)
         first = self._first_seen.get(endpoint)
         self._first_seen.keep(endpoint, (first[0], True) if first else (sink.frame, False))
@@ -111,6 +111,7 @@ class UnknownTeids:
             self._settle(due)
 
     def _copied(self, packet: _UnknownPacket, bearer: Bearer) -> None:
+        self._sink.harmless(_BETWEEN_STATIONS if packet.unrelated else "copy of an SDU on S5-U or N9")
         packet.copy_of = self._related.keep(packet.endpoint, bearer)
 
     def _settle(self, packets: list[_UnknownPacket]) -> None:
@@ -121,6 +122,7 @@ class UnknownTeids:
         for packet in packets:
             self._unmatched.pop(packet.content, None)
             if packet.copy_of is None:
+                self._sink.count(_BETWEEN_STATIONS if packet.unrelated else _UNKNOWN_TUNNEL)
                 alike = packet.endpoint, packet.follows, packet.unrelated
                 if alike not in known:
                     known[alike] = [*([] if packet.unrelated else self._causes_of(packet)), _OF_NOBODY]

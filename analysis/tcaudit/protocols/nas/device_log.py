@@ -152,7 +152,7 @@ class DeviceLog:
         opened, twin.records[form] = new.opened, new.records[form]
         self._discount_loss(opened)
         if opened.lost:
-            self.layer.report_loss(self.context, opened)
+            self.layer.report_loss(self.connection, opened)
         if twin.ciphered and not new.ciphered:
             twin.opened.payload, twin.opened.container_ciphered = opened.payload, False
             twin.frame, twin.time, twin.protection = new.frame, new.time, new.protection

@@ -33,6 +33,8 @@ class Connection:
     loss_would_show: bool = False  # had the capture lost its opening, SCTP would show it
     paged: bool = False  # the UE says that it answers paging
     served: bool = False  # the network has set up a UE context or a data bearer on it
+    # The frame after which the sequence numbers of the layer below NAS (SCTP, RLC) show that nothing is lost.
+    intact_since: int | None = None
 
 
 @dataclass(eq=False, slots=True)

@@ -66,7 +66,7 @@ class NasLayer:
         sink, context = self._sink, connection.context or self.directory.context_of(connection)
         plain = opened.payload
         if opened.lost:
-            self.report_loss(context, opened)
+            self.report_loss(connection, opened)
         if context.nr is (system != "5gs"):
             context.sessions.restart(complete=False)  # the other system names them anew
         context.nr = system == "5gs"
@@ -119,8 +119,9 @@ class NasLayer:
         certain: bool = True,
     ) -> None:
         """A lower layer shows that signalling of this connection is missing."""
+        sink = self._sink
+        connection.intact_since = connection.intact_since and sink.frame
         if context := connection.context:
-            sink = self._sink
             sink.gap(kind, reason, hides, context.ue, since=since, count=count, certain=certain)
             context.sessions.restart(complete=False)
             if hides & Scope.DL_SIGNALLING:
@@ -131,25 +132,24 @@ class NasLayer:
         context.sessions.restart(complete=False)
         context.names.tmsi = None
 
-    def report_loss(self, context: UeContext, opened: Opened) -> None:
+    def report_loss(self, connection: Connection, opened: Opened) -> None:
+        """The NAS sequence number skips. If the layer below lost nothing, the sender made the hole."""
+        sink, context, downlink = self._sink, self.directory.context_of(connection), opened.direction == "dl"
+        by_sender = connection.intact_since is not None and connection.intact_since <= opened.lost_since
+        if by_sender and downlink:
+            return
+        # A UE also counts what never reached the network: a request for a connection, or a message lost on
+        # the air. That hides nothing from the test, but it may be a response that seems to be missing.
         message = messages.read(opened.payload or b"")
-        # A UE counts its attempts to get a connection, also those that never reached the network.
-        opening = message is not None and message.name in requests.OPENINGS
-        side = "downlink" if opened.direction == "dl" else "uplink"
-        reason = f"the {side} NAS sequence number skips {counted(opened.lost, 'message')}"
-        sink = self._sink
-        sink.gap(
-            GapKind.LOST,
-            reason,
-            signalling(opened.direction),
-            context.ue,
-            since=opened.lost_since,
-            count=opened.lost,
-            certain=not opening,
+        certain = not by_sender and not (message and message.name in requests.OPENINGS)
+        reason = (
+            f"the {'DL' if downlink else 'UL'} NAS sequence number skips {counted(opened.lost, 'message')}"
         )
-        if not opening:
+        hides, since = signalling(opened.direction), opened.lost_since
+        sink.gap(GapKind.LOST, reason, hides, context.ue, since=since, count=opened.lost, certain=certain)
+        if certain:
             context.sessions.restart(complete=False)
-        if opened.direction == "dl":
+        if downlink:
             self.directory.may_have_been_renamed(context)
 
     def _report_ciphered(self, context: UeContext, hides: Scope, holds: Literal["nas"] | None) -> None:

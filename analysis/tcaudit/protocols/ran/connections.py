@@ -39,6 +39,7 @@ class Link:
     target: "Link | None" = None
     commanded: bool = False  # the handover command was sent
     ue: Ue | None = None  # as its bearers name it
+    first_frame: int = 0  # at this base station
     last_frame: int = 0  # of a message
     earlier_frame: int = 0  # of the one before
     last_heard: int = 0  # the time of the UE's last NAS message
@@ -54,6 +55,11 @@ class Link:
             first, second = association.addresses
             return (first, second) if association.core == first else (second, first)
         return b"", b""
+
+    @property
+    def has_all_tunnels(self) -> bool:
+        """It has sessions, and each has its tunnel in both directions."""
+        return bool(self.paths) and all(len(path.tunnels) == 2 for path in self.paths.values())
 
     def last_sign_of_life(self, now: int, burst: int = NEVER) -> int:
         """Leaves out data that ended a pause after the time `burst`, and times from before a step back."""
@@ -102,7 +108,7 @@ class Links:
 
     def place(self, link: Link, association: object, station_id: int) -> Link:
         self._unplace(link)
-        link.key = (association, station_id)
+        link.key, link.first_frame = (association, station_id), self._sink.frame
         self._by_station.setdefault(association, {})[station_id] = link
         return link
 
@@ -148,6 +154,8 @@ class Links:
         if number is None or not isinstance(address, tuple):
             return
         self.set_up(link, session, [])
+        if downlink and False not in link.paths[session].tunnels:
+            self._resume_uplink(link, session)
         path, frame, n3 = link.paths[session], self._sink.frame, self._noun == PDU_SESSION
         path.retire(frame, downlink=downlink)
         known, bearer = path.tunnels.setdefault(downlink, deque()), next(iter(path.bearers.values()))
@@ -217,6 +225,13 @@ class Links:
             self._closed.append((link.key[0], self._sink.frame, link))
         self._unplace(link)
         self._unname(link)
+
+    def _resume_uplink(self, link: Link, session: int) -> None:
+        """A base station may set up a session that the core did not list. The UL tunnel is the old one."""
+        for (address, teid), old in reversed(self._draining.get(self.context(link), [])):
+            if old.bearer.session == session:
+                self.tunnel(link, session, (int.from_bytes(address), 8 * len(address)), teid, downlink=False)
+                return
 
     def _end_refusals(self, path: Path) -> None:
         for bearer in path.bearers.values():

@@ -114,6 +114,7 @@ class CoreProtocols:
         elif isinstance(report, AssociationEnd):
             self._losses.end(association, report)
         else:
+            association.last_loss = max(association.last_loss, (report.shown or self._sink.now).frame)
             self._losses.lose(association, report)
             self._f1ap.cells.lose(association, report.since, report.reason)
 

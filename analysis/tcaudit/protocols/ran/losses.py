@@ -1,11 +1,11 @@
 """Turn an SCTP association's lost, refused or one-sided signalling into gaps and exemptions for its UEs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from tcaudit.model.events import Ue
+from tcaudit.model.events import Direction, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind
-from tcaudit.model.gaps import GapKind
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Handles
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RAN_PEER_WAIT
@@ -38,9 +38,12 @@ class Losses:
             connection = link.connection
             if connection.loss_would_show and connection.frame > loss.since:
                 links.nas.directory.missed_a_return()
-            links.nas.gap(
-                connection, loss.since, loss.reason, hides=hides, kind=loss.kind, count=loss.messages
-            )
+            if not self._hides_no_nas(link, loss, hides):
+                links.nas.gap(
+                    connection, loss.since, loss.reason, hides=hides, kind=loss.kind, count=loss.messages
+                )
+            elif hides is Scope.UL_SIGNALLING and link.has_all_tunnels:
+                continue  # the core's requests are all there, and so are the responses to them
             connection.from_start = False
             links.announce(link)
         if not any(link.connection.context for _, link in hit):  # it may have been a whole connection
@@ -95,6 +98,19 @@ class Losses:
                         lasting=True,
                         advice=advice,
                     )
+
+    def _hides_no_nas(self, link: Link, loss: Loss, hides: Scope) -> bool:
+        """Where NAS COUNTs span the loss, NAS has reported its own part. The rest is only a suspected gap."""
+        context, shown = link.connection.context, loss.shown
+        if context is None or shown is None or hides is Scope.SIGNALLING:
+            return False
+        direction: Direction = "dl" if hides is Scope.DL_SIGNALLING else "ul"
+        if spanned := context.security.counts_span(direction, loss.since, shown.frame):
+            gap = CaptureGap(
+                *shown, loss.kind, loss.reason, hides, context.ue, None, loss.since, loss.messages
+            )
+            self._sink.emit(replace(gap, certain=False))
+        return spanned
 
     def _links_of(self, association: Association, since: int) -> list[tuple[Links, Link]]:
         return [(links, link) for links in self._all_links for link in links.open_since(association, since)]

@@ -71,6 +71,8 @@ READ: dict[str, ApMessageType] = {
     ),
 }
 
+PATH_UPDATES = ("PathSwitchRequest", "E-RABModificationIndication", "PDUSessionResourceModifyIndication")
+
 # How the names begin of messages that hold no NAS for a UE, and neither move nor end a UE's tunnel.
 _HARMLESS = re.compile(
     "|".join(

@@ -25,7 +25,6 @@ _RESTARTS = ("S1SetupRequest", "NGSetupRequest")
 _RESETS = ("Reset", "NGReset")
 _OF_NO_UE = ("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS)
 _RELOCATIONS = ("ENBCPRelocationIndication", "RANCPRelocationIndication")
-_PATH_UPDATES = ("PathSwitchRequest", "E-RABModificationIndication", "PDUSessionResourceModifyIndication")
 
 
 class StationProtocol(ABC):
@@ -77,7 +76,7 @@ class StationProtocol(ABC):
         elif name.startswith(_OF_NO_UE):
             self._read_general(association, name, message, elements)
         elif link := self._ids.link(association, name, elements):
-            self._read_procedure(link, name, message, elements)
+            self._read_procedure(association, link, name, message, elements)
             if name == "ErrorIndication" and not (source and source == association.core):
                 self._read_error(link, elements)
         else:
@@ -122,9 +121,11 @@ class StationProtocol(ABC):
         if name == "Paging" or message.weight != "routine":
             self._signal(ue, name, message, elements)
 
-    def _read_procedure(self, link: Link, name: str, message: ApMessageType, elements: Elements) -> None:
+    def _read_procedure(
+        self, association: Association, link: Link, name: str, message: ApMessageType, elements: Elements
+    ) -> None:
         links, context = self.links, link.connection.context
-        requested = self._ids.pair(link, name, message)
+        requested = self._ids.pair(association, link, name, message)
         self._signal(context.ue if context else None, name, message, elements)
         if name == "UEContextReleaseComplete":
             links.forget(link)
@@ -163,9 +164,9 @@ class StationProtocol(ABC):
             mobility.arrived(link)
         elif name == "PathSwitchRequest":
             mobility.path_switched(link)
-        elif name in _PATH_UPDATES:
+        elif name in messages.PATH_UPDATES:
             mobility.switched(link, messages.title(name))
-        elif message.request in _PATH_UPDATES:
+        elif message.request in messages.PATH_UPDATES:
             mobility.switched(link, messages.title(name), requested)
         elif name in _RELOCATIONS:
             mobility.on_uplink(link, self.links.context(link).ue)

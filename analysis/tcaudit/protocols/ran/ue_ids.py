@@ -62,7 +62,9 @@ class UeIds:
         if name in _OPENINGS:
             if link and link.serving:
                 self._missing(
-                    link, "the base station gives a new connection the id of one that was not released"
+                    association,
+                    link,
+                    "the base station gives a new connection the id of one that was not released",
                 )
             link = links.open(association, station_id, self._connection(name, elements))
         elif name in _ARRIVALS:
@@ -82,7 +84,7 @@ class UeIds:
             and link.serving
             and name not in _RENAMINGS
         ):
-            self._missing(link, "the core's id of the connection changes")
+            self._missing(association, link, "the core's id of the connection changes")
         if name in _RENAMINGS:
             core_id = elements.get(numbers.new_core, core_id)
         if core_id is not None and link.serving and link.core_key != (core, core_id):
@@ -91,9 +93,12 @@ class UeIds:
             link.located = True
             link.nr = asn1.has(elements[numbers.location], "userLocationInformationNR") or None
         link.earlier_frame, link.last_frame = link.last_frame, self._sink.frame
+        link.connection.intact_since = (
+            max(link.first_frame, association.last_loss) if association.has_tsns else None
+        )
         return link
 
-    def pair(self, link: Link, name: str, message: ApMessageType) -> int | None:
+    def pair(self, association: Association, link: Link, name: str, message: ApMessageType) -> int | None:
         """Notes a request. For a response, returns the time of its request."""
         if message.request is None:
             link.requested[name] = self._sink.time
@@ -101,7 +106,13 @@ class UeIds:
         requested = link.requested.get(message.request)
         if requested is None and link.connection.from_start:
             reason = f"{messages.title(name)} comes with no {messages.title(message.request)} before it"
-            self._missing(link, reason, link.earlier_frame)
+            # Without SACKs, a lost last request would leave no other trace. A release command holds no NAS.
+            would_show = association.is_acknowledged or name == "UEContextReleaseComplete"
+            if not (would_show and association.is_intact_since(link.earlier_frame)):
+                self._suspect_loss(link, reason, link.earlier_frame)
+                if message.request in messages.PATH_UPDATES:  # it gave a tunnel that is now unknown
+                    link.connection.from_start = False
+                    self._links.announce(link)
         return requested
 
     def container(self, elements: Mapping[int, Any]) -> bytes | None:
@@ -124,18 +135,16 @@ class UeIds:
             sink.gap(GapKind.LOST, reason, Scope.SIGNALLING, since=association.last_frame, certain=False)
         return self._links.find_or_join(association, station_id)
 
-    def _missing(self, link: Link, reason: str, since: int | None = None) -> None:
-        """A log has no numbers, and a loss seldom takes one message alone. But equipment errs too."""
+    def _missing(self, association: Association, link: Link, reason: str) -> None:
+        """The ids do not fit. That is the sender's error if SCTP has lost nothing meanwhile."""
+        if not association.is_intact_since(link.last_frame):
+            self._suspect_loss(link, reason, link.last_frame)
+
+    def _suspect_loss(self, link: Link, reason: str, since: int) -> None:
+        """A loss seldom takes one message alone. But equipment errs too, so the gap is not certain."""
         if context := link.connection.context:
             sink = self._sink
-            sink.gap(
-                GapKind.LOST,
-                reason,
-                Scope.SIGNALLING,
-                context.ue,
-                since=link.last_frame if since is None else since,
-                certain=False,
-            )
+            sink.gap(GapKind.LOST, reason, Scope.SIGNALLING, context.ue, since=since, certain=False)
 
     def _connection(self, name: str, elements: Mapping[int, Any]) -> Connection:
         numbers = self._numbers

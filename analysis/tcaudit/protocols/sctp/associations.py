@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tcaudit.model.clock import Mark
 from tcaudit.model.events import Direction
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.gaps import GapKind
@@ -31,12 +32,27 @@ class Association:
     core: bytes = b""
     from_start: bool = False  # the capture has its set-up, so no connection is older than the capture
     last_frame: int = 0  # of a message
+    last_loss: int = 0  # the frame that last showed a message to be missing or unreadable
 
     def note_sender(self, direction: Direction, sender: bytes) -> None:
         """The core's ids are unique at its address, across base stations."""
         self.senders[direction] = sender
         first, second = self.addresses
         self.core = self.core or (sender if direction == "dl" else second if sender == first else first)
+
+    @property
+    def has_tsns(self) -> bool:
+        """Each direction has numbers of its own. A log has none, and made-up headers have one stream."""
+        return len(self.streams) == 2
+
+    def is_intact_since(self, frame: int) -> bool:
+        """Whether TSNs prove that no message is missing after a frame."""
+        return self.has_tsns and self.last_loss <= frame
+
+    @property
+    def is_acknowledged(self) -> bool:
+        """The capture has SACKs, so even the loss of a direction's last message would show."""
+        return all(stream.acknowledged is not None for stream in self.streams.values())
 
     @property
     def is_two_way(self) -> bool:
@@ -55,6 +71,7 @@ class Stream:
     acknowledged: int | None = None
     peer_first: int | None = None  # from INIT, until INIT ACK names the other stream
     started: int = 0
+    shares_key: bool = False  # the other direction has the same ports and tag, but TSNs of its own
     frame: int = 0
     seen: Recent[int, tuple[int, int]] = field(default_factory=lambda: Recent(_TSNS_REMEMBERED))  # hash, time
 
@@ -83,6 +100,7 @@ class Loss(NamedTuple):
     kind: GapKind = GapKind.LOST
     sender: bytes | None = None
     messages: int | None = None
+    shown: Mark | None = None  # by a later TSN or a SACK, where that was before the current frame
 
 
 class Refusal(NamedTuple):
@@ -132,6 +150,23 @@ class Associations:
             self._by_path.keep((*path[2:], *path[:2]), (stream.association, 1 - stream.side))
             self._by_path.keep(path, (stream.association, stream.side))
         return stream
+
+    def key_of_direction(self, source: bytes, key: Key, acknowledged: int | None) -> Key:
+        """Some simulators use one port and one tag at both ends. A SACK shows that there are two streams."""
+        stream = self.by_key.get(key)
+        if (
+            stream is None
+            or source != stream.association.addresses[1 - stream.side]
+            or source == stream.sender
+        ):
+            return key
+        if (
+            acknowledged is not None
+            and stream.peer is None
+            and stream.highest == stream.unwrapped(acknowledged)
+        ):
+            stream.shares_key = True
+        return (key[0], key[1], ~key[2]) if stream.shares_key else key
 
     def peer_of(self, stream: Stream, key: Key) -> Stream:
         """The other direction, which INIT ACK names."""

@@ -87,6 +87,8 @@ class Sctp:
                 self._end(refused.association, "the SCTP association was aborted")
             return
         number, stream = int.from_bytes(value[:4]), None
+        if key[0] == key[1]:
+            key = associations.key_of_direction(source, key, number if kind == _SACK else None)
         if kind in (_DATA, _I_DATA) and key not in associations.by_key:
             stream = associations.with_damaged_port(source, destination, key[2], number)
         stream = stream or associations.stream(source, destination, key, replaces=kind != _INIT_ACK)

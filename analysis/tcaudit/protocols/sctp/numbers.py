@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tcaudit.model.clock import Mark
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.timers import PACKET_COPY_WINDOW, SCTP_RETRANSMISSION_TIME, SCTP_UNACKNOWLEDGED_TIME
 from tcaudit.protocols.ip.duplicates import Duplicates
@@ -21,6 +22,7 @@ class _Hole:
     since: int
     time: int
     reason: str
+    shown: Mark  # the latest frame that showed a part of it
 
 
 class TsnTracker:
@@ -39,7 +41,9 @@ class TsnTracker:
             if now is not None and abs(now - hole.time) <= SCTP_RETRANSMISSION_TIME:
                 return
             del self.holes[stream]
-            loss = Loss(hole.since, hole.reason, sender=stream.sender, messages=hole.missing)
+            loss = Loss(
+                hole.since, hole.reason, sender=stream.sender, messages=hole.missing, shown=hole.shown
+            )
             self._report(stream.association, loss)
 
     def admit(self, stream: Stream, tsn: int, digest: int) -> int | None:
@@ -58,7 +62,7 @@ class TsnTracker:
         ):
             # The association began anew with the same tag: a simulator restarted, or files were joined.
             stream.restart(tsn, sink.time)
-            highest = tsn - 1
+            highest, stream.association.last_loss = tsn - 1, sink.frame
         elif earlier:
             if abs(sink.time - earlier[1]) <= PACKET_COPY_WINDOW:
                 self._duplicates.signalling_doubled()
@@ -107,5 +111,7 @@ class TsnTracker:
     def _missed(self, stream: Stream, end: int, reason: str) -> None:
         """Everything after the highest TSN, and before `end`."""
         first = (stream.highest or 0) + 1
-        hole = self.holes.setdefault(stream, _Hole(first, 0, end, stream.frame, self._sink.time, reason))
-        hole.missing, hole.end = hole.missing + end - first, end
+        now = self._sink.now
+        hole = self.holes.setdefault(stream, _Hole(first, 0, end, stream.frame, now.time, reason, now))
+        hole.missing, hole.end, hole.shown = hole.missing + end - first, end, now
+        stream.association.last_loss = now.frame

@@ -28,6 +28,7 @@ class NasCount:
 
     count: int = 0
     frame: int = 0  # of the last message; 0 while a step of the count proves nothing
+    first_frame: int = 0  # from which on a missing message would show
     shows_true_mac: bool = False
     unprotected_attach: int = 0  # its frame, until a security mode command or a protected message follows
 
@@ -70,6 +71,8 @@ class Counts:
             opened.lost, opened.lost_since = count - way.count - 1, way.frame
         elif way.unprotected_attach and 1 < count % 256 <= LONGEST_LOSS:
             opened.lost, opened.lost_since = count % 256, way.unprotected_attach
+        elif not way.frame or count > way.count + 1:
+            way.first_frame = frame
         way.count, way.frame, way.unprotected_attach = count, frame, 0
         if opened.direction == "ul":
             self.recent_uplink.append(count)

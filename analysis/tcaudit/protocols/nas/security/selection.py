@@ -74,6 +74,11 @@ class NasSecurity:
             self._context, self._before_command = self._before_command, None
             self._unused_authentication = self._unused_before_command
 
+    def counts_span(self, direction: Direction, since: int, until: int) -> bool:
+        """Whether the NAS COUNT would have shown a message that is missing between two frames."""
+        way = self._context.counts.ways[direction]
+        return 0 < way.first_frame <= since and way.frame >= until
+
     def could_have_sent(self, sequence: int, modulus: int) -> bool:
         way = self._context.counts.ways["ul"]
         return not way.frame or 1 <= way.step_to(sequence, modulus) <= 8
