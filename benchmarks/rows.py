@@ -19,18 +19,20 @@ TCLOOP = str(Path(sys.executable).with_name("tcloop"))
 LOOP_PASSES = "loopback pass"
 FLAT = 1.25  # peak memory, beside that for a tenth of the input
 _AS_UDP = ("-o", 'uat:user_dlts:"User 2 (DLT=149)","udp","0","","0",""')
+_AS_LTE_MAC = [*_AS_UDP, "--enable-heuristic", "mac_lte_udp"]
+_AS_NR_MAC = [*_AS_UDP, "--enable-heuristic", "mac_nr_udp"]
 S1_FIELDS = [
     *("-o", "gtp.dissect_tpdu_as:None", "-T", "fields"),
     *("-e", "frame.time_epoch", "-e", "gtp.teid", "-e", "gtp.tpdu_data"),
 ]
 S1_PRINTED = "0x00000001\t4500"
 LTE_MAC_FIELDS = [
-    *(*_AS_UDP, "--enable-heuristic", "mac_lte_udp"),
+    *_AS_LTE_MAC,
     *("-o", "mac-lte.lcid_to_drb_mapping_source:From configuration protocol"),
     *("-T", "fields", "-e", "pdcp-lte.seq-num"),
 ]
 NR_MAC_FIELDS = [
-    *(*_AS_UDP, "--enable-heuristic", "mac_nr_udp"),
+    *_AS_NR_MAC,
     *("-o", "mac-nr.lcid_to_drb_mapping_source:From configuration protocol"),
     *("-o", "rlc-nr.call_pdcp_for_ul_drb:Use signalled value"),  # as LTE's RLC does by default
     *("-o", "rlc-nr.call_pdcp_for_dl_drb:Use signalled value"),
@@ -103,6 +105,13 @@ def faster(work: str, ours: Work, theirs: Work, least: float, turns: int = 1) ->
     )
 
 
+def at_most(work: str, ours: float, theirs: float, most: float) -> Row:
+    ratio = ours / theirs
+    return Row(
+        work, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ratio:.1f} x its time", f"{most:g} x", ratio <= most
+    )
+
+
 def user_plane(what: str, build: Build, least: float, bench: Bench) -> Row:
     path = bench.write(ETHERNET, build(frames := bench.size(1_000_000)))
     printing = bench.tshark(["-r", path, *S1_FIELDS], S1_PRINTED)
@@ -131,21 +140,26 @@ def short_nr_runs(bench: Bench) -> Row:
     return faster(work, audit(path, verdict=LOOP_PASSES), numbers, 0)._replace(target="", met=None)
 
 
-def signalling(protocol: str, bench: Bench, *, new_ids: bool = False) -> Row:
+def signalling(protocol: str, bench: Bench) -> Row:
     sample, link_type = (repeats.NGAP_LOG, BARE_NGAP) if protocol == "ngap" else (repeats.S1AP_LOG, BARE_S1AP)
     times = bench.size(1000)
-    runs = repeats.repeated_with_new_ids(sample, times) if new_ids else repeats.repeated(sample, times=times)
-    path = bench.write(link_type, runs)
+    path = bench.write(link_type, repeats.repeated_with_new_ids(sample, times))
     table = f'uat:user_dlts:"User {link_type - 147} (DLT={link_type})","{protocol}","0","","0",""'
     codes = bench.tshark(
         ["-r", path, "-o", table, "-T", "fields", "-e", f"{protocol}.procedureCode"],
         "\n4\n" if protocol == "ngap" else "\n11\n",
     )
     ours, theirs = _median_in_slices(audit(path), codes)
-    ids = ", each with new ids" if new_ids else ""
-    work = f"{times:,} {protocol.upper()} runs{ids}, beside tshark, in processor time"
-    row = Row(work, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f} x its time")
-    return row if new_ids else row._replace(target="3 x", met=ours <= 3 * theirs)
+    work = f"{times:,} {protocol.upper()} runs, each with its own ids, beside tshark, in processor time"
+    return at_most(work, ours, theirs, 2.5)
+
+
+def cold_start(sample: str, options: list[str], printed: str, bench: Bench) -> Row:
+    """The best wall time of each, taken in turns."""
+    path = Path(shutil.copy(data_folder("samples") / sample, bench.folder))
+    both = audit(path), bench.tshark(["-r", path, *options], printed)
+    ours, theirs = map(min, zip(*([work.cost().seconds for work in both] for _ in range(5)), strict=True))
+    return at_most(f"{sample} from a cold start, beside tshark -r", ours, theirs, 3)
 
 
 def pyshark(bench: Bench) -> Row:
@@ -233,11 +247,13 @@ def _with_keys(path: Path) -> Work:
 ROWS: dict[str, Callable[[Bench], Row]] = {
     "s1ap": partial(signalling, "s1ap"),
     "ngap": partial(signalling, "ngap"),
-    "s1ap-new-ids": partial(signalling, "s1ap", new_ids=True),
-    "ngap-new-ids": partial(signalling, "ngap", new_ids=True),
-    "mode-a": partial(user_plane, "in mode A", inputs.s1_loop, 5),
-    "mode-b": partial(user_plane, "in mode B", inputs.s1_mode_b, 4),
-    "ipv6": partial(user_plane, "in tunnels over IPv6", inputs.s1_loop_over_ipv6, 4),
+    "cold-s1": partial(cold_start, "lte-a-pass.wire.pcap", [], "S1AP"),
+    "cold-ng": partial(cold_start, "nr-a-pass.wire.pcap", [], "NGAP"),
+    "cold-lte-mac": partial(cold_start, "lte-a-pass.enb_mac.pcap", _AS_LTE_MAC, "RRC"),
+    "cold-nr-mac": partial(cold_start, inputs.NR_MAC, _AS_NR_MAC, "RRC"),
+    "mode-a": partial(user_plane, "in mode A", inputs.s1_loop, 7),
+    "mode-b": partial(user_plane, "in mode B", inputs.s1_mode_b, 7),
+    "ipv6": partial(user_plane, "in tunnels over IPv6", inputs.s1_loop_over_ipv6, 7),
     "lte-mac": partial(mac, "LTE", repeats.lte_mac, LTE_MAC_FIELDS),
     "nr-mac": partial(mac, "NR", inputs.nr_mac, NR_MAC_FIELDS),
     "nr-mac-runs": short_nr_runs,
