@@ -162,6 +162,10 @@ def test_case_place(case: TestCase, result: CaptureResult) -> str:
     return who + frame_range_text(case.first_frame, case.last_frame)
 
 
+def title_text(result: CaptureResult) -> str:
+    return result.path + f", test case {result.narrowed_to}" * bool(result.narrowed_to)
+
+
 def tally_text(tally: Mapping[Verdict, int]) -> str:
     return ", ".join(f"{count:,} {verdict}" for verdict, count in tally.items())
 

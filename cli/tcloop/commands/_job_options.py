@@ -94,6 +94,13 @@ def job_options(command: Command) -> Command:
     return command
 
 
+jobs_option = click.option(
+    "--jobs",
+    metavar="N",
+    type=click.IntRange(min=0),
+    default=0,
+    help="Processes for many captures.  [default: one a core]",
+)
 case_option = click.option(
     "--case", metavar="N", type=click.IntRange(min=1), help="Only this test case of the capture."
 )

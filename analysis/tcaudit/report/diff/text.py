@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from tcaudit.model.frame_references import frame_text
+from tcaudit.report import words
 from tcaudit.report.diff.comparison import Comparison, UeComparison
 from tcaudit.report.diff.difference import Difference
 from tcaudit.report.text.terminal import STYLES, Line, Screen, render
@@ -45,7 +47,10 @@ def _heading(comparison: Comparison) -> Iterator[Line]:
     else:
         yield Line(lead, "The captures do not show whether the runs agree.", style)
     for name, result in (("good", comparison.good), ("bad", comparison.bad)):
-        yield Line(f"  {name:<6}", f"{result.path} ({result.verdict})", "dim")
+        yield Line(f"  {name:<6}", f"{words.title_text(result)} ({result.verdict})", "dim")
+    yield from (Line(f"  {'note':<6}", text, "dim") for text in words.override_texts(comparison.bad))
+    waived = words.waived_texts([*comparison.good.findings, *comparison.bad.findings])
+    yield from (Line(f"  {'note':<6}", text, "dim") for text in waived)
     yield from (Line(f"  {'note':<6}", note, "dim") for note in comparison.notes[:_MOST_NOTES])
     if len(comparison.notes) > _MOST_NOTES:
         yield Line(" " * 8, f"... and {counted(len(comparison.notes) - _MOST_NOTES, 'more note')}")
@@ -58,7 +63,7 @@ def _title(difference: Difference) -> str:
 def _sides(difference: Difference, margin: str) -> Iterator[Line]:
     for name, side, style in (("good", difference.good, "green"), ("bad", difference.bad, "red")):
         yield Line(
-            f"{margin}{name:<6}", f"frame {side.frame}: {side.text}" if side.frame else side.text, style
+            f"{margin}{name:<6}", f"{frame_text(side.frame)}: {side.text}" if side.frame else side.text, style
         )
 
 

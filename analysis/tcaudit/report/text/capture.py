@@ -66,9 +66,9 @@ def heading_lines(
     result: CaptureResult, *, findings_follow: bool = False, alone: bool = True
 ) -> Iterator[Line]:
     """The summary is left out where a finding that follows says the same."""
-    title = result.path
+    title = words.title_text(result)
     if result.narrowed_to:
-        title += f", test case {result.narrowed_to} ({words.test_case_place(result.test_cases[0], result)})"
+        title += f" ({words.test_case_place(result.test_cases[0], result)})"
     yield Line(f"{result.verdict.upper()} ", title, STYLES[result.verdict])
     if not (findings_follow and overview.headline_finding(result)):
         yield Line("  ", result.summary)
