@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -127,6 +128,15 @@ def job_from(options: Mapping[str, Any], given: Sequence[str] = ()) -> Job:
         options["engine"],
         folders_among(given),
     )
+
+
+def captures_of(given: Sequence[str], job: Job, *, merge: bool = False) -> list[str]:
+    """Of the text logs in a folder, only those with test control are captures of their own."""
+    from tcaudit.capture.discover import find_captures
+    from tcaudit.run.text_logs import holds_test_control
+
+    takes_log = None if merge else partial(holds_test_control, job=job)
+    return find_captures(given, any_format=job.engine == "wireshark", takes_log=takes_log)
 
 
 def files_read(options: Mapping[str, Any]) -> list[Path]:

@@ -1,22 +1,29 @@
+"""`tcloop audit`: audits captures, and writes the reports."""
+
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from tcgen.errors import InputError
-from tcloop.commands import _console
-from tcloop.commands._job_options import CAPTURE, FILE, files_read, job_from, job_options
+from tcloop.commands import _console, _reports
+from tcloop.commands._job_options import (
+    CAPTURE,
+    FILE,
+    captures_of,
+    case_option,
+    files_read,
+    job_from,
+    job_options,
+    jobs_option,
+)
 
 if TYPE_CHECKING:
     from tcaudit.model.result import CaptureResult
-    from tcaudit.report.text.terminal import Screen
     from tcaudit.run.pipeline import Job
-
-_BY_SUFFIX = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
 
 
 @click.command("audit", epilog=_console.STATUS_HELP)
@@ -24,10 +31,18 @@ _BY_SUFFIX = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
 @click.option(
     "--format",
     "output_format",
-    type=click.Choice(["text", "json", "junit", "html"]),
+    type=click.Choice(_reports.FORMATS),
     help="[default: text, or by the suffix of -o]",
 )
-@click.option("-o", "--output", metavar="FILE", type=FILE, help="Write the report here.")
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    metavar="FILE",
+    type=FILE,
+    multiple=True,
+    help="Write the report here. Repeat it for several formats.",
+)
 @click.option(
     "--annotate", metavar="OUT.pcapng", type=FILE, help="Write the frames with the findings as comments."
 )
@@ -38,67 +53,64 @@ _BY_SUFFIX = {".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
 )
 @click.option("--follow", is_flag=True, help="Keep up with a pipe or a growing file, until Ctrl-C.")
 @click.option("--merge", is_flag=True, help="Audit all files as one run, by time.")
-@click.option(
-    "--jobs",
-    metavar="N",
-    type=click.IntRange(min=0),
-    default=0,
-    help="Processes for many captures.  [default: one a core]",
-)
+@jobs_option
+@case_option
 @job_options
 def command(
     captures: tuple[str, ...],
     output_format: str | None,
-    output: Path | None,
+    outputs: tuple[Path, ...],
     annotate: Path | None,
     details: bool,
     follow: bool,
     merge: bool,
     jobs: int,
+    case: int | None,
     **options: Any,
 ) -> None:
     """Check the procedures and the looped data in captures."""
-    from tcaudit.capture.discover import find_captures
-    from tcaudit.report.text.terminal import Screen
-    from tcaudit.run.text_logs import holds_test_control
-    from tcgen.files import write_text
+    from tcaudit.model.narrowing import only_test_case
 
-    job = job_from(options)
-    takes_log = None if merge else partial(holds_test_control, job=job)
-    paths = find_captures(captures, any_format=job.engine == "wireshark", takes_log=takes_log)
-    output = None if output == Path("-") else output
-    _check_targets([output] if output else [], annotate, [*map(Path, paths), *files_read(options)])
-    if annotate and len(paths) > 1 and not merge:
-        raise InputError("--annotate takes one capture, or several with --merge.")
-    output_format = output_format or _BY_SUFFIX.get(output.suffix.lower() if output else "", "text")
-    failure = None  # an output that cannot be written must not cost the report: a pipe is read only once
+    job = job_from(options, captures)
+    paths = captures_of(captures, job, merge=merge)
+    files, printed = _reports.planned(outputs, output_format)
+    _check_targets([file.path for file in files], annotate, [*map(Path, paths), *files_read(options)])
+    for option, given in (("--annotate", annotate), ("--case", case)):
+        if given and len(paths) > 1 and not merge:
+            raise InputError(f"{option} takes one capture, or several with --merge.")
+    # An output that cannot be written must not cost the report: a pipe is read only once.
+    failures: list[InputError] = []
     if follow:
         from tcloop.commands._following import follow_and_show
 
-        _check_following(captures, job, merge or bool(annotate), None if output else output_format)
-        as_json = output_format == "json" and not output
-        results = [follow_and_show(paths[0], job, as_json=as_json, details=details)]
+        _check_following(captures, job, merge or bool(annotate or case), printed)
+        results = [follow_and_show(paths[0], job, as_json=printed == "json", details=details)]
     elif annotate:
-        results, failure = _annotate(paths, job, annotate)
+        results, failures = _annotate(paths, job, annotate)
     else:
         results = _audit(paths, job, merge, jobs)
     _console.complain_of_unreadable(results)
-    if output:
+    results = [only_test_case(result, case) for result in results]
+    for file in files:
         try:
-            write_text(output, _render(results, output_format, Screen(), details))
+            _reports.write(file, results, details=details)
         except InputError as error:
-            failure = InputError(f"{failure}\n{error}") if failure else error
-            output, output_format = None, "text"
-    if not output and not follow:
-        _console.show(_render(results, output_format, _console.screen(), details))
-    raise failure or SystemExit(_console.status_of(results))
+            failures.append(error)
+            printed = printed or "text"
+    if printed and not follow:
+        _reports.show(printed, results, details=details)
+    if failures:
+        raise InputError("\n".join(map(str, failures)))
+    raise SystemExit(_console.status_of(results))
 
 
 def _check_following(captures: Sequence[str], job: Job, rereads: bool, printed: str | None) -> None:
     if len(captures) > 1 or Path(captures[0]).is_dir():
         raise InputError("--follow takes one file, or - for a pipe. Name one.")
     if rereads or job.engine != "native":
-        raise InputError("--follow goes with none of --merge, --annotate and --engine. Use them afterwards.")
+        raise InputError(
+            "--follow goes with none of --merge, --annotate, --case and --engine. Use them later."
+        )
     if printed not in (None, "text", "json"):
         raise InputError(f"--follow prints text or json. For a report in {printed} at the end, add -o FILE.")
 
@@ -115,8 +127,8 @@ def _check_targets(reports: Sequence[Path], annotate: Path | None, inputs: Seque
             raise InputError(
                 f"{target}: cannot write there: not a file in a folder that exists. Name another place."
             )
-    if len({target.resolve() for target in targets}) < len(targets):
-        raise InputError(f"{targets[0]}: named by both -o and --annotate. Give each its own file.")
+    if annotate and annotate.resolve() in {report.resolve() for report in reports}:
+        raise InputError(f"{annotate}: named by both -o and --annotate. Give each its own file.")
     for report in reports:
         refuse_to_replace_capture(report)
     if annotate:
@@ -133,29 +145,11 @@ def _audit(paths: Sequence[str], job: Job, merge: bool, jobs: int) -> list[Captu
         return audit_each(paths, job, jobs, progress)
 
 
-def _annotate(paths: Sequence[str], job: Job, target: Path) -> tuple[list[CaptureResult], InputError | None]:
+def _annotate(paths: Sequence[str], job: Job, target: Path) -> tuple[list[CaptureResult], list[InputError]]:
     from tcaudit.run.annotating import AnnotationError, audit_and_annotate
 
     with _console.progress_bar(paths) as progress:
         try:
-            return [audit_and_annotate(paths, job, target, progress)], None
+            return [audit_and_annotate(paths, job, target, progress)], []
         except AnnotationError as error:
-            return [error.result], error
-
-
-def _render(results: Sequence[CaptureResult], output_format: str, screen: Screen, details: bool) -> str:
-    if output_format == "json":
-        from tcaudit.report.json_report import render_json
-
-        return render_json(results)
-    if output_format == "junit":
-        from tcaudit.report.junit import render_junit
-
-        return render_junit(results)
-    if output_format == "html":
-        from tcaudit.report.html.page import render_html
-
-        return render_html(results)
-    from tcaudit.report.text.capture import render_text
-
-    return render_text(results, screen, details=details)
+            return [error.result], [error]

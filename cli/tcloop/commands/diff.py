@@ -10,7 +10,7 @@ import click
 
 from tcgen.errors import InputError
 from tcloop.commands import _console
-from tcloop.commands._job_options import CAPTURE, job_from, job_options, jobs_option
+from tcloop.commands._job_options import CAPTURE, captures_of, job_from, job_options, jobs_option
 
 if TYPE_CHECKING:
     from tcaudit.model.result import CaptureResult
@@ -85,7 +85,6 @@ def _compare_campaigns(paths: Sequence[str], numbers: Sequence[int | None], job:
 
 
 def _campaign(path: str, number: int | None, job: Job, jobs: int) -> list[CaptureResult]:
-    from tcaudit.capture.discover import find_captures
     from tcaudit.model.narrowing import only_test_case
     from tcaudit.run.campaign import audit_each
     from tcaudit.run.provenance import folders_among
@@ -94,7 +93,7 @@ def _campaign(path: str, number: int | None, job: Job, jobs: int) -> list[Captur
     if is_stored_report(path):
         results = read_report(path, job.settings)
     else:
-        files, folders = find_captures([path], any_format=job.engine == "wireshark"), folders_among([path])
+        files, folders = captures_of([path], job), folders_among([path])
         with _console.progress_bar(files) as progress:
             results = audit_each(files, replace(job, folders=folders), jobs, progress)
         if not folders and results[0].verdict == "unreadable":
