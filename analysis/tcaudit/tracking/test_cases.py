@@ -10,6 +10,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from tcaudit.model.events import Attach, Connected, Detach, Released, Ue, UeEvent
+from tcaudit.tracking.procedures.messages import ACTIVATE, DEACTIVATE, UMTS_ACTIVATE, UMTS_DEACTIVATE, Control
 
 
 @dataclass(slots=True)
@@ -71,8 +72,10 @@ class CaseBoundaries:
         if current and isinstance(event, Detach) and event.switch_off:
             current.is_over = True
 
-    def on_message(self, ue: Ue, frame: int, *, uplink: bool, activates: bool, deactivates: bool) -> None:
-        cases = self._ues[ue]
+    def on_message(self, message: Control) -> None:
+        cases, frame, uplink = self._ues[message.event.ue], message.event.frame, message.direction == "ul"
+        activates = not uplink and message.type in (ACTIVATE, UMTS_ACTIVATE)
+        deactivates = not uplink and message.type in (DEACTIVATE, UMTS_DEACTIVATE)
         current = cases.extents[-1] if cases.extents else None
         if (
             current is None

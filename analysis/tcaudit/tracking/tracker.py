@@ -13,6 +13,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
+from tcaudit.tracking.test_cases import CaseBoundaries
 from tcaudit.tracking.ue.state import UeState
 from tcaudit.tracking.ue.tracker import UeTracker
 from tcgen.codec import decode
@@ -38,7 +39,9 @@ class Tracker:
         self.ues: dict[Ue, UeTracker] = _UeTrackers(schema, context)
         self.ladder = Ladder(context, UeState(Ue()))  # of the signals that name no UE
         self.same: dict[tuple[Ue, Ue], bool] = {}  # -> seen at another capture point
+        self.case_boundaries = CaseBoundaries()
         self.on_message: Callable[[Control], None] | None = None
+        self._unused_keys: dict[Ue, events.KeyMismatch] = {}  # of no interest until something is ciphered
         self._decode = lru_cache(maxsize=1024)(partial(decode, schema))
         self._busy: dict[UeTracker, None] = {}  # may have a closed loop, or a command without its response
 
@@ -61,7 +64,7 @@ class Tracker:
                 self.same[event.ue, event.other] = event.other_tap
                 self.context.emit(event)
             elif isinstance(event, events.UeEvent):
-                ues[event.ue].receive(event)
+                self._of_ue(event)
             elif isinstance(event, events.CaptureEvent):
                 self._of_capture(event)
             else:
@@ -76,6 +79,14 @@ class Tracker:
         for tracker in self.ues.values():
             tracker.finish(at)
 
+    def _of_ue(self, event: events.UeEvent) -> None:
+        tracker = self.ues[event.ue]
+        if isinstance(event, events.KeyMismatch):
+            self._unused_keys[event.ue] = event
+        else:
+            self.case_boundaries.on_event(event)
+            tracker.receive(event)
+
     def _nas(self, event: events.NasMessage) -> None:
         tracker = self.ues[event.ue]
         if not event.payload or event.payload[0] & 0x0F != DISCRIMINATOR:
@@ -85,6 +96,7 @@ class Tracker:
         tracker.heard(event, message.direction)
         if self.on_message:
             self.on_message(message)
+        self.case_boundaries.on_message(message)
         tracker.control(message)
         self._busy[tracker] = None
 
@@ -95,6 +107,8 @@ class Tracker:
         elif isinstance(event, Ended) and event.started.ue:
             self.ues[event.started.ue].on_ended(event)
         elif isinstance(event, CaptureGap):
+            if event.kind is GapKind.CIPHERED and event.ue in self._unused_keys:
+                self.context.emit(self._unused_keys.pop(event.ue))
             if event.ue:
                 self.ues[event.ue].on_gap(event)
             else:

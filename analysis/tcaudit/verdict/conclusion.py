@@ -1,7 +1,7 @@
 """Builds a capture's result from the tracker and the finding log, once the capture has ended."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from tcaudit.model.clock import Clock
@@ -9,7 +9,6 @@ from tcaudit.model.events import Ue
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.result import (
     CaptureResult,
-    Check,
     Finding,
     Loop,
     Message,
@@ -17,18 +16,19 @@ from tcaudit.model.result import (
     Seen,
     Span,
     Step,
-    Verdict,
 )
 from tcaudit.model.timers import SECOND
 from tcaudit.rules import capture
 from tcaudit.rules.rule import Uncertainty
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.procedures.messages import Control
+from tcaudit.tracking.test_cases import CaseExtent
 from tcaudit.tracking.tracker import Tracker
 from tcaudit.verdict import no_proof, views
 from tcaudit.verdict.finding_log import FindingLog, LoopEntry
 from tcaudit.verdict.findings import in_order
-from tcgen.text import counted
+from tcaudit.verdict.summary import outcome_of, sum_up
+from tcaudit.verdict.test_cases import with_test_cases
 
 _NOT_A_LIST = ("samples", "spans")
 _NOT_AUDITED = "This is not the tested UE, and the verdict does not cover it."
@@ -79,17 +79,19 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
         findings.append(finding_log.findings.finding_of(no_proof.nothing_completed(len(messages))))
     findings = in_order(findings)
     flowed = any(one.ladder.sdus or one.unreadable_sdus for one in ues)
-    checks = _checks(findings, loops, hidden_data=hidden and flowed)
-    verdict: Verdict = "fail" if "fail" in checks.values() else "pass"
-    if verdict == "pass" and ("inconclusive" in checks.values() or any(one.inconclusive for one in findings)):
-        verdict = "inconclusive"
     shown = {one.ue: labels[one.ue] for one in tested or ues}
     omitted = {kind: count for kind, count in context.room.omitted.items() if kind not in _NOT_A_LIST}
-    return CaptureResult(
+    verdict, checks, summary = sum_up(
+        findings, loops, len(messages) + omitted.get("messages", 0), flowed=flowed
+    )
+    extents: dict[str, list[CaseExtent]] = defaultdict(list)
+    for one in tested:
+        extents[labels[one.ue]] += tracker.case_boundaries.extents_of(one.ue)
+    result = CaptureResult(
         path=path,
         verdict=verdict,
         checks=checks,
-        summary=_summary(verdict, findings, loops, len(messages) + omitted.get("messages", 0), flowed=flowed),
+        summary=summary,
         seen=seen,
         messages=tuple(sorted(messages, key=lambda message: message.frame)),
         loops=tuple(loops),
@@ -101,6 +103,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
         lowered_rules=tuple(sorted(context.settings.warn)),
         omitted=omitted,
     )
+    return with_test_cases(result, extents)
 
 
 def message_of(message: Control, ue: str, clock: Clock) -> Message:
@@ -166,29 +169,6 @@ def _spans(tracker: Tracker, finding_log: FindingLog, shown: Mapping[Ue, str]) -
     )
 
 
-def _outcome(findings: Iterable[Finding], otherwise: Outcome) -> Outcome:
-    findings = list(findings)
-    if any(one.severity == "error" for one in findings):
-        return "fail"
-    if any(one.inconclusive and one.rule != capture.HEADER_COMPRESSION.id for one in findings):
-        return "inconclusive"
-    return otherwise
-
-
-def _checks(findings: Sequence[Finding], loops: Sequence[Loop], *, hidden_data: bool) -> dict[Check, Outcome]:
-    outcomes = {loop.outcome for loop in loops}
-    rest: Outcome = "pass" if "pass" in outcomes else "not_checked"
-    unsure = any(one.inconclusive for one in findings) and (
-        "inconclusive" in outcomes or (hidden_data and rest != "pass")
-    )
-    return {
-        "procedure": _outcome((one for one in findings if one.check == "procedure"), "pass"),
-        "loopback": _outcome(
-            (one for one in findings if one.check == "loopback"), "inconclusive" if unsure else rest
-        ),
-    }
-
-
 def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequence[Finding]) -> Loop:
     close, seconds, fields = (
         loop_session.close,
@@ -207,7 +187,7 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         close_time=seconds(close.event.time),
         end_frame=loop_session.end.frame if loop_session.end else None,
         end_time=seconds(loop_session.end.time) if loop_session.end else None,
-        outcome=_outcome(
+        outcome=outcome_of(
             findings, "not_checked" if compressed else "inconclusive" if entry.unproven else checked
         ),
         dl_sdus=loop_session.dl_sdus,
@@ -221,28 +201,3 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         samples=tuple(samples),
         not_owed=dict((loop_session.not_expected + entry.not_expected).most_common()),
     )
-
-
-def _summary(
-    verdict: Verdict, findings: Sequence[Finding], loops: Sequence[Loop], messages: int, *, flowed: bool
-) -> str:
-    if verdict != "pass":
-        first = findings[0]
-        cause = first.message.split(". ")[0].rstrip(".")
-        if verdict == "fail":
-            return f"{cause} (frame {first.frame}, {first.party.upper()} at fault)."
-        return (
-            f"{cause}; it may have been barred." if first.rule == capture.ACCESS_UNKNOWN.id else f"{cause}."
-        )
-    checked = [loop for loop in loops if loop.outcome == "pass"]
-    text = f"No error in {counted(messages, 'test-control message')}"
-    if checked:
-        sdus = sum(loop.dl_sdus for loop in checked)
-        text += f" and {counted(len(checked), 'loop')}" + (f" with {counted(sdus, 'DL SDU')}" if sdus else "")
-    elif flowed or any(loop.mode in ("G", "H", "I") for loop in loops):
-        text += "; no loop's data was checked"
-    else:
-        text += " (signalling only)"
-    if overridden := sorted({one.rule for one in findings if one.overridden}):
-        text += f", after ignoring or lowering {', '.join(overridden)}"
-    return f"{text}."

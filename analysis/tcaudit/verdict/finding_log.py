@@ -133,7 +133,8 @@ class FindingLog:
             return
         context, entry = self._context, self._loop(violation.loop_session)
         entry.outcomes[pairing.outcome] += 1
-        if entry.outcomes[pairing.outcome] <= _SAMPLES_OF_A_KIND and context.room.take("samples"):
+        place = entry.outcomes[pairing.outcome]
+        if place == 1 or (place <= _SAMPLES_OF_A_KIND and context.room.take("samples")):
             entry.samples.append(pairing.as_result(context.clock))
         if context.on_pair:
             context.on_pair(pairing.as_result(context.clock))
