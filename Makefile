@@ -2,11 +2,12 @@
 
 SYSTEM_PYTHON ?= python3
 VENV ?= .venv
+PYTEST_ARGS ?= -n auto
 PYTHON = $(VENV)/bin/python
 TCLOOP = $(VENV)/bin/tcloop
 PIP = $(PYTHON) -m pip --disable-pip-version-check
 
-.PHONY: demo test setup tools lint generate bench check-install check-oldest lock
+.PHONY: demo test setup tools lint generate bench check-install check-oldest test-windows lock
 
 demo: setup
 	$(TCLOOP) generate
@@ -15,7 +16,7 @@ demo: setup
 	$(TCLOOP) audit samples/lte-b-timer-at-close.wire.pcap; test $$? -eq 1
 
 test: setup tools
-	$(PYTHON) -m pytest -q -n auto
+	$(PYTHON) -m pytest -q $(PYTEST_ARGS)
 
 setup: $(VENV)/ready
 
@@ -27,7 +28,8 @@ $(VENV)/ready: pyproject.toml requirements-dev.lock
 	@touch $@
 
 tools:
-	@scripts/need-tools.sh tshark:tshark editcap:wireshark-common chromium:chromium
+	@scripts/need-tools.sh tshark:tshark editcap:wireshark-common chromium:chromium \
+		wireshark:wireshark Xvfb:xvfb xdotool:xdotool
 
 lint: setup
 	$(VENV)/bin/ruff check .
@@ -49,6 +51,11 @@ check-install: setup tools
 
 check-oldest: setup tools
 	scripts/check-oldest.sh $(PYTHON)
+
+# The suite on Windows CPython under Wine. PYTEST_ARGS picks a part, as in PYTEST_ARGS="tests/audit -x".
+test-windows: setup
+	@scripts/fetch-windows.sh $(PYTHON)
+	scripts/windows-python.sh -m pytest -q $(PYTEST_ARGS)
 
 lock: setup
 	$(PIP) install -q uv

@@ -9,6 +9,7 @@ from array import array
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
 from operator import itemgetter
 from struct import Struct
 
@@ -74,13 +75,37 @@ class Pairings:
         return f"({example.bearer}): {text}" + ("" if example.reason in text else f": {example.reason}")
 
 
+class Repeats:
+    """Keeps every further frame in which a finding occurs, in 8 octets each. A finding lists only a few."""
+
+    def __init__(self) -> None:
+        self._places = array("Q")  # frame << 32 | number of the finding
+        self._numbers: dict[tuple[str, int | None], int] = {}  # by rule and first frame
+
+    def add(self, rule: str, first_frame: int, frame: int) -> None:
+        self._places.append(frame << 32 | self._numbers.setdefault((rule, first_frame), len(self._numbers)))
+
+    def comments(self, result: CaptureResult) -> Iterator[tuple[int, str]]:
+        """For the errors and warnings that the result still has."""
+        texts = {
+            self._numbers.get((one.rule, one.frame)): (one.frame, _repeat_text(one, result))
+            for one in reversed(result.findings)
+            if one.severity != "info" and _has_frame(one, result)
+        }
+        np.frombuffer(self._places, np.uint64).sort()
+        for place, _ in groupby(self._places):
+            first_frame, text = texts.get(place & 0xFFFFFFFF, (0, ""))
+            if text and first_frame != place >> 32:
+                yield place >> 32, text
+
+
 def file_comment(result: CaptureResult, remarks: list[str]) -> str:
     lines = [_verdict_text(result), *words.settings_texts(result), *remarks]
     lines += (_finding_text(one, result) for one in result.findings if not _has_frame(one, result))
     return "\n".join(PREFIX + printable(line) for line in lines)
 
 
-def frame_comments(result: CaptureResult, pairings: Pairings) -> Iterator[tuple[int, str]]:
+def frame_comments(result: CaptureResult, pairings: Pairings, repeats: Repeats) -> Iterator[tuple[int, str]]:
     """Lines in the order of frames; within a frame, findings first.
 
     The plugin cannot read the file's comment, so the first frame repeats the verdict and what has no frame.
@@ -98,7 +123,8 @@ def frame_comments(result: CaptureResult, pairings: Pairings) -> Iterator[tuple[
         if frame != finding.frame
     )
     notes += ((message.frame, _message_text(message)) for message in result.messages)
-    for frame, text in heapq.merge(sorted(notes, key=itemgetter(0)), pairings.comments(), key=itemgetter(0)):
+    streams = (sorted(notes, key=itemgetter(0)), repeats.comments(result), pairings.comments())
+    for frame, text in heapq.merge(*streams, key=itemgetter(0)):
         yield frame, PREFIX + printable(text)
 
 
@@ -114,6 +140,14 @@ def _message_text(message: Message) -> str:
     """Plain ones too: Wireshark may not reach them, and cannot follow a UE through a handover."""
     kind = "deciphered" if message.deciphered else "message"
     return f"{kind}: {message.summary}; {message.ue} over {_SYSTEMS[message.system]} ({message.hex})"
+
+
+def _repeat_text(finding: Finding, result: CaptureResult) -> str:
+    """The details are those of the first frame, so they stay there."""
+    message = f"As in frame {finding.frame}: {finding.message}"
+    return _finding_text(
+        replace(finding, message=message, count=1, expected="", seen="", next_step=""), result
+    )
 
 
 def _finding_text(finding: Finding, result: CaptureResult) -> str:

@@ -18,7 +18,7 @@ from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
 from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, opened, read_capture
 from tcaudit.model.result import CaptureResult
-from tcaudit.report.comments import PREFIX, UNPREFIXED_LINE, Pairings, file_comment, frame_comments
+from tcaudit.report.comments import PREFIX, UNPREFIXED_LINE, Pairings, Repeats, file_comment, frame_comments
 from tcaudit.run.pipeline import Engine, Job, Listeners, audit_capture, unreadable
 from tcgen.errors import InputError
 from tcgen.files import atomic_output
@@ -42,15 +42,16 @@ def audit_and_annotate(
             files = [_readable_twice(path, stack) for path in paths]
         except UnreadableCaptureError as error:
             return unreadable(" + ".join(paths), str(error))
-        pairings = Pairings()
-        result = audit_capture(files, job, Listeners(half, pairings.add))
+        pairings, repeats = Pairings(), Repeats()
+        result = audit_capture(files, job, Listeners(half, pairings.add, repeat=repeats.add))
         for file, path in zip(files, paths, strict=True):
             result = result if file == path else _renamed(result, file, path)
         if result.verdict == "unreadable":
             return result
+        comments = frame_comments(result, pairings, repeats)
         try:
             with atomic_output(target) as stream:
-                stream.writelines(_annotated(files, job.engine, result, pairings, half))
+                stream.writelines(_annotated(files, job.engine, result, comments, half))
         except InputError as error:
             raise AnnotationError(str(error), result) from error
     return result
@@ -99,9 +100,13 @@ class _FrameComments:
 
 
 def _annotated(
-    files: Sequence[str], engine: Engine, result: CaptureResult, pairings: Pairings, progress: Progress | None
+    files: Sequence[str],
+    engine: Engine,
+    result: CaptureResult,
+    comments: Iterator[tuple[int, str]],
+    progress: Progress | None,
 ) -> Iterator[bytes]:
-    last, lines = result.seen.frames, _FrameComments(frame_comments(result, pairings))
+    last, lines = result.seen.frames, _FrameComments(comments)
     merge = _merge(files, engine) if len(files) > 1 else None
 
     def turns() -> Iterator[str]:

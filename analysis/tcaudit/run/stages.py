@@ -36,6 +36,8 @@ class Listeners:
     # With these the audit is live: each message comes as it is read, and each finding once it is settled.
     message: Callable[[Message], None] | None = None
     finding: Callable[[Finding], None] | None = None
+    # Each further occurrence of a finding: its rule, its first frame, and the frame of this one.
+    repeat: Callable[[str, int, int], None] | None = None
 
 
 class Stages:
@@ -44,7 +46,7 @@ class Stages:
     def __init__(
         self, schema: Schema, settings: Settings, listeners: Listeners, protocols: Collection[str] = ()
     ) -> None:
-        self.context = Context(settings, self._emit, protocols, listeners.pair)
+        self.context = Context(settings, self._emit, protocols, listeners.pair, listeners.repeat)
         self._listeners = listeners
         self._tracker = Tracker(schema, self.context)
         self._finding_log = FindingLog(self.context)

@@ -29,6 +29,7 @@ class Context:
     emit: Callable[[object], None]  # takes each observation, exemption and capture gap
     protocols: Collection[str] = ()  # those met so far
     on_pair: Callable[[SduPair], None] | None = None
+    on_repeat: Callable[[str, int, int], None] | None = None
     clock: Clock = field(default_factory=Clock)
     room: Room = field(default_factory=Room)
     multicast: Multicast = field(default_factory=Multicast)

@@ -45,6 +45,8 @@ class Findings:
             key = kind  # so that no verdict is lost
         if known := self.tallies.get(key):
             known.count += violation.count
+            if self._context.on_repeat and violation.at and known.finding.frame:
+                self._context.on_repeat(violation.rule.id, known.finding.frame, violation.at.frame)
             if (
                 violation.at
                 and len(known.related) < MAX_RELATED_FRAMES
