@@ -2462,10 +2462,11 @@ local cipher = (function()
   local SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5d, 0x5e
 
   local signs, algorithms -- positions of each UE's signs of plain text; each SECURITY MODE COMMAND's algorithm
+  local first_bodies -- by UE and security header: the first record of a UE's own log that has it
   local cipher = {}
 
   function cipher.reset()
-    signs, algorithms = order.index(), {}
+    signs, algorithms, first_bodies = order.index(), {}, {}
   end
 
   -- The security header of TS 24.301 9.1 or TS 24.501 9.1.1: its length, its type, and whether its MAC is 0.
@@ -2521,13 +2522,18 @@ local cipher = (function()
         algorithms[pdu.position] = math.floor(choice / 16) % 8 == 0 and "null" or "real"
         signs.add(algorithms[pdu.position], pdu.position)
         note("command")
+      elseif message_type == SECURITY_MODE_COMPLETE and header.length == 0 then
+        note("plain records")
       end
       return
     end
+    if not pdu.lower_layer then
+      local key = pdu.ue .. " " .. pdu.octets:sub(1, header.length)
+      local first = first_bodies[key] or inner
+      first_bodies[key], pdu.has_other_body = first, first ~= inner and #first == #inner
+    end
     if header.type == CIPHERED_ANEW then
-      if message_type == SECURITY_MODE_COMPLETE then
-        note("all plain")
-      end
+      note(message_type == SECURITY_MODE_COMPLETE and "all plain" or "cipher text")
     elseif header.five_gs and (message_type and inner:byte(1) == 0x7e or is_command(decoded) and #inner > 2) then
       note("downlink plain")
     end
@@ -2535,16 +2541,26 @@ local cipher = (function()
       note("readable")
     elseif not decoded and not may_be_session_message(inner) then
       note("unreadable")
+      note("cipher text")
     end
+  end
+
+  local function since(command, sign, pdu)
+    return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
   end
 
   -- With a real cipher, only a UE's own log has plain text under a ciphered header: in both directions
   -- when SECURITY MODE COMPLETE is readable, and else, as srsUE writes 5GS, at most in the downlink.
+  -- An nRF91 logs the uplink without its header and the downlink deciphered, so without RRC it shows no cipher text.
   local function is_plain_in_ue_log(pdu, command)
-    local function since_command(sign)
-      return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
-    end
-    return since_command("all plain") or since_command("downlink plain") and is_command(pdu.decoded)
+    return since(command, "all plain", pdu)
+      or since(command, "downlink plain", pdu) and is_command(pdu.decoded)
+      or since(command, "plain records", pdu) and not since(command, "cipher text", pdu)
+  end
+
+  -- With RRC, an nRF91 logs a DL message twice under one MAC and sequence number: ciphered, and then deciphered.
+  local function is_deciphered_copy(pdu)
+    return pdu.has_other_body and pdu.decoded and pdu.decoded.message and pdu.decoded.message.direction ~= "ul"
   end
 
   -- Without a SECURITY MODE COMMAND, trust grows with each readable message and ends with an unreadable one.
@@ -2561,7 +2577,7 @@ local cipher = (function()
   end
 
   function cipher.is_plain(pdu)
-    if not pdu.header.ciphered then
+    if not pdu.header.ciphered or is_deciphered_copy(pdu) then
       return true
     end
     local command = signs.before("command " .. pdu.ue, pdu.position)
@@ -2571,13 +2587,69 @@ local cipher = (function()
     return algorithms[command] == "null" or not pdu.lower_layer and is_plain_in_ue_log(pdu, command)
   end
 
+  -- Of a message that is not plain: whether the user needs a key. A modem's log has the plain record beside it.
+  function cipher.needs_key(pdu)
+    local command = signs.before("command " .. pdu.ue, pdu.position)
+    if not command then
+      return signs.before("unreadable " .. pdu.ue, pdu.position + 1) == pdu.position
+    end
+    return pdu.lower_layer or not since(command, "plain records", pdu)
+  end
+
   cipher.reset()
 
   return cipher
 end)()
 
+local modem = (function()
+  -- Recognises the copies in a modem's log, which has a NAS message once for each layer that it passes:
+  -- plain, under its security header, and inside RRC.
+
+  local COPY_WINDOW_S = 2 -- NAS_COPY_WINDOW of the audit
+  local PADDING = string.rep("\0", 6) -- Qualcomm's plain UL record leaves room for the security header
+
+  local positions, records -- by UE and octets; by position
+  local modem = {}
+
+  function modem.reset()
+    positions, records = order.index(), {}
+  end
+
+  function modem.without_padding(pdu, system)
+    local shorter = pdu.inner:sub(1, -#PADDING - 1)
+    if pdu.header.length == 0 and shorter ~= "" and shorter .. PADDING == pdu.inner and shorter:byte(1) % 16 == 15 then
+      local decoded = decode(shorter, false, system)
+      if cipher.is_flawless(decoded) and not cipher.is_flawless(decode(pdu.inner, pdu.cut, system)) then
+        return shorter
+      end
+    end
+    return pdu.inner
+  end
+
+  -- The position of the message's first record, if this is a later one. Each layer's record has a length of its own,
+  -- so a second one of the same length is a message that was sent again.
+  function modem.original_of(pinfo, pdu)
+    local key, form = pdu.ue .. " " .. pdu.inner, pdu.header.length .. " " .. pinfo.len
+    if not records[pdu.position] then
+      local first = records[positions.before(key, pdu.position)]
+      if not first or first.forms[form] or math.abs(pinfo.abs_ts - first.time) > COPY_WINDOW_S then
+        first = { position = pdu.position, time = pinfo.abs_ts, forms = {} }
+      end
+      first.forms[form], records[pdu.position] = true, first
+      positions.add(key, pdu.position)
+    end
+    local original = records[pdu.position].position
+    return original ~= pdu.position and original or nil
+  end
+
+  modem.reset()
+
+  return modem
+end)()
+
 local comments = (function()
-  -- Reads what `tcloop audit --annotate` wrote into a frame's comments (tcaudit/report/comments.py).
+  -- Reads what `tcloop audit --annotate` wrote into a frame's comments (tcaudit/report/comments.py),
+  -- or the same lines from an audit that the menu ran.
   -- Anyone can edit a comment, so a line that does not fit its form in full is passed over.
 
   local SEVERITIES = { error = true, warning = true, info = true }
@@ -2628,7 +2700,7 @@ local comments = (function()
         rest = rest:sub(1, start - 1)
       end
     end
-    finding.text = rest
+    finding.text, finding.first_frame = rest, frame_number(rest:match("^As in frame (%d+): "))
     table.insert(notes.findings, finding)
   end
 
@@ -2685,11 +2757,20 @@ local comments = (function()
     return table.concat(whole, "\n")
   end
 
-  local comments = { field = comment }
+  local from_menu
+  local comments = {}
 
-  function comments.read()
+  -- Lines `by_frame`, if given, take the place of the file's comments. Returns a test for whether a frame has any.
+  function comments.reset(by_frame)
+    from_menu = by_frame
+    return by_frame and function(pinfo)
+      return by_frame[pinfo.number]
+    end or comment
+  end
+
+  function comments.read(pinfo)
     local notes = { messages = {}, findings = {}, references = {}, sdus = {} }
-    for line in whole_comments():gmatch("[^\n]+") do
+    for line in (from_menu and (from_menu[pinfo.number] or "") or whole_comments()):gmatch("[^\n]+") do
       read_line(notes, line)
     end
     return notes
@@ -2713,6 +2794,7 @@ local outcome = (function()
     text = ProtoField.string(PREFIX .. ".finding.text", "Text"),
     shown_in = ProtoField.framenum(PREFIX .. ".finding.in_frame", "Finding in frame"),
     sdu = ProtoField.string(PREFIX .. ".sdu.text", "SDU"),
+    direction = ProtoField.string(PREFIX .. ".sdu.direction", "Direction"),
     downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Looped back in frame", base.NONE, frametype.RESPONSE),
     uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "DL SDU in frame", base.NONE, frametype.REQUEST),
     delay = ProtoField.relative_time(PREFIX .. ".sdu.delay", "Delay"),
@@ -2744,13 +2826,28 @@ local outcome = (function()
         item:add(fields[name], finding[name])
       end
     end
+    if finding.first_frame then
+      item:add(fields.shown_in, finding.first_frame):set_generated()
+    end
     item:add_proto_expert_info(experts[finding.severity], finding.rule .. ": " .. finding.text)
     root:append_text(", " .. finding.severity .. " " .. finding.rule)
   end
 
+  local DIRECTIONS = { downlink = "DL", uplink = "UL" }
+
+  local function sdu_summary(sdu)
+    local name = DIRECTIONS[sdu.direction] .. " SDU"
+    if not sdu.other_frame or not sdu.delay then
+      return name .. (sdu.direction == "uplink" and ", no DL SDU" or ", not looped back")
+    end
+    return name .. (sdu.delay < 1 and string.format(", delay %.1f ms", sdu.delay * 1000)
+      or string.format(", delay %.3f s", sdu.delay))
+  end
+
   local function add_sdu(root, sdu)
     local item = root:add(fields.sdu, sdu.result)
-    item:set_text((sdu.direction == "uplink" and "UL" or "DL") .. " SDU (" .. sdu.bearer .. "): " .. sdu.result)
+    item:set_text(DIRECTIONS[sdu.direction] .. " SDU (" .. sdu.bearer .. "): " .. sdu.result)
+    item:add(fields.direction, DIRECTIONS[sdu.direction]:lower()):set_generated()
     if sdu.other_frame then
       item:add(fields[sdu.direction], sdu.other_frame):set_generated()
     end
@@ -2768,16 +2865,20 @@ local outcome = (function()
     if not (notes.verdict or notes.findings[1] or notes.references[1] or notes.sdus[1]) then
       return
     end
-    local root = tree:add(protocol)
+    local root, info = tree:add(protocol), {}
     if notes.verdict then
       local text = notes.verdict.outcome:upper() .. ". " .. notes.verdict.text
       root:add(fields.verdict, notes.verdict.outcome):add_proto_expert_info(experts.verdict, text)
       root:append_text(", " .. notes.verdict.outcome:upper())
+      info[1] = text
+    end
+    if notes.sdus[1] then
+      info[#info + 1] = sdu_summary(notes.sdus[1]) .. (notes.sdus[2] and "; " .. #notes.sdus - 1 .. " more" or "")
     end
     for _, finding in ipairs(notes.findings) do
       add_finding(root, finding)
       if finding.severity ~= "info" then -- Expert Information lists a frame by its Info column
-        pinfo.cols.info:append(" [" .. finding.severity .. " " .. finding.rule .. ": " .. finding.text .. "]")
+        info[#info + 1] = finding.severity .. " " .. finding.rule .. ": " .. finding.text
       end
     end
     for _, reference in ipairs(notes.references) do
@@ -2788,9 +2889,80 @@ local outcome = (function()
     for _, sdu in ipairs(notes.sdus) do
       add_sdu(root, sdu)
     end
+    if info[1] then -- first, since the text of the lower layers can fill the column
+      pinfo.cols.info:clear_fence()
+      pinfo.cols.info:prepend("[" .. table.concat(info, "] [") .. "] ")
+    end
   end
 
   return outcome
+end)()
+
+local notice = (function()
+  -- Says once in a capture that it is not audited, and once that it is ciphered, each with the way out.
+  -- Notices belong to the finder's protocol, so that `nas_tc` and `nas_tc_audit` match no further frames.
+
+  local finder = Proto(PREFIX .. "_finder", "3GPP Test Control finder")
+
+  local NOTICES = {
+    missing = {
+      title = "Not audited",
+      advice = "choose Tools > tcloop > Audit, or run 'tcloop audit'. Until then, no faults of the loop are shown",
+    },
+    ciphered = {
+      title = "Ciphered and not audited",
+      advice = "name a key file in Preferences > Protocols > " .. PREFIX:upper()
+        .. " and choose Tools > tcloop > Audit, or run 'tcloop audit --keys FILE --annotate OUT.pcapng'",
+    },
+  }
+
+  local fields = {
+    notice = ProtoField.string(PREFIX .. ".audit.notice", "Notice"),
+    copy_of = ProtoField.framenum(PREFIX .. ".log.copy_of", "Copy of the message in frame"),
+  }
+  local experts = {}
+  for name, kind in pairs(NOTICES) do
+    experts[name] = ProtoExpert.new(PREFIX .. ".audit." .. name, kind.title, expert.group.UNDECODED, expert.severity.NOTE)
+  end
+
+  finder.fields, finder.experts = show.sorted(fields), show.sorted(experts)
+
+  local first_frames, is_audited
+  local notice = { finder = finder }
+
+  function notice.reset()
+    first_frames, is_audited = {}, false
+  end
+
+  function notice.set_audited()
+    is_audited = true
+  end
+
+  -- Only the first frame that calls for the notice `name` gets it.
+  function notice.show_once(pinfo, tree, name)
+    first_frames[name] = math.min(first_frames[name] or pinfo.number, pinfo.number)
+    if is_audited or first_frames[name] ~= pinfo.number then
+      return
+    end
+    local text = NOTICES[name].title .. ": " .. NOTICES[name].advice .. "."
+    local root = tree:add(finder):set_text("tcloop, " .. NOTICES[name].title)
+    root:add(fields.notice, text):add_proto_expert_info(experts[name], text)
+    if gui_enabled() then -- scripts read tshark's Info column
+      pinfo.cols.info:append(" [" .. text .. "]")
+    end
+  end
+
+  function notice.show_copy(pinfo, tree, copy)
+    local root = tree:add(finder):set_text("tcloop, the modem's copy of " .. copy.summary)
+    if copy.frame then
+      root:add(fields.copy_of, copy.frame):set_generated()
+      pinfo.cols.info:append(" [copy of frame " .. copy.frame .. "]")
+    end
+  end
+
+  notice.reset()
+
+  return notice
 end)()
 
 local find = (function()
@@ -2853,8 +3025,9 @@ local find = (function()
     end
   end
 
-  local function is_test_control(pdu)
+  local function is_test_control(pdu, found)
     if not cipher.is_plain(pdu) then
+      found.needs_key = found.needs_key or cipher.needs_key(pdu)
       link.add_unreadable(pdu.ue, pdu.position)
       return false
     end
@@ -2872,19 +3045,28 @@ local find = (function()
     return { range = range, decoded = decoded, entry = entry, deciphered = comment.deciphered }
   end
 
-  local function from_pdu(pinfo, pdu, commented)
+  local function add_pdu(found, pinfo, pdu, commented)
     pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
     pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.lower_layer and pdu.lower_layer.radio and pdu.octets
     if pdu.inner == "" then
       return
     end
+    local system = pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
+    local in_ue_log = not pdu.lower_layer and not pdu.dtap
+    pdu.inner = in_ue_log and modem.without_padding(pdu, system) or pdu.inner
     local comment = take_comment(commented, pdu.inner)
-    local system = comment and comment.system or pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
+    system = comment and comment.system or system
     pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
     cipher.observe(pdu)
-    if comment or is_test_control(pdu) then
+    if not (comment or is_test_control(pdu, found)) then
+      return
+    end
+    local original = in_ue_log and modem.original_of(pinfo, pdu)
+    if original then
+      table.insert(found.copies, { frame = order.frame_of(original), summary = pdu.decoded.summary })
+    else
       local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
-      return record_message(pinfo, pdu, range, pdu.decoded, comment or {})
+      table.insert(found, record_message(pinfo, pdu, range, pdu.decoded, comment or {}))
     end
   end
 
@@ -2904,9 +3086,9 @@ local find = (function()
 
   local find = {}
 
-  -- Returns the messages, and whether the frame has other NAS besides.
+  -- Returns the messages, with a modem's `copies` of earlier ones and `needs_key`; and whether there is other NAS besides.
   function find.messages(pinfo, commented)
-    local pdus, found = outermost_pdus(), {}
+    local pdus, found = outermost_pdus(), { copies = {} }
     if #pdus + #commented == 0 then
       return found
     end
@@ -2914,7 +3096,9 @@ local find = (function()
     for _, pdu in ipairs(pdus) do
       pdu.position, pdu.lower_layer = order.next(pinfo), lower_layer
       pdu.ue = key_of(pdu.position, pdu.anchor, pdu.ordinal)
-      found[#found + 1] = pdu.ue and from_pdu(pinfo, pdu, commented) or nil
+      if pdu.ue then
+        add_pdu(found, pinfo, pdu, commented)
+      end
     end
     for _, comment in ipairs(commented) do
       if not (pinfo.private[SHOWN_BARE] or ""):find(" " .. comment.hex:upper() .. " ", 1, true) then
@@ -2936,6 +3120,339 @@ local find = (function()
   return find
 end)()
 
+local shell = (function()
+  -- Runs a program through sh or cmd, so that each word of the command reaches it as text.
+
+  local shell = { on_windows = package.config:sub(1, 1) == "\\" }
+
+  local function for_sh(word)
+    return "'" .. word:gsub("'", "'\\''") .. "'"
+  end
+
+  -- cmd expands %NAME% even between quotes, and a backslash before a quote would make that quote text.
+  -- No path on Windows holds a quote or a line end, but Explorer's "Copy as path" puts quotes around one.
+  local function for_cmd(word)
+    local parts = {}
+    for part in (word:gsub('["%c]', "") .. "%"):gmatch("(.-)%%") do
+      parts[#parts + 1] = '"' .. part .. part:match("\\*$") .. '"'
+    end
+    return table.concat(parts, "^%")
+  end
+
+  function shell.command(words)
+    local quoted = {}
+    for index, word in ipairs(words) do
+      quoted[index] = shell.on_windows and for_cmd(word) or for_sh(word)
+    end
+    local line = table.concat(quoted, " ") .. " 2>&1"
+    -- `cmd /c` takes the outer quotes off. The variable keeps it from starting a program that lies beside the capture.
+    return shell.on_windows and '"set NoDefaultCurrentDirectoryInExePath=1&& ' .. line .. '"' or line
+  end
+
+  -- Calls `on_line` with each line that the program, or the shell, prints.
+  function shell.run(words, on_line)
+    local pipe, failure = io.popen(shell.command(words))
+    if not pipe then
+      return on_line(failure)
+    end
+    for line in pipe:lines() do
+      on_line((line:gsub("\r$", "")))
+    end
+    pipe:close()
+  end
+
+  return shell
+end)()
+
+local export = (function()
+  -- Writes all frames of the open capture to a pcapng file, whatever the display filter. Lua has no call that
+  -- names the open file, and Wireshark's Dumper keeps neither interfaces nor several link types.
+
+  local SECTION, INTERFACE, ENHANCED_PACKET, CUSTOM = 0x0a0d0d0a, 1, 6, 0xbad
+  local TIME_RESOLUTION, PACKET_FLAGS, DROP_COUNT = 9, 2, 4
+  local FIELDS = "frame.encap_type || frame.interface_id || frame.time || frame.packet_flags"
+  local NEWER_FIELDS = " || frame.drop_count"
+
+  local function u16(number)
+    return string.char(number % 256, math.floor(number / 256) % 256)
+  end
+
+  local function u32(number)
+    return u16(number % 65536) .. u16(math.floor(number / 65536))
+  end
+
+  local function padded(octets)
+    return octets .. string.rep("\0", -#octets % 4)
+  end
+
+  local function option(code, value)
+    return value and u16(code) .. u16(#value) .. padded(value) or ""
+  end
+
+  local function block(block_type, body)
+    local length = u32(#body + 12)
+    return u32(block_type) .. length .. body .. length
+  end
+
+  -- It keeps the number of a frame that Wireshark gives us no packet for.
+  local PLACEHOLDER = block(CUSTOM, u32(0))
+
+  -- Wireshark numbers link types in its own way, and shows the file format's number only in a file that it writes.
+  local function link_type_of(encapsulation, scratch)
+    local written = pcall(function()
+      local pcap = wtap_pcap_file_type_subtype and wtap_pcap_file_type_subtype() or wtap_filetypes.PCAP
+      Dumper.new(scratch, pcap, encapsulation):close()
+    end)
+    local file = written and io.open(scratch, "rb")
+    local header = file and file:read(24) or ""
+    if file then
+      file:close()
+    end
+    os.remove(scratch)
+    if #header == 24 then
+      return header:byte(1) == 0xa1 and header:sub(23, 24):reverse() or header:sub(21, 22)
+    end
+  end
+
+  -- The listener's filter puts these fields in the tree. A Field would do so for every frame that is ever dissected.
+  local function frame_fields()
+    local values = {}
+    for _, item in ipairs({ all_field_infos() }) do
+      local name = item.name:match("^frame%.(.*)")
+      if name and not values[name] then
+        values[name] = item
+      end
+    end
+    return values
+  end
+
+  local function packet_block(interface, time, tvb, values)
+    local octets, flags, drops = tvb:raw(), values.packet_flags, values.drop_count
+    return block(ENHANCED_PACKET, table.concat({
+      u32(interface), u32(time:higher()), u32(time:lower()), u32(#octets), u32(tvb:reported_len()), padded(octets),
+      option(PACKET_FLAGS, flags and u32(flags.value)), option(DROP_COUNT, drops and drops.value:encode(true)),
+    }))
+  end
+
+  -- Returns nothing, or what went wrong.
+  return function(path)
+    local file, failure = io.open(path, "wb")
+    if not file then
+      return "Cannot copy the capture: " .. failure
+    end
+    local interfaces, interface_count, frames, time = {}, 0, 0, UInt64.new(0)
+
+    local function write(octets)
+      local written, cause = file:write(octets)
+      failure = failure or not written and "Cannot copy the capture to " .. path .. ": " .. cause or nil
+    end
+
+    local function interface_of(values)
+      local key = values.encap_type.value .. " " .. (values.interface_id and values.interface_id.value or "")
+      if not interfaces[key] then
+        local link_type = link_type_of(values.encap_type.value, path .. ".probe")
+        if not link_type then
+          failure = "A pcapng file cannot hold these frames. Run 'tcloop audit --engine wireshark' on the file."
+        end
+        write(block(INTERFACE, (link_type or u16(0)) .. u16(0) .. u32(0) .. option(TIME_RESOLUTION, "\9")))
+        interfaces[key], interface_count = interface_count, interface_count + 1
+      end
+      return interfaces[key]
+    end
+
+    local known, listener = pcall(Listener.new, "frame", FIELDS .. NEWER_FIELDS)
+    listener = known and listener or Listener.new("frame", FIELDS)
+
+    function listener.packet(pinfo, tvb)
+      local values = frame_fields()
+      if failure or pinfo.number <= frames or not values.encap_type then
+        return
+      end
+      write(PLACEHOLDER:rep(pinfo.number - frames - 1))
+      local stamp = values.time and values.time.value
+      frames, time = pinfo.number, stamp and UInt64.new(stamp.secs) * 1000000000 + stamp.nsecs or time
+      write(packet_block(interface_of(values), time, tvb, values))
+    end
+
+    write(block(SECTION, u32(0x1a2b3c4d) .. u16(1) .. u16(0) .. string.rep("\255", 8)))
+    retap_packets()
+    listener:remove()
+    local closed, cause = file:close()
+    return failure
+      or not closed and "Cannot copy the capture to " .. path .. ": " .. cause
+      or frames == 0 and "There are no packets to audit. Open a capture first."
+      or nil
+  end
+end)()
+
+local menu = (function()
+  -- The menu Tools > tcloop: has the tcloop program audit the open capture, and shows the outcome in its frames.
+  -- The user's file stays open and unchanged. cli/tcloop/_plugin/menu_audit.py is the other end.
+
+  local TITLE = "tcloop audit"
+  local PREFERENCES = "Edit > Preferences > Protocols > " .. PREFIX:upper()
+  local OVERVIEW = table.concat({ PREFIX, PREFIX .. ".audit.verdict", PREFIX .. ".finding.rule" }, " || ")
+  local PLUGIN_FOLDER = debug.getinfo(1, "S").source:match("^@(.*[/\\])") or "./"
+
+  local preferences = protocol.prefs
+  preferences.program = Pref.string("tcloop program", "", "If empty: the one that installed the plugin")
+  preferences.key_file = Pref.string("Key file", "", "For a ciphered run, as in: tcloop audit --keys FILE")
+  preferences.settings_file = Pref.string("Settings file", "", "As in: tcloop audit --settings FILE")
+
+  local last_audit -- what the program answered: its folder, the frames' comments and the report's address
+  local is_pending, is_running = false, false -- pending: the frames do not show the audit yet
+  local window
+  local menu = {}
+
+  local function path_in(preference)
+    return (preference:gsub("^~/", function()
+      return (os.getenv("HOME") or "~") .. "/"
+    end))
+  end
+
+  -- `tcloop plugin install` writes the words of the command, one a line.
+  local function program_words()
+    if preferences.program ~= "" then
+      return { path_in(preferences.program) }
+    end
+    local file, words = io.open(PLUGIN_FOLDER .. ".tcloop-program"), {}
+    if file then
+      for line in file:lines() do
+        words[#words + 1] = line
+      end
+      file:close()
+    end
+    return words[1] and words or { "tcloop" }
+  end
+
+  -- A line with a tab is an answer: a frame's number or a name, and a value. Any other line is for the user.
+  local function call(arguments)
+    local words, answer, text = program_words(), { comments = {} }, {}
+    answer.program = table.concat(words, " ")
+    for _, word in ipairs({ "plugin", "audit", (table.unpack or unpack)(arguments) }) do
+      words[#words + 1] = word
+    end
+    shell.run(words, function(line)
+      local key, value = line:match("^(%w+)\t(.*)$")
+      local frame = tonumber(key or "")
+      if frame then
+        answer.comments[frame] = (answer.comments[frame] or "") .. value .. "\n"
+      elseif key == "folder" or key == "report" then
+        answer[key] = value
+      else
+        text[#text + 1] = line
+      end
+    end)
+    answer.text = table.concat(text, "\n")
+    return answer
+  end
+
+  local function remove_files()
+    if last_audit then
+      os.remove(last_audit.folder .. "/capture.pcapng")
+      os.remove(last_audit.folder .. "/report.html")
+      pcall(Dir.remove, last_audit.folder)
+      last_audit, is_pending = nil, false
+    end
+  end
+
+  -- A browser may read the report at any time, so it stays until the next audit or until Wireshark ends.
+  menu.at_exit = setmetatable({}, { __gc = remove_files })
+
+  local function show_text(text)
+    if not window then
+      window = TextWindow.new(TITLE)
+      window:set_atclose(function()
+        window = nil
+      end)
+      window:add_button("Open HTML Report", menu.open_report)
+    end
+    window:set(text)
+  end
+
+  local function audit_arguments(folder)
+    local arguments = { folder, "--dir=" .. PLUGIN_FOLDER }
+    for option, path in pairs({ ["--keys="] = preferences.key_file, ["--settings="] = preferences.settings_file }) do
+      arguments[#arguments + 1] = path ~= "" and option .. path_in(path) or nil
+    end
+    return arguments
+  end
+
+  -- Returns nothing, or why there is no verdict.
+  local function run_audit()
+    local started = call({})
+    if not started.folder then
+      return "Cannot run the tcloop program: " .. started.program .. "\n\n" .. started.text .. "\n\n"
+        .. "Install tcloop and run 'tcloop plugin install', or name the program in " .. PREFERENCES .. "."
+    end
+    last_audit = { folder = started.folder }
+    local failure = export(started.folder .. "/capture.pcapng")
+    if failure then
+      return failure
+    end
+    last_audit = call(audit_arguments(started.folder))
+    last_audit.folder = started.folder
+    if not last_audit.report then
+      return (last_audit.text ~= "" and last_audit.text or "The tcloop program ended without a result.")
+        .. "\n\nThe program, the key file and the settings file are named in " .. PREFERENCES .. "."
+    end
+  end
+
+  local function has_outcome()
+    return last_audit and last_audit.report and last_audit.comments
+  end
+
+  local function audit()
+    if is_running then -- Wireshark takes clicks while it reads the frames
+      return
+    end
+    local had_outcome = has_outcome()
+    remove_files()
+    is_running = true
+    local _, failure = pcall(run_audit)
+    is_running = false
+    if failure then
+      remove_files()
+      show_text("NOT AUDITED\n\n" .. tostring(failure))
+    else
+      set_filter(OVERVIEW)
+      apply_filter()
+      is_pending = true
+      show_text(last_audit.text)
+    end
+    if is_pending or had_outcome then
+      (redissect_packets or reload_packets)()
+    end
+    return not failure
+  end
+
+  function menu.open_report()
+    if has_outcome() or audit() then
+      browser_open_url(last_audit.report)
+    end
+  end
+
+  -- Call it when Wireshark starts to dissect anew, which it may do twice in a row. Nothing says whether it is still
+  -- the same file, so an audit's comments hold only for the pass that the menu asked for.
+  function menu.comments_for_new_pass()
+    if last_audit and not is_pending then
+      last_audit.comments = nil
+    end
+    return last_audit and last_audit.comments
+  end
+
+  function menu.on_verdict_dissected()
+    is_pending = false
+  end
+
+  if gui_enabled() then
+    register_menu("tcloop/Audit", audit, MENU_TOOLS_UNSORTED)
+    register_menu("tcloop/Open HTML Report", menu.open_report, MENU_TOOLS_UNSORTED)
+  end
+
+  return menu
+end)()
+
 -- Registers the dissector for bare messages, and the post-dissector that finds all others.
 
 local COLUMN_NAME = "NAS-TC"
@@ -2944,12 +3461,16 @@ local COLUMN_NAME = "NAS-TC"
 -- Wireshark shows no discriminator. They are sought near other signalling, and in every frame once one is found.
 local NEARBY_FRAMES = 1000
 local frames_to_search = NEARBY_FRAMES
+local has_comment = comments.reset()
 
 function protocol.init()
   order.reset()
   link.reset()
   ue.reset()
   cipher.reset()
+  modem.reset()
+  notice.reset()
+  has_comment = comments.reset(menu.comments_for_new_pass())
   frames_to_search = NEARBY_FRAMES
 end
 
@@ -2981,19 +3502,32 @@ end
 
 local function show_frame(pinfo, tree)
   ue.track_sccp_connections(pinfo)
-  local notes = comments.read()
+  local notes = comments.read(pinfo)
+  if notes.verdict and not pinfo.visited then
+    menu.on_verdict_dissected()
+  end
+  if notes.verdict or notes.messages[1] then
+    notice.set_audited()
+  end
   local found, has_other_nas = find.messages(pinfo, notes.messages)
   if #found > 0 then
     show_messages(pinfo, tree, found, has_other_nas)
+    notice.show_once(pinfo, tree, "missing")
+  end
+  if found.needs_key then
+    notice.show_once(pinfo, tree, "ciphered")
+  end
+  for _, copy in ipairs(found.copies) do
+    notice.show_copy(pinfo, tree, copy)
   end
   outcome.show(pinfo, tree, notes)
 end
 
 -- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that
 -- it asks for costs. EPS NAS and DTAP share the field of their discriminator.
-local finder = Proto(PREFIX .. "_finder", "3GPP Test Control finder")
+local finder = notice.finder
 local eps_or_dtap, five_gs = ue.extractor("gsm_a.L3_protocol_discriminator"), ue.extractor("nas-5gs")
-local comment, eps, sccp = comments.field, ue.extractor("nas-eps"), ue.sccp_source
+local eps, sccp = ue.extractor("nas-eps"), ue.sccp_source
 
 function finder.dissector(_, pinfo, tree)
   if eps_or_dtap() or five_gs() then
@@ -3002,7 +3536,7 @@ function finder.dissector(_, pinfo, tree)
     frames_to_search = math.huge
   else
     frames_to_search = frames_to_search - 1
-    if not comment() then
+    if not has_comment(pinfo) then
       return
     end
   end

@@ -7,10 +7,11 @@ local CIPHERED, CIPHERED_ANEW = 2, 4
 local SECURITY_MODE_COMMAND, SECURITY_MODE_COMPLETE = 0x5d, 0x5e
 
 local signs, algorithms -- positions of each UE's signs of plain text; each SECURITY MODE COMMAND's algorithm
+local first_bodies -- by UE and security header: the first record of a UE's own log that has it
 local cipher = {}
 
 function cipher.reset()
-  signs, algorithms = order.index(), {}
+  signs, algorithms, first_bodies = order.index(), {}, {}
 end
 
 -- The security header of TS 24.301 9.1 or TS 24.501 9.1.1: its length, its type, and whether its MAC is 0.
@@ -66,13 +67,18 @@ function cipher.observe(pdu)
       algorithms[pdu.position] = math.floor(choice / 16) % 8 == 0 and "null" or "real"
       signs.add(algorithms[pdu.position], pdu.position)
       note("command")
+    elseif message_type == SECURITY_MODE_COMPLETE and header.length == 0 then
+      note("plain records")
     end
     return
   end
+  if not pdu.lower_layer then
+    local key = pdu.ue .. " " .. pdu.octets:sub(1, header.length)
+    local first = first_bodies[key] or inner
+    first_bodies[key], pdu.has_other_body = first, first ~= inner and #first == #inner
+  end
   if header.type == CIPHERED_ANEW then
-    if message_type == SECURITY_MODE_COMPLETE then
-      note("all plain")
-    end
+    note(message_type == SECURITY_MODE_COMPLETE and "all plain" or "cipher text")
   elseif header.five_gs and (message_type and inner:byte(1) == 0x7e or is_command(decoded) and #inner > 2) then
     note("downlink plain")
   end
@@ -80,16 +86,26 @@ function cipher.observe(pdu)
     note("readable")
   elseif not decoded and not may_be_session_message(inner) then
     note("unreadable")
+    note("cipher text")
   end
+end
+
+local function since(command, sign, pdu)
+  return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
 end
 
 -- With a real cipher, only a UE's own log has plain text under a ciphered header: in both directions
 -- when SECURITY MODE COMPLETE is readable, and else, as srsUE writes 5GS, at most in the downlink.
+-- An nRF91 logs the uplink without its header and the downlink deciphered, so without RRC it shows no cipher text.
 local function is_plain_in_ue_log(pdu, command)
-  local function since_command(sign)
-    return (signs.after(sign .. " " .. pdu.ue, command) or math.huge) <= pdu.position
-  end
-  return since_command("all plain") or since_command("downlink plain") and is_command(pdu.decoded)
+  return since(command, "all plain", pdu)
+    or since(command, "downlink plain", pdu) and is_command(pdu.decoded)
+    or since(command, "plain records", pdu) and not since(command, "cipher text", pdu)
+end
+
+-- With RRC, an nRF91 logs a DL message twice under one MAC and sequence number: ciphered, and then deciphered.
+local function is_deciphered_copy(pdu)
+  return pdu.has_other_body and pdu.decoded and pdu.decoded.message and pdu.decoded.message.direction ~= "ul"
 end
 
 -- Without a SECURITY MODE COMMAND, trust grows with each readable message and ends with an unreadable one.
@@ -106,7 +122,7 @@ local function is_plain_without_command(pdu)
 end
 
 function cipher.is_plain(pdu)
-  if not pdu.header.ciphered then
+  if not pdu.header.ciphered or is_deciphered_copy(pdu) then
     return true
   end
   local command = signs.before("command " .. pdu.ue, pdu.position)
@@ -114,6 +130,15 @@ function cipher.is_plain(pdu)
     return is_plain_without_command(pdu)
   end
   return algorithms[command] == "null" or not pdu.lower_layer and is_plain_in_ue_log(pdu, command)
+end
+
+-- Of a message that is not plain: whether the user needs a key. A modem's log has the plain record beside it.
+function cipher.needs_key(pdu)
+  local command = signs.before("command " .. pdu.ue, pdu.position)
+  if not command then
+    return signs.before("unreadable " .. pdu.ue, pdu.position + 1) == pdu.position
+  end
+  return pdu.lower_layer or not since(command, "plain records", pdu)
 end
 
 cipher.reset()

@@ -1,4 +1,5 @@
--- Reads what `tcloop audit --annotate` wrote into a frame's comments (tcaudit/report/comments.py).
+-- Reads what `tcloop audit --annotate` wrote into a frame's comments (tcaudit/report/comments.py),
+-- or the same lines from an audit that the menu ran.
 -- Anyone can edit a comment, so a line that does not fit its form in full is passed over.
 
 local SEVERITIES = { error = true, warning = true, info = true }
@@ -49,7 +50,7 @@ local function read_finding(notes, severity, text)
       rest = rest:sub(1, start - 1)
     end
   end
-  finding.text = rest
+  finding.text, finding.first_frame = rest, frame_number(rest:match("^As in frame (%d+): "))
   table.insert(notes.findings, finding)
 end
 
@@ -106,11 +107,20 @@ local function whole_comments()
   return table.concat(whole, "\n")
 end
 
-local comments = { field = comment }
+local from_menu
+local comments = {}
 
-function comments.read()
+-- Lines `by_frame`, if given, take the place of the file's comments. Returns a test for whether a frame has any.
+function comments.reset(by_frame)
+  from_menu = by_frame
+  return by_frame and function(pinfo)
+    return by_frame[pinfo.number]
+  end or comment
+end
+
+function comments.read(pinfo)
   local notes = { messages = {}, findings = {}, references = {}, sdus = {} }
-  for line in whole_comments():gmatch("[^\n]+") do
+  for line in (from_menu and (from_menu[pinfo.number] or "") or whole_comments()):gmatch("[^\n]+") do
     read_line(notes, line)
   end
   return notes

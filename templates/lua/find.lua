@@ -57,8 +57,9 @@ local function take_comment(commented, octets)
   end
 end
 
-local function is_test_control(pdu)
+local function is_test_control(pdu, found)
   if not cipher.is_plain(pdu) then
+    found.needs_key = found.needs_key or cipher.needs_key(pdu)
     link.add_unreadable(pdu.ue, pdu.position)
     return false
   end
@@ -76,19 +77,28 @@ local function record_message(pinfo, place, range, decoded, comment)
   return { range = range, decoded = decoded, entry = entry, deciphered = comment.deciphered }
 end
 
-local function from_pdu(pinfo, pdu, commented)
+local function add_pdu(found, pinfo, pdu, commented)
   pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
   pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.lower_layer and pdu.lower_layer.radio and pdu.octets
   if pdu.inner == "" then
     return
   end
+  local system = pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
+  local in_ue_log = not pdu.lower_layer and not pdu.dtap
+  pdu.inner = in_ue_log and modem.without_padding(pdu, system) or pdu.inner
   local comment = take_comment(commented, pdu.inner)
-  local system = comment and comment.system or pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
+  system = comment and comment.system or system
   pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
   cipher.observe(pdu)
-  if comment or is_test_control(pdu) then
+  if not (comment or is_test_control(pdu, found)) then
+    return
+  end
+  local original = in_ue_log and modem.original_of(pinfo, pdu)
+  if original then
+    table.insert(found.copies, { frame = order.frame_of(original), summary = pdu.decoded.summary })
+  else
     local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
-    return record_message(pinfo, pdu, range, pdu.decoded, comment or {})
+    table.insert(found, record_message(pinfo, pdu, range, pdu.decoded, comment or {}))
   end
 end
 
@@ -108,9 +118,9 @@ end
 
 local find = {}
 
--- Returns the messages, and whether the frame has other NAS besides.
+-- Returns the messages, with a modem's `copies` of earlier ones and `needs_key`; and whether there is other NAS besides.
 function find.messages(pinfo, commented)
-  local pdus, found = outermost_pdus(), {}
+  local pdus, found = outermost_pdus(), { copies = {} }
   if #pdus + #commented == 0 then
     return found
   end
@@ -118,7 +128,9 @@ function find.messages(pinfo, commented)
   for _, pdu in ipairs(pdus) do
     pdu.position, pdu.lower_layer = order.next(pinfo), lower_layer
     pdu.ue = key_of(pdu.position, pdu.anchor, pdu.ordinal)
-    found[#found + 1] = pdu.ue and from_pdu(pinfo, pdu, commented) or nil
+    if pdu.ue then
+      add_pdu(found, pinfo, pdu, commented)
+    end
   end
   for _, comment in ipairs(commented) do
     if not (pinfo.private[SHOWN_BARE] or ""):find(" " .. comment.hex:upper() .. " ", 1, true) then

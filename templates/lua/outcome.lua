@@ -12,6 +12,7 @@ local fields = {
   text = ProtoField.string(PREFIX .. ".finding.text", "Text"),
   shown_in = ProtoField.framenum(PREFIX .. ".finding.in_frame", "Finding in frame"),
   sdu = ProtoField.string(PREFIX .. ".sdu.text", "SDU"),
+  direction = ProtoField.string(PREFIX .. ".sdu.direction", "Direction"),
   downlink = ProtoField.framenum(PREFIX .. ".sdu.return_in", "Looped back in frame", base.NONE, frametype.RESPONSE),
   uplink = ProtoField.framenum(PREFIX .. ".sdu.return_of", "DL SDU in frame", base.NONE, frametype.REQUEST),
   delay = ProtoField.relative_time(PREFIX .. ".sdu.delay", "Delay"),
@@ -43,13 +44,28 @@ local function add_finding(root, finding)
       item:add(fields[name], finding[name])
     end
   end
+  if finding.first_frame then
+    item:add(fields.shown_in, finding.first_frame):set_generated()
+  end
   item:add_proto_expert_info(experts[finding.severity], finding.rule .. ": " .. finding.text)
   root:append_text(", " .. finding.severity .. " " .. finding.rule)
 end
 
+local DIRECTIONS = { downlink = "DL", uplink = "UL" }
+
+local function sdu_summary(sdu)
+  local name = DIRECTIONS[sdu.direction] .. " SDU"
+  if not sdu.other_frame or not sdu.delay then
+    return name .. (sdu.direction == "uplink" and ", no DL SDU" or ", not looped back")
+  end
+  return name .. (sdu.delay < 1 and string.format(", delay %.1f ms", sdu.delay * 1000)
+    or string.format(", delay %.3f s", sdu.delay))
+end
+
 local function add_sdu(root, sdu)
   local item = root:add(fields.sdu, sdu.result)
-  item:set_text((sdu.direction == "uplink" and "UL" or "DL") .. " SDU (" .. sdu.bearer .. "): " .. sdu.result)
+  item:set_text(DIRECTIONS[sdu.direction] .. " SDU (" .. sdu.bearer .. "): " .. sdu.result)
+  item:add(fields.direction, DIRECTIONS[sdu.direction]:lower()):set_generated()
   if sdu.other_frame then
     item:add(fields[sdu.direction], sdu.other_frame):set_generated()
   end
@@ -67,16 +83,20 @@ function outcome.show(pinfo, tree, notes)
   if not (notes.verdict or notes.findings[1] or notes.references[1] or notes.sdus[1]) then
     return
   end
-  local root = tree:add(protocol)
+  local root, info = tree:add(protocol), {}
   if notes.verdict then
     local text = notes.verdict.outcome:upper() .. ". " .. notes.verdict.text
     root:add(fields.verdict, notes.verdict.outcome):add_proto_expert_info(experts.verdict, text)
     root:append_text(", " .. notes.verdict.outcome:upper())
+    info[1] = text
+  end
+  if notes.sdus[1] then
+    info[#info + 1] = sdu_summary(notes.sdus[1]) .. (notes.sdus[2] and "; " .. #notes.sdus - 1 .. " more" or "")
   end
   for _, finding in ipairs(notes.findings) do
     add_finding(root, finding)
     if finding.severity ~= "info" then -- Expert Information lists a frame by its Info column
-      pinfo.cols.info:append(" [" .. finding.severity .. " " .. finding.rule .. ": " .. finding.text .. "]")
+      info[#info + 1] = finding.severity .. " " .. finding.rule .. ": " .. finding.text
     end
   end
   for _, reference in ipairs(notes.references) do
@@ -86,6 +106,10 @@ function outcome.show(pinfo, tree, notes)
   end
   for _, sdu in ipairs(notes.sdus) do
     add_sdu(root, sdu)
+  end
+  if info[1] then -- first, since the text of the lower layers can fill the column
+    pinfo.cols.info:clear_fence()
+    pinfo.cols.info:prepend("[" .. table.concat(info, "] [") .. "] ")
   end
 end
 

@@ -6,12 +6,16 @@ local COLUMN_NAME = "NAS-TC"
 -- Wireshark shows no discriminator. They are sought near other signalling, and in every frame once one is found.
 local NEARBY_FRAMES = 1000
 local frames_to_search = NEARBY_FRAMES
+local has_comment = comments.reset()
 
 function protocol.init()
   order.reset()
   link.reset()
   ue.reset()
   cipher.reset()
+  modem.reset()
+  notice.reset()
+  has_comment = comments.reset(menu.comments_for_new_pass())
   frames_to_search = NEARBY_FRAMES
 end
 
@@ -43,19 +47,32 @@ end
 
 local function show_frame(pinfo, tree)
   ue.track_sccp_connections(pinfo)
-  local notes = comments.read()
+  local notes = comments.read(pinfo)
+  if notes.verdict and not pinfo.visited then
+    menu.on_verdict_dissected()
+  end
+  if notes.verdict or notes.messages[1] then
+    notice.set_audited()
+  end
   local found, has_other_nas = find.messages(pinfo, notes.messages)
   if #found > 0 then
     show_messages(pinfo, tree, found, has_other_nas)
+    notice.show_once(pinfo, tree, "missing")
+  end
+  if found.needs_key then
+    notice.show_once(pinfo, tree, "ciphered")
+  end
+  for _, copy in ipairs(found.copies) do
+    notice.show_copy(pinfo, tree, copy)
   end
   outcome.show(pinfo, tree, notes)
 end
 
 -- Wireshark has no dissector table for discriminator 15, so this runs after every frame, and each field that
 -- it asks for costs. EPS NAS and DTAP share the field of their discriminator.
-local finder = Proto(PREFIX .. "_finder", "3GPP Test Control finder")
+local finder = notice.finder
 local eps_or_dtap, five_gs = ue.extractor("gsm_a.L3_protocol_discriminator"), ue.extractor("nas-5gs")
-local comment, eps, sccp = comments.field, ue.extractor("nas-eps"), ue.sccp_source
+local eps, sccp = ue.extractor("nas-eps"), ue.sccp_source
 
 function finder.dissector(_, pinfo, tree)
   if eps_or_dtap() or five_gs() then
@@ -64,7 +81,7 @@ function finder.dissector(_, pinfo, tree)
     frames_to_search = math.huge
   else
     frames_to_search = frames_to_search - 1
-    if not comment() then
+    if not has_comment(pinfo) then
       return
     end
   end

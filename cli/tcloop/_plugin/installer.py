@@ -1,5 +1,7 @@
 """Installs and removes the plugin and its profile. Each step yields a line to print."""
 
+import re
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,12 +11,15 @@ from tcgen.files import data_folder, read_text
 from tcloop._plugin.profile import PROFILE_NAME, profile_files
 from tcloop._plugin.receipt import RECEIPT_FILE, Receipt
 from tcloop._plugin.store_python import WAY_OUT, hides_writes_in
-from tcloop._plugin.wireshark import OFF_SWITCH, PLUGIN_FILE, personal_folders, reported_folders
+from tcloop._plugin.wireshark import OFF_SWITCH, PLUGIN_FILE, PROGRAM_FILE, personal_folders, reported_folders
 
 
-def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:
-    text = _plugin_text(schemas)
+def install(folder: Path | None, schemas: Sequence[Path] | None) -> Iterator[str]:
+    """With None for `schemas`, those of the last install stay."""
     plugin, profile = _receipts(folder)
+    dropped = unrecorded_specs(plugin) if schemas is None else []
+    text = _with_last_schemas(plugin) if schemas is None else _plugin_text(schemas)
+    plugin.schemas = tuple(path.absolute() for path in (plugin.schemas or () if schemas is None else schemas))
     if hides_writes_in(plugin.folder):
         raise InputError(f"{plugin.folder}: Wireshark would not see the plugin here. {WAY_OUT}")
     if not plugin.may_write(PLUGIN_FILE, text):
@@ -23,14 +28,22 @@ def install(folder: Path | None, schemas: Sequence[Path]) -> Iterator[str]:
             "Move it out of the folder, and install again."
         )
     plugin.write(PLUGIN_FILE, text)
+    # -P keeps Python from importing a file that lies beside the capture.
+    plugin.write(PROGRAM_FILE, "\n".join([sys.executable, "-P", "-m", "tcloop", ""]))
     yield f"Installed the plugin: {plugin.folder / PLUGIN_FILE}"
+    yield from (f"With the schema: {path}" for path in plugin.schemas)
+    if dropped:
+        yield (
+            f"Warning: the plugin no longer has the messages of {', '.join(dropped)}. The release that "
+            "installed them did not record their schema. Install once more, with --schema FILE."
+        )
     yield from _install_profile(profile)
     yield (
         "With the plugin, Wireshark dissects every frame of any capture, cellular or not: "
         "'tshark -q' takes several times as long."
     )
     yield f"Set {OFF_SWITCH}=off in the environment to leave the plugin out of a run."
-    yield "Restart Wireshark, and filter on nas_tc. 'tcloop plugin status' checks that it works."
+    yield "Restart Wireshark, and choose Tools > tcloop > Audit. 'tcloop plugin status' checks the plugin."
 
 
 def uninstall(folder: Path | None) -> Iterator[str]:
@@ -42,14 +55,36 @@ def uninstall(folder: Path | None) -> Iterator[str]:
         yield f"Kept {path}: tcloop did not install it, or it was changed since."
     else:
         yield f"No plugin is installed in {plugin.folder}."
+    plugin.remove(PROGRAM_FILE)
     if profile.exists:
         yield _uninstall_profile(profile)
     plugin.close()
 
 
+def unrecorded_specs(plugin: Receipt) -> list[str]:
+    """The titles of the user's own schemas, in a plugin whose receipt does not name their files."""
+    if plugin.schemas is not None or not plugin.is_ours(PLUGIN_FILE):
+        return []
+    installed, shipped = (
+        set(re.findall(r'\bspec = ("[^"]*")', text))
+        for text in (read_text(plugin.folder / PLUGIN_FILE), _plugin_text(()))
+    )
+    return sorted(installed - shipped)
+
+
 def _receipts(folder: Path | None) -> tuple[Receipt, Receipt]:
     folders = personal_folders(reported_folders(find_tshark()))
     return Receipt(folder or folders.plugins), Receipt(folders.configuration / "profiles" / PROFILE_NAME)
+
+
+def _with_last_schemas(plugin: Receipt) -> str:
+    try:
+        return _plugin_text(plugin.schemas or ())
+    except InputError as error:
+        raise InputError(
+            f"{error}\nThe last install used this schema, and the plugin is unchanged. "
+            "Name the schemas with --schema, or leave them out with --no-schema."
+        ) from error
 
 
 def _plugin_text(schemas: Sequence[Path]) -> str:

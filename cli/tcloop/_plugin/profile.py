@@ -1,4 +1,4 @@
-"""The files of the Wireshark profile that opens srsRAN's captures."""
+"""The files of the Wireshark profile: columns, filter buttons, colours, and what srsRAN's captures need."""
 
 from tcaudit.capture.frames import USER_LINK_TYPES
 from tcgen.builtin import PREFIX
@@ -11,6 +11,21 @@ _HEURISTICS = ("mac_lte_udp", "mac_nr_udp", "rlc_lte_udp", "rlc_nr_udp", "pdcp_l
 _USER_DATA = "gtp.message == 255 || rlc-lte.channel-type == 5 || rlc-nr.bearer-type == 5"
 _ERROR = f'{PREFIX}.finding.severity == "error"'
 _PROBLEM = f"{PREFIX}.problem || {PREFIX}.no_response"
+_NOTICE = f"{PREFIX}.audit.notice"
+_VERDICT = f"{PREFIX}.audit.verdict"
+
+# Title and format.
+_COLUMNS = (
+    ("No.", "%m"),
+    ("Time", "%t"),
+    ("Source", "%s"),
+    ("Destination", "%d"),
+    ("Protocol", "%p"),
+    ("Length", "%L"),
+    ("DL/UL", f"%Cus:{PREFIX}.direction || {PREFIX}.sdu.direction:0:R"),
+    ("SDU delay", f"%Cus:{PREFIX}.sdu.delay:0:R"),
+    ("Info", "%i"),
+)
 
 # Label, filter and tooltip.
 _BUTTONS = (
@@ -18,16 +33,18 @@ _BUTTONS = (
     ("Loop", f"{PREFIX} || {PREFIX}_audit || {_USER_DATA}", "Test control with the user data"),
     (
         "Problems",
-        f"{PREFIX}.finding.rule || {_PROBLEM}",
-        "The audit's findings, and faulty or unanswered messages",
+        f"{_VERDICT} || {_NOTICE} || {PREFIX}.finding.rule || {_PROBLEM}",
+        "The audit's verdict and findings, and messages that are faulty or have no response",
     ),
 )
 
 # Name, filter and background; the first that matches wins.
 _COLOURS = (
     ("Error of the audit", _ERROR, "ff8f8f"),
+    ("Failed audit", f'{_VERDICT} == "fail"', "ff8f8f"),
     ("Test control with a problem", _PROBLEM, "ffb3b3"),
     ("Warning of the audit", f'{PREFIX}.finding.severity == "warning"', "fff2a8"),
+    ("Not audited, or inconclusive", f'{_NOTICE} || {_VERDICT} == "inconclusive"', "fff2a8"),
     ("Test control from the UE", f'{PREFIX}.direction == "ul"', "d5f2d0"),
     ("Test control", PREFIX, "cfe3ff"),
     ("User data", _USER_DATA, "f4f4f4"),
@@ -36,7 +53,10 @@ _COLOURS = (
 
 def profile_files() -> dict[str, str]:
     lines = {
-        "preferences": ["pdcp-lte.layer_to_show: Traffic Info"],  # else PDCP leaves the Info column locked
+        "preferences": [
+            "gui.column.format: " + ", ".join(f'"{title}", "{form}"' for title, form in _COLUMNS),
+            "pdcp-lte.layer_to_show: Traffic Info",  # else PDCP leaves the Info column locked
+        ],
         "user_dlts": [
             f'"User {dlt - _FIRST_USER_DLT} (DLT={dlt})","{dissector}","0","","0",""'
             for dlt, dissector in USER_LINK_TYPES.items()

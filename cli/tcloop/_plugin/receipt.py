@@ -12,13 +12,14 @@ RECEIPT_FILE = ".tcloop-receipt.json"
 
 
 class Receipt:
-    """The files that tcloop wrote into one folder, each with its SHA-256 digest."""
+    """The files that tcloop wrote into one folder, each with its SHA-256 digest, and the plugin's schemas."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self._path = self.folder / RECEIPT_FILE
         self._digests: dict[str, str] = {}
         self._folders_made = 0
+        self.schemas: tuple[Path, ...] | None = None  # the first two releases did not record them
         self.exists = self._path.is_file()
         if self.exists:
             self._load()
@@ -45,9 +46,10 @@ class Receipt:
         self._folders_made = max(self._folders_made, len(missing))
         write_text(self.folder / name, text)
         self._digests[name] = _digest(text.encode())
-        write_text(
-            self._path, json.dumps({"sha256": self._digests, "folders_made": self._folders_made}) + "\n"
-        )
+        content = {"sha256": self._digests, "folders_made": self._folders_made}
+        if self.schemas is not None:
+            content["schemas"] = list(map(str, self.schemas))
+        write_text(self._path, json.dumps(content) + "\n")
 
     def remove(self, name: str) -> bool:
         ours = self.is_ours(name)
@@ -66,6 +68,8 @@ class Receipt:
         try:
             content = json.loads(read_text(self._path))
             self._digests, self._folders_made = dict(content["sha256"]), max(0, int(content["folders_made"]))
+            if "schemas" in content:
+                self.schemas = tuple(map(Path, content["schemas"]))
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
             raise InputError(
                 f"{self._path}: this receipt is damaged. Delete it, and install again."

@@ -2,20 +2,23 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from tcaudit.capture.tshark import find_tshark
 from tcgen.builtin import PREFIX
-from tcgen.files import data_folder
+from tcgen.files import data_folder, read_text
 from tcgen.text import counted
 from tcgen.version import VERSION
+from tcloop._plugin.installer import unrecorded_specs
 from tcloop._plugin.profile import PROFILE_NAME
+from tcloop._plugin.receipt import Receipt
 from tcloop._plugin.store_python import WAY_OUT, is_private_copy
 from tcloop._plugin.wireshark import (
     OFF_SWITCH,
     PLUGIN_FILE,
+    PROGRAM_FILE,
     TsharkOutput,
     personal_folders,
     reported_folders,
@@ -48,7 +51,7 @@ def examine(folder: Path | None) -> PluginStatus:
         f"tshark:  {tshark} ({'.'.join(map(str, version)) or 'version unknown'})"
         if tshark
         else "tshark:  not found",
-        *(f"plugin:  {path} ({release})" for path, release in copies.items()),
+        *(line for path, release in copies.items() for line in _description(path, release)),
         f"profile: {profile if profile.is_dir() else 'not installed'}",
     ]
 
@@ -83,6 +86,22 @@ def examine(folder: Path | None) -> PluginStatus:
     if VERSION not in copies.values():
         lines.append(f"This tcloop is {VERSION}. Run 'tcloop plugin install' to match the plugin to it.")
     return PluginStatus(True, lines)
+
+
+def _description(plugin: Path, release: str) -> Iterator[str]:
+    yield f"plugin:  {plugin} ({release})"
+    receipt = Receipt(plugin.parent)
+    if not receipt.is_ours(plugin.name):
+        return
+    yield from (f"schema:  {path}{_if_gone(path)}" for path in receipt.schemas or ())
+    yield from (f"schema:  {spec}, from a file that is not recorded" for spec in unrecorded_specs(receipt))
+    if receipt.is_ours(PROGRAM_FILE):
+        words = read_text(plugin.parent / PROGRAM_FILE).splitlines()
+        yield f"program: {' '.join(words)}{_if_gone(Path(words[0]))}"
+
+
+def _if_gone(path: Path) -> str:
+    return "" if path.exists() else " (no longer there, so the menu cannot audit: install again)"
 
 
 def _script_folders(reported: Mapping[str, Path], plugins: Path, configuration: Path) -> list[Path]:

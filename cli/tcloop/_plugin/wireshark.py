@@ -10,6 +10,7 @@ from pathlib import Path
 from tcgen.errors import InputError
 
 PLUGIN_FILE = "nas_tc.lua"
+PROGRAM_FILE = ".tcloop-program"  # beside the plugin: the command that its menu runs, one word a line
 OFF_SWITCH = "TCLOOP_PLUGIN"  # the plugin does not load while this variable is "off"
 TIMEOUT_S = 120
 
