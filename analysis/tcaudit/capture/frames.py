@@ -8,6 +8,7 @@ MAX_RECORD_OCTETS = 16 * 1024 * 1024
 NO_PACKET = -1  # the link type of a record that has a frame number and holds no packet
 FILTERED = -2  # ... of a frame that Wireshark knows as a protocol that is of no use to us
 UNDISSECTED = -3  # ... and of one whose protocol Wireshark does not know
+COPY = -9  # ... and of a second record of a packet
 EXPORTED_PDU = 252
 USER_RANGE = range(147, 163)
 # srsRAN's use of the user link types, under the names that exported PDUs give the same content.

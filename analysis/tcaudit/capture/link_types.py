@@ -1,5 +1,14 @@
-"""The link types of tcpdump.org's registry that a host may record beside a cellular interface."""
+"""The link types of tcpdump.org's registry that hold IP, and those that a host may record beside them."""
 
+ETHERNET, LINUX_COOKED, LINUX_COOKED_2 = 1, 113, 276
+# link type -> where its EtherType is (None: go by the IP version), and where its payload starts
+LINK_LAYERS: dict[int, tuple[int | None, int]] = {
+    ETHERNET: (12, 14),
+    LINUX_COOKED: (14, 16),
+    LINUX_COOKED_2: (0, 20),
+    **dict.fromkeys((0, 108), (None, 4)),  # BSD loopback
+    **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
+}
 NOT_CELLULAR = {
     **dict.fromkeys((187, 201, 251, 254, 255, 256, 272), "Bluetooth"),
     **dict.fromkeys((191, 195, 215, 230, 283), "IEEE 802.15.4"),

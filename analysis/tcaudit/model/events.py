@@ -268,6 +268,14 @@ class AccessAllowed:
 
 
 @dataclass(slots=True)
+class DataOutsideTunnel(CaptureEvent):
+    """One file has data in a tunnel at a time when, by another file, that tunnel does not exist."""
+
+    ue: Ue
+    reason: str
+
+
+@dataclass(slots=True)
 class Tick(CaptureEvent):
     """A live capture's time has gone on, with no new frame."""
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal
 
+from tcaudit.model.clock import Mark
 from tcaudit.model.scope import Scope
 from tcaudit.model.ue import Ue
 
@@ -47,3 +48,10 @@ class CaptureGap:
     certain: bool = True  # if not, perhaps nothing is hidden: it weighs against an accusation only
     advice: str = ""  # which capture point or setting would settle it, where the kind's usual advice is wrong
     holds: Literal["sdu", "nas"] | None = None  # the frame is one SDU or NAS message, which still counts
+
+
+def clock_offset(at: Mark, sign: str, traffic: Scope) -> CaptureGap:
+    """The gap for merged files whose clocks differ: the order of `traffic` is unknown throughout."""
+    reason = f"the clocks of the merged files seem to differ: {sign}"
+    advice = "Shift one file with editcap -t, or record on one host or with synchronised clocks."
+    return CaptureGap(*at, GapKind.ORDER, reason, Scope.ORDER | traffic, since=0, lasting=True, advice=advice)

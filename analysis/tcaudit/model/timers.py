@@ -18,6 +18,8 @@ CLOCK_DISORDER = 20 * MILLISECOND
 CLOCK_JUMP_FORWARD = 300 * SECOND
 # The least step forward that undoes an earlier step back, as when a modem stamps a few records early. Ours.
 CLOCK_RECOVERY = SECOND
+# An offset between the clocks of two files that moves data no further than a round trip does. Ours.
+HARMLESS_CLOCK_OFFSET = 200 * MILLISECOND
 # The ticks of coarse clocks that we recognise by their time stamps. Ours.
 CLOCK_TICKS = (SECOND, 100 * MILLISECOND, 10 * MILLISECOND, MILLISECOND)
 # Between the records of one packet at the two ends of a link: its delay, and the clocks' offset. Ours.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from tcaudit.capture.frames import (
+    COPY,
     EXPORTED_PDU,
     FILTERED,
     NO_PACKET,
@@ -13,7 +14,7 @@ from tcaudit.capture.frames import (
     DropCount,
     Frames,
 )
-from tcaudit.capture.link_types import NOT_CELLULAR, USB, is_usb_without_payload
+from tcaudit.capture.link_types import LINK_LAYERS, NOT_CELLULAR, USB, is_usb_without_payload
 from tcaudit.capture.order.time_order import Ordered
 from tcaudit.model.doubts import CaptureGap, GapKind
 from tcaudit.model.events import Event, Tick
@@ -22,7 +23,7 @@ from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.drops import Drops
 from tcaudit.protocols.gtpu.decoder import Gtpu
 from tcaudit.protocols.ip.duplicates import Duplicates
-from tcaudit.protocols.ip.packets import LINK_LAYERS, Packets
+from tcaudit.protocols.ip.packets import Packets
 from tcaudit.protocols.logs import Logs
 from tcaudit.protocols.named import NamedMessages
 from tcaudit.protocols.nas.layer import NasLayer, Sightings
@@ -64,6 +65,7 @@ class Decoders:
         self._readers: dict[int, Callable[[Frames], None]] = {  # by link type
             **dict.fromkeys(LINK_LAYERS, self._packets.read),
             **dict.fromkeys((*USER_RANGE, EXPORTED_PDU), self._named.read),
+            COPY: lambda _: None,
         }
         self._drops = Drops(sink)
         self._expired = 0

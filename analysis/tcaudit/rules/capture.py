@@ -68,10 +68,12 @@ CAPTURE_ENDS_EARLY = _of_capture(
 )
 CLOCK_JUMP = _of_capture(
     "clock-jump",
-    "The capture's time jumps or runs backwards",
-    "A step back of more than 20 ms, or forward of more than 5 minutes, is reported. It makes the result "
-    "inconclusive only when a timing check spans it.",
-    "Keep the recorder's clock from being stepped. Sort a file of several interfaces with reordercap.",
+    "The capture's clock jumps, or the clocks of merged files differ",
+    "Frames that were written up to 2 s late are sorted. A step of the clock, back by more than 20 ms or "
+    "forward by more than 5 minutes, makes the result inconclusive only where a check depends on time or "
+    "order across it. An offset between merged files shows as an acknowledgement before its message, or as "
+    "data outside its tunnel or loop.",
+    "Keep the recorder's clock from being stepped. If the time stamps are right, sort with reordercap.",
 )
 HEADER_COMPRESSION = _of_capture(
     "header-compression",

@@ -89,7 +89,9 @@ class CaptureGaps:
         sdu = violation.pairing and violation.pairing.dl
         frames = [one.frame for one in (violation.at, sdu) if one]
         for kind, spans in self._all.get(None, {}).items():
-            for frame in frames if kind.hides & Scope.ORDER else ():
+            of_data_only = kind.hides & Scope.TRAFFIC == Scope.DATA
+            spared = of_data_only and (violation.check or violation.rule.check) != "loopback"
+            for frame in frames if kind.hides & Scope.ORDER and not spared else ():
                 if span := next(spans.overlapping(frame, frame), None):
                     return span.source
         return None

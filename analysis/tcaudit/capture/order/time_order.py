@@ -8,6 +8,7 @@ from operator import lt
 
 from tcaudit.capture.frames import NO_PACKET, Damage, DropCount, Frames, Reading, Silence
 from tcaudit.capture.order.clock import ClockJumps, Resolution
+from tcaudit.capture.order.copies import Copies
 from tcaudit.capture.order.falls import Falls, is_written_again
 from tcaudit.capture.order.numbers import FrameNumbers
 from tcaudit.capture.order.sorter import Sorter, octets_of
@@ -32,6 +33,7 @@ class TimeOrder:
         self.numbers = FrameNumbers()
         self.resolution = Resolution()
         self._falls = Falls()
+        self._copies = Copies()
         self._jumps = ClockJumps()
         self._sorter = Sorter(self.numbers)
         self._ahead: deque[tuple[Frames, int, int]] = deque()  # with its octets, and the fall before it
@@ -65,6 +67,7 @@ class TimeOrder:
         if frames.interface.link_type == NO_PACKET:
             frames.times = [self._last_time or 0] * len(frames.times)
         self.resolution.note(frames)
+        self._copies.expect(frames.interface)
         times, parts = frames.times, [frames]
         if times != sorted(times):
             starts = compress(count(1), map(lt, islice(times, 1, None), times))
@@ -144,9 +147,9 @@ class TimeOrder:
             start = 0
             for gap in self._jumps.gaps_in(frames) if frames.interface.link_type != NO_PACKET else ():
                 if (index := gap.frame - frames.first) > start:
-                    yield frames.part(start, index)
+                    yield from self._copies.marked(frames.part(start, index))
                     start = index
                 yield gap
-            yield frames.part(start, len(frames.times)) if start else frames
+            yield from self._copies.marked(frames.part(start, len(frames.times)) if start else frames)
             while self._counts and self._counts[0][0] < frames.first + len(frames.times):
                 yield self._counts.popleft()[1]

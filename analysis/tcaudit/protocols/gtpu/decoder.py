@@ -22,6 +22,7 @@ from tcaudit.protocols.gtpu.header import (
     payload_of,
     read_options,
 )
+from tcaudit.protocols.gtpu.lifetimes import TunnelLifetimes
 from tcaudit.protocols.gtpu.refusals import Refusals
 from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel, Tunnels
 from tcaudit.protocols.gtpu.unknown_teid import UnknownTeids
@@ -45,6 +46,7 @@ class Gtpu:
         self.refusals = Refusals(sink, self.tunnels, self.outages)
         self._sink = sink
         self._duplicates = duplicates
+        self._lifetimes = TunnelLifetimes(sink)
         self._unknown_teids = UnknownTeids(sink, self.tunnels)
         self._directions_seen = [False, False]  # whether data has shown, UL and DL
         self._lone_uplink: dict[Ue, CaptureGap] = {}  # while no downlink has shown at all
@@ -65,10 +67,12 @@ class Gtpu:
 
     def add(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
         self.tunnels.add(endpoint, tunnel)
+        self._lifetimes.on_set_up(endpoint, tunnel.bearer)
 
     def remove(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
         if self.tunnels.remove(endpoint, tunnel):
             self._unknown_teids.released(endpoint, tunnel.bearer)
+            self._lifetimes.on_release(endpoint, tunnel.bearer)
 
     def expire(self, now: int | None) -> None:
         self._unknown_teids.expire(now)
@@ -121,6 +125,7 @@ class Gtpu:
                 )
         else:
             self._unknown_teids.hold(endpoint, packet[options.start :])
+            self._lifetimes.on_unknown_teid(endpoint)
             return False
         return True
 

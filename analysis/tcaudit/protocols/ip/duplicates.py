@@ -1,11 +1,11 @@
-"""Packets that a tap saw twice: on the `any` interface, on two interfaces, or on a mirror port."""
+"""Finds the packets that one host recorded twice: on `any`, around an overlay, or on a mirror port."""
 
 from tcaudit.model.timers import PACKET_COPY_WINDOW
 from tcaudit.protocols.bounded import Recent
 
 
 class Duplicates:
-    """Test systems send identical SDUs in a row, so equal content alone proves nothing."""
+    """Tells a copy from a new packet. Test systems send identical SDUs, so content alone proves nothing."""
 
     def __init__(self) -> None:
         self.found = False  # this capture holds copies

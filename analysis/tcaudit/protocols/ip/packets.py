@@ -4,6 +4,7 @@ from collections.abc import Callable
 from struct import Struct
 
 from tcaudit.capture.frames import Frames
+from tcaudit.capture.link_types import LINK_LAYERS
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import BACK_TO_BACK_COPY_WINDOW, IP_CHECK_PERIOD
@@ -21,15 +22,6 @@ from tcaudit.protocols.ip.overlays import Inner
 from tcaudit.protocols.sctp.decoder import Sctp
 from tcaudit.protocols.sink import EventSink, MalformedError
 
-ETHERNET, LINUX_COOKED, LINUX_COOKED_2 = 1, 113, 276
-# link type -> where its EtherType is (None: go by the IP version), and where its payload starts
-LINK_LAYERS: dict[int, tuple[int | None, int]] = {
-    ETHERNET: (12, 14),
-    LINUX_COOKED: (14, 16),
-    LINUX_COOKED_2: (0, 20),
-    **dict.fromkeys((0, 108), (None, 4)),  # BSD loopback
-    **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
-}
 MAX_LAYERS = 16  # IP headers, tags, labels and wrappings of one frame
 _IP_VERSIONS = {overlays.IPV4: 4, overlays.IPV6: 6}
 _SCTP_PORT = 9899  # RFC 6951
@@ -99,7 +91,7 @@ class Packets:
                 waiting.expire(time)
         type_at, start = LINK_LAYERS[frames.interface.link_type]
         self._cut, self._frame = frames.cut.get(number, 0), packet
-        self._place = (frames.interface.index, packet[:start])
+        self._place = (frames.interface, packet[:start])
         try:
             if len(packet) < start:
                 raise MalformedError("link-layer header")

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from tcaudit.model.clock import Mark
+from tcaudit.model.clock import Mark, duration
 from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import clock_offset
+from tcaudit.model.scope import Scope
 from tcaudit.model.timers import PACKET_COPY_WINDOW, SCTP_RETRANSMISSION_TIME, SCTP_UNACKNOWLEDGED_TIME
 from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.sctp.associations import Loss, Refusal, Report, Stream
@@ -23,6 +25,7 @@ class _Hole:
     time: int
     reason: str
     shown: Mark  # the latest frame that showed a part of it
+    acknowledged_in: int | None = None  # the recording of the SACK that showed it
 
 
 class TsnTracker:
@@ -33,6 +36,7 @@ class TsnTracker:
         self._sink = sink
         self._duplicates = duplicates
         self._report = report
+        self._clocks_differ = False
 
     def expire(self, now: int | None) -> None:
         """Reports the holes that no retransmission has filled. None is the end of the capture."""
@@ -77,6 +81,8 @@ class TsnTracker:
         if tsn > highest + 1:
             self._missed(stream, tsn, "SCTP sequence numbers show lost signalling")
         elif (hole := self.holes.get(stream)) and hole.first <= tsn < hole.end:
+            if hole.acknowledged_in not in (None, sink.interface.recording):
+                self._acknowledged_early(hole)
             hole.missing -= 1
             if not hole.missing:
                 del self.holes[stream]
@@ -91,7 +97,7 @@ class TsnTracker:
             return
         elif tsn > stream.highest:
             self._missed(stream, tsn + 1, "an SCTP acknowledgement shows signalling that the capture lacks")
-            stream.highest = tsn
+            stream.highest, self.holes[stream].acknowledged_in = tsn, self._sink.interface.recording
         stream.acknowledged = tsn if stream.acknowledged is None else max(tsn, stream.acknowledged)
 
     def refuse(self, stream: Stream, reason: str) -> None:
@@ -107,6 +113,13 @@ class TsnTracker:
         ]
         if times:
             self._report(stream.association, Refusal(min(times), reason, stream.sender))
+
+    def _acknowledged_early(self, hole: _Hole) -> None:
+        sink = self._sink
+        if not self._clocks_differ and sink.time > hole.time:
+            self._clocks_differ, early = True, duration(sink.time - hole.time)
+            sign = f"SCTP acknowledges the message of frame {sink.frame} {early} before it is sent"
+            sink.emit(clock_offset(Mark(sink.frame, sink.time), sign, Scope.TRAFFIC))
 
     def _missed(self, stream: Stream, end: int, reason: str) -> None:
         """Everything after the highest TSN, and before `end`."""
