@@ -1,10 +1,9 @@
 """Narrows a result to one of its test cases."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from operator import attrgetter
 from typing import TypeVar
 
 from tcaudit.model.result import CaptureResult, Finding, Loop, Message, Step, TestCase
@@ -39,14 +38,16 @@ class Narrower:
 
     def to(self, case: TestCase) -> CaptureResult:
         result = self._result
-        steps = _within(result.steps, case, attrgetter("frame"))
+        position = result.position
+        frames = range(position(case.first_frame), position(case.last_frame) + 1)
+        steps = _within(result.steps, case.ue, frames, lambda step: position(step.frame))
         start, end = (steps[0].time, steps[-1].time) if steps else (0, 0)
         spans = (
             span
             for span in result.spans
             if span.ue in (None, case.ue)
             and (
-                case.first_frame <= span.frame <= case.last_frame
+                position(span.frame) in frames
                 or (span.start <= end and (span.end is None or span.end >= start))
             )
         )
@@ -55,9 +56,9 @@ class Narrower:
             verdict=case.verdict,
             checks=case.checks,
             summary=case.summary,
-            messages=_within(result.messages, case, attrgetter("frame")),
-            loops=_within(result.loops, case, attrgetter("close_frame")),
-            findings=tuple(in_test_case(one, case) for one in self._findings[case.number]),
+            messages=_within(result.messages, case.ue, frames, lambda message: position(message.frame)),
+            loops=_within(result.loops, case.ue, frames, lambda loop: position(loop.close_frame)),
+            findings=tuple(in_test_case(one, case, position) for one in self._findings[case.number]),
             steps=steps,
             spans=tuple(spans),
             identities={ue: identity for ue, identity in result.identities.items() if ue == case.ue},
@@ -66,17 +67,16 @@ class Narrower:
         )
 
 
-def in_test_case(finding: Finding, case: TestCase) -> Finding:
+def in_test_case(finding: Finding, case: TestCase, position: Callable[[int], int] = int) -> Finding:
     """Of a finding that counts violations in several test cases, the part that lies in this one."""
+    frames = range(position(case.first_frame), position(case.last_frame) + 1)
     own = [
-        one
-        for one in finding.occurrences
-        if one.ue in (None, case.ue) and case.first_frame <= (one.frame or 0) <= case.last_frame
+        one for one in finding.occurrences if one.ue in (None, case.ue) and position(one.frame or 0) in frames
     ]
     if not own or len(own) == len(finding.occurrences):
         return finding
-    first = min(own, key=lambda one: one.frame or 0)
-    related = (frame for frame in finding.related_frames if case.first_frame <= frame <= case.last_frame)
+    first = min(own, key=lambda one: position(one.frame or 0))
+    related = (frame for frame in finding.related_frames if position(frame) in frames)
     part = replace(
         finding,
         ue=first.ue,
@@ -93,8 +93,7 @@ def in_test_case(finding: Finding, case: TestCase) -> Finding:
     )
 
 
-def _within(items: Sequence[Item], case: TestCase, frame_of: Callable[[Item], int]) -> tuple[Item, ...]:
-    """The items are in the order of frames. A step that names no UE belongs to every test case."""
-    start = bisect_left(items, case.first_frame, key=frame_of)
-    stop = bisect_right(items, case.last_frame, key=frame_of)
-    return tuple(item for item in items[start:stop] if item.ue in (case.ue, ""))
+def _within(items: Sequence[Item], ue: str, frames: range, key: Callable[[Item], int]) -> tuple[Item, ...]:
+    """The items are in time order. A step that names no UE belongs to every test case."""
+    start, stop = (bisect_left(items, end, key=key) for end in (frames.start, frames.stop))
+    return tuple(item for item in items[start:stop] if item.ue in (ue, ""))

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 from tcaudit.model.result import Finding
 from tcaudit.report.ladder.rungs import Entry, Rung, SpanStart, has_test_control
+from tcaudit.report.ladder.steps import Position
 
 _MOST = 14
 _REACH = 200  # steps looked at on either side of the finding's frames
 _LEAD_UP = 2  # signals before a failure: the paging and the request of a reject
 
 
-def explaining(entries: Sequence[Entry], finding: Finding) -> list[int]:
+def explaining(entries: Sequence[Entry], finding: Finding, position: Position) -> list[int]:
     """Places in `entries`, in order. Of too many, those far from the finding's frames go first."""
-    frames = {frame for frame in (finding.frame, finding.last_good_frame) if frame}
+    frames = {position(frame) for frame in (finding.frame, finding.last_good_frame) if frame}
     if finding.count == 1 and finding.related_frames:  # otherwise these may be the other occurrences
-        frames.add(max(finding.related_frames))
+        frames.add(max(map(position, finding.related_frames)))
     core = _core(entries, frames)
     window = range(_start(entries, core.start), _stop(entries, core.stop, finding))
     essential = failures_with_lead_up(entries, window)
@@ -52,8 +53,8 @@ def _core(entries: Sequence[Entry], frames: set[int]) -> range:
     rungs = [(index, entry) for index, entry in enumerate(entries) if isinstance(entry, Rung)]
     if not frames:
         return range(len(entries) - 1, len(entries))
-    start = next((index for index, rung in rungs if rung.last_frame >= min(frames)), len(entries) - 1)
-    last = max((index for index, rung in rungs if rung.frame <= max(frames)), default=start)
+    start = next((index for index, rung in rungs if rung.positions[-1] >= min(frames)), len(entries) - 1)
+    last = max((index for index, rung in rungs if rung.positions[0] <= max(frames)), default=start)
     return range(min(start, last), last + 1)
 
 
@@ -84,4 +85,4 @@ def _is_off(entry: Entry) -> bool:
 
 
 def _holds(rung: Rung, frames: set[int]) -> bool:
-    return any(rung.frame <= frame <= rung.last_frame for frame in frames)
+    return any(frame in rung.positions for frame in frames)

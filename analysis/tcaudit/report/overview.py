@@ -52,6 +52,12 @@ def waiver_notes(results: Sequence[CaptureResult]) -> list[str]:
     return list(map(words.unused_waiver_text, unused_waivers(results)))
 
 
+def recording_period(results: Sequence[CaptureResult]) -> list[str]:
+    """From the first capture's start to the last one's, if any has a date."""
+    starts = sorted(result.start_utc for result in results if result.start_utc)
+    return [" to ".join(dict.fromkeys((starts[0], starts[-1])))] if starts else []
+
+
 def undecided_first(cases: Sequence[TestCase]) -> tuple[list[TestCase], list[TestCase]]:
     """The test cases that need a decision, the failures first; and those that pass."""
     ordered = [cases[at] for at in worst_first(cases)]

@@ -49,7 +49,7 @@ class Stages:
         self.context = Context(settings, self._emit, protocols, listeners.pair, listeners.repeat)
         self._listeners = listeners
         self._tracker = Tracker(schema, self.context)
-        self._finding_log = FindingLog(self.context)
+        self._finding_log = FindingLog(self.context, self._tracker.case_boundaries)
         self._evaluator = Evaluator(self.context, self._finding_log)
         self._live_labels: dict[Ue, str] = {}
         if listeners.message:

@@ -11,6 +11,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.rules.rule import Breach, Uncertainty, Violation
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.test_cases import CaseBoundaries
 from tcaudit.verdict import notices, proof, table
 from tcaudit.verdict.findings import Findings, Tally
 from tcaudit.verdict.span_list import SpanList
@@ -35,8 +36,8 @@ class LoopEntry:
 class FindingLog:
     """Turns each outcome of the evaluator into findings and entries for the result."""
 
-    def __init__(self, context: Context) -> None:
-        self.findings = Findings(context)
+    def __init__(self, context: Context, boundaries: CaseBoundaries) -> None:
+        self.findings = Findings(context, boundaries)
         self.spans = SpanList(context.room)
         self.loops: dict[LoopSession, LoopEntry] = {}
         self.on_finding: Callable[[Tally], None] | None = None

@@ -5,12 +5,17 @@ from dataclasses import dataclass, replace
 
 from tcaudit.model.events import Ue
 from tcaudit.model.result import Finding
-from tcaudit.rules import capture
+from tcaudit.model.waivers import Waiver
+from tcaudit.model.wall_clock import utc_of
 from tcaudit.rules.catalog import RULES
 from tcaudit.rules.rule import Violation
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.session import LoopSession
+from tcaudit.tracking.test_cases import CaseBoundaries
 from tcaudit.verdict import table
+from tcaudit.verdict.occurrences import OccurrenceLog
+from tcaudit.verdict.overrides import overridden, waiver_for
+from tcaudit.verdict.summary import by_weight
 
 MAX_RELATED_FRAMES = 8
 
@@ -24,27 +29,37 @@ class Tally:
     loop_session: LoopSession | None
     count: int
     related: list[int]
+    occurrences: OccurrenceLog
 
     def counted(self, label: str | None) -> Finding:
         related = tuple(sorted(set(self.related) - {0, self.finding.frame}))
-        return replace(self.finding, count=self.count, related_frames=related, ue=label)
+        return replace(
+            self.finding,
+            count=self.count,
+            related_frames=related,
+            ue=label,
+            occurrences=self.occurrences.of(label),
+        )
 
 
 class Findings:
     """The findings so far, by rule, UE and group."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, boundaries: CaseBoundaries) -> None:
         self.tallies: dict[Hashable, Tally] = {}
         self._context = context
+        self._boundaries = boundaries
+        self._waived_by_cause = {waiver.rule for waiver in context.settings.waivers if waiver.cause}
 
     def add(self, violation: Violation) -> Tally | None:
         """Returns the tally if the violation starts one."""
-        kind = (violation.rule.id, table.weight_of(violation), violation.ue)
+        kind = (violation.rule.id, table.weight_of(violation), violation.ue, self._waiver_of(violation))
         key: Hashable = (*kind, violation.group)
         if key not in self.tallies and not self._context.room.take("findings"):
             key = kind  # so that no verdict is lost
         if known := self.tallies.get(key):
             known.count += violation.count
+            known.occurrences.add(violation)
             if self._context.on_repeat and violation.at and known.finding.frame:
                 self._context.on_repeat(violation.rule.id, known.finding.frame, violation.at.frame)
             if (
@@ -56,9 +71,21 @@ class Findings:
             return None
         finding = self.finding_of(violation)
         tally = self.tallies[key] = Tally(
-            finding, violation.ue, violation.loop_session, violation.count, [*finding.related_frames]
+            finding,
+            violation.ue,
+            violation.loop_session,
+            violation.count,
+            [*finding.related_frames],
+            OccurrenceLog(self._boundaries, self._context.clock),
         )
+        tally.occurrences.add(violation)
         return tally
+
+    def _waiver_of(self, violation: Violation) -> Waiver | None:
+        """A waived cause must not take another cause of the same loop with it."""
+        if violation.rule.id not in self._waived_by_cause:
+            return None
+        return waiver_for(violation.rule.id, violation.in_words().cause, self._context.settings)
 
     def finding_of(self, violation: Violation) -> Finding:
         rule, words, at, settings = violation.rule, violation.in_words(), violation.at, self._context.settings
@@ -77,6 +104,7 @@ class Findings:
             seen=words.seen,
             next_step=words.next_step or rule.next_step,
             time=self._context.clock.seconds(at.time) if at else None,
+            utc=utc_of(at.time) if at else None,
             check=violation.check or rule.check,
             inconclusive=weight.inconclusive,
             comparison=words.comparison,
@@ -84,13 +112,7 @@ class Findings:
             cause=words.cause,
             last_good_frame=words.last_good_frame,
         )
-        if rule is capture.NO_TEST_CONTROL:  # no setting turns an empty capture into a pass
-            return found
-        if rule.id in settings.ignore:
-            return replace(found, severity="info", inconclusive=False, overridden="ignored")
-        if rule.id in settings.warn and found.severity == "error":
-            return replace(found, severity="warning", overridden="lowered")
-        return found
+        return overridden(found, settings)
 
 
 def in_order(findings: Iterable[Finding]) -> list[Finding]:
@@ -98,14 +120,17 @@ def in_order(findings: Iterable[Finding]) -> list[Finding]:
     merged: dict[object, Finding] = {}
     for one in sorted(findings, key=lambda one: one.frame or 0):
         words = one.message if one.severity == "info" else "".join(filter(str.isalpha, one.message))
-        key = (one.rule, words, one.check) if RULES[one.rule].once_for_all_ues else id(one)
+        key = (one.rule, words, one.check, one.inconclusive) if RULES[one.rule].once_for_all_ues else id(one)
         if first := merged.get(key):
             frames = sorted({*first.related_frames, one.frame or 0} - {0, first.frame})
             ue = first.ue if first.ue == one.ue else None
             related = tuple(frames[:MAX_RELATED_FRAMES])
-            one = replace(first, count=first.count + one.count, related_frames=related, ue=ue)
+            one = replace(
+                first,
+                count=first.count + one.count,
+                related_frames=related,
+                ue=ue,
+                occurrences=first.occurrences + one.occurrences,
+            )
         merged[key] = one
-    return sorted(
-        merged.values(),
-        key=lambda one: (one.severity != "error", not one.inconclusive, one.severity != "warning"),
-    )
+    return by_weight(merged.values())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from tcaudit.model.frame_references import frame_list_text
 from tcaudit.model.result import CaptureResult, Loop, SduPair
 from tcaudit.report import words
 
@@ -54,8 +55,8 @@ def thinned(pairs: Sequence[SduPair]) -> list[SduPair]:
 
 
 def title_of(pair: SduPair) -> str:
-    frames = " to ".join(str(frame) for frame in (pair.dl_frame, pair.ul_frame) if frame)
-    return f"Frame {frames}, {pair.bearer}: {words.pair_text(pair)}"
+    frames = [frame for frame in (pair.dl_frame, pair.ul_frame) if frame]
+    return f"{words.sentence_case(frame_list_text(frames))}, {pair.bearer}: {words.pair_text(pair)}"
 
 
 def _round_step(least: float) -> float:

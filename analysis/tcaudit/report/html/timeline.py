@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tcaudit.model.frame_references import frame_text
 from tcaudit.model.result import CaptureResult, Loop, Span, Timer
 from tcaudit.report import words
 from tcaudit.report.html.charts import Scale, is_excused, is_faulty, thinned, title_of, with_misplaced_marked
@@ -64,14 +65,12 @@ def running_timer(loop: Loop) -> Timer | None:
 def timeline(loop: Loop, result: CaptureResult) -> Timeline:
     loop = with_misplaced_marked(loop, result)
     timer, measured = running_timer(loop), loop.measured_delay_s
-    times = [time for pair in loop.samples for time in (pair.dl_time, pair.ul_time) if time is not None]
-    origin = timer.start_time if timer else min(times, default=loop.close_time)
-    end = max(times, default=origin) - origin
+    origin = _origin(loop)
+    end = max(_times(loop), default=origin) - origin
     spans = [span for span in result.spans if _touches(span, loop, origin)]
     if timer and loop.end_time and not all(pair.ul_frame for pair in loop.samples):
         end = max(end, loop.end_time - origin)  # how long a return was waited for
-    longest = sorted(spans, key=lambda span: span.start - (math.inf if span.end is None else span.end))
-    drawn = sorted(longest[:_MOST_SPANS], key=lambda span: span.start)
+    drawn = drawn_spans(loop, result)
     end = max([end, *((span.end or span.start) - origin for span in drawn)])
     if timer:
         first_return = min((pair.ul_time - origin for pair in loop.samples if pair.ul_time), default=0)
@@ -98,6 +97,25 @@ def timeline(loop: Loop, result: CaptureResult) -> Timeline:
     )
 
 
+def drawn_spans(loop: Loop, result: CaptureResult) -> list[Span]:
+    """The longest of the exemptions and capture gaps that touch the loop, if it has a timeline."""
+    if not is_worth_drawing(loop):
+        return []
+    origin = _origin(loop)
+    spans = [span for span in result.spans if _touches(span, loop, origin)]
+    longest = sorted(spans, key=lambda span: span.start - (math.inf if span.end is None else span.end))
+    return sorted(longest[:_MOST_SPANS], key=lambda span: span.start)
+
+
+def _times(loop: Loop) -> list[float]:
+    return [time for pair in loop.samples for time in (pair.dl_time, pair.ul_time) if time is not None]
+
+
+def _origin(loop: Loop) -> float:
+    timer = running_timer(loop)
+    return timer.start_time if timer else min(_times(loop), default=loop.close_time)
+
+
 def _touches(span: Span, loop: Loop, origin: float) -> bool:
     if span.ue not in (None, loop.ue) or (loop.end_time is not None and span.start >= loop.end_time):
         return False
@@ -107,7 +125,7 @@ def _touches(span: Span, loop: Loop, origin: float) -> bool:
 def _bar(span: Span, across: Scale, origin: float) -> Bar:
     left = max(0, across.at(span.start - origin))
     right = 100 if span.end is None else min(100, across.at(span.end - origin))
-    text = f"{words.SPAN_KINDS[span.kind]}, frame {span.frame}: {span.text}"
+    text = f"{words.SPAN_KINDS[span.kind]}, {frame_text(span.frame)}: {span.text}"
     return Bar(left, round(max(right - left, _THINNEST_BAR), 2), span.kind, text)
 
 

@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from tcaudit.model.frame_references import frame_text
 from tcaudit.model.result import CaptureResult, Finding, Span, Step
 from tcaudit.report import words
-from tcaudit.report.ladder.steps import with_paging_shown, with_runs_split, without_restatements
+from tcaudit.report.ladder.steps import Position, with_paging_shown, with_runs_split, without_restatements
 
 STATES = ("test_mode", "loop", "connection")
 NO_UE = ""  # of a step that names none, such as paging; it is on every UE's ladder
@@ -23,6 +24,9 @@ class Rung:
     state: tuple[str, ...]  # in the order of STATES
     findings: tuple[Finding, ...]
     within: str  # the kind of span that it lies in, if any
+    positions: range  # of its frames, in time order
+    cited: tuple[int, ...] = ()  # the frames whose links lead here
+    has_time: bool = True
 
     @property
     def frame(self) -> int:
@@ -30,11 +34,11 @@ class Rung:
 
     @property
     def last_frame(self) -> int:
-        return max(self.step.frame, self.step.last_frame or 0)
+        return self.step.last_frame or self.step.frame
 
     @property
     def frames(self) -> str:
-        return f"{self.frame}-{self.last_frame}" if self.last_frame > self.frame else str(self.frame)
+        return f"{self.frame}-{self.last_frame}" if self.last_frame != self.frame else str(self.frame)
 
     @property
     def is_routine(self) -> bool:
@@ -56,7 +60,9 @@ class SpanStart:
     @property
     def text(self) -> str:
         reason = self.span.text.partition(": ")[0] + ", as before" if self.again else self.span.text
-        return f"{words.span_title(self.span)}: {reason}" + ("" if self.in_turn else f" (frame {self.frame})")
+        return f"{words.span_title(self.span)}: {reason}" + (
+            "" if self.in_turn else f" ({frame_text(self.frame)})"
+        )
 
     @property
     def frame(self) -> int:
@@ -79,6 +85,7 @@ class Sequences:
 
     def __init__(self, result: CaptureResult) -> None:
         self._result = result
+        self.position = result.position
         self._steps: dict[str, list[Step]] = defaultdict(list)
         for step in result.steps:
             self._steps[step.ue].append(step)
@@ -101,26 +108,38 @@ class Sequences:
             return self._ues[0] if len(self._ues) == 1 else None
         return finding.ue if finding.ue in self._steps else None
 
+    def ue_at(self, frame: int, named: str | None) -> str:
+        """On whose ladder a cited frame belongs: the named UE's, or that of the step before it."""
+        if named is not None and named in self._steps:
+            return named
+        steps = self._result.steps
+        before = bisect_right(steps, self.position(frame), key=lambda step: self.position(step.frame))
+        return (steps[before - 1].ue if before else NO_UE) or self._ues[0]
+
     def entries(self, ue: str) -> Sequence[Entry]:
         if ue not in self._entries:
             findings = self._findings.get(ue, ())
             own = with_paging_shown(without_restatements(self._steps.get(ue, ())))
-            own = with_runs_split(own, [loop for loop in self._result.loops if loop.ue == ue], findings)
-            steps = sorted([*self._nobodys, *own], key=lambda step: step.frame)
+            own = with_runs_split(
+                own, [loop for loop in self._result.loops if loop.ue == ue], findings, self.position
+            )
+            steps = sorted([*self._nobodys, *own], key=lambda step: self.position(step.frame))
             spans = [span for span in self._result.spans if span.ue in (ue, None)]
-            self._entries[ue] = list(_entries(steps, findings, spans))
+            self._entries[ue] = list(_entries(steps, findings, spans, self.position))
         return self._entries[ue]
 
 
-def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence[Span]) -> Iterator[Entry]:
+def _entries(
+    steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence[Span], position: Position
+) -> Iterator[Entry]:
     at: dict[int, list[Finding]] = defaultdict(list)
     for finding in findings:
-        at[_place(steps, finding)].append(finding)
+        at[_place(steps, finding, position)].append(finding)
     before: dict[int, list[SpanStart]] = defaultdict(list)
     reason = None
     for span in sorted(spans, key=lambda span: (span.start, span.frame)):
-        index = _beginning(steps, span)
-        in_turn = index == len(steps) or span.frame <= steps[index].frame
+        index = _beginning(steps, span, position)
+        in_turn = index == len(steps) or position(span.frame) <= position(steps[index].frame)
         before[index].append(SpanStart(span, in_turn, span.text == reason))
         reason = span.text
     ends = {"exemption": -math.inf, "capture-gap": -math.inf}  # the first that fits is drawn
@@ -137,23 +156,26 @@ def _entries(steps: Sequence[Step], findings: Sequence[Finding], spans: Sequence
             )
             state = *_state(steps, index), connection
         within = next((kind for kind, end in ends.items() if step.time < end), "")
-        yield Rung(step, state, tuple(at.get(index, ())), within)
+        first = position(step.frame)
+        positions = range(first, max(first, position(step.last_frame or step.frame)) + 1)
+        yield Rung(step, state, tuple(at.get(index, ())), within, positions)
     yield from before.get(len(steps), ())
 
 
-def _beginning(steps: Sequence[Step], span: Span) -> int:
+def _beginning(steps: Sequence[Step], span: Span, position: Position) -> int:
     """The first step after its start. Frames bound the search, since a clock may jump."""
-    shown = bisect_right(steps, span.frame, key=lambda step: step.frame)
+    shown = bisect_right(steps, position(span.frame), key=lambda step: position(step.frame))
     return bisect_right(steps, span.start, hi=shown, key=lambda step: step.time)
 
 
-def _place(steps: Sequence[Step], finding: Finding) -> int:
+def _place(steps: Sequence[Step], finding: Finding, position: Position) -> int:
     """The step in the finding's frame, or the last one before it; -1 if there is none."""
-    last = bisect_right(steps, finding.frame or 0, key=lambda step: step.frame) - 1
+    place = position(finding.frame or 0)
+    last = bisect_right(steps, place, key=lambda step: position(step.frame)) - 1
     kind = "sdus" if finding.check == "loopback" else "message"
     for index in range(last, max(-1, last - _LOOK_AROUND), -1):  # one frame may hold several steps
         step = steps[index]
-        if step.kind == kind and (step.last_frame or step.frame) >= (finding.frame or 0):
+        if step.kind == kind and position(step.last_frame or step.frame) >= place:
             return index
     return last
 

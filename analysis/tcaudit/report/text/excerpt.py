@@ -13,7 +13,7 @@ from tcgen.text import counted
 def excerpt_lines(sequences: Sequences, finding: Finding) -> Iterator[Line]:
     ue = sequences.ue_of(finding)
     entries = () if ue is None else sequences.entries(ue)
-    places = explaining(entries, finding) if entries else []
+    places = explaining(entries, finding, sequences.position) if entries else []
     if len(places) < 2:
         return
     cells = [_cells(entries[index]) for index in places]

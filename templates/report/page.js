@@ -12,3 +12,21 @@ for (const button of document.querySelectorAll("button.copy")) {
     copying.then(() => say("Copied"), () => say(document.execCommand("copy") ? "Copied" : "Selected"));
   });
 }
+
+// A link may lead into something that is folded.
+function reveal() {
+  const target = document.getElementById(location.hash.slice(1));
+  for (let fold = target?.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  target?.scrollIntoView();
+}
+addEventListener("hashchange", reveal);
+reveal();
+
+// The style sheet prints only the section that holds the target.
+for (const button of document.querySelectorAll("button.print")) {
+  button.hidden = false;
+  button.addEventListener("click", () => {
+    location.hash = button.closest("section").id;
+    print();
+  });
+}
