@@ -184,3 +184,10 @@ def test_what_one_thread_holds_does_not_count_against_another():
     with pytest.raises(LimitError):
         bounded.Reservation(most)
     claims.clear()
+
+
+@pytest.mark.parametrize("number", [0, 255, 256, 65_535, 65_536, 2**24 - 1, 2**32 - 1, 2**40 - 1])
+def test_each_length_of_an_id(number):
+    ids = {10: ("AMF-UE-NGAP-ID", number), 85: ("RAN-UE-NGAP-ID", number % 2**32)}
+    data = procedure(True, 4, "DownlinkNASTransport", *((key, *value) for key, value in ids.items()))
+    assert by_us(NGAP, data)[1] == {10: number, 85: number % 2**32}

@@ -147,12 +147,30 @@ def number(value: Any) -> int | None:
     return value if isinstance(value, int) else None
 
 
+class _IeType(NamedTuple):
+    """An IE's type. A UE's id or a NAS PDU is only a length and octets, and is read without pycrate."""
+
+    definition: Any
+    length_shift: int = 0  # bits of the first octet after the length
+    length_offset: int = 0  # from that length to the IE's; 0 for every other type
+
+    @classmethod
+    def of(cls, definition: Any) -> "_IeType":
+        """X.691 11.5.7.4 and 17.8."""
+        if definition.TYPE == "OCTET STRING" and not definition._const_sz and not definition._const_cont:
+            return cls(definition, 0, 1)
+        values = definition._const_val if definition.TYPE == "INTEGER" else None
+        if values and values.ext is None and values.lb == 0 and (values.ub or 0) > 0xFFFF:
+            return cls(definition, 8 - ((values.ub.bit_length() - 1) // 8).bit_length(), 2)
+        return cls(definition)
+
+
 class Elements(Mapping[int, Any]):
     """A message's IEs by id. pycrate decodes each on first use. Values are shared: change none."""
 
     __slots__ = ("_octets", "_types", "_what")
 
-    def __init__(self, octets: dict[int, bytes], types: dict[int, Any], what: str) -> None:
+    def __init__(self, octets: dict[int, bytes], types: dict[int, _IeType], what: str) -> None:
         self._octets = octets
         self._types = types
         self._what = what
@@ -161,8 +179,15 @@ class Elements(Mapping[int, Any]):
         octets = self._octets.get(key)
         if octets is None:
             return default
+        definition, length_shift, length_offset = self._types[key]
+        if (
+            length_offset
+            and octets
+            and (octets[0] >> length_shift) + length_offset == len(octets) <= _TWO_OCTETS
+        ):
+            return int.from_bytes(octets[1:]) if length_shift else octets[1:]
         decode = _decode_remembered if len(octets) <= _LONGEST_REMEMBERED else _decode_aligned
-        return decode(self._types[key], octets, self._what)
+        return decode(definition, octets, self._what)
 
     def __getitem__(self, key: int) -> Any:
         if key not in self._octets:
@@ -200,7 +225,7 @@ def information_elements(container: Any) -> dict[int, Any]:
     return {ie["id"]: ie["value"][1] for ie in elements if not ie["value"][0].startswith("_")}
 
 
-def _walk(data: bytes, types: dict[int, Any]) -> dict[int, bytes] | None:
+def _walk(data: bytes, types: dict[int, _IeType]) -> dict[int, bytes] | None:
     """Each IE's octets. None leaves to pycrate a message that is anything but a list that fills it."""
     octets = {}
     try:
@@ -236,7 +261,7 @@ def _open_type(data: bytes, at: int) -> tuple[bytes, int]:
 
 
 @cache
-def _messages(path: str) -> dict[bytes, tuple[str, dict[int, Any]]]:
+def _messages(path: str) -> dict[bytes, tuple[str, dict[int, _IeType]]]:
     """From pycrate's tables: a message's first two octets -> its name, and the type of each of its IEs."""
     pdu, found = _definition(path), {}
     shift = 6 if pdu._ext is None else 5  # two bits choose among three or four, after the extension bit
@@ -244,7 +269,8 @@ def _messages(path: str) -> dict[bytes, tuple[str, dict[int, Any]]]:
         if "procedureCode" in pdu._cont[choice]._cont:
             for code, message in _table(pdu._cont[choice], "procedureCode").items():
                 if "protocolIEs" in message._cont:
-                    types = _table(message._cont["protocolIEs"]._cont, "id")
+                    definitions = _table(message._cont["protocolIEs"]._cont, "id")
+                    types = {key: _IeType.of(definition) for key, definition in definitions.items()}
                     found[bytes([index << shift, code])] = message._typeref.called[1], types
     return found
 

@@ -13,8 +13,6 @@ from itertools import groupby
 from operator import itemgetter
 from struct import Struct
 
-import numpy as np
-
 from tcaudit.model.result import CaptureResult, Finding, Message, SduPair
 from tcaudit.report import words
 from tcgen.text import printable
@@ -55,7 +53,7 @@ class Pairings:
                 self._places.append(frame << 32 | record << 1 | is_uplink)
 
     def comments(self) -> Iterator[tuple[int, str]]:
-        np.frombuffer(self._places, np.uint64).sort()  # in place; a sorted list would be five times the size
+        _sort(self._places)
         result_of = lru_cache(maxsize=4096)(self._result)
         for place in self._places:
             record = _RECORD.unpack_from(self._records, (place >> 1 & 0x7FFFFFFF) * _RECORD.size)
@@ -92,7 +90,7 @@ class Repeats:
             for one in reversed(result.findings)
             if one.severity != "info" and _has_frame(one, result)
         }
-        np.frombuffer(self._places, np.uint64).sort()
+        _sort(self._places)
         for place, _ in groupby(self._places):
             first_frame, text = texts.get(place & 0xFFFFFFFF, (0, ""))
             if text and first_frame != place >> 32:
@@ -166,3 +164,10 @@ def _finding_text(finding: Finding, result: CaptureResult) -> str:
     details = "".join(f" {label}: {text.removesuffix('.')}." for label, text in sides if text)
     head = f"{finding.severity} {finding.rule} ({', '.join(filter(None, qualifiers))})"
     return f"{head}: {finding.message}{details}"
+
+
+def _sort(numbers: "array[int]") -> None:
+    """Sorts in place: a sorted list would be five times the size."""
+    import numpy as np  # slow to load, and only an annotation needs it
+
+    np.frombuffer(numbers, np.uint64).sort()

@@ -56,10 +56,19 @@ class CoreProtocols:
         self._ngap = Ngap(sink, Links(sink, nas, user_plane, PDU_SESSION, from_log=from_log), serving_links)
         inter_rat = InterRatUes(sink, nas, user_plane.outages)
         own, visits = (Links(sink, one, user_plane, "RAB", from_log=from_log) for one in (new_layer(), nas))
-        self._ranap = Ranap(sink, own, visits, inter_rat, serving_links)
+        ranap = Ranap(sink, own, visits, inter_rat, serving_links)
         self.gb = Gb(sink, new_layer(), inter_rat)
         self._f1ap = F1ap(sink, Cells(sink, new_layer()))
-        self._sigtran = Sigtran(sink, self._ranap.receive)
+        sigtran = Sigtran(sink, ranap.receive)
+        # Each takes the association, the sender's address and the message.
+        self._decoders: dict[str, Callable[[Association, bytes, bytes], None]] = {
+            "s1ap": self._s1ap.receive,
+            "ngap": self._ngap.receive,
+            "f1ap": lambda association, _, data: self._f1ap.receive(association, data),
+            "ranap": lambda association, source, data: ranap.receive(association, 0, source, data),
+            "m3ua": lambda association, _, data: sigtran.receive_m3ua(association, data),
+            "rua": sigtran.receive_rua,
+        }
         self._losses = Losses(sink, (self._s1ap.links, self._ngap.links, own, visits))
 
     def receive(self, association: Association, ppid: int, source: bytes, data: bytes) -> None:
@@ -74,7 +83,10 @@ class CoreProtocols:
         if association in losses.one_way:
             losses.look_at(association, sink.time)
         try:
-            self._dispatch(protocol, association, source, data)
+            if decode := self._decoders.get(protocol):
+                decode(association, source, data)
+            else:
+                self._pass_over(protocol)
         except asn1.UnknownProcedureError as error:
             sink.count(f"{error} that is not read")
             self.lose(
@@ -88,20 +100,8 @@ class CoreProtocols:
         if len(association.senders) == 1 and not association.is_two_way:
             losses.watch(association)
 
-    def _dispatch(self, protocol: str, association: Association, source: bytes, data: bytes) -> None:
-        if protocol == "s1ap":
-            self._s1ap.receive(association, source, data)
-        elif protocol == "ngap":
-            self._ngap.receive(association, source, data)
-        elif protocol == "f1ap":
-            self._f1ap.receive(association, data)
-        elif protocol == "ranap":
-            self._ranap.receive(association, 0, source, data)
-        elif protocol == "m3ua":
-            self._sigtran.receive_m3ua(association, data)
-        elif protocol == "rua":
-            self._sigtran.receive_rua(association, source, data)
-        elif protocol in _HARMLESS:
+    def _pass_over(self, protocol: str) -> None:
+        if protocol in _HARMLESS:
             self._sink.harmless(f"SCTP with {protocol}")
         else:
             self._sink.unread(f"SCTP with {protocol}", hides=Scope.SIGNALLING, count=1, certain=False)

@@ -1,8 +1,8 @@
 """The procedures that S1AP (TS 36.413) and NGAP (TS 38.413) have in common, under the same names."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from tcaudit.model.events import Direction, Leaving, Signal, Ue
 from tcaudit.model.exemptions import ExemptionKind
@@ -20,11 +20,24 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 
 Elements = Mapping[int, Any]
 
-_TRANSPORTS = frozenset({"InitialUEMessage", "UplinkNASTransport", "DownlinkNASTransport"})
+_TRANSPORTS: dict[str, Direction] = {
+    "InitialUEMessage": "ul",
+    "UplinkNASTransport": "ul",
+    "DownlinkNASTransport": "dl",
+}
 _RESTARTS = ("S1SetupRequest", "NGSetupRequest")
 _RESETS = ("Reset", "NGReset")
 _OF_NO_UE = ("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS)
-_RELOCATIONS = ("ENBCPRelocationIndication", "RANCPRelocationIndication")
+
+
+class _UeMessage(NamedTuple):
+    """A message about one UE's connection."""
+
+    link: Link
+    name: str
+    elements: Elements
+    requested: int | None  # of a response: the time of its request
+    from_core: bool
 
 
 class StationProtocol(ABC):
@@ -76,9 +89,9 @@ class StationProtocol(ABC):
         elif name.startswith(_OF_NO_UE):
             self._read_general(association, name, message, elements)
         elif link := self._ids.link(association, name, elements):
-            self._read_procedure(association, link, name, message, elements)
-            if name == "ErrorIndication" and not (source and source == association.core):
-                self._read_error(link, elements)
+            requested = self._ids.pair(association, link, name, message)
+            from_core = bool(source) and source == association.core
+            self._read_procedure(_UeMessage(link, name, elements, requested, from_core), message)
         else:
             self._signal(None, name, message, elements)
         association.last_frame = self._sink.frame
@@ -86,7 +99,7 @@ class StationProtocol(ABC):
     def _read_transport(self, link: Link | None, name: str, elements: Elements) -> None:
         if link is None:
             raise MalformedError(self._what)
-        self._deliver_nas(link, elements.get(self.NAS), "dl" if name == "DownlinkNASTransport" else "ul")
+        self._deliver_nas(link, elements.get(self.NAS), _TRANSPORTS[name])
         if name == "InitialUEMessage":
             self.links.announce(link)
 
@@ -121,76 +134,73 @@ class StationProtocol(ABC):
         if name == "Paging" or message.weight != "routine":
             self._signal(ue, name, message, elements)
 
-    def _read_procedure(
-        self, association: Association, link: Link, name: str, message: ApMessageType, elements: Elements
-    ) -> None:
-        links, context = self.links, link.connection.context
-        requested = self._ids.pair(association, link, name, message)
+    def _read_procedure(self, received: _UeMessage, message: ApMessageType) -> None:
+        link, name, elements = received[:3]
+        context = link.connection.context
         self._signal(context.ue if context else None, name, message, elements)
-        if name == "UEContextReleaseComplete":
-            links.forget(link)
-        elif name == "RerouteNASRequest":  # the base station starts again with another core
-            link.leaving = Leaving.INFERRED
-            links.forget(link)
-        elif name.startswith("UEContextRelease"):
-            self._mobility.release_requested(link, self._cause(elements))
-            if name == "UEContextReleaseCommand":
-                links.release(link, link.leaving)
-        elif name == "NASNonDeliveryIndication":
-            self._read_non_delivery(link, elements)
-        else:
-            links.note_station_key(elements.get(self.STATION_KEY))
+        if name != "NASNonDeliveryIndication":  # it gives a NAS message back
+            self.links.note_station_key(elements.get(self.STATION_KEY))
             link.connection.served = link.connection.served or name == "InitialContextSetupRequest"
             pdus = [elements[self.NAS]] if self.NAS in elements else []
             for pdu in pdus + self.read_bearers(link, elements):
                 self._deliver_nas(link, pdu, "dl")
-            self._read_mobility(link, name, message, elements, requested)
+        if handler := _HANDLERS.get(name):
+            handler(self, received)
+        elif step := _MOBILITY_STEPS.get(name):
+            step(self._mobility, link)
 
-    def _read_mobility(
-        self, link: Link, name: str, message: ApMessageType, elements: Elements, requested: int | None
-    ) -> None:
-        mobility = self._mobility
-        if name == "InitialContextSetupFailure":
-            cause = self._cause(elements)
-            self._refused(link, f"the base station could not set up the UE's context: {cause}", requested)
-            mobility.release_requested(link, cause)
-        elif name == "HandoverRequired":
-            mobility.prepare(link, self._ids.container(elements))
-        elif name == "HandoverCommand":
-            mobility.commanded(link, elements.get(self.HANDOVER_TYPE))
-        elif name in ("HandoverFailure", "HandoverPreparationFailure", "HandoverCancel"):
-            mobility.cancelled(link)
-        elif name == "HandoverNotify":
-            mobility.arrived(link)
-        elif name == "PathSwitchRequest":
-            mobility.path_switched(link)
-        elif name in messages.PATH_UPDATES:
-            mobility.switched(link, messages.title(name))
-        elif message.request in messages.PATH_UPDATES:
-            mobility.switched(link, messages.title(name), requested)
-        elif name in _RELOCATIONS:
-            mobility.on_uplink(link, self.links.context(link).ue)
-        elif name == "UEContextSuspendRequest":
-            mobility.suspended(link, "the base station has suspended the connection")
-        elif elements.get(self.RRC_STATE) == "inactive":
-            mobility.suspended(link, "the UE is in RRC_INACTIVE")
-        elif name in ("UEContextResumeRequest", "UEContextSuspendFailure", "RRCInactiveTransitionReport"):
-            mobility.resumed(link)
+    def _on_release_request(self, received: _UeMessage) -> None:
+        self._mobility.release_requested(received.link, self._cause(received.elements))
 
-    def _read_non_delivery(self, link: Link, elements: Elements) -> None:
-        pdu, cause = elements.get(self.NAS), self._cause(elements)
+    def _on_release_command(self, received: _UeMessage) -> None:
+        self._on_release_request(received)
+        self.links.release(received.link, received.link.leaving)
+
+    def _on_release_complete(self, received: _UeMessage) -> None:
+        self.links.forget(received.link)
+
+    def _on_reroute(self, received: _UeMessage) -> None:
+        """The base station starts again with another core."""
+        received.link.leaving = Leaving.INFERRED
+        self.links.forget(received.link)
+
+    def _on_setup_failure(self, received: _UeMessage) -> None:
+        reason = f"the base station could not set up the UE's context: {self._cause(received.elements)}"
+        self._refused(received.link, reason, received.requested)
+        self._on_release_request(received)
+
+    def _on_handover_required(self, received: _UeMessage) -> None:
+        self._mobility.prepare(received.link, self._ids.container(received.elements))
+
+    def _on_handover_command(self, received: _UeMessage) -> None:
+        self._mobility.commanded(received.link, received.elements.get(self.HANDOVER_TYPE))
+
+    def _on_path_update(self, received: _UeMessage) -> None:
+        self._mobility.switched(received.link, messages.title(received.name), received.requested)
+
+    def _on_relocation(self, received: _UeMessage) -> None:
+        self._mobility.on_uplink(received.link, self.links.context(received.link).ue)
+
+    def _on_suspension(self, received: _UeMessage) -> None:
+        self._mobility.suspended(received.link, "the base station has suspended the connection")
+
+    def _on_rrc_state(self, received: _UeMessage) -> None:
+        if received.elements.get(self.RRC_STATE) == "inactive":
+            self._mobility.suspended(received.link, "the UE is in RRC_INACTIVE")
+        elif received.name == "RRCInactiveTransitionReport":
+            self._mobility.resumed(received.link)
+
+    def _on_non_delivery(self, received: _UeMessage) -> None:
+        link, pdu, cause = received.link, received.elements.get(self.NAS), self._cause(received.elements)
         times = [time for sent, time in link.sent if sent == pdu] or [time for _, time in link.sent]
         reason = "the base station could not deliver a NAS message" + (f": {cause}" if cause else "")
         self._refused(link, reason, times[-1] if times else None)
 
-    def _read_error(self, link: Link, elements: Elements) -> None:
-        for _, time in link.sent:
+    def _on_error(self, received: _UeMessage) -> None:
+        reason = f"the base station responded with ERROR INDICATION {self._cause(received.elements)}".strip()
+        for _, time in () if received.from_core else received.link.sent:
             if self._sink.time - time <= BACKHAUL_ROUND_TRIP:
-                self._refused(
-                    link,
-                    f"the base station answered with ERROR INDICATION {self._cause(elements)}".strip(),
-                    time,
-                )
+                self._refused(received.link, reason, time)
 
     def _refused(self, link: Link, reason: str, time: int | None) -> None:
         """Exempts the DL NAS message that was sent at `time`."""
@@ -236,3 +246,38 @@ class StationProtocol(ABC):
                 message.weight,
             )
         )
+
+
+# What a message does, beyond the NAS and the bearer lists that it holds.
+_HANDLERS: dict[str, Callable[[StationProtocol, _UeMessage], None]] = {
+    "UEContextReleaseRequest": StationProtocol._on_release_request,
+    "UEContextReleaseCommand": StationProtocol._on_release_command,
+    "UEContextReleaseComplete": StationProtocol._on_release_complete,
+    "RerouteNASRequest": StationProtocol._on_reroute,
+    "InitialContextSetupFailure": StationProtocol._on_setup_failure,
+    "NASNonDeliveryIndication": StationProtocol._on_non_delivery,
+    "ErrorIndication": StationProtocol._on_error,
+    "HandoverRequired": StationProtocol._on_handover_required,
+    "HandoverCommand": StationProtocol._on_handover_command,
+    "PathSwitchRequestAcknowledge": StationProtocol._on_path_update,
+    "PathSwitchRequestFailure": StationProtocol._on_path_update,
+    "E-RABModificationIndication": StationProtocol._on_path_update,
+    "E-RABModificationConfirm": StationProtocol._on_path_update,
+    "PDUSessionResourceModifyIndication": StationProtocol._on_path_update,
+    "PDUSessionResourceModifyConfirm": StationProtocol._on_path_update,
+    "ENBCPRelocationIndication": StationProtocol._on_relocation,
+    "RANCPRelocationIndication": StationProtocol._on_relocation,
+    "UEContextSuspendRequest": StationProtocol._on_suspension,
+    "RRCInactiveTransitionReport": StationProtocol._on_rrc_state,
+    "UEContextModificationResponse": StationProtocol._on_rrc_state,
+}
+# The messages of mobility whose IEs do not matter.
+_MOBILITY_STEPS: dict[str, Callable[[RanMobility, Link], None]] = {
+    "HandoverFailure": RanMobility.cancelled,
+    "HandoverPreparationFailure": RanMobility.cancelled,
+    "HandoverCancel": RanMobility.cancelled,
+    "HandoverNotify": RanMobility.arrived,
+    "PathSwitchRequest": RanMobility.path_switched,
+    "UEContextResumeRequest": RanMobility.resumed,
+    "UEContextSuspendFailure": RanMobility.resumed,
+}
