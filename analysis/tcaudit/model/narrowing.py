@@ -40,7 +40,11 @@ class Narrower:
         result = self._result
         position = result.position
         frames = range(position(case.first_frame), position(case.last_frame) + 1)
-        steps = _within(result.steps, case.ue, frames, lambda step: position(step.frame))
+
+        def step_position(step: Step) -> int:
+            return position(step.frame)
+
+        steps = _within(result.steps, case.ue, frames, step_position)
         start, end = (steps[0].time, steps[-1].time) if steps else (0, 0)
         spans = (
             span
@@ -51,6 +55,14 @@ class Narrower:
                 or (span.start <= end and (span.end is None or span.end >= start))
             )
         )
+        findings = tuple(in_test_case(one, case, position) for one in self._findings[case.number])
+        # A fault may rest on an earlier test case, such as the one that ended the test mode.
+        cited = {position(frame) for one in findings if one.severity == "error" for frame in one.cited_frames}
+        earlier = [
+            step
+            for place in sorted(place for place in cited if place < frames.start)
+            for step in _within(result.steps, case.ue, range(place, place + 1), step_position)
+        ]
         return replace(
             result,
             verdict=case.verdict,
@@ -58,8 +70,8 @@ class Narrower:
             summary=case.summary,
             messages=_within(result.messages, case.ue, frames, lambda message: position(message.frame)),
             loops=_within(result.loops, case.ue, frames, lambda loop: position(loop.close_frame)),
-            findings=tuple(in_test_case(one, case, position) for one in self._findings[case.number]),
-            steps=steps,
+            findings=findings,
+            steps=(*earlier, *steps),
             spans=tuple(spans),
             identities={ue: identity for ue, identity in result.identities.items() if ue == case.ue},
             test_cases=(case,),

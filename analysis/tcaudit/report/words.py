@@ -124,7 +124,8 @@ def seen_text(seen: Seen) -> str:
     if seen.ciphered:
         parts[-1] += f" ({seen.ciphered:,} ciphered)"
     text = ", ".join([*parts, counted(seen.sdus, "SDU")])
-    return f"{text} in {' and '.join(seen.carriers)}" if seen.carriers else text
+    protocols = " and ".join(filter(None, (", ".join(seen.carriers[:-1]), *seen.carriers[-1:])))
+    return f"{text} in {protocols}" if protocols else text
 
 
 def not_understood_text(seen: Seen) -> str:

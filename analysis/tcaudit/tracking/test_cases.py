@@ -75,20 +75,36 @@ class CaseBoundaries:
     def on_message(self, message: Control) -> None:
         cases, frame, uplink = self._ues[message.event.ue], message.event.frame, message.direction == "ul"
         activates = not uplink and message.type in (ACTIVATE, UMTS_ACTIVATE)
-        deactivates = not uplink and message.type in (DEACTIVATE, UMTS_DEACTIVATE)
         current = cases.extents[-1] if cases.extents else None
         if (
             current is None
             or current.until
             or (activates and (cases.attach or (current.is_over and not cases.shows_attaches)))
         ):
-            if current:
-                current.until = current.until or (cases.attach_opening if cases.attach else frame)
-            if cases.attach is None:
-                insort(self._cuts, frame)
-            current = CaseExtent(cases.attach or frame, has_attach=cases.attach is not None)
-            cases.extents.append(current)
+            current = self._begin(cases, frame)
         cases.attach, cases.opening, cases.attach_is_running = None, None, False
         current.last_message = frame
         current.has_response |= uplink
+        deactivates = not uplink and message.type in (DEACTIVATE, UMTS_DEACTIVATE)
         current.is_over = deactivates or (current.is_over and not activates)
+
+    def on_ciphered(self, ue: Ue, frame: int) -> None:
+        """Unreadable signalling after an attach may hold an ACTIVATE TEST MODE, and a DEACTIVATE too.
+
+        Taking it for a test case also keeps the numbers the same with and without the keys.
+        """
+        cases = self._ues[ue]
+        if cases.attach:
+            self._begin(cases, frame).is_over = True
+            cases.attach, cases.opening, cases.attach_is_running = None, None, False
+        if cases.extents and not cases.extents[-1].until:
+            cases.extents[-1].last_message = frame
+
+    def _begin(self, cases: _UeCases, frame: int) -> CaseExtent:
+        if cases.extents:
+            before = cases.extents[-1]
+            before.until = before.until or (cases.attach_opening if cases.attach else frame)
+        if cases.attach is None:
+            insort(self._cuts, frame)
+        cases.extents.append(CaseExtent(cases.attach or frame, has_attach=cases.attach is not None))
+        return cases.extents[-1]

@@ -107,8 +107,10 @@ class Tracker:
         elif isinstance(event, Ended) and event.started.ue:
             self.ues[event.started.ue].on_ended(event)
         elif isinstance(event, CaptureGap):
-            if event.kind is GapKind.CIPHERED and event.ue in self._unused_keys:
-                self.context.emit(self._unused_keys.pop(event.ue))
+            if event.kind is GapKind.CIPHERED and event.ue:
+                self.case_boundaries.on_ciphered(event.ue, event.frame)
+                if event.ue in self._unused_keys:
+                    self.context.emit(self._unused_keys.pop(event.ue))
             if event.ue:
                 self.ues[event.ue].on_gap(event)
             else:

@@ -17,7 +17,7 @@ from tcgen.text import counted
 _CONTEXT = 6  # rows on either side of a finding
 _FEWEST_STEPS = 30  # for one UE
 _MOST_EXPLAINED = 10  # findings of one UE
-_NO_STEP = "a frame that a finding cites, with no message or SDU of this UE"
+_NO_STEP = "(a cited frame, which is none of these steps)"
 
 Citation = tuple[str | None, int]  # a UE, if it is known, and a frame
 

@@ -98,6 +98,10 @@ def _test_case_lines(result: CaptureResult) -> Iterator[Line]:
         )
         yield Line(f"    {case.verdict.upper():<13}", text, STYLES[case.verdict])
     yield from more_lines(len(undecided) - _TEST_CASES_SHOWN, "test case")
+    if rules := {one.rule: None for one in result.findings if one.decides and not one.test_cases}:
+        yield Line(
+            f"    {'INCONCLUSIVE':<13}", f"outside the test cases: {', '.join(rules)}", STYLES["inconclusive"]
+        )
     if passed:
         yield Line(f"    {'PASS':<13}", words.ranges_text([case.number for case in passed]), STYLES["pass"])
 
@@ -106,7 +110,8 @@ def findings_lines(
     findings: Sequence[Finding], result: CaptureResult, *, details: bool = False
 ) -> Iterator[Line]:
     """Each after an empty line, and the first that decide the verdict with the steps that explain them."""
-    sequences = Sequences(result)
+    whole, narrower = Sequences(result), Narrower(result)
+    cases = {case.number: case for case in result.test_cases} if result.test_cases[1:] else {}
     for place, finding in enumerate(findings[:_FINDINGS_SHOWN]):
         yield Line()
         yield from finding_lines(
@@ -115,7 +120,8 @@ def findings_lines(
         if (details and finding.severity != "info") or (
             place < _EXCERPTS_SHOWN and words.needs_excerpt(finding)
         ):
-            yield from excerpt_lines(sequences, finding)
+            own = cases.get(finding.test_cases[0]) if len(finding.test_cases) == 1 else None
+            yield from excerpt_lines(Sequences(narrower.to(own)) if own else whole, finding)
     yield from more_lines(len(findings) - _FINDINGS_SHOWN, "finding")
 
 
