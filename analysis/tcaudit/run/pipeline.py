@@ -85,6 +85,8 @@ def audit_frames(
         clock.origin, clock.resolution = decoders.first_time or 0, order.resolution.tick
         if _MODEM_LOGS & sink.carriers.keys():
             clock.name = "the modem's clock"
+        if len(paths) > 1:
+            stages.clock_offset.watch(events, sink.interface.recording)
         stages.feed(events, events[-1].time if events and type(events[-1]) is Tick else decoders.last_time)
     seen = Seen(
         frames=decoders.frames,
@@ -100,12 +102,14 @@ def audit_frames(
 
 
 def _in_file_numbers(listeners: Listeners, numbers: FrameNumbers) -> Listeners:
+    repeat, number_at = listeners.repeat, numbers.number_at
     return replace(
         listeners,
         pair=listener_in_file_numbers(listeners.pair, numbers),
         radio_keys=listener_in_file_numbers(listeners.radio_keys, numbers),
         message=listener_in_file_numbers(listeners.message, numbers),
         finding=listener_in_file_numbers(listeners.finding, numbers),
+        repeat=repeat and (lambda rule, first, frame: repeat(rule, number_at(first), number_at(frame))),
     )
 
 

@@ -13,6 +13,7 @@ from tcaudit.model.result import CaptureResult, Finding, Message, SduPair, Seen
 from tcaudit.model.settings import Settings
 from tcaudit.protocols.sink import RadioKeys
 from tcaudit.rules.catalog import violations_about
+from tcaudit.tracking.clock_offset import ClockOffset
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.tracker import Tracker
@@ -51,6 +52,7 @@ class Stages:
         self._tracker = Tracker(schema, self.context)
         self._finding_log = FindingLog(self.context, self._tracker.case_boundaries)
         self._evaluator = Evaluator(self.context, self._finding_log)
+        self.clock_offset = ClockOffset()
         self._live_labels: dict[Ue, str] = {}
         if listeners.message:
             self._tracker.on_message = self._announce_message
@@ -66,6 +68,9 @@ class Stages:
     def conclude(self, end: Mark, path: str, seen: Seen) -> CaptureResult:
         self._finding_log.on_finding = None  # the result has the rest
         self._tracker.finish(end)
+        loops = (loop for ue in self._tracker.ues.values() for loop in ue.loop_sessions.listed)
+        for gap in self.clock_offset.gaps(loops):
+            self._evaluator.on_event(gap)
         self._evaluator.settle_all()
         return conclude(self._tracker, self._finding_log, path, seen)
 

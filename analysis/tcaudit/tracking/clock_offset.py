@@ -1,4 +1,4 @@
-"""Detects that the file with the user plane and the file with the signalling have different clocks."""
+"""Detects that merged files, each with one plane or one direction of a run, have different clocks."""
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +10,7 @@ from tcaudit.model.gaps import CaptureGap, clock_offset
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import HARMLESS_CLOCK_OFFSET
 from tcaudit.tracking.loop.session import LoopSession
+from tcgen.model import DISCRIMINATOR
 
 _COMPARED_OCTETS = 16  # mode A's scaling keeps the start of an SDU
 _REMEMBERED_SDUS = 8192
@@ -26,33 +27,51 @@ class _UserPlane:
 
 
 class ClockOffset:
-    """Watches the events of a merged audit, for as long as no file has both signalling and data."""
+    """Watches the events of a merged audit, for as long as the files split the planes or the directions."""
 
     def __init__(self) -> None:
-        self._with_signalling: set[int] = set()  # recordings
+        self._with_dl: set[int] = set()  # the recordings with NAS messages in DL
+        self._with_ul: set[int] = set()
         self._with_data: set[int] = set()
+        self._splits_planes = True
+        self._awaits_response: dict[Ue, bool] = {}
+        self._out_of_turn: Mark | None = None
         self._sent: OrderedDict[tuple[Ue, bytes], Mark] = OrderedDict()
         self._ues: dict[Ue, _UserPlane] = defaultdict(_UserPlane)
 
     def watch(self, events: Iterable[Event], recording: int) -> None:
-        if self._with_signalling & self._with_data:
+        if not self._splits_planes and self._with_dl & self._with_ul:
             return
         for event in events:
             if type(event) is Sdu:
                 self._with_data.add(recording)
                 self._on_sdu(event)
             elif type(event) is NasMessage:
-                self._with_signalling.add(recording)
+                self._on_nas(event, recording)
             elif type(event) is DataOutsideTunnel:
                 self._ues[event.ue].outside_tunnel = event
+        self._splits_planes = self._with_data.isdisjoint(self._with_dl | self._with_ul)
 
     def gaps(self, loops: Iterable[LoopSession]) -> Iterator[CaptureGap]:
         """At the end of the capture."""
+        if self._out_of_turn and self._with_dl and self._with_dl.isdisjoint(self._with_ul):
+            sign = "DL and UL are in different files, and commands and responses are out of turn"
+            yield clock_offset(self._out_of_turn, sign, Scope.TRAFFIC)
         by_ue = defaultdict(list)
-        for loop in () if self._with_signalling & self._with_data else loops:
+        for loop in loops if self._splits_planes else ():
             by_ue[loop.ue].append(loop)
         for ue, own in by_ue.items():
             yield from _gaps_of(self._ues[ue], own)
+
+    def _on_nas(self, message: NasMessage, recording: int) -> None:
+        if message.direction != "ul":
+            self._with_dl.add(recording)
+        if message.direction != "dl":
+            self._with_ul.add(recording)
+        if message.payload and message.payload[0] & 0x0F == DISCRIMINATOR:
+            if message.direction == "ul" and not self._awaits_response.get(message.ue):
+                self._out_of_turn = self._out_of_turn or Mark(message.frame, message.time)
+            self._awaits_response[message.ue] = message.direction == "dl"
 
     def _on_sdu(self, sdu: Sdu) -> None:
         key, at = (sdu.bearer.ue, sdu.data[:_COMPARED_OCTETS]), Mark(sdu.frame, sdu.time)

@@ -146,4 +146,4 @@ def _accuses(violation: Violation) -> bool:
 
 
 def _stops_any_pass(gap: CaptureGap) -> bool:
-    return gap.certain and bool(gap.hides & Scope.SIGNALLING)
+    return gap.certain and bool(gap.hides & (Scope.SIGNALLING | Scope.ORDER))
