@@ -16,7 +16,7 @@ end
 
 set_plugin_info({ version = "0.1.0", description = "3GPP test control (tcloop)" })
 
-local LIMITS = { summary_pieces = 10, summary_octets = 8 }
+local LIMITS = { summary_pieces = 10, summary_octets = 8, summary_characters = 40, item_characters = 160 }
 
 local EXPERTS = {
   { problem = "malformed", name = "malformed", title = "Malformed message", group = "MALFORMED", fault = true },
@@ -24,6 +24,15 @@ local EXPERTS = {
   { problem = "out-of-range", name = "out_of_range", title = "Value out of range", group = "PROTOCOL", fault = true },
   { problem = "unknown", name = "unknown", title = "Unknown message or layout", group = "UNDECODED" },
   { problem = "skip-indicator", name = "skipped", title = "Skip indicator is not 0", group = "PROTOCOL" },
+}
+
+local CODINGS = {
+  ascii = { noun = "ASCII text", type = "string", padding = "\000" },
+  utf8 = { noun = "UTF-8 text", type = "string", padding = "\000" },
+  bcd = { noun = "BCD digits", type = "string", padding = "\255" },
+  plmn = { noun = "a PLMN identity", type = "string", size = 3 },
+  ipv4 = { noun = "an IPv4 address", type = "ipv4", size = 4 },
+  ipv6 = { noun = "an IPv6 address", type = "ipv6", size = 16 },
 }
 
 local FILTERS = {
@@ -37,6 +46,8 @@ local FILTERS = {
   length = { type = "uint32", label = "Length" },
   spare = { type = "uint32", label = "Spare" },
   undecoded = { type = "bytes", label = "Undecoded octets" },
+  ["ie.id"] = { type = "uint8", label = "Element ID", in_hex = true },
+  ["ie.skipped"] = { type = "bytes", label = "Skipped IE" },
   response_in = { type = "framenum", label = "Response in frame" },
   response_to = { type = "framenum", label = "Request in frame" },
   response_time = { type = "relative_time", label = "Response time" },
@@ -49,10 +60,10 @@ local FILTERS = {
   positioning_technology = { type = "string", label = "Positioning technology" },
   rlc_sdu_count = { type = "uint32", label = "RLC SDU count" },
   latitude_sign = { type = "string", label = "Latitude sign" },
-  latitude = { type = "double", label = "Latitude" },
   latitude_coded = { type = "uint32", label = "Latitude, coded" },
-  longitude = { type = "double", label = "Longitude" },
+  latitude = { type = "double", label = "Latitude" },
   longitude_coded = { type = "int32", label = "Longitude, coded" },
+  longitude = { type = "double", label = "Longitude" },
   altitude_direction = { type = "string", label = "Altitude direction" },
   altitude_coded = { type = "uint32", label = "Altitude" },
   nr = { type = "bool", label = "NR bearer" },
@@ -62,6 +73,7 @@ local FILTERS = {
   mch_id = { type = "uint32", label = "MCH" },
   logical_channel_id = { type = "uint32", label = "Logical channel" },
   mbs_broadcast = { type = "bool", label = "MBS broadcast" },
+  mrb_id = { type = "uint32", label = "MRB identity" },
   mrb_id_coded = { type = "uint32", label = "MRB identity, coded" },
   discovery = { type = "string", label = "Discovery" },
   prose_app_codes = { type = "none", label = "ProSe App Code" },
@@ -69,6 +81,9 @@ local FILTERS = {
   communication = { type = "string", label = "Communication" },
   group_destination_ids = { type = "none", label = "Group Destination ID" },
   group_destination_id = { type = "uint32", label = "Group Destination ID" },
+  sl_mimo = { type = "bool", label = "Two-layer SL-MIMO" },
+  destination_layer2_ids = { type = "none", label = "Destination Layer-2 ID" },
+  destination_layer2_id = { type = "bytes", label = "Destination Layer-2 ID" },
   sc_mtch_id = { type = "uint32", label = "SC-MTCH ID" },
   return_via = { type = "string", label = "Return path" },
   repetitions = { type = "uint32", label = "Repetitions" },
@@ -98,12 +113,19 @@ local FILTERS = {
   plmn = { type = "bytes", label = "PLMN" },
   access_type = { type = "string", label = "Access type" },
   preferred_rrc_state = { type = "string", label = "Preferred RRC state" },
+  total_bandwidth_coded = { type = "uint32", label = "Total NR aggregated bandwidth, coded" },
+  total_bandwidth_mhz = { type = "double", label = "Total NR aggregated bandwidth" },
+  pcell_bandwidth_coded = { type = "uint32", label = "PCell NR bandwidth, coded" },
+  pcell_bandwidth_mhz = { type = "double", label = "PCell NR bandwidth" },
+  musim_rrc_state = { type = "string", label = "Preferred RRC state" },
   musim_rrc_state_coded = { type = "uint32", label = "Preferred RRC state, coded" },
   musim_gap_list_id = { type = "uint32", label = "Element identifier" },
   musim_gaps = { type = "none", label = "Gap" },
   gap_start_sfn = { type = "uint32", label = "Starting SFN" },
   gap_start_subframe = { type = "uint32", label = "Starting subframe" },
+  gap_length_ms = { type = "uint32", label = "Gap length" },
   gap_length_coded = { type = "uint32", label = "Gap length, coded" },
+  gap_repetition_ms = { type = "uint32", label = "Gap repetition" },
   gap_repetition_coded = { type = "uint32", label = "Gap repetition, coded" },
   gap_offset = { type = "uint32", label = "Gap offset" },
   loop = { type = "string", label = "Loop" },
@@ -135,15 +157,17 @@ local MESSAGES = {
             summary = { "loop ", { name = "loop" } },
             bits = 5,
             names = {
-              [0] = "A", [1] = "B", [2] = "C", [3] = "C", [4] = "D", [5] = "D", [6] = "D", [7] = "D", [8] = "E",
-              [9] = "E", [10] = "E", [11] = "E", [12] = "F", [13] = "F", [14] = "F", [15] = "F", [31] = "I", [30] = "I",
-              [29] = "I", [28] = "I",
+              ["0"] = "A", ["1"] = "B", ["2"] = "C", ["3"] = "C", ["4"] = "D", ["5"] = "D", ["6"] = "D", ["7"] = "D",
+              ["8"] = "E", ["9"] = "E", ["10"] = "E", ["11"] = "E", ["12"] = "F", ["13"] = "F", ["14"] = "F",
+              ["15"] = "F", ["31"] = "I", ["30"] = "I", ["29"] = "I", ["28"] = "I",
             },
           },
           {
             kind = "number", name = "subchannel", label = "Sub-channel",
             summary = { "sub-channel ", { name = "subchannel" } },
-            bits = 1, offset = 0, minimum = 0, maximum = 1, multiple_of = 1, certain = true,
+            bits = 1, offset = 0, minimum = "0", maximum = "1", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -161,7 +185,7 @@ local MESSAGES = {
     spec = "TS 44.014",
     layout = {
       {
-        kind = "group", label = "Acknowledgement", length_octets = 0, optional = true, certain = true,
+        kind = "fieldgroup", label = "Acknowledgement", length_octets = 0, optional = true, certain = true,
         layout = {
           {
             kind = "word", label = "Acknowledgement", octets = 1,
@@ -169,7 +193,9 @@ local MESSAGES = {
               {
                 kind = "number", name = "acknowledgement", label = "Acknowledgement",
                 summary = { "acknowledgement" },
-                bits = 8, offset = 0, minimum = 129, maximum = 129, multiple_of = 1, certain = true,
+                bits = 8, offset = 0, minimum = "129", maximum = "129", multiple_of = 1,
+                special = {},
+                hex_digits = 0, certain = true, type = "uint32",
               },
             },
           },
@@ -203,8 +229,8 @@ local MESSAGES = {
             summary = { { name = "tested_device" } },
             bits = 8,
             names = {
-              [0] = "normal", [1] = "speech decoder", [2] = "speech encoder", [4] = "acoustic devices",
-              [3] = "acoustic devices",
+              ["0"] = "normal", ["1"] = "speech decoder", ["2"] = "speech encoder", ["4"] = "acoustic devices",
+              ["3"] = "acoustic devices",
             },
             certain = true,
           },
@@ -223,18 +249,22 @@ local MESSAGES = {
           {
             kind = "number", name = "timeslot", label = "Timeslot",
             summary = { "timeslot ", { name = "timeslot" } },
-            bits = 3, offset = 0, minimum = 0, maximum = 7, multiple_of = 1, certain = true,
+            bits = 3, offset = 0, minimum = "0", maximum = "7", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
           {
             kind = "number", name = "loop_mechanism", label = "Loop mechanism",
             summary = { "mechanism ", { name = "loop_mechanism" } },
-            bits = 3, offset = 1, minimum = 1, maximum = 2, multiple_of = 1,
+            bits = 3, offset = 1, minimum = "1", maximum = "2", multiple_of = 1,
+            special = {},
+            hex_digits = 0, type = "uint32",
           },
           {
             kind = "choice", name = "loop", label = "Loop",
             summary = { "loop ", { name = "loop" } },
             bits = 2,
-            names = { [0] = "G", [1] = "H" },
+            names = { ["0"] = "G", ["1"] = "H" },
           },
         },
       },
@@ -253,12 +283,14 @@ local MESSAGES = {
             kind = "choice", name = "loop", label = "Loop",
             summary = { "loop ", { name = "loop" } },
             bits = 2,
-            names = { [0] = "G", [1] = "H" },
+            names = { ["0"] = "G", ["1"] = "H" },
           },
           {
             kind = "number", name = "loop_mechanism", label = "Loop mechanism",
             summary = { "mechanism ", { name = "loop_mechanism" } },
-            bits = 3, offset = 1, minimum = 1, maximum = 2, multiple_of = 1,
+            bits = 3, offset = 1, minimum = "1", maximum = "2", multiple_of = 1,
+            special = {},
+            hex_digits = 0, type = "uint32",
           },
           {
             kind = "flag", name = "loop_closed", label = "Loop closed",
@@ -287,7 +319,7 @@ local MESSAGES = {
     spec = "TS 44.014", certain = true,
     layout = {
       {
-        kind = "group", label = "Test mode setup", length_octets = 0,
+        kind = "fieldgroup", label = "Test mode setup", length_octets = 0,
         layout = {
           {
             kind = "word", label = "PDU description", octets = 2,
@@ -296,14 +328,16 @@ local MESSAGES = {
                 kind = "choice", name = "pdu_description", label = "PDU description",
                 summary = {},
                 bits = 1,
-                names = { [1] = "count" },
+                names = { ["1"] = "count" },
                 certain = true,
               },
               { kind = "spare", bits = 3 },
               {
                 kind = "number", name = "pdu_count", label = "PDU count",
-                summary = { "PDU count ", { name = "pdu_count" } },
-                bits = 12, offset = 0, minimum = 0, maximum = 4095, multiple_of = 1, certain = true,
+                summary = { "PDU count ", { name = "pdu_count+full" } },
+                bits = 12, offset = 0, minimum = "0", maximum = "4095", multiple_of = 1,
+                special = {},
+                hex_digits = 0, certain = true, type = "uint32",
               },
             },
           },
@@ -314,13 +348,15 @@ local MESSAGES = {
               {
                 kind = "number", name = "dl_timeslot_offset", label = "Downlink timeslot offset",
                 summary = { "offset ", { name = "dl_timeslot_offset" } },
-                bits = 3, offset = 0, minimum = 0, maximum = 7, multiple_of = 1, certain = true,
+                bits = 3, offset = 0, minimum = "0", maximum = "7", multiple_of = 1,
+                special = {},
+                hex_digits = 0, certain = true, type = "uint32",
               },
               {
                 kind = "choice", name = "data_source", label = "Data source",
                 summary = { { name = "data_source" } },
                 bits = 1,
-                names = { [0] = "pseudo-random", [1] = "loop back" },
+                names = { ["0"] = "pseudo-random", ["1"] = "loop back" },
                 certain = true,
               },
             },
@@ -335,7 +371,7 @@ local MESSAGES = {
     spec = "TS 44.014", certain = true,
     layout = {
       {
-        kind = "group", label = "Loopback setup", length_octets = 0,
+        kind = "fieldgroup", label = "Loopback setup", length_octets = 0,
         layout = {
           {
             kind = "word", label = "Downlink timeslot offset", octets = 1,
@@ -344,7 +380,9 @@ local MESSAGES = {
               {
                 kind = "number", name = "dl_timeslot_offset", label = "Downlink timeslot offset",
                 summary = { "offset ", { name = "dl_timeslot_offset" } },
-                bits = 3, offset = 0, minimum = 0, maximum = 7, multiple_of = 1, certain = true,
+                bits = 3, offset = 0, minimum = "0", maximum = "7", multiple_of = 1,
+                special = {},
+                hex_digits = 0, certain = true, type = "uint32",
               },
               {
                 kind = "flag", name = "gmsk_only", label = "GMSK only",
@@ -369,7 +407,7 @@ local MESSAGES = {
             kind = "choice", name = "positioning_technology", label = "Positioning technology",
             summary = { { name = "positioning_technology" } },
             bits = 8,
-            names = { [0] = "AGPS", [1] = "AGNSS" },
+            names = { ["0"] = "AGPS", ["1"] = "AGNSS" },
           },
         },
       },
@@ -387,7 +425,7 @@ local MESSAGES = {
             kind = "choice", name = "mode", label = "UE test loop mode",
             summary = { "mode ", { name = "mode" } },
             bits = 8,
-            names = { [0] = "1", [1] = "2", [2] = "3", [3] = "4" },
+            names = { ["0"] = "1", ["1"] = "2", ["2"] = "3", ["3"] = "4" },
           },
         },
       },
@@ -396,7 +434,7 @@ local MESSAGES = {
         cases = {
           ["1"] = {
             {
-              kind = "group", label = "Mode 1 LB setup", length_octets = 1, certain = true,
+              kind = "fieldgroup", label = "Mode 1 LB setup", length_octets = 1, certain = true,
               layout = {
                 {
                   kind = "repeat", name = "lb_setup", label = "LB setup entry",
@@ -407,8 +445,9 @@ local MESSAGES = {
                         {
                           kind = "number", name = "ul_sdu_size_bits", label = "Uplink SDU size",
                           summary = {},
-                          bits = 16, offset = 0, minimum = 0, maximum = 65535, multiple_of = 1, unit = "bits",
-                          certain = true,
+                          bits = 16, offset = 0, minimum = "0", maximum = "65535", multiple_of = 1,
+                          special = {},
+                          unit = "bits", hex_digits = 0, certain = true, type = "uint32",
                         },
                       },
                     },
@@ -418,8 +457,10 @@ local MESSAGES = {
                         { kind = "spare", bits = 3 },
                         {
                           kind = "number", name = "rb", label = "RB identity",
-                          summary = { "RB ", { name = "rb" }, ": ", { name = "ul_sdu_size_bits" }, " bits" },
-                          bits = 5, offset = 0, minimum = 5, maximum = 31, multiple_of = 1,
+                          summary = { "RB ", { name = "rb" }, ": ", { name = "ul_sdu_size_bits+unit" } },
+                          bits = 5, offset = 0, minimum = "5", maximum = "31", multiple_of = 1,
+                          special = {},
+                          hex_digits = 0, type = "uint32",
                         },
                       },
                     },
@@ -436,8 +477,10 @@ local MESSAGES = {
                 { kind = "spare", bits = 2 },
                 {
                   kind = "number", name = "mbms_short_transmission_id", label = "MBMS short transmission identity",
-                  summary = { "MBMS short transmission identity ", { name = "mbms_short_transmission_id" } },
-                  bits = 6, offset = 1, minimum = 1, maximum = 64, multiple_of = 1, certain = true,
+                  summary = { "MBMS short transmission identity ", { name = "mbms_short_transmission_id+full" } },
+                  bits = 6, offset = 1, minimum = "1", maximum = "64", multiple_of = 1,
+                  special = {},
+                  hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -500,7 +543,7 @@ local MESSAGES = {
             kind = "choice", name = "positioning_technology", label = "Positioning technology",
             summary = { { name = "positioning_technology" } },
             bits = 8,
-            names = { [0] = "AGPS", [1] = "AGNSS" },
+            names = { ["0"] = "AGPS", ["1"] = "AGNSS" },
           },
         },
       },
@@ -523,7 +566,9 @@ local MESSAGES = {
           {
             kind = "number", name = "rlc_sdu_count", label = "RLC SDU count",
             summary = { "count ", { name = "rlc_sdu_count" } },
-            bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+            bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -541,15 +586,20 @@ local MESSAGES = {
             kind = "choice", name = "latitude_sign", label = "Latitude sign",
             summary = {},
             bits = 1,
-            names = { [0] = "north", [1] = "south" },
+            names = { ["0"] = "north", ["1"] = "south" },
             certain = true,
           },
           {
             kind = "number", name = "latitude_coded", label = "Latitude, coded",
             summary = { "latitude ", { name = "latitude" }, " ", { name = "latitude_sign" } },
-            bits = 23, offset = 0, minimum = 0, maximum = 8388607, multiple_of = 1,
-            scaled = { name = "latitude", label = "Latitude", multiply = 90, divide = 8388608, unit = "degrees" },
-            certain = true,
+            bits = 23, offset = 0, minimum = "0", maximum = "8388607", multiple_of = 1,
+            special = {},
+            hex_digits = 0,
+            scaled = {
+              name = "latitude", label = "Latitude", multiply = 45, add = 0, divide = 4194304, decimals = 5,
+              unit = "degrees",
+            },
+            certain = true, type = "uint32",
           },
         },
       },
@@ -559,9 +609,14 @@ local MESSAGES = {
           {
             kind = "number", name = "longitude_coded", label = "Longitude, coded",
             summary = { "longitude ", { name = "longitude" } },
-            bits = 24, signed = true, offset = 0, minimum = -8388608, maximum = 8388607, multiple_of = 1,
-            scaled = { name = "longitude", label = "Longitude", multiply = 360, divide = 16777216, unit = "degrees" },
-            certain = true,
+            bits = 24, signed = true, offset = 0, minimum = "-8388608", maximum = "8388607", multiple_of = 1,
+            special = {},
+            hex_digits = 0,
+            scaled = {
+              name = "longitude", label = "Longitude", multiply = 45, add = 0, divide = 2097152, decimals = 5,
+              unit = "degrees",
+            },
+            certain = true, type = "int32",
           },
         },
       },
@@ -572,13 +627,15 @@ local MESSAGES = {
             kind = "choice", name = "altitude_direction", label = "Altitude direction",
             summary = {},
             bits = 1,
-            names = { [0] = "height", [1] = "depth" },
+            names = { ["0"] = "height", ["1"] = "depth" },
             certain = true,
           },
           {
             kind = "number", name = "altitude_coded", label = "Altitude",
-            summary = { { name = "altitude_direction" }, " ", { name = "altitude_coded" }, " m" },
-            bits = 15, offset = 0, minimum = 0, maximum = 32767, multiple_of = 1, unit = "m", certain = true,
+            summary = { { name = "altitude_direction" }, " ", { name = "altitude_coded+unit" } },
+            bits = 15, offset = 0, minimum = "0", maximum = "32767", multiple_of = 1,
+            special = {},
+            unit = "m", hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -597,7 +654,8 @@ local MESSAGES = {
             summary = { "mode ", { name = "mode" } },
             bits = 8,
             names = {
-              [0] = "A", [1] = "B", [2] = "C", [3] = "D", [4] = "E", [5] = "F", [6] = "G", [7] = "H", [8] = "I",
+              ["0"] = "A", ["1"] = "B", ["2"] = "C", ["3"] = "D", ["4"] = "E", ["5"] = "F", ["6"] = "G", ["7"] = "H",
+              ["8"] = "I",
             },
           },
         },
@@ -607,7 +665,7 @@ local MESSAGES = {
         cases = {
           ["A"] = {
             {
-              kind = "group", label = "Mode A LB setup", length_octets = 1, certain = true,
+              kind = "fieldgroup", label = "Mode A LB setup", length_octets = 1, certain = true,
               layout = {
                 {
                   kind = "repeat", name = "lb_setup", label = "LB setup entry",
@@ -618,8 +676,9 @@ local MESSAGES = {
                         {
                           kind = "number", name = "ul_sdu_size_bits", label = "Uplink SDU size",
                           summary = {},
-                          bits = 16, offset = 0, minimum = 0, maximum = 12160, multiple_of = 8, unit = "bits",
-                          certain = true,
+                          bits = 16, offset = 0, minimum = "0", maximum = "12160", multiple_of = 8,
+                          special = {},
+                          unit = "bits", hex_digits = 0, certain = true, type = "uint32",
                         },
                       },
                     },
@@ -631,14 +690,15 @@ local MESSAGES = {
                         {
                           kind = "number", name = "drb", label = "DRB identity",
                           summary = {
-                            [1] = { name = "nr", wording = { "NR ", "" } },
-                            [2] = "DRB ",
-                            [3] = { name = "drb" },
-                            [4] = ": ",
-                            [5] = { name = "ul_sdu_size_bits" },
-                            [6] = " bits",
+                            { name = "nr", wording = { "NR ", "" } },
+                            "DRB ",
+                            { name = "drb" },
+                            ": ",
+                            { name = "ul_sdu_size_bits+unit" },
                           },
-                          bits = 5, offset = 1, minimum = 1, maximum = 32, multiple_of = 1, certain = true,
+                          bits = 5, offset = 1, minimum = "1", maximum = "32", multiple_of = 1,
+                          special = {},
+                          hex_digits = 0, certain = true, type = "uint32",
                         },
                       },
                     },
@@ -654,8 +714,10 @@ local MESSAGES = {
               parts = {
                 {
                   kind = "number", name = "ip_pdu_delay_s", label = "IP PDU delay",
-                  summary = { "delay ", { name = "ip_pdu_delay_s" }, " s" },
-                  bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, unit = "s", certain = true,
+                  summary = { "delay ", { name = "ip_pdu_delay_s+unit" } },
+                  bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+                  special = {},
+                  unit = "s", hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -670,8 +732,10 @@ local MESSAGES = {
                     parts = {
                       {
                         kind = "number", name = "mbsfn_area_id", label = "MBSFN area",
-                        summary = { "MBSFN area ", { name = "mbsfn_area_id" } },
-                        bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+                        summary = { "MBSFN area ", { name = "mbsfn_area_id+full" } },
+                        bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, certain = true, type = "uint32",
                       },
                     },
                   },
@@ -681,8 +745,10 @@ local MESSAGES = {
                       { kind = "spare", bits = 4 },
                       {
                         kind = "number", name = "mch_id", label = "MCH",
-                        summary = { "MCH ", { name = "mch_id" } },
-                        bits = 4, offset = 0, minimum = 0, maximum = 14, multiple_of = 1,
+                        summary = { "MCH ", { name = "mch_id+full" } },
+                        bits = 4, offset = 0, minimum = "0", maximum = "14", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, type = "uint32",
                       },
                     },
                   },
@@ -693,54 +759,56 @@ local MESSAGES = {
                       {
                         kind = "number", name = "logical_channel_id", label = "Logical channel",
                         summary = { "LCID ", { name = "logical_channel_id" } },
-                        bits = 5, offset = 0, minimum = 0, maximum = 28, multiple_of = 1,
+                        bits = 5, offset = 0, minimum = "0", maximum = "28", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, type = "uint32",
                       },
                     },
                   },
                 },
                 ["5gs"] = {
                   {
-                    kind = "group", label = "Mode C setup", length_octets = 0,
-                    layout = {
+                    kind = "word", label = "MBS broadcast", octets = 1,
+                    parts = {
+                      { kind = "spare", bits = 7 },
                       {
-                        kind = "word", label = "MBS broadcast", octets = 1,
-                        parts = {
-                          { kind = "spare", bits = 7 },
-                          {
-                            kind = "flag", name = "mbs_broadcast", label = "MBS broadcast",
-                            summary = { { name = "mbs_broadcast", wording = { "broadcast", "multicast" } } },
-                            bits = 1, true_when = 1,
+                        kind = "flag", name = "mbs_broadcast", label = "MBS broadcast",
+                        summary = { { name = "mbs_broadcast", wording = { "broadcast", "multicast" } } },
+                        bits = 1, true_when = 1,
+                      },
+                    },
+                  },
+                  {
+                    kind = "switch", on = "mbs_broadcast",
+                    cases = {
+                      ["true"] = {
+                        {
+                          kind = "word", label = "Logical channel", octets = 2,
+                          parts = {
+                            { kind = "spare", bits = 4 },
+                            {
+                              kind = "number", name = "logical_channel_id", label = "Logical channel",
+                              summary = { "LCID ", { name = "logical_channel_id" } },
+                              bits = 5, offset = 1, minimum = "1", maximum = "32", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 7 },
                           },
                         },
                       },
-                      {
-                        kind = "switch", on = "mbs_broadcast",
-                        cases = {
-                          ["true"] = {
+                      ["false"] = {
+                        {
+                          kind = "word", label = "MRB identity", octets = 2,
+                          parts = {
                             {
-                              kind = "word", label = "Logical channel", octets = 2,
-                              parts = {
-                                {
-                                  kind = "number", name = "logical_channel_id", label = "Logical channel",
-                                  summary = { "LCID ", { name = "logical_channel_id" } },
-                                  bits = 9, offset = 0, minimum = 0, maximum = 511, multiple_of = 1, certain = true,
-                                },
-                                { kind = "spare", bits = 7 },
-                              },
+                              kind = "number", name = "mrb_id", label = "MRB identity",
+                              summary = { "MRB ", { name = "mrb_id" } },
+                              bits = 9, offset = 1, minimum = "1", maximum = "512", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, coded = "mrb_id_coded", certain = true, type = "uint32",
                             },
-                          },
-                          ["false"] = {
-                            {
-                              kind = "word", label = "MRB identity, coded", octets = 2,
-                              parts = {
-                                {
-                                  kind = "number", name = "mrb_id_coded", label = "MRB identity, coded",
-                                  summary = { "MRB code ", { name = "mrb_id_coded" } },
-                                  bits = 9, offset = 0, minimum = 0, maximum = 511, multiple_of = 1, certain = true,
-                                },
-                                { kind = "spare", bits = 7 },
-                              },
-                            },
+                            { kind = "spare", bits = 7 },
                           },
                         },
                       },
@@ -752,7 +820,7 @@ local MESSAGES = {
           },
           ["D"] = {
             {
-              kind = "group", label = "Mode D setup", length_octets = 2, certain = true,
+              kind = "fieldgroup", label = "Mode D setup", length_octets = 2, certain = true,
               layout = {
                 {
                   kind = "word", label = "Discovery", octets = 1,
@@ -762,7 +830,7 @@ local MESSAGES = {
                       kind = "choice", name = "discovery", label = "Discovery",
                       summary = { { name = "discovery" } },
                       bits = 1,
-                      names = { [0] = "monitor", [1] = "announce" },
+                      names = { ["0"] = "monitor", ["1"] = "announce" },
                       certain = true,
                     },
                   },
@@ -777,7 +845,9 @@ local MESSAGES = {
                         {
                           kind = "number", name = "prose_app_code", label = "ProSe App Code",
                           summary = { "code ", { name = "prose_app_code" } },
-                          bits = 9, offset = 0, minimum = 0, maximum = 511, multiple_of = 1, certain = true,
+                          bits = 9, offset = 0, minimum = "0", maximum = "511", multiple_of = 1,
+                          special = {},
+                          hex_digits = 0, certain = true, type = "uint32",
                         },
                       },
                     },
@@ -789,36 +859,110 @@ local MESSAGES = {
           },
           ["E"] = {
             {
-              kind = "group", label = "Mode E setup", length_octets = 1,
-              layout = {
-                {
-                  kind = "word", label = "Communication", octets = 1,
-                  parts = {
-                    { kind = "spare", bits = 7, extension = true },
-                    {
-                      kind = "choice", name = "communication", label = "Communication",
-                      summary = { { name = "communication" } },
-                      bits = 1,
-                      names = { [0] = "receive", [1] = "transmit" },
-                      certain = true,
+              kind = "bysystem", usual = "eps",
+              cases = {
+                eps = {
+                  {
+                    kind = "fieldgroup", label = "Mode E setup", length_octets = 1,
+                    layout = {
+                      {
+                        kind = "word", label = "Communication", octets = 1,
+                        parts = {
+                          { kind = "spare", bits = 7, extension = true },
+                          {
+                            kind = "choice", name = "communication", label = "Communication",
+                            summary = { { name = "communication" } },
+                            bits = 1,
+                            names = { ["0"] = "receive", ["1"] = "transmit" },
+                            certain = true,
+                          },
+                        },
+                      },
+                      {
+                        kind = "repeat", name = "group_destination_ids", label = "Group Destination ID",
+                        entry = {
+                          {
+                            kind = "word", label = "Group Destination ID", octets = 1,
+                            parts = {
+                              {
+                                kind = "number", name = "group_destination_id", label = "Group Destination ID",
+                                summary = { "group ", { name = "group_destination_id" } },
+                                bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+                                special = {},
+                                hex_digits = 0, certain = true, type = "uint32",
+                              },
+                            },
+                          },
+                        },
+                        entry_min_octets = 1, minimum = 0, maximum = 16, certain = true,
+                      },
                     },
                   },
                 },
-                {
-                  kind = "repeat", name = "group_destination_ids", label = "Group Destination ID",
-                  entry = {
-                    {
-                      kind = "word", label = "Group Destination ID", octets = 1,
-                      parts = {
-                        {
-                          kind = "number", name = "group_destination_id", label = "Group Destination ID",
-                          summary = { "group ", { name = "group_destination_id" } },
-                          bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+                ["5gs"] = {
+                  {
+                    kind = "fieldgroup", label = "Mode E setup", length_octets = 1, certain = true,
+                    layout = {
+                      {
+                        kind = "word", label = "Two-layer SL-MIMO", octets = 1,
+                        parts = {
+                          { kind = "spare", bits = 6 },
+                          {
+                            kind = "flag", name = "sl_mimo", label = "Two-layer SL-MIMO",
+                            summary = { { name = "sl_mimo", wording = { "SL-MIMO", "" } } },
+                            bits = 1, true_when = 1,
+                          },
+                          {
+                            kind = "choice", name = "communication", label = "Communication",
+                            summary = { { name = "communication" } },
+                            bits = 1,
+                            names = { ["0"] = "receive", ["1"] = "transmit" },
+                            certain = true,
+                          },
+                        },
+                      },
+                      {
+                        kind = "byentrysize",
+                        sizes = { 3, 1 },
+                        cases = {
+                          ["3"] = {
+                            {
+                              kind = "repeat", name = "destination_layer2_ids", label = "Destination Layer-2 ID",
+                              entry = {
+                                {
+                                  kind = "octetstring", name = "destination_layer2_id",
+                                  label = "Destination Layer-2 ID",
+                                  summary = { "destination ", { name = "destination_layer2_id" } },
+                                  size = 3, certain = true,
+                                },
+                              },
+                              entry_min_octets = 3, minimum = 0, maximum = 16,
+                            },
+                          },
+                          ["1"] = {
+                            {
+                              kind = "repeat", name = "group_destination_ids", label = "Group Destination ID",
+                              entry = {
+                                {
+                                  kind = "word", label = "Group Destination ID", octets = 1,
+                                  parts = {
+                                    {
+                                      kind = "number", name = "group_destination_id", label = "Group Destination ID",
+                                      summary = { "group ", { name = "group_destination_id" } },
+                                      bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+                                      special = {},
+                                      hex_digits = 0, certain = true, type = "uint32",
+                                    },
+                                  },
+                                },
+                              },
+                              entry_min_octets = 1, minimum = 0, maximum = 16,
+                            },
+                          },
                         },
                       },
                     },
                   },
-                  entry_min_octets = 1, minimum = 0, maximum = 16, certain = true,
                 },
               },
             },
@@ -829,8 +973,10 @@ local MESSAGES = {
               parts = {
                 {
                   kind = "number", name = "sc_mtch_id", label = "SC-MTCH ID",
-                  summary = { "SC-MTCH ID ", { name = "sc_mtch_id" } },
-                  bits = 16, offset = 0, minimum = 0, maximum = 65535, multiple_of = 1, certain = true,
+                  summary = { "SC-MTCH ID ", { name = "sc_mtch_id+full" } },
+                  bits = 16, offset = 0, minimum = "0", maximum = "65535", multiple_of = 1,
+                  special = {},
+                  hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -843,13 +989,15 @@ local MESSAGES = {
                   kind = "choice", name = "return_via", label = "Return path",
                   summary = { "via ", { name = "return_via" } },
                   bits = 1,
-                  names = { [0] = "EMM", [1] = "RLC" },
+                  names = { ["0"] = "EMM", ["1"] = "RLC" },
                   certain = true,
                 },
                 {
                   kind = "number", name = "repetitions", label = "Repetitions",
                   summary = { "repetitions ", { name = "repetitions" } },
-                  bits = 7, offset = 0, minimum = 0, maximum = 127, multiple_of = 1, certain = true,
+                  bits = 7, offset = 0, minimum = "0", maximum = "127", multiple_of = 1,
+                  special = {},
+                  hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -858,8 +1006,10 @@ local MESSAGES = {
               parts = {
                 {
                   kind = "number", name = "ul_data_delay_s", label = "Uplink data delay",
-                  summary = { "delay ", { name = "ul_data_delay_s" }, " s" },
-                  bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, unit = "s", certain = true,
+                  summary = { "delay ", { name = "ul_data_delay_s+unit" } },
+                  bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+                  special = {},
+                  unit = "s", hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -872,13 +1022,15 @@ local MESSAGES = {
                   kind = "choice", name = "return_via", label = "Return path",
                   summary = { "via ", { name = "return_via" } },
                   bits = 1,
-                  names = { [0] = "SMR", [1] = "RLC" },
+                  names = { ["0"] = "SMR", ["1"] = "RLC" },
                   certain = true,
                 },
                 {
                   kind = "number", name = "repetitions", label = "Repetitions",
                   summary = { "repetitions ", { name = "repetitions" } },
-                  bits = 7, offset = 0, minimum = 0, maximum = 127, multiple_of = 1, certain = true,
+                  bits = 7, offset = 0, minimum = "0", maximum = "127", multiple_of = 1,
+                  special = {},
+                  hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -887,8 +1039,10 @@ local MESSAGES = {
               parts = {
                 {
                   kind = "number", name = "ul_data_delay_s", label = "Uplink data delay",
-                  summary = { "delay ", { name = "ul_data_delay_s" }, " s" },
-                  bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, unit = "s", certain = true,
+                  summary = { "delay ", { name = "ul_data_delay_s+unit" } },
+                  bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+                  special = {},
+                  unit = "s", hex_digits = 0, certain = true, type = "uint32",
                 },
               },
             },
@@ -928,7 +1082,8 @@ local MESSAGES = {
             summary = { "mode ", { name = "mode" } },
             bits = 8,
             names = {
-              [0] = "A", [1] = "B", [2] = "C", [3] = "D", [4] = "E", [5] = "F", [6] = "G", [7] = "H", [8] = "I",
+              ["0"] = "A", ["1"] = "B", ["2"] = "C", ["3"] = "D", ["4"] = "E", ["5"] = "F", ["6"] = "G", ["7"] = "H",
+              ["8"] = "I",
             },
           },
         },
@@ -965,7 +1120,10 @@ local MESSAGES = {
             kind = "choice", name = "positioning_technology", label = "Positioning technology",
             summary = { { name = "positioning_technology" } },
             bits = 8,
-            names = { [0] = "AGNSS", [1] = "OTDOA", [2] = "MBS", [3] = "WLAN", [4] = "Bluetooth", [5] = "Sensor" },
+            names = {
+              ["0"] = "AGNSS", ["1"] = "OTDOA", ["2"] = "MBS", ["3"] = "WLAN", ["4"] = "Bluetooth", ["5"] = "Sensor",
+              ["6"] = "Multi-RTT", ["7"] = "DL-TDOA", ["8"] = "DL-AoD",
+            },
           },
         },
       },
@@ -974,13 +1132,13 @@ local MESSAGES = {
   [0x89] = {
     type = 137, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER REQUEST", direction = "dl",
     replies = { 138 },
-    spec = "TS 36.509", certain = true,
+    spec = "TS 36.509", clause = "6.10", certain = true,
     layout = {},
   },
   [0x8a] = {
     type = 138, name = "UE TEST LOOP MODE C MBMS PACKET COUNTER RESPONSE", direction = "ul",
     replies = {},
-    spec = "TS 36.509", certain = true,
+    spec = "TS 36.509", clause = "6.11", certain = true,
     layout = {
       {
         kind = "word", label = "MBMS packet count", octets = 4,
@@ -988,7 +1146,9 @@ local MESSAGES = {
           {
             kind = "number", name = "mbms_packet_count", label = "MBMS packet count",
             summary = { "count ", { name = "mbms_packet_count" } },
-            bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+            bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -1006,15 +1166,20 @@ local MESSAGES = {
             kind = "choice", name = "latitude_sign", label = "Latitude sign",
             summary = {},
             bits = 1,
-            names = { [0] = "north", [1] = "south" },
+            names = { ["0"] = "north", ["1"] = "south" },
             certain = true,
           },
           {
             kind = "number", name = "latitude_coded", label = "Latitude, coded",
             summary = { "latitude ", { name = "latitude" }, " ", { name = "latitude_sign" } },
-            bits = 23, offset = 0, minimum = 0, maximum = 8388607, multiple_of = 1,
-            scaled = { name = "latitude", label = "Latitude", multiply = 90, divide = 8388608, unit = "degrees" },
-            certain = true,
+            bits = 23, offset = 0, minimum = "0", maximum = "8388607", multiple_of = 1,
+            special = {},
+            hex_digits = 0,
+            scaled = {
+              name = "latitude", label = "Latitude", multiply = 45, add = 0, divide = 4194304, decimals = 5,
+              unit = "degrees",
+            },
+            certain = true, type = "uint32",
           },
         },
       },
@@ -1024,9 +1189,14 @@ local MESSAGES = {
           {
             kind = "number", name = "longitude_coded", label = "Longitude, coded",
             summary = { "longitude ", { name = "longitude" } },
-            bits = 24, signed = true, offset = 0, minimum = -8388608, maximum = 8388607, multiple_of = 1,
-            scaled = { name = "longitude", label = "Longitude", multiply = 360, divide = 16777216, unit = "degrees" },
-            certain = true,
+            bits = 24, signed = true, offset = 0, minimum = "-8388608", maximum = "8388607", multiple_of = 1,
+            special = {},
+            hex_digits = 0,
+            scaled = {
+              name = "longitude", label = "Longitude", multiply = 45, add = 0, divide = 2097152, decimals = 5,
+              unit = "degrees",
+            },
+            certain = true, type = "int32",
           },
         },
       },
@@ -1037,13 +1207,15 @@ local MESSAGES = {
             kind = "choice", name = "altitude_direction", label = "Altitude direction",
             summary = {},
             bits = 1,
-            names = { [0] = "height", [1] = "depth" },
+            names = { ["0"] = "height", ["1"] = "depth" },
             certain = true,
           },
           {
             kind = "number", name = "altitude_coded", label = "Altitude",
-            summary = { { name = "altitude_direction" }, " ", { name = "altitude_coded" }, " m" },
-            bits = 15, offset = 0, minimum = 0, maximum = 32767, multiple_of = 1, unit = "m", certain = true,
+            summary = { { name = "altitude_direction" }, " ", { name = "altitude_coded+unit" } },
+            bits = 15, offset = 0, minimum = "0", maximum = "32767", multiple_of = 1,
+            special = {},
+            unit = "m", hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -1053,12 +1225,16 @@ local MESSAGES = {
           {
             kind = "number", name = "bearing", label = "Bearing",
             summary = {},
-            bits = 9, offset = 0, minimum = 0, maximum = 359, multiple_of = 1, unit = "degrees",
+            bits = 9, offset = 0, minimum = "0", maximum = "359", multiple_of = 1,
+            special = {},
+            unit = "degrees", hex_digits = 0, type = "uint32",
           },
           {
             kind = "number", name = "horizontal_speed", label = "Horizontal speed",
             summary = {},
-            bits = 11, offset = 0, minimum = 0, maximum = 2047, multiple_of = 1, certain = true,
+            bits = 11, offset = 0, minimum = "0", maximum = "2047", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
           { kind = "spare", bits = 4 },
         },
@@ -1070,7 +1246,9 @@ local MESSAGES = {
           {
             kind = "number", name = "gnss_tod_ms", label = "GNSS time of day",
             summary = {},
-            bits = 22, offset = 0, minimum = 0, maximum = 3599999, multiple_of = 1, unit = "ms",
+            bits = 22, offset = 0, minimum = "0", maximum = "3599999", multiple_of = 1,
+            special = {},
+            unit = "ms", hex_digits = 0, type = "uint32",
           },
         },
       },
@@ -1088,7 +1266,8 @@ local MESSAGES = {
     spec = "TS 36.509", clause = "6.14",
     layout = {
       {
-        kind = "group", label = "PSDCH counters", identifier = 0, length_octets = 2, certain = true,
+        kind = "fieldgroup", label = "PSDCH counters", identifier = 0, length_octets = 2, optional = true,
+        certain = true,
         layout = {
           {
             kind = "repeat", name = "psdch_counts", label = "PSDCH count",
@@ -1099,7 +1278,9 @@ local MESSAGES = {
                   {
                     kind = "number", name = "psdch_count", label = "PSDCH count",
                     summary = { "PSDCH ", { name = "psdch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1109,7 +1290,8 @@ local MESSAGES = {
         },
       },
       {
-        kind = "group", label = "PSCCH counters", identifier = 1, length_octets = 1, certain = true,
+        kind = "fieldgroup", label = "PSCCH counters", identifier = 1, length_octets = 1, optional = true,
+        certain = true,
         layout = {
           {
             kind = "repeat", name = "pscch_counts", label = "PSCCH count",
@@ -1120,7 +1302,9 @@ local MESSAGES = {
                   {
                     kind = "number", name = "pscch_count", label = "PSCCH count",
                     summary = { "PSCCH ", { name = "pscch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1130,7 +1314,8 @@ local MESSAGES = {
         },
       },
       {
-        kind = "group", label = "STCH counters", identifier = 2, length_octets = 1, certain = true,
+        kind = "fieldgroup", label = "STCH counters", identifier = 2, length_octets = 1, optional = true,
+        certain = true,
         layout = {
           {
             kind = "repeat", name = "stch_counts", label = "STCH count",
@@ -1141,7 +1326,9 @@ local MESSAGES = {
                   {
                     kind = "number", name = "stch_count", label = "STCH count",
                     summary = { "STCH ", { name = "stch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1151,7 +1338,8 @@ local MESSAGES = {
         },
       },
       {
-        kind = "group", label = "PSSCH counters", identifier = 3, length_octets = 1, certain = true,
+        kind = "fieldgroup", label = "PSSCH counters", identifier = 3, length_octets = 1, optional = true,
+        certain = true,
         layout = {
           {
             kind = "repeat", name = "pssch_counts", label = "PSSCH count",
@@ -1162,7 +1350,9 @@ local MESSAGES = {
                   {
                     kind = "number", name = "pssch_count", label = "PSSCH count",
                     summary = { "PSSCH ", { name = "pssch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1172,7 +1362,7 @@ local MESSAGES = {
         },
       },
     },
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0x8e] = {
     type = 142, name = "UE TEST LOOP MODE F SCPTM PACKET COUNTER REQUEST", direction = "dl",
@@ -1191,7 +1381,9 @@ local MESSAGES = {
           {
             kind = "number", name = "scptm_packet_count", label = "SC-PTM packet count",
             summary = { "count ", { name = "scptm_packet_count" } },
-            bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+            bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -1201,13 +1393,17 @@ local MESSAGES = {
     type = 144, name = "ANTENNA INFORMATION REQUEST", direction = "dl",
     replies = { 145 },
     spec = "TS 36.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    layout = {
+      { kind = "octetstring", name = "body", label = "Body", summary = { "body ", { name = "body" } }, certain = true },
+    },
   },
   [0x91] = {
     type = 145, name = "ANTENNA INFORMATION RESPONSE", direction = "ul",
     replies = {},
     spec = "TS 36.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
+    layout = {
+      { kind = "octetstring", name = "body", label = "Body", summary = { "body ", { name = "body" } }, certain = true },
+    },
   },
   [0xa0] = {
     type = 160, name = "ACTIVATE BEAMLOCK", direction = "dl",
@@ -1222,7 +1418,7 @@ local MESSAGES = {
             kind = "choice", name = "beamlock", label = "Beamlock function",
             summary = { { name = "beamlock" } },
             bits = 2,
-            names = { [1] = "Tx only", [2] = "Rx only", [3] = "Tx and Rx" },
+            names = { ["1"] = "Tx only", ["2"] = "Rx only", ["3"] = "Tx and Rx" },
             certain = true,
           },
         },
@@ -1257,8 +1453,10 @@ local MESSAGES = {
         parts = {
           {
             kind = "number", name = "meas_object_id", label = "MeasObjectId",
-            summary = { "MeasObjectId ", { name = "meas_object_id" } },
-            bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+            summary = { "MeasObjectId ", { name = "meas_object_id+full" } },
+            bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+            special = {},
+            hex_digits = 0, certain = true, type = "uint32",
           },
         },
       },
@@ -1270,7 +1468,7 @@ local MESSAGES = {
     spec = "TS 38.509", clause = "6.5.2", certain = true,
     layout = {
       {
-        kind = "group", label = "Report", length_octets = 0,
+        kind = "fieldgroup", label = "Report", length_octets = 0,
         layout = {
           {
             kind = "repeat", name = "ssbs", label = "SSB report",
@@ -1282,7 +1480,9 @@ local MESSAGES = {
                   {
                     kind = "number", name = "ssb_id", label = "SSB identity",
                     summary = {},
-                    bits = 6, offset = 0, minimum = 0, maximum = 63, multiple_of = 1, certain = true,
+                    bits = 6, offset = 0, minimum = "0", maximum = "63", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1292,7 +1492,9 @@ local MESSAGES = {
                   {
                     kind = "number", name = "rsrpb_branch0", label = "SS-RSRPB of branch 0",
                     summary = {},
-                    bits = 8, offset = 0, minimum = 0, maximum = 127, multiple_of = 1, certain = true,
+                    bits = 8, offset = 0, minimum = "0", maximum = "127", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1309,7 +1511,9 @@ local MESSAGES = {
                       [5] = "/",
                       [6] = { name = "rsrpb_branch1" },
                     },
-                    bits = 8, offset = 0, minimum = 0, maximum = 127, multiple_of = 1, certain = true,
+                    bits = 8, offset = 0, minimum = "0", maximum = "127", multiple_of = 1,
+                    special = {},
+                    hex_digits = 0, certain = true, type = "uint32",
                   },
                 },
               },
@@ -1323,16 +1527,18 @@ local MESSAGES = {
   [0xa6] = {
     type = 166, name = "NSSAI DELETE REQUEST", direction = "dl",
     replies = { 167 },
-    spec = "TS 38.509", clause = "6.7", certain = true,
+    spec = "TS 38.509", clause = "6.7.1", certain = true,
     layout = {
       {
         kind = "word", label = "NSSAI to delete", octets = 1,
         parts = {
+          { kind = "spare", bits = 6 },
           {
             kind = "choice", name = "delete_nssai", label = "NSSAI to delete",
             summary = { { name = "delete_nssai" }, " NSSAI" },
-            bits = 8,
-            names = { [0] = "default configured", [1] = "configured", [2] = "allowed" },
+            bits = 2,
+            names = { ["0"] = "default configured", ["1"] = "configured", ["2"] = "allowed" },
+            certain = true,
           },
         },
       },
@@ -1340,10 +1546,18 @@ local MESSAGES = {
         kind = "switch", on = "delete_nssai",
         cases = {
           configured = {
-            { kind = "octets", name = "plmn", label = "PLMN", summary = { "PLMN ", { name = "plmn" } }, size = 3 },
+            {
+              kind = "octetstring", name = "plmn", label = "PLMN",
+              summary = { "PLMN ", { name = "plmn" } },
+              size = 3, show_as = "plmn", certain = true,
+            },
           },
           allowed = {
-            { kind = "octets", name = "plmn", label = "PLMN", summary = { "PLMN ", { name = "plmn" } }, size = 3 },
+            {
+              kind = "octetstring", name = "plmn", label = "PLMN",
+              summary = { "PLMN ", { name = "plmn" } },
+              size = 3, show_as = "plmn", certain = true,
+            },
             {
               kind = "word", label = "Access type", octets = 1,
               parts = {
@@ -1352,7 +1566,7 @@ local MESSAGES = {
                   kind = "choice", name = "access_type", label = "Access type",
                   summary = { "access ", { name = "access_type" } },
                   bits = 2,
-                  names = { [0] = "3GPP", [1] = "non-3GPP", [2] = "both" },
+                  names = { ["0"] = "3GPP", ["1"] = "non-3GPP", ["2"] = "both" },
                   certain = true,
                 },
               },
@@ -1361,19 +1575,19 @@ local MESSAGES = {
         },
       },
     },
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xa7] = {
     type = 167, name = "NSSAI DELETE RESPONSE", direction = "ul",
     replies = {},
-    spec = "TS 38.509", clause = "6.7", certain = true,
+    spec = "TS 38.509", clause = "6.7.2", certain = true,
     layout = {},
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xa8] = {
     type = 168, name = "SET UAI REQUEST", direction = "dl",
     replies = { 169 },
-    spec = "TS 38.509", clause = "6.8", certain = true,
+    spec = "TS 38.509", clause = "6.8.1", certain = true,
     layout = {
       {
         kind = "word", label = "Preferred RRC state", octets = 1,
@@ -1383,103 +1597,114 @@ local MESSAGES = {
             kind = "choice", name = "preferred_rrc_state", label = "Preferred RRC state",
             summary = { "prefer ", { name = "preferred_rrc_state" } },
             bits = 2,
-            names = { [0] = "idle", [1] = "inactive", [2] = "connected", [3] = "out of connected" },
+            names = { ["0"] = "idle", ["1"] = "inactive", ["2"] = "connected", ["3"] = "out of connected" },
             certain = true,
           },
         },
       },
     },
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xa9] = {
     type = 169, name = "SET UAI RESPONSE", direction = "ul",
     replies = {},
-    spec = "TS 38.509", clause = "6.8", certain = true,
+    spec = "TS 38.509", clause = "6.8.2", certain = true,
     layout = {},
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xaa] = {
     type = 170, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER REQUEST", direction = "dl",
     replies = { 171 },
-    spec = "TS 38.509", clause = "5.9",
+    spec = "TS 38.509", clause = "6.9.1", certain = true,
     layout = {},
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xab] = {
     type = 171, name = "UE TEST LOOP NR SIDELINK PACKET COUNTER RESPONSE", direction = "ul",
     replies = {},
-    spec = "TS 38.509", clause = "5.9",
+    spec = "TS 38.509", clause = "6.9.2", certain = true,
     layout = {
       {
-        kind = "group", label = "PSCCH counters", identifier = 1, length_octets = 1, certain = true,
+        kind = "fieldgroup", label = "Counters of mode E", length_octets = 0, optional = true, certain = true,
         layout = {
           {
-            kind = "repeat", name = "pscch_counts", label = "PSCCH count",
-            entry = {
+            kind = "fieldgroup", label = "PSCCH counters", identifier = 1, length_octets = 1, certain = true,
+            layout = {
               {
-                kind = "word", label = "PSCCH count", octets = 4,
-                parts = {
+                kind = "repeat", name = "pscch_counts", label = "PSCCH count",
+                entry = {
                   {
-                    kind = "number", name = "pscch_count", label = "PSCCH count",
-                    summary = { "PSCCH ", { name = "pscch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    kind = "word", label = "PSCCH count", octets = 4,
+                    parts = {
+                      {
+                        kind = "number", name = "pscch_count", label = "PSCCH count",
+                        summary = { "PSCCH ", { name = "pscch_count" } },
+                        bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, certain = true, type = "uint32",
+                      },
+                    },
                   },
                 },
+                entry_min_octets = 4, minimum = 1, certain = true,
               },
             },
-            entry_min_octets = 4, minimum = 1, certain = true,
           },
-        },
-      },
-      {
-        kind = "group", label = "STCH counters", identifier = 2, length_octets = 1, certain = true,
-        layout = {
           {
-            kind = "repeat", name = "stch_counts", label = "STCH count",
-            entry = {
+            kind = "fieldgroup", label = "STCH counters", identifier = 2, length_octets = 1, certain = true,
+            layout = {
               {
-                kind = "word", label = "STCH count", octets = 4,
-                parts = {
+                kind = "repeat", name = "stch_counts", label = "STCH count",
+                entry = {
                   {
-                    kind = "number", name = "stch_count", label = "STCH count",
-                    summary = { "STCH ", { name = "stch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    kind = "word", label = "STCH count", octets = 4,
+                    parts = {
+                      {
+                        kind = "number", name = "stch_count", label = "STCH count",
+                        summary = { "STCH ", { name = "stch_count" } },
+                        bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, certain = true, type = "uint32",
+                      },
+                    },
                   },
                 },
+                entry_min_octets = 4, minimum = 1, certain = true,
               },
             },
-            entry_min_octets = 4, minimum = 1, certain = true,
           },
-        },
-      },
-      {
-        kind = "group", label = "PSSCH counters", identifier = 3, length_octets = 1, certain = true,
-        layout = {
           {
-            kind = "repeat", name = "pssch_counts", label = "PSSCH count",
-            entry = {
+            kind = "fieldgroup", label = "PSSCH counters", identifier = 3, length_octets = 1, certain = true,
+            layout = {
               {
-                kind = "word", label = "PSSCH count", octets = 4,
-                parts = {
+                kind = "repeat", name = "pssch_counts", label = "PSSCH count",
+                entry = {
                   {
-                    kind = "number", name = "pssch_count", label = "PSSCH count",
-                    summary = { "PSSCH ", { name = "pssch_count" } },
-                    bits = 32, offset = 0, minimum = 0, maximum = 4294967295, multiple_of = 1, certain = true,
+                    kind = "word", label = "PSSCH count", octets = 4,
+                    parts = {
+                      {
+                        kind = "number", name = "pssch_count", label = "PSSCH count",
+                        summary = { "PSSCH ", { name = "pssch_count" } },
+                        bits = 32, offset = 0, minimum = "0", maximum = "4294967295", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, certain = true, type = "uint32",
+                      },
+                    },
                   },
                 },
+                entry_min_octets = 4, minimum = 1, certain = true,
               },
             },
-            entry_min_octets = 4, minimum = 1, certain = true,
           },
         },
       },
     },
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xac] = {
     type = 172, name = "SET UL MESSAGE REQUEST", direction = "dl",
     replies = { 173 },
-    spec = "TS 36.509", certain = true,
+    spec = "TS 36.509", clause = "6.19.1", certain = true,
     layout = {
       {
         kind = "word", label = "Use the preconfigured message", octets = 1,
@@ -1493,57 +1718,98 @@ local MESSAGES = {
         },
       },
     },
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xad] = {
     type = 173, name = "SET UL MESSAGE RESPONSE", direction = "ul",
     replies = {},
-    spec = "TS 36.509", certain = true,
+    spec = "TS 36.509", clause = "6.19.2", certain = true,
     layout = {},
-    raw = { kind = "octets", name = "body", label = "Body", summary = {} },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
   },
   [0xae] = {
     type = 174, name = "ACTIVATE POWER LIMIT REQUEST", direction = "dl",
     replies = { 175 },
-    spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xaf] = {
-    type = 175, name = "ACTIVATE POWER LIMIT RESPONSE", direction = "ul",
-    replies = {},
-    spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xb0] = {
-    type = 176, name = "DEACTIVATE POWER LIMIT REQUEST", direction = "dl",
-    replies = { 177 },
-    spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xb1] = {
-    type = 177, name = "DEACTIVATE POWER LIMIT RESPONSE", direction = "ul",
-    replies = {},
-    spec = "TS 38.509",
-    layout = { { kind = "octets", name = "body", label = "Body", summary = { "body ", { name = "body" } } } },
-  },
-  [0xb2] = {
-    type = 178, name = "SET MUSIM UAI REQUEST", direction = "dl",
-    replies = { 179 },
-    spec = "TS 38.509", clause = "5.13",
+    spec = "TS 38.509", clause = "6.11.1", certain = true,
     layout = {
       {
-        kind = "word", label = "Preferred RRC state, coded", octets = 1,
+        kind = "word", label = "Total NR aggregated bandwidth, coded", octets = 1,
         parts = {
-          { kind = "spare", bits = 6 },
           {
-            kind = "number", name = "musim_rrc_state_coded", label = "Preferred RRC state, coded",
-            summary = { "state code ", { name = "musim_rrc_state_coded" } },
-            bits = 2, offset = 0, minimum = 0, maximum = 3, multiple_of = 1, certain = true,
+            kind = "number", name = "total_bandwidth_coded", label = "Total NR aggregated bandwidth, coded",
+            summary = { "total ", { name = "total_bandwidth_mhz+unit" } },
+            bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+            special = {},
+            hex_digits = 0,
+            scaled = {
+              name = "total_bandwidth_mhz", label = "Total NR aggregated bandwidth", multiply = 50, add = 0, divide = 1,
+              decimals = 5, unit = "MHz",
+            },
+            certain = true, type = "uint32",
           },
         },
       },
       {
-        kind = "group", label = "Gap preferences", length_octets = 0, optional = true, certain = true,
+        kind = "word", label = "PCell NR bandwidth, coded", octets = 1,
+        parts = {
+          {
+            kind = "number", name = "pcell_bandwidth_coded", label = "PCell NR bandwidth, coded",
+            summary = { "PCell ", { name = "pcell_bandwidth_mhz+unit" } },
+            bits = 8, offset = 0, minimum = "0", maximum = "255", multiple_of = 1,
+            special = {},
+            hex_digits = 0,
+            scaled = {
+              name = "pcell_bandwidth_mhz", label = "PCell NR bandwidth", multiply = 50, add = 0, divide = 1,
+              decimals = 5, unit = "MHz",
+            },
+            certain = true, type = "uint32",
+          },
+        },
+      },
+    },
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
+  },
+  [0xaf] = {
+    type = 175, name = "ACTIVATE POWER LIMIT RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.11.2", certain = true,
+    layout = {},
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
+  },
+  [0xb0] = {
+    type = 176, name = "DEACTIVATE POWER LIMIT REQUEST", direction = "dl",
+    replies = { 177 },
+    spec = "TS 38.509", clause = "6.11.3", certain = true,
+    layout = {},
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
+  },
+  [0xb1] = {
+    type = 177, name = "DEACTIVATE POWER LIMIT RESPONSE", direction = "ul",
+    replies = {},
+    spec = "TS 38.509", clause = "6.11.4", certain = true,
+    layout = {},
+    raw = { kind = "octetstring", name = "body", label = "Body", summary = {}, certain = true },
+  },
+  [0xb2] = {
+    type = 178, name = "SET MUSIM UAI REQUEST", direction = "dl",
+    replies = { 179 },
+    spec = "TS 38.509", clause = "6.13.1", certain = true,
+    layout = {
+      {
+        kind = "word", label = "Preferred RRC state", octets = 1,
+        parts = {
+          { kind = "spare", bits = 6 },
+          {
+            kind = "choice", name = "musim_rrc_state", label = "Preferred RRC state",
+            summary = { "prefer ", { name = "musim_rrc_state" } },
+            bits = 2,
+            names = { ["0"] = "idle", ["1"] = "inactive", ["2"] = "out of connected" },
+            coded = "musim_rrc_state_coded", certain = true,
+          },
+        },
+      },
+      {
+        kind = "fieldgroup", label = "Gap preferences", length_octets = 0, optional = true, certain = true,
         layout = {
           {
             kind = "word", label = "Element identifier", octets = 1,
@@ -1551,12 +1817,14 @@ local MESSAGES = {
               {
                 kind = "number", name = "musim_gap_list_id", label = "Element identifier",
                 summary = {},
-                bits = 8, offset = 0, minimum = 0, maximum = 255, multiple_of = 1, certain = true,
+                bits = 8, offset = 0, minimum = "1", maximum = "1", multiple_of = 1,
+                special = {},
+                hex_digits = 0, certain = true, type = "uint32",
               },
             },
           },
           {
-            kind = "group", label = "Gap list", length_octets = 1, certain = true,
+            kind = "fieldgroup", label = "Gap list", length_octets = 1, certain = true,
             layout = {
               {
                 kind = "repeat", name = "musim_gaps", label = "Gap",
@@ -1567,45 +1835,217 @@ local MESSAGES = {
                       {
                         kind = "number", name = "gap_start_sfn", label = "Starting SFN",
                         summary = {},
-                        bits = 10, offset = 0, minimum = 0, maximum = 1023, multiple_of = 1, certain = true,
+                        bits = 10, offset = 0, minimum = "0", maximum = "1023", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, certain = true, type = "uint32",
                       },
                       {
                         kind = "number", name = "gap_start_subframe", label = "Starting subframe",
                         summary = { "gap at ", { name = "gap_start_sfn" }, ".", { name = "gap_start_subframe" } },
-                        bits = 4, offset = 0, minimum = 0, maximum = 15, multiple_of = 1, certain = true,
+                        bits = 4, offset = 0, minimum = "0", maximum = "9", multiple_of = 1,
+                        special = {},
+                        hex_digits = 0, certain = true, type = "uint32",
                       },
                       { kind = "spare", bits = 2 },
                     },
                   },
                   {
-                    kind = "word", label = "Gap length, coded", octets = 1,
+                    kind = "word", label = "Gap length", octets = 1,
                     parts = {
                       {
-                        kind = "number", name = "gap_length_coded", label = "Gap length, coded",
+                        kind = "number", name = "gap_length_ms", label = "Gap length",
                         summary = {},
-                        bits = 3, offset = 0, minimum = 0, maximum = 7, multiple_of = 1, certain = true,
+                        bits = 3, offset = 0,
+                        table = {
+                          ["0"] = { 3, "3" },
+                          ["1"] = { 4, "4" },
+                          ["2"] = { 6, "6" },
+                          ["3"] = { 10, "10" },
+                          ["4"] = { 20, "20" },
+                        },
+                        minimum = "3", maximum = "20", multiple_of = 1,
+                        special = {},
+                        unit = "ms", hex_digits = 0, coded = "gap_length_coded", certain = true, type = "uint32",
                       },
                       {
-                        kind = "number", name = "gap_repetition_coded", label = "Gap repetition, coded",
-                        summary = {},
-                        bits = 4, offset = 0, minimum = 0, maximum = 15, multiple_of = 1, certain = true,
+                        kind = "number", name = "gap_repetition_ms", label = "Gap repetition",
+                        summary = { { name = "gap_length_ms+unit" }, " every ", { name = "gap_repetition_ms+unit" } },
+                        bits = 4, offset = 0,
+                        table = {
+                          ["0"] = { 20, "20" },
+                          ["1"] = { 40, "40" },
+                          ["2"] = { 80, "80" },
+                          ["3"] = { 160, "160" },
+                          ["4"] = { 320, "320" },
+                          ["5"] = { 640, "640" },
+                          ["6"] = { 1280, "1280" },
+                          ["7"] = { 2560, "2560" },
+                          ["8"] = { 5120, "5120" },
+                        },
+                        minimum = "20", maximum = "5120", multiple_of = 1,
+                        special = {},
+                        unit = "ms", hex_digits = 0, coded = "gap_repetition_coded", certain = true, type = "uint32",
                       },
                       { kind = "spare", bits = 1 },
                     },
                   },
                   {
-                    kind = "word", label = "Gap offset", octets = 2,
-                    parts = {
-                      {
-                        kind = "number", name = "gap_offset", label = "Gap offset",
-                        summary = {},
-                        bits = 14, offset = 0, minimum = 0, maximum = 16383, multiple_of = 1, certain = true,
+                    kind = "switch", on = "gap_repetition_ms",
+                    cases = {
+                      ["20"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "19", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
                       },
-                      { kind = "spare", bits = 2 },
+                      ["40"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "39", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["80"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "79", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["160"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "159", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["320"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "319", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["640"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "639", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["1280"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "1279", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["2560"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "2559", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                      ["5120"] = {
+                        {
+                          kind = "word", label = "Gap offset", octets = 2,
+                          parts = {
+                            {
+                              kind = "number", name = "gap_offset", label = "Gap offset",
+                              summary = {},
+                              bits = 14, offset = 0, minimum = "0", maximum = "5119", multiple_of = 1,
+                              special = {},
+                              hex_digits = 0, certain = true, type = "uint32",
+                            },
+                            { kind = "spare", bits = 2 },
+                          },
+                        },
+                      },
+                    },
+                    default = {
+                      {
+                        kind = "word", label = "Gap offset", octets = 2,
+                        parts = {
+                          {
+                            kind = "number", name = "gap_offset", label = "Gap offset",
+                            summary = {},
+                            bits = 14, offset = 0, minimum = "0", maximum = "16383", multiple_of = 1,
+                            special = {},
+                            hex_digits = 0, certain = true, type = "uint32",
+                          },
+                          { kind = "spare", bits = 2 },
+                        },
+                      },
                     },
                   },
                 },
-                entry_min_octets = 5, minimum = 0, certain = true,
+                entry_min_octets = 3, minimum = 1, maximum = 4, certain = true,
               },
             },
           },
@@ -1616,25 +2056,231 @@ local MESSAGES = {
   [0xb3] = {
     type = 179, name = "SET MUSIM UAI RESPONSE", direction = "ul",
     replies = {},
-    spec = "TS 38.509", clause = "5.13",
+    spec = "TS 38.509", clause = "6.13.2", certain = true,
     layout = {},
   },
 }
 
-local decode = (function()
-  -- Octets -> items, problems and a summary, by the layouts in MESSAGES. It calls nothing of Wireshark's.
-  -- tcgen/codec.py does the same in Python, and the tests hold the two to the same result.
-  -- Plain arithmetic stands in for bit operations, which differ between Lua 5.2 and 5.4.
+local numbers = (function()
+  -- Reads a number from its binary digits, and gives its texts. tcgen/model.py does the same in Python.
+  -- A Lua 5.2 number holds 53 bits, so wider values are Wireshark's Int64 and UInt64, and are passed on as text.
 
-  local floor, format = math.floor, string.format
-  local readers = {}
+  local format = string.format
+  local WIDE = { int64 = Int64, uint64 = UInt64 }
+  local numbers = {}
 
-  local function whole(number)
+  function numbers.whole(number)
     return format("%.0f", number)
   end
 
-  local function octets(number)
-    return number == 1 and "1 octet" or whole(number) .. " octets"
+  -- The low and the high 32 bits.
+  local function halves(digits, signed)
+    local negative = signed and digits:sub(1, 1) == "1"
+    digits = string.rep(negative and "1" or "0", 64 - #digits) .. digits
+    return tonumber(digits:sub(33), 2), tonumber(digits:sub(1, 32), 2) - (negative and 4294967296 or 0)
+  end
+
+  -- The code as sent, and its decimal text.
+  function numbers.code(digits)
+    local code = #digits > 32 and UInt64.new(halves(digits)) or tonumber(digits, 2)
+    return code, #digits > 32 and tostring(code) or numbers.whole(code)
+  end
+
+  -- The value and its decimal text, or nothing for a code that the number's table lacks.
+  function numbers.value(number, digits)
+    if number.table then
+      local found = number.table[select(2, numbers.code(digits))] or {}
+      return found[1], found[2]
+    end
+    local low, high = halves(digits, number.signed)
+    local wide = WIDE[number.type]
+    if wide then
+      local value = wide.new(low, high) + wide.new(numbers.whole(number.offset))
+      return value, tostring(value)
+    end
+    local value = high * 4294967296 + low + number.offset
+    return value, numbers.whole(value)
+  end
+
+  -- A decimal text as hex, with at least `width` digits.
+  function numbers.hex(text, width)
+    local sign, magnitude = text:match("^(%-?)(%d+)$")
+    local digits = UInt64.new(magnitude):tohex(-16):lower():gsub("^0+", "")
+    return sign .. "0x" .. string.rep("0", width - #digits) .. digits
+  end
+
+  -- A decimal text in the number's own base.
+  function numbers.shown(number, text)
+    return number.hex_digits > 0 and numbers.hex(text, number.hex_digits) or text
+  end
+
+  -- Why the value is not legal, or nothing.
+  function numbers.violation(number, value)
+    if number.table then
+      return
+    end
+    local from_text = WIDE[number.type] and WIDE[number.type].new or tonumber
+    local step = numbers.whole(number.multiple_of)
+    if value > from_text(number.maximum) then
+      return "above the maximum of " .. numbers.shown(number, number.maximum)
+    elseif value < from_text(number.minimum) then
+      return "below the minimum of " .. numbers.shown(number, number.minimum)
+    elseif value % from_text(step) ~= from_text("0") then
+      return "not a multiple of " .. step
+    end
+  end
+
+  -- The value in its physical unit, and the text of that.
+  function numbers.scaled(scale, value)
+    local double = 1.0 * (type(value) == "number" and value or tonumber(tostring(value)))
+    local physical = (double * scale.multiply + scale.add) / scale.divide
+    local text = format("%." .. scale.decimals .. "f", physical):gsub("0+$", ""):gsub("%p$", "")
+    return physical, text == "-0" and "0" or text
+  end
+
+  return numbers
+end)()
+
+local formats = (function()
+  -- Octets as hex, text, digits, a PLMN identity or an IP address. tcgen/octet_formats.py does the same in Python.
+  -- Each format returns a text that is safe to show, and whether the octets are legal.
+
+  local format = string.format
+  local formats = {}
+
+  -- The forms of a character that RFC 3629 allows, beyond ASCII.
+  local UTF8_FORMS = {
+    "^[\194-\223][\128-\191]",
+    "^\224[\160-\191][\128-\191]",
+    "^[\225-\236\238\239][\128-\191][\128-\191]",
+    "^\237[\128-\159][\128-\191]",
+    "^\240[\144-\191][\128-\191][\128-\191]",
+    "^[\241-\243][\128-\191][\128-\191][\128-\191]",
+    "^\244[\128-\143][\128-\191][\128-\191]",
+  }
+  -- Control characters, and those that break a line, turn its direction, or are not allowed in XML.
+  local UNSAFE = { { 0, 0x1f }, { 0x7f, 0x9f }, { 0x200e, 0x200f }, { 0x2028, 0x202e }, { 0x2066, 0x2069 }, { 0xfffe, 0xffff } }
+
+  function formats.hex(content)
+    return (content:gsub(".", function(char)
+      return format("%02x", char:byte())
+    end))
+  end
+
+  local function escaped(character)
+    local point = character:byte() % ({ 128, 32, 16, 8 })[#character]
+    for index = 2, #character do
+      point = point * 64 + character:byte(index) % 64
+    end
+    for _, range in ipairs(UNSAFE) do
+      if range[1] <= point and point <= range[2] then
+        return format("\\u%04x", point)
+      end
+    end
+    return character
+  end
+
+  local function read_text(content, forms)
+    local pieces, position, is_legal = {}, 1, true
+    while position <= #content do
+      local character = content:match("^[^\128-\255]", position)
+      for _, form in ipairs(forms) do
+        character = character or content:match(form, position)
+      end
+      pieces[#pieces + 1] = character and escaped(character) or format("\\x%02x", content:byte(position))
+      position, is_legal = position + (character and #character or 1), is_legal and character ~= nil
+    end
+    return table.concat(pieces), is_legal
+  end
+
+  function formats.ascii(content)
+    return read_text(content, {})
+  end
+
+  function formats.utf8(content)
+    return read_text(content, UTF8_FORMS)
+  end
+
+  -- `text` without any `char` at its end.
+  function formats.trimmed(text, char)
+    local last = #text
+    while last > 0 and text:sub(last, last) == char do
+      last = last - 1
+    end
+    return text:sub(1, last)
+  end
+
+  local function low_half_first(content)
+    return (formats.hex(content):gsub("(.)(.)", "%2%1"))
+  end
+
+  function formats.bcd(content)
+    local digits = formats.trimmed(low_half_first(content), "f")
+    return digits, not digits:find("%D")
+  end
+
+  function formats.plmn(content)
+    local digits = low_half_first(content)
+    local text = digits:sub(1, 3) .. "-" .. digits:sub(5, 6) .. formats.trimmed(digits:sub(4, 4), "f")
+    return text, text == "fff-ff" or not text:find("%a")
+  end
+
+  function formats.ipv4(content)
+    return format("%d.%d.%d.%d", content:byte(1, 4)), true
+  end
+
+  -- RFC 5952: the first longest run of two or more zero groups is left out.
+  function formats.ipv6(content)
+    if content:sub(1, 12) == string.rep("\0", 10) .. "\255\255" then
+      return "::ffff:" .. formats.ipv4(content:sub(13)), true
+    end
+    local text = ":" .. formats.hex(content):gsub("....", function(group)
+      return format("%x:", tonumber(group, 16))
+    end)
+    for groups = 8, 2, -1 do
+      local before, after = text:match("^(.-):" .. string.rep("0:", groups) .. "(.*)$")
+      if before then
+        return before:sub(2) .. "::" .. after:sub(1, -2), true
+      end
+    end
+    return text:sub(2, -2), true
+  end
+
+  -- At most `limit` characters of a UTF-8 text.
+  function formats.abridged(text, limit)
+    local count = 0
+    for position in text:gmatch("()[^\128-\191]") do
+      count = count + 1
+      if count > limit then
+        return text:sub(1, position - 1) .. "..."
+      end
+    end
+    return text == "" and "(empty)" or text
+  end
+
+  return formats
+end)()
+
+local decode = (function()
+  -- Decodes a message into tree items, problems and a summary, by the layouts in MESSAGES.
+  -- tcgen/codec.py does the same in Python, and the tests hold the two to the same result.
+  -- Strings of binary digits stand in for bit operations, which differ between Lua 5.2 and 5.4.
+
+  local floor, format, whole = math.floor, string.format, numbers.whole
+  local readers = {}
+
+  local WITH_UNIT, IN_FULL = "+unit", "+full" -- after a number's name, in a summary's slot
+  local FIRST_TLV_E = { eps = 0x78, ["5gs"] = 0x70, legacy = 0x80 } -- the lowest such IEI (TS 24.007 11.2.4)
+
+  local BINARY = { [0] = "00000000" }
+  for octet = 1, 255 do
+    BINARY[octet] = BINARY[floor(octet / 2)]:sub(2) .. (octet % 2 == 1 and "1" or "0")
+  end
+
+  -- `count` is a number, or its decimal text.
+  local function octets(count)
+    local text = type(count) == "string" and count or whole(count)
+    return text .. (text == "1" and " octet" or " octets")
   end
 
   local function with_unit(text, unit)
@@ -1642,14 +2288,16 @@ local decode = (function()
   end
 
   local function abridged_hex(content)
-    local text = content:sub(1, LIMITS.summary_octets):gsub(".", function(char)
-      return format("%02x", char:byte())
-    end)
-    return #content > LIMITS.summary_octets and text .. "..." or text
+    return formats.abridged(formats.hex(content:sub(1, LIMITS.summary_octets + 1)), 2 * LIMITS.summary_octets)
   end
 
-  local function new_record()
-    return { values = {}, shown = {}, illegal = {} }
+  -- `shown` has the texts for summaries. `legal` has each value as a switch names it, or false if it is illegal.
+  -- A list entry also sees those of the record around it.
+  local function new_record(outer)
+    return {
+      shown = setmetatable({}, { __index = outer and outer.shown }),
+      legal = setmetatable({}, { __index = outer and outer.legal }),
+    }
   end
 
   -- Items made from now on go below `item`, until the caller puts the returned list back.
@@ -1682,32 +2330,39 @@ local decode = (function()
     state.stopped, state.partly_decoded = true, true
   end
 
-  local function has(state, wanted, label)
-    local left = state.limit - state.position
-    if left >= wanted then
-      return true
-    end
+  -- The message is malformed here. After a length that is too large, that is no second problem.
+  local function stop(state, text, certain)
     if not state.cut_reported then
-      local cause = left > 0 and " is cut short: " .. whole(left) .. " of " .. octets(wanted) or " is missing"
-      report(state, "malformed", label .. cause, state.position, left, true)
+      report(state, "malformed", text, state.position, state.limit - state.position, certain)
     end
     state.stopped = true
+  end
+
+  -- `wanted` is a number, or its decimal text.
+  local function has(state, wanted, label)
+    local left = state.limit - state.position
+    if left >= tonumber(wanted) then
+      return true
+    end
+    stop(state, label .. (left > 0 and " is cut short: " .. whole(left) .. " of " .. octets(wanted) or " is missing"), true)
     return false
   end
 
-  local function take_number(state, size, little_endian)
-    local number = 0
-    for index = 1, size do
-      number = number * 256 + state.data:byte(state.position + (little_endian and size + 1 - index or index))
-    end
+  local function take(state, size)
     state.position = state.position + size
-    return number
+    return state.data:sub(state.position - size + 1, state.position)
   end
 
-  local function expect_end(state, what)
+  local function binary(content)
+    return (content:gsub(".", function(char)
+      return BINARY[char:byte()]
+    end))
+  end
+
+  local function expect_end(state, what, certain)
     local left = state.limit - state.position
     if left > 0 and not state.stopped then
-      report(state, "surplus", octets(left) .. " too many at the end of " .. what, state.position, left, true)
+      report(state, "surplus", octets(left) .. " too many at the end of " .. what, state.position, left, certain)
       state.position = state.limit
     end
   end
@@ -1721,14 +2376,14 @@ local decode = (function()
     end
   end
 
-  local function keep(state, field, value, shown, record)
-    record.values[field.name], record.shown[field.name] = value, shown
+  local function keep(state, field, legal, shown, record)
+    record.legal[field.name], record.shown[field.name] = legal, shown
     local piece = ""
     for _, part in ipairs(field.summary) do
       if type(part) == "string" then
         piece = piece .. part
       elseif part.wording then
-        piece = piece .. part.wording[record.values[part.name] and 1 or 2]
+        piece = piece .. part.wording[record.shown[part.name] == "true" and 1 or 2]
       else
         piece = piece .. (record.shown[part.name] or "")
       end
@@ -1739,75 +2394,86 @@ local decode = (function()
   end
 
   -- Like "..1. ....", for a field that shares its octets; nothing for one that fills them.
-  local function bit_picture(code, bits, below)
-    if bits % 8 == 0 and below % 8 == 0 then
+  local function bit_picture(digits, below)
+    if #digits % 8 == 0 and below % 8 == 0 then
       return ""
     end
-    local digits = string.rep(".", -(below + bits) % 8)
-    for bit = bits - 1, 0, -1 do
-      digits = digits .. (floor(code / 2 ^ bit) % 2 == 1 and "1" or "0")
+    return (string.rep(".", -(below + #digits) % 8) .. digits .. string.rep(".", below % 8)):gsub("....", "%0 ") .. "= "
+  end
+
+  -- A value that follows from `item`, on the same octets.
+  local function add_derived(state, item, name, value, text)
+    add(state, { name = name, value = value, text = text, offset = item.offset, length = item.length, generated = true })
+  end
+
+  -- A special value's name, or an undefined code, has no unit and no scaled value.
+  local function show_in_words(number, words, record)
+    for _, name in ipairs({ number.name, number.scaled and number.scaled.name }) do
+      record.shown[name], record.shown[name .. WITH_UNIT], record.shown[name .. IN_FULL] = words, words, words
     end
-    return (digits .. string.rep(".", below % 8)):gsub("....", "%0 ") .. "= "
+  end
+
+  local function undefined_code(state, part, code_text, item, record)
+    local text = numbers.hex(code_text, 2)
+    report(state, "out-of-range", part.label .. " has the undefined code " .. code_text, item.offset, item.length, part.certain)
+    show_in_words(part, text, record)
+    keep(state, part, false, text, record)
+    return text
   end
 
   -- Each of these fills in `item` for one part of a word, and returns the text of its value.
   local parts = {}
 
-  function parts.spare(_, _, code, item)
-    item.name, item.value = "spare", code
-    return whole(code)
+  function parts.spare(_, _, digits, item)
+    local code, text = numbers.code(digits)
+    item.name, item.value = #digits <= 32 and "spare" or nil, code
+    return text
   end
 
-  function parts.flag(state, flag, code, item, record)
-    item.value = code == flag.true_when
-    keep(state, flag, item.value, tostring(item.value), record)
+  function parts.flag(state, flag, digits, item, record)
+    item.value = tonumber(digits) == flag.true_when
+    keep(state, flag, tostring(item.value), tostring(item.value), record)
     return item.value and "yes" or "no"
   end
 
-  function parts.choice(state, choice, code, item, record)
-    item.value = choice.names[code]
-    if not item.value then
-      item.value = format("0x%02x", code)
-      record.illegal[choice.name] = true
-      local text = choice.label .. " has the undefined code " .. whole(code)
-      report(state, "out-of-range", text, item.offset, item.length, choice.certain)
+  function parts.choice(state, choice, digits, item, record)
+    local _, code_text = numbers.code(digits)
+    item.value = choice.names[code_text]
+    if item.value then
+      keep(state, choice, item.value, item.value, record)
+    else
+      item.value = undefined_code(state, choice, code_text, item, record)
     end
-    keep(state, choice, item.value, item.value, record)
-    return item.value .. " (" .. whole(code) .. ")"
+    return item.value .. " (" .. code_text .. ")"
   end
 
-  local function violation(number, value)
-    if value > number.maximum then
-      return "above the maximum of " .. whole(number.maximum)
-    elseif value < number.minimum then
-      return "below the minimum of " .. whole(number.minimum)
-    elseif value % number.multiple_of ~= 0 then
-      return "not a multiple of " .. whole(number.multiple_of)
-    end
-  end
-
-  function parts.number(state, number, code, item, record)
-    if number.signed and code >= 2 ^ (number.bits - 1) then
-      code = code - floor(2 ^ number.bits)
-    end
-    local value = code + number.offset
-    local amount, cause, scaled = with_unit(whole(value), number.unit), violation(number, value), number.scaled
-    if cause then
-      record.illegal[number.name] = true
-      local text = number.label .. " is " .. amount .. ", " .. cause
-      report(state, "out-of-range", text, item.offset, item.length, number.certain)
-    end
-    if scaled then
-      local physical = value * scaled.multiply / scaled.divide
-      local shown = format("%.5f", physical):gsub("0+$", ""):gsub("%p$", "")
-      record.shown[scaled.name] = shown
-      add(state, {
-        name = scaled.name, value = physical, offset = item.offset, length = item.length, generated = true,
-        text = scaled.label .. ": " .. with_unit(shown, scaled.unit),
-      })
+  function parts.number(state, number, digits, item, record)
+    local value, decimal = numbers.value(number, digits)
+    local name, scale = number.name, number.scaled
+    if not value then
+      item.name = nil
+      return undefined_code(state, number, select(2, numbers.code(digits)), item, record)
     end
     item.value = value
-    keep(state, number, value, whole(value), record)
+    local text, special = numbers.shown(number, decimal), number.special[decimal]
+    if special then
+      show_in_words(number, special, record)
+      keep(state, number, decimal, special, record)
+      return special .. " (" .. text .. ")"
+    end
+    local amount, cause = with_unit(text, number.unit), numbers.violation(number, value)
+    record.shown[name .. WITH_UNIT], record.shown[name .. IN_FULL] = amount, amount
+    if scale then
+      local physical, shown = numbers.scaled(scale, value)
+      local in_unit = with_unit(shown, scale.unit)
+      record.shown[scale.name], record.shown[scale.name .. WITH_UNIT] = shown, in_unit
+      record.shown[name .. IN_FULL] = amount .. " (" .. (scale.unit and in_unit or scale.label .. " " .. shown) .. ")"
+      add_derived(state, item, scale.name, physical, scale.label .. ": " .. in_unit)
+    end
+    keep(state, number, not cause and decimal, text, record)
+    if cause then
+      report(state, "out-of-range", number.label .. " is " .. amount .. ", " .. cause, item.offset, item.length, number.certain)
+    end
     return amount
   end
 
@@ -1815,19 +2481,25 @@ local decode = (function()
     if not has(state, word.octets, word.label) then
       return
     end
-    local start = state.position
-    local content = take_number(state, word.octets, word.little_endian)
-    local below, extended = 8 * word.octets, false
+    local start, content = state.position, take(state, word.octets)
+    local all_digits, below, extended = binary(word.little_endian and content:reverse() or content), 0, false
     for _, part in ipairs(word.parts) do
+      below = below + part.bits
+    end
+    for _, part in ipairs(word.parts) do
+      local digits = all_digits:sub(-below, part.bits - below - 1)
       below = below - part.bits
-      local code = floor(floor(content / 2 ^ below) % 2 ^ part.bits)
       local lowest, highest = floor(below / 8), floor((below + part.bits - 1) / 8)
       local first = word.little_endian and lowest or word.octets - 1 - highest
       local item = add(state, { name = part.name, offset = start + first, length = highest - lowest + 1 })
-      local text = parts[part.kind](state, part, code, item, record)
+      local text = parts[part.kind](state, part, digits, item, record)
       local label = part.label or (part.extension and "Extension" or "Spare")
-      item.text = bit_picture(code, part.bits, below) .. label .. ": " .. text
-      extended = extended or (part.extension and code ~= 0)
+      item.text = bit_picture(digits, below) .. label .. ": " .. text
+      if part.coded then
+        local code, code_text = numbers.code(digits)
+        add_derived(state, item, part.coded, code, label .. ", coded: " .. code_text)
+      end
+      extended = extended or (part.extension and digits:find("1"))
     end
     if extended then
       local text = "Extension bits select a layout that is not in the schema"
@@ -1836,23 +2508,59 @@ local decode = (function()
     end
   end
 
-  function readers.octets(state, field, record)
+  -- The decimal text of an earlier field. After an illegal value, the layout is not known.
+  local function count_of(state, name, record)
+    return record.legal[name] or give_up(state)
+  end
+
+  -- Fills in `item` for octets in a format, and returns the text for the summary.
+  local function read_formatted(state, field, content, item)
+    local name = field.format or field.show_as
+    local coding = CODINGS[name]
+    if coding.size and coding.size ~= #content then
+      local text = field.label .. " has " .. octets(#content) .. ", and " .. coding.noun .. " has " .. coding.size
+      report(state, "malformed", text, item.offset, item.length, field.certain)
+      item.name = field.show_as and item.name
+      return abridged_hex(content)
+    end
+    local text, is_legal = formats[name](field.size and coding.padding and formats.trimmed(content, coding.padding) or content)
+    local shown = formats.abridged(text, LIMITS.summary_characters)
+    if field.show_as then
+      return abridged_hex(content) .. (name == "plmn" and " (MCC-MNC " or " (") .. shown .. ")"
+    elseif not is_legal then
+      report(state, "out-of-range", field.label .. " is not " .. coding.noun, item.offset, item.length, field.certain)
+    end
+    item.value = coding.type == "string" and text or nil
+    item.text = field.label .. ": " .. formats.abridged(text, LIMITS.item_characters)
+    return shown
+  end
+
+  function readers.octetstring(state, field, record)
     local start = state.position
     local size = field.size or state.limit - start
-    if size > 0 and has(state, size, field.label) then
-      local shown = abridged_hex(state.data:sub(start + 1, start + size))
-      add(state, { name = field.name, offset = start, length = size, text = field.label .. ": " .. shown })
-      keep(state, field, shown, shown, record)
-      state.position = start + size
-      state.partly_decoded = state.partly_decoded or not field.size
+    if field.count then
+      size = count_of(state, field.count, record)
     end
+    if not size or (size == 0 and not field.keeps_empty) or not has(state, size, field.label) then
+      return
+    end
+    local content = take(state, tonumber(size))
+    local item = add(state, { name = field.name, offset = start, length = #content, dissector = field.dissector })
+    local shown = (field.format or field.show_as) and read_formatted(state, field, content, item) or abridged_hex(content)
+    item.text = item.text or field.label .. ": " .. shown
+    keep(state, field, shown, shown, record)
+    state.partly_decoded = state.partly_decoded or not field.size
   end
 
   function readers.switch(state, switch, record)
-    if record.illegal[switch.on] then
-      give_up(state)
+    local case = record.legal[switch.on]
+    if case then
+      read(state, switch.cases[case] or switch.default or {}, record)
+    elseif switch.default then
+      state.certain = false
+      read(state, switch.default, record)
     else
-      read(state, switch.cases[record.shown[switch.on]] or {}, record)
+      give_up(state)
     end
   end
 
@@ -1862,57 +2570,164 @@ local decode = (function()
     read(state, own or forms.cases[forms.usual], record)
   end
 
-  function readers.group(state, group, record)
-    local first, at_end = state.position, state.position == state.limit
-    if group.identifier then
-      if at_end or state.data:byte(first + 1) ~= group.identifier then
-        return
-      end
-      state.position = first + 1
-    elseif group.optional and at_end then
+  function readers.byentrysize(state, forms, record)
+    local chosen
+    for _, size in ipairs(forms.sizes) do
+      chosen = chosen or ((state.limit - state.position) % size == 0 and size)
+    end
+    read(state, forms.cases[whole(chosen or forms.sizes[1])], record)
+  end
+
+  -- Reads a length field, and returns where the octets that it counts end.
+  local function take_length(state, size, label)
+    local start = state.position
+    if not has(state, size, label) then
       return
     end
-    -- Doubt lasts to the end of the message: all that follows is placed by this layout.
-    state.certain = state.certain and group.certain
-    if group.length_octets == 0 then
-      return read(state, group.layout, record)
+    local length = tonumber("0" .. binary(take(state, size)), 2)
+    local left = state.limit - state.position
+    if size > 0 then
+      add(state, { name = "length", value = length, offset = start, length = size, text = "Length: " .. octets(length) })
     end
-    local start, outer_limit, size = state.position, state.limit, group.length_octets
-    if not has(state, size, group.label) then
-      return
-    end
-    local length = take_number(state, size)
-    local left = outer_limit - state.position
     if length > left and not state.cut_reported then
-      local text = group.label .. " has length " .. whole(length) .. ", with " .. octets(left) .. " left"
-      report(state, "malformed", text, start, size, true)
+      report(state, "malformed", label .. " has length " .. whole(length) .. ", with " .. octets(left) .. " left", start, size, true)
       state.cut_reported = true
     end
-    state.limit = state.position + math.min(length, left)
-    local outer_items = descend(state, add(state, { offset = first, length = state.limit - first, text = group.label }))
-    add(state, { name = "length", value = length, offset = start, length = size, text = "Length: " .. octets(length) })
-    read(state, group.layout, record)
-    expect_end(state, group.label)
-    state.limit, state.items = outer_limit, outer_items
+    return state.position + math.min(length, left)
   end
 
-  local function read_entry(state, list, label)
-    local start, pieces_before = state.position, #state.pieces
-    local item = add(state, { name = list.name, offset = start })
-    local outer_items = descend(state, item)
-    read(state, list.entry, new_record())
-    state.items = outer_items
-    local summary = table.concat(state.pieces, ", ", pieces_before + 1)
-    item.length, item.text = state.position - start, summary == "" and label or label .. " (" .. summary .. ")"
+  -- `part` is a group or an optional IE.
+  local function read_within_length(state, part, record)
+    if part.length_octets == 0 then
+      return read(state, part.layout, record)
+    end
+    local outer_limit, limit = state.limit, take_length(state, part.length_octets, part.label)
+    if limit then
+      state.limit = limit
+      read(state, part.layout, record)
+      -- A later release may extend an IE, and a receiver ignores what it adds (TS 24.007 11.4.2).
+      expect_end(state, part.label, not part.iei)
+      state.limit = outer_limit
+    end
   end
 
-  readers["repeat"] = function(state, list, _)
-    local start, count = state.position, 0
+  -- Puts all that `read_content` adds below `item`, which then spans the octets read.
+  local function read_below(state, item, read_content, part, record)
+    local outer_items = descend(state, add(state, item))
+    read_content(state, part, record)
+    state.items, item.length = outer_items, state.position - item.offset
+  end
+
+  function readers.fieldgroup(state, group, record)
+    local first, at_end = state.position, state.position == state.limit
+    if not group.identifier then
+      if group.optional and at_end then
+        return
+      end
+    elseif not at_end and state.data:byte(first + 1) == group.identifier then
+      state.position = first + 1
+    else
+      return group.optional or stop(state, "The mandatory IE " .. group.label .. " is missing", group.certain)
+    end
+    -- Uncertainty lasts to the end of the message: all that follows is placed by this layout.
+    state.certain = state.certain and group.certain
+    if group.length_octets == 0 then
+      read(state, group.layout, record)
+    else
+      read_below(state, { offset = first, text = group.label }, read_within_length, group, record)
+    end
+  end
+
+  local function read_ie(state, ie, record)
+    local start, is_half = state.position, ie.format == "TV-half"
+    local text = is_half and format("%sElement ID: 0x%x-", bit_picture(BINARY[ie.iei]:sub(5), 4), ie.iei)
+    add(state, { name = "ie.id", value = ie.iei, offset = start, length = 1, text = text })
+    state.position = start + (is_half and 0 or 1)
+    if ie.presence then
+      add(state, { name = ie.presence.name, value = true, offset = start, length = 1, text = ie.presence.label .. ": yes" })
+      keep(state, ie.presence, "true", "true", record)
+    end
+    read_within_length(state, ie, record)
+  end
+
+  local function skip(state, length_octets, label)
+    state.position = state.position + 1
+    state.position = take_length(state, length_octets, label) or state.limit
+  end
+
+  local function skip_repeated(state, ie, record)
+    if ie.format ~= "TV" then
+      return skip(state, ie.length_octets, ie.label)
+    end
+    local items, pieces, problems = state.items, state.pieces, #state.problems
+    state.items, state.pieces = {}, {}
+    read_ie(state, ie, new_record(record)) -- only its fields tell its size
+    state.items, state.pieces = items, pieces
+    while #state.problems > problems and not state.stopped do
+      table.remove(state.problems)
+    end
+  end
+
+  -- The IEI tells the format (TS 24.007 11.2.4), and whether comprehension is required (11.2.5).
+  local function skip_unknown(state, iei)
+    local start, label = state.position, format("Unknown IE 0x%02x", iei)
+    local is_long = iei >= FIRST_TLV_E[state.system or "eps"]
+    if not state.system and not is_long and iei >= FIRST_TLV_E["5gs"] then -- TLV-E, if such a length fits
+      state.certain = false
+      is_long = start + 3 + tonumber("0" .. binary(state.data:sub(start + 2, start + 3)), 2) <= state.limit
+    end
+    if iei < 0x10 or (is_long and (iei == 0x7e or iei == 0x7f)) then
+      report(state, "malformed", label .. ' is marked "comprehension required"', start, 1, true)
+    end
+    skip(state, iei >= 0x80 and 0 or is_long and 2 or 1, label)
+  end
+
+  local function ie_starting(ies, octet)
+    for _, ie in ipairs(ies) do
+      if ie.iei == (ie.format == "TV-half" and floor(octet / 16) or octet) then
+        return ie
+      end
+    end
+  end
+
+  function readers.optionalies(state, element, record)
+    local seen = {}
     while state.position < state.limit and not state.stopped do
+      local start, octet = state.position, state.data:byte(state.position + 1)
+      local ie = ie_starting(element.ies, octet)
+      if ie and not seen[ie] then
+        seen[ie] = true
+        read_below(state, { offset = start, text = ie.label }, read_ie, ie, record)
+      else -- of a repeated IE, the first one counts (TS 24.301 7.6.3)
+        local piece = format("%s IE 0x%02x skipped", ie and "repeated" or "unknown", octet)
+        local item = { name = "ie.skipped", offset = start, text = piece:gsub("^.", string.upper) }
+        read_below(state, item, ie and skip_repeated or skip_unknown, ie or octet, record)
+        state.pieces[#state.pieces + 1], state.partly_decoded = piece, true
+      end
+    end
+  end
+
+  -- Returns whether the entry had any octets.
+  local function read_entry(state, list, label, record)
+    local item, pieces_before = { name = list.name, offset = state.position }, #state.pieces
+    read_below(state, item, read, list.entry, new_record(record))
+    local summary = table.concat(state.pieces, ", ", pieces_before + 1)
+    item.text = summary == "" and label or label .. " (" .. summary .. ")"
+    if item.length == 0 then
+      item.name = nil
+    end
+    return item.length > 0
+  end
+
+  readers["repeat"] = function(state, list, record)
+    local start, count = state.position, 0
+    local wanted = list.count and tonumber(count_of(state, list.count, record) or 0)
+    while not state.stopped and (wanted and count < wanted or not wanted and state.position < state.limit) do
       local label = list.label .. " " .. whole(count + 1)
-      if has(state, list.entry_min_octets, label) then
-        read_entry(state, list, label)
+      if has(state, list.entry_min_octets, label) and read_entry(state, list, label, record) then
         count = count + 1
+      elseif not state.stopped then
+        stop(state, label .. " has no octets", true)
       end
     end
     local text, length = list.label .. " count is " .. whole(count), state.position - start
@@ -1931,7 +2746,7 @@ local decode = (function()
       { name = "skip_indicator", value = skip, below = 4 },
       { name = "discriminator", value = discriminator, below = 0 },
     }) do
-      local text = bit_picture(half.value, 4, half.below) .. FILTERS[half.name].label .. ": " .. whole(half.value)
+      local text = bit_picture(BINARY[half.value]:sub(5), half.below) .. FILTERS[half.name].label .. ": " .. whole(half.value)
       add(state, { name = half.name, value = half.value, offset = 0, length = 1, text = text })
     end
     if discriminator ~= 15 then
@@ -1954,7 +2769,7 @@ local decode = (function()
     end
     state.certain, state.unfiltered = state.certain and state.message.certain, state.message.unfiltered
     read(state, state.message.layout, new_record())
-    expect_end(state, "the message")
+    expect_end(state, "the message", true)
     local raw = state.message.raw
     if raw and #state.data > 2 then
       local text = raw.label .. ": " .. abridged_hex(state.data:sub(3))
@@ -2217,7 +3032,8 @@ local show = (function()
       response_to = { base.NONE, frametype.REQUEST },
     }
     for name, filter in pairs(FILTERS) do
-      local new, full_name, extra = ProtoField[filter.type], PREFIX .. "." .. name, arguments[name]
+      local new, full_name = ProtoField[filter.type], PREFIX .. "." .. name
+      local extra = arguments[name] or (filter.in_hex and { base.HEX })
       fields[name] = extra and new(full_name, filter.label, extra[1], extra[2]) or new(full_name, filter.label)
     end
     fields[DECIPHERED] = ProtoField.bool(free_name("deciphered"), "Deciphered by tcloop")
@@ -2244,9 +3060,29 @@ local show = (function()
   register_fields()
   register_experts()
 
-  local function add_items(tree, range, items)
+  local is_handing_over = false -- a schema may name a dissector that leads back to this one
+
+  -- Lets one of Wireshark's dissectors decode `octets` below `tree`. The columns stay as they were.
+  local function hand_over(name, octets, pinfo, tree)
+    local _, dissector = pcall(Dissector.get, name) -- some releases raise an error for a name that they lack
+    if type(dissector) ~= "userdata" then
+      tree:append_text(" (this Wireshark has no dissector " .. name .. ")")
+    elseif octets:len() > 0 and not is_handing_over then
+      local columns = { protocol = tostring(pinfo.cols.protocol), info = tostring(pinfo.cols.info) }
+      is_handing_over = true
+      pcall(dissector.call, dissector, octets:tvb(), pinfo, tree) -- Wireshark itself marks malformed octets
+      is_handing_over = false
+      for column, text in pairs(columns) do
+        pinfo.cols[column]:clear_fence()
+        pinfo.cols[column]:set(text)
+      end
+    end
+  end
+
+  local function add_items(tree, range, items, pinfo)
     for _, item in ipairs(items) do
-      local octets, added = range:range(item.offset, item.length), nil
+      -- Wireshark refuses a range that starts at the end, even an empty one.
+      local octets, added = range:range(math.min(item.offset, range:len() - 1), item.length), nil
       if not item.name then
         added = tree:add(octets, item.text)
       elseif item.value == nil then
@@ -2260,8 +3096,11 @@ local show = (function()
       if item.generated then
         added:set_generated()
       end
+      if item.dissector then
+        hand_over(item.dissector, octets, pinfo, added)
+      end
       if item.children then
-        add_items(added, range, item.children)
+        add_items(added, range, item.children, pinfo)
       end
     end
   end
@@ -2288,11 +3127,11 @@ local show = (function()
     end
   end
 
-  function show.message(tree, found)
+  function show.message(tree, found, pinfo)
     local range, decoded = found.range, found.decoded
     local root, message = tree:add(protocol, range), decoded.message
     root:append_text(", " .. decoded.summary .. (found.deciphered and " (deciphered by tcloop)" or ""))
-    add_items(root, range, decoded.items)
+    add_items(root, range, decoded.items, pinfo)
     add_problems(root, range, decoded.problems)
     root:add(fields.msg_name, range, decoded.name):set_hidden()
     root:add(fields.summary, range, decoded.summary):set_hidden()

@@ -2,7 +2,7 @@
 schema_version: 1
 spec: TS 36.509
 
-# TS 38.509 uses 0x80 to 0x88 as they are here, and adds the NR flag of mode A.
+# TS 38.509 uses 0x80 to 0x88 as they are here, with its own forms of modes A, C and E.
 messages:
   - type: 0x80
     name: CLOSE UE TEST LOOP
@@ -10,10 +10,11 @@ messages:
     direction: dl
     reply: CLOSE UE TEST LOOP COMPLETE
     note: >-
-      Modes A and B follow the specification; the NR flag is from TS 38.509 6.3.1. Modes C to I follow the
-      conformance suites (TS 36.523-3, TS 38.523-3) and Wireshark's decoder. That the nine bits of mode C in
-      5GS are one number is a guess, so they are shown as coded. Mode E has other forms for V2X and NR
-      sidelink, which are not decoded. The byte order of mode F is Wireshark's, and unverified.
+      Modes A and B follow the specification. The NR flag, and modes C and E in 5GS, follow TS 38.509 6.3.1.
+      There an entry of the monitor list has one or three octets, and nothing says which: we read three where
+      the length allows it. The SL-MIMO bit is reserved when the UE receives. The other modes follow
+      TS 36.523-3 and Wireshark's decoder. Mode E for LTE V2X is not decoded. The byte order of mode F is
+      Wireshark's, and unverified.
     fields:
       - &mode
         name: mode
@@ -62,19 +63,17 @@ messages:
                     certain: false
                     summary: "LCID {logical_channel_id}"
                 5gs:
-                  - group: Mode C setup
-                    certain: false  # the suite defines it, but no test is known to send it
-                    fields:
-                      - spare: 7
-                      - {name: mbs_broadcast, label: MBS broadcast, bits: 1, true_when: 1, summary: "{mbs_broadcast?broadcast|multicast}"}
-                      - switch: mbs_broadcast
-                        cases:
-                          true:
-                            - {name: logical_channel_id, label: Logical channel, bits: 9, summary: "LCID {logical_channel_id}"}
-                            - spare: 7
-                          false:
-                            - {name: mrb_id_coded, label: "MRB identity, coded", bits: 9, summary: "MRB code {mrb_id_coded}"}
-                            - spare: 7
+                  - spare: 7
+                  - {name: mbs_broadcast, label: MBS broadcast, bits: 1, true_when: 1, summary: "{mbs_broadcast?broadcast|multicast}"}
+                  - switch: mbs_broadcast
+                    cases:
+                      true:
+                        - spare: 4
+                        - {name: logical_channel_id, label: Logical channel, bits: 5, offset: 1, summary: "LCID {logical_channel_id}"}
+                        - spare: 7
+                      false:
+                        - {name: mrb_id, label: MRB identity, bits: 9, offset: 1, coded: mrb_id_coded, summary: "MRB {mrb_id}"}
+                        - spare: 7
           D:
             - group: Mode D setup
               length_octets: 2
@@ -89,17 +88,36 @@ messages:
                     - spare: 7
                     - {name: prose_app_code, label: ProSe App Code, bits: 9, byte_order: little, summary: "code {prose_app_code}"}
           E:
-            - group: Mode E setup
-              length_octets: 1
-              certain: false
-              fields:
-                - extension: 7
-                - {name: communication, label: Communication, bits: 1, enum: {0: receive, 1: transmit}, summary: "{communication}"}
-                - list: group_destination_ids
-                  label: Group Destination ID
-                  max: 16
-                  fields:
-                    - {name: group_destination_id, label: Group Destination ID, bits: 8, summary: "group {group_destination_id}"}
+            - by_system:
+                eps:
+                  - group: Mode E setup
+                    length_octets: 1
+                    certain: false
+                    fields:
+                      - extension: 7
+                      - &communication {name: communication, label: Communication, bits: 1, enum: {0: receive, 1: transmit}, summary: "{communication}"}
+                      - list: group_destination_ids
+                        label: Group Destination ID
+                        max: 16
+                        fields: &group_destination_id
+                          - {name: group_destination_id, label: Group Destination ID, bits: 8, summary: "group {group_destination_id}"}
+                5gs:
+                  - group: Mode E setup
+                    length_octets: 1
+                    fields:
+                      - spare: 6
+                      - {name: sl_mimo, label: Two-layer SL-MIMO, bits: 1, true_when: 1, summary: "{sl_mimo?SL-MIMO}"}
+                      - *communication
+                      - by_entry_size:
+                          3:
+                            - list: destination_layer2_ids
+                              label: Destination Layer-2 ID
+                              max: 16  # MAX_ModeE_Monitor_Entities of Release 12
+                              certain: false
+                              fields:
+                                - {name: destination_layer2_id, label: Destination Layer-2 ID, octets: 3, summary: "destination {destination_layer2_id}"}
+                          1:
+                            - {list: group_destination_ids, label: Group Destination ID, max: 16, certain: false, fields: *group_destination_id}
           F:
             - {name: sc_mtch_id, label: SC-MTCH ID, bits: 16, byte_order: little}
           G:
@@ -154,22 +172,24 @@ messages:
     name: RESET UE POSITIONING STORED INFORMATION
     clause: "6.9"
     direction: dl
-    note: Later releases may add codes.
+    note: Codes 6 to 8 are from TS 38.509 6.6.1. The UE ignores a message with a higher code.
     fields:
       - name: positioning_technology
         label: Positioning technology
         bits: 8
-        enum: {0: AGNSS, 1: OTDOA, 2: MBS, 3: WLAN, 4: Bluetooth, 5: Sensor}
+        enum: {0: AGNSS, 1: OTDOA, 2: MBS, 3: WLAN, 4: Bluetooth, 5: Sensor, 6: Multi-RTT, 7: DL-TDOA, 8: DL-AoD}
         certain: false
         summary: "{positioning_technology}"
 
   - type: 0x89
     name: UE TEST LOOP MODE C MBMS PACKET COUNTER REQUEST
+    clause: "6.10"
     direction: dl
     reply: UE TEST LOOP MODE C MBMS PACKET COUNTER RESPONSE
 
   - type: 0x8a
     name: UE TEST LOOP MODE C MBMS PACKET COUNTER RESPONSE
+    clause: "6.11"
     direction: ul
     fields:
       - {name: mbms_packet_count, label: MBMS packet count, bits: 32, summary: "count {mbms_packet_count}"}
@@ -284,7 +304,7 @@ messages:
     direction: dl
     reply: ANTENNA INFORMATION RESPONSE
     certain: false
-    note: &name_only Only the name is known. The type octet is a guess.
+    note: &name_only TS 36.509 keeps 0x90 to 0x93 for the antenna test function of TR 36.978. Which message has which is a guess.
     fields: &raw
       - {name: body, label: Body, octets: rest, summary: "body {body}"}
 
@@ -297,6 +317,7 @@ messages:
 
   - type: 0xac
     name: SET UL MESSAGE REQUEST
+    clause: "6.19.1"
     direction: dl
     reply: SET UL MESSAGE RESPONSE
     note: TS 38.509 5.10 uses it too.
@@ -311,5 +332,6 @@ messages:
 
   - type: 0xad
     name: SET UL MESSAGE RESPONSE
+    clause: "6.19.2"
     direction: ul
     raw: body

@@ -17,6 +17,8 @@ BUILTIN_FILTERS = (
     Filter("length", "Length", "uint32"),
     Filter("spare", "Spare", "uint32"),
     Filter(UNDECODED, "Undecoded octets", "bytes"),
+    Filter("ie.id", "Element ID", "uint8", in_hex=True),
+    Filter("ie.skipped", "Skipped IE", "bytes"),
     Filter("response_in", "Response in frame", "framenum"),
     Filter("response_to", "Request in frame", "framenum"),
     Filter("response_time", "Response time", "relative_time"),

@@ -1,20 +1,23 @@
-"""Typed access to the YAML tree that notes each mistake and carries on, so that all are told at once."""
+"""Typed access to the YAML tree that notes each mistake and carries on, so that all are reported at once."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 from tcgen.errors import InputError
 from tcgen.pasted import plain_characters
+from tcgen.reading.yamltree import Node, Place
 from tcgen.text import did_you_mean, printable
-from tcgen.yamltree import Node, Place
 
 MAX_MISTAKES = 100
 MAX_TEXT = 120
+MAX_DECIMAL = 10**15  # exact as a double
 
-_INTEGER = re.compile(r"[-+]?(?:0[xX][0-9a-fA-F]{1,12}|0[bB][01]{1,48}|[0-9]{1,15})")
+_INTEGER = re.compile(r"[-+]?(?:0[xX][0-9a-fA-F]{1,32}|0[bB][01]{1,128}|[0-9]{1,40})")
+_DECIMAL = re.compile(r"[-+]?(?:[0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})(?:[eE][-+]?[0-9]{1,2})?")
 
 
 def parse_integer(text: str) -> int | None:
@@ -23,6 +26,19 @@ def parse_integer(text: str) -> int | None:
     if not _INTEGER.fullmatch(text):
         return None
     return int(text, 10 if text.lstrip("-+").isdigit() else 0)
+
+
+def parse_decimal(text: str) -> Fraction | None:
+    """The same, or exactly a number such as 0.1 or 1e-6."""
+    if (whole := parse_integer(text)) is not None:
+        return Fraction(whole)
+    text = plain_characters(text).strip("\"' ")
+    return Fraction(text) if _DECIMAL.fullmatch(text) else None
+
+
+def plain_number(number: Fraction) -> float:
+    """An int where it is whole."""
+    return number.numerator if number.denominator == 1 else float(number)
 
 
 def quoted(text: str) -> str:
@@ -35,9 +51,11 @@ def suggestion(word: str, choices: Collection[str]) -> str:
     return did_you_mean(word[:MAX_TEXT], choices) or (f" Choose from: {listed}." if choices else "")
 
 
-class Checker:
+class SchemaChecker:
+    """Reads values from YAML nodes, and collects the mistakes with their places."""
+
     def __init__(self) -> None:
-        self._mistakes: dict[tuple[Place, str], None] = {}  # an alias repeats a mistake; it is told once
+        self._mistakes: dict[tuple[Place, str], None] = {}  # an alias repeats a mistake; it is reported once
         self.count = 0
 
     def error(self, node: Node, text: str) -> None:
@@ -74,19 +92,29 @@ class Checker:
                 seen[key.text] = key
                 yield key, value
 
-    def entry(self, node: Node, what: str, required: Collection[str], optional: Collection[str]) -> Entry:
+    def entry(
+        self,
+        node: Node,
+        what: str,
+        required: Collection[str],
+        optional: Collection[str],
+        misplaced: Collection[str] = (),
+    ) -> YamlMapping:
+        """`misplaced` are the keys of other kinds of entry, which are no misspellings."""
         known = [*required, *optional]
         values, hints = {}, ""
         for key, value in self.pairs(node, what):
             if key.text in known:
                 values[key.text] = value
+            elif key.text in misplaced:
+                self.error(key, f"'{key.text}' is no key of {what}. Choose from: {', '.join(known)}.")
             else:
                 hints += did_you_mean(key.text[:MAX_TEXT], known)
                 self.error(key, f"unknown key {quoted(key.text)} in {what}.{suggestion(key.text, known)}")
         for name in required:
             if name not in values and node.kind == "mapping" and f"'{name}'" not in hints:
                 self.error(node, f"{what} has no '{name}'. Add it.")
-        return Entry(self, node, values)
+        return YamlMapping(self, node, values)
 
     def text(self, node: Node, what: str, limit: int = MAX_TEXT, may_be_empty: bool = False) -> str:
         """One printable line, whatever was written, so that no output has to fear it."""
@@ -107,12 +135,20 @@ class Checker:
         self.error(node, f"{what} is {seen}. Write a whole number from {lowest} to {highest}.")
         return None
 
+    def decimal(self, node: Node, what: str) -> Fraction | None:
+        value = parse_decimal(node.text)
+        if value is not None and abs(value) <= MAX_DECIMAL and value.denominator <= MAX_DECIMAL**2:
+            return value
+        seen = quoted(node.text) if node.kind == "scalar" else f"a {node.kind}"
+        self.error(node, f"{what} is {seen}. Write a number such as 4 or -0.5, from -1e15 to 1e15.")
+        return None
+
 
 @dataclass(frozen=True)
-class Entry:
+class YamlMapping:
     """A mapping with known keys. A value that is missing or wrong comes back as the default."""
 
-    checker: Checker
+    checker: SchemaChecker
     node: Node
     values: dict[str, Node]
 
@@ -136,10 +172,15 @@ class Entry:
         value = self.optional_integer(key, lowest, highest)
         return default if value is None else value
 
+    def decimal(self, key: str, default: int) -> Fraction:
+        value = self.checker.decimal(self.values[key], f"'{key}'") if key in self.values else None
+        return Fraction(default) if value is None else value
+
     def one_of(self, key: str, choices: Collection[str], default: str) -> str:
         text = self.text(key, default)
-        if text.lower() in choices:
-            return text.lower()
+        for choice in (*choices, default):
+            if text.lower() == choice.lower():
+                return choice
         self.error(key, f"'{key}' cannot be {quoted(text)}.{suggestion(text, choices)}")
         return default
 

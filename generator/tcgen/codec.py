@@ -6,16 +6,22 @@ from typing import Any, Literal
 from tcgen.model import (
     DISCRIMINATOR,
     HEADER_OCTETS,
+    IN_FULL,
+    SKIPPED_IES,
     UNDECODED,
+    WITH_UNIT,
+    ByEntrySize,
     BySystem,
     Choice,
     Field,
+    FieldGroup,
     Flag,
-    Group,
     Layout,
-    Message,
+    MessageDefinition,
     Number,
-    Octets,
+    OctetString,
+    OptionalIe,
+    OptionalIes,
     Repeat,
     Schema,
     Spare,
@@ -23,17 +29,21 @@ from tcgen.model import (
     System,
     Word,
 )
+from tcgen.octet_formats import CODINGS, escaped
 
 ProblemKind = Literal["malformed", "surplus", "out-of-range", "unknown", "skip-indicator"]
 
 UNKNOWN_NAME = "UNKNOWN"
 MAX_SUMMARY_PIECES = 10
 MAX_SUMMARY_OCTETS = 8
+MAX_SUMMARY_CHARACTERS = 40
+
+_FIRST_TLV_E = {"eps": 0x78, "5gs": 0x70, "legacy": 0x80}  # the lowest such IEI (TS 24.007 11.2.4)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`offset` counts from the discriminator octet. No error may rest on a problem that is not `certain`."""
+    """A fault in a message. `offset` counts from the `0f` octet. No error may rest on it unless `certain`."""
 
     kind: ProblemKind
     text: str
@@ -43,7 +53,9 @@ class Problem:
 
 @dataclass(frozen=True)
 class Decoded:
-    message: Message | None
+    """A decoded message. `fields` holds what could be read, and `problems` what is wrong."""
+
+    message: MessageDefinition | None
     name: str
     hex: str
     fields: dict[str, Any]
@@ -51,9 +63,14 @@ class Decoded:
     problems: tuple[Problem, ...]
 
 
-def decode(schema: Schema, data: bytes, system: System | None = None) -> Decoded:
-    """Read `data`, from the discriminator octet on, as far as it goes. Never raises."""
-    reader = _Reader(bytes(data), system)
+def decode(
+    schema: Schema, data: bytes, system: System | None = None, *, for_display: bool = False
+) -> Decoded:
+    """Read `data`, from the discriminator octet on, as far as it goes. Never raises.
+
+    With `for_display`, the fields hold text for people: hex where the schema asks for it, special names.
+    """
+    reader = _Decoder(bytes(data), system, for_display)
     message = reader.read_message(schema)
     name = message.name if message else UNKNOWN_NAME
     pieces = reader.pieces
@@ -76,26 +93,37 @@ def _octets(number: int) -> str:
 
 
 @dataclass
-class _Record:
+class _DecodedRecord:
+    """The fields of a message or of a list entry. An entry also sees the texts of the fields before its list.
+
+    `shown` has the texts for summaries. `legal` has each value as a switch names it; None if illegal.
+    """
+
     values: dict[str, Any] = field(default_factory=dict)
     shown: dict[str, str] = field(default_factory=dict)
-    illegal: set[str] = field(default_factory=set)
+    legal: dict[str, str | None] = field(default_factory=dict)
+
+    def inner(self) -> "_DecodedRecord":
+        return _DecodedRecord({}, dict(self.shown), dict(self.legal))
 
 
-class _Reader:
-    def __init__(self, data: bytes, system: System | None) -> None:
-        self.top = _Record()
+class _Decoder:
+    """Walks one message along its layout, and collects fields, summary pieces and problems."""
+
+    def __init__(self, data: bytes, system: System | None, for_display: bool) -> None:
+        self.top = _DecodedRecord()
         self.pieces: list[str] = []
         self.problems: list[Problem] = []
         self._data = data
         self._system = system
+        self._for_display = for_display
         self._position = HEADER_OCTETS
         self._end = len(data)
         self._certain = True
         self._stopped = False
         self._cut_reported = False
 
-    def read_message(self, schema: Schema) -> Message | None:
+    def read_message(self, schema: Schema) -> MessageDefinition | None:
         data = self._data
         if data and data[0] % 16 != DISCRIMINATOR:
             self._report("malformed", f"Protocol discriminator is {data[0] % 16}; test control has 15", 0)
@@ -131,55 +159,72 @@ class _Reader:
         left = self._end - self._position
         if left >= wanted:
             return True
-        if not self._cut_reported:
-            cause = f"is cut short: {left} of {_octets(wanted)}" if left else "is missing"
-            self._report("malformed", f"{label} {cause}", self._position)
-        self._stopped = True
+        self._stop(f"{label} is cut short: {left} of {_octets(wanted)}" if left else f"{label} is missing")
         return False
+
+    def _stop(self, text: str, certain: bool = True) -> None:
+        """The message is malformed here. After a length that is too large, that is no second problem."""
+        if not self._cut_reported:
+            self._report("malformed", text, self._position, certain)
+        self._stopped = True
 
     def _take(self, octets: int) -> bytes:
         self._position += octets
         return self._data[self._position - octets : self._position]
 
-    def _expect_end(self, what: str) -> None:
+    def _expect_end(self, what: str, certain: bool = True) -> None:
         left = self._end - self._position
         if left and not self._stopped:
-            self._report("surplus", f"{_octets(left)} too many at the end of {what}", self._position)
+            self._report("surplus", f"{_octets(left)} too many at the end of {what}", self._position, certain)
             self._position = self._end
 
-    def _read(self, layout: Layout, record: _Record) -> None:
+    def _read(self, layout: Layout, record: _DecodedRecord) -> None:
         for element in layout:
             if self._stopped:
                 return
             match element:
                 case Word():
                     self._word(element, record)
-                case Octets():
-                    self._raw(element, record)
-                case Group():
+                case OctetString():
+                    self._octet_string(element, record)
+                case FieldGroup():
                     self._group(element, record)
                 case Repeat():
                     self._repeat(element, record)
-                case Switch() if element.on in record.illegal:
-                    self._give_up()
                 case Switch():
-                    self._read(element.cases.get(record.shown[element.on], ()), record)
+                    self._switch(element, record)
                 case BySystem():
                     self._by_system(element, record)
+                case ByEntrySize():
+                    left = self._end - self._position
+                    size = next((size for size in element.sizes if left % size == 0), element.sizes[0])
+                    self._read(element.cases[str(size)], record)
+                case OptionalIes():
+                    self._ies(element, record)
 
-    def _by_system(self, forms: BySystem, record: _Record) -> None:
+    def _switch(self, switch: Switch, record: _DecodedRecord) -> None:
+        case = record.legal[switch.on]
+        if case is not None:
+            self._read(switch.cases.get(case, switch.default or ()), record)
+        elif switch.default is not None:
+            self._certain = False
+            self._read(switch.default, record)
+        else:
+            self._give_up()
+
+    def _by_system(self, forms: BySystem, record: _DecodedRecord) -> None:
         if self._system and self._system in forms.cases:
             self._read(forms.cases[self._system], record)
         else:
             self._certain = False
             self._read(forms.cases[forms.usual], record)
 
-    def _word(self, word: Word, record: _Record) -> None:
+    def _word(self, word: Word, record: _DecodedRecord) -> None:
         if not self._has(word.octets, word.label):
             return
         start = self._position
         content = int.from_bytes(self._take(word.octets), "little" if word.little_endian else "big")
-        below = 8 * word.octets
+        below = sum(part.bits for part in word.parts)
         extended = False
         for part in word.parts:
             below -= part.bits
@@ -189,91 +234,198 @@ class _Reader:
                     extended = extended or (part.extension and code != 0)
                 case Flag():
                     self._keep(part, code == part.true_when, record)
-                case Choice():
-                    self._choice(part, code, start, record)
-                case Number():
-                    self._number(part, code, start, record)
+                case Choice() if code in part.names:
+                    self._keep(part, part.names[code], record)
+                case Number() if (value := part.value_of(code)) is not None:
+                    self._number(part, value, start, record)
+                case _:
+                    self._undefined_code(part, code, start, record)
+            if isinstance(part, Number | Choice) and part.coded:
+                record.values[part.coded] = code
         if extended:
             self._report("unknown", "Extension bits select a layout that is not in the schema", start, False)
             self._give_up()
 
-    def _choice(self, choice: Choice, code: int, start: int, record: _Record) -> None:
-        if code not in choice.names:
-            record.illegal.add(choice.name)
-            self._report(
-                "out-of-range", f"{choice.label} has the undefined code {code}", start, choice.certain
-            )
-        self._keep(choice, choice.names.get(code, f"0x{code:02x}"), record)
+    def _undefined_code(self, part: Number | Choice, code: int, start: int, record: _DecodedRecord) -> None:
+        self._report("out-of-range", f"{part.label} has the undefined code {code}", start, part.certain)
+        text = f"0x{code:02x}"
+        if isinstance(part, Number):
+            _show_in_words(part, text, record)
+        self._keep(part, text, record)
+        record.legal[part.name] = None
 
-    def _number(self, number: Number, code: int, start: int, record: _Record) -> None:
-        if number.signed and code >> number.bits - 1:
-            code -= 1 << number.bits
-        value = code + number.offset
+    def _number(self, number: Number, value: float, start: int, record: _DecodedRecord) -> None:
+        name, text, scaled = number.name, number.text(value), number.scaled
+        amount = f"{text} {number.unit}".rstrip()
+        if special := number.special.get(value):
+            _show_in_words(number, special, record)
+            self._keep(number, value, record, special, f"{text} ({special})")
+            return
+        record.shown[name + WITH_UNIT] = record.shown[name + IN_FULL] = amount
+        if scaled:
+            physical = record.shown[scaled.name] = scaled.text(value)
+            with_unit = record.shown[scaled.name + WITH_UNIT] = f"{physical} {scaled.unit}".rstrip()
+            record.shown[name + IN_FULL] += f" ({with_unit if scaled.unit else f'{scaled.label} {physical}'})"
+        self._keep(number, value, record, text, text)
+        if scaled:
+            shown = record.shown[scaled.name + WITH_UNIT]
+            record.values[scaled.name] = shown if self._for_display else scaled.of(value)
         if cause := number.violation(value):
-            record.illegal.add(number.name)
-            amount = f"{value} {number.unit}".rstrip()
+            record.legal[name] = None
             self._report("out-of-range", f"{number.label} is {amount}, {cause}", start, number.certain)
-        if scaled := number.scaled:
-            record.shown[scaled.name] = f"{value * scaled.multiply / scaled.divide:.5f}".rstrip("0").rstrip(
-                "."
-            )
-        self._keep(number, value, record)
 
-    def _raw(self, octets: Octets, record: _Record) -> None:
-        size = octets.size or self._end - self._position
-        if size and self._has(size, octets.label):
-            content = self._take(size)
-            shown = content[:MAX_SUMMARY_OCTETS].hex() + ("..." if size > MAX_SUMMARY_OCTETS else "")
-            self._keep(octets, content.hex(), record, shown)
+    def _count(self, name: str, record: _DecodedRecord) -> int | None:
+        """The value of an earlier field. After an illegal one, the layout is not known."""
+        text = record.legal[name]
+        if text is None:
+            self._give_up()
+        return None if text is None else int(text)
 
-    def _keep(self, kept: Field, value: object, record: _Record, shown: str = "") -> None:
-        record.values[kept.name] = value
-        record.shown[kept.name] = shown or value_text(value)
+    def _octet_string(self, octets: OctetString, record: _DecodedRecord) -> None:
+        start = self._position
+        size = self._count(octets.count, record) if octets.count else octets.size or self._end - start
+        if size is None or not (size or octets.keeps_empty) or not self._has(size, octets.label):
+            return
+        content, octet_format = self._take(size), octets.format or octets.show_as
+        coding = CODINGS[octet_format] if octet_format else None
+        if coding and coding.size not in (None, size):
+            text = f"{octets.label} has {_octets(size)}, and {coding.noun} has {coding.size}"
+            self._report("malformed", text, start, octets.certain)
+            coding = None
+        in_hex = _abridged(content.hex(), 2 * MAX_SUMMARY_OCTETS)
+        if coding is None:
+            self._keep(octets, content.hex(), record, in_hex)
+            return
+        padded = octets.size and coding.padding
+        text, is_legal = coding.read(content.rstrip(coding.padding) if padded else content)
+        shown = _abridged(escaped(text), MAX_SUMMARY_CHARACTERS)
+        if octets.show_as:
+            remark = f" (MCC-MNC {shown})" if octets.show_as == "plmn" else f" ({shown})"
+            self._keep(octets, content.hex(), record, in_hex + remark, content.hex() + remark)
+            return
+        if not is_legal:
+            self._report("out-of-range", f"{octets.label} is not {coding.noun}", start, octets.certain)
+        self._keep(octets, text, record, shown, escaped(text))
+
+    def _keep(
+        self, kept: Field, value: object, record: _DecodedRecord, shown: str = "", display: str = ""
+    ) -> None:
+        record.values[kept.name] = display if display and self._for_display else value
+        record.legal[kept.name] = text = value_text(value)
+        record.shown[kept.name] = shown or text
         piece = ""
         for part in kept.summary:
             if isinstance(part, str):
                 piece += part
             elif part.wording:
-                piece += part.wording[0 if record.values[part.name] else 1]
+                piece += part.wording[0 if record.shown[part.name] == "true" else 1]
             else:
                 piece += record.shown.get(part.name, "")
         if piece:
             self.pieces.append(piece)
 
-    def _group(self, group: Group, record: _Record) -> None:
+    def _group(self, group: FieldGroup, record: _DecodedRecord) -> None:
         at_end = self._position == self._end
-        if group.identifier is not None:
-            if at_end or self._data[self._position] != group.identifier:
+        if group.identifier is None:
+            if group.optional and at_end:
                 return
+        elif not at_end and self._data[self._position] == group.identifier:
             self._position += 1
-        elif group.optional and at_end:
+        else:
+            if not group.optional:
+                self._stop(f"The mandatory IE {group.label} is missing", group.certain)
             return
-        # Doubt lasts to the end of the message: all that follows is placed by this layout.
+        # Uncertainty lasts to the end of the message: all that follows is placed by this layout.
         self._certain = self._certain and group.certain
-        if not group.length_octets:
-            self._read(group.layout, record)
-            return
-        start, outer_end = self._position, self._end
-        if not self._has(group.length_octets, group.label):
-            return
-        length = int.from_bytes(self._take(group.length_octets), "big")
-        left = outer_end - self._position
-        if length > left and not self._cut_reported:
-            self._report("malformed", f"{group.label} has length {length}, with {_octets(left)} left", start)
-            self._cut_reported = True
-        self._end = self._position + min(length, left)
-        self._read(group.layout, record)
-        self._expect_end(group.label)
-        self._end = outer_end
+        self._read_within_length(group, record)
 
-    def _repeat(self, repeat: Repeat, record: _Record) -> None:
+    def _read_within_length(self, part: FieldGroup | OptionalIe, record: _DecodedRecord) -> None:
+        if not part.length_octets:
+            self._read(part.layout, record)
+        elif (end := self._take_length(part.length_octets, part.label)) is not None:
+            outer_end, self._end = self._end, end
+            self._read(part.layout, record)
+            # A later release may extend an IE, and a receiver ignores what it adds (TS 24.007 11.4.2).
+            self._expect_end(part.label, certain=isinstance(part, FieldGroup))
+            self._end = outer_end
+
+    def _take_length(self, length_octets: int, label: str) -> int | None:
+        """Read a length field, and return where the octets that it counts end."""
         start = self._position
-        entries = record.values[repeat.name] = []
+        if not self._has(length_octets, label):
+            return None
+        length = int.from_bytes(self._take(length_octets), "big")
+        left = self._end - self._position
+        if length > left and not self._cut_reported:
+            self._report("malformed", f"{label} has length {length}, with {_octets(left)} left", start)
+            self._cut_reported = True
+        return self._position + min(length, left)
+
+    def _ies(self, element: OptionalIes, record: _DecodedRecord) -> None:
+        seen: set[int] = set()
         while self._position < self._end and not self._stopped:
-            if self._has(repeat.entry_min_octets, f"{repeat.label} {len(entries) + 1}"):
-                entry = _Record()
+            start, octet = self._position, self._data[self._position]
+            ie = next((ie for ie in element.ies if octet in ie.first_octets), None)
+            if ie and ie.first_octets[0] not in seen:
+                seen.add(ie.first_octets[0])
+                self._ie(ie, record)
+                continue
+            if ie:  # the first one counts (TS 24.301 7.6.3)
+                self._skip_repeated(ie, record)
+            else:
+                self._skip_unknown(octet)
+            self.pieces.append(f"{'repeated' if ie else 'unknown'} IE 0x{octet:02x} skipped")
+            record.values.setdefault(SKIPPED_IES, []).append(self._data[start : self._position].hex())
+
+    def _ie(self, ie: OptionalIe, record: _DecodedRecord) -> None:
+        self._position += ie.format != "TV-half"
+        if ie.presence:
+            self._keep(ie.presence, True, record)
+        self._read_within_length(ie, record)
+
+    def _skip_repeated(self, ie: OptionalIe, record: _DecodedRecord) -> None:
+        if ie.format != "TV":
+            self._skip(ie.length_octets, ie.label)
+            return
+        pieces, problems = len(self.pieces), len(self.problems)
+        self._ie(ie, record.inner())  # only its fields tell its size
+        del self.pieces[pieces:]
+        if not self._stopped:
+            del self.problems[problems:]
+
+    def _skip_unknown(self, iei: int) -> None:
+        """The IEI tells the format (TS 24.007 11.2.4), and whether comprehension is required (11.2.5)."""
+        start, label = self._position, f"Unknown IE 0x{iei:02x}"
+        if self._system:
+            is_long = iei >= _FIRST_TLV_E[self._system]
+        elif _FIRST_TLV_E["5gs"] <= iei < _FIRST_TLV_E["eps"]:  # TLV-E, if such a length fits
+            self._certain = False
+            is_long = start + 3 + int.from_bytes(self._data[start + 1 : start + 3], "big") <= self._end
+        else:
+            is_long = iei >= _FIRST_TLV_E["eps"]
+        if iei < 0x10 or (is_long and iei in (0x7E, 0x7F)):
+            self._report("malformed", f'{label} is marked "comprehension required"', start)
+        self._skip(0 if iei >= 0x80 else 2 if is_long else 1, label)
+
+    def _skip(self, length_octets: int, label: str) -> None:
+        self._position += 1
+        self._position = self._take_length(length_octets, label) or self._end
+
+    def _repeat(self, repeat: Repeat, record: _DecodedRecord) -> None:
+        start, entries = self._position, list[dict[str, Any]]()
+        wanted = self._count(repeat.count, record) if repeat.count else None
+        while not self._stopped and (self._position < self._end if wanted is None else len(entries) < wanted):
+            entry, before, label = record.inner(), self._position, f"{repeat.label} {len(entries) + 1}"
+            if self._has(repeat.entry_min_octets, label):
                 self._read(repeat.entry, entry)
-                entries.append(entry.values[repeat.sole_field] if repeat.sole_field else entry.values)
+                if self._position > before:
+                    entries.append(entry.values)
+                elif not self._stopped:
+                    self._stop(f"{label} has no octets")
+        sole = repeat.sole_field
+        record.values[repeat.name] = [entry[sole] for entry in entries] if sole else entries
+        if repeat.scaled_list:
+            record.values.setdefault(repeat.scaled_list, [entry.get(repeat.scaled_list) for entry in entries])
         count = f"{repeat.label} count is {len(entries)}"
         if repeat.maximum is not None and len(entries) > repeat.maximum:
             self._report(
@@ -283,3 +435,13 @@ class _Reader:
             self._report(
                 "malformed", f"{count}, below the minimum of {repeat.minimum}", start, repeat.certain
             )
+
+
+def _show_in_words(number: Number, words: str, record: _DecodedRecord) -> None:
+    """A special value's name, or an undefined code, has no unit and no scaled value."""
+    for name in (number.name, *([number.scaled.name] if number.scaled else [])):
+        record.shown.update(dict.fromkeys((name, name + WITH_UNIT, name + IN_FULL), words))
+
+
+def _abridged(text: str, limit: int) -> str:
+    return text[:limit] + "..." if len(text) > limit else text or "(empty)"

@@ -1,32 +1,34 @@
 """A message's name and fields -> its octets."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NoReturn
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-from tcgen.checking import parse_integer, quoted, suggestion
-from tcgen.codec import decode, value_text
+from tcgen.checking import parse_integer, suggestion
+from tcgen.codec import decode
 from tcgen.errors import InputError
+from tcgen.field_values import GivenFields, described
 from tcgen.model import (
     DISCRIMINATOR,
+    SKIPPED_IES,
+    ByEntrySize,
     BySystem,
-    Choice,
-    Flag,
-    Group,
+    FieldGroup,
     Layout,
-    Message,
+    MessageDefinition,
     Number,
-    Octets,
-    Part,
+    OctetString,
+    OptionalIe,
+    OptionalIes,
     Repeat,
     Schema,
-    Spare,
     Switch,
     System,
     Word,
-    record_members,
+    branches,
+    record_keys,
 )
-from tcgen.text import counted, did_you_mean, spelling
+from tcgen.text import did_you_mean, spelling
 
 FIRST_EPS_TYPE = 0x80  # those below are of TS 44.014 and TS 34.109
 
@@ -52,20 +54,38 @@ def encode(
     raise InputError("\n".join(refusals))
 
 
-def _message(schema: Schema, message: Message, fields: object, system: System | None) -> bytes:
-    header, raw = bytes([DISCRIMINATOR, message.type]), message.raw
+def _message(schema: Schema, message: MessageDefinition, fields: object, system: System | None) -> bytes:
+    raw = message.raw
     if not (raw and isinstance(fields, Mapping) and raw.name in fields):
-        return header + _record(message.layout, fields, "", system)
-    as_given = header + _octets(raw, _Source(fields, "", system))
+        return _from_fields(schema, message, fields, system)
+    as_given = bytes([DISCRIMINATOR, message.type]) + GivenFields(fields).octets(raw)
     if others := {name: value for name, value in fields.items() if name != raw.name}:
-        built = header + _record(message.layout, others, "", system)
+        built = _from_fields(schema, message, others, system)
         theirs, ours = (decode(schema, data, system).fields | {raw.name: ""} for data in (as_given, built))
         if theirs != ours:
             raise InputError(f"'{raw.name}' disagrees with the other fields. Give either it or them.")
     return as_given
 
 
-def _candidates(schema: Schema, name_or_type: str | int) -> list[Message]:
+def _from_fields(schema: Schema, message: MessageDefinition, fields: object, system: System | None) -> bytes:
+    writer = _MessageWriter(message, system)
+    writer.record(message.layout, fields, "", None)
+    data = bytes(writer.content)
+    if writer.skipped_ies:
+        decoded = decode(schema, data, system)
+        if decoded.problems or sorted(_skipped_ies(decoded.fields)) != sorted(writer.skipped_ies):
+            cause = decoded.problems[0].text if decoded.problems else "Not each of them is one unknown IE"
+            raise InputError(f"'{SKIPPED_IES}' cannot be sent. {cause}. Correct them, or leave them out.")
+    return data
+
+
+def _skipped_ies(fields: dict[str, Any]) -> Iterator[str]:
+    yield from fields.get(SKIPPED_IES, ())
+    for entry in (entry for value in fields.values() if isinstance(value, list) for entry in value):
+        yield from _skipped_ies(entry) if isinstance(entry, dict) else ()
+
+
+def _candidates(schema: Schema, name_or_type: str | int) -> list[MessageDefinition]:
     octet = parse_integer(name_or_type) if isinstance(name_or_type, str) else name_or_type
     wanted = spelling(name_or_type) if isinstance(name_or_type, str) else None
     found = [
@@ -77,174 +97,196 @@ def _candidates(schema: Schema, name_or_type: str | int) -> list[Message]:
         return found
     hint = did_you_mean((wanted or "")[:200], [message.name for message in schema.messages.values()])
     raise InputError(
-        f"no message is called {_shown(name_or_type)}."
+        f"no message is called {described(name_or_type)}."
         + (hint or " Give a name or a type octet such as 0x80, or add the message with --schema.")
     )
 
 
-def _shown(value: object) -> str:
-    if isinstance(value, str):
-        return quoted(value)
-    if isinstance(value, int) and value.bit_length() > 64:
-        return "a huge number"
-    return value_text(value) if isinstance(value, int | float) else f"a {type(value).__name__}"
+class _MessageWriter:
+    """Writes the given fields along a message's layout. A count that is not given is filled in later."""
+
+    def __init__(self, message: MessageDefinition, system: System | None) -> None:
+        self.content = bytearray([DISCRIMINATOR, message.type])
+        self.skipped_ies: list[str] = []
+        self._system = system
+        self._count_names = set(_count_names(message.layout))
+        # By record and name: the field, its word, where that starts, and the number of bits below the field.
+        self._open_counts: dict[tuple[GivenFields, str], tuple[Number, Word, int, int]] = {}
+
+    def record(self, layout: Layout, values: object, path: str, outer: GivenFields | None) -> None:
+        names = dict.fromkeys(record_keys(layout))
+        if not isinstance(values, Mapping):
+            where = f"'{path[:-1]}'" if path else "the set of fields"
+            raise InputError(f"{where} is {described(values)}. Give an object with: {', '.join(names)}.")
+        for key in values:
+            if key not in names and key != SKIPPED_IES:
+                hint = suggestion(key if isinstance(key, str) else "", names) or " This message has none."
+                raise InputError(f"there is no field {described(key)}.{hint}")
+        given = GivenFields(values, path, outer)
+        self._layout(layout, given)
+        for name in [name for holder, name in self._open_counts if holder is given]:
+            self._settle_count(given, name, None)
+        for key in values:
+            if key not in given.written:
+                given.refuse(key, "does not go with the other values. Leave it out.")
+
+    def _layout(self, layout: Layout, given: GivenFields) -> None:
+        for element in layout:
+            match element:
+                case Word():
+                    self._word(element, given)
+                case OctetString():
+                    self._octets(element, given)
+                case Switch():
+                    holder = given.holder_of(element.on)
+                    self._settle_count(holder, element.on, None)
+                    self._layout(element.cases.get(holder.written[element.on], element.default or ()), given)
+                case BySystem():
+                    self._layout(self._of_the_system(element, given), given)
+                case ByEntrySize():
+                    self._layout(element.cases[_best_fitting(element, given)], given)
+                case Repeat():
+                    self._repeat(element, given)
+                case FieldGroup() if not element.optional or _given_in(element.layout, given):
+                    self.content += b"" if element.identifier is None else bytes([element.identifier])
+                    self._with_length(element, given)
+                case OptionalIes():
+                    self._ies(element, given)
+
+    def _of_the_system(self, forms: BySystem, given: GivenFields) -> Layout:
+        fitting = _best_fitting(forms, given)
+        if self._system is None:
+            return forms.cases[fitting]
+        layout = forms.cases.get(self._system, forms.cases[forms.usual])
+        if foreign := _given_in(forms.cases[fitting], given) - _given_in(layout, given):
+            given.refuse(
+                min(foreign), f"belongs to the system {fitting}, not {self._system}. Change one of them."
+            )
+        return layout
+
+    def _word(self, word: Word, given: GivenFields) -> None:
+        start, below = len(self.content), sum(part.bits for part in word.parts)
+        self.content += bytes(word.octets)
+        for part in word.parts:
+            below -= part.bits
+            if isinstance(part, Number) and part.name in self._count_names and not given.has(part):
+                self._open_counts[given, part.name] = (part, word, start, below)
+                given.written[part.name] = ""
+            else:
+                self._put(given.code(part), word, start, below)
+
+    def _put(self, code: int, word: Word, start: int, below: int) -> None:
+        octets = (code << below).to_bytes(word.octets, "little" if word.little_endian else "big")
+        for place, octet in enumerate(octets, start):
+            self.content[place] |= octet
+
+    def _settle_count(self, holder: GivenFields, name: str, count: int | None) -> None:
+        """Write a count that is still open. With nothing to count, it had to be given."""
+        if found := self._open_counts.pop((holder, name), None):
+            number, word, start, below = found
+            code = holder.code(number) if count is None else holder.code_of_count(number, count)
+            self._put(code, word, start, below)
+
+    def _expect_count(self, counted: OctetString | Repeat, count: int, given: GivenFields) -> None:
+        holder = given.holder_of(counted.count)
+        self._settle_count(holder, counted.count, count)
+        if (stated := holder.written[counted.count]) != str(count):
+            noun = "entries" if isinstance(counted, Repeat) else "octets"
+            given.refuse(
+                counted.name, f"has {count} {noun}, and '{counted.count}' is {stated}. Make them agree."
+            )
+
+    def _octets(self, octets: OctetString, given: GivenFields) -> None:
+        stated = given.holder_of(octets.count).written[octets.count] if octets.count else ""
+        content = given.octets(octets, int(stated) if stated else None)
+        if octets.count:
+            self._expect_count(octets, len(content), given)
+        self.content += content
+
+    def _repeat(self, repeat: Repeat, given: GivenFields) -> None:
+        entries = _entries(repeat, given)
+        if len(entries) < repeat.minimum:
+            given.refuse(repeat.name, f"has too few entries. Give at least {repeat.minimum}.")
+        if repeat.maximum is not None and len(entries) > repeat.maximum:
+            given.refuse(repeat.name, f"has {len(entries)} entries. Give at most {repeat.maximum}.")
+        if repeat.count:
+            self._expect_count(repeat, len(entries), given)
+        for index, entry in enumerate(entries):
+            before = len(self.content)
+            self.record(repeat.entry, entry, f"{given.path}{repeat.name}[{index}].", given)
+            if len(self.content) == before:
+                given.refuse(f"{repeat.name}[{index}]", "has no octets. Leave it out.")
+
+    def _with_length(self, part: FieldGroup | OptionalIe, given: GivenFields) -> None:
+        self.content += bytes(part.length_octets)
+        start = len(self.content)
+        self._layout(part.layout, given)
+        length, limit = len(self.content) - start, 256**part.length_octets - 1
+        if part.length_octets:
+            if length > limit:
+                raise InputError(f"{part.label} takes {length} octets. Shorten it to {limit}.")
+            self.content[start - part.length_octets : start] = length.to_bytes(part.length_octets, "big")
+
+    def _ies(self, element: OptionalIes, given: GivenFields) -> None:
+        skipped = [] if SKIPPED_IES in given.written else _list(SKIPPED_IES, given)
+        for ie in element.ies:
+            is_named = ie.presence and given.code(ie.presence)
+            if not is_named and not _given_in(ie.layout, given):
+                continue
+            start = len(self.content)
+            self.content += b"" if ie.format == "TV-half" else b"\0"
+            self._with_length(ie, given)
+            self.content[start] |= ie.first_octets[0]
+        for text in skipped:
+            content = GivenFields({SKIPPED_IES: text}, given.path).octets(OctetString(SKIPPED_IES, "", ()))
+            self.content += content
+            self.skipped_ies.append(content.hex())
 
 
-@dataclass
-class _Source:
-    """The values given for one message or list entry, and the text of those written so far."""
-
-    values: Mapping[str, Any]
-    path: str
-    system: System | None
-    written: dict[str, str] = field(default_factory=dict)
-
-    def refuse(self, name: str, cause: str) -> NoReturn:
-        raise InputError(f"'{self.path}{name}' {cause}")
-
-    def need(self, name: str, hint: str) -> Any:
-        if name not in self.values:
-            self.refuse(name, f"is missing.{hint}")
-        return self.values[name]
-
-
-def _record(layout: Layout, values: object, path: str, system: System | None) -> bytes:
-    names = dict.fromkeys(member.name for member in record_members(layout))
-    if not isinstance(values, Mapping):
-        where = f"'{path[:-1]}'" if path else "the set of fields"
-        raise InputError(f"{where} is {_shown(values)}. Give an object with: {', '.join(names)}.")
-    for key in values:
-        if key not in names:
-            hint = suggestion(key if isinstance(key, str) else "", names) or " This message has none."
-            raise InputError(f"there is no field {_shown(key)}.{hint}")
-    source = _Source(values, path, system)
-    content = _layout(layout, source)
-    for key in values:
-        if key not in source.written:
-            source.refuse(key, "does not go with the other values. Leave it out.")
-    return content
-
-
-def _layout(layout: Layout, source: _Source) -> bytes:
-    content = b""
+def _count_names(layout: Layout) -> Iterator[str]:
     for element in layout:
-        match element:
-            case Word():
-                word = 0
-                for part in element.parts:
-                    word = word << part.bits | _code(part, source)
-                content += word.to_bytes(element.octets, "little" if element.little_endian else "big")
-            case Octets():
-                content += _octets(element, source)
-            case Switch():
-                content += _layout(element.cases.get(source.written[element.on], ()), source)
-            case BySystem():
-                content += _layout(_form(element, source), source)
-            case Repeat():
-                content += _repeat(element, source)
-            case Group():
-                content += _group(element, source)
-    return content
+        if isinstance(element, OctetString | Repeat):
+            yield element.count
+        for inner in [element.entry] if isinstance(element, Repeat) else branches(element):
+            yield from _count_names(inner)
 
 
-def _form(forms: BySystem, source: _Source) -> Layout:
-    fitting = max(forms.cases, key=lambda system: len(_given(forms.cases[system], source)))
-    if source.system is None:
-        return forms.cases[fitting]
-    layout = forms.cases.get(source.system, forms.cases[forms.usual])
-    if foreign := _given(forms.cases[fitting], source) - _given(layout, source):
-        source.refuse(
-            min(foreign), f"belongs to the system {fitting}, not {source.system}. Change one of them."
-        )
-    return layout
+def _given_in(layout: Layout, given: GivenFields) -> set[str]:
+    return {name for name in record_keys(layout) if name in given.values}
 
 
-def _given(layout: Layout, source: _Source) -> set[str]:
-    return {member.name for member in record_members(layout) if member.name in source.values}
+def _best_fitting(forms: BySystem | ByEntrySize, given: GivenFields) -> str:
+    return max(forms.cases, key=lambda case: len(_given_in(forms.cases[case], given)))
 
 
-def _code(part: Part, source: _Source) -> int:
-    match part:
-        case Spare():
-            return 0
-        case Flag():
-            value = source.values.get(part.name, False)
-            text = value_text(value).lower() if isinstance(value, bool | str) else ""
-            if text not in ("true", "false"):
-                source.refuse(part.name, f"is {_shown(value)}. Give true or false.")
-            source.written[part.name] = text
-            return part.true_when if text == "true" else 1 - part.true_when
-        case Choice():
-            return _choice_code(part, source)
-        case Number():
-            return _number_code(part, source)
+def _entries(repeat: Repeat, given: GivenFields) -> list[Any]:
+    """Each entry as an object. A list of plain values may be given by its scaled values too."""
+    entries = _list(repeat.name, given)
+    if not repeat.sole_field:
+        return entries
+    entries = [{repeat.sole_field: value} for value in entries]
+    name = repeat.scaled_list
+    if name and name not in given.written and isinstance(given.values.get(name), list | tuple | str):
+        scaled = _list(name, given)
+        entries = entries if repeat.name in given.values else [{} for _ in scaled]
+        if len(scaled) != len(entries):
+            given.refuse(name, f"and '{repeat.name}' differ in length. Give either of them.")
+        for entry, value in zip(entries, scaled, strict=True):
+            entry.update({} if value is None else {name: value})
+    return entries
 
 
-def _choice_code(choice: Choice, source: _Source) -> int:
-    names = dict.fromkeys(choice.names.values())
-    value = source.need(choice.name, suggestion("", names))
-    text = value if isinstance(value, str) else _shown(value)
-    matches = [name for name in names if name.lower() == text.lower()]
-    if not matches:
-        source.refuse(choice.name, f"cannot be {_shown(value)}.{suggestion(text, names)}")
-    wanted = source.written[choice.name] = text if text in names else matches[0]
-    return next(code for code, name in choice.names.items() if name == wanted)
-
-
-def _number_code(number: Number, source: _Source) -> int:
-    steps = f", in steps of {number.multiple_of}" if number.multiple_of > 1 else ""
-    hint = f" Give a whole number from {number.minimum} to {number.maximum}{steps}."
-    given = source.need(number.name, hint)
-    value = parse_integer(given) if isinstance(given, str) else given
-    if not isinstance(value, int) or isinstance(value, bool):
-        source.refuse(number.name, f"is {_shown(given)}.{hint}")
-    if cause := number.violation(value):
-        source.refuse(number.name, f"is {_shown(value)}, {cause}.{hint}")
-    source.written[number.name] = str(value)
-    return (value - number.offset) % (1 << number.bits)
-
-
-def _octets(octets: Octets, source: _Source) -> bytes:
-    hint = f" Give {counted(octets.size, 'octet') if octets.size else 'octets'} as hex text."
-    value = source.need(octets.name, hint) if octets.size else source.values.get(octets.name, "")
-    try:
-        content = bytes.fromhex(value)
-    except (TypeError, ValueError):
-        source.refuse(octets.name, f"is {_shown(value)}.{hint}")
-    if octets.size and len(content) != octets.size:
-        source.refuse(octets.name, f"has {counted(len(content), 'octet')}.{hint}")
-    source.written[octets.name] = value
-    return content
-
-
-def _repeat(repeat: Repeat, source: _Source) -> bytes:
-    entries = source.values.get(repeat.name, [])
-    if not isinstance(entries, list | tuple):
-        source.refuse(repeat.name, f"is {_shown(entries)}. Give a JSON list, in [ ].")
-    if len(entries) < repeat.minimum:
-        source.refuse(repeat.name, f"has too few entries. Give at least {repeat.minimum}.")
-    if repeat.maximum is not None and len(entries) > repeat.maximum:
-        source.refuse(repeat.name, f"has {len(entries)} entries. Give at most {repeat.maximum}.")
-    source.written[repeat.name] = ""
-    return b"".join(
-        _record(
-            repeat.entry,
-            {repeat.sole_field: entry} if repeat.sole_field else entry,
-            f"{source.path}{repeat.name}[{index}].",
-            source.system,
-        )
-        for index, entry in enumerate(entries)
-    )
-
-
-def _group(group: Group, source: _Source) -> bytes:
-    identifier = b"" if group.identifier is None else bytes([group.identifier])
-    if (group.optional or identifier) and not _given(group.layout, source):
-        return b""
-    content = _layout(group.layout, source)
-    if not group.length_octets:
-        return identifier + content
-    limit = 256**group.length_octets - 1
-    if len(content) > limit:
-        raise InputError(f"{group.label} takes {len(content)} octets. Shorten it to {limit}.")
-    return identifier + len(content).to_bytes(group.length_octets, "big") + content
+def _list(name: str, given: GivenFields) -> list[Any]:
+    """A list, which the command line gives as JSON text."""
+    value = given.values.get(name, [])
+    if isinstance(value, str) and value.lstrip().startswith("["):
+        try:
+            value = json.loads(value)
+        except (ValueError, RecursionError) as error:
+            given.refuse(
+                name, f"is not valid JSON: {error}. Put it in single quotes, with double quotes inside."
+            )
+    if not isinstance(value, list | tuple):
+        given.refuse(name, f"is {described(value)}. Give a JSON list, in [ ].")
+    given.written[name] = ""
+    return list(value)

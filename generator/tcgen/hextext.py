@@ -21,22 +21,50 @@ _ENCLOSURES = ("{}", "[]", "()", '""', "''")
 
 
 def parse_hex(text: str, what: str) -> bytes:
-    """The octets in `text`, without offsets or a text column. `what` names the text in an error."""
-    text = _TTCN_STRING.sub(r" \1 ", without_code_fence(plain_characters(text))).strip()
-    if (bare := text.removesuffix(";"))[:1] + bare[-1:] in _ENCLOSURES:
-        text = bare[1:-1]
+    """The octets of one message, without offsets or a text column. `what` names the text in an error."""
+    [rows] = hex_blocks(text, what, several_dumps=False)
+    return b"".join(rows)
+
+
+def hex_blocks(text: str, what: str, several_dumps: bool = True) -> list[list[bytes]]:
+    """One block with the octets of each line. Or, of dumps with offsets, a block of one item for each."""
+    text = _TTCN_STRING.sub(
+        lambda found: f" {' '.join(found[1].split())} ", without_code_fence(plain_characters(text))
+    )
+    text = _unenclosed("\n".join(map(_unenclosed, text.splitlines())))
     lines = [line for line in text.splitlines() if line.strip()]
-    rows = _Rows(what)
+    rows = _HexRows(what)
     # Lines that are not hex may stand above a dump: they are the log's heading.
     for index, line in enumerate(lines):
         offset = _first_offset(line)
         if offset and (index == 0 or _MESSAGE_START.match(line, offset.end())):
-            return _dump(lines[index:], rows)
+            dumps = _dumps(lines[index:], offset[1]) if several_dumps else [lines[index:]]
+            return [[_dump(dump, _HexRows(what))] for dump in dumps]
         if _octets(line) or _before_text(line.split()):
             break
     if marked := re.search(r"(?<=\s)\w{3,}:(?=\s)", text if _octets(text) else ""):
         rows.refuse(f"{quoted(marked[0])} looks like an offset, but the first octets have none. Give it all")
-    return b"".join(map(rows.read, lines))
+    return [list(map(rows.read, lines))]
+
+
+def _unenclosed(text: str) -> str:
+    bare = text.strip().rstrip(";,")
+    return bare[1:-1] if bare[:1] + bare[-1:] in _ENCLOSURES and bare[0] not in bare[1:-1] else text
+
+
+def _dumps(lines: list[str], first_offset: str) -> list[list[str]]:
+    """A new dump starts where the first offset comes again. The heading above it is left out."""
+    dumps: list[list[str]] = []
+    for line in lines:
+        offset = _OFFSET.match(line)
+        if offset and offset[1] == first_offset:
+            while dumps and not (
+                _OFFSET.match(last := dumps[-1][-1]) or last.strip() == "*" or _octets(last)
+            ):
+                dumps[-1].pop()
+            dumps.append([])
+        dumps[-1].append(line)
+    return dumps
 
 
 def _first_offset(line: str) -> re.Match[str] | None:
@@ -53,7 +81,7 @@ def _first_offset(line: str) -> re.Match[str] | None:
     return found if digits.endswith("0") or digits.startswith("00") else None
 
 
-def _dump(lines: list[str], rows: "_Rows") -> bytes:
+def _dump(lines: list[str], rows: "_HexRows") -> bytes:
     if len(lines) == 1:
         lines = _unjoined(lines[0])
     content, row, first, repeats = bytearray(), b"", "", False
@@ -106,7 +134,7 @@ def _octets(text: str) -> bytes | None:
     return bytes.fromhex("".join(f"0{group[1]}" if group[1] else group[2] for group in groups if group))
 
 
-class _Rows:
+class _HexRows:
     """Reads the octets of each line. The first line shows whether a text column follows them."""
 
     def __init__(self, what: str) -> None:

@@ -1,19 +1,20 @@
 """Schema files -> the checked model."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast, get_args
 
-from tcgen.checking import Checker, Entry, parse_integer, quoted
+from tcgen.checking import SchemaChecker, YamlMapping, parse_integer, quoted
 from tcgen.errors import InputError
-from tcgen.field_reader import Record
 from tcgen.files import data_folder
-from tcgen.layout_reader import LayoutReader
-from tcgen.model import Direction, Filter, Message, Octets, Schema
+from tcgen.model import Direction, Filter, MessageDefinition, OctetString, Schema
+from tcgen.reading.layout_reader import LayoutReader
+from tcgen.reading.names import NameScope
+from tcgen.reading.yamltree import Node, read_tree
 from tcgen.reserved import RESERVED_TYPES
 from tcgen.text import did_you_mean, spelling
-from tcgen.yamltree import Node, read_tree
 
 SCHEMA_VERSION = 1
 MAX_NOTE = 600
@@ -34,7 +35,7 @@ def load_schema(extra: Sequence[Path] = ()) -> Schema:
     loader = _Loader()
     failures = []
     shipped = shipped_files()
-    for path in dict.fromkeys([*shipped, *map(Path, extra)]):
+    for path in _distinct([*shipped, *map(Path, extra)]):
         try:
             root = read_tree(path)
         except InputError as error:
@@ -50,12 +51,20 @@ def load_schema(extra: Sequence[Path] = ()) -> Schema:
     return schema
 
 
+def _distinct(paths: list[Path]) -> list[Path]:
+    """The settings file and an option may name one file in two ways."""
+    first_named: dict[str, Path] = {}
+    for path in paths:
+        first_named.setdefault(os.path.realpath(path), path)
+    return list(first_named.values())
+
+
 @dataclass(frozen=True)
 class _Draft:
     """A message whose replies are not looked up yet, because they may be defined further on."""
 
-    message: Message
-    entry: Entry
+    message: MessageDefinition
+    entry: YamlMapping
     shipped: bool
     replaces: bool
 
@@ -69,15 +78,17 @@ class _Draft:
 
 
 class _Loader:
+    """Collects the messages of several files, and settles their type octets and replies."""
+
     def __init__(self) -> None:
-        self._checker = Checker()
+        self._checker = SchemaChecker()
         self._layouts = LayoutReader(self._checker)
         self._drafts: list[_Draft] = []
         self._by_type: dict[int, _Draft] = {}
         self._by_file_and_name: dict[tuple[str, str], _Draft] = {}
 
     def add_file(self, root: Node, shipped: bool) -> None:
-        self._layouts.fields.shipped = shipped
+        self._layouts.names.shipped = shipped
         entry = self._checker.entry(root, "the schema", *FILE_KEYS)
         version = entry.integer("schema_version", 1, 999, SCHEMA_VERSION)
         if version != SCHEMA_VERSION:
@@ -93,18 +104,18 @@ class _Loader:
 
     def finish(self) -> Schema:
         self._withdraw_displaced()
-        messages, ceded = {}, self._layouts.fields.ceded
+        messages, ceded = {}, self._layouts.names.ceded
         for draft in self._drafts:
             unfiltered = tuple(ceded) if draft.shipped else ()
             message = replace(draft.message, replies=self._replies_of(draft), unfiltered=unfiltered)
             if self._by_type.get(message.type) is draft:
                 messages[message.type] = message
         self._checker.fail_if_any()
-        return Schema(dict(sorted(messages.items())), self._layouts.fields.filters)
+        return Schema(dict(sorted(messages.items())), self._layouts.names.filters)
 
-    def _add_message(self, entry: Entry, spec: str, shipped: bool) -> None:
-        record = Record()
-        message = Message(
+    def _add_message(self, entry: YamlMapping, spec: str, shipped: bool) -> None:
+        record = NameScope()
+        message = MessageDefinition(
             type=entry.integer("type", 0, 0xFF, -1),
             name=entry.text("name"),
             direction=cast(Direction, entry.one_of("direction", get_args(Direction), "both")),
@@ -124,17 +135,17 @@ class _Loader:
             place = namesake.entry.at("name").place
             entry.error("name", f"{quoted(message.name)} is already a message, at {place}. Rename one.")
         if message.type >= 0:
-            self._claim_type(draft)
+            self._take_type(draft)
 
-    def _raw(self, entry: Entry, record: Record) -> Octets | None:
+    def _raw(self, entry: YamlMapping, record: NameScope) -> OctetString | None:
         name = entry.text("raw")
         if not name:
             return None
-        raw = Octets(name, name.replace("_", " ").capitalize(), (), None)
-        self._layouts.fields.claim(Filter(name, raw.label, "bytes"), entry.at("raw"), record)
+        raw = OctetString(name, name.replace("_", " ").capitalize(), ())
+        self._layouts.names.register(Filter(name, raw.label, "bytes"), entry.at("raw"), record)
         return raw
 
-    def _claim_type(self, draft: _Draft) -> None:
+    def _take_type(self, draft: _Draft) -> None:
         octet, entry, replaces = draft.message.type, draft.entry, draft.replaces
         holder = self._by_type.get(octet)
         if holder is None and replaces:
@@ -203,7 +214,7 @@ class _Loader:
             error(node, f"{quoted(wanted)} goes the same way as its request. Correct a 'direction'.")
         return found[0].type
 
-    def _messages_called(self, wanted: str, file: str) -> list[Message]:
+    def _messages_called(self, wanted: str, file: str) -> list[MessageDefinition]:
         if (file, wanted) in self._by_file_and_name:
             return [self._by_file_and_name[file, wanted].message]
         octet = parse_integer(wanted)

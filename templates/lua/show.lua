@@ -40,7 +40,8 @@ local function register_fields()
     response_to = { base.NONE, frametype.REQUEST },
   }
   for name, filter in pairs(FILTERS) do
-    local new, full_name, extra = ProtoField[filter.type], PREFIX .. "." .. name, arguments[name]
+    local new, full_name = ProtoField[filter.type], PREFIX .. "." .. name
+    local extra = arguments[name] or (filter.in_hex and { base.HEX })
     fields[name] = extra and new(full_name, filter.label, extra[1], extra[2]) or new(full_name, filter.label)
   end
   fields[DECIPHERED] = ProtoField.bool(free_name("deciphered"), "Deciphered by tcloop")
@@ -67,9 +68,29 @@ end
 register_fields()
 register_experts()
 
-local function add_items(tree, range, items)
+local is_handing_over = false -- a schema may name a dissector that leads back to this one
+
+-- Lets one of Wireshark's dissectors decode `octets` below `tree`. The columns stay as they were.
+local function hand_over(name, octets, pinfo, tree)
+  local _, dissector = pcall(Dissector.get, name) -- some releases raise an error for a name that they lack
+  if type(dissector) ~= "userdata" then
+    tree:append_text(" (this Wireshark has no dissector " .. name .. ")")
+  elseif octets:len() > 0 and not is_handing_over then
+    local columns = { protocol = tostring(pinfo.cols.protocol), info = tostring(pinfo.cols.info) }
+    is_handing_over = true
+    pcall(dissector.call, dissector, octets:tvb(), pinfo, tree) -- Wireshark itself marks malformed octets
+    is_handing_over = false
+    for column, text in pairs(columns) do
+      pinfo.cols[column]:clear_fence()
+      pinfo.cols[column]:set(text)
+    end
+  end
+end
+
+local function add_items(tree, range, items, pinfo)
   for _, item in ipairs(items) do
-    local octets, added = range:range(item.offset, item.length), nil
+    -- Wireshark refuses a range that starts at the end, even an empty one.
+    local octets, added = range:range(math.min(item.offset, range:len() - 1), item.length), nil
     if not item.name then
       added = tree:add(octets, item.text)
     elseif item.value == nil then
@@ -83,8 +104,11 @@ local function add_items(tree, range, items)
     if item.generated then
       added:set_generated()
     end
+    if item.dissector then
+      hand_over(item.dissector, octets, pinfo, added)
+    end
     if item.children then
-      add_items(added, range, item.children)
+      add_items(added, range, item.children, pinfo)
     end
   end
 end
@@ -111,11 +135,11 @@ local function add_links(tree, name, links)
   end
 end
 
-function show.message(tree, found)
+function show.message(tree, found, pinfo)
   local range, decoded = found.range, found.decoded
   local root, message = tree:add(protocol, range), decoded.message
   root:append_text(", " .. decoded.summary .. (found.deciphered and " (deciphered by tcloop)" or ""))
-  add_items(root, range, decoded.items)
+  add_items(root, range, decoded.items, pinfo)
   add_problems(root, range, decoded.problems)
   root:add(fields.msg_name, range, decoded.name):set_hidden()
   root:add(fields.summary, range, decoded.summary):set_hidden()

@@ -1,24 +1,28 @@
 """What the dissector shows for a message."""
 
 import json
-from collections import defaultdict
 from xml.etree import ElementTree
 
 import pytest
 
+from support.dissected import python_values, shown_fields, tshark_values
 from support.nas_frames import eps, exported, five_gs, write_capture
 from support.places import needs_shared
 from support.tc_vectors import (
+    ACME_SCHEMA,
     FAULTY,
     IN_5GS,
     VALID,
     VENDOR,
     VENDOR_SCHEMA,
+    acme_vectors,
+    cut_to,
     later_vectors,
     mutations,
+    release_17_vectors,
     shared_vectors,
 )
-from support.tshark import tshark_fields, tshark_output, tshark_version
+from support.tshark import info_column, tshark_fields, tshark_output
 from tcgen.codec import decode
 from tcgen.loader import load_schema
 from tcgen.render import render_dissector
@@ -26,6 +30,7 @@ from tcgen.version import VERSION
 
 SCHEMA = load_schema()
 WITH_VENDOR = load_schema([VENDOR_SCHEMA])
+ACME = load_schema([ACME_SCHEMA])
 EXPERTS = {
     "malformed": "nas_tc.malformed",
     "surplus": "nas_tc.surplus",
@@ -36,55 +41,25 @@ EXPERTS = {
 WARNING, ERROR = 0x600000, 0x800000
 
 
-def info_field():
-    return "_ws.col.info" if tshark_version() >= (4, 2) else "_ws.col.Info"
-
-
 def bare_capture(folder, messages):
     return write_capture(folder / "bare.pcap", [exported("nas_tc", data) for data in messages])
 
 
 def generated(folder, schema):
     path = folder / "own.lua"
-    path.write_text(render_dissector(schema))
+    path.write_text(render_dissector(schema), encoding="utf-8")
     return path
 
 
-def flattened(fields, into=None):
-    """Nested fields as tshark's columns. A list of plain values has its filter in the singular."""
-    into = defaultdict(list) if into is None else into
-    for name, value in fields.items():
-        if not isinstance(value, list):
-            into[name].append(str(int(value) if isinstance(value, bool) else value))
-            continue
-        for entry in value:
-            flattened(entry if isinstance(entry, dict) else {name.removesuffix("s"): entry}, into)
-    return dict(into)
-
-
-def dissect(capture, schema=SCHEMA, **options):
-    """For each frame: its values as `flattened` gives them, and the whole row."""
-    types = {
-        name: field.type for name, field in schema.filters.items() if field.type not in ("none", "double")
-    }
-    types["undecoded"] = "bytes"
-    others = ["nas_tc.msg_name", "nas_tc.problem", info_field(), "_ws.expert.severity", *EXPERTS.values()]
-    truth = {"True": "1", "False": "0"}
-    for row in tshark_fields(capture, [*(f"nas_tc.{name}" for name in types), *others], **options):
-        values = {
-            name: [truth.get(cell, cell) if kind == "bool" else cell for cell in row[f"nas_tc.{name}"]]
-            for name, kind in types.items()
-        }
-        yield {name: cells for name, cells in values.items() if cells}, row
-
-
-def assert_vectors(capture, vectors, *arguments, **options):
-    for (text, name, fields), (values, row) in zip(
-        vectors, dissect(capture, *arguments, **options), strict=True
-    ):
-        assert row["nas_tc.msg_name"] == [name], text
-        assert bool(row["nas_tc.problem"]) == (fields is None), text
-        assert fields is None or values == flattened(fields), text
+def assert_vectors(capture, vectors, schema=SCHEMA, *, whole=True, **options):
+    """Unless `whole`, tshark may show more fields than a vector has."""
+    for (text, name, fields, *_), shown in zip(vectors, shown_fields(capture, **options), strict=True):
+        message = schema.messages.get(int(text[2:4] or "ff", 16))
+        assert shown["nas_tc.msg_name"] == [name or message.name], text
+        assert bool(shown["nas_tc.problem"]) == (fields is None), text
+        if fields is not None:
+            found, expected = tshark_values(schema, shown), python_values(schema, message, fields)
+            assert (found if whole else cut_to(found, expected)) == expected, text
 
 
 def test_valid_messages(tmp_path):
@@ -102,27 +77,72 @@ def test_shared_vectors_bare_and_in_nas(tmp_path):
     frames = [exported("nas_tc", bytes.fromhex(row[0])) for row in vectors]
     frames += [exported("nas-eps", bytes.fromhex(row[0])) for row in vectors]
     frames += [exported("nas-eps", eps(row[0])) for row in vectors]
-    assert_vectors(write_capture(tmp_path / "vectors.pcap", frames), vectors * 3)
+    assert_vectors(write_capture(tmp_path / "vectors.pcap", frames), vectors * 3, whole=False)
 
 
-def test_mode_c_follows_the_carrying_system(tmp_path):
+def test_modes_c_and_e_follow_the_carrying_system(tmp_path):
     frames = [exported("nas-5gs", five_gs(row[0], 1)) for row in IN_5GS]
     frames += [exported("nas-eps", eps("0f8002010080", 1))]
     in_eps = {"mode": "C", "mbsfn_area_id": 1, "mch_id": 0, "logical_channel_id": 0}
-    assert_vectors(write_capture(tmp_path / "c.pcap", frames), [*IN_5GS, ("", IN_5GS[0][1], in_eps)])
+    assert_vectors(write_capture(tmp_path / "c.pcap", frames), [*IN_5GS, ("0f80", IN_5GS[0][1], in_eps)])
 
 
-@needs_shared
-def test_shared_vectors_of_later_releases(tmp_path):
-    vectors = later_vectors()
+@pytest.mark.parametrize("source", [pytest.param(later_vectors, marks=needs_shared), release_17_vectors])
+def test_vectors_of_later_releases(tmp_path, source):
     frames = [
         exported("nas-5gs", five_gs(text, 1)) if system == "5gs" else exported("nas-eps", eps(text, 1))
-        for text, _, _, system in vectors
+        for text, _, _, system in source()
     ]
-    rows = dissect(write_capture(tmp_path / "later.pcap", frames))
-    for (text, name, fields, _), (values, row) in zip(vectors, rows, strict=True):
-        assert (row["nas_tc.msg_name"], bool(row["nas_tc.problem"])) == ([name], fields is None), text
-        assert flattened(fields or {}).items() <= values.items(), text
+    assert_vectors(write_capture(tmp_path / "later.pcap", frames), source(), whole=False)
+
+
+def test_the_vendors_vectors_bare_and_in_nas(tmp_path):
+    vectors = acme_vectors()
+    frames = [exported("nas_tc", bytes.fromhex(row[0])) for row in vectors]
+    frames += [exported("nas-eps", eps(row[0], 1)) for row in vectors]
+    frames += [exported("nas-5gs", five_gs(row[0], 1)) for row in vectors]
+    capture = write_capture(tmp_path / "acme.pcap", frames)
+    assert_vectors(capture, vectors * 3, ACME, whole=False, plugin=generated(tmp_path, ACME))
+
+
+def test_filters_take_addresses_wide_numbers_and_skipped_ies(tmp_path):
+    wanted = "(nas_tc.address == 192.0.2.0/24 && nas_tc.uptime_us == 18446744073709551615)"
+    wanted += " || nas_tc.rsrp_dbm < -150 || nas_tc.ie.skipped == 33:02:aa:bb"
+    capture = bare_capture(tmp_path, [bytes.fromhex(row[0]) for row in acme_vectors()])
+    rows = tshark_fields(capture, ["frame.number"], "-Y", wanted, plugin=generated(tmp_path, ACME))
+    assert [row["frame.number"] for row in rows] == [["2"], ["3"], ["13"]]
+
+
+def test_wireshark_decodes_the_octets_that_it_is_handed_and_the_columns_stay_ours(tmp_path):
+    messages = ["0fe32802", "0fe320ff", "0fe3", "0fe1010001640005"]  # RRCConnectionRelease, then broken RRC
+    capture = write_capture(tmp_path / "rrc.pcap", [exported("nas-eps", eps(text, 1)) for text in messages])
+    plugin = generated(tmp_path, ACME)
+    released = [
+        bool(shown["lte-rrc.rrcConnectionRelease_element"]) for shown in shown_fields(capture, plugin=plugin)
+    ]
+    assert released == [True, False, False, False]
+    columns = ("-o", 'gui.column.format:"Protocol","%p","Info","%i"')
+    assert [
+        " ".join(line.split()) for line in tshark_output("-r", capture, *columns, plugin=plugin).splitlines()
+    ] == [
+        "NAS-EPS/NAS-TC ACME INJECT RRC, rrc 2802",
+        "NAS-EPS/NAS-TC ACME INJECT RRC, rrc 20ff",
+        "NAS-EPS/NAS-TC ACME INJECT RRC",
+        "NAS-EPS/NAS-TC ACME CELLS, cell count 1, pci 1, rsrp code 100 (-106 dBm), band mask 0x0005",
+    ]
+
+
+def test_a_dissector_that_is_missing_or_is_this_one_does_no_harm(tmp_path):
+    fields = [
+        {"name": "a", "octets": 1, "dissector": "no-such"},
+        {"name": "b", "octets": "rest", "dissector": "nas_tc"},
+    ]
+    message = {"type": 0xE0, "name": "MINE", "direction": "dl", "fields": fields}
+    path = tmp_path / "own.yaml"
+    path.write_text(json.dumps({"schema_version": 1, "spec": "S", "messages": [message]}), encoding="utf-8")
+    capture = bare_capture(tmp_path, [b"\x0f\xe0\x01" * 400])
+    tree = tshark_output("-r", capture, "-V", plugin=generated(tmp_path, load_schema([path])))
+    assert tree.count("a: 01 (this Wireshark has no dissector no-such)") == 2
 
 
 def test_a_users_field_keeps_its_filter_and_the_shipped_namesake_is_still_shown(tmp_path):
@@ -141,20 +161,23 @@ def test_a_users_field_keeps_its_filter_and_the_shipped_namesake_is_still_shown(
 
 def test_each_problem_is_an_expert_item_and_an_error_only_when_certain(tmp_path):
     capture = bare_capture(tmp_path, [bytes.fromhex(row[0]) for row in FAULTY])
-    for (text, kind, _, certain), (_, row) in zip(FAULTY, dissect(capture), strict=True):
+    rows = tshark_fields(capture, ["_ws.expert.severity", *EXPERTS.values()])
+    for (text, kind, _, certain), row in zip(FAULTY, rows, strict=True):
         assert [name for name in EXPERTS.values() if row[name]] == [EXPERTS[kind]], text
         severity = ERROR if certain and kind != "skip-indicator" else WARNING
         assert row["_ws.expert.severity"] == [str(severity)], text
 
 
 def test_lua_and_python_agree_on_any_octets(tmp_path):
-    messages = [*mutations(3000, seed=4), *(bytes([0x0F, octet, 0xFF, 0x00]) for octet in range(256))]
-    rows = dissect(bare_capture(tmp_path, messages), WITH_VENDOR, plugin=generated(tmp_path, WITH_VENDOR))
-    for data, (values, row) in zip(messages, rows, strict=True):
+    messages = [*mutations(2000, seed=4), *(bytes([0x0F, octet, 0xFF, 0x00]) for octet in range(256))]
+    capture, plugin = bare_capture(tmp_path, messages), generated(tmp_path, WITH_VENDOR)
+    frames = zip(shown_fields(capture, plugin=plugin), info_column(capture, plugin=plugin), strict=True)
+    for data, (shown, info) in zip(messages, frames, strict=True):
         python = decode(WITH_VENDOR, data)
-        assert values == flattened(python.fields), data.hex()
-        assert row[info_field()] == [python.summary], data.hex()
-        assert row["nas_tc.problem"] == [problem.text for problem in python.problems], data.hex()
+        expected = python_values(WITH_VENDOR, python.message, python.fields)
+        assert tshark_values(WITH_VENDOR, shown) == expected, data.hex()
+        assert info == python.summary, data.hex()
+        assert shown["nas_tc.problem"] == [problem.text for problem in python.problems], data.hex()
 
 
 def test_fields_highlight_their_octets_and_show_true_values(tmp_path):

@@ -14,6 +14,7 @@ from support.tc_vectors import (
     VALID,
     VENDOR,
     VENDOR_SCHEMA,
+    cut_to,
     mutations,
     shared_vectors,
 )
@@ -21,7 +22,7 @@ from tcgen.codec import decode
 from tcgen.encoder import encode
 from tcgen.errors import InputError
 from tcgen.loader import load_schema
-from tcgen.model import Choice, record_members
+from tcgen.model import Choice, record_keys, record_members
 
 SCHEMA = load_schema()
 WITH_VENDOR = load_schema([VENDOR_SCHEMA])
@@ -59,7 +60,9 @@ def test_shared_vectors():
             assert decoded(text).name == name
             assert decoded(text).problems, text
         else:
-            assert_both_ways(SCHEMA, text, name, fields)
+            result = decoded(text)
+            assert (result.name, cut_to(result.fields, fields), result.problems) == (name, fields, ()), text
+            assert encode(SCHEMA, result.message.type, fields).hex() == text
 
 
 def test_vectors_reach_every_message_field_and_loop_mode():
@@ -68,7 +71,7 @@ def test_vectors_reach_every_message_field_and_loop_mode():
         members = list(record_members(message.layout))
         assert rows, message.name
         names = {name for fields in rows for name in fields} - {message.raw and message.raw.name}
-        assert {member.name for member in members} == names
+        assert set(record_keys(message.layout)) == names
         if message.name == CLOSE:
             assert isinstance(members[0], Choice)
             assert set(members[0].names.values()) == {fields["mode"] for fields in rows}
@@ -114,7 +117,7 @@ def test_what_is_no_test_control(text):
 
 def test_unverified_messages_are_marked():
     doubtful = {octet for octet, message in SCHEMA.messages.items() if not message.certain}
-    assert doubtful == {*RAW_BODY, 0x06, 0x10, 0x14, *range(0x8C, 0x90), 0xAA, 0xAB, 0xB2, 0xB3}
+    assert doubtful == {*RAW_BODY, 0x06, 0x10, 0x14, *range(0x8C, 0x90)}
 
 
 def test_a_reply_has_the_type_after_that_of_its_request():

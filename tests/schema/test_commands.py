@@ -6,8 +6,12 @@ import sys
 
 import pytest
 
+import tcloop as api
+from support.nas_frames import exported, write_capture
 from support.places import ROOT, tcloop
 from support.tc_vectors import VENDOR_SCHEMA
+from tcgen.loader import load_schema
+from tcgen.pasted_messages import pasted_messages
 
 
 def test_decode_as_json():
@@ -42,13 +46,55 @@ def test_decode_reads_standard_input():
 
 
 @pytest.mark.parametrize(
+    ("text", "messages"),
+    [
+        ("0f8400\n0f85\n\n0f 86\n", ["0f8400", "0f85", "0f86"]),
+        ("0f8000\n030400\n00", ["0f800003040000"]),
+        ("0f800006040000\n0f0001\n0f81", ["0f8000060400000f0001", "0f81"]),  # the wrap looks like a message
+        ("0f8a0000\n0f85", ["0f8a00000f85"]),
+        ("0f80\n0f81\n0f70aa\n2f85", ["0f80", "0f81", "0f70aa", "2f85"]),  # faulty ones stay apart
+        ("0f90aabb\n0f12\n0f91", ["0f90aabb0f12", "0f91"]),
+        ("27 11223344 05 0f8400\n7e02 11223344 05 0f85", ["0f8400", "0f85"]),
+        ("{0x0f, 0x84, 0x00},\n{0x0f, 0x85}", ["0f8400", "0f85"]),
+        ("'0F8400'O\n'0F85'O", ["0f8400", "0f85"]),
+        ("DL\n  0000: 0f 80 01\n  0003: 05\n12:00 UL NAS\n  0000: 0f 81", ["0f800105", "0f81"]),
+    ],
+)
+def test_a_line_is_a_message_unless_it_continues_one(text, messages):
+    assert [data.hex() for data, _ in pasted_messages(text, "HEX", load_schema(), None)] == messages
+
+
+def test_decode_prints_each_message_and_ends_with_1_if_any_has_a_problem():
+    result = tcloop("decode", "--format", "json", "0f8400\n0f8500\n0f86")
+    printed = [json.loads(line) for line in result.stdout.splitlines()]
+    assert (result.returncode, [len(one["problems"]) for one in printed]) == (1, [0, 1, 0])
+
+
+def test_the_settings_file_names_schemas_for_every_command(tmp_path):
+    (lab := tmp_path / "lab").mkdir()
+    shutil.copyfile(VENDOR_SCHEMA, lab / "vendor.yaml")
+    (lab / "tcloop.toml").write_text('schema = ["vendor.yaml"]\n', encoding="utf-8")
+    capture = write_capture(lab / "run.pcap", [exported("nas-eps", bytes.fromhex("0fe1"))])
+    name = "VENDOR SETUP DONE"
+    assert name in tcloop("decode", "0fe1", "--schema", lab / "vendor.yaml", cwd=lab).stdout
+    assert tcloop("encode", name, "--settings", "lab/tcloop.toml", cwd=tmp_path).stdout == "0fe1\n"
+    assert name in tcloop("generate", "-o", "-", cwd=lab).stdout
+    assert name in tcloop("audit", capture, "--format", "json", cwd=lab).stdout
+    assert [one.name for one in api.audit(capture, settings=lab / "tcloop.toml").messages] == [name]
+    (lab / "vendor.yaml").unlink()
+    missing = tcloop("decode", "0fe1", cwd=lab)
+    assert missing.returncode == 2
+    assert "tcloop.toml:1: schema: there is no file vendor.yaml" in missing.stderr
+
+
+@pytest.mark.parametrize(
     ("arguments", "words"),
     [
         (["decode", "0f\x1b4"], "'\\x1b' in"),
         (["decode", ""], "HEX is empty"),
         (["encode", "0x84", "A"], "is not FIELD=VALUE"),
         (["encode", "0x84", "mode=A", "mode=B"], "given twice"),
-        (["encode", "0x80", "lb_setup=" + "[" * 9999], "not valid JSON"),
+        (["encode", "0x80", "mode=A", "lb_setup=" + "[" * 9999], "not valid JSON"),
         (["generate", "-o", "absent/nas_tc.lua"], "cannot write it"),
         (["generate", "--schema", "absent.yaml"], "absent.yaml: cannot read it"),
     ],

@@ -6,7 +6,7 @@ import pytest
 
 import tcloop as api
 from support.places import needs_shared, tcloop
-from support.tc_vectors import CLOSE, IN_5GS, NSSAI, later_vectors
+from support.tc_vectors import CLOSE, IN_5GS, NSSAI, cut_to, later_vectors, release_17_vectors
 from tcgen.codec import decode
 from tcgen.encoder import encode
 from tcgen.loader import load_schema
@@ -24,20 +24,23 @@ def own(tmp_path):
     return write
 
 
-@needs_shared
-def test_the_vectors_of_later_releases():
+@pytest.mark.parametrize("vectors", [pytest.param(later_vectors, marks=needs_shared), release_17_vectors])
+def test_the_vectors_of_later_releases(vectors):
     schema = load_schema()
-    for text, name, fields, system in later_vectors():
+    for text, name, fields, system in vectors():
         decoded = decode(schema, bytes.fromhex(text), system)
         assert (decoded.name, bool(decoded.problems)) == (name, fields is None), text
         if fields is not None:
-            assert fields.items() <= decoded.fields.items(), text
+            assert cut_to(decoded.fields, fields) == fields, text
             decoded.fields.pop("body", None)
-            assert encode(schema, name, decoded.fields, system).hex() == text
+            sent = "0fa600" if text == "0fa604" else text  # its reserved bit is sent as 0
+            assert encode(schema, name, decoded.fields, system).hex() == sent
+            if vectors is release_17_vectors:
+                assert encode(schema, name, fields, system).hex() == sent
 
 
 @pytest.mark.parametrize(("text", "name", "fields"), IN_5GS)
-def test_mode_c_in_5gs(text, name, fields):
+def test_modes_c_and_e_in_5gs(text, name, fields):
     decoded = api.decode(text, system="5gs")
     assert (decoded.fields, decoded.problems) == (fields, ())
     assert api.encode(name, fields, system="5gs").hex() == api.encode(name, fields).hex() == text
@@ -49,7 +52,7 @@ def test_mode_c_elsewhere(system):
     assert api.decode("0f8002010080", system=system).fields == fields
 
 
-@pytest.mark.parametrize(("system", "certain"), [("eps", True), ("5gs", False), (None, False)])
+@pytest.mark.parametrize(("system", "certain"), [("eps", True), ("5gs", True), (None, False)])
 def test_a_short_mode_c_is_certain_only_where_the_specification_gives_its_size(system, certain):
     [problem] = api.decode("0f80020102", system=system).problems
     assert (problem.kind, problem.certain) == ("malformed", certain)
@@ -64,7 +67,7 @@ def test_a_wrong_system_is_refused():
 
 def test_the_commands_take_the_system():
     assert SYSTEM_NAMES == SYSTEMS
-    summary = f"{CLOSE}, mode C, broadcast, LCID 1"
+    summary = f"{CLOSE}, mode C, broadcast, LCID 2"
     assert tcloop("decode", "--system", "5GS", "0f8002010080").stdout.startswith(summary)
     assert tcloop("decode", "7e02 11223344 05 0f8002010080").stdout.startswith(summary)
     assert tcloop("decode", "0f8002010080").stdout.endswith(f"\nWith --system 5gs: {summary}\n")
@@ -76,6 +79,20 @@ def test_a_message_that_was_raw_is_still_built_from_its_body():
     assert api.encode("SET UAI REQUEST", api.decode("0fa8fd").fields).hex() == "0fa8fd"
     with pytest.raises(api.InputError, match="'body' disagrees with the other fields"):
         api.encode("SET UAI REQUEST", {"preferred_rrc_state": "idle", "body": "01"})
+
+
+def test_a_field_that_was_only_coded_is_still_built_from_its_code():
+    assert api.encode(CLOSE, {"mode": "C", "mrb_id_coded": 1}).hex() == "0f8002000080"
+    gap = {"gap_start_sfn": 100, "gap_start_subframe": 5, "gap_length_coded": 2, "gap_repetition_coded": 3}
+    fields = {"musim_rrc_state_coded": 0, "musim_gap_list_id": 1, "musim_gaps": [gap | {"gap_offset": 17}]}
+    assert api.encode("SET MUSIM UAI REQUEST", fields).hex() == "0fb20001051914460044"
+    with pytest.raises(api.InputError, match="'mrb_id_coded' disagrees with 'mrb_id'"):
+        api.encode(CLOSE, {"mode": "C", "mrb_id_coded": 1, "mrb_id": 1})
+
+
+def test_the_shipped_plmn_stays_hex_and_shows_its_digits():
+    decoded = api.decode("0fa601130014")
+    assert (decoded.fields["plmn"], decoded.summary[-29:]) == ("130014", "PLMN 130014 (MCC-MNC 310-410)")
 
 
 def test_several_replies_keep_their_order(own):

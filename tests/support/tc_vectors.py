@@ -1,6 +1,6 @@
 """Test-control messages worked out by hand from the bit diagrams, for the codec and the dissector alike.
 
-The sources are TS 36.509 v8.6.0, TS 38.509 v15.3.0 and TS 34.109 v11.2.0, clause 6 of each. LTE modes C to
+The sources are TS 36.509 v8.6.0, TS 38.509 v17.5.0 and TS 34.109 v11.2.0, clause 6 of each. LTE modes C to
 H, the later LTE messages and GSM are as tshark 4.0 decodes them. What tshark lacks follows the records of
 3GPP's conformance suites, TS 36.523-3 v18.11.0 and TS 38.523-3 v18.6.0.
 """
@@ -9,9 +9,10 @@ import csv
 import json
 import random
 
-from support.places import ROOT, SHARED
+from support.places import CASES, ROOT, SHARED
 
 VENDOR_SCHEMA = ROOT / "tests" / "schema" / "vendor.yaml"
+ACME_SCHEMA = CASES / "schema" / "acme.yaml"
 
 CLOSE = "CLOSE UE TEST LOOP"
 LOCATION = "UPDATE UE LOCATION INFORMATION"
@@ -51,20 +52,23 @@ _WITHOUT_BODY = {
     0xA9: "SET UAI RESPONSE",
     0xAA: "UE TEST LOOP NR SIDELINK PACKET COUNTER REQUEST",
     0xAD: "SET UL MESSAGE RESPONSE",
+    0xAF: "ACTIVATE POWER LIMIT RESPONSE",
+    0xB0: "DEACTIVATE POWER LIMIT REQUEST",
+    0xB1: "DEACTIVATE POWER LIMIT RESPONSE",
     0xB3: "SET MUSIM UAI RESPONSE",
 }
 RAW_BODY = {
     0x90: "ANTENNA INFORMATION REQUEST",
     0x91: "ANTENNA INFORMATION RESPONSE",
-    0xAE: "ACTIVATE POWER LIMIT REQUEST",
-    0xAF: "ACTIVATE POWER LIMIT RESPONSE",
-    0xB0: "DEACTIVATE POWER LIMIT REQUEST",
-    0xB1: "DEACTIVATE POWER LIMIT RESPONSE",
 }
 
 
 def _drb(size, drb, nr=False):
     return {"ul_sdu_size_bits": size, "drb": drb, "nr": nr}
+
+
+def _mode_e(communication, **fields):
+    return {"mode": "E", "communication": communication, **fields}
 
 
 def _with_body(text, name, **fields):
@@ -74,7 +78,9 @@ def _with_body(text, name, **fields):
 _POINT = {
     "latitude_sign": "south",
     "latitude_coded": 0x400000,
+    "latitude": 45.0,
     "longitude_coded": -0x400000,
+    "longitude": -90.0,
     "altitude_direction": "depth",
     "altitude_coded": 300,
 }
@@ -106,20 +112,31 @@ VALID = [
     _with_body("0fa802", "SET UAI REQUEST", preferred_rrc_state="connected"),
     _with_body("0fa803", "SET UAI REQUEST", preferred_rrc_state="out of connected"),
     _with_body("0fac01", "SET UL MESSAGE REQUEST", use_preconfigured=True),
-    ("0fb201", "SET MUSIM UAI REQUEST", {"musim_rrc_state_coded": 1}),
+    _with_body(
+        "0fae1001",
+        "ACTIVATE POWER LIMIT REQUEST",
+        total_bandwidth_coded=16,
+        total_bandwidth_mhz=800,
+        pcell_bandwidth_coded=1,
+        pcell_bandwidth_mhz=50,
+    ),
+    ("0fb201", "SET MUSIM UAI REQUEST", {"musim_rrc_state": "inactive", "musim_rrc_state_coded": 1}),
     (
-        "0fb202" + "0705" + "8064" + "a6" + "8004",
+        "0fb202" + "0105" + "8064" + "90" + "4ffc",
         "SET MUSIM UAI REQUEST",
         {
+            "musim_rrc_state": "out of connected",
             "musim_rrc_state_coded": 2,
-            "musim_gap_list_id": 7,
+            "musim_gap_list_id": 1,
             "musim_gaps": [
                 {
                     "gap_start_sfn": 513,
                     "gap_start_subframe": 9,
-                    "gap_length_coded": 5,
-                    "gap_repetition_coded": 3,
-                    "gap_offset": 8193,
+                    "gap_length_ms": 20,
+                    "gap_length_coded": 4,
+                    "gap_repetition_ms": 5120,
+                    "gap_repetition_coded": 8,
+                    "gap_offset": 5119,
                 }
             ],
         },
@@ -176,8 +193,11 @@ VALID = [
 
 # The same for messages that 5GS carries in a layout of its own.
 IN_5GS = [
-    ("0f8002010f00", CLOSE, {"mode": "C", "mbs_broadcast": True, "logical_channel_id": 30}),
-    ("0f800200ff80", CLOSE, {"mode": "C", "mbs_broadcast": False, "mrb_id_coded": 511}),
+    ("0f8002010f00", CLOSE, {"mode": "C", "mbs_broadcast": True, "logical_channel_id": 31}),
+    ("0f800200ff80", CLOSE, {"mode": "C", "mbs_broadcast": False, "mrb_id": 512, "mrb_id_coded": 511}),
+    ("0f80040103", CLOSE, _mode_e("transmit", sl_mimo=True, destination_layer2_ids=[])),
+    ("0f80040400c0ffee", CLOSE, _mode_e("receive", sl_mimo=False, destination_layer2_ids=["c0ffee"])),
+    ("0f8004030009fe", CLOSE, _mode_e("receive", sl_mimo=False, group_destination_ids=[9, 254])),
 ]
 
 # Hex, then the one problem's kind and offset, and whether an error may rest on it.
@@ -199,7 +219,7 @@ FAULTY = [
     ("2f85", "skip-indicator", 0, True),
     ("0f7012", "unknown", 1, False),
     ("0f8009aabb", "out-of-range", 2, False),  # a mode of a later release
-    ("0f8806", "out-of-range", 2, False),
+    ("0f8809", "out-of-range", 2, False),
     ("0f80020001", "malformed", 5, False),  # mode C may be in its NR form
     ("0f8002000f00", "out-of-range", 4, False),
     ("0f80040402123456", "unknown", 4, False),  # mode E for V2X
@@ -209,7 +229,7 @@ FAULTY = [
     ("0fa601", "malformed", 3, True),
     ("0fa60000", "surplus", 3, True),
     ("0fa60200f11003", "out-of-range", 6, True),
-    ("0fa603", "out-of-range", 2, False),
+    ("0fa603", "out-of-range", 2, True),
     ("0fa700", "surplus", 2, True),
     ("0fa8", "malformed", 2, True),
     ("0fac0100", "surplus", 3, True),
@@ -217,8 +237,14 @@ FAULTY = [
     ("0f8d00000800000064", "malformed", 3, False),
     ("0f8d01", "malformed", 3, False),
     ("0f8d0148" + "00000000" * 18, "out-of-range", 4, False),
-    ("0fab090400000001", "surplus", 2, False),  # an identifier other than those guessed
-    ("0fb2", "malformed", 2, False),
+    ("0fab090400000001", "malformed", 2, True),
+    ("0fab010400000001030400000001", "malformed", 8, True),  # no STCH
+    ("0fae08", "malformed", 3, True),
+    ("0fb000", "surplus", 2, True),
+    ("0fb2", "malformed", 2, True),
+    ("0fb2000100", "malformed", 5, True),
+    ("0fb2000105" + "0000000050", "out-of-range", 8, True),  # offset 20 in a period of 20 ms
+    ("0fb2000105" + "0000120000", "out-of-range", 7, True),
     ("0f8f01", "malformed", 2, False),
     ("0fa501", "malformed", 2, False),  # the size that the table in TS 38.509 6.5.2 gives
     ("0fa5", "malformed", 2, False),
@@ -231,12 +257,20 @@ VENDOR = [
     (
         "0fe0fb" + "3412" + "00f110" + "00",
         "VENDOR SETUP",
-        {"power_dbm": -5, "channel": 0x1234, "plmn": "00f110", "wide": False, "level": -8},
+        {
+            "power_dbm": -5,
+            "channel": 0x1234,
+            "frequency": 466.0,
+            "plmn": "00f110",
+            "wide": False,
+            "level": -8,
+        },
     ),
     (
         "0fe000" + "0000" + "000000" + "8f" + "2a" + "0007",
         "VENDOR SETUP",
-        {"power_dbm": 0, "channel": 0, "plmn": "000000", "wide": True, "level": 7, "span": 42, "dwell_ms": 7},
+        {"power_dbm": 0, "channel": 0, "frequency": 0.0, "plmn": "000000", "wide": True, "level": 7}
+        | {"span": 42, "dwell_ms": 7},
     ),
     ("0fe1", "VENDOR SETUP DONE", {}),
     (
@@ -249,20 +283,39 @@ VENDOR = [
 
 def shared_vectors():
     """Hex, name, and the fields, or None for a message that must be refused."""
-    with (SHARED / "vectors.tsv").open(newline="") as stream:
-        rows = list(csv.DictReader(stream, delimiter="\t", quoting=csv.QUOTE_NONE))
-    return [_vector(row) for row in rows]
+    return [row[:3] for row in _vectors(SHARED / "vectors.tsv")]
 
 
 def later_vectors():
-    """The same for later releases, then the system. The file leaves some fields out."""
-    with (SHARED / "vectors-later.tsv").open(newline="") as stream:
+    """The same for later releases, then the system. The files leave some fields out."""
+    return _vectors(SHARED / "vectors-later.tsv")
+
+
+def release_17_vectors():
+    return _vectors(CASES / "schema" / "vectors-rel17.tsv")
+
+
+def acme_vectors():
+    return _vectors(CASES / "schema" / "vectors.tsv")
+
+
+def _vectors(path):
+    with path.open(newline="", encoding="utf-8") as stream:
         rows = list(csv.DictReader(stream, delimiter="\t", quoting=csv.QUOTE_NONE))
-    return [(*_vector(row), row["carrier"] or None) for row in rows]
+    fields = [json.loads(row["fields"]) if row["valid"] == "yes" else None for row in rows]
+    return [
+        (row["hex"], row.get("name"), one, row.get("carrier") or None)
+        for row, one in zip(rows, fields, strict=True)
+    ]
 
 
-def _vector(row):
-    return row["hex"], row["name"], json.loads(row["fields"]) if row["valid"] == "yes" else None
+def cut_to(found, expected):
+    """`found` without the keys that `expected` leaves out, at any depth."""
+    if isinstance(found, dict) and isinstance(expected, dict):
+        return {name: cut_to(found[name], expected[name]) for name in expected if name in found}
+    if isinstance(found, list) and isinstance(expected, list) and len(found) == len(expected):
+        return list(map(cut_to, found, expected))
+    return found
 
 
 def mutations(count, seed):

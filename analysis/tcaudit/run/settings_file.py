@@ -23,7 +23,7 @@ from tcgen.files import read_text
 from tcgen.pasted import plain_characters, without_code_fence
 from tcgen.text import did_you_mean
 
-FILE_NAME = "tcloop.toml"
+SCHEMA = "schema"
 FORMAT_VERSION = 1
 WAIVER = "waiver"  # only the file has it
 
@@ -117,7 +117,7 @@ NAMES = tuple(_SETTERS)
 
 def load_settings(path: Path | None, options: Mapping[str, Any]) -> Settings:
     """The file's settings, then the options that are not None."""
-    entries, waivers = ([], []) if path is None else _from_file(path)
+    entries, waivers, _ = ([], [], []) if path is None else _from_file(path)
     for name, value in options.items():
         if value is not None:
             entries.append(_GivenSetting(name, value, None))
@@ -131,6 +131,11 @@ def load_settings(path: Path | None, options: Mapping[str, Any]) -> Settings:
         entries = others if _applied(others) == settings else entries
     in_use = (SettingInUse(name=name, value=_as_text(value), file=file) for name, value, file in entries)
     return replace(settings, waivers=tuple(dict.fromkeys(waivers)), in_use=tuple(in_use))
+
+
+def schemas_in(path: Path) -> list[Path]:
+    """The schema files that a settings file names."""
+    return _from_file(path)[2]
 
 
 def with_other_choices(settings: Settings, schemas: Sequence[Path], engine: str) -> Settings:
@@ -153,7 +158,7 @@ def _as_text(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, int | float) else ", ".join(_pairs(value))
 
 
-def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver]]:
+def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver], list[Path]]:
     text = without_code_fence(plain_characters(read_text(path)))
     try:
         table = tomllib.loads(text)
@@ -162,13 +167,15 @@ def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver]]:
             f"{path}: not TOML: {_without_keys(str(error))}. "
             'Write lines like guard_time = 2.5, free_to_ask = true and cell = ["1:3350"].'
         ) from None
-    entries, waivers, errors = [], [], []
+    entries, waivers, schemas, errors = [], [], [], []
     for key, given in table.items():
         name = key.lower().replace("-", "_")
         for place, value in enumerate(given if name == WAIVER and isinstance(given, list) else [given]):
             try:
                 if name == WAIVER:
                     waivers.append(_waiver(value))
+                elif name == SCHEMA:
+                    schemas += [_schema_path(text, path) for text in _texts(value)]
                 elif name in _SETTERS:
                     entries.append(_GivenSetting(name, value, str(path.absolute())))
                     _applied(entries[-1:])
@@ -178,7 +185,17 @@ def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver]]:
                 errors.append(f"{path}:{_line_of(key, place, text)}: {_without_keys(f'{key}: {error}')}")
     if errors:
         raise InputError("\n".join(errors))
-    return entries, waivers
+    return entries, waivers, schemas
+
+
+def _schema_path(text: str, settings: Path) -> Path:
+    """A relative path starts at the folder of the settings file."""
+    if not text.isprintable():
+        raise ValueError("a path has a backslash that TOML took for an escape. Write forward slashes.")
+    path = settings.parent / text
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}. A relative path starts at the folder of this file.")
+    return path
 
 
 def _line_of(key: str, place: int, text: str) -> int:
@@ -193,7 +210,7 @@ def _waiver(table: Any) -> Waiver:
     given = {}
     for key, value in table.items():
         name = key.lower().replace("-", "_")
-        if name in _SETTERS:
+        if name in (*_SETTERS, SCHEMA):
             raise ValueError(f"'{key}' is no part of a waiver. Move it above the first [[waiver]].")
         if name not in _WAIVER_KEYS:
             hint = did_you_mean(name, _WAIVER_KEYS) or f" It has {', '.join(_WAIVER_KEYS)}."
@@ -218,7 +235,7 @@ def _check_other_key(name: str, value: Any) -> None:
             "no such setting. Keys and subscribers go in a file of their own, named with --keys."
         )
     if name != "version":
-        names = (*NAMES, WAIVER)
+        names = (*NAMES, SCHEMA, WAIVER)
         raise ValueError(
             f"no such setting.{did_you_mean(name, names) or ' There are: ' + ', '.join(names) + '.'}"
         )

@@ -11,7 +11,7 @@ from tcaudit.model.narrowing import only_test_case
 from tcaudit.model.result import CaptureResult
 from tcaudit.run.pipeline import Job, audit_capture
 from tcaudit.run.provenance import folders_among
-from tcaudit.run.settings_file import load_settings, with_other_choices
+from tcaudit.run.settings_file import load_settings, schemas_in, with_other_choices
 from tcgen.errors import InputError
 from tcgen.loader import load_schema
 from tcloop._api.paths import StrPath, as_paths
@@ -61,11 +61,10 @@ def audit(
         "ignore": ignore,
         "warn": warn,
     }
+    schemas = [*(schemas_in(Path(settings)) if settings else ()), *as_paths(schema)]
     job = Job(
-        load_schema(as_paths(schema)),
-        with_other_choices(
-            load_settings(Path(settings) if settings else None, options), as_paths(schema), engine
-        ),
+        load_schema(schemas),
+        with_other_choices(load_settings(Path(settings) if settings else None, options), schemas, engine),
         build_keyring(k=k, opc=opc, op=op, key_file=Path(keys) if keys else None, plmn=plmn, imsi=imsi),
         engine,
     )

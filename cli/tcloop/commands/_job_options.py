@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from tcloop.commands._schema_option import schema_option
+from tcloop.commands._schema_option import schema_and_settings_options
 
 if TYPE_CHECKING:
     from tcaudit.run.pipeline import Job
@@ -41,7 +41,6 @@ _OPTIONS = (
     ),
     click.option("--imsi", metavar="DIGITS", help="The subscriber, where the capture hides it."),
     click.option("--cell", metavar="PCI:ARFCN", multiple=True, help="A cell that a ciphered UE moves to."),
-    click.option("--settings", metavar="FILE", type=FILE, help="A lab's settings.  [default: ./tcloop.toml]"),
     click.option("--tolerance", metavar="PERCENT", type=float, help="For T_delay_modeB.  [default: 10]"),
     click.option(
         "--guard-time", metavar="SECONDS", type=float, help="The wait for a response.  [default: 5]"
@@ -77,7 +76,7 @@ _OPTIONS = (
         metavar="RULE",
         shell_complete=complete_rule,
     ),
-    schema_option,
+    schema_and_settings_options,
     click.option(
         "--engine",
         type=click.Choice(["native", "wireshark"]),
@@ -119,7 +118,7 @@ def job_from(options: Mapping[str, Any], given: Sequence[str] = ()) -> Job:
     pycrate_copy.spare_the_collector()
     keys = {name: options[name] for name in ("k", "opc", "op", "plmn", "imsi")}
     settings = settings_file.load_settings(
-        _settings_path(options), {name: options[name] for name in settings_file.NAMES}
+        options["settings"], {name: options[name] for name in settings_file.NAMES}
     )
     return Job(
         load_schema(options["schemas"]),
@@ -141,10 +140,4 @@ def captures_of(given: Sequence[str], job: Job, *, merge: bool = False) -> list[
 
 def files_read(options: Mapping[str, Any]) -> list[Path]:
     """Those beside the captures, which no output may overwrite either."""
-    return [path for path in (options["keys"], _settings_path(options), *options["schemas"]) if path]
-
-
-def _settings_path(options: Mapping[str, Any]) -> Path | None:
-    from tcaudit.run.settings_file import FILE_NAME
-
-    return options["settings"] or (Path(FILE_NAME) if Path(FILE_NAME).exists() else None)
+    return [path for path in (options["keys"], options["settings"], *options["schemas"]) if path]

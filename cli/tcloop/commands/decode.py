@@ -1,6 +1,7 @@
+"""`tcloop decode`: shows the fields and the problems of messages given as hex."""
+
 from __future__ import annotations
 
-import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from tcgen.errors import InputError
+from tcgen.text import printable
 from tcloop.commands._schema_option import SYSTEM_NAMES, schema_option, system_option
 
 if TYPE_CHECKING:
@@ -18,14 +20,9 @@ if TYPE_CHECKING:
 HAS_PROBLEMS = 1
 DIRECTIONS = {"dl": "SS to UE", "ul": "UE to SS", "both": "either direction"}
 
-# The security header of EPS (TS 24.301 9.1) and of 5GS (TS 24.501 9.1.1), then discriminator 15.
-_SECURITY_HEADERS: dict[System, bytes] = {
-    "eps": rb"[\x17\x27\x37\x47].{5}(?=\x0f.)",
-    "5gs": rb"\x7e[\x01-\x04].{5}(?=\x0f.)",
-}
-
 EXAMPLES = """\b
 HEX may be a dump with offsets and a text column; - reads standard input.
+Each line or dump may be a message of its own. JSON then has a line for each.
 
 \b
   tcloop decode 0f 80 00 03 04 00 00
@@ -44,38 +41,37 @@ HEX may be a dump with offsets and a text column; - reads standard input.
 def command(
     words: tuple[str, ...], output_format: str, system: System | None, schemas: tuple[Path, ...]
 ) -> None:
-    """Decode one message from hex; status 1 if it has a problem."""
+    """Decode messages from hex; status 1 if one has a problem."""
     import json
     from dataclasses import asdict
 
     from tcgen.codec import decode
     from tcgen.loader import load_schema
+    from tcgen.pasted_messages import pasted_messages
 
-    data, shown_system = _message(words)
-    schema, system = load_schema(schemas), system or shown_system
-    decoded = decode(schema, data, system)
-    if output_format == "json":
-        problems = [asdict(problem) for problem in decoded.problems]
-        result = {"name": decoded.name, "hex": decoded.hex, "fields": decoded.fields, "problems": problems}
-        click.echo(json.dumps(result))
-    else:
-        others = () if system else _other_readings(schema, data, decoded)
-        click.echo("\n".join([*_lines(decoded), *others]))
-    if decoded.problems:
-        raise SystemExit(HAS_PROBLEMS)
-
-
-def _message(words: tuple[str, ...]) -> tuple[bytes, System | None]:
-    """The octets behind a NAS security header, if there is one, and the system that the header shows."""
-    from tcgen.hextext import parse_hex
-
-    data = parse_hex(_standard_input() if words == ("-",) else " ".join(words), "HEX")
-    if not data:
+    schema, has_problems = load_schema(schemas), False
+    messages = pasted_messages(
+        _standard_input() if words == ("-",) else " ".join(words), "HEX", schema, system
+    )
+    if not messages:
         raise InputError("HEX is empty. Write the message from its first octet on, like 0f8400.")
-    for system, pattern in _SECURITY_HEADERS.items():
-        if header := re.match(pattern, data, re.DOTALL):
-            return data[header.end() :], system
-    return data, None
+    for index, (data, own_system) in enumerate(messages):
+        decoded = decode(schema, data, own_system, for_display=output_format == "text")
+        has_problems = has_problems or bool(decoded.problems)
+        if output_format == "json":
+            problems = [asdict(problem) for problem in decoded.problems]
+            result = {
+                "name": decoded.name,
+                "hex": decoded.hex,
+                "fields": decoded.fields,
+                "problems": problems,
+            }
+            click.echo(json.dumps(result))
+        else:
+            others = () if own_system else _other_readings(schema, data, decoded)
+            click.echo("\n" * (index > 0) + "\n".join(map(printable, [*_lines(decoded), *others])))
+    if has_problems:
+        raise SystemExit(HAS_PROBLEMS)
 
 
 def _standard_input() -> str:
@@ -83,7 +79,7 @@ def _standard_input() -> str:
 
     raw = sys.stdin.buffer.read(MAX_TEXT_OCTETS + 1) if sys.stdin else b""
     if len(raw) > MAX_TEXT_OCTETS:
-        raise InputError("standard input: larger than the limit of 4 MiB. Give the hex of one message.")
+        raise InputError("standard input: larger than the limit of 4 MiB. Give fewer messages.")
     return raw.decode("utf-8-sig", "replace")
 
 
@@ -91,7 +87,7 @@ def _other_readings(schema: Schema, data: bytes, decoded: Decoded) -> Iterator[s
     from tcgen.codec import decode
 
     for system in SYSTEM_NAMES:
-        if (other := decode(schema, data, system)).fields != decoded.fields:
+        if (other := decode(schema, data, system, for_display=True)).fields != decoded.fields:
             yield f"With --system {system}: {other.summary}"
 
 
@@ -106,8 +102,8 @@ def _lines(decoded: Decoded) -> Iterator[str]:
         else:
             yield f"  {name}: {_value(value)}"
     for problem in decoded.problems:
-        doubt = "" if problem.certain else " (uncertain)"
-        yield f"{problem.kind} at offset {problem.offset}: {problem.text}{doubt}"
+        mark = "" if problem.certain else " (uncertain)"
+        yield f"{problem.kind} at offset {problem.offset}: {problem.text}{mark}"
 
 
 def _value(value: object) -> str:

@@ -1,3 +1,5 @@
+"""`tcloop encode`: builds a message from its fields."""
+
 from __future__ import annotations
 
 from pathlib import Path
@@ -45,21 +47,21 @@ def command(
 
 def _fields_in(assignment: str) -> dict[str, Any]:
     if assignment.lstrip().startswith("{"):
-        return dict(_json(assignment, "the JSON object"))
+        return dict(_json_object(assignment))
     name, equals, value = assignment.partition("=")
     if not equals:
         raise InputError(
             f"'{assignment[:40]}' is not FIELD=VALUE. Write it like mode=A, and a message's name in quotes."
         )
-    return {name: _json(value, f"'{name}'") if value.lstrip().startswith("[") else value}
+    return {name: value}
 
 
-def _json(text: str, what: str) -> Any:
+def _json_object(text: str) -> Any:
     import json
 
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{what} is not valid JSON: {error}. Put it in single quotes, with double quotes inside."
+            f"the JSON object is not valid JSON: {error}. Put it in single quotes, with double quotes inside."
         ) from error

@@ -1,3 +1,5 @@
+"""`tcloop generate`: writes the dissector or the message reference from the schema."""
+
 from pathlib import Path
 
 import click

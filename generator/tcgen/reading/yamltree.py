@@ -31,6 +31,8 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 @dataclass(frozen=True, order=True)
 class Place:
+    """A position in a schema file."""
+
     file: str
     line: int
     column: int
@@ -41,7 +43,7 @@ class Place:
 
 @dataclass
 class Node:
-    """A mapping's `children` are its keys and values in turn. `size` and `depth` count through aliases."""
+    """A YAML node. A mapping's `children` are keys and values in turn. `size` and `depth` follow aliases."""
 
     place: Place
     kind: str
@@ -65,7 +67,7 @@ def read_tree(path: Path) -> Node:
 
 
 def _tree(file: str, text: str) -> Node:
-    builder = _Builder(file)
+    builder = _TreeBuilder(file)
     try:
         for event in yaml.parse(text, Loader=_LOADER):
             builder.take(event)
@@ -95,7 +97,9 @@ def _place_of(file: str, text: str, character: int) -> Place:
     return Place(file, before.count("\n") + 1, len(before) - before.rfind("\n"))
 
 
-class _Builder:
+class _TreeBuilder:
+    """Builds the tree from the parser's events."""
+
     def __init__(self, file: str) -> None:
         self.file = file
         self.last = Place(file, 1, 1)
