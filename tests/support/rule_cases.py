@@ -202,7 +202,8 @@ def mode_a_bearer(fires):
 
 @case("capture", "info")
 def bearer_inferred(fires):
-    return ended(closed(mode_a((1, 320))).echo(PACKET, PACKET[:40]), bearer_map=None if fires else "5=1")
+    phone = attached().dedicated_bearer(6).command(mode_a((1, 320))).wait(0.5)
+    return ended(phone.echo(PACKET, PACKET[:40]), bearer_map=None if fires else "5=1,6=2")
 
 
 @case("ue", clause="TS 36.509 5.4.4.2")

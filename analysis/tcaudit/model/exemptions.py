@@ -34,6 +34,9 @@ class Reach(Enum):
     CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
     RESPONDING = auto()  # within the round-trip allowance of the command
     POSTPONES = auto()  # the SDU is due when the exemption ends
+    DELIVERY = (
+        auto()
+    )  # as the SS sent it: the UE had it by the exemption's end, and it is due that much later
 
 
 Excuses = Mapping[Breach, tuple[Reach, ...]]
@@ -64,13 +67,17 @@ class ExemptionKind(Enum):
 
     # The base station did not take what the SS sent in the span.
     REFUSED = ExemptionEffect(_NEVER_ARRIVED, outage=True)
-    # What the SS sent in the span is not known to have reached the UE. It may have been sent again.
+    # What the SS sent in the span is not known to have reached the UE.
     UNACKNOWLEDGED = ExemptionEffect(
-        {**_NEVER_ARRIVED, Breach.LATE: (Reach.SENT,)}, outage=True, lets_loop_pass=False
+        {**_NEVER_ARRIVED, Breach.LATE: (Reach.DELIVERY,)}, outage=True, lets_loop_pass=False
     )
     # PDCP sent it again after a reset of the link, so the UE may have got it only at the span's end.
     SENT_AGAIN = ExemptionEffect(
-        {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)},
+        {
+            Breach.NO_RETURN: (Reach.POSTPONES,),
+            Breach.LATE: (Reach.DELIVERY,),
+            Breach.DISORDER: (Reach.SENT,),
+        },
         outage=True,
     )
     WAIT_TIME = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)
@@ -103,7 +110,8 @@ class ExemptionKind(Enum):
     UNSPECIFIED = ExemptionEffect(dict.fromkeys(set(Breach) - {Breach.NO_RESPONSE}, (Reach.SENT,)))
     # The CLOSE and OPEN transitions.
     TRANSITION = ExemptionEffect(
-        dict.fromkeys((Breach.NO_RETURN, Breach.LATE, Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
+        dict.fromkeys((Breach.NO_RETURN, Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
+        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.POSTPONES)}
     )
 
     def __init__(self, effect: ExemptionEffect) -> None:

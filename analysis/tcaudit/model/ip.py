@@ -38,6 +38,13 @@ def has_header(data: bytes) -> bool:
     return size >= 40 and data[0] >> 4 == 6 and (data[4] << 8 | data[5]) + 40 <= size
 
 
+def addresses(data: bytes) -> tuple[bytes, bytes] | None:
+    """The source and the destination. The packet may have been cut or repeated behind its header."""
+    if len(data) >= 20 and 0x45 <= data[0] <= 0x4F:
+        return data[12:16], data[16:20]
+    return (data[8:24], data[24:40]) if len(data) >= 40 and data[0] >> 4 == 6 else None
+
+
 def is_one_packet(data: bytes) -> bool:
     """Its header gives exactly its length."""
     if not has_header(data):

@@ -55,7 +55,7 @@ def of_missing_return(observed: Unreturned) -> Cause:
             "Look in the UE's log at the last UL SDU, and check that the SS went on giving UL grants.",
             previous.frame,
         )
-    if loop_session.checked:
+    if loop_session.sdus.checked:
         return Cause(
             "it returned nothing of one bearer",
             f"The UE looped back no DL SDU of {dl.bearer.name}.",

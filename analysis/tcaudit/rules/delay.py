@@ -3,12 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from tcaudit.model.clock import Mark, duration
+from tcaudit.model.clock import NEVER, Mark, duration
 from tcaudit.model.events import Sdu
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND, UL_GRANT_TIME
 from tcaudit.rules.loop_violations import loop_violation
-from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
+from tcaudit.rules.rule import (
+    Breach,
+    LoopPass,
+    Premise,
+    Rigour,
+    Rule,
+    Uncertainty,
+    Violation,
+    Words,
+    checks,
+    coarse_clock_gap,
+)
 from tcaudit.tracking.loop.session import Turn
 from tcaudit.tracking.observations import DelayedAgain, DelayRan
 
@@ -53,7 +64,9 @@ MODE_B_REARMED = Rule(
 def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
     earliest, sign, ul = observed.earliest, observed.first_sign, observed.ul
     clock = Premise(Scope.TIME, (earliest or observed.start).frame, ul.frame)
-    if earliest and observed.delay and sign.time - earliest.time < observed.delay - observed.tolerance:
+    tick, gap = observed.loop_session.context.clock.resolution, None
+    too_early = observed.delay - observed.tolerance - (sign.time - earliest.time) if earliest else -NEVER
+    if earliest and observed.delay and too_early > tick:
         violation = loop_violation(
             MODE_B_EARLY, observed.loop_session, Mark(sign.frame, sign.time), lambda: _early(observed)
         )
@@ -67,16 +80,20 @@ def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
         first_sdu = Premise(Scope.DL_DATA, close.frame, earliest.frame, rigour, two_losses=True)
         violation.premises = [*violation.premises, first_sdu, clock]
         yield violation
-    elif late := _late_violation(observed):
+    elif late := _late_violation(observed, tick):
         late.premises = [*late.premises, Premise(Scope.UL_DATA, observed.start.frame, ul.frame), clock]
         yield late
+    elif too_early > -tick or _late_violation(observed, -tick):
+        gap = coarse_clock_gap(Mark(sign.frame, sign.time), tick)
     if observed.delay:
-        yield LoopPass(observed.loop_session, [clock])
+        yield LoopPass(observed.loop_session, [clock], gap)
 
 
-def _late_violation(observed: DelayRan) -> Violation | None:
+def _late_violation(observed: DelayRan, margin: int) -> Violation | None:
+    """If the UE is late by more than `margin`."""
     wait = observed.wait
     allowed = observed.round_trip if observed.delay else max(SECOND, wait.allowance)
+    allowed += margin
     in_time = observed.sign.time - wait.due <= allowed  # then only the data can be late, after its bearer
     sign = observed.ul if in_time else observed.sign
     excess = sign.time - wait.due

@@ -7,8 +7,9 @@ from tcaudit.model.events import Sdu
 from tcaudit.model.scope import Scope
 from tcaudit.rules import octets
 from tcaudit.rules.rule import Breach, Premise, Rigour, Rule, Violation, Words
-from tcaudit.tracking.loop.resemblance import ALIKE, share_differing
-from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.loop.pairing.resemblance import ALIKE, share_differing
+from tcaudit.tracking.loop.sdu_log import Pairing
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import ReturnedChanged, ReturnedElsewhere, Wait
 
 _CLAUSES = {
@@ -80,7 +81,7 @@ def changed_violation(rule: Rule, observed: ReturnedChanged, words: Callable[[],
         scope = data_scope(observed.loop_session, downlink=True)
         violation.premises = [
             *violation.premises,
-            Premise(scope, observed.since, ul.frame, one_item=True, two_losses=not observed.disturbed),
+            Premise(scope, observed.since, ul.frame, one_item=True, two_losses=not observed.exempt),
         ]
         losses_show = in_signalling(observed.loop_session) or dl.bearer.shows_receipts
         if share_differing(dl.data, ul.data) > ALIKE and not losses_show:

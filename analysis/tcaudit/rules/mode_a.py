@@ -6,7 +6,7 @@ from tcaudit.rules import octets
 from tcaudit.rules.loop_violations import changed_violation, elsewhere_violation
 from tcaudit.rules.rule import Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.loop.drb_sizes import Entry
-from tcaudit.tracking.loop.resemblance import xor
+from tcaudit.tracking.loop.pairing.resemblance import xor
 from tcaudit.tracking.loop.scaling import fill
 from tcaudit.tracking.observations import ReturnedChanged, ReturnedElsewhere, SizesInferred
 from tcgen.text import counted

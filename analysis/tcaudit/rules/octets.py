@@ -1,7 +1,7 @@
 """Describes and compares the octets of SDUs for the text of a finding."""
 
 from tcaudit.model.result import SduComparison
-from tcaudit.tracking.loop.resemblance import xor
+from tcaudit.tracking.loop.pairing.resemblance import xor
 from tcgen.text import counted
 
 _OCTETS_SHOWN = 2048

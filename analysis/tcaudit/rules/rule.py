@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 from typing import Any, Literal, NamedTuple, TypeVar
 
-from tcaudit.model.clock import Mark
+from tcaudit.model.clock import Mark, duration
 from tcaudit.model.events import Bearer, Ue
 from tcaudit.model.exemptions import Breach as Breach
-from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import Check, Evidence, Party, SduComparison, Severity
 from tcaudit.model.scope import Scope
-from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.loop.sdu_log import Pairing
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import Wait
 
 
@@ -112,6 +113,13 @@ class LoopPass(NamedTuple):
 
     loop_session: LoopSession
     premises: Sequence[Premise]
+    gap: CaptureGap | None = None  # one that keeps it from passing in any case
+
+
+def coarse_clock_gap(at: Mark, tick: int) -> CaptureGap:
+    """For a check whose result depends on less than one tick of the capture's clock."""
+    reason = f"the time stamps have steps of {duration(tick)}, which is too coarse here"
+    return CaptureGap(*at, GapKind.CLOCK, reason, Scope.TIME, advice="Record with finer time stamps.")
 
 
 Observation = TypeVar("Observation")

@@ -8,7 +8,7 @@ from tcaudit.rules import causes
 from tcaudit.rules.loop_violations import clause_of, data_scope, in_signalling, loop_violation
 from tcaudit.rules.octets import sketch
 from tcaudit.rules.rule import Breach, LoopPass, Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
-from tcaudit.tracking.loop.session import Pairing
+from tcaudit.tracking.loop.sdu_log import Pairing
 from tcaudit.tracking.observations import LoopEnded, ReturnedOvertaken, UnmatchedUlSdu, Unreturned
 from tcgen.text import counted
 
@@ -138,6 +138,7 @@ def _unmatched_ul(observed: UnmatchedUlSdu) -> Iterator[Violation]:
     )
     scope = data_scope(loop_session, downlink=True)
     violation.premises = [*violation.premises, Premise(scope, observed.since, ul.frame, one_item=True)]
+    violation.cut_short = observed.gap
     if observed.dropped:
         violation.evidence = "seen"
     elif in_signalling(loop_session) and not observed.repeats:
@@ -183,6 +184,6 @@ def _loop_pass(observed: LoopEnded) -> Iterator[LoopPass]:
         (observed.loop_session.close.event.frame + 1, observed.end.frame),
     )
     premises = [] if in_signalling(loop_session) else [Premise(Scope.DATA, *span)]
-    if loop_session.dl_sdus or loop_session.ul_sdus:
+    if loop_session.sdus.dl or loop_session.sdus.ul:
         premises.append(Premise(Scope.SIGNALLING, *span))
     yield LoopPass(loop_session, premises)

@@ -104,7 +104,7 @@ def _gaps_of(plane: _UserPlane, loops: Sequence[LoopSession]) -> Iterator[Captur
     if abs(shift) > HARMLESS_CLOCK_OFFSET:
         yield clock_offset(outside[0][0], reason, Scope.DATA)
     elif event := plane.outside_tunnel:
-        lacks_data = any(loop.returns_data and not loop.dl_sdus for loop in loops)
+        lacks_data = any(loop.returns_data and not loop.sdus.dl for loop in loops)
         gap = clock_offset(Mark(event.frame, event.time), event.reason, Scope.DATA)
         gap.certain = lacks_data
         yield gap

@@ -1,10 +1,11 @@
-"""What the story tells the rules. A fact says what happened, and never whose fault it was."""
+"""The observations that tracking hands to the rules. Each says what happened, never who is at fault."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import BearerRefused, Connected, DroppedSdu, Sdu, SidelinkSdu
+from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap
 from tcaudit.tracking.loop.drb_sizes import Entry
 from tcaudit.tracking.loop.session import Access, LoopSession, Milestone
@@ -14,20 +15,27 @@ from tcaudit.tracking.procedures.preconditions import Unmet
 
 @dataclass(slots=True, kw_only=True)
 class Wait:
-    """The times of something that was waited for."""
+    """The times of the wait for one UL SDU or response."""
 
-    sent: int  # when the command or the SDU went down
+    sent: int  # when the SS sent the command or the SDU
     ready: int  # the earliest moment for the UE to act
     due: int  # the latest
     until: int  # when it came, when something later overtook it, or when the wait ended
-    allowance: int  # how long things may be on their way
-    came: bool = False  # of an answer
+    allowance: int  # for the round trip
+    came: bool = False  # of a response
     overtaken: bool = False
-    handed_on: int = NEVER  # the loop is first in, first out, and a later SDU was back by then
-    receipted: bool = False  # the tap would have shown it if the UE had not got it
+    handed_on: int = NEVER  # a later SDU was looped back by then, perhaps on another bearer
+    link_worked: int = -NEVER  # an earlier SDU that was sent at this time was looped back
+    receipted: bool = False  # the capture would show it if the UE had not got it
     access: Access | None = None
-    cut_short: CaptureGap | None = None  # what ended the wait, if that was the end of our sight ...
+    exemption: Exemption | None = None  # one that applies to this SDU alone
+    cut_short: CaptureGap | None = None  # the gap that ended the wait ...
     patience: int = NEVER  # ... and how long after `due` the wait had been long enough anyway
+
+    @property
+    def overdue(self) -> int:
+        """The end of the SDU's own window. Nothing that starts later can excuse it."""
+        return min(self.until - self.overtaken, self.due + self.allowance)
 
     @staticmethod
     def moment(since: int, until: int) -> "Wait":
@@ -36,12 +44,16 @@ class Wait:
 
 @dataclass(slots=True)
 class MessageSent:
+    """A test-control message that is malformed, unknown, unprotected or in the wrong direction."""
+
     message: Control
     case: int
 
 
 @dataclass(slots=True)
 class PreconditionUnmet:
+    """A command in a state for which the specification does not define it."""
+
     command: Control
     unmet: Unmet
     case: int
@@ -49,7 +61,7 @@ class PreconditionUnmet:
 
 @dataclass(slots=True)
 class Answered:
-    """Told only of an answer that took longer than `limit`, or came after the next command."""
+    """A response that took longer than `limit`, or came after the next command."""
 
     command: Control
     reply: Control
@@ -62,21 +74,25 @@ class Answered:
 
 @dataclass(slots=True)
 class Unanswered:
+    """A command that got no response."""
+
     command: Control
     expected: str
-    state_unknown: bool  # the UE may have been in a state that forbids an answer
+    state_unknown: bool  # the UE may have been in a state that forbids a response
     ended_by: str
     end: Mark
     wait: Wait
     last_heard: Mark | None  # the UE's last NAS message
     heard_before: int | None  # the frame of its last one before the command
     heard_meanwhile: int | None  # ... and of the first after it, before the next command
-    answered_again: int | None  # the frame that answers a repeat of the command
+    answered_again: int | None  # the frame of the response to a repeat of the command
     case: int
 
 
 @dataclass(slots=True)
 class UnmatchedResponse:
+    """A response with no command before it."""
+
     reply: Control
     ignored: Control | None  # the command that the UE had to ignore
     since: int  # the frame of the test-control message before
@@ -87,14 +103,18 @@ class UnmatchedResponse:
 
 @dataclass(slots=True)
 class BearerRefusedInTestMode:
+    """The UE rejected a bearer while test mode was on."""
+
     event: BearerRefused
     case: int
 
 
 @dataclass(slots=True)
 class OpenLoopUplink:
+    """An UL SDU in test mode while the loop is open."""
+
     ul: Sdu
-    source: Sdu | None  # the downlink SDU that it was made from
+    source: Sdu | None  # the DL SDU that it was made from
     open_since: int  # frame
     umts: bool
     was_closed: bool  # in this test case
@@ -103,40 +123,50 @@ class OpenLoopUplink:
 
 @dataclass(slots=True)
 class LoopObservation:
+    """Any observation about one loop."""
+
     loop_session: LoopSession
 
 
 @dataclass(slots=True)
 class LoopEnded(LoopObservation):
+    """All SDUs of the loop have been emitted."""
+
     end: Mark
 
 
 @dataclass(slots=True)
 class ReleasedAfterExpiry(LoopObservation):
+    """The connection was released in mode B after T_delay_modeB had expired."""
+
     at: Mark
 
 
 @dataclass(slots=True)
 class Unreturned(LoopObservation):
+    """A DL SDU that was not looped back."""
+
     dl: Sdu
     expected: bytes
     wait: Wait
     end_frame: int
-    previous: Sdu | None  # the last return before the wait ended
+    previous: Sdu | None  # the last UL SDU before the wait ended
     last_sent: int  # the time of the last SDU that shares its fate
     crowded: bool  # the UE's buffer was nearly full while it waited
     count: int = 1
-    # Among identical SDUs, any that was paired while something was amiss may be the one that is missing.
+    # Identical SDUs that were paired during an exemption or a gap. One of them may be the missing one.
     identical: Iterator["Unreturned"] | None = None
 
 
 @dataclass(slots=True)
 class ReturnedChanged(LoopObservation):
+    """An UL SDU with other octets than were expected for its DL SDU."""
+
     dl: Sdu
     expected: bytes
     ul: Sdu
-    since: int  # the frame of the downlink SDU that was paired before
-    disturbed: bool  # so `down` may not have been owed
+    since: int  # the frame of the DL SDU that was paired before
+    exempt: bool  # so the UE may never have had `dl`
     bits: int | None = None  # the size that mode A should scale to
     entries: Sequence[Entry] = ()
     inferred_drb: int | None = None
@@ -144,15 +174,19 @@ class ReturnedChanged(LoopObservation):
 
 @dataclass(slots=True)
 class ReturnedElsewhere(LoopObservation):
+    """An UL SDU on another bearer than was expected."""
+
     dl: Sdu
     expected: bytes
     ul: Sdu
-    routes: Sequence[str] = ()  # where the uplink filters send it
+    routes: Sequence[str] = ()  # where the UL TFTs or QoS rules send it
     flow_unknown: bool = False  # its QoS flow is none that was set up
 
 
 @dataclass(slots=True)
 class ReturnedOvertaken(LoopObservation):
+    """An SDU that was looped back after a later one."""
+
     dl: Sdu
     ul: Sdu
     wait: Wait
@@ -161,21 +195,26 @@ class ReturnedOvertaken(LoopObservation):
 
 @dataclass(slots=True)
 class UnmatchedUlSdu(LoopObservation):
+    """An UL SDU that matches no DL SDU."""
+
     ul: Sdu
-    since: int  # the frame after which its downlink SDU would lie, had the capture lost one
+    since: int  # the frame after which its DL SDU would lie, had the capture lost one
     wait: Wait
     repeats: Sdu | None = None
     dropped: DroppedSdu | None = None
+    gap: CaptureGap | None = None  # where the SDU itself shows that the capture lacks its DL SDU
 
 
 @dataclass(slots=True)
 class NotIp(LoopObservation):
+    """A DL SDU of mode B with no valid IP header."""
+
     dl: Sdu
 
 
 @dataclass(slots=True)
 class DelayRan(LoopObservation):
-    """T_delay_modeB, from the first downlink SDU to the first return."""
+    """T_delay_modeB as measured, from the first DL SDU to the first UL SDU."""
 
     delay: int
     tolerance: int
@@ -191,6 +230,8 @@ class DelayRan(LoopObservation):
 
 @dataclass(slots=True)
 class DelayedAgain(LoopObservation):
+    """An SDU that the UE held for another T_delay_modeB after the expiry."""
+
     dl: Sdu
     ul: Sdu
     wait: Wait
@@ -198,7 +239,7 @@ class DelayedAgain(LoopObservation):
 
 @dataclass(slots=True)
 class FirstCopy(LoopObservation):
-    """Of mode G or H."""
+    """The first UL data of mode G or H."""
 
     dl: Sdu
     ul: Sdu
@@ -208,12 +249,16 @@ class FirstCopy(LoopObservation):
 
 @dataclass(slots=True)
 class SizesInferred(LoopObservation):
+    """The size that each bearer uses, where the capture shows no DRB identities."""
+
     bearers: Sequence[tuple[str, int | None, int | None, bool]]  # name, DRB, bits, has an SDAP header
     consistent: bool  # with the sizes in CLOSE
 
 
 @dataclass(slots=True)
 class CountsReported(LoopObservation):
+    """The UE's packet counters."""
+
     response: Control
     earlier: Control | None
     sent: int | None  # MBMS packets since CLOSE, where the capture has them all
@@ -222,6 +267,8 @@ class CountsReported(LoopObservation):
 
 @dataclass(slots=True)
 class FinalCount(LoopObservation):
+    """The last MBMS packet count of a loop."""
+
     response: Control
     count: int
     sent: int
@@ -229,4 +276,6 @@ class FinalCount(LoopObservation):
 
 @dataclass(slots=True)
 class SidelinkSent(LoopObservation):
+    """A sidelink SDU of a UE in mode E."""
+
     sdu: SidelinkSdu

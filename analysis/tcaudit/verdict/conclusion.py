@@ -55,7 +55,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
         loops.append(_loop(loop_session, entry, labels[loop_session.ue], by_loop[loop_session]))
         if (
             loop_session.returns_data
-            and loop_session.dl_sdus
+            and loop_session.sdus.dl
             and loops[-1].outcome == "not_checked"
             and not entry.unproven
         ):
@@ -176,9 +176,9 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         loop_session.close.decoded.fields,
     )
     compressed = any(one.rule == capture.HEADER_COMPRESSION.id for one in findings)
-    checked: Outcome = "pass" if loop_session.checked or entry.judged else "not_checked"
+    checked: Outcome = "pass" if loop_session.sdus.checked or entry.judged else "not_checked"
     samples = sorted(
-        [*loop_session.samples, *entry.samples], key=lambda pair: pair.dl_frame or pair.ul_frame or 0
+        [*loop_session.sdus.samples, *entry.samples], key=lambda pair: pair.dl_frame or pair.ul_frame or 0
     )
     return Loop(
         ue=ue,
@@ -190,8 +190,8 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         outcome=outcome_of(
             findings, "not_checked" if compressed else "inconclusive" if entry.unproven else checked
         ),
-        dl_sdus=loop_session.dl_sdus,
-        ul_sdus=loop_session.ul_sdus,
+        dl_sdus=loop_session.sdus.dl,
+        ul_sdus=loop_session.sdus.ul,
         delay_s=fields.get("ip_pdu_delay_s", fields.get("ul_data_delay_s")),
         measured_delay_s=None
         if loop_session.measured_delay is None
@@ -199,5 +199,5 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         timer=loop_session.timer,
         sizes_bits=loop_session.sizes_bits,
         samples=tuple(samples),
-        not_owed=dict((loop_session.not_expected + entry.not_expected).most_common()),
+        not_owed=dict((loop_session.sdus.not_expected + entry.not_expected).most_common()),
     )

@@ -4,14 +4,15 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 from itertools import chain
 
-from tcaudit.model.clock import NEVER
+from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import AccessAllowed, SameUe, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind, Reach
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Ended
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LIVE_WAIT_ABSENT, LIVE_WAIT_SEEN
-from tcaudit.rules.rule import Breach, LoopPass, Violation
+from tcaudit.model.tolerance import COARSE_TICK
+from tcaudit.rules.rule import Breach, LoopPass, Violation, coarse_clock_gap
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.observations import Wait
 from tcaudit.verdict import table
@@ -30,6 +31,7 @@ class Evaluator:
 
     def __init__(self, context: Context, finding_log: FindingLog) -> None:
         self._settings = context.settings
+        self._clock = context.clock
         self._finding_log = finding_log
         self._exemptions = Exemptions()
         self._gaps = CaptureGaps()
@@ -81,22 +83,35 @@ class Evaluator:
     def _settle(self, violation: Violation | LoopPass) -> None:
         if isinstance(violation, LoopPass):
             loop_session = violation.loop_session
+            if violation.gap:
+                self._finding_log.no_pass(loop_session, violation.gap)
             for premise in violation.premises:
                 known = loop_session.all_bearers_known
                 gap = self._gaps.breaking(premise, loop_session.ue, None, count=0, all_tunnels_known=known)
                 if gap:
                     self._finding_log.no_pass(loop_session, gap)
             return
+        # Identical SDUs come before the violation's own gap, which a later SDU may need.
+        own = self._exemption(violation)
+        readings = chain(() if own else violation.alternatives, (violation,))
         if not any(
-            self._dismissed(violation, reading) for reading in chain((violation,), violation.alternatives)
+            self._dismissed(violation, one, own if one is violation else self._exemption(one))
+            for one in readings
         ):
             self._finding_log.upheld(violation, vouched=self._settings.free_to_ask and not self._cell_is_open)
 
-    def _dismissed(self, violation: Violation, reading: Violation) -> bool:
+    def _dismissed(
+        self, violation: Violation, reading: Violation, source: Exemption | CaptureGap | None
+    ) -> bool:
         """`reading` is the violation itself, or the same one about an identical SDU."""
         wait = reading.wait
         unsure_of_access = bool(wait and wait.access and not self._was_free_to_ask(wait))
-        source = self._exemption_or_gap(reading, spend=not unsure_of_access)
+        source = (
+            source
+            or self._gap(reading, spend=not unsure_of_access)
+            or reading.cut_short
+            or self._forgotten(reading)
+        )
         if isinstance(source, Exemption):
             self._finding_log.excused(violation, source)
         elif source:
@@ -107,24 +122,34 @@ class Evaluator:
             return False
         return True
 
-    def _exemption_or_gap(self, violation: Violation, *, spend: bool) -> Exemption | CaptureGap | None:
-        """The first row that fits wins: an exemption, then a capture gap.
-
-        With `spend`, a gap that hides a known number of SDUs has that many fewer left to explain.
-        """
+    def _exemption(self, violation: Violation) -> Exemption | CaptureGap | None:
+        """The exemption that excuses it, or the gap that leaves open whether it was due."""
         wait = violation.wait
-        if violation.breach and wait:
-            delays = []
-            for reach, span in self._overlapping(violation, violation.breach, wait):
-                if reach is not Reach.POSTPONES:
-                    return span.source
-                delays.append(span)
-            due, postponed = _postponed(wait, delays)
-            if wait.cut_short and wait.until - due <= wait.patience:
-                return self._gap(violation, spend=False) or wait.cut_short
-            if postponed and wait.until - due <= wait.allowance:
-                return postponed
-        return self._gap(violation, spend=spend) or violation.cut_short or self._forgotten(violation)
+        if not (violation.breach and wait):
+            return None
+        if wait.exemption and violation.breach in wait.exemption.kind.effect.excuses:
+            return wait.exemption
+        delays: list[tuple[Reach, Extent[Exemption]]] = []
+        too_close = None
+        for reach, span in self._overlapping(violation, violation.breach, wait):
+            if reach in (Reach.POSTPONES, Reach.DELIVERY):
+                delays.append((reach, span))
+            elif not (too_close := self._too_close_to_tell(violation, wait, span)):
+                return span.source
+        due, postponed = _postponed(wait, delays)
+        if wait.cut_short and wait.until - due <= wait.patience:
+            return self._gap(violation, spend=False) or wait.cut_short
+        if postponed and wait.until - due <= wait.allowance:
+            return self._too_close_to_tell(violation, wait, postponed) or postponed.source
+        return too_close
+
+    def _too_close_to_tell(
+        self, violation: Violation, wait: Wait, span: Extent[Exemption]
+    ) -> CaptureGap | None:
+        """With coarse time stamps, an exemption is certain only if it covers the SDU and a tick more."""
+        tick = self._clock.resolution
+        covered = any(span.first + tick <= time <= span.last - tick for time in (wait.sent, wait.due))
+        return None if tick < COARSE_TICK or covered else coarse_clock_gap(violation.at or Mark(0, 0), tick)
 
     def _overlapping(
         self, violation: Violation, breach: Breach, wait: Wait
@@ -134,11 +159,10 @@ class Evaluator:
         known = [(kind, ue) for ue in owners for kind in self._exemptions.kinds_of(ue)]
         for exemption_kind, ue in sorted(known, key=lambda one: _ROWS[one[0]]):
             elsewhere = ue is not None and ue is not violation.ue
-            if (
-                elsewhere and exemption_kind is ExemptionKind.TRANSITION
-            ):  # those are this UE's own, seen at other times
-                continue
+            if elsewhere and exemption_kind is ExemptionKind.TRANSITION:
+                continue  # those are this UE's own, seen at other times
             slack, bearer = (wait.allowance // 2, None) if elsewhere else (0, _own_bearer(violation))
+            slack += self._clock.resolution
             for reach in exemption_kind.effect.excuses.get(breach, ()):
                 for first, last in table.windows(reach, violation, wait):
                     spans = self._exemptions.overlapping(
@@ -147,6 +171,7 @@ class Evaluator:
                     yield from ((reach, span) for span in spans)
 
     def _gap(self, violation: Violation, *, spend: bool) -> CaptureGap | None:
+        """With `spend`, a gap that hides a known number of SDUs has that many fewer left to explain."""
         known, bearer = (
             not violation.loop_session or violation.loop_session.all_bearers_known,
             _own_bearer(violation),
@@ -201,12 +226,15 @@ def _ripe_at(violation: Violation | LoopPass) -> int:
     return last + _LIVE_WAIT[violation.evidence or violation.rule.evidence]
 
 
-def _postponed(wait: Wait, delays: list[Extent[Exemption]]) -> tuple[int, Exemption | None]:
+def _postponed(
+    wait: Wait, delays: list[tuple[Reach, Extent[Exemption]]]
+) -> tuple[int, Extent[Exemption] | None]:
     """The postponed due time, and the first exemption that postponed it."""
     due, cause = wait.due, None
-    for span in sorted(delays, key=lambda span: span.first):
-        if span.first <= due + wait.allowance and span.last > due:
-            due, cause = span.last, cause or span.source
+    for reach, span in sorted(delays, key=lambda delay: (delay[0] is Reach.POSTPONES, delay[1].first)):
+        until = span.last if reach is Reach.POSTPONES else wait.due + span.last - wait.sent
+        if span.first <= due + wait.allowance and until > due:
+            due, cause = until, cause or span
     return due, cause
 
 

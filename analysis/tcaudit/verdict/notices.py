@@ -81,7 +81,7 @@ def of_excused(violation: Violation, exemption: Exemption) -> Violation | None:
     )
     message = f"{_sentence(exemption.reason)} So {what.format(frame)} not expected."
     made_good = (
-        violation.loop_session.checked
+        violation.loop_session.sdus.checked
         if violation.loop_session
         else bool(violation.wait and violation.wait.overtaken)
     )

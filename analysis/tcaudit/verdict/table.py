@@ -71,9 +71,8 @@ def weight_of(violation: Violation) -> Weight:
 
 def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, int]]:
     """The spans of time that a reach means for this violation."""
-    overdue = wait.until - 1 if wait.overtaken else min(wait.until, wait.due + wait.allowance)
-    half, access = wait.allowance // 2, wait.access
-    if reach is Reach.SENT:
+    overdue, half, access = wait.overdue, wait.allowance // 2, wait.access
+    if reach in (Reach.SENT, Reach.DELIVERY):
         return [(wait.sent, wait.sent)]
     if reach is Reach.ENTERED:
         return [(wait.ready, max(wait.ready, min(wait.due, overdue, wait.handed_on)))]
@@ -83,7 +82,8 @@ def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, i
         return [(wait.due, wait.until)]
     if reach is Reach.IN_FLIGHT and not wait.receipted:
         arrived = min(wait.sent + half, overdue) if wait.overtaken else wait.sent + half
-        return [(wait.sent - half, arrived), (wait.ready - half, overdue)]
+        worked = min(wait.link_worked + 1, wait.sent)  # a reset that was over by then cost it nothing
+        return [(max(wait.sent - half, worked), arrived), (max(wait.ready - half, worked), overdue)]
     if reach is Reach.ASKING and access:
         return [
             (

@@ -50,7 +50,7 @@ def _rank(view: UeTracker, findings: list[Finding]) -> tuple[int, ...]:
         any(one.evidence == "seen" for one in errors),
         len(view.messages),
         bool(errors) or not any(one.inconclusive for one in findings),
-        sum(loop.ul_sdus for loop in loops),
+        sum(loop.sdus.ul for loop in loops),
         view.state.on_air,  # it shows what never reached the UE
         view.ladder.sdus,
         view.nas_messages,

@@ -12,43 +12,78 @@ from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import Timer
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
+from tcaudit.model.tolerance import SHORTEST_NB_IOT_ROUND_TRIP, timer_tolerance
 from tcaudit.tracking.loop import ul_tft
-from tcaudit.tracking.loop.backlog import Ending
-from tcaudit.tracking.loop.buffer import LoopBuffer, Overtaken, Waiting
-from tcaudit.tracking.loop.delay_timer import tolerance_of
+from tcaudit.tracking.loop.exemptions import LoopExemptions
+from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.loopback import Loopback
+from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Overtaken, Waiting
+from tcaudit.tracking.loop.pairing.missing import Ending
 from tcaudit.tracking.loop.pieces import Pieces
 from tcaudit.tracking.loop.routes import Routes
 from tcaudit.tracking.loop.scaling import Scaling
-from tcaudit.tracking.loop.session import LoopSession, Pairing, Turn
+from tcaudit.tracking.loop.session import LoopSession, Turn
 from tcaudit.tracking.observations import FirstCopy, ReturnedElsewhere, Wait
 from tcaudit.tracking.ue.state import UeState
 
 _SHOW_RLC = ("LTE MAC", "LTE RLC")
 _RLC = "SRB1bis"
-_ASKING = frozenset({Turn.ASKED, Turn.ASKED_FOR_DATA, Turn.PAGED})
+_REQUESTS = frozenset({Turn.ASKED, Turn.ASKED_FOR_DATA, Turn.PAGED})
 _MISHAPS = frozenset({Turn.REFUSED, Turn.HANDOVER, Turn.REESTABLISHMENT})
 
 
-class ControlPlaneLoop(Loopback):
+class _InSignalling(Expectation):
+    """The copies are due after the UL data delay, in any order."""
+
     def __init__(self, loop_session: LoopSession, state: UeState) -> None:
-        super().__init__(loop_session, state)
-        fields = loop_session.close.decoded.fields
+        close, percent = loop_session.close, loop_session.context.settings.tolerance_percent
+        super().__init__(loop_session, state, Routes(state, fiveg=False) if close.mode == "I" else None)
+        self.several_routes = True
+        self.data_round_trip = SHORTEST_NB_IOT_ROUND_TRIP
+        self.via_rlc = close.decoded.fields.get("return_via") == "RLC"
+        self.delay: int = close.decoded.fields.get("ul_data_delay_s", 0) * SECOND
+        self.tolerance = timer_tolerance(self.delay, percent)
+
+    def window(self, dl: Sdu) -> tuple[int, int]:
+        """Whether the delay runs from CLOSE, from the first data or from each is not settled."""
+        if not self.delay:
+            return dl.time, dl.time
+        ready = self._loop_session.close.event.time + self.delay - self.tolerance
+        return max(dl.time, ready), dl.time + self.delay + self.tolerance
+
+    def keeps_order(self, dl: Sdu, ul: Sdu) -> bool:
+        return False
+
+    def wait_for(self, dl: Sdu, until: int, previous: Sdu | None) -> Wait:
+        wait, loop_session = super().wait_for(dl, until, previous), self._loop_session
+        if self.via_rlc and not any(name in loop_session.context.protocols for name in _SHOW_RLC):
+            mode = loop_session.close.mode
+            reason = f"mode {mode} returns its data through RLC, which this capture point does not show"
+            gap = CaptureGap(dl.frame, dl.time, GapKind.UNCOVERED, reason, Scope.UL_DATA, loop_session.ue)
+            wait.cut_short = replace(gap, advice="Record MAC or RLC.")
+        return wait
+
+
+class ControlPlaneLoop(Loopback):
+    """Expects each DL SDU as many times as CLOSE says, and joins copies that come in pieces."""
+
+    def __init__(self, loop_session: LoopSession, state: UeState) -> None:
+        self._in_signalling = _InSignalling(loop_session, state)
+        exemptions = LoopExemptions(loop_session, state.round_trips.allowance)
+        super().__init__(loop_session, state, self._in_signalling, exemptions)
         self._path = "sms" if loop_session.close.mode == "H" else "esm"
-        self._via_rlc = fields.get("return_via") == "RLC"
-        self._copies: int = fields.get("repetitions", 1)
-        self._delay: int = fields.get("ul_data_delay_s", 0) * SECOND
-        self._tolerance = tolerance_of(self._delay, loop_session)
-        self._routes = Routes(state, fiveg=False) if loop_session.close.mode == "I" else None
+        self._copies: int = loop_session.close.decoded.fields.get("repetitions", 1)
+        self._delay, self._tolerance = self._in_signalling.delay, self._in_signalling.tolerance
+        self._routes = self._in_signalling.routes
         self._first: Sdu | None = None
         self._first_copy: Sdu | None = None
         self._last_copy: Sdu | None = None
         self._pieces = Pieces()
         self._spare: Counter[bytes] = Counter()  # copies that may come, and need not
-        self._left_over: frozenset[bytes] = frozenset()  # from the closing before
+        self._left_over: frozenset[bytes] = frozenset()  # from the loop before
         if not self._copies:
             at = loop_session.close.at
-            self.leave_unspecified(at, at.time, "the texts that we have do not say what 0 repetitions mean")
+            exemptions.leave_unspecified(at, at.time, "we know no specification of 0 repetitions")
 
     def as_sdu(self, event: ControlPlaneData) -> Sdu | None:
         """None for data of a kind that this mode leaves alone."""
@@ -61,11 +96,10 @@ class ControlPlaneLoop(Loopback):
     def take(self, sdu: Sdu) -> None:
         if not sdu.bearer.in_signalling:
             return
+        self._log.count(sdu.downlink)
         if sdu.downlink:
-            self.loop_session.dl_sdus += 1
             self._queue(sdu)
         else:
-            self.loop_session.ul_sdus += 1
             for copy in self._whole_copies(sdu):
                 self._take_copy(copy)
 
@@ -73,17 +107,17 @@ class ControlPlaneLoop(Loopback):
         if not ul.bearer.in_signalling or not self.is_draining(ul.time):
             return False
         copies = self._whole_copies(ul)
-        self.loop_session.ul_sdus += not copies
+        self._log.count(False, not copies)
         return sum(map(super().takes_late_return, copies)) > 0 or not copies
 
-    def seed(self, recent: Sequence[Sdu]) -> None:
-        """NAS keeps the order of CLOSE and the data. No text says what becomes of copies still due."""
+    def queue_in_flight(self, recent: Sequence[Sdu]) -> None:
+        """NAS keeps the order of CLOSE and the data. Copies still due from before may come, or not."""
         for buffer in self.predecessor.buffers.values() if self.predecessor else ():
             self._spare.update(entry.expected for entry in buffer)
         self._left_over = frozenset(self._spare)
 
     def on_exemption(self, exemption: Exemption) -> None:
-        """Rate control only holds copies back, and casts no doubt on those that come."""
+        """Rate control only holds copies back, so those that come are paired as usual."""
         if exemption.kind is not ExemptionKind.RATE_CONTROL:
             super().on_exemption(exemption)
 
@@ -99,52 +133,10 @@ class ControlPlaneLoop(Loopback):
             self._routes.follow(at.time)
         return True
 
-    def allowance(self) -> int:
-        """NB-IoT is slow, and no text says how soon a copy must follow."""
-        return max(self._state.round_trips.allowance, SECOND)
-
-    def overtaking_is_normal(self) -> bool:
-        return True
-
-    def not_looped(self, entry: Waiting, wait: Wait) -> Pairing | None:
-        span = (entry.expected, wait.ready, wait.due + wait.allowance)
-        if self._routes and self._routes.between(*span) == set():
-            return Pairing("discarded", entry.sdu, b"", None, "no uplink filter takes it")
-        if self._routes and self._routes.may_drop(*span):
-            return Pairing("excused", entry.sdu, entry.expected, None, "perhaps no uplink filter took it")
-        return None
-
-    def wait_for(self, dl: Sdu, until: int, previous: Sdu | None) -> Wait:
-        wait = super().wait_for(dl, until, previous)
-        if self._via_rlc and not any(carrier in self._context.protocols for carrier in _SHOW_RLC):
-            mode = self.loop_session.close.mode
-            reason = f"mode {mode} returns its data through RLC, which this tap does not show"
-            return replace(
-                wait,
-                cut_short=CaptureGap(
-                    dl.frame,
-                    dl.time,
-                    GapKind.UNCOVERED,
-                    reason,
-                    Scope.UL_DATA,
-                    self.loop_session.ue,
-                    advice="Record MAC or RLC.",
-                ),
-                patience=NEVER,
-            )
-        return wait
-
-    def _window(self, dl: Sdu) -> tuple[int, int]:
-        """Whether the delay runs from CLOSE, from the first data or from each is not settled."""
-        if not self._delay:
-            return dl.time, dl.time
-        ready = self.loop_session.close.event.time + self._delay - self._tolerance
-        return max(dl.time, ready), dl.time + self._delay + self._tolerance
-
     def _queue(self, sdu: Sdu) -> None:
         if self._delay and any(self.buffers.values()):
-            reason = "it went down while earlier data waited, for which we have no text"
-            self.disturbances.exempt(ExemptionKind.UNSPECIFIED, reason, Mark(*sdu[3:5]), sdu.time, sdu.time)
+            reason = "it was sent while earlier data waited, for which we know no specification"
+            self.exemptions.exempt(ExemptionKind.UNSPECIFIED, reason, Mark(*sdu[3:5]), sdu.time, sdu.time)
         self._first = self._first or sdu
         buffer = self.buffers.setdefault(sdu.bearer.name, LoopBuffer(sdu.bearer, Scaling()))
         for _ in range(self._copies or 1):
@@ -170,17 +162,17 @@ class ControlPlaneLoop(Loopback):
             return
         self._spare[copy.data] -= 1
         if self.predecessor and self.predecessor.takes_late_return(copy):
-            self.loop_session.ul_sdus -= 1
+            self._log.count(False, -1)
 
     def _may_have_failed(self, copy: Sdu) -> bool:
         """Whether the UE has since had a reason to send it again (TS 24.301 5.6.1.5, 5.6.1.6)."""
         history, answer = self.loop_session.history, self._state.last_downlink
         since = {one.turn for one in history if one.frame > copy.frame}
         asked = max(
-            (one.frame for one in history if one.turn in _ASKING and one.frame <= copy.frame), default=0
+            (one.frame for one in history if one.turn in _REQUESTS and one.frame <= copy.frame), default=0
         )
         unanswered = bool(answer and answer.frame < asked)
-        return bool(since & _MISHAPS or (unanswered and since & _ASKING))
+        return bool(since & _MISHAPS or (unanswered and since & _REQUESTS))
 
     def _returned(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None) -> None:
         self._first_copy = self._first_copy or ul
@@ -189,12 +181,10 @@ class ControlPlaneLoop(Loopback):
             self._context.emit(ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, ul, wanted))
 
     def _wanted_bearers(self, entry: Waiting, ul: Sdu) -> list[str] | None:
-        if (
-            self.loop_session.close.event.system == "5gs"
-        ):  # no text that we have gives these modes a route there
+        if self.loop_session.close.event.system == "5gs":  # we know no specification of the route there
             return None
         if self._routes is None:
-            return [_RLC if self._via_rlc else entry.sdu.bearer.name]
+            return [_RLC if self._in_signalling.via_rlc else entry.sdu.bearer.name]
         routes = self._routes.between(entry.expected, entry.sdu.time, ul.time)
         return None if routes is None else sorted(map(ul_tft.route_name, routes))
 
@@ -208,7 +198,7 @@ class ControlPlaneLoop(Loopback):
         if first is None or self._routes or loop_session.timer:
             return
         clock, close = self._context.clock, loop_session.close.event
-        loop_session.timer = Timer(
+        timer = Timer(
             start_frame=close.frame,
             start_time=clock.seconds(close.time),
             earliest_s=max(0, self._delay - self._tolerance) / SECOND,
@@ -217,8 +207,8 @@ class ControlPlaneLoop(Loopback):
             expiry_frame=copy.frame if copy else None,
             clock=clock.name,
         )
+        loop_session.record_timer(timer, copy.time - close.time if copy else None)
         if copy:
-            loop_session.measured_delay = copy.time - close.time
-            stopped = self._stopped and self._stopped.frame < copy.frame  # a UE may empty its buffer at OPEN
-            if not stopped and copy.data not in self._left_over:
+            opening = self.exemptions.opening  # a UE may empty its buffer at OPEN
+            if not (opening and opening.frame < copy.frame) and copy.data not in self._left_over:
                 self._context.emit(FirstCopy(loop_session, first, copy, self._delay, self._tolerance))

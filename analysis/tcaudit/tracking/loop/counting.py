@@ -34,7 +34,8 @@ class Counting:
         loop_session, multicast = self._loop_session, self._multicast
         whole = multicast.losses == self._losses_before
         sent = (multicast.sdus[self._channel] - self._sent_before if whole else 0) or None
-        loop_session.checked |= bool(self._last or sent)
+        if self._last or sent:
+            loop_session.sdus.mark_checked()
         loop_session.context.emit(CountsReported(loop_session, response, self._last, sent, self._in_flight))
         self._last, count = response, response.decoded.fields.get("mbms_packet_count")
         if sent and count is not None:
@@ -43,7 +44,8 @@ class Counting:
             )
 
     def sidelink(self, sdu: SidelinkSdu) -> None:
-        self._loop_session.checked |= sdu.data == MODE_E_PAYLOAD
+        if sdu.data == MODE_E_PAYLOAD:
+            self._loop_session.sdus.mark_checked()
         self._loop_session.context.emit(SidelinkSent(self._loop_session, sdu))
 
     def finish(self) -> None:

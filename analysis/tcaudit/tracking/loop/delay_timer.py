@@ -1,41 +1,30 @@
-"""T_delay_modeB (TS 36.509 5.4.4.2, 5.4.4.3): it starts at the first downlink SDU, and runs once."""
-
-from collections.abc import Callable
+"""T_delay_modeB (TS 36.509 5.4.4.2, 5.4.4.3): it starts at the first DL SDU, and runs once."""
 
 from tcaudit.model.events import Connected, Sdu
 from tcaudit.model.result import Timer
-from tcaudit.model.timers import FIVE_HARQ_ROUND_TRIPS_TDD, SECOND
-from tcaudit.tracking.intervals import Intervals
+from tcaudit.model.timers import SECOND
+from tcaudit.model.tolerance import timer_tolerance
+from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.session import LoopSession, Milestone
 from tcaudit.tracking.observations import DelayRan, Wait
-from tcaudit.tracking.ue.state import UeState
 
 _STARTERS_KEPT = 64
 
 
-def tolerance_of(delay: int, loop_session: LoopSession) -> int:
-    """TS 36.508 6.7."""
-    return max(
-        round(delay * loop_session.context.settings.tolerance_percent / 100), FIVE_HARQ_ROUND_TRIPS_TDD
-    )
-
-
 class DelayTimer:
-    def __init__(
-        self, loop_session: LoopSession, state: UeState, disturbances: Intervals, delay_s: int
-    ) -> None:
-        self.delay = delay_s * SECOND
-        self.tolerance = tolerance_of(self.delay, loop_session)
-        self.expiry: Sdu | None = None  # the first SDU back
+    """Knows when the UE's timer may expire, and measures when it did."""
+
+    def __init__(self, loop_session: LoopSession, exemptions: LoopExemptions) -> None:
+        self.delay: int = loop_session.close.decoded.fields.get("ip_pdu_delay_s", 0) * SECOND
+        self.tolerance = timer_tolerance(self.delay, loop_session.context.settings.tolerance_percent)
+        self.expiry: Sdu | None = None  # the first UL SDU
         self._loop_session = loop_session
-        self._state = state
-        self._disturbances = disturbances
+        self._exemptions = exemptions
         self._queued: list[Sdu] = []  # before the expiry: the first few, and the last
-        self._first_back: Sdu | None = None  # the downlink SDU of `expiry`
-        self._shows_nothing = False
+        self._first_back: Sdu | None = None  # the DL SDU of `expiry`
+        self._ended_otherwise = False  # that UL SDU did not leave the buffer at the expiry
         self._asked: Connected | None = None
         self._bearers_back: int | None = None
-        self._emitted = False
 
     @property
     def is_buffering(self) -> bool:
@@ -70,44 +59,49 @@ class DelayTimer:
         if self.expiry is None and self._asked:
             self._bearers_back = time
 
-    def first_return(self, dl: Sdu, ul: Sdu, *, stopped: bool, unrouted: bool) -> None:
-        """If `down` was `unrouted`, this may be the return of a later one like it."""
-        start = self._start()
-        emptied_at_open = stopped and not self.may_have_expired(ul.time)
-        prompt = ul.time - dl.time <= self._state.round_trips.allowance
-        queue_lost = start is not None and dl.time > start.time + self.delay and prompt
-        queue_lost |= unrouted and ul.time > self.latest_expiry(dl)
-        self.expiry, self._first_back, self._shows_nothing = ul, dl, emptied_at_open or queue_lost
+    @property
+    def start(self) -> Sdu | None:
+        """The DL SDU from which the delay is measured."""
+        return self._start() or next(iter(self._queued), None)
 
-    def emit(self, wait_for: Callable[[Sdu, int, None], Wait], *, start_hidden: bool) -> None:
-        """`start_hidden`: a return shows that an SDU went down which the capture may lack."""
-        if self._emitted or not self._queued:
+    def first_return(self, dl: Sdu, ul: Sdu, allowance: int, *, unrouted: bool) -> None:
+        """If `dl` was `unrouted`, `ul` may belong to a later, identical SDU."""
+        start = self._start()
+        emptied_at_open = self._exemptions.opening is not None and not self.may_have_expired(ul.time)
+        never_queued = (
+            start is not None and dl.time > start.time + self.delay and ul.time - dl.time <= allowance
+        )
+        never_queued |= unrouted and ul.time > self.latest_expiry(dl)
+        self.expiry, self._first_back, self._ended_otherwise = ul, dl, emptied_at_open or never_queued
+
+    def conclude(self, wait: Wait | None, round_trip: int, *, start_hidden: bool) -> None:
+        """`start_hidden`: an unmatched UL SDU shows that the capture may lack an earlier DL SDU."""
+        loop_session, ul, start = self._loop_session, self.expiry, self.start
+        if loop_session.timer or start is None:
             return
-        self._emitted = True
-        loop_session, ul, start = self._loop_session, self.expiry, self._start() or self._queued[0]
-        wait = wait_for(start, ul.time, None) if ul else None
-        request = self._request_before_the_data(start)
+        request = self._request_before_the_data(start, wait.allowance) if wait else None
         own_request = wait.access.asked if wait and wait.access else None
         sign: Sdu | Milestone | Connected | None = own_request or ul
         if request and request.for_data and not self._may_have_run(request.time):
             sign = request
-        loop_session.timer = Timer(
+        timer = Timer(
             start_frame=start.frame,
             start_time=loop_session.context.clock.seconds(start.time),
             earliest_s=max(0, self.delay - self.tolerance) / SECOND,
             latest_s=(self.delay + self.tolerance) / SECOND,
-            round_trip_s=self._state.round_trips.longest / SECOND,
+            round_trip_s=round_trip / SECOND,
             expiry_frame=sign.frame if sign else None,
             clock=loop_session.context.clock.name,
         )
-        if ul is None or sign is None or wait is None or self._shows_nothing:
+        if ul is None or sign is None or wait is None or self._ended_otherwise:
+            loop_session.record_timer(timer, None)
             return
-        loop_session.measured_delay = sign.time - start.time
+        loop_session.record_timer(timer, sign.time - start.time)
         observed = DelayRan(
             loop_session,
             delay=self.delay,
             tolerance=self.tolerance,
-            round_trip=self._state.round_trips.longest,
+            round_trip=round_trip,
             earliest=None if start_hidden else self._queued[0],
             start=start,
             last_queued=self._queued[-1],
@@ -122,20 +116,16 @@ class DelayTimer:
         return time >= self._queued[0].time + self.delay - self.tolerance
 
     def _start(self) -> Sdu | None:
-        """An SDU that was free to vanish may have started the timer, or not. One that came back has."""
-        sure = next((one for one in self._queued if not self._disturbances.touch(one.time, one.time)), None)
+        """An exempt SDU may have started the timer, or not. One that was looped back has."""
+        sure = next((one for one in self._queued if not self._exemptions.touch(one.time, one.time)), None)
         back = self._first_back
         if back and (sure is None or (back.time < sure.time and back.data != sure.data)):
             return back
         return sure
 
-    def _request_before_the_data(self, start: Sdu) -> Connected | None:
+    def _request_before_the_data(self, start: Sdu, allowance: int) -> Connected | None:
         """The request for a connection on which the data came as soon as it could."""
         asked, ul = self._asked, self.expiry
         if asked is None or ul is None or asked.time < start.time:
             return None
-        return (
-            asked
-            if ul.time - (self._bearers_back or asked.time) <= 2 * self._state.round_trips.allowance
-            else None
-        )
+        return asked if ul.time - (self._bearers_back or asked.time) <= 2 * allowance else None

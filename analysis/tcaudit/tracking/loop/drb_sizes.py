@@ -1,4 +1,4 @@
-"""Which size in CLOSE UE TEST LOOP is meant for which bearer, where the tap does not show DRB identities."""
+"""Which size in CLOSE UE TEST LOOP is meant for which bearer, where the capture shows no DRB identities."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +12,8 @@ _FIRST_EPS_BEARER = 5
 
 
 class Entry(NamedTuple):
+    """One entry of the LB setup list."""
+
     drb: int
     nr: bool
     bits: int
@@ -51,7 +53,7 @@ def sizing(
     if not entries:
         return Sizing(None)
     known = _known_drb(bearer, settings)
-    if close.is_umts:  # a bearer with PDCP is never scaled, and no tap of ours shows whether it has PDCP
+    if close.is_umts:  # a bearer with PDCP is never scaled, and no capture shows whether it has PDCP
         return Sizing(
             None, tuple(entry.bits for entry in entries if known is None or entry.drb == known.identity)
         )

@@ -1,40 +1,46 @@
-"""Mode A (TS 36.509 5.4.3), and UMTS mode 1: each SDU returns on its own bearer, scaled."""
+"""Mode A (TS 36.509 5.4.3) and UMTS mode 1: each SDU is looped back on its own bearer, scaled."""
 
 from collections.abc import Sequence
 
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Bearer, Sdu
 from tcaudit.model.exemptions import ExemptionKind
-from tcaudit.tracking.loop.buffer import LoopBuffer, Overtaken, Suspect, Waiting
+from tcaudit.model.timers import SHORTEST_ROUND_TRIP_ALLOWANCE
+from tcaudit.tracking.loop.exemptions import LoopExemptions
+from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.loopback import Loopback
-from tcaudit.tracking.loop.resemblance import DISTINCTIVE_OCTETS
+from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Overtaken, Waiting
+from tcaudit.tracking.loop.pairing.resemblance import DISTINCTIVE_OCTETS
 from tcaudit.tracking.loop.scaling import fill
-from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.loop.sdu_log import Pairing
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.loop.size_choice import SizeChoice
-from tcaudit.tracking.observations import ReturnedElsewhere
+from tcaudit.tracking.observations import ReturnedChanged, ReturnedElsewhere
 from tcaudit.tracking.ue.state import UeState
 
 
 class ModeA(Loopback):
+    """Keeps one queue for each bearer that was up at CLOSE."""
+
     def __init__(self, loop_session: LoopSession, state: UeState) -> None:
-        super().__init__(loop_session, state)
+        exemptions = LoopExemptions(loop_session, state.round_trips.allowance)
+        super().__init__(loop_session, state, Expectation(loop_session, state), exemptions)
         self._sizes = SizeChoice(loop_session)
         self._steady: dict[str, tuple[LoopBuffer, int | None]] = {}  # fit for the hot path; their octets
         self._set_up_later: set[str] = set()
         self._paths: dict[str, list[LoopBuffer]] = {}
         self._buffer_share = 0  # no bearer above it, and the UE's buffer is not crowded
-        self._latency = 0
         self._held_unmatched = self._unmatched.held
         for bearer in state.looped_bearers:
             self._open_buffer(bearer)
 
     def take(self, sdu: Sdu) -> None:
         """The hot path: an SDU in its turn. All else takes the general path, which defines the behaviour."""
-        bearer, downlink, data, _, _, _ = sdu
-        loop_session = self.loop_session
+        bearer, downlink, data, _, time, _ = sdu
+        log = self._log
         steady = self._steady.get(bearer.name)
         if downlink:
-            loop_session.dl_sdus += 1
+            log.dl += 1
             if steady is None or self._held_unmatched:
                 self._queue(sdu)
                 return
@@ -47,51 +53,65 @@ class ModeA(Loopback):
             buffer.fresh.append(Waiting(sdu, data, size))
             buffer.octets += size
             if buffer.octets > buffer.check_at:
-                self._backlog.make_room(buffer)
+                self._missing.make_room(buffer)
             return
-        loop_session.ul_sdus += 1
-        if steady is not None and loop_session.skip > 0:
+        log.ul += 1
+        if steady is not None and log.skip > 0:
             buffer = steady[0]
             fresh = buffer.fresh
-            if fresh and not buffer.indexed and not buffer.doubtful:
+            if fresh and not buffer.indexed and not buffer.ambiguous:
                 entry = fresh[0]
-                if entry.expected == data and entry.sdu.time > self.disturbances.end:
+                sent = entry.sdu.time
+                if (
+                    entry.expected == data
+                    and sent > self.exemptions.end
+                    and (
+                        # Neither the first after a pause, nor the one with the longest round trip.
+                        time - sent <= self._expectation.data_round_trip
+                        or (
+                            len(fresh) > 1
+                            and buffer.last_return
+                            and time - buffer.last_return.time <= SHORTEST_ROUND_TRIP_ALLOWANCE
+                        )
+                    )
+                ):
                     if buffer.octets > self._buffer_share:
-                        self._backlog.note_backlog(sdu)
-                    buffer.returned.append(fresh.popleft())
-                    buffer.octets -= entry.octets
+                        self._on_return(buffer, entry, sdu)
+                        buffer.returned.append(buffer.pop())
+                    else:
+                        buffer.returned.append(fresh.popleft())
+                        buffer.octets -= entry.octets
                     buffer.last_return = sdu
-                    loop_session.skip -= 1
+                    log.skip -= 1
                     return
         if bearer.name in self._sizes.open:
             self._settle(self.buffers[bearer.name], sdu)
         self._uplink(sdu)
 
-    def allowance(self) -> int:
-        return max(self._state.round_trips.allowance, 2 * self._latency)
-
     def bearers_changed(self, at: Mark) -> bool:
-        ul = {bearer.name for bearer in self._state.looped_bearers}
+        looped = {bearer.name for bearer in self._state.looped_bearers}
         if not self.loop_session.all_bearers_known:
-            for name in sorted(ul - self.buffers.keys() - self._set_up_later):
+            for name in sorted(looped - self.buffers.keys() - self._set_up_later):
                 self._set_up_later.add(name)
                 reason = f"{name} may have been set up after CLOSE"
-                self.disturbances.exempt(ExemptionKind.TRANSITION, reason, at, at.time, None, name)
+                self.exemptions.exempt(ExemptionKind.TRANSITION, reason, at, at.time, None, name)
         for name, buffer in self.buffers.items():
-            if name not in ul and not buffer.ended:
+            if name not in looped and not buffer.ended:
                 buffer.ended = True
                 self._steady.pop(name, None)
-                self.disturbances.exempt(
+                self.exemptions.exempt(
                     ExemptionKind.TRANSITION, f"{name} was released", at, at.time, at.time, name
                 )
         return not self.buffers or any(not buffer.ended for buffer in self.buffers.values())
 
     def _open_buffer(self, bearer: Bearer) -> LoopBuffer:
-        doubtful = next((one.doubtful for one in self.buffers.values() if _same_path(one.bearer, bearer)), {})
-        buffer = self._sizes.new_buffer(bearer, self._state.looped_bearers or [bearer], doubtful)
+        ambiguous = next(
+            (one.ambiguous for one in self.buffers.values() if _same_path(one.bearer, bearer)), {}
+        )
+        buffer = self._sizes.new_buffer(bearer, self._state.looped_bearers or [bearer], ambiguous)
         self.buffers[bearer.name] = buffer
         self._paths.clear()
-        self._buffer_share = self._backlog.crowded_above // len(self.buffers)
+        self._buffer_share = self._overflow.crowded_above // len(self.buffers)
         return buffer
 
     def _settle(self, buffer: LoopBuffer, ul: Sdu) -> None:
@@ -106,7 +126,8 @@ class ModeA(Loopback):
             buffer = self._open_buffer(sdu.bearer)  # for all we know, it was up at CLOSE
         if buffer is None or buffer.ended:
             reason = f"{sdu.bearer.name} is not looped"
-            self.loop_session.sample(
+            self._unmatched.not_looped.append(sdu.data)
+            self._log.sample(
                 Pairing("discarded", sdu, b"", None, reason, self.loop_session.close.event.frame)
             )
         else:
@@ -120,15 +141,12 @@ class ModeA(Loopback):
         return self._paths[name]
 
     def _returned(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None) -> None:
-        dl = entry.sdu
         if overtaken:
-            self._out_of_order(buffer, overtaken, ul)
-        elif not buffer and not buffer.overtaken and ul.time - dl.time > self._latency:
-            disturbed = self._state.round_trips.outages.touch(dl.time, ul.time)
-            if not disturbed and self._context.last_clock_jump <= dl.frame:
-                self._latency = ul.time - dl.time
+            self._emit_out_of_order(buffer, overtaken, ul)
+        elif not buffer and not buffer.overtaken:
+            self._measure(entry.sdu, ul)
 
-    def _misplaced(self, ul: Sdu) -> bool:
+    def _pair_across_bearers(self, ul: Sdu) -> bool:
         own = self._buffers_for(ul)
         others = [buffer for buffer in self.buffers.values() if buffer not in own]
         sent_here = (entry.sdu.data for buffer in own for entry in buffer.first_few())
@@ -152,10 +170,9 @@ class ModeA(Loopback):
                     return True
         return False
 
-    def _changed(self, buffer: LoopBuffer, suspect: Suspect) -> None:
-        observed, sizes = self._changed_observed(suspect), self._sizes
-        observed.bits, observed.entries = buffer.scaling.bits, sizes.entries
-        observed.inferred_drb = sizes.sizings[buffer].inferred
+    def _emit_changed(self, buffer: LoopBuffer, observed: ReturnedChanged) -> None:
+        observed.bits, observed.entries = buffer.scaling.bits, self._sizes.entries
+        observed.inferred_drb = self._sizes.sizings[buffer].inferred
         self._context.emit(observed)
 
     def _conclude(self) -> None:

@@ -1,10 +1,10 @@
-"""User data outside a closed loop."""
+"""Follows the user data of a UE whose loop is open."""
 
 from collections import deque
 
 from tcaudit.model.events import Sdu
 from tcaudit.tracking.context import Context
-from tcaudit.tracking.loop.resemblance import DISTINCTIVE_OCTETS
+from tcaudit.tracking.loop.pairing.resemblance import DISTINCTIVE_OCTETS
 from tcaudit.tracking.loop.scaling import fill
 from tcaudit.tracking.observations import OpenLoopUplink
 from tcaudit.tracking.ue.state import UeState
@@ -13,6 +13,8 @@ _REMEMBERED = 64
 
 
 class OpenLoop:
+    """Emits each UL SDU in test mode, with the DL SDU that it was made from, if any."""
+
     def __init__(self, context: Context, state: UeState) -> None:
         self.recent: deque[Sdu] = deque(maxlen=_REMEMBERED)
         self.quiet_after = 0  # before this time, uplink data may be left over from what we did not pair

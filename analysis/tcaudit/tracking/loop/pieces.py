@@ -1,12 +1,14 @@
 """Joins the pieces into which a link MTU splits a copy of mode G. Only their sum is checked."""
 
 from tcaudit.model.events import Sdu
-from tcaudit.tracking.loop.resemblance import ALIKE, share_differing
+from tcaudit.tracking.loop.pairing.resemblance import ALIKE, share_differing
 
 _LEAST_MTU = 128  # octets, TS 24.008 10.5.6.3
 
 
 class Pieces:
+    """Collects UL messages until they make a whole copy."""
+
     def __init__(self) -> None:
         self._held = b""
         self._last: Sdu | None = None

@@ -1,4 +1,4 @@
-"""The uplink filters of one closing, as they change, and where they send a packet."""
+"""Follows the UL TFTs and QoS rules during one loop, and says where they send a packet."""
 
 from collections import deque
 
@@ -12,6 +12,8 @@ _MATCH_ALL = 0x01  # TS 24.501 9.11.4.13
 
 
 class Routes:
+    """The latest sets of filters, each with the time from which it held."""
+
     def __init__(self, state: UeState, *, fiveg: bool) -> None:
         self.matter = False  # there is more than one way to go, or perhaps none
         self._state = state

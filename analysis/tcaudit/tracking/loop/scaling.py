@@ -1,4 +1,4 @@
-"""What a loop makes of a downlink SDU (TS 36.509 5.4.3, TS 34.109 5.3.2.6.2)."""
+"""Scales a DL SDU to the size that CLOSE gives (TS 36.509 5.4.3, TS 34.109 5.3.2.6.2)."""
 
 from typing import NamedTuple
 

@@ -1,44 +1,20 @@
-"""One closing of the loop: what went through it, and what its UE's connection did meanwhile."""
+"""One loop, from CLOSE until it ends, and what its UE's connection did meanwhile."""
 
-from collections import Counter, deque
+from collections import deque
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from tcaudit.model.clock import NEVER, Clock, Mark
+from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import Sdu, Ue
-from tcaudit.model.result import SduPair, Timer
+from tcaudit.model.result import Timer
 from tcaudit.model.timers import BRIEF_EXEMPTION
 from tcaudit.tracking.context import Context
+from tcaudit.tracking.loop.sdu_log import Pairing as Pairing
+from tcaudit.tracking.loop.sdu_log import SduLog
 from tcaudit.tracking.procedures.messages import Control
 
-_SAMPLES_BEFORE_THINNING = 64  # after each so many, the step between samples doubles
 _MILESTONES_KEPT = 256
-
-
-class Pairing(NamedTuple):
-    outcome: Literal["returned", "wrong", "missing", "unexpected", "discarded", "excused"]
-    dl: Sdu | None
-    expected: bytes | None
-    ul: Sdu | None
-    reason: str = ""
-    reason_frame: int | None = None
-
-    def as_result(self, clock: Clock) -> SduPair:
-        dl, ul = self.dl, self.ul
-        return SduPair(
-            outcome=self.outcome,
-            bearer=next(sdu.bearer.name for sdu in (dl, ul) if sdu),
-            dl_frame=dl.frame if dl else None,
-            dl_time=clock.seconds(dl.time) if dl else None,
-            dl_size=len(dl.data) if dl else None,
-            expected_size=None if self.expected is None else len(self.expected),
-            ul_frame=ul.frame if ul else None,
-            ul_time=clock.seconds(ul.time) if ul else None,
-            ul_size=len(ul.data) if ul else None,
-            reason=self.reason,
-            reason_frame=self.reason_frame,
-        )
 
 
 class Turn(Enum):
@@ -56,6 +32,8 @@ class Turn(Enum):
 
 
 class Milestone(NamedTuple):
+    """A turn of the connection, with its frame."""
+
     turn: Turn
     frame: int
     time: int
@@ -77,6 +55,8 @@ class Access(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class LoopSession:
+    """What is known of one loop. `LoopSessions` keeps its start and its end."""
+
     close: Control
     context: Context
     all_bearers_known: bool
@@ -84,18 +64,15 @@ class LoopSession:
     returns_data: bool = False  # its SDUs are paired
     completed: Mark | None = None
     end: Mark | None = None  # None when the capture ends first
-    dl_sdus: int = 0
-    ul_sdus: int = 0
-    checked: bool = False  # something was as it should be
+    sdus: SduLog = field(init=False)
     measured_delay: int | None = None
     timer: Timer | None = None
     sizes_bits: dict[str, int | None] = field(default_factory=dict)
-    samples: list[SduPair] = field(default_factory=list)  # of the SDUs about which there is no claim
-    not_expected: Counter[str] = field(default_factory=Counter)
     history: deque[Milestone] = field(default_factory=lambda: deque(maxlen=_MILESTONES_KEPT))
-    shows_unknown_flow: bool = False  # on N3: one whose set-up the capture lacks, if it had any
     stepped_back: Mark | None = None  # the frame of the clock's first step back, and the latest time before
-    skip: int = 0  # SDUs to pass over before the next sample
+
+    def __post_init__(self) -> None:
+        self.sdus = SduLog(self.context)
 
     @property
     def ue(self) -> Ue:
@@ -104,12 +81,12 @@ class LoopSession:
     @property
     def rests_on_signalling_from(self) -> int:
         """The first frame in which lost signalling bears on what this loop had to do."""
-        return 0 if self.shows_unknown_flow else self.close.event.frame + 1
+        return 0 if self.sdus.unknown_flow else self.close.event.frame + 1
 
     def rests_on_the_clock(self, sdu: Sdu, last: int) -> tuple[int, int]:
         """The frames in which a step of the clock bears on an SDU whose wait ends in frame `last`.
 
-        After a step back a time stands for two moments, and a hindrance across it ends before it began.
+        After a step back a time stands for two moments, and an exemption across it ends before it began.
         """
         step = self.stepped_back
         if step is None:
@@ -118,21 +95,11 @@ class LoopSession:
             return step.frame - 1 if sdu.time <= step.time else sdu.frame, last
         return sdu.frame, max(last, step.frame) if step.time - sdu.time <= BRIEF_EXEMPTION else last
 
-    def sample(self, pairing: Pairing) -> None:
-        context, wanted = self.context, self.skip <= 0
-        self.skip -= 1
-        if pairing.reason:
-            self.not_expected[pairing.reason] += 1
-            wanted = wanted or self.not_expected[pairing.reason] <= _SAMPLES_BEFORE_THINNING
-        if wanted:
-            kept = len(self.samples) + 1
-            self.skip = 0 if kept < _SAMPLES_BEFORE_THINNING else 1 << kept // (_SAMPLES_BEFORE_THINNING // 4)
-            if context.room.take("samples"):
-                self.samples.append(pairing.as_result(context.clock))
-            else:
-                self.skip = NEVER
-        if context.on_pair:
-            context.on_pair(pairing.as_result(context.clock))
+    def record_size(self, bearer: str, bits: int | None) -> None:
+        self.sizes_bits[bearer] = bits
+
+    def record_timer(self, timer: Timer, measured: int | None) -> None:
+        self.timer, self.measured_delay = timer, measured
 
     def access(self, sent: int, ready: int, latest: int, until: int) -> Access | None:
         """None if the UE could send, from some moment between `ready` and `latest` on."""

@@ -1,18 +1,19 @@
-"""A UE's closings: which one gets its data now, and what ends it."""
+"""Starts and ends the loops of one UE, and hands each SDU to the one that is closed."""
 
 from collections.abc import Callable
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import Sdu
-from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
-from tcaudit.tracking.loop.backlog import Ending
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
 from tcaudit.tracking.loop.counting import Counting
 from tcaudit.tracking.loop.loopback import Loopback
 from tcaudit.tracking.loop.mode_a import ModeA
 from tcaudit.tracking.loop.mode_b import ModeB
 from tcaudit.tracking.loop.open_loop import OpenLoop
+from tcaudit.tracking.loop.pairing.missing import Ending
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.ue.state import UeState
@@ -25,11 +26,13 @@ _LOOPBACKS: dict[str, Callable[[LoopSession, UeState], Loopback]] = {
 
 
 class LoopSessions:
+    """The current loop of a UE, and the one before while its last UL SDUs may still come."""
+
     def __init__(self, context: Context, state: UeState) -> None:
         self.listed: list[LoopSession] = []
         self.current: LoopSession | None = None
         self.loopback: Loopback | None = None
-        self.draining: Loopback | None = None  # it has ended, and its last SDUs may still come back
+        self.draining: Loopback | None = None  # it has ended, and its last SDUs may still be looped back
         self.counting: Counting | None = None
         self.take: Callable[[Sdu], None] = self._take_while_open
         self._context = context
@@ -53,9 +56,10 @@ class LoopSessions:
         if loop_session.listed:
             self.listed.append(loop_session)
         if specified and command.mode in _LOOPBACKS:
+            loop_session.returns_data = True
             loopback = self.loopback = _LOOPBACKS[command.mode](loop_session, self._state)
             loopback.predecessor, self.take = self.draining, loopback.take
-            loopback.seed(self._open.recent)
+            loopback.queue_in_flight(self._open.recent)
         elif specified:
             self.counting = Counting(loop_session, self._state)
         self._open.recent.clear()
@@ -64,7 +68,7 @@ class LoopSessions:
         if self.current:
             self.current.completed = at
         if self.loopback:
-            self.loopback.completed(at)
+            self.loopback.exemptions.on_close_complete(at)
 
     def end(self, at: Mark, cut_short: CaptureGap | None = None, patience: int = NEVER) -> None:
         loop_session, loopback = self.current, self.loopback
@@ -82,7 +86,8 @@ class LoopSessions:
             self._open.quiet_after = at.time + self._context.guard
             self.stop_pairing(at, cut_short, patience)
         else:
-            loopback.ended(at)
+            loopback.exemptions.on_opening(at)
+            loopback.exemptions.lift_all(at)
             self.draining = loopback
             self._open.recent.extend(
                 entry.sdu for one in loopback.buffers.values() for entry in one.first_few()
@@ -91,11 +96,35 @@ class LoopSessions:
         self.take = self._take_while_open
 
     def stop_pairing(self, at: Mark, cut_short: CaptureGap | None = None, patience: int = NEVER) -> None:
-        """The closing goes on, and its SDUs are only counted."""
+        """The loop goes on, and its SDUs are only counted."""
         if self.loopback:
             self.loopback.finish(Ending(at, cut_short, patience))
             self.loopback, self.take = None, self._count
         self.counting = None
+
+    def on_gap(self, gap: CaptureGap) -> None:
+        loop_session = self.current
+        if loop_session and loop_session.returns_data and gap.holds == "sdu":
+            loop_session.sdus.count(bool(gap.hides & Scope.DL_DATA))
+        for loopback in self.running:
+            loopback.on_gap(gap)
+        if loop_session and gap.certain and gap.hides & Scope.SIGNALLING == Scope.UL_SIGNALLING:
+            loop_session.all_bearers_known = False  # it may have held a base station's end of a tunnel
+
+    def on_step_back(self, frame: int, latest: int) -> None:
+        """`latest` is the latest time before the clock stepped back."""
+        if loop_session := self.current:
+            earlier = loop_session.stepped_back or Mark(frame, latest)
+            latest = max(latest, earlier.time) + self._state.round_trips.allowance
+            loop_session.stepped_back = Mark(earlier.frame, latest)
+
+    def on_capture_end(self, at: Mark) -> None:
+        loop_session = self.current
+        gap = CaptureGap(*at, GapKind.ENDED, "the capture ends", Scope.UL_DATA, self._state.ue)
+        self.end(at, gap, self._context.guard)
+        self.finish_draining()
+        if loop_session:
+            loop_session.end = None
 
     def tick(self, time: int) -> None:
         if self.draining and not self.draining.is_draining(time):
@@ -110,8 +139,7 @@ class LoopSessions:
 
     def _count(self, sdu: Sdu) -> None:
         if self.current:
-            self.current.dl_sdus += sdu.downlink
-            self.current.ul_sdus += not sdu.downlink
+            self.current.sdus.count(sdu.downlink)
 
     def _take_while_open(self, sdu: Sdu) -> None:
         if sdu.downlink:
@@ -121,4 +149,4 @@ class LoopSessions:
 
 
 def _never_began(loop_session: LoopSession) -> bool:
-    return not (loop_session.completed or loop_session.dl_sdus or loop_session.ul_sdus)
+    return not (loop_session.completed or loop_session.sdus.dl or loop_session.sdus.ul)

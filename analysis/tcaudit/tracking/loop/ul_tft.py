@@ -1,4 +1,4 @@
-"""Where the uplink packet filters send a packet: TS 23.060 15.3.2, TS 24.501 6.2.5.1."""
+"""Applies UL TFTs and QoS rules to a packet (TS 23.060 15.3.2, TS 24.501 6.2.5.1)."""
 
 from collections.abc import Sequence
 
@@ -32,13 +32,13 @@ def may_drop(data: bytes, sessions: Sequence[Session]) -> bool:
         return False
     packet = read_packet(data)
     filters = (one for session in sessions for one in session.filters or ())
-    if packet is None:  # on an IP session such an SDU has an excuse of its own
+    if packet is None:  # on an IP session such an SDU has an exemption of its own
         return not all(session.carries_ip for session in sessions)
     return not any(_matches(one, packet) for one in filters)
 
 
 def took_route(ul: Sdu, route: Route, bearers: Sequence[Bearer]) -> bool | None:
-    """None if the tap does not show it."""
+    """None if the capture point does not show it."""
     session, flow = route
     bearer = ul.bearer
     if bearer.session is None:

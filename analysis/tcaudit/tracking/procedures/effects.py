@@ -85,7 +85,7 @@ class Procedures:
             self._close(command, specified=in_order and not state_unspecified)
         elif kind in _OPENS or kind in _DEACTIVATES:
             if loop_sessions.loopback:
-                loop_sessions.loopback.stop(command.at)
+                loop_sessions.loopback.exemptions.on_opening(command.at)
             if state.loop != "unspecified" and (kind in _OPENS or state.loop != "open"):
                 state.set_loop("unknown" if in_order else "unspecified", frame)
             if kind in _DEACTIVATES and state.test_mode != "unspecified":

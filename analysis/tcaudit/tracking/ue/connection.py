@@ -105,14 +105,14 @@ class Connection:
                 self._context.emit(ReleasedAfterExpiry(loopback.loop_session, at))
         elif state.mode != "I":
             return
-        loopback.leave_unspecified(at, left.time, _UNSPECIFIED)
+        loopback.exemptions.leave_unspecified(at, left.time, _UNSPECIFIED)
         state.set_loop("unspecified", at.frame)
 
     def _loop_ends_with_its_bearers(self, how: Leaving, at: Mark, left: Mark) -> None:
         state, loop_sessions = self._state, self._loop_sessions
         ended = state.connection == "idle" and state.loop == "closed"
         if how is Leaving.POSSIBLE and loop_sessions.loopback:
-            loop_sessions.loopback.leave_unspecified(
+            loop_sessions.loopback.exemptions.leave_unspecified(
                 at, left.time, "the connection was suspended or has ended", for_good=False
             )
         elif how is Leaving.RELEASED:

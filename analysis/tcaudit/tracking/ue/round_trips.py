@@ -1,20 +1,25 @@
-"""The round trips measured for one UE, and the one formula for the round-trip allowance."""
+"""The round trips of one UE's test control, and the one formula for the round-trip allowance."""
 
+from tcaudit.model.clock import Clock
 from tcaudit.model.timers import LONGEST_ROUND_TRIP, SHORTEST_ROUND_TRIP_ALLOWANCE
 from tcaudit.tracking.intervals import Intervals
 
 
 class RoundTrips:
-    """Measures how long test-control responses and looped SDUs take, outside any outage."""
+    """Measures how long the responses to test control take, outside any outage."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock | None = None) -> None:
         self.longest = 0
         self.outages = Intervals()  # of the radio link or its bearers
+        self._clock = clock or Clock()
 
     @property
     def allowance(self) -> int:
+        return self.allowance_for(self.longest)
+
+    def allowance_for(self, round_trip: int) -> int:
         """How long a message or an SDU may take to the UE and back."""
-        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * self.longest)
+        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * round_trip) + self._clock.resolution
 
     def measure(self, start: int, end: int) -> None:
         if end - start <= LONGEST_ROUND_TRIP and not self.outages.touch(start, end):

@@ -19,6 +19,7 @@ from tcaudit.tracking.procedures.exchanges import Exchanges
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
 from tcaudit.tracking.ue.connection import Connection
+from tcaudit.tracking.ue.round_trips import RoundTrips
 from tcaudit.tracking.ue.state import LoopState, UeState
 from tcgen.model import Schema
 
@@ -29,7 +30,7 @@ _TURNS = {ExemptionKind.HANDOVER: Turn.HANDOVER, ExemptionKind.LINK_FAILURE: Tur
 class UeTracker:
     def __init__(self, ue: events.Ue, schema: Schema, context: Context) -> None:
         self.ue = ue
-        self.state = state = UeState(ue)
+        self.state = state = UeState(ue, round_trips=RoundTrips(context.clock))
         self.loop_sessions = LoopSessions(context, state)
         self.ladder = Ladder(context, state)
         self.messages: list[Control] = []
@@ -92,35 +93,25 @@ class UeTracker:
     def on_ended(self, event: Ended) -> None:
         for intervals in (
             self.state.round_trips.outages,
-            *(one.disturbances for one in self.loop_sessions.running),
+            *(one.exemptions for one in self.loop_sessions.running),
         ):
             intervals.close(event.started, event.time)
 
     def on_gap(self, gap: CaptureGap) -> None:
-        loop_session = self.loop_sessions.current
         if gap.holds == "nas":
             self.nas_messages, self.ciphered = self.nas_messages + 1, self.ciphered + 1
         elif gap.holds == "sdu":
             self.unreadable_sdus += 1
-            if loop_session and loop_session.returns_data:
-                loop_session.dl_sdus += bool(gap.hides & Scope.DL_DATA)
-                loop_session.ul_sdus += not gap.hides & Scope.DL_DATA
-        for loopback in self.loop_sessions.running:
-            loopback.on_gap(gap)
+        self.loop_sessions.on_gap(gap)
         if gap.certain and gap.hides & Scope.SIGNALLING:
             if gap.hides & Scope.DL_SIGNALLING:  # it may have held any command
                 self._advance(gap.time)
                 self.loop_sessions.end(Mark(gap.frame, gap.time), gap)
-            elif loop_session:  # it may have held a base station's end of a tunnel
-                loop_session.all_bearers_known = False
             self.state.lose_track()
 
     def clock_steps_back(self, frame: int) -> None:
-        if loop_session := self.loop_sessions.current:
-            state, earlier = self.state, loop_session.stepped_back
-            latest = (earlier, self.ladder.last, state.last_downlink, state.last_uplink)
-            time = max((one.time for one in latest if one), default=0) + state.round_trips.allowance
-            loop_session.stepped_back = Mark(earlier.frame if earlier else frame, time)
+        latest = (self.ladder.last, self.state.last_downlink, self.state.last_uplink)
+        self.loop_sessions.on_step_back(frame, max((one.time for one in latest if one), default=0))
 
     @property
     def has_open_business(self) -> bool:
@@ -136,12 +127,7 @@ class UeTracker:
         """The capture ends, or a file of it does."""
         self.ladder.fold()
         self._exchanges.finish(at)
-        loop_session = self.loop_sessions.current
-        gap = CaptureGap(*at, GapKind.ENDED, "the capture ends", Scope.UL_DATA, self.ue)
-        self.loop_sessions.end(at, gap, self._context.guard)
-        self.loop_sessions.finish_draining()
-        if loop_session:
-            loop_session.end = None
+        self.loop_sessions.on_capture_end(at)
         self.state.lose_track()
 
     def _advance(self, time: int) -> None:

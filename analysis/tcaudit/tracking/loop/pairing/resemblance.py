@@ -1,9 +1,9 @@
-"""Which downlink SDU a wrong uplink SDU was made from."""
+"""Finds the DL SDU that a wrong UL SDU was most likely made from."""
 
 from collections.abc import Sequence
 from itertools import islice
 
-from tcaudit.tracking.loop.buffer import LoopBuffer, Waiting
+from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Waiting
 
 _OCTETS_COMPARED = 128
 _NEWEST_TRIED = 32

@@ -1,4 +1,4 @@
-"""The downlink SDUs of one bearer that await their return. Every operation takes constant time on average."""
+"""The queue of one bearer's DL SDUs that have not been looped back yet."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import NamedTuple
 
+from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Bearer, Sdu
 from tcaudit.tracking.loop.scaling import Scaling
 
@@ -14,6 +15,8 @@ _CANDIDATES = 8
 
 
 class Waiting:
+    """A DL SDU in the queue, and the UL SDU that is expected for it."""
+
     __slots__ = ("expected", "octets", "sdu")
 
     def __init__(self, sdu: Sdu, expected: bytes, octets: int) -> None:
@@ -22,48 +25,63 @@ class Waiting:
         self.octets = octets  # what it may take of the UE's buffer
 
 
+@dataclass(slots=True)
+class Backlog:
+    """The SDUs that waited in the UE together, and the last UL SDU that looped one of them back."""
+
+    sent_by: int
+    last_return: Sdu | None
+
+
 class Overtaken(NamedTuple):
+    """A DL SDU that was passed over when a later one was looped back."""
+
     entry: Waiting
     by: Sdu
-    previous: Sdu | None  # the return before that one
+    previous: Sdu | None  # the UL SDU before that one
+    link_worked: int  # when the last SDU that had been looped back by then was sent
+    backlog: Backlog | None = None
 
 
 @dataclass(slots=True)
-class Alike:
-    """SDUs of one content that were paired although they were free to vanish."""
+class Ambiguity:
+    """Paired SDUs of one content that were free to vanish, so that their UL SDUs may be later ones'."""
 
-    paired: deque[Overtaken] = field(default_factory=deque)
-    unrouted: int = 0  # further ones, which no uplink filter took
-    at_most: int = 0  # can have vanished: no more than have waited ever since
-    calm_since: int | None = None  # nothing was amiss after this time ...
-    from_before: int = 0  # ... and so many of those sent until then had not come back
+    candidates: deque[Overtaken] = field(default_factory=deque)
+    # Entry n is the last UL SDU after which at most n of this content waited. Missing SDU n came after it.
+    floor: deque[Sdu | None] = field(default_factory=deque)
+    last_return: Sdu | None = None
 
 
 class Suspect(NamedTuple):
-    """A wrong return, unless the right one still comes."""
+    """A wrong UL SDU, unless the right one still comes."""
 
     entry: Waiting
     ul: Sdu
-    since: int  # the frame of the downlink SDU that was paired before
+    since: int  # the frame of the DL SDU that was paired before
 
 
 class LoopBuffer:
-    """The queue is `indexed`, then `fresh`. SDUs are hashed only once one has failed to come in its turn."""
+    """The queue is `indexed`, then `fresh`. SDUs are hashed only once an UL SDU has come out of turn."""
 
-    def __init__(self, bearer: Bearer, scaling: Scaling, doubtful: dict[bytes, Alike] | None = None) -> None:
-        """Buffers whose SDUs can be taken for each other share `doubtful`."""
+    def __init__(
+        self, bearer: Bearer, scaling: Scaling, ambiguous: dict[bytes, Ambiguity] | None = None
+    ) -> None:
+        """Buffers whose SDUs can be taken for each other share `ambiguous`."""
         self.bearer = bearer
         self.scaling = scaling
         self.fresh: deque[Waiting] = deque()
         self.indexed: deque[Waiting] = deque()
         self.octets = 0
         self.overtaken: dict[bytes, deque[Overtaken]] = {}
-        self.overtaken_octets = 0
+        self.overtaken_octets = 0  # of our memory
+        self.skipped_octets = 0  # ever overtaken, and not looped back since
+        self.backlog: Backlog | None = None
         self.suspects: deque[Suspect] = deque()
         self.returned: deque[Waiting] = deque(maxlen=16)
         self.last_return: Sdu | None = None
-        self.doubtful = {} if doubtful is None else doubtful  # by content, while its like still waits
-        self.doubtful_through = 0  # frame
+        self.ambiguous = {} if ambiguous is None else ambiguous  # by content
+        self.ambiguous_through = 0  # frame
         self.forgotten: list[Waiting] = []  # the first of those that had to make room ...
         self.forgotten_count = 0  # ... and how many they are
         self.ended = False
@@ -112,9 +130,18 @@ class LoopBuffer:
         while self:
             self.pop()
 
-    def overtake(self, by: Sdu) -> None:
+    @property
+    def link_worked(self) -> int:
+        return self.returned[-1].sdu.time if self.returned else -NEVER
+
+    def overtake(self, by: Sdu, overdue: int) -> None:
+        """Passes over the oldest SDU, which is overdue at the given time."""
         entry = self.pop()
-        self.overtaken.setdefault(entry.expected, deque()).append(Overtaken(entry, by, self.last_return))
+        if self.backlog is None or entry.sdu.time > self.backlog.sent_by:
+            self.backlog = Backlog(overdue, self.last_return)
+        passed = Overtaken(entry, by, self.last_return, self.link_worked, self.backlog)
+        self.overtaken.setdefault(entry.expected, deque()).append(passed)
+        self.skipped_octets += entry.octets
         self.overtaken_octets += entry.octets + ENTRY_OVERHEAD
 
     def oldest_overtaken(self) -> Overtaken:
@@ -127,9 +154,22 @@ class LoopBuffer:
         self.overtaken_octets -= passed.entry.octets + ENTRY_OVERHEAD
         return passed
 
+    def restore(self, data: bytes) -> bool:
+        """Puts back the SDUs that were passed over for an identical one. False if there are none."""
+        passed, before = self.overtaken[data], len(self)
+        while passed and passed[-1].by.data == data:
+            entry = passed.pop().entry
+            self.indexed.appendleft(entry)
+            self._counts[data] = self._counts.get(data, 0) + 1
+            self.octets, self.skipped_octets = self.octets + entry.octets, self.skipped_octets - entry.octets
+            self.overtaken_octets -= entry.octets + ENTRY_OVERHEAD
+        if not passed:
+            del self.overtaken[data]
+        return len(self) > before
+
     def rescale(self, scaling: Scaling) -> None:
         self.scaling, self._counts = scaling, {}
         self.fresh.extendleft(reversed(self.indexed))
         self.indexed.clear()
-        for entry in self.fresh:
+        for entry in (*self.fresh, *(suspect.entry for suspect in self.suspects)):
             entry.expected = scaling.apply(entry.sdu.data)

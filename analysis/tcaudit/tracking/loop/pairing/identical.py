@@ -1,0 +1,145 @@
+"""Tells identical SDUs apart by their times, and says which of them may be the one that is missing."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from itertools import pairwise, repeat, takewhile
+
+from tcaudit.model.clock import NEVER
+from tcaudit.model.events import Sdu
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.tracking.intervals import Intervals
+from tcaudit.tracking.loop.expectation import Expectation
+from tcaudit.tracking.loop.pairing.buffer import Ambiguity, LoopBuffer, Overtaken, Waiting
+
+_MAX_CANDIDATES = 4096
+
+
+class IdenticalSdus:
+    """Identical SDUs are paired in order, so those left over need not be those that the UE lost.
+
+    A pause in the uplink sets the pairing right again. Between pauses, each SDU that was paired during an
+    exemption or a gap is a candidate, and the evaluator tries it in place of one that is left over.
+    """
+
+    def __init__(
+        self, expectation: Expectation, exemptions: Intervals, buffers: Collection[LoopBuffer]
+    ) -> None:
+        self._expectation = expectation
+        self._exemptions = exemptions
+        self._buffers = buffers
+        self._ungranted: dict[str, Intervals] = defaultdict(Intervals)  # by bearer
+
+    def presumed_lost(self, buffer: LoopBuffer, ul: Sdu) -> list[LoopBuffer]:
+        """The buffers whose oldest SDU to pass over, once for each, since a later one fits `ul` better."""
+        allowance, previous = self._expectation.allowance, buffer.last_return
+        paused = previous is None or ul.time - previous.time > allowance
+        lost = self._left_before_a_pause(buffer, ul, allowance) if paused else []
+        return lost or [buffer] * (self._discarded_before(buffer, ul) if previous and self._ungranted else 0)
+
+    def on_pair(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
+        if self._exemptions.touch(entry.sdu.time, ul.time) or self.may_be_unrouted(buffer, entry, ul):
+            self._add_candidate(buffer, entry, ul)
+        if buffer.ambiguous and (ambiguity := buffer.ambiguous.get(entry.expected)):
+            floor, waiting = ambiguity.floor, self._waiting_like(buffer, entry.expected)
+            while len(floor) > waiting:
+                floor.pop()
+            floor += repeat(ambiguity.last_return, waiting - len(floor))
+            ambiguity.last_return = ul
+            if not waiting:
+                del buffer.ambiguous[entry.expected]
+
+    def on_exemption(self, exemption: Exemption) -> None:
+        bearer, since, until = exemption.bearer, exemption.start, exemption.until
+        if exemption.kind is ExemptionKind.DISCARD_TIMER and bearer and until is not None:
+            self._ungranted[bearer].add(bearer, since, until)
+        self.reconsider(since - self._expectation.allowance)
+
+    def reconsider(self, since: int = -NEVER) -> None:
+        """An exemption or a gap that shows late makes candidates of the SDUs that were paired meanwhile."""
+        for buffer in self._buffers:
+            through, last = buffer.ambiguous_through, buffer.last_return
+            heads = (next(iter(one)) for one in self._fellows(buffer) if one)
+            if last and any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
+                for entry in buffer.returned:
+                    if entry.sdu.time >= since and entry.sdu.frame > through:
+                        self._add_candidate(buffer, entry, last)
+
+    def may_be_unrouted(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> bool:
+        """Perhaps no UL TFT took this SDU, and `ul` belongs to an identical one."""
+        expectation = self._expectation
+        if not (
+            expectation.routes and expectation.routes.matter and self._waiting_like(buffer, entry.expected)
+        ):
+            return False
+        return bool(expectation.filter_exemption(entry.sdu, expectation.wait_for(entry.sdu, ul.time, None)))
+
+    def candidates_for(self, buffer: LoopBuffer, data: bytes, by: Sdu | None) -> Iterator[Overtaken] | None:
+        """Those that may be missing in place of the oldest SDU left over, which `by` has overtaken."""
+        ambiguity = buffer.ambiguous.get(data)
+        if ambiguity is None:
+            return None
+        return _drawn(ambiguity, _next_floor(ambiguity), by) if by else _drawn_at_the_end(ambiguity)
+
+    def _left_before_a_pause(self, buffer: LoopBuffer, ul: Sdu, allowance: int) -> list[LoopBuffer]:
+        """A UE that was silent with no exemption, and is prompt now, no longer holds the overdue SDUs."""
+        due, touch, overdue = self._expectation.due, self._exemptions.touch, ul.time - allowance
+        oldest, fellows = next(iter(buffer)), list(self._fellows(buffer))
+        returns = [one.last_return.time for one in fellows if one.last_return]
+        since = max([due(oldest.sdu), *returns])
+        if not returns or since >= overdue or (touch(since, since + allowance) and touch(overdue, ul.time)):
+            return []
+        lost, prompt = [], False
+        for fellow in fellows:
+            for entry in takewhile(lambda entry: entry.expected == oldest.expected, fellow):
+                if due(entry.sdu) >= overdue:
+                    prompt = True
+                    break
+                lost.append(fellow)
+        return lost if prompt else []
+
+    def _discarded_before(self, buffer: LoopBuffer, ul: Sdu) -> int:
+        """Those whose discardTimer expired while the UE had no grant."""
+        ungranted, place = self._ungranted[buffer.bearer.name], 0
+        for entry, following in pairwise(buffer):
+            due, timer = self._expectation.due(entry.sdu), entry.sdu.bearer.discard_timer or NEVER
+            if (
+                following.expected != entry.expected
+                or ul.time - due <= timer
+                or not ungranted.touch(due, due)
+            ):
+                break
+            place += 1
+        return place
+
+    def _add_candidate(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
+        buffer.ambiguous_through = entry.sdu.frame
+        if self._waiting_like(buffer, entry.expected):
+            candidates = buffer.ambiguous.setdefault(entry.expected, Ambiguity()).candidates
+            if len(candidates) < _MAX_CANDIDATES:
+                candidates.append(Overtaken(entry, ul, buffer.last_return, -NEVER))
+
+    def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
+        return sum(one.holds(data) + len(one.overtaken.get(data, ())) for one in self._fellows(buffer))
+
+    def _fellows(self, buffer: LoopBuffer) -> Iterator[LoopBuffer]:
+        """This buffer, and those whose SDUs an UL SDU cannot tell from its own."""
+        return (one for one in self._buffers if one.ambiguous is buffer.ambiguous)
+
+
+def _next_floor(ambiguity: Ambiguity) -> Sdu | None:
+    return ambiguity.floor.popleft() if ambiguity.floor else ambiguity.last_return
+
+
+def _drawn_at_the_end(ambiguity: Ambiguity) -> Iterator[Overtaken]:
+    """An SDU that has an exemption of its own never gets here, and leaves its place to the next."""
+    yield from _drawn(ambiguity, _next_floor(ambiguity), None)
+
+
+def _drawn(ambiguity: Ambiguity, floor: Sdu | None, by: Sdu | None) -> Iterator[Overtaken]:
+    """Each candidate is tried once, for all missing SDUs together."""
+    candidates = ambiguity.candidates
+    while candidates and (by is None or candidates[0].by.frame < by.frame):
+        candidate = candidates.popleft()
+        dl = candidate.entry.sdu
+        if floor is None or dl.frame > floor.frame or dl.time >= floor.time:
+            yield candidate
