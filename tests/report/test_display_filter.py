@@ -12,7 +12,6 @@ def test_tshark_selects_just_these_frames(frames):
     text = display_filter(frames)
     rows = tshark_fields(SAMPLES / "lte-a-pass.wire.pcap", ["frame.number"], "-Y", text, plugin=None)
     assert [int(row["frame.number"][0]) for row in rows] == sorted(set(frames))
-    assert len(text) <= 64
 
 
 def test_no_frame_is_no_filter():

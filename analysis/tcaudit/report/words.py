@@ -17,6 +17,7 @@ from tcaudit.model.result import (
     TestCase,
     Verdict,
 )
+from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.waivers import Waiver
 from tcgen.text import counted
 from tcgen.version import VERSION
@@ -260,12 +261,16 @@ def unused_waiver_text(waiver: Waiver) -> str:
 
 def override_texts(result: CaptureResult) -> list[str]:
     """Each setting that is not the default, with where it was given."""
-    titles = {"ignore": "ignored rules: {}", "warn": "lowered to warnings: {}"}
-    return [
-        (titles[one.name].format(one.value) if one.name in titles else f"setting {one.name} = {one.value}")
-        + (f", from {one.file}" if one.file else ", given as an option")
-        for one in result.settings
-    ]
+    titles = {"ignore": "ignored rules: ", "warn": "lowered to warnings: "}
+    given: dict[str, list[SettingInUse]] = {}
+    for one in result.settings:
+        given.setdefault(one.name, []).append(one)
+    texts = []
+    for name, parts in given.items():
+        sources = dict.fromkeys(one.file or "the options" for one in parts)
+        values = ", ".join(one.value for one in parts)
+        texts.append(f"{titles.get(name, f'setting {name} = ')}{values}, from {' and '.join(sources)}")
+    return texts
 
 
 def settings_texts(result: CaptureResult) -> list[str]:

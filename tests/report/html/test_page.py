@@ -140,7 +140,7 @@ def test_loops_at_the_edges_are_drawn(visit):
 def test_many_captures_are_all_listed():
     html = render_html([sample("lte-a-pass.wire")] * 999 + [sample("lte-a-zero-pad.wire")])
     assert html.count('class="entry"') == 1_000
-    assert 'id="c1000"' in html
+    assert "mode-a-content" in html
     assert len(html) < 1_500_000
 
 

@@ -32,7 +32,7 @@ def test_arrows_are_in_tsharks_frames_and_point_the_right_way():
 def test_a_finding_stands_under_its_step():
     lines = show("lte-b-stock-ue.wire").output.splitlines()
     above = [lines[at - 1] for at, line in enumerate(lines) if "^ error" in line]
-    for step, line in zip(("3 DL SDUs", "OPEN UE TEST LOOP", "DEACTIVATE TEST MODE"), above, strict=True):
+    for step, line in zip(("1 DL SDU", "OPEN UE TEST LOOP", "DEACTIVATE TEST MODE"), above, strict=True):
         assert step in line
 
 

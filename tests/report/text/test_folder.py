@@ -4,6 +4,7 @@ from click.testing import CliRunner
 
 from support.places import SAMPLES
 from support.results import refused, sample
+from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.report.text.capture import render_text
 from tcaudit.report.text.terminal import Screen
 from tcaudit.run.pipeline import unreadable
@@ -51,6 +52,11 @@ def test_details_add_each_report_and_say_a_finding_once():
 
 def test_a_pass_by_a_setting_says_so():
     error = replace(refused().findings[0], severity="info", overridden="ignored")
-    excused = replace(refused(), verdict="pass", findings=(error,), ignored_rules=("sdu-missing",))
+    excused = replace(
+        refused(),
+        verdict="pass",
+        findings=(error,),
+        settings=(SettingInUse(name="ignore", value="sdu-missing"),),
+    )
     text = render_text([excused, excused], Screen())
-    assert (text.count("ignored or lowered: sdu-missing"), text.count("ignored rules: sdu-missing")) == (2, 1)
+    assert (text.count("ignored: sdu-missing"), text.count("ignored rules: sdu-missing")) == (2, 1)

@@ -47,6 +47,10 @@ def _lines(change: Change) -> Iterator[Line]:
         alike.setdefault((finding.rule, finding.cause), []).append(finding)
     for first, *others in alike.values():
         parts = [first.cause, words.blame_text(first) if first.severity == "error" else ""]
+        if change.names_test_cases:
+            parts.append(
+                words.test_cases_text(sorted({n for one in (first, *others) for n in one.test_cases}))
+            )
         if change.kind not in _OF_THE_OLD:
             parts.append(
                 frame_text(first.frame) + f" and {len(others):,} more" * bool(others) if first.frame else ""

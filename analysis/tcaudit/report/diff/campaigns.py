@@ -32,6 +32,7 @@ class Change:
     name: str  # the capture's path within its folder, and perhaps the test case
     findings: Sequence[Finding] = ()  # the new campaign's; for what is fixed or gone, the old one's
     remark: str = ""
+    names_test_cases: bool = False  # it is about a whole capture that has several
 
 
 def changes(old: Sequence[CaptureResult], new: Sequence[CaptureResult]) -> list[Change]:
@@ -48,7 +49,9 @@ def changes(old: Sequence[CaptureResult], new: Sequence[CaptureResult]) -> list[
 
 def _of_added(name: str, result: CaptureResult) -> Change:
     if result.verdict == "fail":
-        return Change(ChangeKind.NEWLY_FAILS, name, result.errors, "a new capture")
+        return Change(
+            ChangeKind.NEWLY_FAILS, name, result.errors, "a new capture", len(result.test_cases) > 1
+        )
     if result.verdict == "pass":
         return Change(ChangeKind.NEWLY_PASSES, name, _not_counted(result), "a new capture")
     return Change(ChangeKind.STILL_UNDECIDED, name, remark=f"a new capture; {_why_undecided(result)}")
@@ -81,16 +84,18 @@ def _of_pair(name: str, old: CaptureResult, new: CaptureResult) -> Iterator[Chan
     if fresh:
         # A new fault may end the run before the place of the old one, which is then not known to be fixed.
         was = f"was {_rules(absent)}" if absent else f"was {old.verdict}" * (not known)
-        yield Change(ChangeKind.NEWLY_FAILS, name, fresh, was)
+        yield Change(ChangeKind.NEWLY_FAILS, name, fresh, was, len(new.test_cases) > 1)
     if known:
         rest = f"{_rules(absent)} no longer shows" if absent and not fresh else ""
-        yield Change(ChangeKind.STILL_FAILS, name, known, rest)
+        yield Change(ChangeKind.STILL_FAILS, name, known, rest, len(new.test_cases) > 1)
     if new.verdict == "fail":
         return
     was_decided = old.verdict in ("pass", "fail")
     if new.verdict != "pass":
         kind = ChangeKind.NO_LONGER_DECIDED if was_decided else ChangeKind.STILL_UNDECIDED
-        yield Change(kind, name, remark=f"was {old.verdict}; {_why_undecided(new)}")
+        yield Change(
+            kind, name, remark=f"was {old.verdict}; " * (old.verdict != new.verdict) + _why_undecided(new)
+        )
     elif old.checks.get("loopback") in ("pass", "fail") and new.checks.get("loopback") == "not_checked":
         remark = f"was {old.verdict}; it passes, but its looped data is no longer checked"
         yield Change(ChangeKind.NO_LONGER_DECIDED, name, remark=remark)

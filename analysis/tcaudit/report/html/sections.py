@@ -152,7 +152,8 @@ def _citations(section: Section) -> Iterator[Citation]:
     for finding in section.findings:
         yield from ((finding.ue, frame) for frame in finding.cited_frames)
     for case in section.result.test_cases if section.result.narrowed_to else ():
-        yield from ((case.ue, case.first_frame), (case.ue, case.last_frame))
+        in_summary = (int(one[0]) for one in frame_numbers_in(case.summary))
+        yield from ((case.ue, frame) for frame in (case.first_frame, case.last_frame, *in_summary))
     for loop in section.loops:
         frames = [loop.close_frame, loop.end_frame]
         for group in not_expected.by_reason(loop):

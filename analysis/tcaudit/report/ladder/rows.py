@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from tcaudit.model.frame_references import frame_range_text
 from tcaudit.model.result import CaptureResult, Finding, Step
 from tcaudit.report import words
 from tcaudit.report.excerpt import explaining, failures_with_lead_up
@@ -44,7 +43,13 @@ class Routine:
 class Fold:
     """A row that stands for steps that are left out."""
 
-    text: str
+    steps: int
+    first_frame: int
+    last_frame: int
+
+    @property
+    def text(self) -> str:
+        return f"{counted(self.steps, 'step')} left out"
 
 
 Row = Rung | SpanStart | Routine | Fold
@@ -205,4 +210,4 @@ def _fitness(rung: Rung) -> tuple[int, bool, bool]:
 def _fold(run: Sequence[Entry | Routine]) -> Fold:
     entries = [entry for row in run for entry in (row.rungs if isinstance(row, Routine) else [row])]
     last = max(entry.last_frame if isinstance(entry, Rung) else entry.frame for entry in entries)
-    return Fold(f"{counted(len(entries), 'step')} left out, {frame_range_text(entries[0].frame, last)}")
+    return Fold(len(entries), entries[0].frame, last)

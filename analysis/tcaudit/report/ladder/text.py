@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from textwrap import wrap
 
+from tcaudit.model.frame_references import frame_range_text
 from tcaudit.model.result import CaptureResult, Finding
 from tcaudit.report import words
 from tcaudit.report.ladder.rows import Fold, LadderDiagram, Routine, build_ladders
@@ -69,7 +70,8 @@ def _ladder(ladder: LadderDiagram, screen: Screen) -> str:
     before: tuple[str, ...] = ("unknown",) * len(_STATE_WORDS)
     for row in ladder.rows:
         if isinstance(row, Fold):
-            parts.append(render([Line(" " * (margin if drawn else frames) + ": ", row.text, "dim")], screen))
+            text = f"{row.text}, {frame_range_text(row.first_frame, row.last_frame)}"
+            parts.append(render([Line(" " * (margin if drawn else frames) + ": ", text, "dim")], screen))
             continue
         bar = _bar(row)
         state = row.state if isinstance(row, Rung) else before

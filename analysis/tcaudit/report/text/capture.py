@@ -98,7 +98,13 @@ def _test_case_lines(result: CaptureResult) -> Iterator[Line]:
         )
         yield Line(f"    {case.verdict.upper():<13}", text, STYLES[case.verdict])
     yield from more_lines(len(undecided) - _TEST_CASES_SHOWN, "test case")
-    if rules := {one.rule: None for one in result.findings if one.decides and not one.test_cases}:
+    tested = {None, *(case.ue for case in cases)}
+    outside = (
+        finding
+        for finding in result.findings
+        if finding.decides and not (finding.test_cases and tested >= {one.ue for one in finding.occurrences})
+    )
+    if rules := dict.fromkeys(finding.rule for finding in outside):
         yield Line(
             f"    {'INCONCLUSIVE':<13}", f"outside the test cases: {', '.join(rules)}", STYLES["inconclusive"]
         )
