@@ -33,10 +33,12 @@ def settings(tmp_path, monkeypatch):
     return settings
 
 
-def test_an_absent_flag_leaves_the_files_value(settings):
+@pytest.mark.parametrize("option", ["--access-allowed", "--free-to-ask"])
+@pytest.mark.parametrize("key", ["access_allowed", "free_to_ask"])
+def test_an_absent_flag_leaves_the_files_value(settings, key, option):
     assert settings("").free_to_ask is False
-    assert settings("free_to_ask = true").free_to_ask is True
-    assert settings("free_to_ask = false", "--free-to-ask").free_to_ask is True
+    assert settings(f"{key} = true").free_to_ask is True
+    assert settings(f"{key} = false", option).free_to_ask is True
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_a_ue_that_never_comes_back_loses_its_queue():
     [error] = phone.wire.audit(free_to_ask=True).errors
     assert (error.rule, error.cause) == ("sdu-missing", "it never asked for a connection")
     [finding] = phone.wire.audit().findings
-    assert (finding.rule, "--free-to-ask" in finding.next_step) == ("access-unknown", True)
+    assert (finding.rule, "--access-allowed" in finding.next_step) == ("access-unknown", True)
 
 
 def test_paging_a_ue_that_did_not_come_back_does_not_excuse_it():

@@ -84,10 +84,12 @@ HEADER_COMPRESSION = _of_capture(
 )
 ACCESS_UNKNOWN = _of_capture(
     "access-unknown",
-    "An idle UE is late or silent, and may not have been free to ask for a connection",
+    "A UE without a user plane is late or silent, and access may not have been allowed",
     "Tests bar the cell or reject the UE on purpose, and it may then send late or drop the data. S1, NG and "
-    "NAS show neither. The UE is known to be free only where the capture has the cell's system information.",
-    "If the test neither bars nor rejects the UE, pass --free-to-ask. Or record MAC with system information.",
+    "NAS show neither. Access is known to be allowed only where the capture has the cell's system "
+    "information.",
+    "If the test neither bars nor rejects the UE, pass --access-allowed. Or record MAC with system "
+    "information.",
     "loopback",
 )
 NOT_DELIVERED = _of_capture(

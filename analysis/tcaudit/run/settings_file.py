@@ -108,7 +108,8 @@ _SETTERS: dict[str, Callable[[Settings, Any], Settings]] = {
     ),
     "cell": lambda old, value: replace(old, cells=(*old.cells, *map(parse_cell, _texts(value)))),
     "link_type": lambda old, value: replace(old, link_types={**old.link_types, **_link_types(value)}),
-    "free_to_ask": lambda old, value: replace(old, free_to_ask=_flag(value)),
+    "free_to_ask": lambda old, value: replace(old, free_to_ask=_flag(value)),  # the earlier name
+    "access_allowed": lambda old, value: replace(old, free_to_ask=_flag(value)),
     "ignore": lambda old, value: replace(old, ignore=old.ignore | _rules(value)),
     "warn": lambda old, value: replace(old, warn=old.warn | _rules(value)),
 }
@@ -165,7 +166,7 @@ def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver], list[Path
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path}: not TOML: {_without_keys(str(error))}. "
-            'Write lines like guard_time = 2.5, free_to_ask = true and cell = ["1:3350"].'
+            'Write lines like guard_time = 2.5, access_allowed = true and cell = ["1:3350"].'
         ) from None
     entries, waivers, schemas, errors = [], [], [], []
     for key, given in table.items():

@@ -35,6 +35,7 @@ def audit(
     radio_bearer: Sequence[str] = (),
     cell: Sequence[str] = (),
     link_type: Mapping[int, str] | Sequence[str] = (),
+    access_allowed: bool | None = None,
     free_to_ask: bool | None = None,
     ignore: Sequence[str] = (),
     warn: Sequence[str] = (),
@@ -44,6 +45,7 @@ def audit(
     """Audits one run: a capture, or several files of it, merged by time.
 
     The arguments are the options of `tcloop audit`. No settings file is read unless `settings` names it.
+    `free_to_ask` is the earlier name of `access_allowed`.
     A capture that cannot be read gives the verdict "unreadable"; a wrong argument raises `InputError`.
     It may be called from several threads at once, and inside a running event loop, which it blocks.
     """
@@ -58,6 +60,7 @@ def audit(
         "cell": cell,
         "link_type": link_type,
         "free_to_ask": free_to_ask,
+        "access_allowed": access_allowed,
         "ignore": ignore,
         "warn": warn,
     }

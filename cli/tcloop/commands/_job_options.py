@@ -57,11 +57,12 @@ _OPTIONS = (
         "--link-type", metavar="N=NAME", multiple=True, help="What a user link type holds, as in 147=nas-eps."
     ),
     click.option(
-        "--free-to-ask",
+        "--access-allowed",
         is_flag=True,
         default=None,  # so that its absence leaves the settings file's value
         help="Nothing unseen barred or rejected an idle UE: its lateness is an error.",
     ),
+    click.option("--free-to-ask", is_flag=True, default=None, hidden=True),  # its earlier name
     click.option(
         "--ignore",
         multiple=True,
