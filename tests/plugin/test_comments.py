@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from support.captures import Pcapng, Record, pcap, sample
+from support.captures import Pcapng
 from support.nas_frames import EXPORTED_PDU, RAW_IP, eps, exported, s1ap, udp, write_capture
 from support.places import LAB, MOBILITY, SAMPLES, needs_shared
 from support.tshark import SRSRAN_OPTIONS, info_column, tshark_fields, tshark_output, tshark_version
@@ -37,16 +37,6 @@ def commented(path, frames, link_type=RAW_IP):
         tail = data + bytes(-len(data) % 4) + b"".join(options)
         file.block(6, "5I", 0, 0, second * 10**6, len(data), len(data), tail=tail)
     path.write_bytes(file.data)
-    return path
-
-
-@pytest.fixture(scope="module")
-def spoilt(tmp_path_factory):
-    """A ciphered run in which the SDU of frame 19 comes back in frame 20, padded with zeros."""
-    link_type, records = sample("lte-a-eea1-pass.wire")
-    records[19] = Record(records[19].time, records[19].data[:-68] + bytes(68))
-    path = tmp_path_factory.mktemp("spoilt") / "spoilt.pcap"
-    path.write_bytes(pcap(link_type, records))
     return path
 
 
