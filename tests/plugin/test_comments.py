@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from support.captures import Pcapng
+from support.captures import Pcapng, Record, pcap
+from support.forge import Wire, ip_packet, mode_a
 from support.nas_frames import EXPORTED_PDU, RAW_IP, eps, exported, s1ap, udp, write_capture
 from support.places import LAB, MOBILITY, SAMPLES, needs_shared
 from support.tshark import SRSRAN_OPTIONS, info_column, tshark_fields, tshark_output, tshark_version
@@ -84,6 +85,35 @@ def test_a_file_of_an_earlier_release(name):
     if tshark_version() < (3, 6) and "v1" in name:
         pytest.skip("that release wrote several comments a frame, and this Wireshark keeps only the last")
     assert_shows_the_spoilt_run(DATA / name)
+
+
+def test_every_wrong_sdu_has_the_finding(annotated, tmp_path):
+    wire = Wire()
+    phone = wire.phone().attach().command(mode_a())
+    for number in range(21):
+        sdu = ip_packet(b"SDU %2d" % number)
+        phone.echo(sdu, sdu[:-1] + b"?")
+    capture = tmp_path / "wrong.pcap"
+    capture.write_bytes(pcap(1, [Record(*one) for one in wire.records()]))
+    frames = by_frame(annotated(capture), [*FINDING, "nas_tc.finding.error", "nas_tc.sdu.direction"])
+    wrong = [number for number, row in frames.items() if row["nas_tc.sdu.direction"] == ["ul"]]
+    assert len(wrong) == 21
+    assert column(frames, "nas_tc.finding.rule") == {number: ["mode-a-content"] for number in wrong}
+    assert list(column(frames, "nas_tc.finding.error")) == list(column(frames, "nas_tc.finding.party")) == wrong
+    assert set(frames[wrong[-1]]["nas_tc.finding.in_frame"]) == {str(wrong[0])}
+
+
+@pytest.mark.parametrize("passes", [(), ("-2",)])
+def test_a_capture_that_is_not_annotated_says_so_once(annotated, spoilt, passes):
+    def notices(capture):
+        names = ["nas_tc.audit.missing", "nas_tc.audit.ciphered"]
+        frames = by_frame(capture, names, *passes, *SRSRAN_OPTIONS, "-Y", "nas_tc.audit.notice")
+        return [list(column(frames, name)) for name in names]
+
+    assert notices(SAMPLES / "lte-a-zero-pad.wire.pcap") == [[8], []]  # ACTIVATE TEST MODE
+    assert notices(spoilt) == [[], [7]]  # SECURITY MODE COMPLETE
+    assert [len(frames) for frames in notices(SAMPLES / "lte-a-eea2-pass.enb_mac.pcap")] == [0, 1]
+    assert notices(annotated(spoilt)) == notices(DATA / "annotated-v2.pcapng") == [[], []]
 
 
 def test_expert_information_lists_the_verdict_and_the_findings(annotated, spoilt):

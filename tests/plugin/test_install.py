@@ -1,6 +1,7 @@
 """`tcloop plugin`, in a HOME of its own."""
 
 import os
+import re
 import shlex
 import shutil
 import tarfile
@@ -8,8 +9,9 @@ import tempfile
 from pathlib import Path
 
 import pytest
+import yaml
 
-from support.places import SAMPLES, tcloop
+from support.places import ROOT, SAMPLES, tcloop
 from support.tc_vectors import VENDOR_SCHEMA
 from support.tshark import (
     PLUGIN,
@@ -45,8 +47,8 @@ class Machine:
         environment["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
         return tcloop("plugin", *arguments, env=environment, umask=0o022)
 
-    def install_first_release(self):
-        with tarfile.open(DATA / "home-v1.tar.gz") as archive:
+    def install_old_release(self, number=1):
+        with tarfile.open(DATA / f"home-v{number}.tar.gz") as archive:
             for member in filter(tarfile.TarInfo.isfile, archive):
                 (self.home / member.name).parent.mkdir(parents=True, exist_ok=True)
                 (self.home / member.name).write_bytes(archive.extractfile(member).read())
@@ -96,22 +98,24 @@ def test_the_profile_lets_the_plugin_write_the_info_column_on_the_air(machine, a
         assert (lines[1], lines[-1]) == ("ACTIVATE TEST MODE COMPLETE", "DEACTIVATE TEST MODE COMPLETE")
 
 
-def test_the_problems_button_shows_the_findings(machine, annotated):
+def test_the_problems_button_shows_the_findings_or_that_there_was_no_audit(machine, annotated):
     machine.plugin("install")
     (button,) = (
         line for line in (machine.profile / "dfilter_buttons").read_text().splitlines() if "Problems" in line
     )
-    arguments = (
-        "-C",
-        "tcloop",
-        "-r",
-        annotated(SAMPLES / "lte-a-zero-pad.wire.pcap"),
-        "-Y",
-        button.split('","')[2],
-    )
-    lines = tshark_output(*arguments, plugin=None, home=machine.home).splitlines()
-    assert [line.split()[0] for line in lines if "mode-a-content" in line] == ["19"]
-    assert len(lines) < 5
+
+    def rows(capture):
+        arguments = ("-C", "tcloop", "-r", capture, "-Y", button.split('","')[2], "-T", "tabs")
+        lines = tshark_output(*arguments, plugin=None, home=machine.home).splitlines()
+        return {int(line.split()[0]): line.split("\t")[-3:] for line in lines}
+
+    capture = SAMPLES / "lte-a-zero-pad.wire.pcap"
+    assert list(rows(capture)) == [8]
+    found = rows(annotated(capture))
+    assert found[1][2].startswith("[FAIL. ")
+    direction, delay, info = found[19]
+    assert (direction, float(delay)) == ("ul", pytest.approx(7.031437 - 6.897313))  # the two frames' times
+    assert info.startswith("[UL SDU, delay 134.1 ms] [error mode-a-content: ")
 
 
 def test_the_profiles_filters_are_valid(machine):
@@ -165,6 +169,38 @@ def test_install_with_an_own_schema_replaces_the_earlier_install(machine):
     assert "VENDOR SETUP" in (machine.plugins / "nas_tc.lua").read_text()
 
 
+def test_the_schemas_stay_until_install_is_told_otherwise(machine):
+    def has_vendors_messages():
+        return "VENDOR SETUP" in (machine.plugins / "nas_tc.lua").read_text()
+
+    schema = shutil.copy(VENDOR_SCHEMA, machine.home / "own.yaml").resolve()
+    machine.plugin("install", "--schema", schema)
+    assert str(schema) in machine.plugin("install").stdout
+    assert has_vendors_messages()
+    assert f"schema:  {schema}\n" in machine.plugin("status").stdout
+    schema.unlink()
+    assert "no longer there" in machine.plugin("status").stdout
+    refused = machine.plugin("install")
+    assert (refused.returncode, "--no-schema" in refused.stderr, has_vendors_messages()) == (2, True, True)
+    assert f"No longer with the schema: {schema}" in machine.plugin("install", "--no-schema").stdout
+    assert (machine.plugin("install").returncode, has_vendors_messages()) == (0, False)
+
+
+def test_an_old_install_with_a_schema_is_not_replaced_in_silence(machine):
+    machine.install_old_release(2)
+    title = yaml.safe_load(VENDOR_SCHEMA.read_text())["spec"]
+    assert f'schema:  "{title}"' in machine.plugin("status").stdout
+    installed = machine.plugin("install")
+    assert (installed.returncode, "Kept" in installed.stdout) == (0, False)
+    assert f'no longer has the messages of "{title}". ' in installed.stdout
+
+
+def test_a_receipt_with_schemas_opens(machine):
+    machine.plugins.mkdir(parents=True)
+    shutil.copy(ROOT / "tests/surface/plugin-receipt-v2.json", machine.plugins / ".tcloop-receipt.json")
+    assert "acme.yaml: cannot read it" in machine.plugin("install").stderr
+
+
 def test_another_folder(machine):
     machine.give_tshark()
     folder = machine.home / "else where"
@@ -191,7 +227,7 @@ def test_status_names_the_cause(machine):
 
 
 def test_a_second_copy_steps_aside(machine):
-    machine.install_first_release()
+    machine.install_old_release()
     second = ("-X", "lua_script:home/second.lua", "-Y", "nas_tc")
     shutil.copyfile(PLUGIN, machine.home / "second.lua")
     for first in (PLUGIN, None):
@@ -202,7 +238,7 @@ def test_a_second_copy_steps_aside(machine):
 
 def test_status_names_two_copies(machine):
     machine.give_tshark()
-    machine.install_first_release()
+    machine.install_old_release()
     shutil.copyfile(machine.plugins / "nas_tc.lua", machine.plugins / "older.lua")
     assert "a second copy" in cause(machine)
     for name in ("nas_tc.lua", "older.lua"):
@@ -219,8 +255,8 @@ def test_the_plugin_can_be_left_out_of_a_run():
 
 
 def test_an_install_of_the_first_release_is_replaced_and_removed(machine):
-    machine.install_first_release()
-    assert "Kept" not in machine.plugin("install").stdout
+    machine.install_old_release()
+    assert not re.search("Kept|Warning", machine.plugin("install").stdout)
     assert (machine.plugins / "nas_tc.lua").read_bytes() == PLUGIN.read_bytes()
     assert "nas_tc.finding" in (machine.profile / "dfilter_buttons").read_text()
     machine.plugin("uninstall")
@@ -240,7 +276,7 @@ def test_the_microsoft_stores_python_is_not_trusted_with_appdata(machine):
     assert machine.content() == before
     assert "Left out the profile" in machine.plugin("install", "--dir", machine.home / "open").stdout
     assert (machine.home / "open" / "nas_tc.lua").exists()
-    machine.install_first_release()
+    machine.install_old_release()
     assert "Microsoft Store" in cause(machine)
 
 

@@ -19,7 +19,8 @@ def install(folder: Path | None, schemas: Sequence[Path] | None) -> Iterator[str
     plugin, profile = _receipts(folder)
     dropped = unrecorded_specs(plugin) if schemas is None else []
     text = _with_last_schemas(plugin) if schemas is None else _plugin_text(schemas)
-    plugin.schemas = tuple(path.absolute() for path in (plugin.schemas or () if schemas is None else schemas))
+    last = plugin.schemas or ()
+    plugin.schemas = last if schemas is None else tuple(path.resolve() for path in schemas)
     if hides_writes_in(plugin.folder):
         raise InputError(f"{plugin.folder}: Wireshark would not see the plugin here. {WAY_OUT}")
     if not plugin.may_write(PLUGIN_FILE, text):
@@ -32,6 +33,7 @@ def install(folder: Path | None, schemas: Sequence[Path] | None) -> Iterator[str
     plugin.write(PROGRAM_FILE, "\n".join([sys.executable, "-P", "-m", "tcloop", ""]))
     yield f"Installed the plugin: {plugin.folder / PLUGIN_FILE}"
     yield from (f"With the schema: {path}" for path in plugin.schemas)
+    yield from (f"No longer with the schema: {path}" for path in last if path not in plugin.schemas)
     if dropped:
         yield (
             f"Warning: the plugin no longer has the messages of {', '.join(dropped)}. The release that "

@@ -31,12 +31,12 @@ def command() -> None:
 @command.command()
 @_dir_option
 @schema_option
-@click.option("--no-schema", is_flag=True, help="Leave out the schemas of the last install.")
+@click.option("--no-schema", is_flag=True, help="Only the shipped messages, whatever the last install had.")
 def install(folder: Path | None, schemas: tuple[Path, ...], no_schema: bool) -> None:
     """Install the plugin and its profile. The schemas of the last install stay, unless you name others."""
     from tcloop._plugin import installer
 
-    _print(installer.install(folder, schemas if schemas or no_schema else None))
+    _print(installer.install(folder, () if no_schema else schemas or None))
 
 
 @command.command()
