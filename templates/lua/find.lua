@@ -77,6 +77,18 @@ local function record_message(pinfo, place, range, decoded, comment)
   return { range = range, decoded = decoded, entry = entry, deciphered = comment.deciphered }
 end
 
+local function is_in_ue_log(pdu)
+  return not pdu.lower_layer and not pdu.dtap
+end
+
+local function add_if_copy(found, pinfo, pdu, comment)
+  local original = modem.original_of(pinfo, pdu, comment ~= nil)
+  if original then
+    table.insert(found.copies, { frame = order.frame_of(original), summary = pdu.decoded.summary })
+  end
+  return original
+end
+
 local function add_pdu(found, pinfo, pdu, commented)
   pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
   pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.lower_layer and pdu.lower_layer.radio and pdu.octets
@@ -84,29 +96,26 @@ local function add_pdu(found, pinfo, pdu, commented)
     return
   end
   local system = pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
-  local in_ue_log = not pdu.lower_layer and not pdu.dtap
+  local in_ue_log = is_in_ue_log(pdu)
   pdu.inner = in_ue_log and modem.without_padding(pdu, system) or pdu.inner
   local comment = take_comment(commented, pdu.inner)
   system = comment and comment.system or system
   pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
   cipher.observe(pdu)
-  if not (comment or is_test_control(pdu, found)) then
-    return
-  end
-  local original = in_ue_log and modem.original_of(pinfo, pdu)
-  if original then
-    table.insert(found.copies, { frame = order.frame_of(original), summary = pdu.decoded.summary })
-  else
+  if (comment or is_test_control(pdu, found)) and not (in_ue_log and add_if_copy(found, pinfo, pdu, comment)) then
     local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
     table.insert(found, record_message(pinfo, pdu, range, pdu.decoded, comment or {}))
   end
 end
 
-local function from_comment(pinfo, comment, key_of, system)
-  local position = order.next(pinfo)
-  local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
-  local decoded = decode(comment.octets, false, comment.system or system)
-  return record_message(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
+local function add_comment(found, pinfo, comment, key_of, beside)
+  local place = { position = order.next(pinfo), inner = comment.octets }
+  place.ue = key_of(place.position)
+  place.decoded = decode(comment.octets, false, comment.system or beside and SYSTEMS[beside.anchor])
+  if not (beside and is_in_ue_log(beside) and add_if_copy(found, pinfo, place, comment)) then
+    local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
+    table.insert(found, record_message(pinfo, place, tvb:range(), place.decoded, comment))
+  end
 end
 
 local function with_links(pinfo, found)
@@ -134,7 +143,7 @@ function find.messages(pinfo, commented)
   end
   for _, comment in ipairs(commented) do
     if not (pinfo.private[SHOWN_BARE] or ""):find(" " .. comment.hex:upper() .. " ", 1, true) then
-      found[#found + 1] = from_comment(pinfo, comment, key_of, pdus[1] and SYSTEMS[pdus[1].anchor])
+      add_comment(found, pinfo, comment, key_of, pdus[1])
     end
   end
   return with_links(pinfo, found), #found < #pdus

@@ -22,9 +22,12 @@ local function first_reply(request, ue_key)
 end
 
 local function request_of(reply)
-  local request = sent[requests.before(reply.message.type .. " " .. reply.ue, reply.position)]
-  if request and (request.message.reply_repeats or first_reply(request, reply.ue) == reply) then
-    return request
+  for _, ue_key in ipairs({ reply.ue, reply.alias }) do
+    local request = sent[requests.before(reply.message.type .. " " .. ue_key, reply.position)]
+    local is_same_ue = request and (ue_key == reply.ue or not request.named_by_audit)
+    if is_same_ue and (request.message.reply_repeats or first_reply(request, ue_key) == reply) then
+      return request
+    end
   end
 end
 

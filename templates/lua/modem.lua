@@ -23,9 +23,9 @@ function modem.without_padding(pdu, system)
 end
 
 -- The position of the message's first record, if this is a later one. Each layer's record has a length of its own,
--- so a second one of the same length is a message that was sent again.
-function modem.original_of(pinfo, pdu)
-  local key, form = pdu.ue .. " " .. pdu.inner, pdu.header.length .. " " .. pinfo.len
+-- and the audit comments on one of them, so a second record of the same form is a message that was sent again.
+function modem.original_of(pinfo, pdu, is_commented)
+  local key, form = pdu.ue .. " " .. pdu.inner, is_commented and "comment" or pdu.header.length .. " " .. pinfo.len
   if not records[pdu.position] then
     local first = records[positions.before(key, pdu.position)]
     if not first or first.forms[form] or math.abs(pinfo.abs_ts - first.time) > COPY_WINDOW_S then

@@ -99,7 +99,9 @@ def test_every_wrong_sdu_has_the_finding(annotated, tmp_path):
     wrong = [number for number, row in frames.items() if row["nas_tc.sdu.direction"] == ["ul"]]
     assert len(wrong) == 21
     assert column(frames, "nas_tc.finding.rule") == {number: ["mode-a-content"] for number in wrong}
-    assert list(column(frames, "nas_tc.finding.error")) == list(column(frames, "nas_tc.finding.party")) == wrong
+    assert (
+        list(column(frames, "nas_tc.finding.error")) == list(column(frames, "nas_tc.finding.party")) == wrong
+    )
     assert set(frames[wrong[-1]]["nas_tc.finding.in_frame"]) == {str(wrong[0])}
 
 

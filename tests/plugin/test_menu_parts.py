@@ -51,13 +51,17 @@ def test_the_copy_has_each_frame_as_it_was(tmp_path):
     names = ["time_epoch", "len", "encap_type", "interface_id", "packet_flags", "md5_hash"]
     names += ["drop_count"] * (tshark_version() >= (4, 0))
     original, copy = (
-        tshark_fields(tmp_path / name, [f"frame.{name}" for name in names], "-o", "frame.generate_md5_hash:TRUE")
+        tshark_fields(
+            tmp_path / name, [f"frame.{name}" for name in names], "-o", "frame.generate_md5_hash:TRUE"
+        )
         for name in ("in.pcapng", "copy.pcapng")
     )
     assert (len(copy), copy) == (43, original)
 
 
-@pytest.mark.parametrize("word", [r"--keys=C:\a b\%PATH%&(x)^|<>'ü.ini", "--dir=C:\\plugins\\", r"C:\%TEMP%\%"])
+@pytest.mark.parametrize(
+    "word", [r"--keys=C:\a b\%PATH%&(x)^|<>'ü.ini", "--dir=C:\\plugins\\", r"C:\%TEMP%\%"]
+)
 def test_a_word_passes_cmd_as_text(tmp_path, word):
     after = f'shell.on_windows = true print(shell.command({{ "tcloop", {lua_string(word)} }}))'
     command = tshark_output("-G", "folders", plugin=script(tmp_path, "shell", "", after)).splitlines()[0]

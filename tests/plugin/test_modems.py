@@ -17,7 +17,8 @@ def shown(capture, *more):
     """For each field, its value in each frame that has one."""
     rows = tshark_fields(capture, [*FIELDS, *more], "-2", "-Y", "frame")
     return [
-        {frame: row[field][0] for frame, row in enumerate(rows, 1) if row[field]} for field in (*FIELDS, *more)
+        {frame: row[field][0] for frame, row in enumerate(rows, 1) if row[field]}
+        for field in (*FIELDS, *more)
     ]
 
 

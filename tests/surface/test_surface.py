@@ -38,7 +38,8 @@ def commands(command, path="tcloop"):
             yield f"option {path} {name}"
             yield from (f"option {path} {name}={choice}" for choice in getattr(parameter.type, "choices", ()))
     for name in command.list_commands(None) if isinstance(command, click.Group) else ():
-        yield from commands(command.get_command(None, name), f"{path} {name}")
+        if not (inner := command.get_command(None, name)).hidden:
+            yield from commands(inner, f"{path} {name}")
 
 
 def keys(value, path):
