@@ -2910,9 +2910,12 @@ local link = (function()
   end
 
   local function request_of(reply)
-    local request = sent[requests.before(reply.message.type .. " " .. reply.ue, reply.position)]
-    if request and (request.message.reply_repeats or first_reply(request, reply.ue) == reply) then
-      return request
+    for _, ue_key in ipairs({ reply.ue, reply.alias }) do
+      local request = sent[requests.before(reply.message.type .. " " .. ue_key, reply.position)]
+      local is_same_ue = request and (ue_key == reply.ue or not request.named_by_audit)
+      if is_same_ue and (request.message.reply_repeats or first_reply(request, ue_key) == reply) then
+        return request
+      end
     end
   end
 
@@ -3466,9 +3469,9 @@ local modem = (function()
   end
 
   -- The position of the message's first record, if this is a later one. Each layer's record has a length of its own,
-  -- so a second one of the same length is a message that was sent again.
-  function modem.original_of(pinfo, pdu)
-    local key, form = pdu.ue .. " " .. pdu.inner, pdu.header.length .. " " .. pinfo.len
+  -- and the audit comments on one of them, so a second record of the same form is a message that was sent again.
+  function modem.original_of(pinfo, pdu, is_commented)
+    local key, form = pdu.ue .. " " .. pdu.inner, is_commented and "comment" or pdu.header.length .. " " .. pinfo.len
     if not records[pdu.position] then
       local first = records[positions.before(key, pdu.position)]
       if not first or first.forms[form] or math.abs(pinfo.abs_ts - first.time) > COPY_WINDOW_S then
@@ -3884,6 +3887,18 @@ local find = (function()
     return { range = range, decoded = decoded, entry = entry, deciphered = comment.deciphered }
   end
 
+  local function is_in_ue_log(pdu)
+    return not pdu.lower_layer and not pdu.dtap
+  end
+
+  local function add_if_copy(found, pinfo, pdu, comment)
+    local original = modem.original_of(pinfo, pdu, comment ~= nil)
+    if original then
+      table.insert(found.copies, { frame = order.frame_of(original), summary = pdu.decoded.summary })
+    end
+    return original
+  end
+
   local function add_pdu(found, pinfo, pdu, commented)
     pdu.header = pdu.dtap and { length = 0 } or cipher.header(pdu.octets)
     pdu.inner, pdu.on_air = pdu.octets:sub(pdu.header.length + 1), pdu.lower_layer and pdu.lower_layer.radio and pdu.octets
@@ -3891,29 +3906,26 @@ local find = (function()
       return
     end
     local system = pdu.header.five_gs and "5gs" or SYSTEMS[pdu.anchor]
-    local in_ue_log = not pdu.lower_layer and not pdu.dtap
+    local in_ue_log = is_in_ue_log(pdu)
     pdu.inner = in_ue_log and modem.without_padding(pdu, system) or pdu.inner
     local comment = take_comment(commented, pdu.inner)
     system = comment and comment.system or system
     pdu.decoded = (comment or pdu.inner:byte(1) % 16 == 15) and decode(pdu.inner, pdu.cut, system)
     cipher.observe(pdu)
-    if not (comment or is_test_control(pdu, found)) then
-      return
-    end
-    local original = in_ue_log and modem.original_of(pinfo, pdu)
-    if original then
-      table.insert(found.copies, { frame = order.frame_of(original), summary = pdu.decoded.summary })
-    else
+    if (comment or is_test_control(pdu, found)) and not (in_ue_log and add_if_copy(found, pinfo, pdu, comment)) then
       local range = pdu.source:range(pdu.offset + pdu.header.length, #pdu.inner)
       table.insert(found, record_message(pinfo, pdu, range, pdu.decoded, comment or {}))
     end
   end
 
-  local function from_comment(pinfo, comment, key_of, system)
-    local position = order.next(pinfo)
-    local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
-    local decoded = decode(comment.octets, false, comment.system or system)
-    return record_message(pinfo, { position = position, ue = key_of(position) }, tvb:range(), decoded, comment)
+  local function add_comment(found, pinfo, comment, key_of, beside)
+    local place = { position = order.next(pinfo), inner = comment.octets }
+    place.ue = key_of(place.position)
+    place.decoded = decode(comment.octets, false, comment.system or beside and SYSTEMS[beside.anchor])
+    if not (beside and is_in_ue_log(beside) and add_if_copy(found, pinfo, place, comment)) then
+      local tvb = ByteArray.new(comment.hex):tvb(comment.deciphered and "Deciphered by tcloop" or "Read by tcloop")
+      table.insert(found, record_message(pinfo, place, tvb:range(), place.decoded, comment))
+    end
   end
 
   local function with_links(pinfo, found)
@@ -3941,7 +3953,7 @@ local find = (function()
     end
     for _, comment in ipairs(commented) do
       if not (pinfo.private[SHOWN_BARE] or ""):find(" " .. comment.hex:upper() .. " ", 1, true) then
-        found[#found + 1] = from_comment(pinfo, comment, key_of, pdus[1] and SYSTEMS[pdus[1].anchor])
+        add_comment(found, pinfo, comment, key_of, pdus[1])
       end
     end
     return with_links(pinfo, found), #found < #pdus

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from support.captures import Pcapng, Record, pcap
-from support.forge import Wire, ip_packet, mode_a
+from support.captures import Pcapng
+from support.forge import Wire, ip_packet, mode_a, pcap
 from support.nas_frames import EXPORTED_PDU, RAW_IP, eps, exported, s1ap, udp, write_capture
 from support.places import LAB, MOBILITY, SAMPLES, needs_shared
 from support.tshark import SRSRAN_OPTIONS, info_column, tshark_fields, tshark_output, tshark_version
@@ -94,7 +94,7 @@ def test_every_wrong_sdu_has_the_finding(annotated, tmp_path):
         sdu = ip_packet(b"SDU %2d" % number)
         phone.echo(sdu, sdu[:-1] + b"?")
     capture = tmp_path / "wrong.pcap"
-    capture.write_bytes(pcap(1, [Record(*one) for one in wire.records()]))
+    capture.write_bytes(pcap(wire.records(), 1))
     frames = by_frame(annotated(capture), [*FINDING, "nas_tc.finding.error", "nas_tc.sdu.direction"])
     wrong = [number for number, row in frames.items() if row["nas_tc.sdu.direction"] == ["ul"]]
     assert len(wrong) == 21

@@ -75,8 +75,8 @@ def test_a_ciphered_failing_run_with_awkward_paths(display, tmp_path, spoilt, mo
     assert not (tmp_path / "hit").exists()
 
 
-def two_link_types(path, drops):
-    """A good run, with S1AP on Ethernet and GTP-U on raw IP, that lacks one UL SDU. The recorder counted `drops`."""
+def two_link_types(path):
+    """A good run, with S1AP on Ethernet and GTP-U on raw IP. The recorder dropped one UL SDU."""
     link_type, records = sample("lte-a-pass.wire")
     file = Pcapng()
     file.interface(link_type)
@@ -87,20 +87,20 @@ def two_link_types(path, drops):
         data = data[14:] if is_udp else data
         tail = data + bytes(-len(data) % 4)
         file.block(6, "5I", is_udp, *divmod(time // 1000, 1 << 32), len(data), len(data), tail=tail)
-    file.block(5, "3I", 1, 0, 0, tail=struct.pack("<HHQ", 5, 8, drops))
+    file.block(5, "3I", 1, 0, 0, tail=struct.pack("<HHQ", 5, 8, 1))
     path.write_bytes(file.data)
     return path, len(records)
 
 
 def test_the_recorders_drop_count_is_kept(display, tmp_path):
-    capture, frames = two_link_types(tmp_path / "run.pcapng", drops=1)
+    capture, frames = two_link_types(tmp_path / "run.pcapng")
     with Desktop(tmp_path, display).wireshark(capture, frames) as desktop:
         text = desktop.audit()
     assert (text.split()[0], "Note:" in text) == ("INCONCLUSIVE", False)
 
 
 def test_without_the_file_every_interface_is_audited_and_the_loss_is_named(display, tmp_path):
-    capture, frames = two_link_types(tmp_path / "run.pcapng", drops=1)
+    capture, frames = two_link_types(tmp_path / "run.pcapng")
     with Desktop(tmp_path, display).wireshark(capture, frames, "-Y", "sctp") as desktop:
         capture.unlink()
         text = " ".join(desktop.audit().split())

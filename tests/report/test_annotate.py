@@ -210,9 +210,10 @@ def test_a_merge_keeps_drops_interfaces_and_options_in_either_byte_order(annotat
 
 def test_a_format_that_only_wireshark_opens(annotate, tmp_path):
     wireshark_tool("editcap", "-F", "snoop", ZERO_PAD, tmp_path / "run.snoop")
-    assert read(annotate(tmp_path / "run.snoop", "--engine", "wireshark")) == read(
-        annotate(ZERO_PAD, name="native.pcapng")
-    )
+    frames, comments = read(annotate(tmp_path / "run.snoop", "--engine", "wireshark"))
+    native_frames, native_comments = read(annotate(ZERO_PAD, name="native.pcapng"))
+    assert comments.pop(1)[0].startswith(native_comments.pop(1)[0])  # it also names the engine
+    assert (frames, comments) == (native_frames, native_comments)
 
 
 def test_a_reader_that_keeps_one_comment_a_frame_loses_nothing_of_ours(annotate, tmp_path):

@@ -156,7 +156,7 @@ class Desktop:
         return (self._frames, "") in self.dissected("frame")
 
     def _click(self, menu, y):
-        """A negative `y` counts from the bottom. Qt takes a click only once the mouse has moved in the menu."""
+        """A negative `y` counts from the bottom. Qt takes a click only after the mouse has moved."""
         height = int(re.search(r"HEIGHT=(\d+)", self.xdotool("getwindowgeometry", "--shell", menu))[1])
         for x in range(20, 100, 10):
             self.xdotool("mousemove", "--window", menu, x, y % height)

@@ -75,7 +75,10 @@ def audit(workplace: Path | None, folder: Path | None, **options: Any) -> None:
     if workplace is None:
         lines: Iterable[str] = [menu_audit.make_folder()]
     else:
-        options["schemas"] = (folder and Receipt(folder).schemas) or options["schemas"]
+        installed = (folder and Receipt(folder).schemas) or ()
+        options["schemas"] = tuple(
+            dict.fromkeys(path.resolve() for path in (*installed, *options["schemas"]))
+        )
         lines = menu_audit.audit(workplace, job_from(options), has_keys=bool(options["keys"]))
     sys.stdout.writelines(line + "\n" for line in lines)
 
