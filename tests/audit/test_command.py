@@ -2,13 +2,12 @@
 
 import json
 import os
-import resource
 import shutil
 
 import pytest
 
 from support.forge import pcap
-from support.places import ROOT, SAMPLES, tcloop
+from support.places import ROOT, SAMPLES, posix_only, tcloop
 from support.rule_cases import attached
 
 PASS, FAIL = SAMPLES / "lte-b-pass.wire.pcap", SAMPLES / "lte-close-without-activate.wire.pcap"
@@ -124,8 +123,11 @@ def test_an_output_never_overwrites_an_input(option, tmp_path):
     assert (tmp_path / "run.pcap").read_bytes() == PASS.read_bytes()
 
 
+@posix_only("limit for a file's size")
 @pytest.mark.parametrize("option", ["-o", "--annotate"])
 def test_a_write_that_runs_out_of_room_leaves_the_old_file(option, tmp_path):
+    import resource
+
     (tmp_path / "out").write_text("the old report")
     result = tcloop(
         *("audit", PASS, "--format", "json", option, "out"),

@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from support.places import ROOT, SHARED, needs_shared, tcloop
+from support.places import ROOT, SHARED, home_variables, needs_shared, tcloop
 from tcaudit.rules.catalog import RULES
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -30,7 +30,7 @@ def test_the_readme_shows_real_output(session):
 
 def test_the_readmes_first_steps_work(tmp_path):
     lines = [shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()]
-    environment = os.environ | {"HOME": str(tmp_path), "XDG_CONFIG_HOME": str(tmp_path / ".config")}
+    environment = os.environ | home_variables(tmp_path)
     results = [tcloop(*words[1:], cwd=tmp_path, env=environment) for words in lines if words[0] == "tcloop"]
     assert [result.returncode for result in results] == [0, 1, 1, 0, 0], [result.stderr for result in results]
     assert "mode-a-content" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -14,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 from support.captures import RUNS, SECOND, Pcapng, audit, path_of, pcap, sample, schema
+from support.places import posix_only
 from tcaudit.capture import feeds
 from tcaudit.report.text.live import LiveJson
 from tcaudit.run import follow
@@ -25,6 +26,9 @@ MESSAGES = RUNS["lte-b-pass"][0].split()
 MODE_A = sample("lte-a-pass.wire")[1]
 BEFORE_RETURNS = 19  # frames of MODE_A, up to its second downlink SDU; the next frame is that one's return
 OVERTAKEN = MODE_A[:19] + MODE_A[20:22]  # that return is missing, and the next one has come
+# Windows sends only Ctrl-Break to a single program, and only to one that has a process group of its own.
+INTERRUPT = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT)
+OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 def as_pcap(records):
@@ -44,7 +48,7 @@ def following(*arguments):
     """The process, and its lines as they come."""
     command = [sys.executable, "-m", "tcloop", "audit", "--follow", *map(str, arguments)]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, bufsize=0, **pipes) as process:
+    with subprocess.Popen(command, bufsize=0, creationflags=OWN_GROUP, **pipes) as process:
         lines = Queue()
         threading.Thread(target=lambda: [*map(lines.put, process.stdout), lines.put(b"")]).start()
         try:
@@ -66,7 +70,7 @@ def test_each_message_is_printed_before_the_next_frame_comes(tmp_path, write, pi
         for frame, expected in zip(frames, MESSAGES, strict=True):
             sent += sink.write(write(records[:frame])[sent:])
             assert next(messages)["hex"] == expected
-        process.send_signal(signal.SIGINT)
+        process.send_signal(INTERRUPT)
         last = json.loads(list(lines)[-1])
         assert (process.wait(), last["type"], last["verdict"], process.stderr.read()) == (
             0,
@@ -76,6 +80,7 @@ def test_each_message_is_printed_before_the_next_frame_comes(tmp_path, write, pi
         )
 
 
+@posix_only("SIGTERM")
 def test_a_finding_is_printed_while_the_pipe_stays_open_and_sigterm_gives_its_status():
     with following("-") as (process, lines):
         process.stdin.write(path_of("lte-a-zero-pad.wire").read_bytes())

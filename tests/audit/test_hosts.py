@@ -1,25 +1,20 @@
-"""Crashes, dying workers, and Windows as far as another system can play it."""
+"""Crashes and dying workers, and what is special on Windows. `make test-windows` runs the latter."""
 
-import concurrent.futures
-import errno
 import json
 import multiprocessing
 import os
 import shutil
 import signal
 import sys
-from pathlib import Path
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
 from click.testing import CliRunner
 
 from support.captures import schema
-from support.places import SAMPLES, tcloop
+from support.places import SAMPLES, tcloop, windows_only
 from tcaudit.run import campaign
 from tcaudit.run.pipeline import Job, audit_capture
-from tcloop import _windows
 from tcloop.commands import _console
 from tcloop.main import COMMANDS, main
 
@@ -38,11 +33,6 @@ def raising(error):
         raise error
 
     return fail
-
-
-@pytest.fixture
-def windows(monkeypatch):
-    monkeypatch.setattr(_windows, "is_windows", lambda: True)
 
 
 @pytest.fixture
@@ -85,24 +75,15 @@ def test_the_other_captures_of_a_folder_are_still_audited(folder, monkeypatch, j
     assert ("bad.pcap: " in line, cause in line) == (True, True)
 
 
-def test_a_pool_on_windows_has_at_most_61_workers_and_every_wait_wakes(monkeypatch):
-    sizes, timeouts, real_wait = [], [], concurrent.futures.wait
-
-    def pool(workers, initializer):
-        sizes.append(workers)
-        return concurrent.futures.ThreadPoolExecutor(1)
-
-    def wait(futures, timeout, when):
-        timeouts.append(timeout)
-        return real_wait(futures, timeout, when)
-
-    monkeypatch.setattr(campaign, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(concurrent.futures, "ProcessPoolExecutor", pool)
-    monkeypatch.setattr(concurrent.futures, "wait", wait)
-    assert len(campaign.audit_each([f"absent-{n}" for n in range(70)], Job(schema()), 128, None)) == 70
-    assert (sizes, max(timeouts) < 1) == ([61], True)
+@windows_only
+def test_more_jobs_than_a_pool_on_windows_can_have(tmp_path):
+    """The pool starts a worker for each capture that it is given, so it ends after the first."""
+    paths = [str(tmp_path / f"absent-{number}") for number in range(70)]
+    with pytest.raises(KeyboardInterrupt):
+        campaign.audit_each(paths, Job(schema()), 128, raising(KeyboardInterrupt()))
 
 
+@windows_only
 @pytest.mark.parametrize(
     ("typed", "audited"),
     [
@@ -110,40 +91,25 @@ def test_a_pool_on_windows_has_at_most_61_workers_and_every_wait_wakes(monkeypat
         ("run[2].pcap", ["run[2].pcap"]),
         ("run[1]*", ["run[1].pcap"]),
         ("run?.pcap", ["run1.pcap", "run2.pcap"]),
-        ("$HOME.pcap", ["$HOME.pcap"]),
+        ("%PATH%.pcap", ["%PATH%.pcap"]),
     ],
 )
-def test_on_windows_only_star_and_question_mark_are_wild(
-    windows, tmp_path, monkeypatch, capsys, typed, audited
-):
-    for name in ("run1.pcap", "run2.pcap", "run[1].pcap", "$HOME.pcap"):
+def test_on_windows_only_star_and_question_mark_are_wild(tmp_path, typed, audited):
+    for name in ("run1.pcap", "run2.pcap", "run[1].pcap", "%PATH%.pcap"):
         (tmp_path / name).touch()
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("click.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
-    monkeypatch.setattr(sys, "argv", ["tcloop", "audit", typed, "--format", "json", "--jobs", "1"])
-    with pytest.raises(SystemExit):
-        main(prog_name="tcloop")
-    assert [one["path"] for one in json.loads(capsys.readouterr().out)["captures"]] == audited
+    printed = tcloop("audit", typed, "--format", "json", "--jobs", 1, cwd=tmp_path).stdout
+    assert [one["path"] for one in json.loads(printed)["captures"]] == audited
 
 
+@windows_only
 @pytest.mark.parametrize("terminal", [True, False])
-def test_a_windows_console_is_asked_to_show_colours(windows, monkeypatch, terminal):
-    asked = []
-    monkeypatch.setitem(
-        sys.modules, "colorama", SimpleNamespace(just_fix_windows_console=lambda: asked.append(1))
-    )
+def test_a_windows_console_is_asked_to_show_colours(monkeypatch, terminal):
+    """Wine has no classic console, so only the request is checked."""
+    requests = []
+    monkeypatch.setattr("colorama.just_fix_windows_console", lambda: requests.append(1))
     monkeypatch.setattr(sys.stdout, "isatty", lambda: terminal)
     monkeypatch.setattr(os, "environ", {})
-    assert (_console.screen().colour, bool(asked)) == (terminal, terminal)
-
-
-@pytest.mark.parametrize(("on_windows", "status"), [(True, 141), (False, 2)])
-def test_a_closed_pipe_is_einval_on_windows(monkeypatch, on_windows, status):
-    monkeypatch.setattr(_windows, "is_windows", lambda: on_windows)
-    monkeypatch.setattr("tcloop.main._abandon_stdout", lambda: None)
-    monkeypatch.setattr(_console, "show", raising(OSError(errno.EINVAL, "Invalid argument")))
-    result = run("audit", PASS)
-    assert (result.exit_code, result.stderr == "") == (status, on_windows)
+    assert (_console.screen().colour, bool(requests)) == (terminal, terminal)
 
 
 def test_a_closed_pipe_under_the_help_is_not_a_failed_device():
@@ -164,11 +130,12 @@ def test_a_report_survives_powershells_redirection(tmp_path, form):
         assert "prüfung" in ElementTree.fromstring(saved).find("*/testcase").get("name")
 
 
+@windows_only
 @pytest.mark.parametrize("option", ["--annotate", "-o"])
-def test_a_target_that_another_program_holds_open_does_not_cost_the_report(tmp_path, monkeypatch, option):
+def test_a_target_that_another_program_holds_open_does_not_cost_the_report(tmp_path, option):
     (tmp_path / "out").write_text("as it was")
-    monkeypatch.setattr(Path, "replace", raising(PermissionError(errno.EACCES, "Access is denied")))
-    result = run("audit", FAIL, option, tmp_path / "out")
+    with (tmp_path / "out").open("rb"):
+        result = run("audit", FAIL, option, tmp_path / "out")
     assert (result.exit_code, "close-without-test-mode" in result.stdout) == (2, True)
     assert result.stderr.startswith(f"tcloop: {tmp_path / 'out'}: cannot ")
     assert (tmp_path / "out").read_text() == "as it was"

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from support.places import ROOT, SAMPLES, tcloop
+from support.places import ON_WINDOWS, ROOT, SAMPLES, home_variables, posix_only, tcloop
 from support.tc_vectors import VENDOR_SCHEMA
 from support.tshark import (
     PLUGIN,
@@ -32,6 +32,9 @@ class Machine:
         self.home, self.programs = root / "home", root / "bin"
         self.plugins = self.home / ".local" / "lib" / "wireshark" / "plugins"
         self.settings = self.home / ".config" / "wireshark"
+        if ON_WINDOWS:
+            self.settings = self.home / "AppData" / "Roaming" / "Wireshark"
+            self.plugins = self.settings / "plugins"
         self.profile = self.settings / "profiles" / "tcloop"
         self.home.mkdir()
         self.programs.mkdir()
@@ -43,15 +46,16 @@ class Machine:
         path.chmod(0o755)
 
     def plugin(self, *arguments, **variables):
-        environment = {"HOME": str(self.home), "PATH": str(self.programs), **variables}
-        environment["PYTHONPATH"] = os.environ.get("PYTHONPATH", "")
-        return tcloop("plugin", *arguments, env=environment, umask=0o022)
+        environment = {name: os.environ.get(name, "") for name in ("PYTHONPATH", "SYSTEMROOT")}
+        environment |= home_variables(self.home) | {"PATH": str(self.programs), **variables}
+        return tcloop("plugin", *arguments, env=environment, **({} if ON_WINDOWS else {"umask": 0o022}))
 
     def install_old_release(self, number=1):
         with tarfile.open(DATA / f"home-v{number}.tar.gz") as archive:
             for member in filter(tarfile.TarInfo.isfile, archive):
-                (self.home / member.name).parent.mkdir(parents=True, exist_ok=True)
-                (self.home / member.name).write_bytes(archive.extractfile(member).read())
+                path = (self.plugins if "/plugins/" in member.name else self.profile) / Path(member.name).name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(archive.extractfile(member).read())
 
     def content(self):
         return {path: path.is_file() and path.read_bytes() for path in self.home.rglob("*")}
@@ -263,6 +267,7 @@ def test_an_install_of_the_first_release_is_replaced_and_removed(machine):
     assert machine.content() == {}
 
 
+@posix_only("links for ordinary users")
 def test_the_microsoft_stores_python_is_not_trusted_with_appdata(machine):
     """A link stands in for Windows, where a redirected file's real path leads to the private copy too."""
     private = machine.home / "AppData/Local/Packages/PythonSoftwareFoundation.Python.3.12_qbz5n2kfra8p0"
@@ -281,7 +286,7 @@ def test_the_microsoft_stores_python_is_not_trusted_with_appdata(machine):
 
 
 def test_status_names_root(machine):
-    if os.geteuid() != 0 or tshark_version() < (4, 4):
+    if tshark_version() < (4, 4) or os.geteuid() != 0:
         pytest.skip("needs root, and a Wireshark that refuses it")
     machine.plugin("install")
     machine.give_tshark(f'exec {shlex.quote(str(tshark_program()))} "$@"')

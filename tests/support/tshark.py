@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from support.places import ROOT, missing_tool, tool
+from support.places import ON_WINDOWS, ROOT, missing_tool, tool
 
 PLUGIN = ROOT / "dissectors" / "nas_tc.lua"
 NOBODY = 65534
@@ -27,6 +27,8 @@ SRSRAN_OPTIONS = [
 
 def as_ordinary_user():
     """The start of a command line. Wireshark 4.4 and later load no script for root."""
+    if ON_WINDOWS:
+        missing_tool("a POSIX system, whose folders these tests give tshark,")
     if os.geteuid() != 0:
         return []
     return [tool("setpriv"), f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"]

@@ -1,19 +1,16 @@
 """The command as a process: on a terminal, in a pipe, and under a shell's completion."""
 
-import fcntl
 import os
-import pty
 import signal
 import struct
 import subprocess
 import sys
-import termios
 from contextlib import suppress
 from select import select
 
 import pytest
 
-from support.places import ROOT, SAMPLES, tcloop
+from support.places import ROOT, SAMPLES, posix_only, tcloop
 
 FAILING = SAMPLES / "lte-a-zero-pad.wire.pcap"
 COMMAND = [sys.executable, "-m", "tcloop"]
@@ -26,7 +23,8 @@ FILLER = (struct.pack("<4I", 1, 0, 60_000, 60_000) + bytes(60_000)) * 10
 
 
 def terminal(columns=80):
-    ours, theirs = pty.openpty()
+    fcntl, termios = (pytest.importorskip(name, reason="Windows has no pty") for name in ("fcntl", "termios"))
+    ours, theirs = os.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, columns, 0, 0))
     return ours, theirs
 
@@ -78,9 +76,10 @@ def test_a_closed_pipe_ends_quietly():
     os.close(reader)
     run = tcloop("show", FAILING, capture_output=False, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (run.returncode, run.stderr) == (128 + signal.SIGPIPE, "")
+    assert (run.returncode, run.stderr) == (141, "")
 
 
+@posix_only("way to send Ctrl-C to one process")
 def test_ctrl_c_leaves_no_file_and_no_traceback(tmp_path):
     with subprocess.Popen(
         [*COMMAND, "audit", "-", "-o", tmp_path / "out.html", "--annotate", tmp_path / "out.pcapng"],
