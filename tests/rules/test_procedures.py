@@ -229,7 +229,7 @@ def test_positioning_needs_no_test_mode_and_gets_no_answer():
 
 
 def test_a_message_whose_type_is_not_confirmed_raises_no_error():
-    phone = attached(nr=True).send("0faa").wait(9).reply("0fb1").reply("0fae")
+    phone = attached().send("0f8e").wait(9).reply("0f91").reply("0f90")
     assert rules(phone.wire.audit()) == []
 
 

@@ -168,6 +168,14 @@ def beamlock_not_active(fires):
     return phone.command("0fa2").wire.audit()
 
 
+@case("ss", clause="TS 38.509 5.11.3.2")
+def power_limit_not_active(fires):
+    phone = attached(nr=True, activate=None).command("0fae0804")
+    if fires:
+        phone.release().service_request()
+    return phone.command("0fb0").wire.audit()
+
+
 @case("ss", "info", clause="TS 36.509 5.4.4.11")
 def release_after_expiry(fires):
     phone = closed(mode_b(2)).down(PACKET)

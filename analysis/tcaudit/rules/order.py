@@ -11,10 +11,12 @@ from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.procedures.preconditions import MAX_MODE_A_BEARERS, Precondition, Unmet
 
 _NEGATIVE_TEST = "If the test breaks the order on purpose, pass --ignore {}."
-_UMTS_CLAUSES = {
-    control.UMTS_CLOSE: "5.3.2.3",
-    control.UMTS_DEACTIVATE: "5.2.2.2",
-    control.UMTS_COUNTER: "5.5.1.3",
+# The commands whose clause is not the rule's.
+_CLAUSES: dict[int | None, str] = {
+    control.UMTS_CLOSE: "TS 34.109 5.3.2.3",
+    control.UMTS_DEACTIVATE: "TS 34.109 5.2.2.2",
+    control.UMTS_COUNTER: "TS 34.109 5.5.1.3",
+    control.NR_SIDELINK_COUNTER: "TS 38.509 5.9.1.3",
 }
 
 Wording = Callable[[Control, Unmet], Words]
@@ -65,7 +67,7 @@ def _out_of_order(observed: PreconditionUnmet) -> Iterator[Violation]:
         else None
         if unmet.certain
         else Uncertainty.UNCONFIRMED,
-        clause=f"TS 34.109 {_UMTS_CLAUSES[command.type or 0]}" if command.is_umts else None,
+        clause=_CLAUSES.get(command.type),
     )
 
 
@@ -201,9 +203,9 @@ def _deactivate_without_test_mode(command: Control, unmet: Unmet) -> Words:
     "absent",
     "TS 36.509 5.6.1.3, 5.7.1.3",
     "A packet counter is requested outside its loop",
-    "The MBMS counter needs mode C, the ProSe counters mode D or E, and the SC-PTM counter mode F. Only "
-    "the first has a confirmed type octet, so the others give a warning. So does UMTS, where the UE must "
-    "ignore the request outside mode 3.",
+    "The MBMS counter needs mode C, and the NR sidelink counters mode E. The ProSe counters need mode D or "
+    "E, and the SC-PTM counter mode F; their type octets are not confirmed, so they give a warning. So does "
+    "UMTS, where the UE must ignore the request outside mode 3.",
     "Close the loop in the counter's mode first.",
 )
 def _counter_without_loop(command: Control, unmet: Unmet) -> Words:
@@ -222,3 +224,18 @@ def _counter_without_loop(command: Control, unmet: Unmet) -> Words:
 )
 def _beamlock_not_active(command: Control, unmet: Unmet) -> Words:
     return Words("The SS deactivated beamlock, which was not active.", "beamlock active", unmet.found)
+
+
+@_rule(
+    Precondition.POWER_LIMIT_ACTIVE,
+    "power-limit-not-active",
+    "absent",
+    "TS 38.509 5.11.3.2",
+    "The power limit is deactivated when it is not active",
+    "The power limit does not depend on test mode. It also ends when the UE leaves the connected state.",
+    "Look for a release between ACTIVATE POWER LIMIT REQUEST and this frame.",
+)
+def _power_limit_not_active(command: Control, unmet: Unmet) -> Words:
+    return Words(
+        "The SS deactivated the power limit, which was not active.", "power limit active", unmet.found
+    )

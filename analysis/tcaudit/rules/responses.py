@@ -27,7 +27,8 @@ UNSOLICITED_RESPONSE = Rule(
     clause="TS 36.509 5",
     summary="The UE responds with no command, or to one that it had to ignore",
     explanation="Not raised for a first response whose request may lie before the capture, for further "
-    "SS-RSRPB reports, or for the DEACTIVATE BEAMLOCK COMPLETE of a UE that leaves the connected state.",
+    "SS-RSRPB reports, for a second response to SET MUSIM UAI REQUEST with gaps, or for the "
+    "DEACTIVATE BEAMLOCK COMPLETE of a UE that leaves the connected state.",
     next_step="Compare the message type with the last request's, and look for a repeated response.",
     evidence="absent",
 )
@@ -66,7 +67,11 @@ _CLAUSES = {
     0xA4: "5.5.3",
     0xA6: "5.7.2",
     0xA8: "5.8.3",
+    0xAA: "5.9.1.3",
     0xAC: "5.10",
+    0xAE: "5.11.2.1",
+    0xB0: "5.11.3.2",
+    0xB2: "5.13.3",
     0x40: "5.3.2.3",
     0x42: "5.3.3.3",
     0x44: "5.2.1.3",
@@ -180,6 +185,5 @@ def _clause(control: Control) -> str:
     message, kind = control.decoded.message, control.type or 0
     if message is None:
         return ""
-    ours = message.spec.startswith("TS ")  # a user's schema may give a type octet another meaning
-    clause = _CLAUSES.get(kind if control.direction == "dl" else kind - 1) if ours else None
+    clause = _CLAUSES.get(kind if control.direction == "dl" else kind - 1) if control.is_standard else None
     return f"{message.spec} {clause or message.clause}".strip()

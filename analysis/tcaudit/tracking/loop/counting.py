@@ -18,7 +18,7 @@ class Counting:
         self._multicast = multicast = loop_session.context.multicast
         self._last: Control | None = None
         self._final: FinalCount | None = None
-        # NR codes its channel in a way that is not confirmed.
+        # The MTCH is read only from LTE's MCH.
         self._channel = (
             -1 if close.event.system == "5gs" else close.decoded.fields.get("logical_channel_id", -1)
         )
@@ -28,7 +28,9 @@ class Counting:
 
     @property
     def transmits(self) -> bool:
-        return self._loop_session.close.decoded.fields.get("communication") == "transmit"
+        """On LTE's sidelink. No format that we read has NR's."""
+        close = self._loop_session.close
+        return close.decoded.fields.get("communication") == "transmit" and close.event.system != "5gs"
 
     def reported(self, response: Control) -> None:
         loop_session, multicast = self._loop_session, self._multicast

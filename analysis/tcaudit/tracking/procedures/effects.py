@@ -1,4 +1,4 @@
-"""Applies each test-control command and response to the UE's state (TS 36.509 5.3, 5.4; TS 38.509 5.4)."""
+"""Applies each test-control command and response to the UE's state (TS 36.509 5.3, 5.4; TS 38.509 5)."""
 
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.sessions import LoopSessions
@@ -24,7 +24,7 @@ class Procedures:
     def __init__(
         self, context: Context, state: UeState, exchanges: Exchanges, loop_sessions: LoopSessions
     ) -> None:
-        self.owes_beamlock_release = False
+        self.may_report_beamlock_release = False
         self._context = context
         self._state = state
         self._exchanges = exchanges
@@ -90,8 +90,8 @@ class Procedures:
                 state.set_loop("unknown" if in_order else "unspecified", frame)
             if kind in _DEACTIVATES and state.test_mode != "unspecified":
                 state.set_test_mode("unknown", frame)
-        elif kind in (control.ACTIVATE_BEAMLOCK, control.DEACTIVATE_BEAMLOCK):
-            state.beamlock = None
+        elif kind in control.FUNCTION_COMMANDS:
+            state.functions.pop(control.FUNCTION_COMMANDS[kind][0], None)
 
     def _close(self, command: Control, *, specified: bool) -> None:
         state, loop_sessions, frame = self._state, self._loop_sessions, command.event.frame
@@ -109,8 +109,9 @@ class Procedures:
     def _response(self, reply: Control, form: Validity) -> None:
         state = self._state
         if reply.type == control.BEAMLOCK_RELEASED and not self._exchanges.awaits(control.BEAMLOCK_RELEASED):
-            expected = state.beamlock is not False or self.owes_beamlock_release  # TS 38.509 5.4.3.3
-            state.beamlock = self.owes_beamlock_release = False
+            # TS 38.509 v15.3.0 5.4.3.3 has the UE send it when it leaves RRC_CONNECTED.
+            expected = state.functions.get("beamlock") is not False or self.may_report_beamlock_release
+            state.functions["beamlock"] = self.may_report_beamlock_release = False
             if expected:
                 return
         request = self._exchanges.on_response(reply, certain=form is not Validity.DOUBTFUL)
@@ -151,8 +152,8 @@ class Procedures:
                 state.set_loop("open", frame)
             if kind in _DEACTIVATES and state.test_mode_frame <= command.event.frame:
                 state.set_test_mode("off", frame)
-        elif kind in (control.ACTIVATE_BEAMLOCK, control.DEACTIVATE_BEAMLOCK):
-            state.beamlock = kind == control.ACTIVATE_BEAMLOCK
+        elif kind in control.FUNCTION_COMMANDS:
+            state.functions.update([control.FUNCTION_COMMANDS[kind]])
         elif (
             kind in control.COUNTER_MODES
             and loop_sessions.counting

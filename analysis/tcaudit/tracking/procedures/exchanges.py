@@ -46,6 +46,7 @@ class Exchanges:
         self._waiting: list[Request] = []
         self._ended: dict[int, Request] = {}  # by response type; a late response still matches
         self._repeating: set[int] = set()
+        self._second_responses: list[int] = []  # the types that may come once more, before any other
         # Held until the NAS sequence number of the next DL message shows whether a command was lost.
         self._unmatched: list[UnmatchedResponse] = []
         self._last = Mark(0, 0)  # the last test-control message
@@ -86,7 +87,12 @@ class Exchanges:
         kind, state = reply.type or 0, self._state
         heard, state.heard_from_start = state.heard_from_start, True
         request = self._take(reply)
-        if request is None or request.duty is ResponseDuty.FORBIDDEN:
+        self._second_responses = [one for one in self._second_responses if one == kind][-_MAX_WAITING:]
+        if request and request.command.may_be_answered_twice:
+            self._second_responses.append(kind)
+        if request is None and self._second_responses:
+            self._second_responses.pop()
+        elif request is None or request.duty is ResponseDuty.FORBIDDEN:
             if request or (heard and kind not in self._repeating and self._is_reply(kind)):
                 self._on_unmatched(reply, request, certain=certain)
         else:

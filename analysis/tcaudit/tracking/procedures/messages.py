@@ -9,7 +9,21 @@ from tcgen.codec import Decoded
 CLOSE, OPEN, ACTIVATE, DEACTIVATE = 0x80, 0x82, 0x84, 0x86
 UMTS_CLOSE, UMTS_OPEN, UMTS_ACTIVATE, UMTS_DEACTIVATE, UMTS_COUNTER = 0x40, 0x42, 0x44, 0x46, 0x49
 ACTIVATE_BEAMLOCK, DEACTIVATE_BEAMLOCK, BEAMLOCK_RELEASED = 0xA0, 0xA2, 0xA3
-COUNTER_MODES = {0x89: ("C",), 0x8C: ("D", "E"), 0x8E: ("F",), UMTS_COUNTER: ("3",)}
+ACTIVATE_POWER_LIMIT, DEACTIVATE_POWER_LIMIT, NR_SIDELINK_COUNTER = 0xAE, 0xB0, 0xAA
+COUNTER_MODES = {
+    0x89: ("C",),
+    0x8C: ("D", "E"),
+    0x8E: ("F",),
+    NR_SIDELINK_COUNTER: ("E",),
+    UMTS_COUNTER: ("3",),
+}
+# The test functions that end when the UE leaves RRC_CONNECTED: command -> the function, and its new state
+FUNCTION_COMMANDS: dict[int | None, tuple[str, bool]] = {
+    ACTIVATE_BEAMLOCK: ("beamlock", True),
+    DEACTIVATE_BEAMLOCK: ("beamlock", False),
+    ACTIVATE_POWER_LIMIT: ("power limit", True),
+    DEACTIVATE_POWER_LIMIT: ("power limit", False),
+}
 UMTS_TYPES = range(0x40, 0x50)
 
 
@@ -51,6 +65,20 @@ class Control:
     @property
     def mode(self) -> str:
         return str(self.decoded.fields.get("mode", "?"))
+
+    @property
+    def is_standard(self) -> bool:
+        """False where a user's schema gives the type octet a meaning of its own."""
+        return bool(self.decoded.message and self.decoded.message.spec.startswith("TS "))
+
+    @property
+    def closes_on_multicast(self) -> bool:
+        return self.decoded.fields.get("mbs_broadcast") is False
+
+    @property
+    def may_be_answered_twice(self) -> bool:
+        """SET MUSIM UAI REQUEST: once for the state, and once for the gaps (TS 38.509 5.13.3)."""
+        return "musim_gaps" in self.decoded.fields
 
     @property
     def is_umts(self) -> bool:

@@ -10,6 +10,8 @@ from tcaudit.tracking.procedures.messages import Control, ResponseDuty
 from tcaudit.tracking.ue.state import UeState
 
 MAX_MODE_A_BEARERS = 8  # TS 36.509 7.2
+# A vendor's schema may have replaced these with other messages before the specification fixed them.
+_OFTEN_REPLACED = (control.NR_SIDELINK_COUNTER, control.DEACTIVATE_POWER_LIMIT)
 
 
 class Precondition(Enum):
@@ -25,6 +27,7 @@ class Precondition(Enum):
     TEST_MODE_TO_END = auto()
     COUNTING_LOOP = auto()
     BEAMLOCK_ACTIVE = auto()
+    POWER_LIMIT_ACTIVE = auto()
 
 
 class Unmet(NamedTuple):
@@ -127,10 +130,13 @@ def _counting_loop(situation: Situation) -> Unmet | None:
     return Unmet(Precondition.COUNTING_LOOP, found, state.loop_frame, certain=confirmed)
 
 
-def _beamlock_active(situation: Situation) -> Unmet | None:
-    if situation.state.beamlock is not False:
+def _function_active(situation: Situation) -> Unmet | None:
+    command, state, _ = situation
+    name, _ = control.FUNCTION_COMMANDS[command.type]
+    if state.functions.get(name) is not False:
         return None
-    return Unmet(Precondition.BEAMLOCK_ACTIVE, "beamlock not active")
+    needed = Precondition.BEAMLOCK_ACTIVE if name == "beamlock" else Precondition.POWER_LIMIT_ACTIVE
+    return Unmet(needed, f"{name} not active")
 
 
 _BY_TYPE: dict[int | None, tuple[Callable[[Situation], Unmet | None], ...]] = {
@@ -138,7 +144,8 @@ _BY_TYPE: dict[int | None, tuple[Callable[[Situation], Unmet | None], ...]] = {
     control.CLOSE: (_in_test_mode, _loop_open, _bearer_to_loop, _few_bearers, _one_pdn),
     control.OPEN: (_loop_closed,),
     control.DEACTIVATE: (_in_test_mode,),
-    control.DEACTIVATE_BEAMLOCK: (_beamlock_active,),
+    control.DEACTIVATE_BEAMLOCK: (_function_active,),
+    control.DEACTIVATE_POWER_LIMIT: (_function_active,),
     control.UMTS_CLOSE: (_in_test_mode, _bearer_to_loop),
     control.UMTS_DEACTIVATE: (_in_test_mode,),
     **dict.fromkeys(control.COUNTER_MODES, (_counting_loop,)),
@@ -146,6 +153,8 @@ _BY_TYPE: dict[int | None, tuple[Callable[[Situation], Unmet | None], ...]] = {
 
 
 def first_unmet(situation: Situation) -> Unmet | None:
+    if situation.command.type in _OFTEN_REPLACED and not situation.command.is_standard:
+        return None
     return next(filter(None, (check(situation) for check in _BY_TYPE.get(situation.command.type, ()))), None)
 
 

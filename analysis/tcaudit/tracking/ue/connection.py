@@ -62,7 +62,10 @@ class Connection:
         state.connection = "idle" if how in (Leaving.RELEASED, Leaving.INFERRED) else "unknown"
         state.bearers, state.bearers_complete, state.bearer_proven = (), False, False
         self.note(Turn.RELEASED if left is at else Turn.LOST, left)
-        if self._loop_sessions.current and state.mode not in _KEPT_AT_RELEASE:
+        if self._loop_sessions.current and self._loop_sessions.current.close.closes_on_multicast:
+            self._loop_sessions.end(at)  # only a broadcast loop is kept (TS 38.509 5.3.4.2A.3)
+            state.set_loop("unspecified", at.frame)
+        elif self._loop_sessions.current and state.mode not in _KEPT_AT_RELEASE:
             if state.mode in ("B", "G", "H", "I"):
                 self._loop_outlives(how, at, left)
             else:

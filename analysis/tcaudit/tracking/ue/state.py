@@ -5,6 +5,7 @@ from typing import Literal
 
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Bearer, Session, Ue
+from tcaudit.tracking.procedures.messages import FUNCTION_COMMANDS
 from tcaudit.tracking.ue.round_trips import RoundTrips
 
 # "unspecified": the SS did something after which the texts let the UE do anything.
@@ -22,7 +23,7 @@ class UeState:
     loop_frame: int = 0
     mode: str = ""  # of the closed loop, or of the last one
     closed_in_this_case: bool = False
-    beamlock: bool | None = None
+    functions: dict[str, bool] = field(default_factory=dict)  # beamlock, power limit; left out if unknown
     connection: Literal["connected", "idle", "unknown"] = "unknown"
     sessions: tuple[Session, ...] = ()
     sessions_complete: bool = False
@@ -53,8 +54,14 @@ class UeState:
     def switch_off(self, frame: int) -> None:
         self.set_test_mode("off", frame)
         self.set_loop("open", frame)
-        self.beamlock, self.heard_from_start = False, True
+        self.end_functions(surely=True)
+        self.heard_from_start = True
         self.next_case()
+
+    def end_functions(self, *, surely: bool) -> None:
+        """The UE has left RRC_CONNECTED, or may have (TS 38.509 5.4.3.3, 5.11.3.3)."""
+        names = (name for name, _ in FUNCTION_COMMANDS.values())
+        self.functions = {name: False for name in names if surely or self.functions.get(name) is False}
 
     def next_case(self) -> None:
         self.case += 1
@@ -66,5 +73,5 @@ class UeState:
             self.set_test_mode("unknown", 0)
         if self.loop != "unspecified":
             self.set_loop("unknown", 0)
-        self.beamlock, self.connection = None, "unknown"
+        self.functions, self.connection = {}, "unknown"
         self.bearers_complete = self.heard_from_start = self.bearer_proven = False

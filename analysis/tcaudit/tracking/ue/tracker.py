@@ -174,7 +174,7 @@ class UeTracker:
         self._exchanges.interrupt(Mark(event.frame, event.time), why)
         if state.loop != "open":
             self._end_loop(event, "open" if state.mode in _ENDED_BY_DETACH else "unknown")
-        state.beamlock = None if state.beamlock else state.beamlock
+        state.end_functions(surely=False)
         state.next_case()
 
     def _end_loop(self, event: events.UeEvent, after: LoopState) -> None:
@@ -223,9 +223,8 @@ class UeTracker:
         state = self.state
         self._exchanges.interrupt(Mark(event.frame, event.time), Connection.WHY[event.how])
         text = self._connection.ends(event)
-        if state.beamlock is not False:
-            self._procedures.owes_beamlock_release = True
-            state.beamlock = False if state.connection == "idle" else None
+        self._procedures.may_report_beamlock_release |= state.functions.get("beamlock") is not False
+        state.end_functions(surely=state.connection == "idle")
         return text
 
     def _round_trip(self, event: events.RoundTrip) -> str:
