@@ -80,6 +80,12 @@ def test_each_way_to_save_it_gives_the_same_lines(encoding, end, tmp_path):
     assert all(lines[message.frame - 1].endswith(message.hex) for message in result.messages)
 
 
+def test_a_header_may_name_other_columns_in_any_order(tmp_path):
+    lines = [[f",{len(h) // 2},{d},{h},{t},{c},"] for t, d, c, h in MODE_B]
+    path = save(tmp_path / "run.csv", lines, ",Data length,Dir,Data,Time [s],Channel,Remark\n")
+    assert_mode_b_run(tcloop.audit(path))
+
+
 def changed(rows, line, column, value):
     return [
         [*row[:column], value, *row[column + 1 :]] if at == line else row for at, row in enumerate(rows, 1)
@@ -97,6 +103,7 @@ def changed(rows, line, column, value):
         (3, "0f8", "odd number"),
         (3, "0f84zz", "no hex digit"),
         (3, "7.53E+10", "format this column as text"),
+        (3, "12,0f8400", "further column"),
         (3, "", "no octets"),
     ],
 )

@@ -1,8 +1,10 @@
 """A list of PDUs: one on each line, with its time, direction, channel and octets."""
 
 import re
+from itertools import islice
 from typing import NoReturn
 
+from tcaudit.capture.formats.pdu_columns import Columns, columns_in
 from tcaudit.capture.formats.text_lines import AddRecord, read_lines, text_of
 from tcaudit.capture.formats.text_times import LogClock
 from tcaudit.capture.frames import MalformedFileError, Reading
@@ -33,8 +35,11 @@ _FORM = "Write time, direction, channel and hex, as in: 1.25 DL nas 0f8400. Star
 
 
 def recognises(head: bytes) -> bool:
-    lines = [line for line in map(_trimmed, text_of(head).split("\n")) if not _NO_DATA.match(line)]
-    for line in lines[:_TITLE_LINES]:
+    lines = (line for line in text_of(head).split("\n") if not _NO_DATA.match(_trimmed(line)))
+    columns = None
+    for text in islice(lines, _TITLE_LINES):
+        line = _trimmed(columns.in_usual_order(text) if columns else text)
+        columns = columns or columns_in(text)
         found = _DIRECTION.search(line)
         timed = found and LogClock().read(_time_before(found)) is not None
         channel = found and _CHANNEL.match(line, found.end())
@@ -61,14 +66,17 @@ class _PduLines:
         self._titles: set[str] = set()
         self._has_channels: bool | None = None  # as the first PDU has it
         self._has_clock = False
+        self._columns: Columns | None = None
 
-    def read_line(self, number: int, line: str) -> None:
-        line = _trimmed(line)
+    def read_line(self, number: int, text: str) -> None:
+        line = _trimmed(text)
         if _NO_DATA.match(line) or line in self._titles:
             return
+        line = _trimmed(self._columns.in_usual_order(text)) if self._columns else line
         found = _DIRECTION.search(line)
         if self._has_channels is None and len(self._titles) < _TITLE_LINES and _is_title(line):
             self._titles.add(line)  # lists that were joined have it again
+            self._columns = self._columns or columns_in(text)
             return
         if found is None:
             _refuse(number, f"it has no direction, DL or UL. {_FORM}")
@@ -123,6 +131,10 @@ def _is_title(line: str) -> bool:
 
 def _octets(number: int, text: str, *, is_nas: bool) -> bytes:
     text = text.partition("#")[0].strip(_PARTING)
+    if not _OFFSET.match(text) and _has_further_column(text):
+        _refuse(
+            number, "there is a further column beside the hex. Remove it, or name the columns in a header."
+        )
     if _GROUPS.match(text) and not _OFFSET.match(text):
         text = ",".join(text.split())  # `4500 0028` is data, though its first word looks like an offset
     try:
@@ -139,6 +151,14 @@ def _octets(number: int, text: str, *, is_nas: bool) -> bytes:
             number, "it holds no NAS message. Give each PDU whole, and user data on a channel such as drb1."
         )
     return pdu
+
+
+def _has_further_column(text: str) -> bool:
+    """Octets come in groups of one size, so a length or a count beside them stands out."""
+    first, *rest = re.split(r"[\s,;]+", text)
+    if not rest or not re.fullmatch(r"[0-9a-fA-F\s,;]+", text):
+        return False
+    return any(len(word) != len(first) for word in rest[:-1]) or not len(rest[-1]) <= len(first) <= 32
 
 
 def _plain_hex(text: str) -> bytes:
