@@ -9,7 +9,7 @@ from tcgen.files import data_folder
 
 LTE_MAC = "lte-a-long-pass.enb_mac.pcap.gz"
 S1AP_LOG, NGAP_LOG = "lte-a-pass.enb_s1ap.pcap", "nr-b-pass.enb_ngap.pcap"
-_CONNECTION_IDS = [
+CONNECTION_IDS = [
     spelling
     for name in ("ENB-UE-S1AP-ID", "MME-UE-S1AP-ID", "RAN-UE-NGAP-ID", "AMF-UE-NGAP-ID")
     for spelling in (name, name[0].lower() + name[1:])
@@ -41,7 +41,7 @@ def repeated_with_new_ids(sample: str, times: int) -> Iterator[Record]:
 
     def changes(turn: int) -> Changes:
         return {
-            **dict.fromkeys(_CONNECTION_IDS, lambda old: old + turn),
+            **dict.fromkeys(CONNECTION_IDS, lambda old: old + turn),
             **dict.fromkeys(("NAS-PDU", "nAS-PDU", "pDUSessionNAS-PDU"), new_mac),
             "gTP-TEID": lambda old: (int.from_bytes(old) + turn).to_bytes(4),
             "SecurityKey": lambda old: (old[0] ^ turn, old[1]),
