@@ -184,7 +184,7 @@ def wire_alone(data):
     tap, duplicates = _tap(), Duplicates()
     gtpu, bearer = Gtpu(tap, duplicates), Bearer(Ue(), "bearer", on_air=False)
     for end in _tunnel_ends():
-        gtpu.add(end, Tunnel(bearer, downlink=False, paired=True, packets=31))
+        gtpu.add(Tunnel(end, bearer, downlink=False, paired=True, packets=31))
     sctp = Sctp(tap, duplicates, lambda *_: None, lambda *_: None)
     packets = Packets(tap, gtpu, sctp, duplicates, lambda *_: False)
     for frames in _batches(data):

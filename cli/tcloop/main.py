@@ -109,7 +109,7 @@ def _buffer_stdout() -> None:
 @click.version_option(VERSION, prog_name="tcloop")
 def main() -> None:
     """Audit 3GPP test-control loops (TS 36.509, 38.509, 34.109) in packet captures."""
-    gc.set_threshold(20_000)  # a batch of frames then comes and goes without a collection
+    gc.set_threshold(100_000)  # a batch of frames then comes and goes without a collection
     atexit.register(gc.freeze)  # spares the last collections pycrate's 200,000 objects
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

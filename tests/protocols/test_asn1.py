@@ -112,9 +112,13 @@ def linked(module):
             return value
         return places.get(id(value)) or owners.setdefault(id(value), len(owners))
 
-    kept = ("_cont", "_root", "_ext", "_tr", "_const_")
+    kept = ("_cont", "_root", "_ext", "_tr", "_const_")  # but no tags, which only BER needs
     return [
-        {key: named(value) for key, value in sorted(vars(one).items()) if key.startswith(kept)}
+        {
+            key: named(value)
+            for key, value in sorted(vars(one).items())
+            if key.startswith(kept) and key != "_cont_tags"
+        }
         for one in objects
     ]
 
@@ -191,3 +195,12 @@ def test_each_length_of_an_id(number):
     ids = {10: ("AMF-UE-NGAP-ID", number), 85: ("RAN-UE-NGAP-ID", number % 2**32)}
     data = procedure(True, 4, "DownlinkNASTransport", *((key, *value) for key, value in ids.items()))
     assert by_us(NGAP, data)[1] == {10: number, 85: number % 2**32}
+
+
+def test_our_copy_reads_bits_as_pycrate_does():
+    data = random.Random(691).randbytes(40)
+    for start in range(17):
+        for count in (*range(70), 256):
+            both = [load("pycrate_core.charpy").Charpy(data) for load in (pycrate_copy.load, import_module)]
+            ours, theirs = ([bits.get_uint(one) for one in (start, count, 3)] for bits in both)
+            assert ours == theirs

@@ -73,9 +73,33 @@ def _module(name: str) -> ModuleType:
     except BaseException:
         del _modules[name]
         raise
+    if name in _TUNING:
+        _TUNING[name](module)
     if package:
         setattr(_modules[package], leaf, module)
     return module
+
+
+def _skip_tags(linker: Any) -> None:
+    """PER has no use for the tags of BER, and finding them takes a fifth of the linking."""
+    linker.get_tag_chain = linker.get_cont_tags_dict = lambda _: ()
+
+
+def _read_bits_in_one_step(charpy: Any) -> None:
+    """pycrate converts each field octet by octet, which is a third of a decode."""
+    general = charpy.Charpy.get_uint
+
+    def get_uint(bits: Any, count: int | None = None) -> Any:
+        start = bits._cur
+        if count is None or count <= 0 or bits._concat or (end := start + count) > bits._len_bit:
+            return general(bits, count)
+        bits._cur = end
+        return int.from_bytes(bits._buf[start >> 3 : end + 7 >> 3]) >> (-end & 7) & (1 << count) - 1
+
+    charpy.Charpy.get_uint = get_uint
+
+
+_TUNING = {_LINKER: _skip_tags, "pycrate_core.charpy": _read_bits_in_one_step}
 
 
 def _import(

@@ -24,7 +24,7 @@ from tcaudit.protocols.gtpu.header import (
 )
 from tcaudit.protocols.gtpu.lifetimes import TunnelLifetimes
 from tcaudit.protocols.gtpu.refusals import Refusals
-from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel, Tunnels
+from tcaudit.protocols.gtpu.tunnels import Tunnel, Tunnels
 from tcaudit.protocols.gtpu.unknown_teid import UnknownTeids
 from tcaudit.protocols.ip.duplicates import Duplicates
 from tcaudit.protocols.outages import Outages
@@ -65,14 +65,14 @@ class Gtpu:
             self._unknown_teids.waiting or self.outages.ended_by_data or self._duplicates.found
         )
 
-    def add(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
-        self.tunnels.add(endpoint, tunnel)
-        self._lifetimes.on_set_up(endpoint, tunnel.bearer)
+    def add(self, tunnel: Tunnel) -> None:
+        self.tunnels.add(tunnel)
+        self._lifetimes.on_set_up(tunnel.endpoint, tunnel.bearer)
 
-    def remove(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
-        if self.tunnels.remove(endpoint, tunnel):
-            self._unknown_teids.released(endpoint, tunnel.bearer)
-            self._lifetimes.on_release(endpoint, tunnel.bearer)
+    def remove(self, tunnel: Tunnel) -> None:
+        if self.tunnels.remove(tunnel):
+            self._unknown_teids.released(tunnel.endpoint, tunnel.bearer)
+            self._lifetimes.on_release(tunnel.endpoint, tunnel.bearer)
 
     def expire(self, now: int | None) -> None:
         self._unknown_teids.expire(now)

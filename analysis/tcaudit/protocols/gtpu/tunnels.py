@@ -16,6 +16,7 @@ Endpoint = tuple[bytes, int]  # destination address, TEID
 class Tunnel:
     """One direction of a GTP-U tunnel: its bearer, and what its packets have shown so far."""
 
+    endpoint: Endpoint
     bearer: Bearer
     downlink: bool
     flows: dict[int, Bearer] = field(default_factory=dict)
@@ -54,20 +55,22 @@ class Tunnels:
 
     def __init__(self) -> None:
         self.by_endpoint: dict[Endpoint, Tunnel] = {}
-        self._by_teid: dict[tuple[int, bool], Tunnel] = {}  # by TEID and direction
+        self._by_teid: tuple[dict[int, Tunnel], ...] = ({}, {})  # UL, DL
         self._by_address: Recent[bytes, Recent[int, Tunnel]] = Recent(_ADDRESSES_REMEMBERED)
 
-    def add(self, endpoint: Endpoint, tunnel: Tunnel) -> None:
-        (address, teid), known = endpoint, self.by_endpoint.get(endpoint)
+    def add(self, tunnel: Tunnel) -> None:
+        address, teid = endpoint = tunnel.endpoint
+        known = self.by_endpoint.get(endpoint)
         if known is None or known.from_log or not tunnel.from_log:
-            self.by_endpoint[endpoint] = self._by_teid[teid, tunnel.downlink] = tunnel
+            self.by_endpoint[endpoint] = self._by_teid[tunnel.downlink][teid] = tunnel
             latest = self._by_address.get(address) or Recent(_LATEST_AT_AN_ADDRESS)
             self._by_address.keep(address, latest).keep(teid, tunnel)
 
-    def remove(self, endpoint: Endpoint, tunnel: Tunnel) -> bool:
+    def remove(self, tunnel: Tunnel) -> bool:
         """False if another had taken its place."""
-        if self._by_teid.get((endpoint[1], tunnel.downlink)) is tunnel:
-            del self._by_teid[endpoint[1], tunnel.downlink]
+        endpoint, by_teid = tunnel.endpoint, self._by_teid[tunnel.downlink]
+        if by_teid.get(endpoint[1]) is tunnel:
+            del by_teid[endpoint[1]]
         if tunnel.translated and self.by_endpoint.get(tunnel.translated) is tunnel:
             del self.by_endpoint[tunnel.translated]
         if held := self.by_endpoint.get(endpoint) is tunnel:
@@ -84,7 +87,7 @@ class Tunnels:
 
     def with_teid(self, teid: int) -> list[Tunnel]:
         """The tunnels with this TEID, UL first."""
-        return [self._by_teid[teid, way] for way in (False, True) if (teid, way) in self._by_teid]
+        return [by_teid[teid] for by_teid in self._by_teid if teid in by_teid]
 
     def at(self, address: bytes) -> dict[int, Tunnel]:
         """The latest tunnels that were set up to this address, by TEID. Some may have ended."""

@@ -2,6 +2,8 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from functools import lru_cache
+from struct import Struct
 from typing import Any
 
 from tcaudit.model.clock import NEVER
@@ -10,7 +12,7 @@ from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.gtpu.decoder import Gtpu
-from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel
+from tcaudit.protocols.gtpu.tunnels import Tunnel
 from tcaudit.protocols.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.ran.paths import Path, addresses
@@ -20,7 +22,9 @@ from tcaudit.protocols.sink import EventSink
 PDU_SESSION = "PDU session"
 _ENDPOINTS_KEPT = 4  # for one bearer and direction: the current tunnel, and those still draining
 _MAX_STATION_KEYS = 16
+_CORES_REMEMBERED = 256
 _SENT_REMEMBERED = 8
+_SENT = Struct("qq")
 
 
 @dataclass(eq=False, slots=True)
@@ -44,26 +48,30 @@ class Link:
     earlier_frame: int = 0  # of the one before
     last_heard: int = 0  # the time of the UE's last NAS message
     requested: dict[str, int] = field(default_factory=dict)  # each kind of request -> its latest time
-    sent: deque[tuple[bytes, int]] = field(
-        default_factory=lambda: deque(maxlen=_SENT_REMEMBERED)
-    )  # NAS, time
+    sent: bytes = b""  # the hash and the time of each of the latest DL NAS messages, packed to save memory
 
-    @property
-    def dl_addresses(self) -> tuple[bytes, bytes]:
-        """The core's address and the base station's, as the capture shows them."""
+    def note_sent(self, pdu: bytes, time: int) -> None:
+        self.sent = self.sent[(1 - _SENT_REMEMBERED) * _SENT.size :] + _SENT.pack(hash(pdu), time)
+
+    def times_sent(self, pdu: bytes | None = None) -> list[int]:
+        """The times of the latest DL NAS messages, or of those among them that are `pdu`."""
+        return [time for digest, time in _SENT.iter_unpack(self.sent) if pdu is None or digest == hash(pdu)]
+
+    def addresses(self, *, downlink: bool) -> tuple[bytes, bytes]:
+        """The source and the destination of its signalling in one direction, as the capture shows them."""
         if self.key and isinstance(association := self.key[0], Association) and association.core:
             first, second = association.addresses
-            return (first, second) if association.core == first else (second, first)
+            return association.addresses if (association.core == first) is downlink else (second, first)
         return b"", b""
 
     @property
     def has_all_tunnels(self) -> bool:
         """It has sessions, and each has its tunnel in both directions."""
-        return bool(self.paths) and all(len(path.tunnels) == 2 for path in self.paths.values())
+        return bool(self.paths) and all(path.has_both_directions for path in self.paths.values())
 
     def last_sign_of_life(self, now: int, burst: int = NEVER) -> int:
         """Leaves out data that ended a pause after the time `burst`, and times from before a step back."""
-        uplink = (tunnel for path in self.paths.values() for _, tunnel in path.tunnels.get(False, ()))
+        uplink = (tunnel for path in self.paths.values() for tunnel in path.tunnels_of(downlink=False))
         times = (self.connection.time, self.last_heard, *(one.last_time_apart_from(burst) for one in uplink))
         return max((time for time in times if 0 < time <= now), default=now)
 
@@ -81,9 +89,10 @@ class Links:
         self._noun = noun
         self._from_log = from_log
         self._by_station: dict[object, dict[int, Link]] = {}
-        self._by_core: Recent[int, dict[bytes, Link]] = Recent(MAX_UES)  # by the core's id, and its address
+        self._by_core: Recent[tuple[bytes, int], Link] = Recent(MAX_UES)  # by the core's address and its id
+        self._cores: Recent[bytes, None] = Recent(_CORES_REMEMBERED)
         self._closed: deque[tuple[object, int, Link]] = deque(maxlen=1024)  # association, frame
-        self._draining: dict[UeContext, list[tuple[Endpoint, Tunnel]]] = {}
+        self._draining: dict[UeContext, list[Tunnel]] = {}
 
     def open(self, association: object, station_id: int, connection: Connection) -> Link:
         if stale := self.find(association, station_id):
@@ -103,8 +112,10 @@ class Links:
 
     def by_core(self, core: bytes, core_id: int, *, anywhere: bool = False) -> Link | None:
         """Another base station may know the same core by another address."""
-        links = self._by_core.get(core_id, {})
-        return links.get(core) or (next(iter(links.values())) if anywhere and len(links) == 1 else None)
+        if (link := self._by_core.get((core, core_id))) or not anywhere:
+            return link
+        links = [self._by_core[other, core_id] for other in self._cores if (other, core_id) in self._by_core]
+        return links[0] if len(links) == 1 else None
 
     def place(self, link: Link, association: object, station_id: int) -> Link:
         self._unplace(link)
@@ -115,7 +126,8 @@ class Links:
     def name_at_core(self, link: Link, core: bytes, core_id: int) -> None:
         self._unname(link)
         link.core_key = (core, core_id)
-        self._by_core.keep(core_id, self._by_core.get(core_id, {}))[core] = link
+        self._by_core.keep(link.core_key, link)
+        self._cores.keep(core, None)
 
     def all_of(self, association: object) -> list[Link]:
         return list(self._by_station.get(association, {}).values())
@@ -137,11 +149,14 @@ class Links:
                 del keys[next(iter(keys))]
 
     def set_up(self, link: Link, session: int, flows: list[int]) -> None:
-        path = link.paths.setdefault(session, Path())
+        path = link.paths.get(session) or link.paths.setdefault(session, Path())
         link.connection.served = True
         for flow in flows or ([] if path.bearers else [0]):
-            name = f"{self._noun} {session}" + (f" flow {flow}" if flow else "")
-            ue, default, carried = self.context(link).ue, not path.bearers, frozenset({flow} - {0})
+            ue, default, (name, carried) = (
+                self.context(link).ue,
+                not path.bearers,
+                _named(self._noun, session, flow),
+            )
             path.bearers.setdefault(flow, Bearer(ue, name, False, session, None, link.nr, carried, default))
 
     def drop_flows(self, link: Link, session: int, flows: list[int]) -> None:
@@ -150,51 +165,39 @@ class Links:
                 link.paths[session].bearers.pop(flow, None)
 
     def tunnel(self, link: Link, session: int, address: Any, teid: Any, *, downlink: bool) -> None:
+        """Adds the tunnel that a transport layer address and a TEID name, as pycrate decodes them."""
         number = asn1.number(teid)
         if number is None or not isinstance(address, tuple):
             return
         self.set_up(link, session, [])
-        if downlink and False not in link.paths[session].tunnels:
+        path = link.paths[session]
+        if downlink and not path.tunnels:
             self._resume_uplink(link, session)
-        path, frame, n3 = link.paths[session], self._sink.frame, self._noun == PDU_SESSION
-        path.retire(frame, downlink=downlink)
-        known, bearer = path.tunnels.setdefault(downlink, deque()), next(iter(path.bearers.values()))
+        path.retire(self._sink.frame, downlink=downlink)
         for octets in addresses(*address):
-            tunnel = Tunnel(bearer, downlink, path.bearers, self._from_log, n3=n3, frame=frame)
-            tunnel.time, tunnel.needs_containers = self._sink.time, n3 and downlink
-            tunnel.among_known = link.connection.from_start
-            tunnel.signalled_over = (
-                link.dl_addresses if downlink else (link.dl_addresses[1], link.dl_addresses[0])
-            )
-            # Until the UE has arrived, an uplink tunnel that source and target share is the source's.
-            if not (link.source and (octets, number) in self._gtpu.tunnels.by_endpoint):
-                self._gtpu.add((octets, number), tunnel)
-            known.append(((octets, number), tunnel))
-            if len(known) > _ENDPOINTS_KEPT:
-                self._gtpu.remove(*known.popleft())
-        for _, tunnel in path.ends():
-            tunnel.paired = len(path.tunnels) == 2
+            self._add_tunnel(link, path, (octets, number), downlink=downlink)
         if downlink:
             self._end_refusals(path)
 
     def take_over_tunnels(self, link: Link) -> None:
         for path in link.paths.values():
-            for end in path.ends():
-                self._gtpu.add(*end)
+            for tunnel in path.tunnels:
+                self._gtpu.add(tunnel)
 
     def take_down(self, link: Link, session: int) -> None:
         path = link.paths.pop(session, None)
         if path is None:
             return
-        for downlink in (False, True):
-            path.retire(self._sink.frame, downlink=downlink)
-        for end in path.tunnels.get(True, ()):
-            self._gtpu.remove(*end)
-        self._end_refusals(path)
         draining = self._draining.setdefault(self.context(link), [])
-        draining += path.tunnels.get(False, ())  # UL data may still be on its way
+        for tunnel in path.tunnels:
+            tunnel.ended = tunnel.ended or self._sink.frame
+            if tunnel.downlink:
+                self._gtpu.remove(tunnel)
+            else:
+                draining.append(tunnel)  # UL data may still be on its way
+        self._end_refusals(path)
         while len(draining) > 16 * _ENDPOINTS_KEPT:
-            self._gtpu.remove(*draining.pop(0))
+            self._gtpu.remove(draining.pop(0))
 
     def announce(self, link: Link) -> None:
         if link.serving and link.connection.context:
@@ -228,10 +231,27 @@ class Links:
 
     def _resume_uplink(self, link: Link, session: int) -> None:
         """A base station may set up a session that the core did not list. The UL tunnel is the old one."""
-        for (address, teid), old in reversed(self._draining.get(self.context(link), [])):
+        for old in reversed(self._draining.get(self.context(link), [])):
             if old.bearer.session == session:
-                self.tunnel(link, session, (int.from_bytes(address), 8 * len(address)), teid, downlink=False)
+                self._add_tunnel(link, link.paths[session], old.endpoint, downlink=False)
                 return
+
+    def _add_tunnel(self, link: Link, path: Path, endpoint: tuple[bytes, int], *, downlink: bool) -> None:
+        sink, n3, bearer = self._sink, self._noun == PDU_SESSION, next(iter(path.bearers.values()))
+        tunnel = Tunnel(endpoint, bearer, downlink, path.bearers, self._from_log, n3=n3, frame=sink.frame)
+        tunnel.time, tunnel.needs_containers = sink.time, n3 and downlink
+        tunnel.among_known = link.connection.from_start
+        tunnel.signalled_over = link.addresses(downlink=downlink)
+        # Until the UE has arrived, an UL tunnel that source and target share is the source's.
+        if not (link.source and endpoint in self._gtpu.tunnels.by_endpoint):
+            self._gtpu.add(tunnel)
+        if len(earlier := path.tunnels_of(downlink=downlink)) >= _ENDPOINTS_KEPT:
+            path.tunnels.remove(earlier[0])
+            self._gtpu.remove(earlier[0])
+        path.tunnels.append(tunnel)
+        paired = path.has_both_directions
+        for one in path.tunnels:
+            one.paired = paired
 
     def _end_refusals(self, path: Path) -> None:
         for bearer in path.bearers.values():
@@ -242,8 +262,11 @@ class Links:
             del self._by_station[link.key[0]][link.key[1]]
 
     def _unname(self, link: Link) -> None:
-        if link.core_key and self.by_core(*link.core_key) is link:
-            core, core_id = link.core_key
-            del self._by_core[core_id][core]
-            if not self._by_core[core_id]:
-                del self._by_core[core_id]
+        if link.core_key and self._by_core.get(link.core_key) is link:
+            del self._by_core[link.core_key]
+
+
+@lru_cache(maxsize=1024)
+def _named(noun: str, session: int, flow: int) -> tuple[str, frozenset[int]]:
+    """A bearer's name and its QoS flows, which all UEs share."""
+    return f"{noun} {session}" + (f" flow {flow}" if flow else ""), frozenset({flow} - {0})

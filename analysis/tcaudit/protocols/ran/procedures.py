@@ -110,11 +110,11 @@ class StationProtocol(ABC):
         if direction == "ul":
             link.last_heard = time
         else:
-            link.sent.append((pdu, time))
+            link.note_sent(pdu, time)
             if not link.serving and not link.source:
                 self._refused(link, "the core sent a NAS message on a connection that had ended", time)
         links.nas.receive(link.connection, pdu, direction)
-        ue = links.context(link).ue
+        ue = (link.connection.context or links.context(link)).ue
         if link.paths and link.ue is not ue:
             links.announce(link)
         if direction == "ul" and link.serving:
@@ -192,13 +192,13 @@ class StationProtocol(ABC):
 
     def _on_non_delivery(self, received: _UeMessage) -> None:
         link, pdu, cause = received.link, received.elements.get(self.NAS), self._cause(received.elements)
-        times = [time for sent, time in link.sent if sent == pdu] or [time for _, time in link.sent]
+        times = link.times_sent(pdu) or link.times_sent()
         reason = "the base station could not deliver a NAS message" + (f": {cause}" if cause else "")
         self._refused(link, reason, times[-1] if times else None)
 
     def _on_error(self, received: _UeMessage) -> None:
         reason = f"the base station responded with ERROR INDICATION {self._cause(received.elements)}".strip()
-        for _, time in () if received.from_core else received.link.sent:
+        for time in () if received.from_core else received.link.times_sent():
             if self._sink.time - time <= BACKHAUL_ROUND_TRIP:
                 self._refused(received.link, reason, time)
 

@@ -1,15 +1,17 @@
 """The security header: TS 24.301 9.1 and 9.3.1, TS 24.501 9.1.1."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from tcaudit.protocols.nas.codec.messages import EMM, EMM_TRANSPORT_HEADER, FIVEG_MM
 
 INTEGRITY_ONLY, CIPHERED, NEW_CONTEXT, CIPHERED_NEW_CONTEXT, PARTLY_CIPHERED = 1, 2, 3, 4, 5
 EMM_TRANSPORT = 11  # its body is a data container, not a message (TS 24.301 8.2.35)
+_CIPHERED_TYPES = frozenset({CIPHERED, CIPHERED_NEW_CONTEXT, EMM_TRANSPORT})
 _EPS_TYPES = frozenset({*range(INTEGRITY_ONLY, PARTLY_CIPHERED + 1), EMM_TRANSPORT})
 
 
-class Protected(NamedTuple):
+@dataclass(slots=True)
+class Protected:
     """A security protected NAS message, split into its header fields and its body."""
 
     nr: bool
@@ -17,10 +19,7 @@ class Protected(NamedTuple):
     mac: bytes
     sequence: int
     body: bytes
-
-    @property
-    def says_ciphered(self) -> bool:
-        return self.kind in (CIPHERED, CIPHERED_NEW_CONTEXT, EMM_TRANSPORT)
+    says_ciphered: bool
 
     def plain_message(self, body: bytes) -> bytes:
         """The message that this deciphered body makes. EMM TRANSPORT is known only by its header."""
@@ -30,8 +29,8 @@ class Protected(NamedTuple):
 
 
 def read_protected(pdu: bytes) -> Protected | None:
-    if len(pdu) >= 7 and pdu[0] == FIVEG_MM and 1 <= pdu[1] & 0x0F <= CIPHERED_NEW_CONTEXT:
-        return Protected(True, pdu[1] & 0x0F, pdu[2:6], pdu[6], pdu[7:])
-    if len(pdu) >= 6 and pdu[0] & 0x0F == EMM and pdu[0] >> 4 in _EPS_TYPES:
-        return Protected(False, pdu[0] >> 4, pdu[1:5], pdu[5], pdu[6:])
+    if len(pdu) >= 7 and pdu[0] == FIVEG_MM and 1 <= (kind := pdu[1] & 0x0F) <= CIPHERED_NEW_CONTEXT:
+        return Protected(True, kind, pdu[2:6], pdu[6], pdu[7:], kind in _CIPHERED_TYPES)
+    if len(pdu) >= 6 and pdu[0] & 0x0F == EMM and (kind := pdu[0] >> 4) in _EPS_TYPES:
+        return Protected(False, kind, pdu[1:5], pdu[5], pdu[6:], kind in _CIPHERED_TYPES)
     return None

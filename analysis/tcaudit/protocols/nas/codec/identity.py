@@ -1,6 +1,7 @@
 """The identities that NAS messages carry: TS 24.301 9.9.3.12, TS 24.501 9.11.3.4."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from tcaudit.protocols.nas.codec.messages import ParsedNas
@@ -47,9 +48,10 @@ _NONE = Identity()
 
 def digits(packed: bytes) -> str:
     """Telephony BCD: low half first, F for filler."""
-    return "".join(f"{octet:02x}"[::-1] for octet in packed).rstrip("f")
+    return packed[::-1].hex()[::-1].rstrip("f")
 
 
+@lru_cache(maxsize=256)
 def network_digits(packed: bytes) -> str | None:
     """MCC and MNC from their three octets."""
     text = digits(packed).ljust(6, "f")

@@ -1,11 +1,11 @@
 """The NAS COUNTs of one security context, and the losses that they show (TS 24.301 4.4.3)."""
 
-from collections import deque
 from dataclasses import dataclass
 
 from tcaudit.model.events import Direction
 
 LONGEST_LOSS = 64  # a longer step of the sequence number is a restart, unless a MAC proves the count
+_UPLINK_COUNTS_KEPT = 8
 BOTH: tuple[Direction, ...] = ("dl", "ul")
 
 
@@ -43,9 +43,11 @@ class NasCount:
 class Counts:
     """The UL and DL NAS COUNTs of one security context."""
 
+    __slots__ = ("recent_uplink", "ways")
+
     def __init__(self, downlink: int = 0, uplink: int = 0) -> None:
         self.ways: dict[Direction, NasCount] = {"dl": NasCount(downlink), "ul": NasCount(uplink)}
-        self.recent_uplink: deque[int] = deque(maxlen=8)
+        self.recent_uplink: tuple[int, ...] = ()
 
     def forget(self) -> None:
         for way in self.ways.values():
@@ -75,5 +77,5 @@ class Counts:
             way.first_frame = frame
         way.count, way.frame, way.unprotected_attach = count, frame, 0
         if opened.direction == "ul":
-            self.recent_uplink.append(count)
+            self.recent_uplink = (*self.recent_uplink[1 - _UPLINK_COUNTS_KEPT :], count)
         return opened

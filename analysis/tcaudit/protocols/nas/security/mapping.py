@@ -23,7 +23,7 @@ def mapped_context(
         roots = list(_roots_in_5gs(root, source.counts, station_keys)) if root else []
         return SecurityContext(nr=True, mapped_roots=roots)
     target = SecurityContext(nr=False, counts=Counts(ways["dl"].count, ways["ul"].count))
-    target.counts.recent_uplink.append(_AFTER_A_HANDOVER)
+    target.counts.recent_uplink = (_AFTER_A_HANDOVER,)
     algorithms = source.eps_algorithms
     # In idle mode the UE protects its request with the 5GS context, and maps it by that request's count.
     if root and first and source.proves(first, "ul"):

@@ -5,6 +5,9 @@ capture points that log before ciphering. One ciphered message in 2,000 looks li
 so a look alone convinces only where nothing speaks against it.
 """
 
+from dataclasses import dataclass
+from functools import cache
+
 from tcaudit.model.events import Direction
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.header import CIPHERED_NEW_CONTEXT, Protected
@@ -14,13 +17,13 @@ _FIRST_OCTETS = (b"\x07", b"\x7e", b"\x0f")
 _STREAK_THAT_CONVINCES = 3
 
 
+@dataclass(slots=True)
 class PlainTextEvidence:
     """What one security context's earlier messages say about whether its bodies are plain."""
 
-    def __init__(self) -> None:
-        self._streak = 0  # messages in a row that were clearly plain
-        self._proven = False
-        self._noisy: set[Direction | None] = set()
+    _streak: int = 0  # messages in a row that were clearly plain
+    _proven: bool = False
+    _noisy: frozenset[Direction | None] = frozenset()
 
     def is_proven(self, direction: Direction | None) -> bool:
         """Earlier bodies were plain, and none of this direction was cipher text."""
@@ -48,10 +51,16 @@ class PlainTextEvidence:
         else:
             plain = quiet and self._proven and (look is not None or message.body[:1] in _FIRST_OCTETS)
         if not plain:
-            self._noisy.add(direction)
+            self._noisy = _with(self._noisy, direction)
         elif clear:
             self._proven = True
         return plain
 
     def _is_quiet(self, direction: Direction | None) -> bool:
         return direction not in self._noisy and (direction is not None or not self._noisy)
+
+
+@cache
+def _with(directions: frozenset[Direction | None], one: Direction | None) -> frozenset[Direction | None]:
+    """All UEs share these few sets."""
+    return directions | {one}

@@ -1,6 +1,5 @@
 """Follow which NAS security context a UE uses, across security mode commands and changes of system."""
 
-from collections import deque
 from collections.abc import Iterator
 
 from tcaudit.crypto.algorithms import ALGORITHMS, NULL
@@ -21,6 +20,11 @@ _EPS_ALGORITHMS = 0x57
 class NasSecurity:
     """One UE's security contexts. It verifies and deciphers each message with the current one."""
 
+    __slots__ = (
+        *("_authentication", "_before_command", "_context", "_left", "_names", "_native", "_sink"),
+        *("_unused_authentication", "_unused_before_command"),
+    )
+
     def __init__(self, sink: EventSink, names: Names) -> None:
         self._sink = sink
         self._names = names
@@ -37,7 +41,7 @@ class NasSecurity:
         return self._context.keys
 
     @property
-    def uplink_counts(self) -> deque[int]:
+    def uplink_counts(self) -> tuple[int, ...]:
         """The base station's key comes from one of them."""
         return self._context.counts.recent_uplink
 
