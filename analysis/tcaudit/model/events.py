@@ -134,12 +134,15 @@ class EndMarker(UeEvent):
 
 @dataclass(slots=True)
 class UlQueueing(UeEvent):
-    """The UL SDU that follows may have waited in the UE's PDCP for longer than its discardTimer."""
+    """An UL SDU of this frame may have waited in the UE's PDCP for longer than its discardTimer."""
 
     bearer: Bearer
-    buffer_empty: int  # when the UE last left a grant unfilled, or 0
-    first_sent: int  # the latest time at which RLC can have begun to send it; `time` without RLC
-    shows_rlc: bool
+    data: bytes
+    longest_discard: int  # the discardTimer, with its tolerance
+    first_sent: int  # when RLC began to send it
+    buffer_empty: int  # the latest time at which the UE's buffer was empty, or may have been
+    reported: int | None  # the first BSR with data since the buffer was seen empty
+    unsent_until: int  # the log proves that the UE neither sent it nor had a grant to spare until then
 
 
 @dataclass(slots=True)

@@ -21,6 +21,8 @@ class Breach(Enum):
     DISORDER = auto()
     UNMATCHED_UL = auto()
     WRONG_ROUTE = auto()
+    NOT_DISCARDED = auto()
+    NO_END_MARKER = auto()
 
 
 class Reach(Enum):
@@ -58,6 +60,7 @@ _LINK_RESET: Excuses = {
     Breach.LATE: (Reach.POSTPONES,),
     Breach.DISORDER: (Reach.IN_FLIGHT,),
     Breach.NO_RESPONSE: (Reach.RESPONDING,),
+    Breach.NO_END_MARKER: (Reach.HELD,),
 }
 _NEVER_ARRIVED: Excuses = dict.fromkeys((Breach.NO_RETURN, Breach.NO_RESPONSE), (Reach.SENT,))
 
@@ -77,6 +80,7 @@ class ExemptionKind(Enum):
             Breach.NO_RETURN: (Reach.POSTPONES,),
             Breach.LATE: (Reach.DELIVERY,),
             Breach.DISORDER: (Reach.SENT,),
+            Breach.NOT_DISCARDED: (Reach.SENT,),
         },
         outage=True,
     )
@@ -86,7 +90,11 @@ class ExemptionKind(Enum):
         {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)}, disturbs=False
     )
     RATE_CONTROL = ExemptionEffect(
-        {Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE), Breach.LATE: (Reach.HELD,)}
+        {
+            Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE),
+            Breach.LATE: (Reach.HELD,),
+            Breach.NOT_DISCARDED: (Reach.HELD,),
+        }
     )
     # From the UE's last sign of life until its bearers run again.
     LINK_FAILURE = ExemptionEffect(_LINK_RESET, outage=True)
@@ -100,7 +108,13 @@ class ExemptionKind(Enum):
     )
     # What entered the UE's PDCP in the span had no grant before its discardTimer expired.
     DISCARD_TIMER = ExemptionEffect(
-        {Breach.NO_RETURN: (Reach.ENTERED,), Breach.LATE: (Reach.ENTERED,)}, outage=True, lets_loop_pass=False
+        {
+            Breach.NO_RETURN: (Reach.ENTERED,),
+            Breach.LATE: (Reach.ENTERED,),
+            Breach.NO_END_MARKER: (Reach.SENT,),
+        },
+        outage=True,
+        lets_loop_pass=False,
     )
     # No UL TFT or QoS rule takes the packet, or they are changing.
     ROUTE = ExemptionEffect({Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)})
@@ -131,6 +145,8 @@ class Exemption:
     since: int | None = None  # None is `time`
     until: int | None = None  # None lasts until its handle ends it, or to the end of the capture
     affects: Scope = Scope.TRAFFIC
+    # When its cause held, if that is another span. Reports draw that one, and only if it excuses something.
+    cause_span: tuple[int, int] | None = None
 
     @property
     def start(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 from tcaudit.model.display_filter import display_filter
 from tcaudit.model.frame_references import frame_numbers_in, frame_text
+from tcaudit.model.radio_positions import RadioPosition as RadioPosition
 from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.waivers import Waiver
 
@@ -56,19 +57,6 @@ class SduComparison:
     expected: str
     seen: str
     first_difference: int  # octet, from 0
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class RadioPosition:
-    """Where a modem's log has the PDU of a frame. What the capture does not show is None."""
-
-    frame: int
-    direction: Literal["dl", "ul"]
-    sfn: int | None = None
-    subframe: int | None = None
-    slot: int | None = None
-    rlc_sn: int | None = None
-    pdcp_sn: int | None = None
 
 
 class Occurrence(NamedTuple):

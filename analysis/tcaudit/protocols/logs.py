@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from tcaudit.protocols.mac.context_header import framing_of
-from tcaudit.protocols.mac.radio_log import Air
+from tcaudit.protocols.mac.radio_log import RadioLogs
 from tcaudit.protocols.modem import gsmtap, qcsuper, ueransim
 from tcaudit.protocols.modem.log import Modem
 from tcaudit.protocols.nas.layer import NasLayer
@@ -18,7 +18,7 @@ class Logs:
     """The decoders of MAC, RLC and PDCP logs, and one for each modem, made at its first record."""
 
     def __init__(self, sink: EventSink, new_layer: Callable[[], NasLayer]) -> None:
-        self.air = Air(sink, new_layer)
+        self.radio = RadioLogs(sink, new_layer)
         self.gsmtap = gsmtap.Gsmtap(sink, self.modem)
         self.text = TextLogs(sink, new_layer, self.modem)
         self._nr_records = qcsuper.NrRecords(sink, self.modem)
@@ -34,7 +34,7 @@ class Logs:
             if ports[1] == _SCAT_LAYER_2_PORT:  # it cuts PDUs without saying so, and logs their RRC whole
                 self._sink.harmless("SCAT's record of a lower layer")
             else:
-                self.air.receive(framing, addresses[:half], payload, len(framing), cut)
+                self.radio.receive(framing, addresses[:half], payload, len(framing), cut)
         elif gsmtap.PORT in ports:
             self.gsmtap.receive(addresses[half:], payload, cut=bool(cut))
         else:
@@ -60,6 +60,6 @@ class Logs:
         return self._modems[origin]
 
     def expire(self, now: int | None) -> None:
-        self.air.expire(now)
+        self.radio.expire(now)
         for modem in self._modems.values():
             modem.nas.expire(now)

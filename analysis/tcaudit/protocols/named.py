@@ -70,7 +70,7 @@ class NamedMessages:
                 _reader_of(pdu.name)(self, pdu, device, cut)
 
         if name == "udp" and not frames.cut and (framing := framing_of(frames.packets[0], _UDP_HEADER)):
-            self._logs.air.receive_all(framing, frames, _UDP_HEADER, read, self._damaged)
+            self._logs.radio.receive_all(framing, frames, _UDP_HEADER, read, self._damaged)
             return
         if name in BARE_PROTOCOLS:  # a log names no ends, so it is one association
             association = self._association(device, _NOWHERE, _NOWHERE)
@@ -130,7 +130,7 @@ class NamedMessages:
         framing, unframed = framing_of(pdu.data), pdu.name.removesuffix("-framed")
         if framing is None and unframed not in FRAMINGS:
             raise MalformedError("context header")
-        self._logs.air.receive(framing or unframed, b"", pdu.data, len(framing or ""), cut)
+        self._logs.radio.receive(framing or unframed, b"", pdu.data, len(framing or ""), cut)
 
     def _read_ip(self, pdu: ExportedPdu, _device: str, cut: int) -> None:
         self._packets.read_ip(pdu.data, cut)

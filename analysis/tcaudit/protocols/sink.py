@@ -12,6 +12,7 @@ from tcaudit.model.events import Direction, Event
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Handle
+from tcaudit.model.radio_positions import RadioPositions
 from tcaudit.model.scope import Scope
 from tcaudit.model.settings import Settings
 from tcaudit.model.ue import Ue
@@ -61,6 +62,7 @@ class EventSink:
         self.frame = 0
         self.time = 0
         self.interface = Interface(NO_PACKET)  # of the current frame
+        self.positions = RadioPositions()
         self.events: list[Event] = []
         self.emit = self.events.append
         self.not_understood: Counter[str] = Counter()

@@ -9,6 +9,7 @@ from tcaudit.rules import (
     counters,
     delay,
     form,
+    layer_2,
     mode_a,
     mode_b,
     open_loop,
@@ -31,6 +32,7 @@ GROUPS: dict[str, tuple[Rule, ...]] = {
     "Mode B": _of(delay, mode_b),
     "Modes G, H and I": _of(control_plane),
     "Data in any mode": _of(sdus, open_loop, counters),
+    "PDCP and SDAP": _of(layer_2),
     "The capture": _of(capture),
 }
 RULES = {rule.id: rule for rules in GROUPS.values() for rule in rules}

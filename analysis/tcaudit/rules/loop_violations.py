@@ -56,6 +56,7 @@ def loop_violation(
         group=loop_session,
         premises=[Premise(Scope.DL_SIGNALLING, loop_session.rests_on_signalling_from, at.frame, rigour)],
         bearer=at.bearer if isinstance(at, Sdu) else None,
+        sdus=(at,) if isinstance(at, Sdu) else (),
         loop_session=loop_session,
         clause=clause_of(loop_session) if own_text and rule.party == "ue" else None,
     )
@@ -99,6 +100,7 @@ def elsewhere_violation(rule: Rule, observed: ReturnedElsewhere, words: Words) -
         # The same content may have been sent on that bearer too.
         premise = Premise(Scope.DL_DATA, loop_session.close.event.frame, ul.frame)
     else:
+        violation.sdus = (dl, ul)
         violation.breach, violation.wait = Breach.WRONG_ROUTE, Wait.moment(dl.time, ul.time)
         premise = Premise(Scope.TIME, *loop_session.rests_on_the_clock(dl, ul.frame))
     violation.premises = [*violation.premises, premise]

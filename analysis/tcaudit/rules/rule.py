@@ -6,7 +6,7 @@ from enum import Enum, IntEnum, auto
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from tcaudit.model.clock import Mark, duration
-from tcaudit.model.events import Bearer, Ue
+from tcaudit.model.events import Bearer, Sdu, Ue
 from tcaudit.model.exemptions import Breach as Breach
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import Check, Evidence, Party, SduComparison, Severity
@@ -103,6 +103,12 @@ class Violation:
     check: Check | None = None
     evidence: Evidence | None = None
     reach: tuple[int, int] | None = None  # the first and last frame that it bears on, if not only `at`
+    sdus: tuple[Sdu, ...] = ()  # those that it is about, where it has no `pairing`
+
+    def radio_frames(self) -> dict[int, Sdu | None]:
+        """The frames whose SFN and sequence numbers a finding gives, each with its SDU. Its own is first."""
+        sdus = (self.pairing.dl, self.pairing.ul) if self.pairing else self.sdus
+        return dict.fromkeys([self.at.frame] if self.at else []) | {sdu.frame: sdu for sdu in sdus if sdu}
 
     def in_words(self) -> Words:
         return self.words if isinstance(self.words, Words) else self.words()

@@ -80,6 +80,7 @@ def audit_frames(
     listeners = _in_file_numbers(listeners, order.numbers)
     sink.on_radio_keys = listeners.radio_keys
     decoders, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.carriers)
+    stages.context.radio_positions = sink.positions
     clock = stages.context.clock
     for events in decoders.events(order.frames(reading)):
         clock.origin, clock.resolution = decoders.first_time or 0, order.resolution.tick

@@ -13,6 +13,7 @@ from tcaudit.model.result import CaptureResult, Finding, Message, SduPair, Seen
 from tcaudit.model.settings import Settings
 from tcaudit.protocols.sink import RadioKeys
 from tcaudit.rules.catalog import violations_about
+from tcaudit.rules.rule import Violation
 from tcaudit.tracking.clock_offset import ClockOffset
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.procedures.messages import Control
@@ -78,7 +79,11 @@ class Stages:
         if isinstance(emitted, _FOR_THE_EVALUATOR):
             self._evaluator.on_event(emitted)
         else:
+            positions = self.context.radio_positions
             for violation in violations_about(emitted):
+                if positions and isinstance(violation, Violation):
+                    for frame in violation.radio_frames():
+                        positions.keep(frame)
                 self._evaluator.on_violation(violation)
 
     def _announce_message(self, message: Control) -> None:

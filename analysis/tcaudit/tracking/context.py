@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from tcaudit.model.clock import Clock
 from tcaudit.model.limits import Room
+from tcaudit.model.radio_positions import RadioPositions
 from tcaudit.model.result import SduPair
 from tcaudit.model.settings import Settings
 from tcaudit.model.timers import SECOND
@@ -33,6 +34,7 @@ class Context:
     clock: Clock = field(default_factory=Clock)
     room: Room = field(default_factory=Room)
     multicast: Multicast = field(default_factory=Multicast)
+    radio_positions: RadioPositions = field(default_factory=RadioPositions)
     running_loops: int = 0
     last_clock_jump: int = 0  # frame
 

@@ -11,6 +11,7 @@ from tcaudit.tracking.loop.drb_sizes import Entry
 from tcaudit.tracking.loop.session import Access, LoopSession, Milestone
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.procedures.preconditions import Unmet
+from tcaudit.tracking.ue.flow_mapping import AllowedDrbs, DueEndMarker
 
 
 @dataclass(slots=True, kw_only=True)
@@ -181,6 +182,36 @@ class ReturnedElsewhere(LoopObservation):
     ul: Sdu
     routes: Sequence[str] = ()  # where the UL TFTs or QoS rules send it
     flow_unknown: bool = False  # its QoS flow is none that was set up
+
+
+@dataclass(slots=True)
+class ReturnedOnWrongDrb(LoopObservation):
+    """An UL SDU on a DRB that SDAP does not map its QoS flow to."""
+
+    dl: Sdu
+    ul: Sdu
+    flow: int
+    allowed: AllowedDrbs
+
+
+@dataclass(slots=True)
+class EndMarkerMissing(LoopObservation):
+    """A QoS flow moved to the DRB of `ul`, and its old DRB had no end marker by `end`."""
+
+    due: DueEndMarker
+    ul: Sdu
+    end: Mark
+
+
+@dataclass(slots=True)
+class NotDiscarded(LoopObservation):
+    """An UL SDU that was first sent later than its discardTimer allows."""
+
+    dl: Sdu
+    ul: Sdu
+    entered: int  # UL PDCP, at the latest
+    first_sent: int
+    proven: bool  # the log shows that it waited in UL PDCP all that time
 
 
 @dataclass(slots=True)

@@ -46,7 +46,7 @@ class FindingLog:
         self._absences: set[Tally] = set()  # one lost packet for each of their violations would explain them
 
     def note_exemption(self, exemption: Exemption) -> None:
-        if exemption.kind is not ExemptionKind.TRANSITION:  # each loop has two
+        if exemption.kind is not ExemptionKind.TRANSITION and not exemption.cause_span:  # each loop has two
             self.spans.add(exemption, exemption.start, exemption.until)
 
     def note_gap(self, gap: CaptureGap) -> None:
@@ -78,6 +78,8 @@ class FindingLog:
 
     def excused(self, violation: Violation, exemption: Exemption) -> None:
         self._sample_excused(violation, exemption.reason, exemption.frame)
+        if exemption.cause_span:
+            self.spans.add_alone(exemption, *exemption.cause_span)
         if violation.loop_session and violation.breach is Breach.NO_RETURN:
             not_expected = self._loop(violation.loop_session).not_expected
             known = exemption.reason in not_expected or len(not_expected) < _MAX_REASONS

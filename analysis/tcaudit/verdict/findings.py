@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
 from tcaudit.model.events import Ue
+from tcaudit.model.radio_positions import RadioPosition
 from tcaudit.model.result import Finding
 from tcaudit.model.waivers import Waiver
 from tcaudit.model.wall_clock import utc_of
@@ -111,8 +112,21 @@ class Findings:
             evidence=violation.evidence or rule.evidence,
             cause=words.cause,
             last_good_frame=words.last_good_frame,
+            radio=self._radio_positions(violation),
         )
         return overridden(found, settings)
+
+    def _radio_positions(self, violation: Violation) -> tuple[RadioPosition, ...]:
+        positions, bearer = self._context.radio_positions, violation.bearer
+        return tuple(
+            position
+            for frame, sdu in (violation.radio_frames() if positions else {}).items()
+            for position in (
+                positions.of(frame, sdu.bearer.name, sdu.data)
+                if sdu
+                else positions.of(frame, bearer.name if bearer else None)
+            )
+        )
 
 
 def in_order(findings: Iterable[Finding]) -> list[Finding]:

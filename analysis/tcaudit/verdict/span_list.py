@@ -61,6 +61,15 @@ class SpanList:
             return
         self._running[source] = last
 
+    def add_alone(self, source: Exemption, start: int, end: int) -> None:
+        """Lists it once, joined only with a span of the same start."""
+        key = (source.ue, source.reason, start)
+        if known := self._latest.get(key):
+            known.end = max(end, known.end or end)
+        elif self._room.take("spans"):
+            self._latest[key] = Listed(source, start, end, source)
+            self.listed.append(self._latest[key])
+
     def end(self, event: Ended) -> None:
         last = self._running.pop(event.started, None)
         if last and (last.end is None or last.start <= event.time < last.end):

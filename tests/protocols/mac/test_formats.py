@@ -67,7 +67,7 @@ def test_uplink_ccch_has_four_lcids(lcid):
 
 @pytest.mark.parametrize("pdu", [b"\0\x0a123456789", b"\x20\x09\x1f\x0a123456789\0", b"\0" + b"123456789"])
 def test_nb_iot_puts_a_report_before_ccch(pdu):
-    assert mac.split_narrowband(pdu, 0, UP, 0) == [(mac.COMMON, b"123456789")]
+    assert mac.split_narrowband(pdu, 0, UP, 0)[0] == (mac.COMMON, b"123456789")
 
 
 def test_a_reserved_lcid_drops_the_pdu_in_lte_and_its_rest_in_nr():

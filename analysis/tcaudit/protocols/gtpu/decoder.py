@@ -1,6 +1,6 @@
 """GTP-U (TS 29.281): user data, tied to its UE and bearer by the tunnels that signalling sets up."""
 
-from tcaudit.model.events import Sdu, Ue
+from tcaudit.model.events import ReflectiveMark, Sdu, Ue
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.ip import has_header, is_address_set_up
 from tcaudit.model.scope import Scope
@@ -200,6 +200,8 @@ class Gtpu:
                 self._note_uplink(tunnel, sdu)
             self._directions_seen[tunnel.downlink] = True
             self._unknown_teids.note(sdu)
+            if options.rqi and options.flow is not None:
+                sink.emit(ReflectiveMark(bearer.ue, *sink.now, bearer, options.flow, data, rqi=True))
             sink.emit(sdu)
 
     def _note_uplink(self, tunnel: Tunnel, sdu: Sdu) -> None:

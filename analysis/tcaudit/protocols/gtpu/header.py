@@ -11,6 +11,7 @@ HEADER = Struct("!BBHI")  # flags, message type, length, TEID
 ERROR_INDICATION, END_MARKER, T_PDU = 26, 254, 255
 _OPTIONAL_FIELDS, _EXTENSION, _SEQUENCE = 0x07, 0x04, 0x02
 _PDU_SESSION_CONTAINER, _DOWNLINK_PDU = 0x85, 0
+RQI = 0x40  # in the octet of the QFI (TS 38.415 5.5.2.1)
 _RAN_CONTAINERS = (0x81, 0x83, 0x84)  # of X2-U, Xw-U and F1-U, whose payload is a PDCP PDU
 _MISCOUNTS = (4, 8)  # senders count the header, or optional fields that they do not send
 
@@ -23,6 +24,7 @@ class Options(NamedTuple):
     flow: int | None = None
     downlink: bool | None = None  # as a PDU session container says
     between_stations: bool = False
+    rqi: bool = False  # the UE is to derive a QoS rule from the packet
 
 
 _NO_OPTIONS = Options(HEADER.size)
@@ -41,6 +43,7 @@ def read_options(packet: bytes) -> Options:
     if not flags & _OPTIONAL_FIELDS:
         return _NO_OPTIONS
     position, flow, downlink, between_stations = 12, None, None, False
+    rqi = False
     if position > len(packet):
         raise MalformedError("GTP-U header")
     extension = packet[11] if flags & _EXTENSION else 0
@@ -50,11 +53,12 @@ def read_options(packet: bytes) -> Options:
             raise MalformedError("GTP-U extension header")
         if extension == _PDU_SESSION_CONTAINER:
             downlink, flow = packet[position + 1] >> 4 == _DOWNLINK_PDU, packet[position + 2] & 0x3F
+            rqi = downlink and bool(packet[position + 2] & RQI)
         between_stations = between_stations or extension in _RAN_CONTAINERS
         position += size
         extension = packet[position - 1]
     sequence = packet[8] << 8 | packet[9] if flags & _SEQUENCE else None
-    return Options(position, sequence, flow, downlink, between_stations)
+    return Options(position, sequence, flow, downlink, between_stations, rqi)
 
 
 def payload_of(packet: bytes, start: int) -> bytes:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tcaudit.model.events import Sdu
 from tcaudit.model.timers import TUNNEL_PAUSE
-from tcaudit.protocols.gtpu.header import HEADER
+from tcaudit.protocols.gtpu.header import HEADER, RQI
 from tcaudit.protocols.gtpu.tunnels import Endpoint, Tunnel
 from tcaudit.protocols.ip.overlays import IPV4, IPV6, VLAN_TAGS
 
@@ -99,6 +99,7 @@ def _after_usual_options(
         kind in (_EXTENDED, _NUMBERED_AND_EXTENDED)
         and packet[at + 3 : at + 5] == _LONE_CONTAINER
         and not packet[at + 7]
+        and not (packet[at + 6] & RQI and tunnel.downlink)
         and (tunnel.has_containers or not tunnel.n3)
     ):
         flow, start = packet[at + 6] & 0x3F, at + 8

@@ -1,9 +1,11 @@
 """The context headers that Wireshark defines for logged MAC, RLC and PDCP frames."""
 
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
 from tcaudit.protocols.sink import MalformedError
 
 _PAYLOAD = 0x01
-_RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F  # of MAC
 _CLOCK_TAGS = {("mac-lte", 0x04), ("mac-nr", 0x04), ("mac-nr", 0x07)}
 _MAX_KNOWN = 4096
 _LENGTH_FIRST, _COUNT_FIRST = -1, -2
@@ -47,43 +49,38 @@ class UnknownTagError(Exception):
     """A header has a tag of a later Wireshark release. Its size is unknown, so it cannot be skipped."""
 
 
-class Tags(dict[int, int]):
-    """The values of one context header, by tag."""
-
-    __slots__ = ("mac",)
-    mac: tuple[int, int, bool, bool]  # for the hot path: RNTI, UE id, is NB-IoT, holds a received PDU
+Tags = dict[int, int]  # the values of one context header
+Header = TypeVar("Header")
 
 
-class HeaderReader:
-    """Reads context headers. Those of one log differ in little but the SFN, so each is cached."""
+class HeaderReader(Generic[Header]):
+    """Reads context headers. Those of one log differ in little but the SFN, so each is cached.
 
-    def __init__(self, name: str) -> None:
+    `interpret` makes of the fixed octets and the tags what the log's layer needs.
+    """
+
+    def __init__(self, name: str, interpret: Callable[[bytes, Tags], Header]) -> None:
         self._name = name
-        self._known: dict[bytes, tuple[Tags, int]] = {}
-        self._skip_from = self._skip_to = self._length = 0  # of the last header read, from its start
+        self._interpret = interpret
+        self._known: dict[bytes, tuple[Header, int, slice]] = {}
+        self._start = 0
+        self._before = self._after = slice(0, 0)  # the last header's octets on each side of its SFN
 
-    @property
-    def clock(self) -> tuple[int, int]:
-        """Where the last header had its radio frame number."""
-        return self._skip_from, self._skip_to
+    def read(self, data: bytes, start: int) -> tuple[Header, int, slice]:
+        """`start` is the place of the fixed octets. Returns the header, and the places of PDU and SFN."""
+        known = self._known.get(data[self._before] + data[self._after])
+        return known if known and start == self._start else self._read_new(data, start)
 
-    def read(self, data: bytes, start: int) -> tuple[Tags, int]:
-        """`start` is the place of the fixed octets. Returns the tags, and the header's length."""
-        key = data[start : start + self._skip_from] + data[start + self._skip_to : start + self._length]
-        return self._known.get(key) or self._read_new(data, start)
-
-    def _read_new(self, data: bytes, start: int) -> tuple[Tags, int]:
+    def _read_new(self, data: bytes, start: int) -> tuple[Header, int, slice]:
         tags, payload, clock = _read_tags(self._name, data, start)
-        lte = self._name == "mac-lte"
-        received = not lte or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))
-        tags.mac = tags.get(_RNTI, 0), tags.get(_UE_ID, 0), lte and bool(tags.get(_NARROWBAND)), received
-        header = tags, payload - start
+        sfn = slice(*clock or (start, start))
+        header = self._interpret(data[start : start + 3].ljust(3, b"\0"), tags), payload, sfn
         if payload < len(data):
-            shape = (clock[0] - start, clock[1] - start, header[1]) if clock else (0, 0, header[1])
-            if shape != (self._skip_from, self._skip_to, self._length) or len(self._known) >= _MAX_KNOWN:
+            shape = slice(start, sfn.start), slice(sfn.stop, payload)
+            if shape != (self._before, self._after) or len(self._known) >= _MAX_KNOWN:
                 self._known.clear()
-                self._skip_from, self._skip_to, self._length = shape
-            self._known[data[start : start + shape[0]] + data[start + shape[1] : payload]] = header
+                self._start, (self._before, self._after) = start, shape
+            self._known[data[self._before] + data[self._after]] = header
         return header
 
 
@@ -91,7 +88,7 @@ def _read_tags(name: str, data: bytes, start: int) -> tuple[Tags, int, tuple[int
     """The tags, where the PDU starts, and where the radio frame number lies."""
     clock = None
     fixed, sizes = FRAMINGS[name]
-    tags = Tags()
+    tags: Tags = {}
     position, end = start + fixed, len(data) - 2
     while position < end:
         tag = data[position]

@@ -2,23 +2,18 @@
 
 from collections.abc import Iterable
 
-from tcaudit.model.exemptions import ExemptionKind
-from tcaudit.model.scope import Scope
 from tcaudit.model.timers import LOOP_PROCESSING_TIME
-from tcaudit.protocols.mac import pdu as mac
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.rlc.timers import RadioTimer
-from tcaudit.protocols.sink import EventSink
+from tcaudit.protocols.rlc.ul_buffer import UlBuffer
 
 
 class Grants:
     """Emits an exemption where one UE had no UL grant for as long as a DRB's discardTimer."""
 
-    def __init__(self, sink: EventSink) -> None:
-        self.last_block: tuple[bool, bytes, int] | None = None  # is NR, the frame, and its MAC PDU's place
-        self._sink = sink
+    def __init__(self, buffer: UlBuffer) -> None:
+        self._buffer = buffer
         self._emitted_until = 0
-        self._shows_padding = False
 
     def emit_lack(self, drbs: Iterable[DataBearer], granted: int, until: int) -> None:
         """The UE used no grant from `granted` to `until`."""
@@ -30,20 +25,12 @@ class Grants:
             if timer and until - timer.shortest > granted:
                 drb.ungranted = until
                 reason = f"the UE had no UL grant for as long as its discardTimer of {timer}"
-                self._sink.exempt(
-                    ExemptionKind.DISCARD_TIMER,
-                    reason,
-                    drb.bearer.ue,
-                    bearer=drb.bearer.name,
-                    since=self._waiting_since(drb, granted, timer),
-                    until=until - timer.shortest,
-                    affects=Scope.UL_DATA,
-                )
+                span = self._waiting_since(drb, granted, timer), until - timer.shortest
+                drb.exempt_discarded(reason, *span, cause_span=(granted, until))
 
     def _waiting_since(self, drb: DataBearer, granted: int, timer: RadioTimer) -> int:
         """The last grant may have been too small, unless it was padded, or too early for the loop."""
-        if self.last_block and mac.is_padded(*self.last_block):
-            self._shows_padding = True
+        if self._buffer.padded >= granted:
             return granted if drb.last_return >= granted else granted - LOOP_PROCESSING_TIME
         earliest = granted - timer.longest
-        return earliest if self._shows_padding else min(granted, max(earliest, drb.last_return))
+        return earliest if self._buffer.padded else min(granted, max(earliest, drb.last_return))

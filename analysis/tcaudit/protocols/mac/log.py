@@ -1,8 +1,8 @@
 """Reads a log of MAC PDUs: finds each PDU's connection, and feeds its logical channels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
+from tcaudit.model.clock import NEVER
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.mac import pdu as mac
@@ -20,20 +20,24 @@ _NO_RNTI, _P_RNTI, _RA_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_BCH, _SL
 _RESERVED_RNTIS = {0xFFFF: _SI_RNTI, 0xFFFE: _P_RNTI}  # srsUE logs NR broadcast as if it were a C-RNTI's
 _BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI_RNTI: "bcch"}
 _SINGLE_CELL_MULTICAST = (9, 10)
+_RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F  # tags of the context header
 
 
-@dataclass(slots=True)
-class Dedicated:
-    """What the context header says of a PDU to or from one UE."""
+class MacHeader:
+    """What the context header says of a MAC PDU."""
 
-    address: Address
-    nr: bool
-    rnti: int | None
-    ue_id: int
-    downlink: bool
-    narrowband: bool
-    split: Callable[[bytes, int, bool, int], mac.SubPdus]
-    payload: int  # where the PDU starts
+    def __init__(self, nr: bool, fixed: bytes, tags: Tags) -> None:
+        self.nr = nr
+        self.downlink = fixed[1] == 1
+        self.rnti = tags.get(_RNTI) or None
+        self.ue_id = tags.get(_UE_ID, 0)
+        self.identity = self.rnti or self.ue_id
+        self.rnti_type = fixed[2] if fixed[2] == _SPS_RNTI else _RESERVED_RNTIS.get(self.rnti or 0, fixed[2])
+        self.narrowband = not nr and bool(tags.get(_NARROWBAND))
+        self.received = nr or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))
+        self.split: Callable[[bytes, int, bool, int], mac.SubPdus] = (
+            mac.split_nr if nr else mac.split_narrowband if self.narrowband else mac.split_lte
+        )
 
 
 class MacLog:
@@ -44,35 +48,21 @@ class MacLog:
         self._cells = cells
         self._broadcast = broadcast
 
-    def read(
-        self, nr: bool, origin: object, data: bytes, start: int, tags: Tags, payload: int, cut: int
-    ) -> Dedicated | None:
-        """Returns what its header says, if others with that header may go straight to `read_dedicated`."""
-        downlink, kind = data[start + 1] == 1, data[start + 2]
-        rnti, ue_id, narrowband, received = tags.mac
-        if not received:  # HARQ sends a bad block again
-            return None
-        address = (origin, nr, rnti or ue_id)
-        if kind == _SPS_RNTI:
-            self._cells.adopt(address, ue_id)
-        elif kind != _C_RNTI or rnti in _RESERVED_RNTIS:
-            kind = _RESERVED_RNTIS.get(rnti, kind)
-            self._read_broadcast(nr, kind, downlink, data[payload:], cut, narrowband)
-            return None
-        split = mac.split_nr if nr else mac.split_narrowband if narrowband else mac.split_lte
-        header = Dedicated(address, nr, rnti or None, ue_id, downlink, narrowband, split, payload)
-        self.read_dedicated(header, data, cut)
-        return header if kind == _C_RNTI else None
-
-    def read_dedicated(self, header: Dedicated, data: bytes, cut: int) -> None:
-        address, nr, downlink = header.address, header.nr, header.downlink
-        sink, payload = self._sink, header.payload
+    def read(self, header: MacHeader, origin: object, data: bytes, payload: int, cut: int) -> None:
+        sink, nr, downlink = self._sink, header.nr, header.downlink
+        address = (origin, nr, header.identity)
+        if (header.rnti_type != _C_RNTI or not header.received) and not self._is_dedicated(
+            header, address, data[payload:], cut
+        ):
+            return
         try:
             parts = header.split(data, payload, downlink, cut)
         except MalformedError as error:
             if downlink or any(data[payload:]):
                 self._damaged(address, downlink, error, cut)
             return
+        if padded := not downlink and parts and parts[-1] is mac.PADDING_PART:
+            parts.pop()
         if nr and not downlink and parts and parts[-1][0] < 0:  # its elements come after the data
             parts.sort(key=_is_no_name)
         link: RadioLink | None = None
@@ -101,7 +91,23 @@ class MacLog:
         if not downlink:
             if link is None and not (link := self._shows_a_grant(address, data, payload)):
                 return
-            link.grants.last_block = nr, data, payload
+            buffer = link.waits.ul_buffer
+            if padded:
+                buffer.padded = sink.time
+            elif link.bearers.shortest_discard < NEVER and buffer.reported <= buffer.padded:
+                buffer.reported = sink.time * mac.reports_data(nr, data, payload)
+
+    def _is_dedicated(self, header: MacHeader, address: Address, pdu: bytes, cut: int) -> bool:
+        """Reads a PDU that is not a C-RNTI's good one. True if it is a UE's all the same."""
+        if not header.received:  # HARQ sends a bad block again
+            if not header.downlink and (link := self._cells.links.get(address)):
+                link.waits.ul_buffer.failed_block = self._sink.time
+        elif header.rnti_type == _SPS_RNTI:
+            self._cells.adopt(address, header.ue_id)
+            return True
+        else:
+            self._read_broadcast(header.nr, header.rnti_type, header.downlink, pdu, cut, header.narrowband)
+        return False
 
     def _shows_a_grant(self, address: Address, data: bytes, start: int) -> RadioLink | None:
         """The connection that used a grant for a PDU without data. srsENB logs an unused grant as zeros."""
@@ -141,7 +147,7 @@ class MacLog:
             link.unread("MAC PDU with an unknown LCID", GapKind.UNREAD, reason, hides)
         return address
 
-    def _first_use(self, link: RadioLink, group: CellGroup, header: Dedicated, lcid: int) -> Channel | None:
+    def _first_use(self, link: RadioLink, group: CellGroup, header: MacHeader, lcid: int) -> Channel | None:
         nr, downlink = header.nr, header.downlink
         narrowband = link.dcch.narrowband = link.dcch.narrowband or header.narrowband
         if group is link.legs.master and (lcid in (1, 2) or (narrowband and lcid == SRB1BIS)):

@@ -1,7 +1,7 @@
 """Splits a MAC PDU into (LCID, content): TS 36.321 6.1.2 and TS 38.321 6.1.2.
 
 Control elements are left out, but for the one that names the UE. Content that the frame's end cuts short
-comes back as None.
+comes back as None. An UL PDU that ends in padding has PADDING_PART as its last part.
 """
 
 from tcaudit.protocols.sink import MalformedError
@@ -78,23 +78,23 @@ _NR_EXTENDED = (
     | {230: 1, 236: 3, 237: 1, 242: 2, 243: 3, 244: 3, 247: 3, 251: 1, 252: 2, 254: 4, 255: 2},
 )
 _NARROWBAND_REQUEST_OCTETS = 9
-# With these, padding comes out as a part of its own.
-_PADDED = 64
-_LTE_TO_PADDING = [*_LTE[False][:31], (_PADDED, 0)]
-_NR_TO_PADDING = [(RESERVED, 0) if entry[0] == _PADDING else entry for entry in _NR[False]]
+PADDING_PART = (_PADDING, b"")  # always the last part; LTE's padding ahead of a segment does not count
+# With these tables a BSR comes out as a part. Its kind is the mask of the buffer size in its first octet.
+_LTE_BSRS, _NR_BSRS = {28: 0x3F, 29: 0x3F, 30: 0xFF}, {59: 0x1F, 61: 0x1F, 60: 0, 62: 0}
+_BSR = 0x100
+_WITH_BSRS = [
+    [(_BSR | masks[lcid], size) if lcid in masks else (kind, size) for lcid, (kind, size) in enumerate(table)]
+    for masks, table in ((_LTE_BSRS, _LTE[False]), (_NR_BSRS, _NR[False]))
+]
 
 
-def is_padded(nr: bool, data: bytes, position: int) -> bool:
-    """Whether the grant of an UL PDU had room to spare. LTE's padding ahead of a segment does not count."""
+def reports_data(nr: bool, data: bytes, position: int) -> bool:
+    """Whether an UL PDU has a BSR with a buffer size above zero (TS 36.321, TS 38.321 6.1.3.1)."""
     try:
-        parts = (
-            split_nr(data, position, False, 0, _NR_TO_PADDING)
-            if nr
-            else split_lte(data, position, False, 0, _LTE_TO_PADDING)
-        )
+        parts = (split_nr if nr else split_lte)(data, position, False, 0, _WITH_BSRS[nr])
     except MalformedError:
         return False
-    return bool(parts) and parts[-1][0] == (RESERVED if nr else _PADDED)
+    return any(bsr[0] & kind or any(bsr[1:]) for kind, bsr in parts if kind >= _BSR and bsr)
 
 
 def split_lte_without_elements(data: bytes, position: int, cut: int) -> SubPdus:
@@ -143,6 +143,8 @@ def split_lte(data: bytes, position: int, downlink: bool, cut: int, table: Table
         kind, offset = COMMON, offset + (size + cut - offset > _NARROWBAND_REQUEST_OCTETS)
     if kind > _ELEMENT:
         parts.append((kind, None if cut else data[position + offset :]))
+    elif kind == _PADDING and not downlink:
+        parts.append(PADDING_PART)
     return parts
 
 
@@ -153,16 +155,9 @@ def split_nr(data: bytes, position: int, downlink: bool, cut: int, table: Table 
         octet = data[position]
         kind, length = table[octet]
         if kind == _PADDING:
+            if not downlink:
+                parts.append(PADDING_PART)
             return parts
-        if kind > COMMON and position + 2 < size:  # the usual case: a channel's SDU, all of it there
-            if octet & 0x40:
-                start, end = position + 3, position + 3 + (data[position + 1] << 8 | data[position + 2])
-            else:
-                start, end = position + 2, position + 2 + data[position + 1]
-            if end <= size:
-                parts.append((kind, data[start:end]))
-                position = end
-                continue
         position += 1
         if kind < _ELEMENT:
             if kind != _EXTENDED:  # TS 38.321 5.13: the rest is dropped

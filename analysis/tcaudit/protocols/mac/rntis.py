@@ -1,12 +1,20 @@
 """Maps RNTIs to RRC connections, through set-up, handover, re-establishment and resume."""
 
+from functools import partial
 from itertools import islice
 
 from tcaudit.model.events import Connected, Leaving
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
-from tcaudit.model.timers import OLD_RNTI_LIFETIME, RADIO_CHECK_PERIOD, SECOND, SILENT_CONNECTION_TIME
+from tcaudit.model.timers import (
+    OLD_RNTI_LIFETIME,
+    RADIO_CHECK_PERIOD,
+    RADIO_LOG_LAG,
+    SECOND,
+    SILENT_CONNECTION_TIME,
+)
 from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.mac.origins import LogOrigin, LogOrigins
 from tcaudit.protocols.nas.directory import Connection, UeContext
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.pdcp.keys import KnownCells
@@ -31,6 +39,7 @@ class Cells:
     def __init__(self, sink: EventSink, nas: NasLayer, layer: Layer = "f1") -> None:
         self.links: dict[Address, RadioLink] = {}
         self.access = Access(sink, nas.directory.find)
+        self.origins = LogOrigins(sink)
         self._sink = sink
         self._point = CapturePoint(
             sink, nas, layer, KnownCells(sink), self.access, self._follow, UnreadConnections(sink)
@@ -75,6 +84,7 @@ class Cells:
     def common_channel(
         self, address: Address, downlink: bool, data: bytes, *, narrowband: bool = False
     ) -> None:
+        address = self._in_the_cell_of_its_request(address, downlink, data)
         sink, link = self._sink, self.links.get(address)
         earlier = self._last_common.get((address, downlink))
         repeated = earlier and earlier[0] == data and abs(sink.time - earlier[1]) <= OLD_RNTI_LIFETIME
@@ -135,7 +145,37 @@ class Cells:
             return self._arrive_from_other_system(address, *arriving)
         if self._point.layer != "mac" and (known := self._under_a_new_id(address)):
             return known
+        if continued := self._continued(address):
+            return continued
         return self._new(address, Connection(self._sink.frame, self._sink.time))
+
+    def _in_the_cell_of_its_request(self, address: Address, downlink: bool, data: bytes) -> Address:
+        """Two origins log one cell if both have a request, or if one has it and the other the response."""
+        origin, now = address[0], self._sink.time
+        if not isinstance(origin, LogOrigin):
+            return address
+        own = self._last_common.get((address, False))
+        if own and abs(now - own[1]) <= OLD_RNTI_LIFETIME:
+            return address
+        for cell in self.origins.other_cells(origin):
+            there = (cell, *address[1:])
+            if request := self._last_common.get((there, False)):
+                age = abs(now - request[1])
+                pending = age <= OLD_RNTI_LIFETIME and (there, True) not in self._last_common
+                if pending if downlink else request[0] == data and age <= RADIO_LOG_LAG:
+                    self.origins.join(origin, cell, None)
+                    return there
+        return address
+
+    def _continued(self, address: Address) -> RadioLink | None:
+        """A log that starts in the middle of a connection may be the next file of another one."""
+        origin, frame = address[0], self._sink.frame
+        if isinstance(origin, LogOrigin) and not origin.has_connections:
+            for cell in self.origins.other_cells(origin):
+                if (link := self.links.get((cell, *address[1:]))) and not self._has_left(link, address):
+                    self.origins.join(origin, cell, partial(link.mixed_with_another, frame))
+                    return link
+        return None
 
     def _join(self, address: Address, link: RadioLink, rnti: int | None) -> bool:
         if link.mobility.is_further(*address[1:]):
@@ -276,6 +316,8 @@ class Cells:
         if displaced and displaced is not link and (displaced.nr, displaced.rnti) == address[1:]:
             displaced.end(Leaving.INFERRED)
         self.links[address] = link
+        if isinstance(address[0], LogOrigin):
+            address[0].has_connections = True
         link.addresses.append(address)
         link.checked = link.checked or self._sink.time - RADIO_CHECK_PERIOD
         self._awake.keep(link, None)

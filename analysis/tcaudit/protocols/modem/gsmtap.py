@@ -13,7 +13,8 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 
 PORT = 4729
 _UPLINK_FLAG = 0x4000
-_END_OF_ITEMS = 0xFFFE
+_SFN, _SUBFRAME, _END_OF_ITEMS = 0x0008, 0x0009, 0xFFFE  # the tags of version 3
+_SFNS, _SUBFRAMES = 1024, 10
 _VERSION_2_OCTETS = 16
 _MAX_LAPDM_OCTETS = 256
 
@@ -80,6 +81,8 @@ class _GsmtapRecord(NamedTuple):
     sub_type: int
     uplink: bool
     payload: bytes
+    sfn: int | None
+    subframe: int
 
 
 class Gsmtap:
@@ -118,6 +121,10 @@ class Gsmtap:
                 modem.receive_umts(payload, downlink=channels[sub_type], cut=cut)
         elif content in ("LTE", "NR"):
             if channel := _CHANNELS[record.version, content].get(sub_type):
+                if record.sfn is not None and record.sfn < _SFNS and record.subframe < _SUBFRAMES:
+                    clock = (record.sfn << 4 | record.subframe).to_bytes(2)
+                    self._sink.positions.note((self._sink.frame, not channel.startswith("ul"), clock))
+                    self._sink.positions.keep_message(self._sink.frame)
                 modem.receive_rrc(payload, channel, nr=content == "NR", cut=cut)
             else:
                 what = f"{content} RRC with GSMTAP sub-type {sub_type}"
@@ -168,13 +175,21 @@ def _read_header(data: bytes) -> _GsmtapRecord:
     if version == 2 or (version == 3 and words):
         if not _VERSION_2_OCTETS <= words * 4 <= len(data):
             raise MalformedError("GSMTAP header")
+        uplink, sfn, subframe = (
+            bool(int.from_bytes(data[4:6]) & _UPLINK_FLAG),
+            int.from_bytes(data[8:12]),
+            data[14],
+        )
+        # A producer that lacks them writes zeros.
         return _GsmtapRecord(
-            2, data[2], data[12], bool(int.from_bytes(data[4:6]) & _UPLINK_FLAG), data[words * 4 :]
+            2, data[2], data[12], uplink, data[words * 4 :], sfn if sfn or subframe else None, subframe
         )
     if version != 3:
         raise MalformedError("GSMTAP version")
     words, kind, sub_type = cursor.number(2), cursor.number(2), cursor.number(2)
     # The length is rounded up and no padding is written, so only the end mark tells where the payload starts.
-    while words > 2 and cursor.number(2) != _END_OF_ITEMS:
-        cursor.sized(2)
-    return _GsmtapRecord(3, kind, sub_type, False, cursor.rest())
+    items = {}
+    while words > 2 and (tag := cursor.number(2)) != _END_OF_ITEMS:
+        items[tag] = int.from_bytes(cursor.sized(2)[:4])
+    known = items.get(_SFN) if _SUBFRAME in items else None
+    return _GsmtapRecord(3, kind, sub_type, False, cursor.rest(), known, items.get(_SUBFRAME, 0))

@@ -1,15 +1,17 @@
 """A DRB's PDCP (TS 36.323 6.2, TS 38.323 6.2): turns PDUs into SDUs, capture gaps and exemptions."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 from tcaudit.model.events import Bearer, DroppedSdu, Sdu
-from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.pdcp.data import DlReceiver, UlReceiver
 from tcaudit.protocols.pdcp.entity import PdcpEntity
 from tcaudit.protocols.pdcp.protection import OpenFailure, PdcpConfig, Protection
+from tcaudit.protocols.pdcp.sdap import sdap_event
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.acknowledgements import UnacknowledgedSdus
 from tcaudit.protocols.rlc.flush import MAX_HELD, FlushReason, Waits
@@ -34,6 +36,7 @@ class DataBearer(PdcpEntity):
         waits: Waits,
         bearer: Bearer,
         config: PdcpConfig,
+        lacks_reflective_mapping: Callable[[], bool],
         *,
         from_start: bool,
     ) -> None:
@@ -43,6 +46,9 @@ class DataBearer(PdcpEntity):
         self.unacked = UnacknowledgedSdus(sink, lambda: self.bearer.ue, bearer.name)
         self._security = security
         self._emit = sink.emit
+        self._note = sink.positions.note
+        self._lacks_reflective_mapping = lacks_reflective_mapping
+        self._longest_discard = 0  # the discardTimer with its tolerance, where it is finite
         self._reordering: RadioTimer | None = None
         self._out_of_order = False
         self.ungranted = 0  # when the UE last got a grant too late for its discardTimer
@@ -61,6 +67,7 @@ class DataBearer(PdcpEntity):
         if timers:
             self._reordering = timers.reordering
             self.bearer = replace(self.bearer, discard_timer=timers.discard)
+            self._longest_discard = RadioTimer.of(timers.discard).longest if timers.discard else 0
         self._out_of_order = self._out_of_order or bool(out_of_order)
         self._configure_receivers()
 
@@ -73,10 +80,16 @@ class DataBearer(PdcpEntity):
                 receiver.expect_copies()
             self.rekey()
 
+    def review_legs(self) -> None:
+        super().review_legs()
+        self._waits.ul_buffer.on_restart(self.now)
+
     def rekey(self) -> None:
         self.protection = Protection(self._security, self.bearer, self.config, self._hidden_counts)
 
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
+    def receive(
+        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
+    ) -> int:
         receiver = self._dl if downlink else self._ul
         header = receiver.header
         if len(pdu) <= header or not pdu[0] & 0x80:
@@ -93,12 +106,19 @@ class DataBearer(PdcpEntity):
         else:
             data = protection.open(downlink, count, pdu, header, counted=receiver.from_start)
             if isinstance(data, OpenFailure):
+                self._note((frame, downlink, self.bearer.name, rlc_sn, number, 0))
                 return self._not_opened(downlink, count, data, frame, time)
+        self._note((frame, downlink, self.bearer.name, rlc_sn, number, id(data)))
+        if self._longest_discard and not downlink:
+            self._check_queueing(count, data, frame, time, began)
         if in_order and not self._waits.blocking:
             receiver.rx_deliv, receiver.frame, receiver.time = count + 1, frame, time
             if receiver.hidden:
                 receiver.hashes[count % REMEMBERED] = hash(data)
-            self._emit(_new_tuple(Sdu, (self.bearer, downlink, data, frame, time, None)))
+            if self._has_sdap:
+                self._deliver(downlink, data, frame, time)
+            else:
+                self._emit(_new_tuple(Sdu, (self.bearer, downlink, data, frame, time, None)))
             return count
         self._put(downlink, count, data, frame, time)
         return count
@@ -157,7 +177,15 @@ class DataBearer(PdcpEntity):
 
     def on_timer_race(self, since: int, until: int) -> None:
         reason = "the UE's reordering timer may have ended before a missing PDU came"
-        self._exempt(ExemptionKind.UNACKNOWLEDGED, reason, since, until, Scope.DL_DATA)
+        kind, ue, name = ExemptionKind.UNACKNOWLEDGED, self.bearer.ue, self.bearer.name
+        self._sink.exempt(kind, reason, ue, bearer=name, since=since, until=until, affects=Scope.DL_DATA)
+
+    def exempt_discarded(self, reason: str, since: int, until: int, *, cause_span: tuple[int, int]) -> None:
+        """For the SDUs that entered UL PDCP from `since` to `until`."""
+        kind, ue, name = ExemptionKind.DISCARD_TIMER, self.bearer.ue, self.bearer.name
+        self._emit(
+            Exemption(*self._sink.now, kind, reason, ue, name, since, until, Scope.UL_DATA, cause_span)
+        )
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
         sdus, last_ul = [one for one in sent.sdus if one[3] != NO_COUNT], self._waits.last_ul_before_reset
@@ -215,6 +243,7 @@ class DataBearer(PdcpEntity):
         self._start(from_start)
 
     def _configure_receivers(self) -> None:
+        self._has_sdap = self.bearer.sdap_up or self.bearer.sdap_down
         down = self._dl
         down.timer, down.out_of_order = self._reordering, self._out_of_order
         down.reorders = self.config.nr or self._reordering is not None
@@ -230,6 +259,14 @@ class DataBearer(PdcpEntity):
         receiver.put(count, data, hash(data), frame, time, len(data or b""))
         if receiver.restarts != restarts:
             self.protection.search_again(downlink)
+
+    def _check_queueing(self, count: int, data: bytes, frame: int, time: int, began: int) -> None:
+        if self._ul.is_new(count) and (
+            event := self._waits.ul_buffer.queueing(
+                self.bearer, data, (frame, time), began, self._longest_discard, shows_rlc=bool(self.legs)
+            )
+        ):
+            self._emit(event)
 
     def _not_opened(self, downlink: bool, count: int, why: OpenFailure, frame: int, time: int) -> int:
         if why is OpenFailure.FORGED and count >= self._dl.rx_deliv:
@@ -262,7 +299,11 @@ class DataBearer(PdcpEntity):
                 self._dl.unconfirmed = {one for one in self._dl.unconfirmed if one > last or one in nacked}
 
     def _deliver(self, downlink: bool, data: bytes, frame: int, time: int) -> None:
-        (self._emit if downlink else self._waits.emit_ul)(Sdu(self.bearer, downlink, data, frame, time, None))
+        emit = self._emit if downlink else self._waits.emit_ul
+        sdu = Sdu(self.bearer, downlink, data, frame, time, None)
+        if self._has_sdap and (event := sdap_event(sdu, self._lacks_reflective_mapping)):
+            emit(event)
+        emit(sdu)
 
     def _drop(self, data: bytes | None, reason: str) -> None:
         self._emit(DroppedSdu(self.bearer.ue, self._sink.frame, self.now, self.bearer, data, reason))
@@ -273,8 +314,4 @@ class DataBearer(PdcpEntity):
             timer = RadioTimer.of(value)
             reason = f"the UE skipped PDCP numbers, as it may when its discardTimer of {timer} ends"
             if (since := previous - timer.longest) <= (until := self.now - timer.shortest):
-                self._exempt(ExemptionKind.DISCARD_TIMER, reason, since, until, Scope.UL_DATA)
-
-    def _exempt(self, kind: ExemptionKind, reason: str, since: int, until: int, affects: Scope) -> None:
-        ue, name = self.bearer.ue, self.bearer.name
-        self._sink.exempt(kind, reason, ue, bearer=name, since=since, until=until, affects=affects)
+                self.exempt_discarded(reason, since, until, cause_span=(previous, self.now))

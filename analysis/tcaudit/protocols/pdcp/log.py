@@ -61,7 +61,7 @@ class PdcpLog:
             link.receive_signalling(number, downlink, pdu)
         else:
             drb = link.bearers.drbs.get(number) or _described(link, nr, number, fixed, tags)
-            drb.receive(downlink, pdu, sink.frame, sink.time)
+            drb.receive(downlink, pdu, sink.frame, sink.time, None, sink.time)
 
     def _read_common(
         self, address: Address, downlink: bool, channel: str | None, pdu: bytes | None, narrowband: bool

@@ -24,6 +24,10 @@ class SrbReader(Protocol):
 
     def ue(self) -> Ue: ...
 
+    def lacks_reflective_mapping(self) -> bool: ...
+
+    def on_srb_reset(self) -> None: ...
+
     def receive(self, pdu: SignallingPdu) -> None: ...
 
     def receive_bare(self, data: bytes, *, downlink: bool) -> None: ...
@@ -58,15 +62,19 @@ class SignallingBearer(PdcpEntity):
         for receiver in self.receivers:
             receiver.expire(self._sink.time, FlushReason.RESET)
         self._waits.run_rrc()
+        self._reader.on_srb_reset()
         self.nr = self.nr if nr is None else nr
         self._start(from_start=True)
 
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
+    def receive(
+        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
+    ) -> int:
         receiver = self.receivers[downlink]
         if len(pdu) <= receiver.header:
             self.invalid(downlink, "PDCP header")
             return NO_COUNT
         number, count = int.from_bytes(pdu[: receiver.header]) & receiver.mask, receiver.rx_deliv
+        self._sink.positions.note((frame, downlink, None, rlc_sn, number, 0))
         if receiver.in_sequence and number == count & receiver.mask:
             receiver.rx_deliv, receiver.frame, receiver.hashes[count % REMEMBERED] = (
                 count + 1,
@@ -129,7 +137,10 @@ class SignallingBearer(PdcpEntity):
 class BareBearer(SignallingBearer):
     """SRB1bis of NB-IoT, whose RLC SDUs reach RRC without PDCP."""
 
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
+    def receive(
+        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
+    ) -> int:
+        self._sink.positions.note((frame, downlink, None, rlc_sn, None, 0))
         self._pass_up(downlink, 0, pdu, frame, time)
         return NO_COUNT
 

@@ -6,8 +6,8 @@ from enum import IntEnum
 from typing import Protocol
 
 from tcaudit.model.events import Event, Sdu
-from tcaudit.model.gaps import CaptureGap
 from tcaudit.protocols.bounded import Reservation
+from tcaudit.protocols.rlc.ul_buffer import UlBuffer
 
 MAX_HELD = 4096
 
@@ -40,9 +40,10 @@ class Waits:
         self.blocking: dict[Waiter, int] = {}  # each with the frame from which it holds the uplink back
         self.last_ul = time  # the time of the UE's last UL PDU
         self.failed: int | None = None  # the last one before the link failed, until its bearers run again
+        self.ul_buffer = UlBuffer()
         self.for_rrc: list[Callable[[], None]] = []  # what the SRBs have delivered, until `run_rrc`
         self._emit = emit
-        self._returns: deque[tuple[Sdu | CaptureGap, Reservation]] = deque()
+        self._returns: deque[tuple[Event, Reservation]] = deque()
 
     @property
     def first_return(self) -> int | None:
@@ -66,7 +67,7 @@ class Waits:
         if self._returns:
             self._release(min(self.blocking.values(), default=None))
 
-    def emit_ul(self, event: Sdu | CaptureGap) -> None:
+    def emit_ul(self, event: Event) -> None:
         if not self.blocking:
             self._emit(event)
             return

@@ -7,6 +7,7 @@ from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
 from tcaudit.protocols.rlc.receiver import MAX_SDU_OCTETS, RlcConfig, RlcReceiver, StatusBits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Reorder
+from tcaudit.protocols.rlc.ul_buffer import UNSEEN_START
 from tcaudit.protocols.rlc.upper import Upper
 from tcaudit.protocols.sink import MalformedError
 
@@ -15,7 +16,7 @@ _POLL = 0x20
 _MAX_SEGMENTED_PDUS = 256
 _MAX_SEGMENTS = 1024
 
-_Pdu = tuple[int, list[bytes]]  # framing info, pieces of SDUs
+_Pdu = tuple[int, list[bytes], int]  # framing info, pieces of SDUs, the time of its first transmission
 
 
 @dataclass(slots=True)
@@ -40,6 +41,7 @@ class LteReceiver(RlcReceiver[_Pdu]):
         self._li_bits = config.li_bits[downlink]
         self._segments: dict[int, _PduSegments] = {}
         self._partial: tuple[int, bytes] | None = None  # the count that goes on with it, and an SDU's start
+        self._partial_began = 0
         self._given_up: tuple[int, bytes] | None = None  # likewise, of the last one that a hole cut off
 
     def put(self, pdu: bytes, frame: int, time: int) -> None:
@@ -67,15 +69,18 @@ class LteReceiver(RlcReceiver[_Pdu]):
         if self.in_sequence and number == count & self.mask and not segmented:
             self.vr_r, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(pieces[-1])
             if framing or self._partial:
-                self._deliver(count, (framing, pieces), frame, time)
+                self._deliver(count, (framing, pieces, time), frame, time)
             elif self.downlink:
                 for piece in pieces:
-                    self._sent.append((count, frame, time, self.upper.receive(True, piece, frame, time)))
+                    self._sent.append(
+                        (count, frame, time, self.upper.receive(True, piece, frame, time, number, time))
+                    )
             else:
                 for piece in pieces:
-                    self.upper.receive(False, piece, frame, time)
+                    self.upper.receive(False, piece, frame, time, number, time)
             return
-        count, whole = self.count_of(number), (framing, pieces)
+        count = self.count_of(number)
+        whole = framing, pieces, time if self.is_new(count) else UNSEEN_START
         if segmented:
             offset = int.from_bytes(pdu[start:body])
             last, offset = (offset >> 15, offset & 0x7FFF) if self._sn_bits == 10 else (first & 2, offset)
@@ -162,10 +167,15 @@ class LteReceiver(RlcReceiver[_Pdu]):
         del self._segments[count]
         known = segments.boundaries
         framing = _CONTINUES * (0 not in known) | _UNFINISHED * (len(data) not in known)
-        return framing, [data[begin:end] for begin, end in pairwise(sorted({0, len(data), *known}))]
+        return (
+            framing,
+            [data[begin:end] for begin, end in pairwise(sorted({0, len(data), *known}))],
+            UNSEEN_START,
+        )
 
     def _deliver(self, count: int, item: _Pdu, frame: int, time: int) -> None:
-        framing, pieces = item
+        framing, pieces, sent = item
+        began = sent  # of the first SDU
         if framing or self._partial:
             partial, self._partial = self._partial, None
             if partial and partial[0] != count:
@@ -174,14 +184,17 @@ class LteReceiver(RlcReceiver[_Pdu]):
                 if partial is None or len(partial[1]) > MAX_SDU_OCTETS:
                     del pieces[0]  # its start was not seen
                 else:
-                    pieces[0] = partial[1] + pieces[0]
+                    pieces[0], began = partial[1] + pieces[0], self._partial_began
             if framing & _UNFINISHED and pieces:
                 self._partial = count + 1, pieces.pop()
+                self._partial_began = sent if pieces else began
         for piece in pieces:
-            self._sent.append((count, frame, time, self.upper.receive(self.downlink, piece, frame, time)))
+            pdcp_count = self.upper.receive(self.downlink, piece, frame, time, count & self.mask, began)
+            self._sent.append((count, frame, time, pdcp_count))
+            began = sent
 
     def _drop(self, count: int, item: _Pdu, reason: str) -> None:
-        framing, pieces = item
+        framing, pieces, _ = item
         sdus: list[bytes | None] = list(pieces)
         if framing & _CONTINUES:
             start = self._given_up[1] if self._given_up and self._given_up[0] == count else None

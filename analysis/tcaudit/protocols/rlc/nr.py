@@ -8,6 +8,7 @@ from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
 from tcaudit.protocols.rlc.receiver import RlcConfig, RlcReceiver, StatusBits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
 from tcaudit.protocols.rlc.timers import NEVER, UNKNOWN_REORDERING
+from tcaudit.protocols.rlc.ul_buffer import UNSEEN_START
 from tcaudit.protocols.rlc.upper import Upper
 
 _WHOLE, _FIRST, _LAST = 0, 1, 2
@@ -21,6 +22,7 @@ class _SduSegments:
     """The segments so far of one RLC SDU."""
 
     time: int
+    began: int
     overtaken: int = NEVER  # when later data showed that a segment is missing: t-Reassembly starts
     parts: dict[int, bytes] = field(default_factory=dict)
     length: int | None = None
@@ -57,7 +59,7 @@ class NrReceiver(RlcReceiver[bytes]):
             return
         sdu: bytes | None = pdu[start:]
         if not numbered:
-            self.upper.receive(self.downlink, pdu[1:], frame, time)
+            self.upper.receive(self.downlink, pdu[1:], frame, time, None, time)
             return
         self._flags |= first
         number = (first << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & self.mask
@@ -65,15 +67,18 @@ class NrReceiver(RlcReceiver[bytes]):
         in_order = self.in_sequence and number == count & self.mask
         if not in_order:
             count = self.count_of(number)
+        began = time if in_order or self.is_new(count) else UNSEEN_START
         if kind != _WHOLE:
+            segments = self._segments.get(count)
+            began = segments.began if segments else began if kind == _FIRST else UNSEEN_START
             self._segment_frame = frame
             sdu = self._rejoined(
-                count, int.from_bytes(pdu[header:start]), pdu[start:], time, last=kind == _LAST
+                count, int.from_bytes(pdu[header:start]), pdu[start:], time, began, last=kind == _LAST
             )
         if sdu is None:
             return
         if not self._acknowledged:
-            self.upper.receive(self.downlink, sdu, frame, time)
+            self.upper.receive(self.downlink, sdu, frame, time, number, began)
             return
         if in_order:
             self.rx_next, self.frame, self.hashes[count % REMEMBERED] = count + 1, frame, hash(sdu)
@@ -81,7 +86,9 @@ class NrReceiver(RlcReceiver[bytes]):
             count, sdu if count < self.rx_next else b"", hash(sdu), frame, time, 0
         ):
             return
-        self._sent.append((count, frame, time, self.upper.receive(self.downlink, sdu, frame, time)))
+        self._sent.append(
+            (count, frame, time, self.upper.receive(self.downlink, sdu, frame, time, number, began))
+        )
 
     def read_status(self, status: bytes, time: int) -> None:
         if status[0] & 0x70 or len(status) < 3:
@@ -122,7 +129,9 @@ class NrReceiver(RlcReceiver[bytes]):
             hole.count = until - self.rx_next
         super()._skip(until, hole, at)
 
-    def _rejoined(self, count: int, offset: int, part: bytes, time: int, *, last: bool) -> bytes | None:
+    def _rejoined(
+        self, count: int, offset: int, part: bytes, time: int, began: int, *, last: bool
+    ) -> bytes | None:
         segments = self._segments.get(count)
         stale = (
             segments
@@ -130,7 +139,7 @@ class NrReceiver(RlcReceiver[bytes]):
             and time - segments.time > UNKNOWN_REORDERING.longest + RADIO_STALL
         )
         if segments is None or stale or len(segments.reservations) >= _MAX_SEGMENTS:
-            segments = self._segments.keep(count, _SduSegments(time))
+            segments = self._segments.keep(count, _SduSegments(time, began))
             if not self._acknowledged and count >= self.rx_next:
                 self.rx_next = count + 1
                 for number, earlier in self._segments.items():

@@ -113,15 +113,7 @@ class RlcReceiver(Reorder[Item]):
         if time < self.stale_until and self.stale_number in (None, number):
             return
         self._flags = 0
-        count = self.rx_next
-        if number != count & self.mask:
-            count = self.count_of(number)
-        elif (
-            self.in_sequence and not (missing or self._nacked) and count >= self._ack_sn
-        ):  # all that was sent
-            self._ack_sn = count
-            self._sent.clear()
-            return
+        count = self.count_of(number)
         if count < self._ack_sn:
             return
         if count > self._ack_sn:
@@ -139,6 +131,10 @@ class RlcReceiver(Reorder[Item]):
     ) -> bool:
         """False for a PDU that is not taken."""
         if count < self.rx_next:
+            if self._as_the_ue and count >= self._ack_sn:  # the UE may have missed the first transmission
+                self._waits.ul_buffer.perhaps_empty = time
+            elif self._as_the_ue and count in self._nacked:
+                self._waits.ul_buffer.on_restart(time)
             if not self._starts_anew(count, item, digest, frame, time):
                 return False
             count = self.rx_next

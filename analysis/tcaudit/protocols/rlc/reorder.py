@@ -76,6 +76,10 @@ class Reorder(ABC, Generic[Item]):
         lowest = self._window_middle() - (self.mask + 1) // 2
         return lowest + (number - lowest & self.mask)
 
+    def is_new(self, count: int) -> bool:
+        """No PDU with this or a higher count has come, and none was NACKed: it is no retransmission."""
+        return count >= (self._last + 1 if self._held else self.rx_deliv) and count not in self._nacked
+
     def expire(self, now: int, flush_reason: FlushReason) -> None:
         while self._decide(now, FlushReason.END if len(self._held) > MAX_HELD else flush_reason):
             pass

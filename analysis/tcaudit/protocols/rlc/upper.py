@@ -31,8 +31,13 @@ class Upper(ABC):
     carries_data = False
 
     @abstractmethod
-    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int) -> int:
-        """Takes an RLC SDU. Returns its PDCP COUNT, or NO_COUNT."""
+    def receive(
+        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
+    ) -> int:
+        """Takes an RLC SDU. Returns its PDCP COUNT, or NO_COUNT.
+
+        Frame, time and `rlc_sn` are those of the PDU that completes it; its first one was sent at `began`.
+        """
 
     @abstractmethod
     def skipping(self, downlink: bool, hole: Hole) -> None:

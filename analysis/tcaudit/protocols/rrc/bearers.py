@@ -1,9 +1,10 @@
 """A connection's radio bearers and logical channels, as RRC, a log's header or an option describes them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tcaudit.crypto.algorithms import NULL
-from tcaudit.model.events import Bearer, Bearers
+from tcaudit.model.events import Bearer, Bearers, FlowsMapped, Reconfigured
 from tcaudit.model.settings import RadioBearer
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.pdcp.protection import PdcpConfig
@@ -50,6 +51,7 @@ class RadioBearers:
         self._waits = waits
         self._nr = nr
         self._from_start = from_start
+        self._mapping_unconfirmed = False
         self._srbs: dict[int, SignallingBearer] = {}
 
     def srb(self, number: int) -> SignallingBearer:
@@ -119,6 +121,21 @@ class RadioBearers:
             self._change_channel(leg)
         if rrc.drbs or released or any(leg.drb for leg in rrc.channels):
             self.announce()
+        self._emit_mapping(rrc, released.values())
+
+    def on_reconfigured(self) -> None:
+        if self._mapping_unconfirmed:
+            self._mapping_unconfirmed = False
+            self._sink.emit(Reconfigured(self._reader.ue(), *self._sink.now))
+
+    def _emit_mapping(self, rrc: Rrc, released: Iterable[DataBearer]) -> None:
+        changes = [(self.drbs[one.drb].bearer, one) for one in rrc.drbs if one.sdap and one.drb in self.drbs]
+        names = tuple(drb.bearer.name for drb in released if drb.config.nr)
+        if changes or names:
+            removed = tuple((bearer, flow) for bearer, one in changes for flow in one.flows_released)
+            added = tuple((bearer, flow) for bearer, one in changes for flow in one.flows_added)
+            self._sink.emit(FlowsMapped(self._reader.ue(), *self._sink.now, names, removed, added))
+            self._mapping_unconfirmed = True
 
     def announce(self) -> None:
         ue = self._reader.ue()
@@ -161,7 +178,15 @@ class RadioBearers:
                 drb.emit_unacknowledged()
 
     def _add_drb(self, bearer: Bearer, config: PdcpConfig, *, from_start: bool) -> DataBearer:
-        drb = DataBearer(self._sink, self._security, self._waits, bearer, config, from_start=from_start)
+        drb = DataBearer(
+            self._sink,
+            self._security,
+            self._waits,
+            bearer,
+            config,
+            self._reader.lacks_reflective_mapping,
+            from_start=from_start,
+        )
         self.drbs[bearer.drb or 0] = drb
         return drb
 

@@ -55,6 +55,7 @@ class CapturePoint:
     follow: Callable[["RadioLink", Rrc], None]
     unread: UnreadConnections
     user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
+    capabilities: Recent[Ue, bytes] = field(default_factory=lambda: Recent(256))  # of NR, undecoded
     unknown_rnti_time: int = 0  # when an RNTI last appeared whose start the log lacks
 
 
@@ -66,6 +67,7 @@ class RadioLink:
         if not start:
             point.unknown_rnti_time = sink.time
         self.connection = connection
+        connection.intact_since = sink.frame
         self.nr = nr
         self.rnti = self.ue_id = 0  # `rnti` is a logger's UE id where the log has no RNTI
         self.addresses: deque[Address] = deque(maxlen=8)  # the latest under which it is known
@@ -75,7 +77,7 @@ class RadioLink:
         self._sink = sink
         self._point = point
         self._unnamed: list[Signal] = []  # until NAS says which UE this is
-        self.grants = Grants(sink)
+        self.grants = Grants(self.waits.ul_buffer)
         self._lacks_signalling = not start
         self._has_test_control = False  # seen since the log began to lack something
         self._unfollowed: Handle | None = None
@@ -83,7 +85,15 @@ class RadioLink:
             sink, point.cells, self._nas_security, self._keys_proven, nr=nr, from_start=start
         )
         self.dcch = Dcch(
-            sink, point.nas, connection, security, self.apply, self._missed, self._user_data, nr=nr
+            sink,
+            point.nas,
+            connection,
+            security,
+            self.apply,
+            self._missed,
+            self._user_data,
+            point.capabilities,
+            nr=nr,
         )
         shows_rlc = point.layer in ("mac", "rlc")
         hides_secondary = shows_rlc or (point.layer == "pdcp" and not nr)
@@ -100,6 +110,7 @@ class RadioLink:
     def on_ul(self, time: int) -> None:
         """Notes that the UE has used an UL grant."""
         if time - self.waits.last_ul > self.bearers.shortest_discard:
+            self.waits.ul_buffer.on_silence(self.waits.last_ul, time)
             self.emit_ungranted(self._sink.time)
         self.waits.last_ul = time
 
@@ -141,6 +152,19 @@ class RadioLink:
             "data of a bearer that is not set up", GapKind.UNCONFIGURED, reason, hides, certain=certain
         )
 
+    def mixed_with_another(self, since: int) -> None:
+        """From that frame on it was given the PDUs of a second log, which may be another cell's."""
+        if self.ended is None and self.connection.context and not self._unfollowed:
+            reason = "two logs use one RNTI at the same time, and one of them lacks the connection's set-up"
+            self._unfollowed = self._sink.gap(
+                GapKind.UNCOVERED,
+                reason,
+                ue=self.ue(),
+                since=since - 1,
+                lasting=True,
+                advice="Audit each log alone.",
+            )
+
     def unread_srb(self, number: int, downlink: bool) -> None:
         """SRB3 and later carry no NAS, but SRB3 may reconfigure the secondary cell group."""
         if number == 3 and downlink:
@@ -156,7 +180,7 @@ class RadioLink:
             return
         if number <= 1 and self.mobility.may_arrive:
             self.mobility.watch_pdcp(downlink, pdu)
-        self.bearers.srb(max(number, 1)).receive(downlink, pdu, self._sink.frame, self._sink.time)
+        self.bearers.srb(max(number, 1)).receive(downlink, pdu, *self._sink.now, None, self._sink.time)
         self.waits.run_rrc()
 
     def pause(self) -> None:
@@ -230,6 +254,7 @@ class RadioLink:
 
     def _pass_on_nas(self, pdus: list[bytes], downlink: bool) -> None:
         sink, before, place = self._sink, self.connection.context, len(self._sink.events)
+        sink.positions.keep_message(sink.frame)
         if downlink:
             self.dcch.commanded = sink.time
         for pdu in filter(None, pdus):

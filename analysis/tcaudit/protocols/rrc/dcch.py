@@ -7,6 +7,7 @@ from tcaudit.crypto.algorithms import NULL
 from tcaudit.model.events import ControlPlaneData, Signal, Ue
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
+from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.codec.header import read_protected
 from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.nas.layer import NasLayer
@@ -18,7 +19,8 @@ from tcaudit.protocols.rrc.segments import Segments
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 # The first five bits of measurement reports and UE capabilities: long, frequent and of no use here.
-_SKIPPED_UPLINK = {False: (1, 7), True: (0, 9)}
+_NR_CAPABILITIES = 9
+_SKIPPED_UPLINK = {False: (1, 7), True: (0, _NR_CAPABILITIES)}
 # What an NB-IoT UE sends without NAS inside, and the request of each.
 _RESPONSES = {
     "UECapabilityInformation": "UECapabilityEnquiry",
@@ -62,6 +64,7 @@ class Dcch:
         apply: Callable[[Rrc, bool], None],
         missed: Callable[[bool], None],
         user_data: Callable[[], list[bytes]],
+        capabilities: Recent[Ue, bytes],
         *,
         nr: bool,
     ) -> None:
@@ -77,12 +80,22 @@ class Dcch:
         self._apply = apply
         self._missed = missed
         self._user_data = user_data
+        self._capabilities = capabilities
         self._nr = nr
         self._segments = Segments()
         self._reads_plain = self.is_ciphered = False
 
     def ue(self) -> Ue:
         return self._nas.directory.context_of(self._connection).ue
+
+    def lacks_reflective_mapping(self) -> bool:
+        """False where the log has no capabilities. They are decoded only now, since that is slow."""
+        capabilities = self._capabilities.get(self.ue())
+        return capabilities is not None and rrc_nr.lacks_reflective_mapping(capabilities)
+
+    def on_srb_reset(self) -> None:
+        """The numbers of the SRBs start anew, so they no longer show what was lost before."""
+        self._connection.intact_since = self._sink.frame
 
     def gap(self, since: int, reason: str, downlink: bool, kind: GapKind, *, certain: bool = True) -> None:
         hides = Scope.signalling(downlink)
@@ -101,6 +114,8 @@ class Dcch:
         data, sure = opened
         sure = sure or self._reads_plain
         if sure and not self.narrowband and is_of_no_use(data, nr=self._nr, downlink=pdu.downlink):
+            if self._nr and data[0] >> 3 == _NR_CAPABILITIES and (context := self._connection.context):
+                self._capabilities.keep(context.ue, data)
             return
         try:
             rrc = self._read(data, pdu.downlink)

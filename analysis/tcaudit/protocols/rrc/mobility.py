@@ -190,6 +190,8 @@ class RrcMobility:
             self._interruptions.end()
             self._waits.failed = None
             self.suspended = self.suspended and rrc.kind is Kind.REJECT
+        if rrc.kind in (Kind.RECONFIGURED, Kind.RESUMED):
+            self._bearers.on_reconfigured()
         if rrc.kind is self._dcch.expected:
             self._dcch.expected = None
         self.may_arrive = bool(self._command or self._candidates)

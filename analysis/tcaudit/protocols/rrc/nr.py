@@ -1,5 +1,6 @@
 """NR RRC (TS 38.331)."""
 
+from functools import lru_cache
 from typing import Any
 
 from tcaudit.protocols import asn1
@@ -21,6 +22,7 @@ from tcaudit.protocols.rrc.message import (
     take,
     trailing_number,
 )
+from tcaudit.protocols.sink import MalformedError
 
 _MODULE = "RRCNR.NR_RRC_Definitions."
 _KINDS = {
@@ -79,6 +81,18 @@ def read(data: bytes, *, downlink: bool, dedicated: bool) -> Rrc:
 
 def read_reconfiguration(data: bytes) -> Rrc:
     return reconfiguration(decode("RRCReconfiguration", data)[0])
+
+
+@lru_cache(maxsize=16)
+def lacks_reflective_mapping(capability_information: bytes) -> bool:
+    """Whether a UECapabilityInformation has NR capabilities without as-ReflectiveQoS (TS 38.306 4.2.3)."""
+    try:
+        message = decode("UL_DCCH_Message", capability_information)[0]
+        containers = items(message, "ue-CapabilityRAT-ContainerList")
+        found = [one["ue-CapabilityRAT-Container"] for one in containers if one["rat-Type"] == "nr"]
+        return any(not has(decode("UE_NR_Capability", one)[0], "as-ReflectiveQoS") for one in found)
+    except MalformedError:  # then the UE is given the benefit of the doubt
+        return True
 
 
 def reconfiguration(body: Any) -> Rrc:

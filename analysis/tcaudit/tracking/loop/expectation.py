@@ -2,7 +2,6 @@
 
 from tcaudit.model.events import Sdu
 from tcaudit.model.exemptions import Exemption, ExemptionKind
-from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.routes import Routes
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import Wait
@@ -66,5 +65,4 @@ class Expectation:
         """Whether `dl` had to be looped back before `ul`, since both take the same UL bearer."""
         if not self.several_routes:
             return True
-        routes = self.routes.between(dl.data, self.window(dl)[0], ul.time) if self.routes else None
-        return bool(routes and len(routes) == 1 and ul_tft.took_route(ul, min(routes), self._state.bearers))
+        return self.routes is not None and self.routes.is_only_way(dl, self.window(dl)[0], ul)

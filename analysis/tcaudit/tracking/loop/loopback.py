@@ -9,6 +9,7 @@ from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RIGHT_UL_SDU_WAIT
+from tcaudit.tracking.loop.discard import DiscardCheck
 from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.pairing import resemblance
@@ -46,6 +47,7 @@ class Loopback(ABC):
             loop_session, expectation, exemptions, buffers, self._identical, self._overflow
         )
         self._unmatched = UnmatchedUlSdus(loop_session, state, buffers)
+        self.discard_check = DiscardCheck(loop_session, expectation, buffers)
         self._dl_gap: int | None = None  # the frame of a gap whose DL SDUs may still be looped back
         context.running_loops += 1
 
@@ -204,6 +206,8 @@ class Loopback(ABC):
             self._dl_gap = None
         self._log.sample(Pairing("returned", entry.sdu, entry.expected, ul))
         self._returned(buffer, entry, ul, overtaken)
+        if self.discard_check.queued:
+            self.discard_check.on_pair(entry, ul)
         self._paired(buffer, entry, ul, overtaken)
         buffer.returned.append(entry)
         return True

@@ -56,7 +56,7 @@ class ModeA(Loopback):
                 self._missing.make_room(buffer)
             return
         log.ul += 1
-        if steady is not None and log.skip > 0:
+        if steady is not None and log.skip > 0 and not self.discard_check.queued:
             buffer = steady[0]
             fresh = buffer.fresh
             if fresh and not buffer.indexed and not buffer.ambiguous:

@@ -14,10 +14,20 @@ from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.loopback import Loopback
 from tcaudit.tracking.loop.pairing.buffer import Ambiguity, LoopBuffer, Overtaken, Waiting
+from tcaudit.tracking.loop.pairing.missing import Ending
 from tcaudit.tracking.loop.routes import Routes
 from tcaudit.tracking.loop.scaling import Scaling
 from tcaudit.tracking.loop.session import LoopSession
-from tcaudit.tracking.observations import DelayedAgain, NotIp, ReturnedChanged, ReturnedElsewhere, Wait
+from tcaudit.tracking.loop.ul_tft import Route
+from tcaudit.tracking.observations import (
+    DelayedAgain,
+    EndMarkerMissing,
+    NotIp,
+    ReturnedChanged,
+    ReturnedElsewhere,
+    ReturnedOnWrongDrb,
+    Wait,
+)
 from tcaudit.tracking.ue.state import UeState
 
 _SDAP_DATA = 0x80
@@ -90,6 +100,7 @@ class ModeB(Loopback):
                 and buffer.fresh
                 and not buffer.indexed
                 and not buffer.ambiguous
+                and not self.discard_check.queued
             ):
                 entry = buffer.fresh[0]
                 sent = entry.sdu.time
@@ -156,6 +167,16 @@ class ModeB(Loopback):
         if expiry and now - expiry.time > self._expectation.allowance and not self._unmatched.held:
             self._conclude()
 
+    def leave_hot_path(self) -> None:
+        self._only = None
+
+    def finish(self, ending: Ending) -> None:
+        mapping, end = self._state.flow_mapping, ending.at
+        for due in mapping.take_missing_end_markers() if mapping else ():
+            if due.used and end.time - due.used.time > self._expectation.allowance // 2:
+                self._context.emit(EndMarkerMissing(self.loop_session, due, due.used, end))
+        super().finish(ending)
+
     def _lacks_bearer(self, at: Mark) -> None:
         self._set_up_began = NEVER
         self.exemptions.exempt(ExemptionKind.NO_BEARER, _NO_BEARER, at, at.time, None)
@@ -209,7 +230,7 @@ class ModeB(Loopback):
         if overtaken and on_its_bearer and self._shows_uplink_bearer(ul):
             self._emit_out_of_order(buffer, overtaken, ul)
         self._furthest[key] = max(place, self._furthest.get(key, place))
-        right = ul.data == entry.expected and (not self._routes.matter or self._took_its_route(entry, ul))
+        right = ul.data == entry.expected and self._took_its_route(entry, ul)
         self._only = (buffer, ul.bearer, ul.flow) if right and self._is_plain(buffer, ul.bearer) else None
 
     def _is_plain(self, buffer: LoopBuffer, bearer: Bearer) -> bool:
@@ -233,16 +254,39 @@ class ModeB(Loopback):
         )
 
     def _took_its_route(self, entry: Waiting, ul: Sdu) -> bool:
-        bearers, bearer = self._state.bearers, ul.bearer
-        routes = self._routes.between(entry.expected, self.timer.window(entry.sdu)[0], ul.time)
-        if routes is None or any(ul_tft.took_route(ul, one, bearers) is not False for one in routes):
+        dl = entry.sdu
+        ready = self.timer.window(dl)[0]
+        routes = self._routes.between(entry.expected, ready, ul.time) if self._routes.matter else None
+        taken = [one for one in routes or () if ul_tft.took_route(ul, one) is not False]
+        if routes is None or taken:
+            return self._took_its_drb(dl, ul, ready, routes, taken)
+        return self._emit_elsewhere(dl, ul, routes)
+
+    def _took_its_drb(
+        self, dl: Sdu, ul: Sdu, ready: int, routes: set[Route] | None, taken: list[Route]
+    ) -> bool:
+        """SDAP's part of the route. Without an UL header, the flow is the one that the QoS rules give."""
+        mapping, name = self._state.flow_mapping, ul.bearer.name
+        flows = [flow for _, flow in taken if flow is not None] if ul.flow is None else [ul.flow]
+        if mapping is None or not ul.bearer.on_air:
             return True
+        allowed = {flow: mapping.allowed(ul.bearer.session, flow, dl, ready) for flow in flows}
+        mapping.on_pair(dl, ul, flows)
+        wrong = {flow: drbs for flow, drbs in allowed.items() if drbs and name not in drbs.names}
+        if not wrong or len(wrong) < len(allowed):
+            return True
+        flow, drbs = next(iter(wrong.items()))
+        if routes and ul.flow is None and name not in drbs.former:  # it may as well have chosen a wrong flow
+            return self._emit_elsewhere(dl, ul, routes)
+        self._context.emit(ReturnedOnWrongDrb(self.loop_session, dl, ul, flow, drbs))
+        return False
+
+    def _emit_elsewhere(self, dl: Sdu, ul: Sdu, routes: set[Route]) -> bool:
+        bearers, bearer = self._state.bearers, ul.bearer
         flows = {flow for one in bearers if one.session == bearer.session for flow in one.flows}
         names = [ul_tft.route_name(route) for route in sorted(routes)]
         unknown = not bearer.on_air and ul.flow is not None and bool(flows) and ul.flow not in flows
-        self._context.emit(
-            ReturnedElsewhere(self.loop_session, entry.sdu, entry.expected, ul, names, unknown)
-        )
+        self._context.emit(ReturnedElsewhere(self.loop_session, dl, dl.data, ul, names, unknown))
         return False
 
     def _emit_changed(self, buffer: LoopBuffer, observed: ReturnedChanged) -> None:

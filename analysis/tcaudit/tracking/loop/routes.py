@@ -2,13 +2,14 @@
 
 from collections import deque
 
-from tcaudit.model.events import Session
+from tcaudit.model.events import Sdu, Session
 from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.ul_tft import Route
 from tcaudit.tracking.ue.state import UeState
 
 _CHANGES_KEPT = 64
 _MATCH_ALL = 0x01  # TS 24.501 9.11.4.13
+_NO_DERIVED_RULE: set[int | None] = {None}
 
 
 class Routes:
@@ -31,7 +32,9 @@ class Routes:
         filters = [one for session in self.sessions for one in session.filters or ()]
         takes_all = any(all(kind == _MATCH_ALL for kind, _ in one.components) for one in filters)
         return not self.matter or (
-            len(self.sessions) == 1 == len({one.flow for one in filters}) and takes_all
+            len(self.sessions) == 1 == len({one.flow for one in filters})
+            and takes_all
+            and not self._state.derived_rules
         )
 
     def follow(self, time: int) -> None:
@@ -44,11 +47,27 @@ class Routes:
         """Every route that was right at some moment of the span. None if we cannot tell."""
         found: set[Route] = set()
         for sessions, complete in self._in_force(start, end):
-            routes = ul_tft.routes(data, sessions, fiveg=self._fiveg) if complete else None
-            if routes is None:
+            rules = self._state.derived_rules
+            flows = rules.flows(data, sessions[0], start, end) if rules and complete else _NO_DERIVED_RULE
+            if not complete or flows is None:
                 return None
-            found |= routes
+            for flow in flows:
+                if (routes := ul_tft.routes(data, sessions, flow, fiveg=self._fiveg)) is None:
+                    return None
+                found |= routes
         return found
+
+    def is_only_way(self, dl: Sdu, ready: int, ul: Sdu) -> bool:
+        """Whether the packet of `dl` had to take the UL bearer and the QoS flow that `ul` took."""
+        routes, mapping = self.between(dl.data, ready, ul.time), self._state.flow_mapping
+        if not routes or len(routes) > 1:
+            return False
+        session, flow = route = min(routes)
+        took = ul_tft.took_route(ul, route)
+        if took is False or flow is None or mapping is None or not ul.bearer.on_air:
+            return bool(took)
+        allowed = mapping.allowed(session, flow, dl, ready)
+        return allowed is not None and allowed.names == {ul.bearer.name}
 
     def may_drop(self, data: bytes, start: int, end: int) -> bool:
         return any(ul_tft.may_drop(data, sessions) for sessions, _ in self._in_force(start, end))

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 
-from tcaudit.model.events import Bearer, PacketFilter, Sdu, Session
+from tcaudit.model.events import PacketFilter, Sdu, Session
 from tcaudit.model.ip import Packet, read_packet
 
 Route = tuple[int, int | None]  # EPS bearer or PDU session, and QoS flow
+DERIVED_PRECEDENCE = 80  # TS 24.501 6.2.5.1.4.3
 
 
-def routes(data: bytes, sessions: Sequence[Session], *, fiveg: bool) -> set[Route] | None:
-    """The routes that are right: none if the packet must be discarded. None if we cannot tell."""
+def routes(
+    data: bytes, sessions: Sequence[Session], derived: int | None = None, *, fiveg: bool
+) -> set[Route] | None:
+    """The routes that are right: none if the packet must be discarded. None if we cannot tell.
+
+    `derived` is the QoS flow of a derived rule that takes the packet.
+    """
     packet = read_packet(data)
     if packet is None or packet.transport is None or any(session.filters is None for session in sessions):
         return None
@@ -18,6 +24,8 @@ def routes(data: bytes, sessions: Sequence[Session], *, fiveg: bool) -> set[Rout
         return None
     filters = [(one, session.id) for session in sessions for one in session.filters or ()]
     matching = [(one, session) for one, session in filters if _matches(one, packet)]
+    if derived is not None:
+        matching.append((PacketFilter(DERIVED_PRECEDENCE, (), derived), sessions[0].id))
     if matching:
         first = min(one.precedence for one, _ in matching)
         return {(session, one.flow) for one, session in matching if one.precedence == first}
@@ -37,20 +45,14 @@ def may_drop(data: bytes, sessions: Sequence[Session]) -> bool:
     return not any(_matches(one, packet) for one in filters)
 
 
-def took_route(ul: Sdu, route: Route, bearers: Sequence[Bearer]) -> bool | None:
-    """None if the capture point does not show it."""
+def took_route(ul: Sdu, route: Route) -> bool | None:
+    """Whether the UL SDU has the route's session and QoS flow. None if its frame does not show that."""
     session, flow = route
-    bearer = ul.bearer
-    if bearer.session is None:
+    if ul.bearer.session is None:
         return None
-    if bearer.session != session or flow is None:
-        return bearer.session == session
-    if ul.flow is not None:
-        return ul.flow == flow
-    if not bearer.on_air:
-        return None
-    mapped = any(flow in other.flows and other.session == session for other in bearers)
-    return flow in bearer.flows if mapped else bearer.default_for_session
+    if ul.bearer.session != session or flow is None:
+        return ul.bearer.session == session
+    return None if ul.flow is None else ul.flow == flow
 
 
 def route_name(route: Route) -> str:

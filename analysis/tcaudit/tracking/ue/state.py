@@ -6,6 +6,8 @@ from typing import Literal
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Bearer, Session, Ue
 from tcaudit.tracking.procedures.messages import FUNCTION_COMMANDS
+from tcaudit.tracking.ue.derived_rules import DerivedRules
+from tcaudit.tracking.ue.flow_mapping import FlowMapping
 from tcaudit.tracking.ue.round_trips import RoundTrips
 
 # "unspecified": the SS did something after which the texts let the UE do anything.
@@ -39,6 +41,8 @@ class UeState:
     last_downlink: Mark | None = None
     has_downlink_data: bool = False
     on_air: bool = False  # its user data is seen there
+    flow_mapping: FlowMapping | None = None  # while it has NR DRBs
+    derived_rules: DerivedRules | None = None  # once a DL packet had RQI
     round_trips: RoundTrips = field(default_factory=RoundTrips)
 
     @property

@@ -19,6 +19,7 @@ from tcaudit.tracking.procedures.exchanges import Exchanges
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
 from tcaudit.tracking.ue.connection import Connection
+from tcaudit.tracking.ue.layer_2 import LAYER_2_EVENTS, follow_drbs, on_layer_2_event
 from tcaudit.tracking.ue.round_trips import RoundTrips
 from tcaudit.tracking.ue.state import LoopState, UeState
 from tcgen.model import Schema
@@ -68,6 +69,8 @@ class UeTracker:
         elif isinstance(event, events.DroppedSdu):
             if self.loop_sessions.loopback:
                 self.loop_sessions.loopback.dropped(event)
+        elif isinstance(event, LAYER_2_EVENTS):
+            on_layer_2_event(event, self.state, self.loop_sessions)
         else:
             self._advance(event.time)
             if text := _HANDLERS[type(event)](self, event):
@@ -186,6 +189,8 @@ class UeTracker:
         if len(event.sessions) > len(state.sessions):
             state.session_frame, self.failure = event.frame, None
         state.sessions, state.sessions_complete = event.sessions, event.complete
+        if state.derived_rules:
+            state.derived_rules.keep_only({session.id for session in event.sessions})
         self._bearers_changed(event)
         return ""
 
@@ -193,6 +198,7 @@ class UeTracker:
         state = self.state
         before, after = ({bearer.name for bearer in bearers} for bearers in (state.bearers, event.bearers))
         state.bearers, state.bearers_complete = event.bearers, event.complete
+        follow_drbs(state)
         if before - after:
             state.bearer_proven = False
         if after and not before:
