@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from tcaudit.model.clock import NEVER, Mark, duration
-from tcaudit.model.events import DataOutsideTunnel, Event, NasMessage, Sdu, Ue
+from tcaudit.model.events import DataOutsideTunnel, Event, NasMessage, Sdu, Signal, Ue
 from tcaudit.model.gaps import CaptureGap, clock_offset
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import HARMLESS_CLOCK_OFFSET
@@ -35,6 +35,7 @@ class ClockOffset:
         self._with_data: set[int] = set()
         self._splits_planes = True
         self._awaits_response: dict[Ue, bool] = {}
+        self._unanswered = 0  # DL messages of any layer, less the responses
         self._out_of_turn: Mark | None = None
         self._sent: OrderedDict[tuple[Ue, bytes], Mark] = OrderedDict()
         self._ues: dict[Ue, _UserPlane] = defaultdict(_UserPlane)
@@ -48,6 +49,8 @@ class ClockOffset:
                 self._on_sdu(event)
             elif type(event) is NasMessage:
                 self._on_nas(event, recording)
+            elif type(event) is Signal:
+                self._on_signal(event)
             elif type(event) is DataOutsideTunnel:
                 self._ues[event.ue].outside_tunnel = event
         self._splits_planes = self._with_data.isdisjoint(self._with_dl | self._with_ul)
@@ -55,7 +58,7 @@ class ClockOffset:
     def gaps(self, loops: Iterable[LoopSession]) -> Iterator[CaptureGap]:
         """At the end of the capture."""
         if self._out_of_turn and self._with_dl and self._with_dl.isdisjoint(self._with_ul):
-            sign = "DL and UL are in different files, and commands and responses are out of turn"
+            sign = "DL and UL are in different files, and requests and responses are out of turn"
             yield clock_offset(self._out_of_turn, sign, Scope.TRAFFIC)
         by_ue = defaultdict(list)
         for loop in loops if self._splits_planes else ():
@@ -72,6 +75,14 @@ class ClockOffset:
             if message.direction == "ul" and not self._awaits_response.get(message.ue):
                 self._out_of_turn = self._out_of_turn or Mark(message.frame, message.time)
             self._awaits_response[message.ue] = message.direction == "dl"
+
+    def _on_signal(self, signal: Signal) -> None:
+        if signal.direction == "dl":
+            self._unanswered += 1
+        elif signal.name.endswith(("RESPONSE", "COMPLETE")):
+            self._unanswered -= 1
+            if self._unanswered < 0:
+                self._out_of_turn = self._out_of_turn or Mark(signal.frame, signal.time)
 
     def _on_sdu(self, sdu: Sdu) -> None:
         key, at = (sdu.bearer.ue, sdu.data[:_COMPARED_OCTETS]), Mark(sdu.frame, sdu.time)

@@ -7,7 +7,7 @@ from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Ue
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
-from tcaudit.rules.rule import Premise, Rigour, Violation
+from tcaudit.rules.rule import Breach, Premise, Rigour, Violation
 from tcaudit.verdict.spans import Extent, Extents
 
 MAX_SPANS = 4096  # of one kind; past it the older half counts as one
@@ -86,14 +86,12 @@ class CaptureGaps:
 
     def hiding_order(self, violation: Violation) -> CaptureGap | None:
         """A wrong order can cause any violation, but only at the frames that changed places."""
-        sdu = violation.pairing and violation.pairing.dl
-        frames = [one.frame for one in (violation.at, sdu) if one]
+        is_of_data = (violation.check or violation.rule.check) == "loopback"
         for kind, spans in self._all.get(None, {}).items():
-            of_data_only = kind.hides & Scope.TRAFFIC == Scope.DATA
-            spared = of_data_only and (violation.check or violation.rule.check) != "loopback"
-            for frame in frames if kind.hides & Scope.ORDER and not spared else ():
-                if span := next(spans.overlapping(frame, frame), None):
-                    return span.source
+            if kind.hides & Scope.ORDER and (is_of_data or kind.hides & Scope.TRAFFIC != Scope.DATA):
+                for frame in _frames_of(violation):
+                    if span := next(spans.overlapping(frame, frame), None):
+                        return span.source
         return None
 
     def lost_on_the_air(self, premise: Premise, ue: Ue) -> CaptureGap | None:
@@ -103,6 +101,12 @@ class CaptureGaps:
             if lost and (span := next(spans.overlapping(premise.first, premise.last), None)):
                 return span.source
         return None
+
+
+def _frames_of(violation: Violation) -> list[int]:
+    """Its own frame, and that of its DL SDU."""
+    frames = [one.frame for one in (violation.at, violation.pairing and violation.pairing.dl) if one]
+    return [*frames, *violation.in_words().related] if violation.breach is Breach.DISORDER else frames
 
 
 def _kind_of(gap: CaptureGap) -> _GapKey:

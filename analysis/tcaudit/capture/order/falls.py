@@ -53,7 +53,8 @@ class Falls:
         if interfaces_differ or self.is_usual(depth):
             return Decision(sort=True, certain=True)
         # After a step, time goes on from the lower value. A frame that was held up comes alone.
-        return Decision(sort=depth <= CLOCK_DISORDER or 1 in (len(before), len(after)), certain=False)
+        is_small = depth <= max(CLOCK_DISORDER, self._lateness * _SPREAD**2)
+        return Decision(sort=is_small or 1 in (len(before), len(after)), certain=False)
 
 
 def is_written_again(frames: Frames, depth: int, earlier: Iterable[Frames]) -> bool:

@@ -113,8 +113,7 @@ class TimeOrder:
             since = 0 if too_late and fall > SORT_WINDOW else frames.first - 1 - max(1, len(before))
             last = frames.first - 1 + len(after)
             reason = (
-                f"the time stamps fall by {duration(fall)} among frames {since + 1} to {last}, "
-                "so either the file's order or its clock is wrong there"
+                f"the time stamps fall by {duration(fall)}: either the file's order or its clock is wrong"
             )
             hides = Scope.ORDER | Scope.TIME if sort and fall > CLOCK_DISORDER else Scope.ORDER
             yield CaptureGap(
