@@ -178,7 +178,8 @@ def test_copies_that_were_held_back_at_a_new_close_may_still_come(data, left_ove
 @at_each_tap
 @pytest.mark.parametrize("rate", [PLMN_RATE, APN_RATE])
 def test_rate_control_excuses_missing_copies_and_nothing_else(tap, rate):
-    result = assert_passes(mode_g(12, options=rate).up(*[DATA] * 10), tap, (1, 10))
+    excess = [] if rate == PLMN_RATE else ["access-while-forbidden"]  # the APN allows only four
+    result = assert_passes(mode_g(12, options=rate).up(*[DATA] * 10), tap, (1, 10), warnings=excess)
     assert [(count, "rate control" in why) for why, count in result.loops[0].not_owed.items()] == [(2, True)]
     assert_fails(mode_g(12, options=rate).up(*[DATA] * 9, bytes(3)), tap, "control-plane-content")
     assert_fails(mode_g(2, options=rate).up(*[DATA] * 3), tap, "sdu-unexpected")

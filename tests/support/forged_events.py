@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from support.forge import schema
 from tcaudit.model import events
+from tcaudit.model.access_events import AccessEvent
 from tcaudit.model.clock import Mark
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap, GapKind
@@ -59,6 +60,10 @@ class Radio:
         started = [one for one in self.events if getattr(one, "kind", None) is kind]
         if started:
             self.events.append(Ended(*self.here(), started[-1]))
+        return self
+
+    def cell(self, trigger):
+        self.events.append(AccessEvent(*self.here(), None, trigger))
         return self
 
     def wait(self, seconds):

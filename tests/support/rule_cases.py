@@ -9,7 +9,9 @@ from support.forged_events import Radio
 from support.nas_frames import EXPORTED_PDU, exported
 from support.places import SAMPLES
 from tcaudit.model import events
-from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 
 CASES = {}
 PACKET, OTHER = ip_packet(bytes(range(32)), number=1), ip_packet(bytes(range(100, 140)), number=2)
@@ -317,6 +319,14 @@ def counter_layout(fires):
 @case("capture", "warning")
 def access_unknown(fires):
     phone = closed(mode_b(2)).down(PACKET).wait(1).release().wait(5 if fires else 1)
+    return ended(phone.service_request().up(PACKET))
+
+
+@case("ue", clause="TS 24.301 5.6.1.6")
+def access_while_forbidden(fires):
+    """T3346 is 10 s."""
+    phone = closed(mode_b(2)).down(PACKET).wait(1).release().wait(1).service_request(bearers=False)
+    phone.send("074e165f0105").release().wait(8 if fires else 9.1)
     return ended(phone.service_request().up(PACKET))
 
 

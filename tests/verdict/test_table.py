@@ -6,7 +6,7 @@ from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET
 from tcaudit.model import events
-from tcaudit.model.events import AccessAllowed
+from tcaudit.model.access_events import Trigger
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.handles import Ended
@@ -15,7 +15,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.verdict import evaluator as judge
 from tcaudit.verdict import table
 
-ASKING = (ExemptionKind.WAIT_TIME, ExemptionKind.BARRING, ExemptionKind.BACK_OFF)
+ASKING = (ExemptionKind.BARRING, ExemptionKind.BACK_OFF)
 RESETS = (ExemptionKind.HANDOVER, ExemptionKind.LINK_FAILURE)
 
 
@@ -105,7 +105,7 @@ def test_a_wait_that_ends_before_the_timer_or_begins_long_after_it_is_no_excuse(
 def test_an_idle_ue_is_late_only_where_it_was_free_to_ask(proof, verdict):
     radio = idle_with_a_packet()
     if proof == "cell":
-        radio.add(AccessAllowed)
+        radio.cell(Trigger.CELL_OPEN)
     assert ended(up(back(radio.wait(9))), free_to_ask=proof == "user").verdict == verdict
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
+from tcaudit.model.access_events import AccessEvent
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap
 from tcaudit.model.handles import Ended
@@ -263,14 +264,6 @@ class Signal(CaptureEvent):
 
 
 @dataclass(slots=True)
-class AccessAllowed:
-    """The capture has all of a cell's system information that could bar access, and it bars nothing."""
-
-    frame: int
-    time: int
-
-
-@dataclass(slots=True)
 class DataOutsideTunnel(CaptureEvent):
     """One file has data in a tunnel at a time when, by another file, that tunnel does not exist."""
 
@@ -283,4 +276,4 @@ class Tick(CaptureEvent):
     """A live capture's time has gone on, with no new frame."""
 
 
-Event = Sdu | UeEvent | CaptureEvent | Exemption | CaptureGap | Ended | AccessAllowed
+Event = Sdu | UeEvent | CaptureEvent | Exemption | CaptureGap | Ended | AccessEvent

@@ -84,11 +84,14 @@ class ExemptionKind(Enum):
         },
         outage=True,
     )
-    WAIT_TIME = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)
-    BARRING = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)  # noqa: PIE796
+    # The uplink access state (`access_states.py`) keeps an idle UE from requesting a connection.
+    BARRING = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)
+    # It keeps the UE from requesting service, idle or not.
     BACK_OFF = ExemptionEffect(
         {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)}, disturbs=False
     )
+    # It holds back only data in signalling.
+    CONTROL_PLANE_LIMIT = ExemptionEffect({Breach.NO_RETURN: (Reach.CONTROL_PLANE,)}, disturbs=False)
     RATE_CONTROL = ExemptionEffect(
         {
             Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE),
@@ -124,8 +127,9 @@ class ExemptionKind(Enum):
     UNSPECIFIED = ExemptionEffect(dict.fromkeys(set(Breach) - {Breach.NO_RESPONSE}, (Reach.SENT,)))
     # The CLOSE and OPEN transitions.
     TRANSITION = ExemptionEffect(
-        dict.fromkeys((Breach.NO_RETURN, Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
-        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.POSTPONES)}
+        dict.fromkeys((Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
+        | {Breach.NO_RETURN: (Reach.HELD, Reach.ASKING)}
+        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.ASKING, Reach.POSTPONES)}
     )
 
     def __init__(self, effect: ExemptionEffect) -> None:

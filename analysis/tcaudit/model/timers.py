@@ -115,6 +115,30 @@ NAS_RECORDS_CROSS = 20 * MILLISECOND
 # test USIM. Ours.
 DEAD_CONNECTION_SILENCE = 10 * SECOND
 
+# ---- Uplink access ----
+
+# The wait for the response to a service request. TS 24.301 10.2, TS 24.501 10.2.
+T3417, T3517 = 5 * SECOND, 15 * SECOND
+# The wait for the response to an attach, an update or a registration. TS 24.301 10.2, TS 24.501 10.2.
+T3430, T3510 = 15 * SECOND, 15 * SECOND
+# NB-IoT adds this to each of them. TS 24.301 4.7.
+NB_IOT_NAS_TIMER_EXTENSION = 240 * SECOND
+# After a procedure that brought no user plane, the UE waits for the release. TS 24.501 10.2.
+T3540 = 10 * SECOND
+# The least value of T3525. TS 24.501 10.2. We take it for T3325 too.
+SHORTEST_T3325 = 60 * SECOND
+# The range from which a UE draws T3346 after an unprotected reject. TS 24.008 table 11.3a.
+SHORTEST_DEFAULT_T3346, LONGEST_DEFAULT_T3346 = 900 * SECOND, 1800 * SECOND
+# From a release until the UE can request a connection again: 60 ms (TS 36.331 5.3.8.3), and a cell
+# selection. Ours.
+RELEASE_TIME = 400 * MILLISECOND
+# The same in NB-IoT. TS 36.331 5.3.8.3.
+RELEASE_TIME_NB_IOT = 10 * SECOND
+# The range of the BCCH modification period, for a cell that does not give it. TS 36.331 6.3.2.
+SHORTEST_MODIFICATION_PERIOD, LONGEST_MODIFICATION_PERIOD = 640 * MILLISECOND, 40_960 * MILLISECOND
+# A second cell that shows this soon after the first is its neighbour, and no reselection. Ours.
+NEIGHBOUR_CELL_TIME = 2 * SECOND
+
 # ---- Test control and loops ----
 
 # The wait for a response in UMTS. TS 34.109 6.1.

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from tcaudit.capture.frames import NO_PACKET, Interface
 from tcaudit.crypto.keyring import Keyring
+from tcaudit.model.access_events import TrackingAreas
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Direction, Event
 from tcaudit.model.exemptions import Exemption, ExemptionKind
@@ -68,6 +69,7 @@ class EventSink:
         self.not_understood: Counter[str] = Counter()
         self.carriers: dict[str, None] = {}  # a set that keeps its order
         self.networks: dict[str, None] = {}  # PLMNs that cells broadcast
+        self.cell_area: TrackingAreas = frozenset()  # of the serving cell, where its SIB1 is known
         self.station_keys: dict[bytes, None] = {}  # the latest K_eNB and K_gNB seen in S1AP and NGAP
         self.on_radio_keys: Callable[[RadioKeys], None] | None = None
 

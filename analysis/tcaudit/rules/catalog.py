@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from types import ModuleType
 
 from tcaudit.rules import (
+    access,
     capture,
     control_plane,
     counters,
@@ -31,6 +32,7 @@ GROUPS: dict[str, tuple[Rule, ...]] = {
     "Mode A": _of(mode_a),
     "Mode B": _of(delay, mode_b),
     "Modes G, H and I": _of(control_plane),
+    "Uplink access": _of(access),
     "Data in any mode": _of(sdus, open_loop, counters),
     "PDCP and SDAP": _of(layer_2),
     "The capture": _of(capture),

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from tcaudit.model.clock import duration
-from tcaudit.tracking.loop.session import Access, LoopSession, Milestone, Turn
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import Unreturned
+from tcaudit.tracking.ue.timeline import Access, Milestone, Turn
 
 _MOBILITY = {Turn.HANDOVER: "handover", Turn.REESTABLISHMENT: "re-establishment"}
 
@@ -25,7 +26,8 @@ def of_missing_return(observed: Unreturned) -> Cause:
         observed.wait,
         observed.previous,
     )
-    if wait.access and not _sent_after_idling(observed, wait.access):
+    idle = wait.access and wait.access.released.turn is not Turn.PERHAPS_INACTIVE
+    if idle and wait.access and not _sent_after_idling(observed, wait.access):
         return _while_idle(loop_session, wait.access)
     if (mobility := _mobility_after_the_last_return(observed)) and (
         cause := _at_mobility(observed, mobility)

@@ -20,8 +20,8 @@ from tcaudit.rules.rule import (
     checks,
     coarse_clock_gap,
 )
-from tcaudit.tracking.loop.session import Turn
 from tcaudit.tracking.observations import DelayedAgain, DelayRan
+from tcaudit.tracking.ue.timeline import Turn
 
 MODE_B_EARLY = Rule(
     id="mode-b-early",
@@ -81,8 +81,9 @@ def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
         violation.premises = [*violation.premises, first_sdu, clock]
         yield violation
     elif late := _late_violation(observed, tick):
-        late.premises = [*late.premises, Premise(Scope.UL_DATA, observed.start.frame, ul.frame), clock]
-        yield late
+        for one in filter(None, (late, _late_on_its_bearer(observed, tick))):
+            one.premises = [*one.premises, Premise(Scope.UL_DATA, observed.start.frame, ul.frame), clock]
+            yield one
     elif too_early > -tick or _late_violation(observed, -tick):
         gap = coarse_clock_gap(Mark(sign.frame, sign.time), tick)
     if observed.delay:
@@ -114,6 +115,36 @@ def _late_violation(observed: DelayRan, margin: int) -> Violation | None:
             *violation.premises,
             Premise(Scope.SIGNALLING, observed.start.frame, sign.frame, Rigour.SUSPECTED),
         ]
+    return violation
+
+
+def _late_on_its_bearer(observed: DelayRan, margin: int) -> Violation | None:
+    """A ban may excuse a late request. Data that the UE has kept is still due once its bearer is up."""
+    wait, ul, loop_session = observed.wait, observed.ul, observed.loop_session
+    back = wait.access and wait.access.back
+    if back is None or observed.sign.time <= wait.due + observed.round_trip + margin:
+        return None
+    # A release after the expiry leaves the loop unspecified, and a later DL SDU may be the one that came.
+    released = any(
+        one.turn is Turn.RELEASED and wait.ready <= one.time <= ul.time for one in loop_session.history
+    )
+    due = max(wait.due, back.time)
+    if (
+        released
+        or observed.last_queued.time > back.time
+        or ul.time - due <= max(SECOND, wait.allowance) + margin
+    ):
+        return None
+    words = Words(
+        f"The UE had its bearer from frame {back.frame} on, and sent its first UL SDU only "
+        f"{duration(ul.time - back.time)} later.",
+        related=(observed.start.frame, back.frame),
+        next_step="Check that the UE sends its buffer as soon as the bearer is up.",
+        cause="it got its bearer and sent late",
+        last_good_frame=back.frame,
+    )
+    violation = loop_violation(MODE_B_LATE, loop_session, ul, words)
+    violation.breach, violation.wait = Breach.LATE, replace(wait, due=due, until=ul.time, access=None)
     return violation
 
 
@@ -183,7 +214,7 @@ def _late(observed: DelayRan, frame: int) -> Words:
         message += f" Its request was in time, and it had its bearer from frame {access.back.frame} on."
         cause, good = "it got its bearer and sent late", access.back.frame
         next_step = "Check that the UE sends its buffer as soon as the bearer is up."
-    elif access:
+    elif access and access.back:
         message += " It requested no connection, and waited until it was paged."
         cause, good = "it never asked for a connection", access.released.frame
         next_step = "Check that the expiry of T_delay_modeB starts a service request."

@@ -10,6 +10,7 @@ from tcaudit.model.radio_positions import RadioPositions
 from tcaudit.model.result import SduPair
 from tcaudit.model.settings import Settings
 from tcaudit.model.timers import SECOND
+from tcaudit.tracking.ue.state_machine import StateMachine
 
 
 @dataclass(slots=True)
@@ -37,6 +38,10 @@ class Context:
     radio_positions: RadioPositions = field(default_factory=RadioPositions)
     running_loops: int = 0
     last_clock_jump: int = 0  # frame
+    cell: StateMachine = field(init=False)  # the uplink access state that holds for every UE
+
+    def __post_init__(self) -> None:
+        self.cell = StateMachine(self.emit, self.settings.tolerance_percent)
 
     @property
     def guard(self) -> int:

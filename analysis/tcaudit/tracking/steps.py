@@ -28,11 +28,6 @@ class Ladder:
     """Collects the steps of one UE, each with the UE's state after it."""
 
     def __init__(self, context: Context, state: UeState) -> None:
-        self.sdus = 0
-        # The run of SDUs since the last step. `Tracker.feed` has `count` inline.
-        self.first: Sdu | None = None
-        self.last: Sdu | None = None
-        self.counts = [0, 0]  # up, down
         self._context = context
         self._state = state
         self._rungs: list[_Rung] = []
@@ -49,24 +44,11 @@ class Ladder:
 
     def add_signal(self, signal: Signal) -> None:
         if self._context.room.take("signals"):
-            self.fold()
             text = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
             more = {"layer": signal.layer, "weight": signal.weight, "paging": signal.name.upper() == "PAGING"}
             self._add("signal", signal.frame, signal.time, text, signal.direction, more)
 
-    def count(self, sdu: Sdu) -> None:
-        self.first, self.last = self.first or sdu, sdu
-        self.counts[sdu.downlink] += 1
-
-    def fold(self) -> None:
-        """Ends the run of SDUs."""
-        first, last = self.first, self.last
-        if first is None or last is None:
-            return
-        up, down = self.counts
-        self.first, self.counts, self.sdus = None, [0, 0], self.sdus + up + down
-        self._state.has_downlink_data |= bool(down)
-        self._state.on_air = first.bearer.on_air
+    def add_sdus(self, first: Sdu, last: Sdu, up: int, down: int) -> None:
         if self._context.room.take("steps"):
             parts = [counted(count, f"{way} SDU") for count, way in ((down, "DL"), (up, "UL")) if count]
             direction: Direction | None = None if up and down else "dl" if down else "ul"
@@ -91,5 +73,5 @@ class Ladder:
         more: dict[str, Any] | None = None,
     ) -> None:
         state = self._state
-        after = (state.test_mode, state.loop, state.mode, state.connection)
+        after = (state.test_mode, state.loop, state.mode, str(state.access.connection.value.text))
         self._rungs.append((kind, frame, time, text, direction, after, more))

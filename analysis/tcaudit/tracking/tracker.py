@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 
 from tcaudit.model import events
+from tcaudit.model.access_events import AccessEvent, Trigger
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Event, Sdu, Ue
 from tcaudit.model.exemptions import Exemption
@@ -14,6 +15,7 @@ from tcaudit.tracking.context import Context
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
 from tcaudit.tracking.test_cases import CaseBoundaries
+from tcaudit.tracking.ue.access import UplinkAccess
 from tcaudit.tracking.ue.state import UeState
 from tcaudit.tracking.ue.tracker import UeTracker
 from tcgen.codec import decode
@@ -37,7 +39,10 @@ class Tracker:
     def __init__(self, schema: Schema, context: Context) -> None:
         self.context = context
         self.ues: dict[Ue, UeTracker] = _UeTrackers(schema, context)
-        self.ladder = Ladder(context, UeState(Ue()))  # of the signals that name no UE
+        nobody = Ue()
+        self.ladder = Ladder(
+            context, UeState(nobody, UplinkAccess(context, nobody))
+        )  # of the signals that name no UE
         self.same: dict[tuple[Ue, Ue], bool] = {}  # -> seen at another capture point
         self.case_boundaries = CaseBoundaries()
         self.on_message: Callable[[Control], None] | None = None
@@ -50,16 +55,18 @@ class Tracker:
         for event in batch:
             if type(event) is Sdu:  # inline, since a call more for each SDU costs a tenth of an audit
                 tracker = ues[event.bearer.ue]
-                ladder = tracker.ladder
-                if ladder.first is None:
-                    ladder.first = event
-                ladder.last = event
-                ladder.counts[event.downlink] += 1
+                run = tracker.run
+                if run.first is None:
+                    run.first = event
+                run.last = event
+                run.counts[event.downlink] += 1
                 tracker.loop_sessions.take(event)
             elif type(event) is events.NasMessage:
                 self._nas(event)
             elif type(event) is events.Signal:
-                (ues[event.ue].signal if event.ue else self.ladder.add_signal)(event)
+                (ues[event.ue].on_signal if event.ue else self.ladder.add_signal)(event)
+            elif isinstance(event, AccessEvent):
+                (ues[event.ue].on_access if event.ue else self._on_cell)(event)
             elif isinstance(event, events.SameUe):
                 self.same[event.ue, event.other] = event.other_tap
                 self.context.emit(event)
@@ -90,15 +97,21 @@ class Tracker:
     def _nas(self, event: events.NasMessage) -> None:
         tracker = self.ues[event.ue]
         if not event.payload or event.payload[0] & 0x0F != DISCRIMINATOR:
-            tracker.heard(event, event.direction)
+            tracker.on_nas(event, event.direction)
             return
         message = Control(event, self._decode(event.payload, event.system))
-        tracker.heard(event, message.direction)
+        tracker.on_nas(event, message.direction)
         if self.on_message:
             self.on_message(message)
         self.case_boundaries.on_message(message)
-        tracker.control(message)
+        tracker.on_control(message)
         self._busy[tracker] = None
+
+    def _on_cell(self, event: AccessEvent) -> None:
+        self.context.cell.fire(event)
+        if event.trigger in (Trigger.CELL_CHANGE, Trigger.CELLS_INTERLEAVE):
+            for tracker in self._still_busy():
+                tracker.state.access.trigger(event.trigger, Mark(event.frame, event.time))
 
     def _on_exemption_or_gap(self, event: object) -> None:
         self.context.emit(event)
@@ -129,7 +142,7 @@ class Tracker:
                     loopback.on_gap(gap)
 
     def _still_busy(self) -> list[UeTracker]:
-        trackers = [one for one in self._busy if one.has_open_business]
+        trackers = [one for one in self._busy if one.is_busy]
         self._busy = dict.fromkeys(trackers)
         return trackers
 

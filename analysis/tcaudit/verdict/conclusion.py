@@ -44,7 +44,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
         ues=len(set(labels.values())),
         nas_messages=sum(one.nas_messages for one in ues),
         ciphered=sum(one.ciphered for one in ues),
-        sdus=sum(one.ladder.sdus for one in ues),
+        sdus=sum(one.state.sdus for one in ues),
     )
     findings, by_loop = _findings(tracker, finding_log, labels)
     loops = []
@@ -78,7 +78,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
     elif not decided and not any(one.state.completed for one in tested):
         findings.append(finding_log.findings.finding_of(no_proof.nothing_completed(len(messages))))
     findings = in_order(findings)
-    flowed = any(one.ladder.sdus or one.unreadable_sdus for one in ues)
+    flowed = any(one.state.sdus or one.unreadable_sdus for one in ues)
     shown = {one.ue: labels[one.ue] for one in tested or ues}
     omitted = {kind: count for kind, count in context.room.omitted.items() if kind not in _NOT_A_LIST}
     verdict, checks, summary = sum_up(

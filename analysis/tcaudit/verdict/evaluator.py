@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.events import AccessAllowed, SameUe, Ue
+from tcaudit.model.events import SameUe, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind, Reach
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Ended
@@ -30,13 +30,11 @@ class Evaluator:
     """The only place that excuses a violation. Each waits until no later frame can bear on it."""
 
     def __init__(self, context: Context, finding_log: FindingLog) -> None:
-        self._settings = context.settings
         self._clock = context.clock
         self._finding_log = finding_log
         self._exemptions = Exemptions()
         self._gaps = CaptureGaps()
         self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other capture points
-        self._cell_is_open = False
         self._pending: deque[Violation | LoopPass] = deque()
 
     def on_violation(self, violation: Violation | LoopPass) -> None:
@@ -44,7 +42,7 @@ class Evaluator:
         if len(self._pending) > MAX_PENDING:
             self._settle(self._pending.popleft())
 
-    def on_event(self, source: Exemption | CaptureGap | Ended | AccessAllowed | SameUe) -> None:
+    def on_event(self, source: Exemption | CaptureGap | Ended | SameUe) -> None:
         if isinstance(source, SameUe):
             if source.other_tap:
                 self._twins[source.ue].add(source.other)
@@ -56,14 +54,12 @@ class Evaluator:
         elif isinstance(source, CaptureGap):
             self._gaps.add(source)
             self._finding_log.note_gap(source)
-        elif isinstance(source, Ended):
+        else:
             if isinstance(source.started, Exemption):
                 self._exemptions.end(source.started, source.time)
             else:
                 self._gaps.end(source.started, source.frame)
             self._finding_log.spans.end(source)
-        else:
-            self._cell_is_open = True
 
     def twins_of(self, ue: Ue) -> set[Ue]:
         return self._twins.get(ue, set())
@@ -98,14 +94,14 @@ class Evaluator:
             self._dismissed(violation, one, own if one is violation else self._exemption(one))
             for one in readings
         ):
-            self._finding_log.upheld(violation, vouched=self._settings.free_to_ask and not self._cell_is_open)
+            self._finding_log.upheld(violation)
 
     def _dismissed(
         self, violation: Violation, reading: Violation, source: Exemption | CaptureGap | None
     ) -> bool:
         """`reading` is the violation itself, or the same one about an identical SDU."""
         wait = reading.wait
-        unsure_of_access = bool(wait and wait.access and not self._was_free_to_ask(wait))
+        unsure_of_access = bool(wait and wait.access and wait.access.unknown)
         source = (
             source
             or self._gap(reading, spend=not unsure_of_access)
@@ -192,9 +188,6 @@ class Evaluator:
             if gap:
                 return gap
         return self._gaps.hiding_order(violation)
-
-    def _was_free_to_ask(self, wait: Wait) -> bool:
-        return table.asked_in_time(wait) or self._cell_is_open or self._settings.free_to_ask
 
     def _forgotten(self, violation: Violation) -> CaptureGap | None:
         forgotten = self._exemptions.forgotten_until

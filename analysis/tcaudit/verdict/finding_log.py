@@ -60,14 +60,14 @@ class FindingLog:
             notice.uncertainty = Uncertainty.TOLERATED if gap.kind is GapKind.CLOCK else None
             self._enter(notice)
 
-    def upheld(self, violation: Violation, *, vouched: bool) -> None:
+    def upheld(self, violation: Violation) -> None:
         self._sample(violation, violation.pairing)
         if violation.loop_session and violation.pairing:
             self._loop(violation.loop_session).judged = True
         if tally := self.findings.add(violation):
             finding = tally.finding
             if finding.evidence == "absent" and _accuses(violation):
-                excluded, possible = proof.ruled_out(violation, vouched=vouched)
+                excluded, possible = proof.ruled_out(violation)
                 suspects = other_suspects(violation, self._context.protocols)
                 tally.finding = replace(
                     finding, ruled_out=excluded, not_ruled_out=possible, other_suspects=suspects
@@ -104,7 +104,7 @@ class FindingLog:
             self._enter(notices.of_hidden_loop(loop_session, gap))
 
     def access_unknown(self, violation: Violation) -> None:
-        self._sample_excused(violation, "it cannot be judged: the UE may not have been free to ask", None)
+        self._sample_excused(violation, "it cannot be judged: access may not have been allowed", None)
         if _accuses(violation):
             self._enter(notices.of_unknown_access(violation))
 

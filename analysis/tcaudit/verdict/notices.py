@@ -51,9 +51,8 @@ def of_unproven(violation: Violation, gap: CaptureGap) -> Violation:
 
 def of_unknown_access(violation: Violation) -> Violation:
     def words() -> Words:
-        seen, on_air = violation.in_words(), violation.bearer and violation.bearer.on_air
-        lack = "The capture has no system information" if on_air else "This capture point shows no RRC"
-        message = f"{seen.message} {lack}, so barring or a reject may have held the UE back."
+        seen, access = violation.in_words(), violation.wait and violation.wait.access
+        message = f"{seen.message} {_sentence(access.unknown)}" if access else seen.message
         return seen._replace(message=message, next_step="")
 
     rule, loop_session = capture.ACCESS_UNKNOWN, violation.loop_session

@@ -11,11 +11,11 @@ _UNSEEN_RESET = "a link failure that the base station mended alone"
 _NO_TRACE = "a packet that the recorder lost without a trace"
 
 
-def ruled_out(violation: Violation, *, vouched: bool) -> Lists:
+def ruled_out(violation: Violation) -> Lists:
     if violation.breach is Breach.NO_RESPONSE:
         return _of_a_response(violation)
     if violation.breach in (Breach.NO_RETURN, Breach.LATE):
-        return _of_a_return(violation, vouched=vouched)
+        return _of_a_return(violation)
     if violation.loop_session:
         return (_NO_HOLE, "an SDU in flight at CLOSE or OPEN"), (f"a downlink SDU in {_NO_TRACE}",)
     return (_NO_HOLE, "a ciphered or unread message"), (
@@ -35,7 +35,7 @@ def _of_a_response(violation: Violation) -> Lists:
     )
 
 
-def _of_a_return(violation: Violation, *, vouched: bool) -> Lists:
+def _of_a_return(violation: Violation) -> Lists:
     wait, bearer, late = violation.wait, violation.bearer, violation.breach is Breach.LATE
     on_air = bool(bearer and bearer.on_air)
     excluded = [_NO_HOLE, _NO_RESET if on_air else _NO_CORE_RESET, "an SDU in flight at CLOSE or OPEN"]
@@ -59,5 +59,7 @@ def _of_a_return(violation: Violation, *, vouched: bool) -> Lists:
     if wait and not wait.overtaken and not (bearer and bearer.in_signalling):
         possible.append("uplink grants that the SS withheld")
     if wait and wait.access:
-        excluded.append("barring, a wait time or a back-off" + (", by --free-to-ask" if vouched else ""))
+        excluded.append(
+            "barring, a wait time or a back-off" + (", by --access-allowed" if wait.access.vouched else "")
+        )
     return tuple(excluded), tuple(possible or [f"a last PDU in {_NO_TRACE}"])

@@ -85,16 +85,7 @@ def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, i
         worked = min(wait.link_worked + 1, wait.sent)  # a reset that was over by then cost it nothing
         return [(max(wait.sent - half, worked), arrived), (max(wait.ready - half, worked), overdue)]
     if reach is Reach.ASKING and access:
-        return [
-            (
-                access.since,
-                min(access.until, wait.until if asked_in_time(wait) else wait.due + wait.allowance),
-            )
-        ]
+        return [access.ban_span]
     if reach is Reach.CONTROL_PLANE and violation.bearer and violation.bearer.in_signalling:
         return [(wait.sent, wait.until)]
     return [(wait.sent, wait.sent + wait.allowance)] if reach is Reach.RESPONDING else []
-
-
-def asked_in_time(wait: Wait) -> bool:
-    return bool(wait.access and wait.access.asked and wait.access.asked.time <= wait.due + wait.allowance)

@@ -33,7 +33,7 @@ def labels(tracker: Tracker, tallies: Iterable[Tally]) -> dict[Ue, str]:
 
 def is_another_device(other: UeTracker, ciphered: Finding, tested: Iterable[UeTracker]) -> bool:
     """Whether a ciphered UE is no tested one: it has another identity, or is active during their tests."""
-    first, last_sdu = ciphered.frame or 0, other.ladder.last
+    first, last_sdu = ciphered.frame or 0, other.run.last
     last = max(first, *ciphered.related_frames, last_sdu.frame if last_sdu else 0)
     return all(
         (other.ue.identity and one.ue.identity not in ("", other.ue.identity))
@@ -46,12 +46,12 @@ def _rank(view: UeTracker, findings: list[Finding]) -> tuple[int, ...]:
     errors = [one for one in findings if one.severity == "error"]
     loops = view.loop_sessions.listed
     return (
-        bool(view.ladder.sdus or view.unreadable_sdus),
+        bool(view.state.sdus or view.unreadable_sdus),
         any(one.evidence == "seen" for one in errors),
         len(view.messages),
         bool(errors) or not any(one.inconclusive for one in findings),
         sum(loop.sdus.ul for loop in loops),
         view.state.on_air,  # it shows what never reached the UE
-        view.ladder.sdus,
+        view.state.sdus,
         view.nas_messages,
     )

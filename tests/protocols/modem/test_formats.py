@@ -8,6 +8,7 @@ from support import nas_frames
 from support.captures import MS, SECOND, Record, audit, events_of, pcap, sample, wireshark_reads, words
 from support.rrc_messages import Lte
 from support.wire_dress import CORE, STATION, UDP, ipv4
+from tcaudit.model.access_events import AccessEvent, Trigger
 from tcaudit.model.events import Connected, NasMessage, Sdu, Signal
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
@@ -184,8 +185,8 @@ def test_a_modems_reject_and_its_next_connection():
         "RRCConnectionReject",
         "failure",
     )
-    assert [(one.kind, one.until - one.time) for one in events_of(data, Exemption)] == [
-        (ExemptionKind.WAIT_TIME, 10 * SECOND)
+    assert [(one.trigger, one.duration) for one in events_of(data, AccessEvent) if one.duration] == [
+        (Trigger.WAIT_TIME, 10 * SECOND)
     ]
     assert [one.frame for one in events_of(data, Connected)] == [3]
 

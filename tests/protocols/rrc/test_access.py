@@ -5,13 +5,22 @@ from pycrate_asn1dir.RRCLTE import EUTRA_RRC_Definitions, NBIOT_RRC_Definitions
 
 from support.air_dress import NR_DRB
 from support.captures import sample
+from support.model_run.rrc import _least as least
 from support.radio_bench import DOWN, UP, Bench
 from support.wire_dress import encoded
-from tcaudit.model.events import AccessAllowed, Signal
-from tcaudit.model.exemptions import Exemption, ExemptionKind
-from tcaudit.model.handles import Ended
+from tcaudit.model.access_events import AccessEvent, Trigger
+from tcaudit.model.events import Signal
+from tcaudit.model.timers import SECOND
 
 PAGING, SYSTEM = 1, 4
+ERED_CAP = {
+    "eRedCap-ConfigCommon-r18": {
+        "cellBarred-eRedCap-r18": {
+            "cellBarred-eRedCap1Rx-r18": "barred",
+            "cellBarred-eRedCap2Rx-r18": "notBarred",
+        }
+    }
+}
 HALF = {"ac-BarringFactor": "p50", "ac-BarringTime": "s4", "ac-BarringForSpecialAC": (0, 5)}
 LTE_BCCH = EUTRA_RRC_Definitions.BCCH_DL_SCH_Message
 
@@ -60,8 +69,13 @@ class LteCell:
 
 
 def access(bench):
-    words = {AccessAllowed: "free", Exemption: "barred", Ended: "lifted"}
-    return " ".join(words[type(one)] for one in bench.events(*words))
+    """The cell's states, from its first complete system information or its first barring on."""
+    words = [one.trigger.name.split("_", 1)[1].lower() for one in bench.events(AccessEvent) if not one.ue]
+    return " ".join(words).removeprefix("incomplete").strip()
+
+
+def timers(bench):
+    return [(one.trigger, one.duration // SECOND) for one in bench.events(AccessEvent) if one.duration]
 
 
 def per_plmn(info):
@@ -78,7 +92,6 @@ ACDC = {
     "bars",
     [
         {"ac-BarringInfo": {"ac-BarringForEmergency": False, "ac-BarringForMO-Data": HALF}},
-        {"ac-BarringInfo": {"ac-BarringForEmergency": False, "ac-BarringForMO-Signalling": HALF}},
         per_plmn({"ac-BarringForEmergency-r12": False, "ac-BarringForMO-Data-r12": HALF}),
         {
             "acdc-BarringForCommon-r13": {
@@ -90,17 +103,19 @@ ACDC = {
     ],
 )
 def test_sib2_bars_until_it_lifts_that(bars):
-    assert (
-        access(LteCell().sib1().sib2().sib2(bars).sib2(bars).sib1().sib2().bench) == "free barred lifted free"
-    )
+    assert access(LteCell().sib1().sib2().sib2(bars).sib2(bars).sib1().sib2().bench) == "open may_bar open"
 
 
 @pytest.mark.parametrize(
     "calls",
-    [{"ssac-BarringForMMTEL-Voice-r9": HALF}, {"ac-BarringInfo": {"ac-BarringForEmergency": True}}],
+    [
+        {"ssac-BarringForMMTEL-Voice-r9": HALF},
+        {"ac-BarringInfo": {"ac-BarringForEmergency": True}},
+        {"ac-BarringInfo": {"ac-BarringForEmergency": False, "ac-BarringForMO-Signalling": HALF}},
+    ],
 )
-def test_the_barring_of_calls_holds_no_data_back(calls):
-    assert access(LteCell().sib1().sib2(calls).bench) == "free"
+def test_the_barring_of_calls_or_signalling_holds_no_data_back(calls):
+    assert access(LteCell().sib1().sib2(calls).bench) == "open"
 
 
 def test_access_is_free_only_once_every_scheduled_block_is_there():
@@ -108,11 +123,11 @@ def test_access_is_free_only_once_every_scheduled_block_is_there():
     assert access(cell.bench) == access(LteCell().sib2().bench) == access(LteCell().sib1().bench) == ""
     classes = ("eab-Common-r11", {"eab-Category-r11": "a", "eab-BarringBitmap-r11": (1, 10)})
     cell.block("sib14-v1130", {"eab-Param-r11": classes}).block("sib14-v1130", {})
-    assert access(cell.bench) == "barred lifted free"
+    assert access(cell.bench) == "may_bar open"
 
 
 def test_a_barred_cell():
-    assert access(LteCell().sib1(barred="barred").sib2().sib1().bench) == "barred lifted free"
+    assert access(LteCell().sib1(barred="barred").sib2().sib1().bench) == "unsuitable open"
 
 
 def test_a_neighbour_does_not_lift_a_cells_barring():
@@ -122,7 +137,7 @@ def test_a_neighbour_does_not_lift_a_cells_barring():
         .sib2({"ac-BarringInfo": {"ac-BarringForEmergency": False, "ac-BarringForMO-Data": HALF}})
     )
     cell.second["radioResourceConfigCommon"]["prach-Config"]["rootSequenceIndex"] += 1
-    assert access(cell.sib2().bench) == "barred"
+    assert access(cell.sib2().bench) == "may_bar interleave"
 
 
 def test_nb_iot_access_barring():
@@ -139,14 +154,21 @@ def test_nb_iot_access_barring():
         value = {"message": ("c1", ("systemInformation-r13", body))}
         pdu = encoded(NBIOT_RRC_Definitions.BCCH_DL_SCH_Message_NB, value, False)
         bench.log(b"mac-lte", bytes([1, DOWN, SYSTEM, 0x0F, 1]), pdu)
-    assert access(bench) == "barred lifted"
+    assert access(bench) == "bars_classes incomplete"
 
 
 @pytest.mark.parametrize(
-    ("category", "index", "told"), [(7, 1, "free barred lifted free"), (4, 1, "free"), (7, 2, "free")]
+    ("category", "index", "told"),
+    [
+        (7, 1, "open bars_data open"),
+        (6, 1, "open may_bar open"),
+        (3, 1, "open"),
+        (4, 1, "open"),
+        (7, 2, "open"),
+    ],
 )
 def test_unified_access_control(category, index, told):
-    """Category 7 is data and 4 is voice. A set that does not exist bars nothing."""
+    """Category 7 is data, 6 SMS, 3 signalling and 4 voice. A set that does not exist bars nothing."""
     bench, definition = Bench.connected(NR_DRB), nr_definitions().BCCH_DL_SCH_Message
     networks = [{"plmn-IdentityList": [{"mcc": [0, 0, 1], "mnc": [0, 1]}], "cellIdentity": (1, 36)}]
     networks[0]["cellReservedForOperatorUse"] = "notReserved"
@@ -172,7 +194,7 @@ def test_a_reject_binds_the_ue_that_its_request_names(named):
     bench.common(DOWN, reject)
     release, _, signal = bench.events(Signal)
     assert (signal.name, signal.detail, signal.weight) == ("RRCConnectionReject", "wait time 10 s", "failure")
-    assert bench.spans(ExemptionKind.WAIT_TIME) == [(3000, 13_000)]
+    assert timers(bench) == [(Trigger.WAIT_TIME, 10)]
     assert signal.ue is (release.ue if named else None)
 
 
@@ -185,10 +207,10 @@ def test_wait_times_of_a_release():
         DOWN, lte.rrc.message("DL_DCCH", "rrcConnectionRelease", body | {"releaseCause": "other"}, c1=True)
     )
     nr.signal(DOWN, nr.rrc.message("DL_DCCH", "rrcRelease", {"nonCriticalExtension": {"waitTime": 16}}))
-    assert (lte.spans(ExemptionKind.WAIT_TIME), nr.spans(ExemptionKind.WAIT_TIME)) == (
-        [(0, 1_800_000)],
-        [(0, 16_000)],
-    )
+    assert timers(lte) + timers(nr) == [
+        (Trigger.EXTENDED_WAIT_TIME, 1800),
+        (Trigger.WAIT_TIME, 16),
+    ]
 
 
 def test_paging_names_its_ue():
@@ -200,14 +222,28 @@ def test_paging_names_its_ue():
     assert (ours.name, ours.ue.identity, other.ue) == ("Paging", "IMSI 001010123456780", None)
 
 
-def test_a_request_that_the_network_ignores_hinders_until_the_next():
-    """TS 36.331 5.3.3.6: T300 ends."""
-    bench = Bench.connected()
-    request = {"ue-Identity": ("s-TMSI", bench.tmsi()), "establishmentCause": "mo-Data", "spare": (0, 1)}
-    bench.signal(DOWN, bench.rrc.release())
-    for bench.rnti, time in ((80, 3000), (81, 9000)):
-        bench.at(time).common(
-            UP, bench.rrc.message("UL_CCCH", "rrcConnectionRequest", request, numbered=False)
-        )
-    bench.common(DOWN, bench.rrc.setup())
-    assert bench.spans(ExemptionKind.BACK_OFF) == [(3000, 9000)]
+@pytest.mark.parametrize(
+    ("master", "extension", "state"),
+    [
+        ("barred", {}, "unsuitable"),
+        ("barred", {"cellBarredNTN-r17": "notBarred"}, "unsuitable open"),
+        (
+            "barred",
+            {"nonCriticalExtension": {"nonCriticalExtension": {"cellBarredATG-r18": "notBarred"}}},
+            "unsuitable open",
+        ),
+        ("notBarred", {"cellBarredNTN-r17": "barred"}, "unsuitable"),
+        ("notBarred", {"nonCriticalExtension": {"nonCriticalExtension": ERED_CAP}}, "unsuitable"),
+    ],
+)
+def test_barring_for_one_type_of_ue(master, extension, state):
+    """TS 38.331 5.2.2.4.1 and 5.2.2.4.2: an NTN or ATG UE ignores the MIB's cellBarred."""
+    bench, definitions = Bench.connected(NR_DRB), nr_definitions()
+    mib = {"message": ("mib", least(definitions.MIB) | {"cellBarred": master})}
+    bench.log(b"mac-nr", bytes([1, DOWN, 0]), encoded(definitions.BCCH_BCH_Message, mib, False))
+    for _ in range(3):
+        extension = {"nonCriticalExtension": extension}
+    body = least(definitions.SIB1) | extension
+    body["cellAccessRelatedInfo"]["plmn-IdentityInfoList"][0]["cellReservedForOperatorUse"] = "notReserved"
+    broadcast(bench, definitions.BCCH_DL_SCH_Message, "systemInformationBlockType1", body)
+    assert access(bench) == state

@@ -24,10 +24,11 @@ class Air(Tap):
         self.secured = False
         self.grant = chance.choice([10_000, 10_000, chance.randint(50, 120)])  # the most data in one RLC PDU
 
-    def broadcast(self, barred):
+    def broadcast(self, factor, area=1, cell=1):
+        """`factor` is the barring factor for data, as in "p00", or None."""
         if self.nr:
             self.log(True, self.rrc("master_block"), rnti=(_NO_RNTI, 0))
-        for block in self.rrc("system_information", barred):
+        for block in self.rrc("system_information", factor, area, cell):
             self.log(True, block, rnti=(_SI_RNTI, 0xFFFF))
 
     def page(self):
@@ -91,10 +92,18 @@ class Air(Tap):
     def suspend(self):
         self.signal(True, self.rrc("suspend"))
 
-    def resume(self, drbs, cause):
+    def release_user_plane(self, drbs):
+        self.change_bearers((), tuple(drbs), None, False)
+        self.clock.wait(0.02)
+        self.bearers_changed((), drbs, False)
+
+    def request_resumption(self, cause):
         self.new_rnti()
         self.common(False, self.rrc("resume_for", cause))
         self.clock.wait(0.01)
+
+    def resume(self, drbs, cause):
+        self.request_resumption(cause)
         self.signal(True, self.rrc("resume_all", drbs))
         self.clock.wait(0.015)
         self.signal(False, self.rrc("resumed"))

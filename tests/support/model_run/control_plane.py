@@ -34,8 +34,8 @@ class _S1ap:
             False, 10, "Paging", (43, "UEPagingID", ("s-TMSI", _S_TMSI)), (109, "CNDomain", "ps")
         )
 
-    def initial(self, nas, cause):
-        triples = [self.ids[1], (26, "NAS-PDU", nas), (67, "TAI", _AREA)]
+    def initial(self, nas, cause, area):
+        triples = [self.ids[1], (26, "NAS-PDU", nas), (67, "TAI", _AREA | {"tAC": area.to_bytes(2)})]
         triples += [(134, "RRC-Establishment-Cause", cause or "mo-Signalling")]
         return procedure(False, 12, "InitialUEMessage", *triples, *[(96, "S-TMSI", _S_TMSI)] * bool(cause))
 
@@ -113,12 +113,14 @@ class _Ngap:
     def __init__(self, core_id, station_id):
         self.core_id, self.station_id = core_id, station_id
         self.ids = ((10, "AMF-UE-NGAP-ID", core_id), (85, "RAN-UE-NGAP-ID", station_id))
+        self.name = {"aMFSetID": (1, 10), "aMFPointer": (0, 6), "fiveG-TMSI": TMSI.to_bytes(4)}
+
+    def place(self, area):
         cell = {
             "nR-CGI": {"pLMNIdentity": PLMN, "nRCellIdentity": (1, 36)},
-            "tAI": {"pLMNIdentity": PLMN, "tAC": b"\0\0\1"},
+            "tAI": {"pLMNIdentity": PLMN, "tAC": area.to_bytes(3)},
         }
-        self.place = (121, "UserLocationInformation", ("userLocationInformationNR", cell))
-        self.name = {"aMFSetID": (1, 10), "aMFPointer": (0, 6), "fiveG-TMSI": TMSI.to_bytes(4)}
+        return 121, "UserLocationInformation", ("userLocationInformationNR", cell)
 
     def about_ue(self, code, name, *triples, outcome=False):
         return procedure(True, code, name, *self.ids, *triples, outcome=outcome)
@@ -126,8 +128,8 @@ class _Ngap:
     def paging(self):
         return procedure(True, 24, "Paging", (115, "UEPagingIdentity", ("fiveG-S-TMSI", self.name)))
 
-    def initial(self, nas, cause):
-        triples = [self.ids[1], (38, "NAS-PDU", nas), self.place]
+    def initial(self, nas, cause, area):
+        triples = [self.ids[1], (38, "NAS-PDU", nas), self.place(area)]
         triples += [(90, "RRCEstablishmentCause", cause or "mo-Signalling")]
         return procedure(
             True, 15, "InitialUEMessage", *triples, *[(26, "FiveG-S-TMSI", self.name)] * bool(cause)
@@ -192,6 +194,15 @@ class _Ngap:
     def bearer_released(self, drb):
         return self.modified({})
 
+    def release_session(self, done):
+        if done:
+            item = self.session("PDUSessionResourceReleaseResponseTransfer", {})
+            listed = (70, "PDUSessionResourceReleasedListRelRes", [item])
+            return self.about_ue(28, "PDUSessionResourceReleaseResponse", listed, outcome=True)
+        item = self.session("PDUSessionResourceReleaseCommandTransfer", {"cause": _NORMAL})
+        listed = (79, "PDUSessionResourceToReleaseListRelCmd", [item])
+        return self.about_ue(28, "PDUSessionResourceReleaseCommand", listed)
+
     def ask_for_release(self):
         return self.about_ue(42, "UEContextReleaseRequest", (15, "Cause", _LOST))
 
@@ -209,7 +220,7 @@ class _Ngap:
             "qosFlowAcceptedList": [{"qosFlowIdentifier": drb} for drb, *_ in ends],
         }
         item = self.session("PathSwitchRequestTransfer", transfer)
-        triples = [self.ids[1], (100, "AMF-UE-NGAP-ID", self.core_id), self.place]
+        triples = [self.ids[1], (100, "AMF-UE-NGAP-ID", self.core_id), self.place(1)]
         return procedure(
             True, 25, "PathSwitchRequest", *triples, (76, "PDUSessionResourceToBeSwitchedDLList", [item])
         )

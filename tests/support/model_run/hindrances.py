@@ -66,9 +66,9 @@ def wait_time(net):
 def barring(net):
     _go_idle(net)
     net.clock.wait_until(net.chance.uniform(net.clock.now, net.ue.expiry - 0.5))
-    net.tap.broadcast(True)
+    net.tap.broadcast("p00")
     net.clock.wait_until(net.ue.expiry + net.chance.uniform(6, 30))
-    net.tap.broadcast(False)
+    net.tap.broadcast(None)
     net.clock.wait(net.chance.uniform(0, 5.2))  # T303 or T390 runs on, for up to 1.3 times the barring time
     _come_back(net)
 

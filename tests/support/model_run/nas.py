@@ -36,7 +36,7 @@ class Eps(_Nas):
     def header(self, kind):
         return bytes([kind << 4 | 7])
 
-    def service_request(self, paged):
+    def service_request(self, paged, priority=False):
         self.counts[0] += 1
         return bytes([0xC7, (self.counts[0] - 1) % 32, 1, 2])
 
@@ -70,13 +70,16 @@ class FiveGs(_Nas):
     SWITCH_OFF = f"7e004509{GUTI}"
     UPDATE = (f"7e004102{GUTI}", "7e00420101")
     SERVICE_ACCEPT = "7e004e"
+    CONNECTED_REQUEST = f"7e004c100007f40040{TMSI:08x}"
     REGISTERED = (f"7e0042010177{GUTI}", "7e0043")
 
     def header(self, kind):
         return bytes([0x7E, kind])
 
-    def service_request(self, paged):
-        return self.protect(False, f"7e004c{0x20 if paged else 0x10:02x}0007f40040{TMSI:08x}", kind=1)
+    def service_request(self, paged, priority=False):
+        return self.protect(
+            False, f"7e004c{0x20 if paged else 0x50 if priority else 0x10:02x}0007f40040{TMSI:08x}", kind=1
+        )
 
     def congestion(self, seconds):
         return f"7e004d165f01{seconds // 2:02x}"

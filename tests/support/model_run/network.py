@@ -42,7 +42,7 @@ class Network:
 
     def switch_on(self, activate):
         tap, nas, (first, *others) = self.tap, self.nas, self.radio.drbs
-        tap.broadcast(False)
+        tap.broadcast(None)
         self.clock.wait(0.2)
         self.connect(nas.ATTACH, None)
         self.say(True, nas.SECURITY_MODE[0], kind=3)

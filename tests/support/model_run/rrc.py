@@ -30,11 +30,11 @@ class _Lte(rrc_messages.Lte):
         definition = getattr(import_module("pycrate_asn1dir.RRCLTE").EUTRA_RRC_Definitions, name)
         return encoded(definition, {"message": ("c1", (kind, body))}, aligned=False)
 
-    def system_information(self, barred):
+    def system_information(self, factor, area, cell):
         access = {
             "plmn-IdentityList": [{"plmn-Identity": _PLMN, "cellReservedForOperatorUse": "notReserved"}],
-            "trackingAreaCode": (1, 16),
-            "cellIdentity": (1, 28),
+            "trackingAreaCode": (area, 16),
+            "cellIdentity": (cell, 28),
             "cellBarred": "notBarred",
             "intraFreqReselection": "allowed",
             "csg-Indication": False,
@@ -45,12 +45,13 @@ class _Lte(rrc_messages.Lte):
             "freqBandIndicator": 7,
             "schedulingInfoList": [{"si-Periodicity": "rf16", "sib-MappingInfo": []}],
             "si-WindowLength": "ms20",
-            "systemInfoValueTag": int(barred),
+            "systemInfoValueTag": int(bool(factor)),
         }
         definitions = import_module("pycrate_asn1dir.RRCLTE").EUTRA_RRC_Definitions
         second = _least(definitions.SystemInformationBlockType2)
-        if barred:
-            barring = {"ac-BarringFactor": "p00", "ac-BarringTime": "s4", "ac-BarringForSpecialAC": (0, 5)}
+        second["radioResourceConfigCommon"]["prach-Config"]["rootSequenceIndex"] = cell
+        if factor:
+            barring = {"ac-BarringFactor": factor, "ac-BarringTime": "s4", "ac-BarringForSpecialAC": (0, 5)}
             second["ac-BarringInfo"] = {"ac-BarringForEmergency": False, "ac-BarringForMO-Data": barring}
         blocks = {"criticalExtensions": ("systemInformation-r8", {"sib-TypeAndInfo": [("sib2", second)]})}
         return (
@@ -120,16 +121,16 @@ class _Nr(rrc_messages.Nr):
         mib = _least(import_module("pycrate_asn1dir.RRCNR").NR_RRC_Definitions.MIB)
         return self.common("BCCH_BCH_Message", ("mib", mib | {"cellBarred": "notBarred"}))
 
-    def system_information(self, barred):
+    def system_information(self, factor, area, cell):
         definitions = import_module("pycrate_asn1dir.RRCNR").NR_RRC_Definitions
-        network = {"plmn-IdentityList": [_PLMN], "cellIdentity": (1, 36)}
+        network = {"plmn-IdentityList": [_PLMN], "trackingAreaCode": (area, 24), "cellIdentity": (cell, 36)}
         (networks,) = _least(definitions.CellAccessRelatedInfo)  # the releases differ in its name
         block = {
             "cellAccessRelatedInfo": {networks: [network | {"cellReservedForOperatorUse": "notReserved"}]}
         }
-        if barred:
+        if factor:
             never = {
-                "uac-BarringFactor": "p00",
+                "uac-BarringFactor": factor,
                 "uac-BarringTime": "s4",
                 "uac-BarringForAccessIdentity": (0, 7),
             }

@@ -32,6 +32,7 @@ class Tap:
     def __init__(self, clock, chance, nr):
         self.clock, self.chance, self.nr = clock, chance, nr
         self.frames = []
+        self.area = 1  # the code of the UE's tracking area
 
     def write(self, data, down, holds, stream=None, needed=False):
         time = max(self.clock.now, self.frames[-1].time + 2e-6 if self.frames else 0)

@@ -28,7 +28,7 @@ class Wire(Tap):
         self.clock.wait(0.015)
         self.core_id += 1
         self.station_id += 1
-        self.signal(False, "initial", nas, cause)
+        self.signal(False, "initial", nas, cause, self.area)
 
     def nas(self, down, pdu, needed=False, heard=True):
         self.signal(down, "transport", down, pdu, needed=needed)
@@ -55,6 +55,10 @@ class Wire(Tap):
         self.signal(True, "release", lost)
         self.clock.wait(0.005)
         self.signal(False, "released")
+
+    def release_user_plane(self, drbs):
+        self.signal(True, "release_session", False)
+        self.signal(False, "release_session", True)
 
     def arrive(self, drbs):
         """The handover went over X2 or Xn, so the core first hears of it now."""

@@ -21,7 +21,7 @@ from tcaudit.protocols.pdcp.keys import KnownCells
 from tcaudit.protocols.rlc.flush import FlushReason
 from tcaudit.protocols.rrc import lte as rrc_lte
 from tcaudit.protocols.rrc import nr as rrc_nr
-from tcaudit.protocols.rrc.access import Access
+from tcaudit.protocols.rrc.access import RrcAccess
 from tcaudit.protocols.rrc.connection import Address, CapturePoint, Layer, RadioLink
 from tcaudit.protocols.rrc.dcch import read_rrc
 from tcaudit.protocols.rrc.message import Kind, Rrc
@@ -38,7 +38,7 @@ class Cells:
 
     def __init__(self, sink: EventSink, nas: NasLayer, layer: Layer = "f1") -> None:
         self.links: dict[Address, RadioLink] = {}
-        self.access = Access(sink, nas.directory.find)
+        self.access = RrcAccess(sink, nas.directory.find)
         self.origins = LogOrigins(sink)
         self._sink = sink
         self._point = CapturePoint(
@@ -120,8 +120,6 @@ class Cells:
                 link.pause()
             else:
                 link.expire(now)
-        if now is None:
-            self.access.finish()
 
     def _forget(self, link: RadioLink) -> None:
         del self._awake[link]

@@ -48,8 +48,6 @@ class RrcConnection:
             self._interrupt(ExemptionKind.LINK_FAILURE, reason, self._last_sent)
         elif rrc.new_rnti is not None:
             self._interrupt(ExemptionKind.HANDOVER, "the UE is handed over to another cell", None)
-        if rrc.drbs or kind in (Kind.SECURITY, Kind.RESUME):
-            self._nas.connection.served = True
         self._drbs = self._drbs - set(rrc.drbs_released) | {change.drb for change in rrc.drbs}
         if self.has_drbs and (kind in (Kind.SETUP, Kind.RESUME) or rrc.drbs or rrc.drbs_released):
             bearers = tuple(
@@ -72,9 +70,9 @@ class RrcConnection:
         sink, nas = self._sink, self._nas
         nas.flush()
         self._end_interruption()
-        nas.context.left(nas.connection)
+        nas.context.left()
         sink.emit(Released(nas.context.ue, sink.frame, sink.time, how))
-        self._up, self.released, nas.connection.served = False, True, False
+        self._up, self.released = False, True
         if how is Leaving.OUT_OF_SIGHT:  # the other system's bearers come in a container
             self._drbs, self.complete = set(), False
 

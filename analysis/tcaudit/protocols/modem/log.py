@@ -10,7 +10,7 @@ from tcaudit.protocols.modem.connection import RrcConnection
 from tcaudit.protocols.nas.device_log import DeviceLog
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.nas.reader import signalling
-from tcaudit.protocols.rrc.access import Access, Broadcast
+from tcaudit.protocols.rrc.access import Broadcast, RrcAccess
 from tcaudit.protocols.rrc.dcch import is_of_no_use, read_rrc
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.rrc.segments import Segments
@@ -33,7 +33,7 @@ class Modem:
         self.nas = DeviceLog(sink, layer)
         self.connection = RrcConnection(sink, self.nas)
         self._sink = sink
-        self._access = Access(sink, layer.directory.find)
+        self._access = RrcAccess(sink, layer.directory.find)
         self._umts = UmtsRrc(sink, self.nas)
         self._segments = Segments()
         self._records: Recent[tuple[int, int], None] = Recent(_RECORDS_REMEMBERED)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from tcaudit.model.access_events import TrackingAreas
 from tcaudit.model.events import Connected, Direction, Leaving, Released, SameUe, Ue
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import DEAD_CONNECTION_SILENCE
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.nas.codec.identity import Identity, Names
-from tcaudit.protocols.nas.mm.back_off import BackOff
+from tcaudit.protocols.nas.mm.access import NasAccess
 from tcaudit.protocols.nas.mm.sms import ShortMessages
 from tcaudit.protocols.nas.security.selection import NasSecurity
 from tcaudit.protocols.nas.sm.sessions import SessionTable
@@ -32,7 +33,9 @@ class Connection:
     context: "UeContext | None" = None
     loss_would_show: bool = False  # had the capture lost its opening, SCTP would show it
     paged: bool = False  # the UE says that it answers paging
-    served: bool = False  # the network has set up a UE context or a data bearer on it
+    served: bool = False  # the network has set up a data bearer on it
+    cause: str = ""  # the establishment cause, on S1 and NG
+    area: TrackingAreas = frozenset()  # likewise, where it began
     # The frame after which the sequence numbers of the layer below NAS (SCTP, RLC) show that nothing is lost.
     intact_since: int | None = None
 
@@ -45,7 +48,7 @@ class UeContext:
     names: Names
     security: NasSecurity
     sessions: SessionTable
-    back_off: BackOff
+    access: NasAccess
     short_messages: ShortMessages = field(default_factory=ShortMessages)
     # After its response to a command, a UE in test mode has nothing to send until it is given something.
     way_of_data: Direction | None = None
@@ -59,11 +62,8 @@ class UeContext:
     request_time: int | None = None
     last_pdus: dict[str | None, bytes] = field(default_factory=dict)
 
-    def left(self, connection: Connection) -> None:
+    def left(self) -> None:
         """The connection has ended, and with it the wait for any response."""
-        if connection.served:
-            self.back_off.served()
-        self.back_off.released()
         self.sessions.stop_waiting()
 
 
@@ -191,7 +191,7 @@ class Directory:
         if context is None or context.connection is not connection:
             return
         context.connection = None
-        context.left(connection)
+        context.left()
         self._sink.emit(Released(context.ue, self._sink.frame, self._sink.time, how))
         if not context.switched_off:
             self._idle.add(context)
@@ -233,4 +233,4 @@ class Directory:
         if self._count > MAX_UES:
             raise LimitError(f"more than {MAX_UES:,} UEs")
         sink, ue, names = self._sink, Ue(), Names()
-        return UeContext(ue, names, NasSecurity(sink, names), SessionTable(sink, ue), BackOff(sink, ue))
+        return UeContext(ue, names, NasSecurity(sink, names), SessionTable(sink, ue), NasAccess(sink, ue))

@@ -72,8 +72,6 @@ class NasLayer:
         context.nr = system == "5gs"
         if plain is None:
             self._report_ciphered(context, signalling(opened.direction), "nas")
-            if opened.direction != "ul":
-                context.back_off.answered()
             self.lose_track(context)
         else:
             sink.emit(
@@ -89,9 +87,7 @@ class NasLayer:
                     opened.deciphered,
                 )
             )
-            self._reader.read(
-                connection, context, plain, opened.direction, protection in ("full", "integrity-only")
-            )
+            self._reader.read(connection, context, plain, opened.direction, protection)
             if opened.container_ciphered:
                 self._report_ciphered(context, Scope.UL_DATA, None)
         context.last_heard = sink.time

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from tcaudit.model.events import ControlPlaneData, Direction, Signal
+from tcaudit.model.events import ControlPlaneData, Direction, Protection, Signal
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.nas.codec import messages
@@ -73,22 +73,17 @@ class PlainNasReader:
         context: UeContext,
         plain: bytes,
         direction: Direction | None,
-        trusted: bool,
+        protection: Protection,
     ) -> None:
-        """`trusted` is for a message that is known to be integrity protected."""
-        if connection.served:
-            context.back_off.served()
-        elif direction == "dl":
-            context.back_off.answered()
         if messages.is_test_control(plain):
             context.way_of_data = "dl" if direction == "ul" else None
-            if direction == "dl":
-                context.back_off.commanded()
-            else:
+            if direction != "dl":
                 context.sessions.stop_waiting()
         elif digest := _digest(plain):
             try:
-                self._read(connection, context, digest, direction or digest.message.kind.direction, trusted)
+                self._read(
+                    connection, context, digest, direction or digest.message.kind.direction, protection
+                )
             except MalformedError as error:
                 self._malformed(context, digest.message, direction, error)
         else:
@@ -108,13 +103,13 @@ class PlainNasReader:
         context: UeContext,
         digest: _Digest,
         direction: Direction | None,
-        trusted: bool,
+        protection: Protection,
     ) -> None:
         message, timers, detail, identity = digest
         is_mobility = message.kind.protocol in ("EMM", "5GMM")
         if detail is not None:
             self._name(context, message, direction, detail)
-        if message.name == "AUTHENTICATION REQUEST" and not trusted:
+        if message.name == "AUTHENTICATION REQUEST" and protection in ("none", "not-shown"):
             context.sessions.mark_unknown()  # it may follow an attach that the capture lacks
         if is_mobility:
             self._mobility.read(connection, context, message, identity)
@@ -125,15 +120,17 @@ class PlainNasReader:
             self._user_data(context, Payload("data", message.fields[0], session_of(message)), direction)
         else:
             context.sessions.read(message)
-        if direction == "dl":
-            context.back_off.read(message, timers, trusted=trusted)
-        elif message.name in requests.OPENINGS:
-            context.back_off.asks(message)
+        if message.name in requests.OPENINGS:
+            first = connection.frame == self._sink.frame
+            cause, area = (connection.cause, connection.area) if first else ("", frozenset())
+            context.access.on_request(message, cause, area or self._sink.cell_area, protection)
+        elif is_mobility:
+            context.access.on_message(message, timers, protection)
         for payload in payloads_in(message) if is_mobility and message.fields else ():
             if payload.content != "session":
                 self._user_data(context, payload, direction)
             elif messages.is_session_management(payload.octets) and (inner := _digest(payload.octets)):
-                self._read(connection, context, inner, direction, trusted)
+                self._read(connection, context, inner, direction, protection)
 
     def _name(self, context: UeContext, message: ParsedNas, direction: Direction | None, detail: str) -> None:
         sink = self._sink
@@ -176,8 +173,8 @@ class PlainNasReader:
             return
         if downlink:
             context.way_of_data = None
-            context.back_off.restraints.control_plane_used()
-            context.sessions.rates.restraints.control_plane_used()
+        elif payload.content == "data":
+            context.sessions.rates.count(payload.session or 0)
         if payload.content == "sms":
             sink.emit(ControlPlaneData(context.ue, sink.frame, sink.time, downlink, "sms", octets))
         else:
@@ -205,6 +202,7 @@ class PlainNasReader:
     def _unknown(self, context: UeContext, plain: bytes, direction: Direction | None) -> None:
         if messages.is_ordinary(plain):
             self._sink.harmless("ordinary NAS message that is not followed")
+            context.access.on_unknown_message()
         else:
             reason = "a NAS message is of no protocol that EPS or 5GS has"
             self._sink.unread(

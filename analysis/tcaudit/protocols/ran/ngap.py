@@ -39,6 +39,7 @@ class Ngap(StationProtocol):
         container=101,
     )
     NAS, CAUSE, PAGED, STATION_KEY, HANDOVER_TYPE, RESET_TYPE, RRC_STATE = 38, 15, 115, 94, 29, 88, 92
+    INACTIVE_ASSISTANCE, INACTIVE_REPORT_REQUEST = 18, 91
 
     def read_bearers(self, link: Link, elements: Elements) -> list[bytes]:
         pdus: list[bytes] = []

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from tcaudit.model.access_events import AccessEvent, Trigger
 from tcaudit.model.events import Direction, Leaving, Signal, Ue
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.scope import Scope
@@ -54,6 +55,8 @@ class StationProtocol(ABC):
     HANDOVER_TYPE: ClassVar[int]
     RESET_TYPE: ClassVar[int]
     RRC_STATE: ClassVar[int] = -1
+    INACTIVE_ASSISTANCE: ClassVar[int] = -1
+    INACTIVE_REPORT_REQUEST: ClassVar[int] = -1
 
     def __init__(self, sink: EventSink, links: Links, serving_links: ServingLinks) -> None:
         self.links = links
@@ -129,6 +132,8 @@ class StationProtocol(ABC):
             tmsi = asn1.number(asn1.first(identity, "m-TMSI", "fiveG-TMSI"))
             imsi = asn1.first(identity, "iMSI")
             ue = self.links.nas.directory.find(tmsi=tmsi, imsi=digits(imsi) if imsi else None)
+            if ue:
+                self._sink.emit(AccessEvent(*self._sink.now, ue, Trigger.PAGED))
         elif name in _RESTARTS or name in _RESETS:
             self._reset(association, name, elements)
         if name == "Paging" or message.weight != "routine":
@@ -140,14 +145,25 @@ class StationProtocol(ABC):
         self._signal(context.ue if context else None, name, message, elements)
         if name != "NASNonDeliveryIndication":  # it gives a NAS message back
             self.links.note_station_key(elements.get(self.STATION_KEY))
-            link.connection.served = link.connection.served or name == "InitialContextSetupRequest"
             pdus = [elements[self.NAS]] if self.NAS in elements else []
             for pdu in pdus + self.read_bearers(link, elements):
                 self._deliver_nas(link, pdu, "dl")
+        self._read_inactive_state(link, elements)
         if handler := _HANDLERS.get(name):
             handler(self, received)
         elif step := _MOBILITY_STEPS.get(name):
             step(self._mobility, link)
+
+    def _read_inactive_state(self, link: Link, elements: Elements) -> None:
+        """Whether the gNB may send the UE to RRC_INACTIVE, and whether it reports that (TS 38.413 8.3.5)."""
+        reports = elements.get(self.INACTIVE_REPORT_REQUEST)
+        if reports == "subsequent-state-transition-report":
+            trigger = Trigger.INACTIVE_REPORTED
+        elif reports == "cancel-report" or self.INACTIVE_ASSISTANCE in elements:
+            trigger = Trigger.INACTIVE_ALLOWED
+        else:
+            return
+        self._sink.emit(AccessEvent(*self._sink.now, self.links.context(link).ue, trigger))
 
     def _on_release_request(self, received: _UeMessage) -> None:
         self._mobility.release_requested(received.link, self._cause(received.elements))

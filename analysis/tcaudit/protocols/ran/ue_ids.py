@@ -150,12 +150,16 @@ class UeIds:
         numbers = self._numbers
         plmn = asn1.first(elements.get(numbers.location), "pLMNidentity", "pLMNIdentity")
         cause = elements.get(numbers.establishment_cause)
+        network = network_digits(plmn) if isinstance(plmn, bytes) else None
+        code = asn1.number(asn1.first(elements.get(numbers.location), "tAC"))
         return Connection(
             self._sink.frame,
             self._sink.time,
             from_start=name == "InitialUEMessage",
             for_data=cause in _FOR_DATA,
             tmsi=asn1.number(asn1.first(elements.get(numbers.tmsi), "m-TMSI", "fiveG-TMSI")),
-            network=network_digits(plmn) if isinstance(plmn, bytes) else None,
+            network=network,
             paged=cause == "mt-Access",
+            cause=cause if isinstance(cause, str) else "",
+            area=frozenset({(network, code)} if network and code is not None else ()),
         )

@@ -1,11 +1,10 @@
-"""RRC as the ladder shows it, and what it says of a UE's freedom to ask for a connection."""
+"""Turns RRC messages into signals for the ladder, and into triggers of the uplink access state machine."""
 
+from collections.abc import Iterator
 from typing import Any, Literal, Protocol
 
+from tcaudit.model.access_events import AccessEvent, AccessRequest, Purpose, Trigger
 from tcaudit.model.events import Signal, Ue
-from tcaudit.model.exemptions import ExemptionKind
-from tcaudit.model.handles import Handle
-from tcaudit.model.scope import Scope
 from tcaudit.model.timers import SECOND
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
@@ -21,55 +20,70 @@ _DEFINITIONS = {"bch": "BCCH_BCH_Message", "bcch": "BCCH_DL_SCH_Message", "pcch"
 _ENVELOPES = ("DLInformationTransfer", "ULInformationTransfer", "DLDedicatedMessageSegment")
 _NOTABLE = (Kind.REESTABLISH_REQUEST, Kind.SUSPEND, Kind.LEAVE)
 _FAILURES = (Kind.REJECT, Kind.REESTABLISH_REJECT)
+_TRIGGERS = {
+    Kind.SETUP: Trigger.RRC_SET_UP,
+    Kind.RESUMED: Trigger.RRC_SET_UP,
+    Kind.SUSPEND: Trigger.SUSPENDED,
+}
 _MAX_KEPT = 256
 _MAX_NETWORKS = 16
 
 
-class Finder(Protocol):
+class UeFinder(Protocol):
+    """Finds the UE that paging names."""
+
     def __call__(self, *, tmsi: int | None = None, imsi: str | None = None) -> Ue | None: ...
 
 
-class Access:
-    def __init__(self, sink: EventSink, find: Finder) -> None:
+class RrcAccess:
+    """Reads the RRC messages and the broadcast of one capture point."""
+
+    def __init__(self, sink: EventSink, find: UeFinder) -> None:
         self._sink = sink
         self._find = find
-        self._barring = barring.Barring(sink)
-        self._decoded: Recent[tuple[str, bool, bytes], list[barring.Block]] = Recent(_MAX_KEPT)
-        self._waiting: Recent[Ue, Handle] = Recent(_MAX_KEPT)
-        self._asking: Recent[Ue, int] = Recent(_MAX_KEPT)  # each with the time of its request
+        self._barring = barring.CellBarring(sink)
+        self._decoded: Recent[tuple[str, bool, bytes], list[barring.SystemBlock]] = Recent(_MAX_KEPT)
 
     def message(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> None:
         """Any message of CCCH or DCCH. A wait time without a UE counts for every UE."""
-        sink = self._sink
-        if signal := self.signal(rrc, ue, downlink=downlink):
-            sink.emit(signal)
-        if ue:
-            self._follow_request(rrc, ue)
-        if rrc.wait_time:
-            reason = f"{rrc.name} tells the UE to wait {rrc.wait_time} s"
-            handle = sink.exempt(
-                ExemptionKind.WAIT_TIME, reason, ue, until=sink.time + rrc.wait_time * SECOND
+        for event in self.events(rrc, ue, downlink=downlink):
+            if ue or isinstance(event, Signal) or event.duration:
+                self._sink.emit(event)
+
+    def events(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> list[Signal | AccessEvent]:
+        """The triggers come first, so that the ladder shows the state after the message."""
+        signal = self._signal(rrc, ue, downlink=downlink)
+        return [*self._triggers(rrc, ue), signal] if signal else []
+
+    def _triggers(self, rrc: Rrc, ue: Ue | None) -> Iterator[AccessEvent]:
+        frame, time = self._sink.frame, self._sink.time
+        if rrc.kind in (Kind.REQUEST, Kind.RESUME_REQUEST):
+            purpose = Purpose.of_cause(rrc.cause)
+            yield AccessRequest(
+                frame, time, ue, Trigger.RRC_REQUEST, rrc.name, purpose=purpose, narrowband=rrc.narrowband
             )
-            if ue:
-                self._waiting.keep(ue, handle)
-        if rrc.data_wait_time:
-            reason = f"{rrc.name} holds back control plane data for {rrc.data_wait_time} s"
-            sink.exempt(ExemptionKind.BACK_OFF, reason, ue, until=sink.time + rrc.data_wait_time * SECOND)
-        if ue in self._waiting and ue and rrc.nas and not downlink:  # it is connected again
-            self._waiting.pop(ue).end(sink.now)
+        elif rrc.kind in _TRIGGERS:
+            yield AccessEvent(frame, time, ue, _TRIGGERS[rrc.kind])
+        elif rrc.kind is Kind.REJECT and not (rrc.wait_time or rrc.extended_wait_time):
+            yield AccessEvent(frame, time, ue, Trigger.RRC_REJECT, f"the network sent {rrc.name}")
+        for trigger, field, seconds in (
+            (Trigger.EXTENDED_WAIT_TIME, "an extendedWaitTime", rrc.extended_wait_time),
+            (Trigger.WAIT_TIME, "a wait time", rrc.wait_time),
+            (Trigger.EXTENDED_WAIT_TIME_CP, "an extendedWaitTime-CPdata", rrc.data_wait_time),
+        ):
+            if seconds:
+                text = f"{rrc.name} has {field} of {seconds} s"
+                yield AccessEvent(frame, time, ue, trigger, text, seconds * SECOND)
 
-    def finish(self) -> None:
-        for ue in list(self._asking):
-            self._tell_unanswered(ue)
-
-    def signal(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> Signal | None:
+    def _signal(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> Signal | None:
         """None for a mere envelope."""
         if rrc.name in _ENVELOPES or rrc.kind is Kind.UNKNOWN:
             return None
         weight: Literal["routine", "notable", "failure"] = "routine"
+        waits = rrc.wait_time or rrc.extended_wait_time
         if rrc.kind in _FAILURES or rrc.name == "SecurityModeFailure":
             weight = "failure"
-        elif rrc.kind in _NOTABLE or rrc.new_rnti is not None or rrc.wait_time or "Failure" in rrc.name:
+        elif rrc.kind in _NOTABLE or rrc.new_rnti is not None or waits or "Failure" in rrc.name:
             weight = "notable"
         return Signal(
             self._sink.frame,
@@ -96,21 +110,9 @@ class Access:
         for block in self._decoded.get(key, ()):
             self._barring.read(block, nr=nr)
 
-    def _follow_request(self, rrc: Rrc, ue: Ue) -> None:
-        if rrc.kind in (Kind.REQUEST, Kind.RESUME_REQUEST):
-            self._tell_unanswered(ue)
-            self._asking.keep(ue, self._sink.time)
-        elif rrc.kind is not Kind.REJECT or rrc.wait_time:
-            self._asking.pop(ue, None)
-
-    def _tell_unanswered(self, ue: Ue) -> None:
-        if (asked := self._asking.pop(ue, None)) is not None:
-            reason = "the network did not set up the connection that the UE asked for"
-            self._sink.exempt(
-                ExemptionKind.BACK_OFF, reason, ue, since=asked, until=self._sink.time, affects=Scope.UL_DATA
-            )
-
-    def _blocks(self, channel: Broadcast, data: bytes, nr: bool, narrowband: bool) -> list[barring.Block]:
+    def _blocks(
+        self, channel: Broadcast, data: bytes, nr: bool, narrowband: bool
+    ) -> list[barring.SystemBlock]:
         message, networks = _decode(channel, data, nr, narrowband), self._sink.networks
         if channel == "bch" and narrowband:
             return [barring.narrowband_master_block(message)]
@@ -128,6 +130,8 @@ class Access:
             imsi = "".join(map(str, digits)) if digits else None
             paged[self._find(tmsi=None if tmsi is None else tmsi & 0xFFFFFFFF, imsi=imsi)] = None
         for ue in paged:
+            if ue:
+                self._sink.emit(AccessEvent(*self._sink.now, ue, Trigger.PAGED))
             self._sink.emit(Signal(self._sink.frame, self._sink.time, ue, "RRC", "dl", "Paging"))
 
 
@@ -140,6 +144,8 @@ def _detail(rrc: Rrc) -> str:
     parts = [f"cause {rrc.cause}"] if rrc.cause else []
     if rrc.wait_time:
         parts.append(f"wait time {rrc.wait_time} s")
+    if rrc.extended_wait_time:
+        parts.append(f"extended wait time {rrc.extended_wait_time} s")
     if rrc.new_rnti is not None:
         parts.append("handover" if rrc.pci is None else f"handover to PCI {rrc.pci}")
     if any(rrc.candidates.values()):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from tcaudit.crypto.kdf import KeyUse
+from tcaudit.model.access_events import AccessEvent
 from tcaudit.model.events import ControlPlaneData, Leaving, NasMessage, Released, Signal, Ue
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.gaps import GapKind
@@ -20,7 +21,7 @@ from tcaudit.protocols.nas.security.selection import NasSecurity
 from tcaudit.protocols.pdcp.keys import AsKeys, KnownCells
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
-from tcaudit.protocols.rrc.access import Access
+from tcaudit.protocols.rrc.access import RrcAccess
 from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
@@ -51,7 +52,7 @@ class CapturePoint:
     nas: NasLayer
     layer: Layer
     cells: KnownCells
-    access: Access
+    access: RrcAccess
     follow: Callable[["RadioLink", Rrc], None]
     unread: UnreadConnections
     user_data: Recent[Ue, list[bytes]] = field(default_factory=lambda: Recent(256))  # lately sent in NAS
@@ -76,7 +77,7 @@ class RadioLink:
         self.waits = Waits(sink.emit, sink.time)
         self._sink = sink
         self._point = point
-        self._unnamed: list[Signal] = []  # until NAS says which UE this is
+        self._unnamed: list[Signal | AccessEvent] = []  # until NAS says which UE this is
         self.grants = Grants(self.waits.ul_buffer)
         self._lacks_signalling = not start
         self._has_test_control = False  # seen since the log began to lack something
@@ -216,8 +217,6 @@ class RadioLink:
         point.cells.note(rrc.pci, rrc.arfcns)
         if rrc.tmsi is not None:
             self.connection.tmsi = rrc.tmsi
-        if rrc.kind is Kind.SECURITY or rrc.drbs:
-            self.connection.served = True
         if downlink and self.dcch.narrowband:
             self.dcch.requests.add(rrc.name)
         if rrc.nas or rrc.kind is Kind.SUSPEND:
@@ -237,11 +236,11 @@ class RadioLink:
 
     def _signal(self, rrc: Rrc, downlink: bool) -> None:
         access, ue = self._point.access, self._known_ue()
-        if ue or rrc.wait_time:
+        if ue or rrc.wait_time or rrc.extended_wait_time:
             self._name_signals(len(self._sink.events))
             access.message(rrc, ue, downlink=downlink)
-        elif signal := access.signal(rrc, None, downlink=downlink):
-            self._unnamed = [*self._unnamed, signal][-_MAX_UNNAMED_SIGNALS:]
+        elif events := access.events(rrc, None, downlink=downlink):
+            self._unnamed = [*self._unnamed, *events][-_MAX_UNNAMED_SIGNALS:]
 
     def _name_signals(self, place: int) -> None:
         if self._unnamed:

@@ -59,6 +59,7 @@ def read(data: bytes, *, downlink: bool, dedicated: bool, narrowband: bool = Fal
         f"{'DL' if downlink else 'UL'}_{'DCCH' if dedicated else 'CCCH'}_Message", data, narrowband
     )
     rrc, body = outline(value, _KINDS, exact=exact)
+    rrc.narrowband = narrowband
     if rrc.kind in (Kind.RECONFIGURE, Kind.SETUP, Kind.REESTABLISH, Kind.RESUME):
         _configure(rrc, body, narrowband)
     rrc.nas = [*asn1.find(body, "dedicatedInfoNAS"), *items(body, "dedicatedInfoNASList")]

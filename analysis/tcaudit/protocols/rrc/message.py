@@ -99,6 +99,8 @@ class Rrc:
     name: str = ""  # as its specification writes it
     cause: str = ""
     wait_time: int = 0  # seconds
+    extended_wait_time: int = 0  # seconds
+    narrowband: bool = False
     data_wait_time: int = 0  # seconds, for data in the control plane alone
     nas: list[bytes] = field(default_factory=list)
     tmsi: int | None = None
@@ -165,7 +167,8 @@ def outline(value: Any, kinds: dict[str, Kind], *, exact: bool) -> tuple[Rrc, An
         rrc.kind = Kind.DAPS_FAILURE
     elif rrc.kind not in (Kind.OTHER, Kind.RECONFIGURE):
         rrc.cause = asn1.bare(asn1.first(body, *_CAUSES) or "")
-        rrc.wait_time = max(numbers(body, "waitTime", "extendedWaitTime"), default=0)
+        rrc.wait_time = asn1.first(body, "waitTime") or 0
+        rrc.extended_wait_time = asn1.first(body, "extendedWaitTime") or 0
         rrc.data_wait_time = asn1.first(body, "extendedWaitTime-CPdata") or 0
     return rrc, body
 

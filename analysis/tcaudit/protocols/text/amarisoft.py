@@ -17,7 +17,7 @@ from tcaudit.protocols.nas.codec.header import read_protected
 from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.nas.layer import NasLayer, protection_of, system_of
 from tcaudit.protocols.nas.mm import requests
-from tcaudit.protocols.rrc.access import Access
+from tcaudit.protocols.rrc.access import RrcAccess
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.sink import EventSink, MalformedError
 from tcaudit.protocols.text.rrc import networks_in, read_rrc_text
@@ -50,7 +50,7 @@ class AmarisoftLog:
     def __init__(self, sink: EventSink, layer: NasLayer) -> None:
         self._sink = sink
         self._layer = layer
-        self._access = Access(sink, layer.directory.find)
+        self._access = RrcAccess(sink, layer.directory.find)
         self._by_id: Recent[str, _LoggedUe] = Recent(_MAX_IDS)
         self._suspended: Recent[int, _LoggedUe] = Recent(_MAX_IDS)
 

@@ -22,9 +22,10 @@ from tcaudit.tracking.loop.pairing.missing import Ending
 from tcaudit.tracking.loop.pieces import Pieces
 from tcaudit.tracking.loop.routes import Routes
 from tcaudit.tracking.loop.scaling import Scaling
-from tcaudit.tracking.loop.session import LoopSession, Turn
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import FirstCopy, ReturnedElsewhere, Wait
 from tcaudit.tracking.ue.state import UeState
+from tcaudit.tracking.ue.timeline import Turn
 
 _SHOW_RLC = ("LTE MAC", "LTE RLC")
 _RLC = "SRB1bis"

@@ -5,8 +5,9 @@ from tcaudit.model.result import Timer
 from tcaudit.model.timers import SECOND
 from tcaudit.model.tolerance import timer_tolerance
 from tcaudit.tracking.loop.exemptions import LoopExemptions
-from tcaudit.tracking.loop.session import LoopSession, Milestone
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import DelayRan, Wait
+from tcaudit.tracking.ue.timeline import Milestone
 
 _STARTERS_KEPT = 64
 

@@ -6,6 +6,7 @@ from tcaudit.tracking.loop.routes import Routes
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import Wait
 from tcaudit.tracking.ue.state import UeState
+from tcaudit.tracking.ue.timeline import Access
 
 NO_FILTER = "no UL TFT or QoS rule takes it"
 
@@ -45,8 +46,11 @@ class Expectation:
             until=until,
             allowance=allowance,
             receipted=bearer.shows_receipts and bool(bearer.acknowledged),
-            access=self._loop_session.access(dl.time, ready, due + allowance, until),
+            access=self._access(dl, ready, due, until),
         )
+
+    def _access(self, dl: Sdu, ready: int, due: int, until: int) -> Access | None:
+        return self._state.access.window(self._loop_session.history, dl, ready, due, until, self.allowance)
 
     def filter_exemption(self, dl: Sdu, wait: Wait) -> Exemption | None:
         """Where no UL TFT or QoS rule took the packet, or perhaps none."""

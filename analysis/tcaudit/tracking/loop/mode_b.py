@@ -3,11 +3,11 @@
 from dataclasses import replace
 from itertools import chain, takewhile
 
-from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.events import Bearer, Connected, Sdu
+from tcaudit.model.clock import Mark
+from tcaudit.model.events import Bearer, Sdu
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.ip import has_header
-from tcaudit.model.timers import BEARER_SET_UP_TIME, SHORTEST_ROUND_TRIP_ALLOWANCE
+from tcaudit.model.timers import SHORTEST_ROUND_TRIP_ALLOWANCE
 from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.delay_timer import DelayTimer
 from tcaudit.tracking.loop.exemptions import LoopExemptions
@@ -31,7 +31,6 @@ from tcaudit.tracking.observations import (
 from tcaudit.tracking.ue.state import UeState
 
 _SDAP_DATA = 0x80
-_NO_BEARER = "the UE had no bearer for data"
 
 
 class _AfterDelay(Expectation):
@@ -57,7 +56,7 @@ class _AfterDelay(Expectation):
     def wait_for_expiry(self, start: Sdu, until: int) -> Wait:
         """As the timer should have run, whenever the first UL SDU came."""
         wait, due = self.wait_for(start, until, None), self._timer.latest_expiry(start)
-        access = self._loop_session.access(start.time, min(wait.ready, until), due + wait.allowance, until)
+        access = self._access(start, min(wait.ready, until), due, until)
         return replace(wait, due=due, access=access)
 
 
@@ -74,8 +73,6 @@ class ModeB(Loopback):
         self._furthest: dict[tuple[LoopBuffer, str], tuple[int, int]] = {}  # by buffer and UL bearer
         self._ambiguous: dict[bytes, Ambiguity] = {}
         self._last_return: Sdu | None = None
-        self._asked_for_data: Mark | None = None  # and has no bearer yet
-        self._set_up_began = -NEVER  # of the bearers for which it waited
         # For the hot path: the only buffer, and the bearer and flow of its last right UL SDU.
         self._only: tuple[LoopBuffer, Bearer, int | None] | None = None
         self._note_bearers()
@@ -133,27 +130,11 @@ class ModeB(Loopback):
         self._routes.follow(at.time)
         if state.bearers:
             self.timer.bearers_up(at.time)
-            self._asked_for_data = None
-            self._bearers_up(at)
-        elif state.connection == "connected" and self.is_holding():
-            self._lacks_bearer(at)
         self._note_bearers()
         return bool(state.sessions or state.bearers) or not state.sessions_complete
 
-    def connected(self, event: Connected) -> None:
-        self.timer.connected(event)
-        if self.is_holding():
-            at = Mark(event.frame, event.time)
-            self._asked_for_data = at if event.for_data else None
-            self._lacks_bearer(at)
-
     def released(self, at: Mark) -> None:
-        self.exemptions.lift(ExemptionKind.NO_BEARER, at)
         self.exemptions.add("idle", at.time, at.time)  # what it holds now, it may have to drop
-        if asked := self._asked_for_data:
-            reason = "the UE asked for service, and was released with no bearer"
-            self.exemptions.exempt(ExemptionKind.BACK_OFF, reason, asked, asked.time, at.time)
-            self._asked_for_data = None
         since = at.time - self._state.round_trips.longest
         for buffer in self.buffers.values():
             last = next(buffer.newest_first(), None)
@@ -176,18 +157,6 @@ class ModeB(Loopback):
             if due.used and end.time - due.used.time > self._expectation.allowance // 2:
                 self._context.emit(EndMarkerMissing(self.loop_session, due, due.used, end))
         super().finish(ending)
-
-    def _lacks_bearer(self, at: Mark) -> None:
-        self._set_up_began = NEVER
-        self.exemptions.exempt(ExemptionKind.NO_BEARER, _NO_BEARER, at, at.time, None)
-
-    def _bearers_up(self, at: Mark) -> None:
-        """A bearer is told when its set-up is asked for, and again when that is done."""
-        if self._set_up_began == NEVER:
-            self._set_up_began = at.time
-            self.exemptions.lift(ExemptionKind.NO_BEARER, at)
-        elif 0 < at.time - self._set_up_began <= BEARER_SET_UP_TIME and self.is_holding():
-            self.exemptions.exempt(ExemptionKind.NO_BEARER, _NO_BEARER, at, self._set_up_began, at.time)
 
     def _note_bearers(self) -> None:
         self._after_delay.follow_bearers()

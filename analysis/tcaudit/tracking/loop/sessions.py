@@ -52,6 +52,7 @@ class LoopSessions:
         loop_session = LoopSession(
             command, self._context, self._state.bearers_complete, self._context.room.take("loops")
         )
+        loop_session.history = self._state.access.on_close(command.at)
         self.current, self.take = loop_session, self._count
         if loop_session.listed:
             self.listed.append(loop_session)

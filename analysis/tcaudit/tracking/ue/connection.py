@@ -10,24 +10,27 @@ from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
 from tcaudit.tracking.loop.mode_b import ModeB
-from tcaudit.tracking.loop.session import Milestone, Turn
 from tcaudit.tracking.loop.sessions import LoopSessions
 from tcaudit.tracking.observations import ReleasedAfterExpiry
 from tcaudit.tracking.ue.state import UeState
+from tcaudit.tracking.ue.timeline import Turn
 
+IDLE_AFTER = (Leaving.RELEASED, Leaving.INFERRED)
 _KEPT_AT_RELEASE = frozenset("CDEF3")
 _TEXTS = {
     Leaving.RELEASED: "connection released",
     Leaving.INFERRED: "connection was lost or released",
     Leaving.POSSIBLE: "connection may have ended",
-    Leaving.OUT_OF_SIGHT: "UE leaves the tap's sight",
+    Leaving.OUT_OF_SIGHT: "UE leaves this capture point",
 }
 _AWAY = "the UE went to a system or cell that the capture does not cover"
 _UNSPECIFIED = "the connection ended with no delay armed or running, so the UE need loop no more"
 _COVER_IT = "Record that system or cell too, and audit both files with --merge."
 
 
-class Connection:
+class ConnectionEffects:
+    """Ends a loop at a release, or lets it go on, as its mode demands."""
+
     WHY: ClassVar = {how: f"the {text}" for how, text in _TEXTS.items()} | {
         Leaving.RELEASED: "the connection is released"
     }
@@ -38,30 +41,27 @@ class Connection:
         self._loop_sessions = loop_sessions
         self._away: Handle | None = None
 
-    def note(self, turn: Turn, at: Mark, text: str = "") -> None:
-        if loop_session := self._loop_sessions.current:
-            loop_session.history.append(Milestone(turn, *at, text))
-        if turn in (Turn.ASKED_FOR_DATA, Turn.ASKED, Turn.PAGED, Turn.BEARERS) and self._away:
+    def back_in_sight(self, at: Mark) -> None:
+        if self._away:
             self._away.end(at)
             self._away = None
 
     def begins(self, event: Connected) -> str:
         at, loopback = Mark(event.frame, event.time), self._loop_sessions.loopback
-        self._state.connection = "connected"
-        self.note(Turn.PAGED if event.paged else Turn.ASKED_FOR_DATA if event.for_data else Turn.ASKED, at)
+        self.back_in_sight(at)
+        self._state.access.on_connected(event)
         if isinstance(loopback, ModeB):
-            loopback.connected(event)
+            loopback.timer.connected(event)
         elif isinstance(loopback, ControlPlaneLoop):
-            self.note(Turn.BEARERS, at)  # its data needs none
-        return "answer to paging" if event.paged else "connection request"
+            self._state.access.note(Turn.BEARERS, at)  # its data needs none
+        return "response to paging" if event.paged else "connection request"
 
     def ends(self, event: Released) -> str:
         state, at, how = self._state, Mark(event.frame, event.time), event.how
         # Where the release itself was not seen, the UE may have been idle since its last sign of life.
         left = at if how in (Leaving.RELEASED, Leaving.OUT_OF_SIGHT) else self._last_sign_of_life()
-        state.connection = "idle" if how in (Leaving.RELEASED, Leaving.INFERRED) else "unknown"
         state.bearers, state.bearers_complete, state.bearer_proven = (), False, False
-        self.note(Turn.RELEASED if left is at else Turn.LOST, left)
+        state.access.on_released(how, at, left)
         if self._loop_sessions.current and self._loop_sessions.current.close.closes_on_multicast:
             self._loop_sessions.end(at)  # only a broadcast loop is kept (TS 38.509 5.3.4.2A.3)
             state.set_loop("unspecified", at.frame)
@@ -113,7 +113,7 @@ class Connection:
 
     def _loop_ends_with_its_bearers(self, how: Leaving, at: Mark, left: Mark) -> None:
         state, loop_sessions = self._state, self._loop_sessions
-        ended = state.connection == "idle" and state.loop == "closed"
+        ended = how in IDLE_AFTER and state.loop == "closed"
         if how is Leaving.POSSIBLE and loop_sessions.loopback:
             loop_sessions.loopback.exemptions.leave_unspecified(
                 at, left.time, "the connection was suspended or has ended", for_good=False

@@ -1,23 +1,40 @@
-"""What we know of a UE's test function. It starts unknown, not off."""
+"""The state of a UE's test function. It starts unknown, not off."""
 
 from dataclasses import dataclass, field
 from typing import Literal
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.events import Bearer, Session, Ue
+from tcaudit.model.events import Bearer, Sdu, Session, Ue
 from tcaudit.tracking.procedures.messages import FUNCTION_COMMANDS
+from tcaudit.tracking.ue.access import UplinkAccess
 from tcaudit.tracking.ue.derived_rules import DerivedRules
 from tcaudit.tracking.ue.flow_mapping import FlowMapping
 from tcaudit.tracking.ue.round_trips import RoundTrips
 
-# "unspecified": the SS did something after which the texts let the UE do anything.
+# "unspecified": the SS did something after which the specification lets the UE do anything.
 TestMode = Literal["on", "off", "unknown", "unspecified"]
 LoopState = Literal["closed", "open", "unknown", "unspecified"]
 
 
 @dataclass(slots=True)
+class SduRun:
+    """The SDUs since the UE's last other event. `Tracker.feed` has `add` inline."""
+
+    first: Sdu | None = None
+    last: Sdu | None = None
+    counts: list[int] = field(default_factory=lambda: [0, 0])  # UL, DL
+
+    def add(self, sdu: Sdu) -> None:
+        self.first, self.last = self.first or sdu, sdu
+        self.counts[sdu.downlink] += 1
+
+
+@dataclass(slots=True)
 class UeState:
+    """One UE's test mode, loop, sessions and bearers, as far as the capture has shown them."""
+
     ue: Ue
+    access: UplinkAccess
     test_mode: TestMode = "unknown"
     test_mode_frame: int = 0  # the frame that made it so
     switch_on_assumed: bool = False
@@ -26,7 +43,6 @@ class UeState:
     mode: str = ""  # of the closed loop, or of the last one
     closed_in_this_case: bool = False
     functions: dict[str, bool] = field(default_factory=dict)  # beamlock, power limit; left out if unknown
-    connection: Literal["connected", "idle", "unknown"] = "unknown"
     sessions: tuple[Session, ...] = ()
     sessions_complete: bool = False
     session_frame: int = 0
@@ -40,6 +56,7 @@ class UeState:
     last_uplink: Mark | None = None  # NAS message
     last_downlink: Mark | None = None
     has_downlink_data: bool = False
+    sdus: int = 0
     on_air: bool = False  # its user data is seen there
     flow_mapping: FlowMapping | None = None  # while it has NR DRBs
     derived_rules: DerivedRules | None = None  # once a DL packet had RQI
@@ -72,10 +89,10 @@ class UeState:
         self.closed_in_this_case = False
 
     def lose_track(self) -> None:
-        """An error of the SS stays on record: the loss does not make the UE answerable again."""
+        """An error of the SS stays on record: the gap does not make the UE's behaviour specified again."""
         if self.test_mode != "unspecified":
             self.set_test_mode("unknown", 0)
         if self.loop != "unspecified":
             self.set_loop("unknown", 0)
-        self.functions, self.connection = {}, "unknown"
+        self.functions = {}
         self.bearers_complete = self.heard_from_start = self.bearer_proven = False

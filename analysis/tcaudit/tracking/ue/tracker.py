@@ -1,9 +1,10 @@
-"""One UE: what attaching, releasing, moving and the capture's own losses do to its test function."""
+"""Follows one UE: what an attach, a release, a handover or a capture gap does to its test function."""
 
 from collections.abc import Callable
 from typing import Any
 
 from tcaudit.model import events
+from tcaudit.model.access_events import AccessEvent, Trigger
 from tcaudit.model.clock import Mark
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
@@ -11,27 +12,36 @@ from tcaudit.model.handles import Ended
 from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
-from tcaudit.tracking.loop.session import Turn
 from tcaudit.tracking.loop.sessions import LoopSessions
 from tcaudit.tracking.observations import BearerRefusedInTestMode
 from tcaudit.tracking.procedures.effects import Procedures
 from tcaudit.tracking.procedures.exchanges import Exchanges
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
-from tcaudit.tracking.ue.connection import Connection
+from tcaudit.tracking.ue.access import UplinkAccess
+from tcaudit.tracking.ue.connection import IDLE_AFTER, ConnectionEffects
 from tcaudit.tracking.ue.layer_2 import LAYER_2_EVENTS, follow_drbs, on_layer_2_event
 from tcaudit.tracking.ue.round_trips import RoundTrips
-from tcaudit.tracking.ue.state import LoopState, UeState
+from tcaudit.tracking.ue.state import LoopState, SduRun, UeState
+from tcaudit.tracking.ue.state_machine import Pending
+from tcaudit.tracking.ue.timeline import Turn
 from tcgen.model import Schema
 
 _ENDED_BY_DETACH = frozenset("AB124")
-_TURNS = {ExemptionKind.HANDOVER: Turn.HANDOVER, ExemptionKind.LINK_FAILURE: Turn.REESTABLISHMENT}
+_MOVES = {
+    ExemptionKind.HANDOVER: (Turn.HANDOVER, Trigger.HANDOVER),
+    ExemptionKind.LINK_FAILURE: (Turn.REESTABLISHMENT, Trigger.LINK_FAILURE),
+}
 
 
 class UeTracker:
+    """Hands each event of one UE to its procedures, its loop, its uplink access state and its ladder."""
+
     def __init__(self, ue: events.Ue, schema: Schema, context: Context) -> None:
         self.ue = ue
-        self.state = state = UeState(ue, round_trips=RoundTrips(context.clock))
+        self.state = state = UeState(ue, UplinkAccess(context, ue), round_trips=RoundTrips(context.clock))
+        self.run = SduRun()
+        state.access.pending = self._pending
         self.loop_sessions = LoopSessions(context, state)
         self.ladder = Ladder(context, state)
         self.messages: list[Control] = []
@@ -43,23 +53,27 @@ class UeTracker:
         self._context = context
         self._exchanges = Exchanges(schema, context, state)
         self._procedures = Procedures(context, state, self._exchanges, self.loop_sessions)
-        self._connection = Connection(context, state, self.loop_sessions)
+        self._connection = ConnectionEffects(context, state, self.loop_sessions)
 
-    def heard(self, event: events.NasMessage, direction: events.Direction | None) -> None:
+    def on_nas(self, event: events.NasMessage, direction: events.Direction | None) -> None:
         self.nas_messages += 1
+        self.state.access.fiveg = event.system == "5gs"
         if direction == "ul":
             self.state.last_uplink = Mark(event.frame, event.time)
             self._exchanges.heard_uplink(event.frame)
         elif direction == "dl":
             self.state.last_downlink = Mark(event.frame, event.time)
             self._exchanges.heard_downlink()
+            self.state.access.on_response(self.state.last_downlink)
 
-    def control(self, message: Control) -> None:
+    def on_control(self, message: Control) -> None:
         event = message.event
         self._advance(event.time)
         self.has_control = True
         if self._context.room.take("messages"):
             self.messages.append(message)
+        if message.direction == "dl":
+            self.state.access.trigger(Trigger.TEST_COMMAND, message.at)
         self._procedures.receive(message)
         self.ladder.add_message(event.frame, event.time, message.decoded.summary, message.direction)
 
@@ -76,13 +90,22 @@ class UeTracker:
             if text := _HANDLERS[type(event)](self, event):
                 self.ladder.add_event(event, text)
 
-    def signal(self, signal: events.Signal) -> None:
+    def on_signal(self, signal: events.Signal) -> None:
+        self._end_run()
         self.ladder.add_signal(signal)
         if signal.weight == "failure":
             if self.failure is None:
                 self.failure, self.before_failure = signal, self._last_signal
-            self._connection.note(Turn.REFUSED, Mark(signal.frame, signal.time), signal.name)
+            self.state.access.note(Turn.REFUSED, Mark(signal.frame, signal.time), signal.name)
         self._last_signal = signal.frame
+
+    def on_access(self, event: AccessEvent) -> None:
+        """Only a UE under test is judged."""
+        self._end_run()
+        for observed in self.state.access.on_event(event):
+            if self.has_control and self.state.test_mode != "off":
+                observed.case = self.state.case
+                self._context.emit(observed)
 
     def on_exemption(self, event: Exemption) -> None:
         if event.kind.effect.outage:
@@ -90,10 +113,16 @@ class UeTracker:
         if event.kind.effect.disturbs:
             for loopback in self.loop_sessions.running:
                 loopback.on_exemption(event)
-        if event.kind in _TURNS:
-            self._connection.note(_TURNS[event.kind], Mark(event.frame, event.time))
+        access, at = self.state.access, Mark(event.frame, event.time)
+        if event.kind in _MOVES:
+            access.note(_MOVES[event.kind][0], at)
+            access.trigger(_MOVES[event.kind][1], at)
+        elif event.kind is ExemptionKind.SUSPENSION and event.until is None:
+            access.on_suspension(at, ends=False)
 
     def on_ended(self, event: Ended) -> None:
+        if event.started.kind is ExemptionKind.SUSPENSION:
+            self.state.access.on_suspension(Mark(event.frame, event.time), ends=True)
         for intervals in (
             self.state.round_trips.outages,
             *(one.exemptions for one in self.loop_sessions.running),
@@ -110,14 +139,15 @@ class UeTracker:
             if gap.hides & Scope.DL_SIGNALLING:  # it may have held any command
                 self._advance(gap.time)
                 self.loop_sessions.end(Mark(gap.frame, gap.time), gap)
+            self.state.access.trigger(Trigger.SIGNALLING_GAP, Mark(gap.frame, gap.time))
             self.state.lose_track()
 
     def clock_steps_back(self, frame: int) -> None:
-        latest = (self.ladder.last, self.state.last_downlink, self.state.last_uplink)
+        latest = (self.run.last, self.state.last_downlink, self.state.last_uplink)
         self.loop_sessions.on_step_back(frame, max((one.time for one in latest if one), default=0))
 
     @property
-    def has_open_business(self) -> bool:
+    def is_busy(self) -> bool:
         return bool(self.loop_sessions.current or self.loop_sessions.draining or self._exchanges.is_waiting)
 
     def emit_settled(self, now: int) -> None:
@@ -128,19 +158,37 @@ class UeTracker:
 
     def finish(self, at: Mark) -> None:
         """The capture ends, or a file of it does."""
-        self.ladder.fold()
+        self._end_run()
         self._exchanges.finish(at)
+        self.state.access.expire(*at)
         self.loop_sessions.on_capture_end(at)
         self.state.lose_track()
 
     def _advance(self, time: int) -> None:
-        self.ladder.fold()
+        self._end_run()
         self.loop_sessions.tick(time)
+
+    def _end_run(self) -> None:
+        run, state = self.run, self.state
+        if run.first and run.last:
+            state.sdus, state.on_air = state.sdus + sum(run.counts), run.first.bearer.on_air
+            state.has_downlink_data |= bool(run.counts[True])
+            if not (state.bearers or run.first.bearer.in_signalling):  # the log shows data, but no bearers
+                state.access.trigger(Trigger.USER_PLANE_UP, Mark(run.first.frame, run.first.time))
+            self.ladder.add_sdus(run.first, run.last, *run.counts)
+            run.first, run.counts = None, [0, 0]
+
+    def _pending(self) -> Pending:
+        """Of the modes whose data outlives a connection."""
+        loopback = self.loop_sessions.loopback
+        if loopback is None or self.state.mode not in "BGHI" or not loopback.is_holding():
+            return None
+        return "control-plane" if isinstance(loopback, ControlPlaneLoop) else "user-plane"
 
     def _control_plane_data(self, event: events.ControlPlaneData) -> None:
         loops = [one for one in self.loop_sessions.running if isinstance(one, ControlPlaneLoop)]
         if loops and (sdu := loops[-1].as_sdu(event)):
-            self.ladder.count(sdu)
+            self.run.add(sdu)
             self.loop_sessions.take(sdu)
         elif event.path == "rlc" and self.state.loop == "open":
             reason = "an SDU on SRB1bis is no RRC message, and no loop returns data there"
@@ -170,6 +218,7 @@ class UeTracker:
         self._leave_network(event, "the UE switches off" if event.switch_off else "the UE detaches")
         if event.switch_off:
             self.state.switch_off(event.frame)
+            self.state.access.trigger(Trigger.SWITCH_OFF, Mark(event.frame, event.time))
         return "switch-off" if event.switch_off else "detach"
 
     def _leave_network(self, event: events.UeEvent, why: str) -> None:
@@ -201,8 +250,9 @@ class UeTracker:
         follow_drbs(state)
         if before - after:
             state.bearer_proven = False
-        if after and not before:
-            self._connection.note(Turn.BEARERS, Mark(event.frame, event.time))
+        if after:
+            self._connection.back_in_sight(Mark(event.frame, event.time))
+        state.access.on_bearers(event)
         self._bearers_changed(event)
         changes = ((after - before, "set up"), (before - after, "released"))
         return "; ".join(f"{', '.join(sorted(names))} {verb}" for names, verb in changes if names)
@@ -215,7 +265,7 @@ class UeTracker:
             sure = state.loop == "closed" and (state.bearers_complete or state.mode == "B")
             self._end_loop(event, "open" if sure else "unknown")
         elif not loopback.buffers and state.mode == "A" and state.sessions_complete and not state.sessions:
-            self._end_loop(event, "open")  # a tap without bearers shows their end in NAS
+            self._end_loop(event, "open")  # a capture point without bearers shows their end in NAS
 
     def _bearer_refused(self, event: events.BearerRefused) -> str:
         if self.state.test_mode == "on":
@@ -227,18 +277,14 @@ class UeTracker:
 
     def _released(self, event: events.Released) -> str:
         state = self.state
-        self._exchanges.interrupt(Mark(event.frame, event.time), Connection.WHY[event.how])
+        self._exchanges.interrupt(Mark(event.frame, event.time), ConnectionEffects.WHY[event.how])
         text = self._connection.ends(event)
         self._procedures.may_report_beamlock_release |= state.functions.get("beamlock") is not False
-        state.end_functions(surely=state.connection == "idle")
+        state.end_functions(surely=event.how in IDLE_AFTER)
         return text
 
     def _round_trip(self, event: events.RoundTrip) -> str:
         self.state.round_trips.measure(event.time - event.duration, event.time)
-        return ""
-
-    def _key_mismatch(self, event: events.KeyMismatch) -> str:
-        self._context.emit(event)
         return ""
 
 
@@ -251,5 +297,4 @@ _HANDLERS: dict[type, Callable[[UeTracker, Any], str]] = {
     events.Connected: UeTracker._connected,
     events.Released: UeTracker._released,
     events.RoundTrip: UeTracker._round_trip,
-    events.KeyMismatch: UeTracker._key_mismatch,
 }

@@ -3,7 +3,7 @@
 from tcaudit.model.events import Attach, Detach, KeyMismatch, RoundTrip
 from tcaudit.protocols.nas.codec.details import cause_number
 from tcaudit.protocols.nas.codec.identity import Identity
-from tcaudit.protocols.nas.codec.messages import BROKEN, ParsedNas
+from tcaudit.protocols.nas.codec.messages import ParsedNas
 from tcaudit.protocols.nas.directory import Connection, Directory, UeContext
 from tcaudit.protocols.nas.mm import requests
 from tcaudit.protocols.sink import EventSink
@@ -19,11 +19,6 @@ _REJECTS = frozenset(
 )
 _CONGESTION = 22  # the UE stays registered
 _SESSION_STATUS = (0x57, 0x50)  # the element in EPS, and in 5GS
-# Likewise: the elements of an update that comes from another system, or hides a part.
-_NO_ROUTINE_UPDATE = (
-    frozenset({BROKEN, 0x19, 0x50, 0x55, requests.EPS_UE_STATUS, 0x80}),
-    frozenset({BROKEN, requests.FIVEG_UE_STATUS, 0x70, 0x71, 0x77}),
-)
 _TELL_THE_STATUS = frozenset(
     {
         *requests.OPENINGS,
@@ -47,7 +42,7 @@ def _may_end_sessions(message: ParsedNas) -> bool:
     """Without saying which."""
     if message.name in _REJECTS:
         return cause_number(message) != _CONGESTION
-    return requests.is_update(message) and not _NO_ROUTINE_UPDATE[message.nr].isdisjoint(message.options)
+    return requests.is_update(message) and not requests.is_routine_update(message)
 
 
 class Mobility:
@@ -113,8 +108,6 @@ class Mobility:
         context.switched_off = switch_off
         self._sink.emit(Detach(context.ue, self._sink.frame, self._sink.time, switch_off))
         context.sessions.restart(complete=True)
-        if switch_off:
-            context.back_off.restraints.stop_all()
 
     def _authenticate(self, context: UeContext, request: bytes) -> None:
         authentication = context.security.authenticate(request)

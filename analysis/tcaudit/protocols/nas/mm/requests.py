@@ -1,6 +1,7 @@
 """The messages with which a UE comes and goes, and what they say of its reason."""
 
-from tcaudit.protocols.nas.codec.messages import SWITCH_OFF, ParsedNas
+from tcaudit.model.access_events import Purpose
+from tcaudit.protocols.nas.codec.messages import BROKEN, SWITCH_OFF, ParsedNas
 
 _SERVICE_REQUESTS = frozenset(
     {"SERVICE REQUEST", "EXTENDED SERVICE REQUEST", "CONTROL PLANE SERVICE REQUEST"}
@@ -29,6 +30,21 @@ _EXTENDED_TYPES = {
     8: "packet services",
 }
 _CONTROL_PLANE_TYPES = {0: "mobile originating request", 1: "mobile terminating request"}
+_PURPOSES = {
+    "data": Purpose.DATA,
+    "high priority access": Purpose.PRIORITY,
+    **dict.fromkeys(("signalling", "elevated signalling", _EXTENDED_TYPES[0]), Purpose.SIGNALLING),
+    **dict.fromkeys((_FIVEG_TYPES[2], _EXTENDED_TYPES[1], _CONTROL_PLANE_TYPES[1]), Purpose.PAGING),
+    **dict.fromkeys((_FIVEG_TYPES[3], _FIVEG_TYPES[4], _EXTENDED_TYPES[2]), Purpose.EMERGENCY),
+}
+_PERIODIC, _ACTIVE = 3, 0x08  # in the update type and in the registration type
+_ADDITIONAL_UPDATE = 0xF0  # has the signalling active flag
+_MAY_HOLD_DATA_STATUS = frozenset({0x40, 0x71})  # the uplink data status, and the NAS message container
+# In EPS and in 5GS: the elements of an update that comes from another system, or hides a part.
+_NO_ROUTINE_UPDATE = (
+    frozenset({BROKEN, 0x19, 0x50, 0x55, EPS_UE_STATUS, 0x80}),
+    frozenset({BROKEN, FIVEG_UE_STATUS, 0x70, 0x71, 0x77}),
+)
 
 
 def is_attach(message: ParsedNas | None) -> bool:
@@ -80,11 +96,34 @@ def answers_paging(message: ParsedNas | None) -> bool:
     return message is not None and service_type(message).startswith("mobile terminat")
 
 
+def holds_data(request: ParsedNas) -> bool:
+    """User data or a short message."""
+    return request.name == "CONTROL PLANE SERVICE REQUEST" and any(
+        tag in request.options for tag in ((0x6F, 0x7B) if request.nr else (0x78, 0x67))
+    )
+
+
 def is_for_data(message: ParsedNas | None) -> bool:
-    """A request that holds data or a short message is for data too."""
     if message is None or answers_paging(message):
         return False
-    holds_data = message.name == "CONTROL PLANE SERVICE REQUEST" and any(
-        tag in message.options for tag in ((0x6F, 0x7B) if message.nr else (0x78, 0x67))
-    )
-    return holds_data or service_type(message) == "data"
+    return holds_data(message) or service_type(message) == "data"
+
+
+def is_periodic(update: ParsedNas) -> bool:
+    return update.number(0) & 7 == _PERIODIC
+
+
+def is_routine_update(update: ParsedNas) -> bool:
+    return _NO_ROUTINE_UPDATE[update.nr].isdisjoint(update.options)
+
+
+def purpose_of(request: ParsedNas, by_cause: Purpose) -> Purpose:
+    """The service type, or where that leaves it open, the establishment cause."""
+    if by_type := _PURPOSES.get(service_type(request)):
+        return by_type
+    if asks_for_service(request) or by_cause in Purpose.PAGING | Purpose.PRIORITY | Purpose.EMERGENCY:
+        return by_cause
+    # An update with the active flag, or with a follow-on request, may be for data. So may an attach.
+    active = request.number(0) & _ACTIVE or request.options.get(_ADDITIONAL_UPDATE, b"\0")[0] & 2
+    hidden = request.nr and not _MAY_HOLD_DATA_STATUS.isdisjoint(request.options)
+    return Purpose.UNKNOWN if active or hidden or request.name == "ATTACH REQUEST" else Purpose.SIGNALLING

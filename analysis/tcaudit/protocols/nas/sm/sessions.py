@@ -60,7 +60,7 @@ class SessionTable:
             self._announce()
         self._routes.end_all(self._sink.now)
         if complete:
-            self.rates.restraints.stop_all()
+            self.rates.end_all()
 
     def mark_unknown(self) -> None:
         """The UE may have dropped sessions on its own."""
