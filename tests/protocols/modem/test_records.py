@@ -150,3 +150,11 @@ def test_a_ciphered_record_beside_the_plain_one_is_a_copy(plain, direction, has_
 @pytest.mark.parametrize(("form", "gaps"), [("protected", 0), ("in RRC", 1)])
 def test_zero_octets_are_harmless_unless_they_were_sent(form, gaps):
     assert len(with_rrc().logged(form, "00" * 8, "ul").events(CaptureGap)) == gaps
+
+
+@pytest.mark.parametrize(("complete", "protection"), [("075e", "not-shown"), ("47 00000000 00 075e", "none")])
+def test_a_missing_header_counts_only_in_a_direction_whose_records_keep_theirs(complete, protection):
+    run = NasRun()
+    for record in ("37 a1b2c3d4 00 075d020002e0e0", complete, "27 a1b2c3d4 01 0f8400", "0f85"):
+        run.logged("protected", record)
+    assert run.events(NasMessage)[-1].protection == protection

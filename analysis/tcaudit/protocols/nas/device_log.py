@@ -33,7 +33,7 @@ class DeviceLog:
         self._copies = Copies()
         self._waiting: deque[Logged] = deque()  # for a record that shows the text, or the direction
         self._forms: set[Form] = set()
-        self._header_seen = False
+        self._with_headers: set[Direction | None] = set()  # an nRF91 logs none in the UL
         self._system: System = "eps"
         self._senders: dict[bytes, Direction | None] = {}
         self._test_control: set[Direction | None] = set()
@@ -73,8 +73,10 @@ class DeviceLog:
             self._note_numbers(system_of(pdu))
         if sender and opened.direction:
             self._note_sender(sender, opened.direction)
-        self._header_seen = self._header_seen or (message is not None and opened.payload is not None)
-        shown = form == "in RRC" or (form == "protected" and self._header_seen and "plain" not in self._forms)
+        if message and opened.payload is not None:
+            self._with_headers.add(opened.direction)
+        keeps_headers = opened.direction in self._with_headers and "plain" not in self._forms
+        shown = form == "in RRC" or (form == "protected" and keeps_headers)
         new = Logged(sink.frame, sink.time, opened, len(body), {form: pdu})
         new.protection = protection_of(message, pdu) if shown else "not-shown"
         twin = self._copies.with_content(new, form, self._waiting) if len(self._forms) > 1 else None
