@@ -21,7 +21,8 @@ from tcaudit.capture.order.time_order import TimeOrder
 from tcaudit.capture.reader import read_capture
 from tcaudit.capture.wireshark import read_through_wireshark
 from tcaudit.crypto.keyring import Keyring
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.model.settings import Settings
 from tcaudit.protocols.dispatch import Decoders
 from tcaudit.protocols.sink import EventSink

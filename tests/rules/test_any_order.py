@@ -7,8 +7,10 @@ import pytest
 from support.forge import ip_packet, mode_a, mode_b
 from support.forged_events import Radio
 from tcaudit.model import events
-from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
 from tcaudit.model.events import PacketFilter, Session
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 from tcaudit.report.html.page import render_html
 from tcaudit.report.json_report import render_json
 

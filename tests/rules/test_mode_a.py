@@ -6,8 +6,9 @@ from support.forge import ip_packet, mode_a
 from support.forged_events import Radio
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
 from tcaudit.model import events
-from tcaudit.model.doubts import ExemptionKind, Scope
+from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.limits import KEPT
+from tcaudit.model.scope import Scope
 
 
 def rules(result):

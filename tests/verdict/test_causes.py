@@ -7,7 +7,7 @@ from support.forge import Wire, mode_a, mode_b
 from support.forged_events import Radio
 from support.places import CASES, MOBILITY, needs_shared
 from support.rule_cases import OTHER, PACKET, attached, closed, ended
-from tcaudit.model.doubts import ExemptionKind
+from tcaudit.model.exemptions import ExemptionKind
 
 
 def on_the_air(close):

@@ -1,1 +1,1 @@
-"""What the stages hand to each other: events, doubts, settings and the result."""
+"""What the stages hand to each other: events, exemptions, capture gaps, settings and the result."""

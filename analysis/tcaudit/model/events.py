@@ -1,4 +1,4 @@
-"""What the carriers tell the story. Times are integer nanoseconds; frames are Wireshark's numbers."""
+"""The events that the decoders hand to tracking. Times are integer nanoseconds."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -17,7 +17,7 @@ Protection = Literal["not-shown", "none", "integrity-only", "full"]
 
 @dataclass(frozen=True, slots=True)
 class Bearer:
-    """A path for user data. None means that the tap does not show it."""
+    """A path for user data. None means that the capture point does not show it."""
 
     ue: Ue
     name: str  # stays the same across reconfiguration and handover
@@ -33,7 +33,7 @@ class Bearer:
     sdap_up: bool = False
     in_signalling: bool = False  # the data of modes G, H and I
     discard_timer: int | None = None  # PDCP's, where RRC shows a finite one
-    shows_receipts: bool = False  # the carrier sees RLC's reports, and tells what stays unacknowledged
+    shows_receipts: bool = False  # the decoder sees RLC's reports, and exempts unacknowledged SDUs
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,9 +58,9 @@ class Session:
 
 
 class Sdu(NamedTuple):
-    """A tuple, not a dataclass: there are millions of them.
+    """One unit of user data. It is a tuple and not a dataclass, since there are millions of them.
 
-    A downlink SDU is told only if, and in the order in which, a conforming RLC and PDCP deliver it.
+    A DL SDU is emitted only if, and in the order in which, a conforming RLC and PDCP deliver it.
     Its time is that of the delivery.
     """
 
@@ -75,6 +75,8 @@ class Sdu(NamedTuple):
 # Events are never changed. They are not frozen, since that makes each cost three times as much.
 @dataclass(slots=True)
 class UeEvent:
+    """An event about one UE."""
+
     ue: Ue
     frame: int
     time: int
@@ -82,8 +84,10 @@ class UeEvent:
 
 @dataclass(slots=True)
 class NasMessage(UeEvent):
+    """A plain or deciphered NAS message. Test control is among these."""
+
     payload: bytes  # plain, without the security header
-    direction: Direction | None  # None where the tap does not show it
+    direction: Direction | None  # None where the capture point does not show it
     system: System
     protection: Protection = "not-shown"
     mac_correct: bool | None = None
@@ -158,24 +162,30 @@ class ControlPlaneData(UeEvent):
 
 @dataclass(slots=True)
 class KeyMismatch(UeEvent):
+    """No key that the user gave fits an authentication."""
+
     reason: str
 
 
 @dataclass(slots=True)
 class RoundTrip(UeEvent):
-    """How long an ordinary NAS request took to be answered."""
+    """The time from an ordinary NAS request to its response."""
 
     duration: int
 
 
 @dataclass(slots=True)
 class Attach(UeEvent):
+    """The UE sends an attach request or an initial registration request."""
+
     switch_on: bool  # the first sight of this UE, and no UE seen before could be the same one
     supports_en_dc: bool = False
 
 
 @dataclass(slots=True)
 class Detach(UeEvent):
+    """The UE or the network detaches the UE."""
+
     switch_off: bool
 
 
@@ -197,32 +207,38 @@ class Bearers(UeEvent):
 
 @dataclass(slots=True)
 class BearerRefused(UeEvent):
+    """The base station reports that the UE did not take a bearer."""
+
     name: str
 
 
 @dataclass(slots=True)
 class Connected(UeEvent):
-    """Frame and time are those of the UE's first sign of asking for the connection."""
+    """The UE has a new connection. Frame and time are those of its request for it."""
 
     for_data: bool
-    paged: bool = False  # it says that it answers paging
+    paged: bool = False  # it says that it responds to paging
 
 
 class Leaving(Enum):
+    """How a connection ended, as far as the capture shows it."""
+
     RELEASED = auto()
     INFERRED = auto()  # the UE is back from idle, and the release itself was not seen
     POSSIBLE = auto()  # it may have been idle, or was only suspended
-    OUT_OF_SIGHT = auto()  # to another system, or a cell that the tap does not cover
+    OUT_OF_SIGHT = auto()  # to another system, or a cell that the capture does not cover
 
 
 @dataclass(slots=True)
 class Released(UeEvent):
+    """The connection of the UE has ended, or may have."""
+
     how: Leaving
 
 
 @dataclass(slots=True)
 class SameUe(UeEvent):
-    """`ue` is `other`: seen a second time at another tap point, or else before it named itself."""
+    """`ue` is `other`: seen a second time at another capture point, or else before it named itself."""
 
     other: Ue
     other_tap: bool
@@ -230,23 +246,31 @@ class SameUe(UeEvent):
 
 @dataclass(slots=True)
 class CaptureEvent:
+    """An event that belongs to no one UE."""
+
     frame: int
     time: int
 
 
 @dataclass(slots=True)
 class MulticastChannels(CaptureEvent):
+    """An MCCH message lists the multicast channels."""
+
     count: int  # the MTCHs that an MCCH announces
 
 
 @dataclass(slots=True)
 class MulticastSdu(CaptureEvent):
+    """An SDU on an MTCH."""
+
     channel: int
     after_loss: bool
 
 
 @dataclass(slots=True)
 class SidelinkSdu(CaptureEvent):
+    """An SDU that a UE sends on the sidelink."""
+
     data: bytes
 
 

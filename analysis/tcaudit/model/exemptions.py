@@ -32,7 +32,7 @@ class Reach(Enum):
     ENTERED = auto()  # as the loop handed the SDU to the uplink
     HELD = auto()  # at any moment from the DL SDU until it was overdue
     IN_FLIGHT = auto()  # while it was on its way, unless the capture shows that the UE had it
-    ASKING = auto()  # while the UE had to request a connection
+    REQUESTING = auto()  # while the UE had to request a connection
     CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
     RESPONDING = auto()  # within the round-trip allowance of the command
     POSTPONES = auto()  # the SDU is due when the exemption ends
@@ -54,7 +54,7 @@ class ExemptionEffect:
     lets_loop_pass: bool = True  # False where a UE that does nothing brings it about
 
 
-_MAY_NOT_ASK: Excuses = {Breach.NO_RETURN: (Reach.ASKING,), Breach.LATE: (Reach.ASKING,)}
+_MAY_NOT_REQUEST: Excuses = {Breach.NO_RETURN: (Reach.REQUESTING,), Breach.LATE: (Reach.REQUESTING,)}
 _LINK_RESET: Excuses = {
     Breach.NO_RETURN: (Reach.IN_FLIGHT, Reach.POSTPONES),
     Breach.LATE: (Reach.POSTPONES,),
@@ -85,10 +85,10 @@ class ExemptionKind(Enum):
         outage=True,
     )
     # The uplink access state (`access_states.py`) keeps an idle UE from requesting a connection.
-    BARRING = ExemptionEffect(_MAY_NOT_ASK, disturbs=False)
+    BARRING = ExemptionEffect(_MAY_NOT_REQUEST, disturbs=False)
     # It keeps the UE from requesting service, idle or not.
     BACK_OFF = ExemptionEffect(
-        {**_MAY_NOT_ASK, Breach.NO_RETURN: (Reach.ASKING, Reach.CONTROL_PLANE)}, disturbs=False
+        {**_MAY_NOT_REQUEST, Breach.NO_RETURN: (Reach.REQUESTING, Reach.CONTROL_PLANE)}, disturbs=False
     )
     # It holds back only data in signalling.
     CONTROL_PLANE_LIMIT = ExemptionEffect({Breach.NO_RETURN: (Reach.CONTROL_PLANE,)}, disturbs=False)
@@ -128,8 +128,8 @@ class ExemptionKind(Enum):
     # The CLOSE and OPEN transitions.
     TRANSITION = ExemptionEffect(
         dict.fromkeys((Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
-        | {Breach.NO_RETURN: (Reach.HELD, Reach.ASKING)}
-        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.ASKING, Reach.POSTPONES)}
+        | {Breach.NO_RETURN: (Reach.HELD, Reach.REQUESTING)}
+        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.REQUESTING, Reach.POSTPONES)}
     )
 
     def __init__(self, effect: ExemptionEffect) -> None:

@@ -1,4 +1,4 @@
-"""The little that carriers and rules need to know of an IP packet inside an SDU."""
+"""Reads the header fields of an IP packet inside an SDU."""
 
 from struct import unpack_from
 from typing import NamedTuple
@@ -12,6 +12,8 @@ _ADDRESS_SET_UP_ICMPV6 = (131, 132, 133, 135, 136, 143)  # listener reports, sol
 
 
 class Packet(NamedTuple):
+    """The fields of an IPv4 or IPv6 packet that a packet filter can match."""
+
     source: bytes
     destination: bytes
     protocol: int

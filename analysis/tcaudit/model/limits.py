@@ -14,6 +14,8 @@ KEPT = {
 
 
 class Room:
+    """Counts how many more items of each kind a result may list, and how many it leaves out."""
+
     def __init__(self) -> None:
         self.omitted: Counter[str] = Counter()
         self._left = dict(KEPT)

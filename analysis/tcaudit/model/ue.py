@@ -1,10 +1,10 @@
-"""The device that events and doubts are about."""
+"""The device that events, exemptions and capture gaps are about."""
 
 from dataclasses import dataclass
 
 
 @dataclass(eq=False, slots=True)
 class Ue:
-    """One device at one tap point, across its connections. `identity` fills in as the capture shows it."""
+    """One device at one capture point, across its connections. `identity` is set once it is seen."""
 
     identity: str = ""

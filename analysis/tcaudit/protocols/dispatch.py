@@ -16,8 +16,8 @@ from tcaudit.capture.frames import (
 )
 from tcaudit.capture.link_types import LINK_LAYERS, NOT_CELLULAR, USB, is_usb_without_payload
 from tcaudit.capture.order.time_order import Ordered
-from tcaudit.model.doubts import CaptureGap, GapKind
 from tcaudit.model.events import Event, Tick
+from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.timers import DECODER_CHECK_PERIOD
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.drops import Drops

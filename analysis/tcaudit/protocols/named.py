@@ -150,7 +150,7 @@ class NamedMessages:
 
     def _read_nas(self, pdu: ExportedPdu, device: str, cut: int) -> None:
         name, data, legacy = pdu.name, pdu.data, pdu.name.startswith("gsm")
-        self._sink.carriers["DTAP" if legacy else "NAS"] = None
+        self._sink.protocols["DTAP" if legacy else "NAS"] = None
         modem = self._logs.modem(device)
         if not modem.is_whole(data, None, cut=bool(cut)):
             return

@@ -1,4 +1,4 @@
-"""What all carriers of one capture share: the current frame, the way out for events, and the tally."""
+"""What all decoders of one capture share: the current frame, the list of events, and the counts."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -30,11 +30,13 @@ class LimitError(Exception):
 
 
 class Recognised(NamedTuple):
+    """What a recogniser says of a NAS message that it knows."""
+
     direction: Direction | None
     well_formed: bool
 
 
-# Knows the NAS protocols that the carriers do not, so that their plain text can be told from noise.
+# Knows test control, which the decoders do not, so that they can distinguish its plain text from noise.
 Recogniser = Callable[[bytes], Recognised | None]
 
 
@@ -56,6 +58,8 @@ class RadioKeys:
 
 
 class EventSink:
+    """Takes the events, exemptions and capture gaps that the decoders find in the current frame."""
+
     def __init__(self, settings: Settings, keyring: Keyring, recognise: Recogniser) -> None:
         self.settings = settings
         self.keyring = keyring
@@ -67,7 +71,7 @@ class EventSink:
         self.events: list[Event] = []
         self.emit = self.events.append
         self.not_understood: Counter[str] = Counter()
-        self.carriers: dict[str, None] = {}  # a set that keeps its order
+        self.protocols: dict[str, None] = {}  # a set that keeps its order
         self.networks: dict[str, None] = {}  # PLMNs that cells broadcast
         self.cell_area: TrackingAreas = frozenset()  # of the serving cell, where its SIB1 is known
         self.station_keys: dict[bytes, None] = {}  # the latest K_eNB and K_gNB seen in S1AP and NGAP
@@ -152,7 +156,7 @@ class EventSink:
         return Mark(self.frame, self.time)
 
     def count(self, kind: str, count: int = 1) -> None:
-        """Only for the tally of what was passed over. The caller tells the blind spot."""
+        """Only counts what was passed over. The caller emits the capture gap."""
         if kind not in self.not_understood and len(self.not_understood) >= MAX_KINDS_NAMED:
             kind = "other kinds"
         self.not_understood[kind] += count

@@ -85,7 +85,7 @@ def _sent_after_idling(observed: Unreturned, access: Access) -> bool:
 
 
 def _while_idle(loop_session: LoopSession, access: Access) -> Cause:
-    released, asked, back = access.released, access.asked, access.back
+    released, asked, back = access.released, access.request, access.back
     later = [one for one in loop_session.history if one.frame > released.frame]
     if asked is None:
         paged = next((one for one in later if one.turn is Turn.PAGED), None)

@@ -210,7 +210,7 @@ def _late(observed: DelayRan, frame: int) -> Words:
     elif access and asked:
         cause, good = "it asked for a connection late", access.released.frame
         next_step = "Check that T_delay_modeB runs on in idle mode, and then starts a service request."
-    elif access and access.asked and access.back:
+    elif access and access.request and access.back:
         message += f" Its request was in time, and it had its bearer from frame {access.back.frame} on."
         cause, good = "it got its bearer and sent late", access.back.frame
         next_step = "Check that the UE sends its buffer as soon as the bearer is up."

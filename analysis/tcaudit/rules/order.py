@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from tcaudit.model.doubts import Scope
 from tcaudit.model.result import Evidence
+from tcaudit.model.scope import Scope
 from tcaudit.rules.rule import Premise, Rigour, Rule, Uncertainty, Violation, Words, checks
 from tcaudit.tracking.observations import PreconditionUnmet
 from tcaudit.tracking.procedures import messages as control

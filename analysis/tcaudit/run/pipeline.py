@@ -79,12 +79,12 @@ def audit_frames(
     order = TimeOrder()
     listeners = _in_file_numbers(listeners, order.numbers)
     sink.on_radio_keys = listeners.radio_keys
-    decoders, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.carriers)
+    decoders, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.protocols)
     stages.context.radio_positions = sink.positions
     clock = stages.context.clock
     for events in decoders.events(order.frames(reading)):
         clock.origin, clock.resolution = decoders.first_time or 0, order.resolution.tick
-        if _MODEM_LOGS & sink.carriers.keys():
+        if _MODEM_LOGS & sink.protocols.keys():
             clock.name = "the modem's clock"
         if len(paths) > 1:
             stages.clock_offset.watch(events, sink.interface.recording)
@@ -93,7 +93,7 @@ def audit_frames(
         frames=decoders.frames,
         not_understood=sink.not_understood.total(),
         not_understood_kinds=dict(sink.not_understood.most_common()),
-        carriers=tuple(sink.carriers),
+        carriers=tuple(sink.protocols),
         duration_s=(decoders.last_time - clock.origin) / SECOND,
     )
     result = replace(

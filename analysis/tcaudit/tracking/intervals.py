@@ -9,7 +9,7 @@ _REMEMBERED = 64
 
 
 class Intervals:
-    """The latest spans, ended or running. Answers whether any overlaps a given span."""
+    """The latest spans, ended or running. Says whether any overlaps a given span."""
 
     def __init__(self) -> None:
         self.end = -NEVER  # of the one that ends last

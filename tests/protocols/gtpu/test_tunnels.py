@@ -7,7 +7,7 @@ import pytest
 from support.captures import MS, SECOND, Record, assert_recorded, audit, pcap, sample, wireshark_reads, words
 from support.wire_dress import CORE, STATION, UDP, Dress, gtpu, ipv4, items_of, udp
 from support.wire_forms import LTE, LTE_B, NR, doubts_of, errors, on_ethernet, sdu_places
-from tcaudit.model.doubts import ExemptionKind
+from tcaudit.model.exemptions import ExemptionKind
 
 NR_B = "nr-b-nea2-pass.wire"
 

@@ -7,7 +7,7 @@ import pytest
 from support.captures import MS, Record, assert_recorded, audit, events_of, wireshark_reads, words
 from support.wire_dress import CORE, STATION, UDP, Dress, ethernet, gtpu, ipv4, items_of, udp
 from support.wire_forms import ELSEWHERE, LTE, LTE_B, NR, errors, on_ethernet, sdu_places
-from tcaudit.model.doubts import CaptureGap
+from tcaudit.model.gaps import CaptureGap
 
 MIRROR = bytes([10, 9, 9, 1])
 

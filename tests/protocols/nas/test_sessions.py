@@ -3,8 +3,8 @@
 import pytest
 
 from support.nas_runs import NasRun
-from tcaudit.model.doubts import ExemptionKind
 from tcaudit.model.events import Sessions
+from tcaudit.model.exemptions import ExemptionKind
 
 # TS 24.301 8.3 with TFTs of TS 24.008 10.5.6.12: a default bearer, and a dedicated one for remote port 5001.
 DEFAULT, DEDICATED = "5201c1 0109 020161 0501c0000202", "6200c5 05 0101 07 21 31 0a 03 501389"

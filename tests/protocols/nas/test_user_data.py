@@ -5,8 +5,9 @@ import pytest
 from support.captures import Record, pcap, wireshark_reads
 from support.nas_frames import exported
 from support.nas_runs import NasRun, octets
-from tcaudit.model.doubts import CaptureGap, GapKind, Scope
 from tcaudit.model.events import ControlPlaneData
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 
 DATA = "5200eb 0003 c0ffee"
 FIVEG = {

@@ -8,7 +8,9 @@ import pytest
 from support.captures import MS, SECOND, Record, assert_recorded, audit, wireshark_reads, words
 from support.wire_dress import CORE, SCTP, STATION, UDP, Dress, data_chunk, ipv4, items_of, udp
 from support.wire_forms import LTE, chunk, doubts_of, errors, on_ethernet, sack, sctp
-from tcaudit.model.doubts import ExemptionKind, GapKind, Scope
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import GapKind
+from tcaudit.model.scope import Scope
 
 TO_STATION, TO_CORE = 0x1111, 0x2222
 SECOND_PATH = bytes([127, 0, 2, 100]), bytes([127, 0, 2, 1])

@@ -50,7 +50,7 @@ class Gb:
             self._paths.keep(path, None)
         elif path not in self._paths:
             return False
-        self._sink.carriers["Gb"] = None
+        self._sink.protocols["Gb"] = None
         hides = Scope.TRAFFIC
         try:
             if kind in _FIRST_ELEMENTS:

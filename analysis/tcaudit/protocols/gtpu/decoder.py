@@ -92,7 +92,7 @@ class Gtpu:
         flags, kind, length, teid = HEADER.unpack_from(packet)
         if flags >> 4 != 3:
             raise MalformedError("GTP-U version")
-        self._sink.carriers["GTP-U"] = None
+        self._sink.protocols["GTP-U"] = None
         options, endpoint = read_options(packet), (destination, teid)
         tunnel = self.tunnels.by_endpoint.get(endpoint) if destination else self._in_log(teid, options)
         if kind == ERROR_INDICATION:

@@ -88,7 +88,7 @@ class RadioLogs:
 
     def _first_of(self, name: str) -> _Framing:
         layer, system = name.split("-")
-        self._sink.carriers[f"{system} {layer}".upper()] = None
+        self._sink.protocols[f"{system} {layer}".upper()] = None
         nr, cells = system == "nr", self._cells[_LAYERS.index(layer)]
         log = self._rlc if layer == "rlc" else self._pdcp
 

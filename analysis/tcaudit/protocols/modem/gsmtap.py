@@ -96,7 +96,7 @@ class Gsmtap:
 
     def receive(self, origin: object, data: bytes, *, cut: bool) -> None:
         sink, record = self._sink, _read_header(data)
-        sink.carriers["GSMTAP"] = None
+        sink.protocols["GSMTAP"] = None
         content = _CONTENTS.get((record.version, record.kind))
         if content == "old NAS":
             content = "NAS" if read_protected(record.payload) or record.payload[:1] == b"\x07" else None

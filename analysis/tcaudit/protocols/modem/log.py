@@ -109,7 +109,7 @@ class Modem:
             return
         downlink, dedicated = channel.startswith("dl"), channel.endswith("dcch")
         direction: Direction = "dl" if downlink else "ul"
-        self._sink.carriers["NR RRC" if nr else "LTE RRC"] = None
+        self._sink.protocols["NR RRC" if nr else "LTE RRC"] = None
         if dedicated and not narrowband and is_of_no_use(data, nr=nr, downlink=downlink):
             self.nas.directions_seen.add(direction)
             return

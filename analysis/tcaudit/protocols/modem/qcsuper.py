@@ -55,7 +55,7 @@ class NrRecords:
         """False for what is no such record, but other traffic that has drawn this port."""
         if len(record) < 4 or not record[0] or any(record[1:4]):
             return False
-        self._sink.carriers["QCSuper"] = None
+        self._sink.protocols["QCSuper"] = None
         modem, layout = self._modem_at(origin), _LAYOUTS.get(record[0])
         modem.nas.drops_records = True
         if modem.repeats(record):

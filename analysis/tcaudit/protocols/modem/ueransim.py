@@ -33,7 +33,7 @@ class RadioLinkSimulation:
         if not packet.startswith(_MAGIC) or len(packet) <= _TYPE_AT:
             return False
         sink = self._sink
-        sink.carriers["UERANSIM"] = None
+        sink.protocols["UERANSIM"] = None
         if packet[_TYPE_AT] in _KEEPING_IN_TOUCH:
             return True
         modem, pdu = self._modem_at(ue_end), packet[_HEADER.size :]

@@ -208,7 +208,9 @@ class DeviceLog:
             # Only the EPS SERVICE REQUEST is never sent on an open connection.
             how = Leaving.INFERRED if messages.is_service_request(plain) else Leaving.POSSIBLE
             self._sink.emit(Released(*here, how))
-            self._sink.emit(Connected(*here, requests.is_for_data(message), requests.answers_paging(message)))
+            self._sink.emit(
+                Connected(*here, requests.is_for_data(message), requests.responds_to_paging(message))
+            )
 
     def _report_unnumbered_response(self, plain: bytes) -> None:
         """The uplink's sequence numbers show no loss before their start."""

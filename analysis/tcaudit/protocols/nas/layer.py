@@ -176,8 +176,8 @@ class NasLayer:
         if connection.context:
             directory.arrived(connection, identity.tmsi if message and requests.is_update(message) else None)
             return connection.context
-        connection.paged = connection.paged or requests.answers_paging(message)
-        says_data = connection.for_data and requests.asks_for_service(message)
+        connection.paged = connection.paged or requests.responds_to_paging(message)
+        says_data = connection.for_data and requests.is_for_service(message)
         connection.for_data = not connection.paged and (says_data or requests.is_for_data(message))
         if is_service_request(pdu):
             return directory.returning(connection, None, lambda ue: ue.security.could_have_sent(pdu[1], 32))

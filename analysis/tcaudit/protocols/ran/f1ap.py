@@ -28,7 +28,7 @@ class F1ap:
 
     def receive(self, association: object, data: bytes) -> None:
         name, elements = asn1.procedure(_PDU, data, "F1AP message")
-        self._sink.carriers["F1AP"] = None
+        self._sink.protocols["F1AP"] = None
         du_id, pdu = asn1.number(elements.get(_DU_ID)), elements.get(_RRC)
         if du_id is None:
             return

@@ -79,7 +79,7 @@ class StationProtocol(ABC):
 
     def receive(self, association: Association, source: bytes, data: bytes) -> None:
         name, elements = asn1.procedure(self.PDU, data, self._what)
-        self._sink.carriers[self.NAME] = None
+        self._sink.protocols[self.NAME] = None
         message = messages.READ.get(name)
         if message is None:
             if not messages.is_harmless(name):

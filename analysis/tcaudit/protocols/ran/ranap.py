@@ -44,7 +44,7 @@ class Ranap:
 
     def receive(self, association: object, number: int, source: bytes, data: bytes) -> None:
         name, elements = asn1.procedure(_PDU, data, "RANAP message")
-        self._sink.carriers["RANAP"] = None
+        self._sink.protocols["RANAP"] = None
         place = association, number
         if name == "InitialUE-Message":
             self._open(place, source, elements.get(_NAS))

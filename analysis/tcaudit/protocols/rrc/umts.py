@@ -32,7 +32,7 @@ class UmtsRrc:
         sink = self._sink
         definition = f"RRC3G.Class_definitions.{'DL' if downlink else 'UL'}_DCCH_Message"
         name, body = asn1.decode_unaligned(definition, data, "UMTS RRC message")[0]["message"]
-        sink.carriers["UMTS RRC"] = None
+        sink.protocols["UMTS RRC"] = None
         direction: Direction = "dl" if downlink else "ul"
         self._log.directions_seen.add(direction)
         if name in _DIRECT_TRANSFERS:

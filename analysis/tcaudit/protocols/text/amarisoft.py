@@ -80,7 +80,7 @@ class AmarisoftLog:
         if not text:
             self._read_without_octets(label, content)
             return
-        self._sink.carriers["NR RRC" if nr else "LTE RRC"] = None
+        self._sink.protocols["NR RRC" if nr else "LTE RRC"] = None
         rrc = read_rrc_text(text, nr=nr)
         if rrc.kind is Kind.SEGMENT:
             self._pass_over(label, "RRC segment", GapKind.UNREAD, "an RRC message comes in segments")
@@ -123,7 +123,7 @@ class AmarisoftLog:
             self._lose_link(logged)
 
     def _read_ran(self, label: Label, content: bytes) -> None:
-        self._sink.carriers[label.channel] = None
+        self._sink.protocols[label.channel] = None
         if not content:
             self._read_without_octets(label, content)
             return

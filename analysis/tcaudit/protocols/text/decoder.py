@@ -23,7 +23,7 @@ class TextLogs:
 
     def receive(self, file: object, label: Label, content: bytes) -> None:
         sink, key = self._sink, (file, label.log)
-        sink.carriers[label.log] = None
+        sink.protocols[label.log] = None
         if key not in self._decoders:
             is_amarisoft = label.log == AMARISOFT
             self._decoders[key] = (

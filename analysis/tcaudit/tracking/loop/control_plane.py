@@ -29,7 +29,7 @@ from tcaudit.tracking.ue.timeline import Turn
 
 _SHOW_RLC = ("LTE MAC", "LTE RLC")
 _RLC = "SRB1bis"
-_REQUESTS = frozenset({Turn.ASKED, Turn.ASKED_FOR_DATA, Turn.PAGED})
+_REQUESTS = frozenset({Turn.REQUESTED, Turn.REQUESTED_FOR_DATA, Turn.PAGED})
 _MISHAPS = frozenset({Turn.REFUSED, Turn.HANDOVER, Turn.REESTABLISHMENT})
 
 

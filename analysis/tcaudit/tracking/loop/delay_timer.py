@@ -81,7 +81,7 @@ class DelayTimer:
         if loop_session.timer or start is None:
             return
         request = self._request_before_the_data(start, wait.allowance) if wait else None
-        own_request = wait.access.asked if wait and wait.access else None
+        own_request = wait.access.request if wait and wait.access else None
         sign: Sdu | Milestone | Connected | None = own_request or ul
         if request and request.for_data and not self._may_have_run(request.time):
             sign = request

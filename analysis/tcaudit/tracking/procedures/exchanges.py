@@ -85,7 +85,7 @@ class Exchanges:
     def on_response(self, reply: Control, *, certain: bool) -> Request | None:
         """Match `reply` to its request, and return that."""
         kind, state = reply.type or 0, self._state
-        heard, state.heard_from_start = state.heard_from_start, True
+        heard, state.seen_from_start = state.seen_from_start, True
         request = self._take(reply)
         self._second_responses = [one for one in self._second_responses if one == kind][-_MAX_WAITING:]
         if request and request.command.may_be_answered_twice:

@@ -82,7 +82,9 @@ class UplinkAccess(StateMachine):
     def on_connected(self, event: Connected) -> None:
         at = Mark(event.frame, event.time)
         self.first_connected, self._opening = min(self.first_connected, at.time), None
-        self.note(Turn.PAGED if event.paged else Turn.ASKED_FOR_DATA if event.for_data else Turn.ASKED, at)
+        self.note(
+            Turn.PAGED if event.paged else Turn.REQUESTED_FOR_DATA if event.for_data else Turn.REQUESTED, at
+        )
         if _S.RRC_REQUESTED not in self.active:  # a resumption is emitted at its request
             self.trigger(Trigger.RRC_REQUEST if self.connection is _S.INACTIVE else Trigger.CONNECTED, at)
 
@@ -100,7 +102,7 @@ class UplinkAccess(StateMachine):
             self.note(Turn.RELEASED, at)
             self.trigger(Trigger.SUSPENDED, at)
         elif ends and self.connection is _S.INACTIVE and self._served:
-            self.note(Turn.ASKED, at)
+            self.note(Turn.REQUESTED, at)
             self.note(Turn.BEARERS, at)
             self.trigger(Trigger.RESUMED, at)
 
@@ -134,7 +136,7 @@ class UplinkAccess(StateMachine):
         for period in self.timeline:
             if period.state.value.exemption is ExemptionKind.NO_BEARER and period.cause.time <= deadline:
                 deadline = max(deadline, period.end + allowance)
-        in_time = access.asked is not None and access.asked.time <= deadline
+        in_time = access.request is not None and access.request.time <= deadline
         deadline, back = min(deadline, until), access.back.time if access.back else NEVER
         span = max(access.released.time, ready), min(back, until if in_time else deadline)
         unknown = "" if in_time else self._unknown_at(span[1], dl)
@@ -168,12 +170,12 @@ class UplinkAccess(StateMachine):
         elif request.purpose is Purpose.LOW_PRIORITY:
             self.trigger(Trigger.LOW_PRIORITY_REQUEST, at)
         elif request.purpose is Purpose.DATA:
-            self.note(Turn.ASKED_FOR_DATA, at)
+            self.note(Turn.REQUESTED_FOR_DATA, at)
         self.fire(request)
         if request.trigger is Trigger.SERVICE_REQUEST and not (self.fiveg or self._shows_bearers):
             self._leave(_S.T3417, request)  # in EPS the bearers are the response
         if not in_rrc and request.purpose not in _NOT_FOR_DATA and self._exempts(_S.DATA_REQUESTED):
-            self.note(Turn.ASKED, at)
+            self.note(Turn.REQUESTED, at)
             self.trigger(Trigger.DATA_REQUEST, at)
         return broken
 

@@ -50,7 +50,7 @@ class UeState:
     bearers_complete: bool = False
     bearer_proven: bool = False  # UMTS: a completed CLOSE shows that a bearer is up
     supports_en_dc: bool = False
-    heard_from_start: bool = False  # every request that the UE could still be answering was seen
+    seen_from_start: bool = False  # every command to which the UE could still respond was seen
     case: int = 0  # counts the test cases, so that each has findings of its own
     completed: int = 0  # procedures
     last_uplink: Mark | None = None  # NAS message
@@ -76,7 +76,7 @@ class UeState:
         self.set_test_mode("off", frame)
         self.set_loop("open", frame)
         self.end_functions(surely=True)
-        self.heard_from_start = True
+        self.seen_from_start = True
         self.next_case()
 
     def end_functions(self, *, surely: bool) -> None:
@@ -95,4 +95,4 @@ class UeState:
         if self.loop != "unspecified":
             self.set_loop("unknown", 0)
         self.functions = {}
-        self.bearers_complete = self.heard_from_start = self.bearer_proven = False
+        self.bearers_complete = self.seen_from_start = self.bearer_proven = False

@@ -11,8 +11,8 @@ class Turn(Enum):
     RELEASED = auto()  # the connection, or one session's user plane
     LOST = auto()  # it may have been idle from its last message on
     PERHAPS_INACTIVE = auto()  # the gNB may have suspended it, and would not report that
-    ASKED_FOR_DATA = auto()
-    ASKED = auto()  # for signalling, or with a cause that does not say
+    REQUESTED_FOR_DATA = auto()
+    REQUESTED = auto()  # for signalling, or with a cause that does not say
     PAGED = auto()  # it responded to paging
     REFUSED = auto()
     BEARERS = auto()  # it can send again
@@ -34,7 +34,7 @@ class Access(NamedTuple):
     """A span in which the UE had an SDU to send, and no user plane for it."""
 
     released: Milestone
-    asked: Milestone | None  # its first request for data, or the one that brought it a bearer
+    request: Milestone | None  # its first request for data, or the one that brought it a bearer
     back: Milestone | None
     ban_span: tuple[int, int] = (0, 0)  # a ban in this span of time lets the UE send late, or drop the SDU
     unknown: str = ""  # why the capture does not show that the UE had to request service
@@ -45,7 +45,7 @@ def absence_in(
     history: Iterable[Milestone], session: int | None, sent: int, ready: int, latest: int, until: int
 ) -> Access | None:
     """None if the UE had a user plane, from some moment between `ready` and `latest` on."""
-    released = asked = opening = None
+    released = request = opening = None
     for one in history:
         elsewhere = session is not None and one.session not in (None, session)
         if elsewhere or (one.time < sent and one.turn is not Turn.LOST) or one.time > until:
@@ -55,9 +55,9 @@ def absence_in(
                 released = one
         elif one.turn is Turn.BEARERS:
             if one.time >= ready:
-                return Access(released, asked or opening, one)
+                return Access(released, request or opening, one)
             released = None
-        elif one.turn in (Turn.ASKED_FOR_DATA, Turn.ASKED, Turn.PAGED):
+        elif one.turn in (Turn.REQUESTED_FOR_DATA, Turn.REQUESTED, Turn.PAGED):
             opening = one if one.turn is not Turn.PAGED and one.time >= ready else None
-            asked = asked or (opening if one.turn is Turn.ASKED_FOR_DATA else None)
-    return released and Access(released, asked, None)
+            request = request or (opening if one.turn is Turn.REQUESTED_FOR_DATA else None)
+    return released and Access(released, request, None)

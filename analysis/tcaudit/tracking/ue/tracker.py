@@ -210,7 +210,7 @@ class UeTracker:
         if event.switch_on and not self.has_control:
             state.switch_off(event.frame)
             state.switch_on_assumed = True
-        state.heard_from_start, state.supports_en_dc = True, event.supports_en_dc
+        state.seen_from_start, state.supports_en_dc = True, event.supports_en_dc
         state.bearers = ()
         return "attach"
 

@@ -41,7 +41,7 @@ class NasAccess:
         """`cause` and `area` come from the layer below, and are empty where that does not show them."""
         self._move_to(area)
         trigger, exception = Trigger.SERVICE_REQUEST, ""
-        if not requests.asks_for_service(request):
+        if not requests.is_for_service(request):
             trigger, exception = self._kind_of_update(request)
         # A connected 5GS UE ciphers the whole message (TS 24.501 4.4.6).
         from_idle = not request.nr or protection == "integrity-only" or _NAS_CONTAINER in request.options

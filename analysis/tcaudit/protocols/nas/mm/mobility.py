@@ -19,7 +19,7 @@ _REJECTS = frozenset(
 )
 _CONGESTION = 22  # the UE stays registered
 _SESSION_STATUS = (0x57, 0x50)  # the element in EPS, and in 5GS
-_TELL_THE_STATUS = frozenset(
+_WITH_SESSION_STATUS = frozenset(
     {
         *requests.OPENINGS,
         "TRACKING AREA UPDATE ACCEPT",
@@ -28,9 +28,9 @@ _TELL_THE_STATUS = frozenset(
         "SERVICE REJECT",
     }
 )
-# Timed as round trips. An attach accept is not: its answer waits for several RRC procedures.
+# Timed as round trips. An attach accept is not: its response waits for several RRC procedures.
 _TIMED_REQUESTS = ("AUTHENTICATION REQUEST", "SECURITY MODE COMMAND")
-_TIMED_ANSWERS = ("AUTHENTICATION RESPONSE", "SECURITY MODE COMPLETE")
+_TIMED_RESPONSES = ("AUTHENTICATION RESPONSE", "SECURITY MODE COMPLETE")
 
 
 def _supports_en_dc(attach: ParsedNas) -> bool:
@@ -46,6 +46,8 @@ def _may_end_sessions(message: ParsedNas) -> bool:
 
 
 class Mobility:
+    """Applies EMM and 5GMM messages to the UE context, and emits attaches and detaches."""
+
     def __init__(self, sink: EventSink, directory: Directory) -> None:
         self._sink = sink
         self._directory = directory
@@ -76,13 +78,13 @@ class Mobility:
             context.attaching = False
         elif name in requests.DETACHES and message.fields[0]:
             self._read_detach(context, message)
-        if name in _TELL_THE_STATUS and (status := message.options.get(_SESSION_STATUS[message.nr])):
+        if name in _WITH_SESSION_STATUS and (status := message.options.get(_SESSION_STATUS[message.nr])):
             context.sessions.compare(status)
         if identity.imsi or identity.tmsi is not None or identity.network:
             self._directory.name(context, identity)
 
     def read_legacy(self, context: UeContext, message: ParsedNas, *, alone: bool) -> None:
-        """TS 24.008 GMM and MM. Only a UE that is `alone` at its tap cannot be one seen before."""
+        """TS 24.008 GMM and MM. Only a UE that is `alone` at its capture point is surely a new one."""
         if message.name == "ATTACH REQUEST":
             first_sight = alone and context.last_heard is None
             self._sink.emit(Attach(context.ue, self._sink.frame, self._sink.time, first_sight))
@@ -119,6 +121,6 @@ class Mobility:
     def _time_round_trip(self, context: UeContext, name: str) -> None:
         if name in _TIMED_REQUESTS:
             context.request_time = self._sink.time
-        elif name in _TIMED_ANSWERS and context.request_time is not None:
+        elif name in _TIMED_RESPONSES and context.request_time is not None:
             duration, context.request_time = self._sink.time - context.request_time, None
             self._sink.emit(RoundTrip(context.ue, self._sink.frame, self._sink.time, duration))

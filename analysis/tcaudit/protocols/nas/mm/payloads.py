@@ -19,6 +19,8 @@ _ESM_FIELDS = {"ATTACH REQUEST": 3, "ATTACH ACCEPT": 3, "ATTACH COMPLETE": 0}
 
 
 class Payload(NamedTuple):
+    """A message or user data that an EMM or 5GMM message carries."""
+
     content: Content
     octets: bytes
     session: int | None = None

@@ -71,7 +71,7 @@ def is_update(message: ParsedNas) -> bool:
     return message.name in _UPDATES and not is_attach(message)
 
 
-def asks_for_service(message: ParsedNas | None) -> bool:
+def is_for_service(message: ParsedNas | None) -> bool:
     return message is not None and message.name in _SERVICE_REQUESTS
 
 
@@ -92,7 +92,7 @@ def service_type(message: ParsedNas) -> str:
     return _CONTROL_PLANE_TYPES.get(octet & 7, "")
 
 
-def answers_paging(message: ParsedNas | None) -> bool:
+def responds_to_paging(message: ParsedNas | None) -> bool:
     return message is not None and service_type(message).startswith("mobile terminat")
 
 
@@ -104,7 +104,7 @@ def holds_data(request: ParsedNas) -> bool:
 
 
 def is_for_data(message: ParsedNas | None) -> bool:
-    if message is None or answers_paging(message):
+    if message is None or responds_to_paging(message):
         return False
     return holds_data(message) or service_type(message) == "data"
 
@@ -121,7 +121,7 @@ def purpose_of(request: ParsedNas, by_cause: Purpose) -> Purpose:
     """The service type, or where that leaves it open, the establishment cause."""
     if by_type := _PURPOSES.get(service_type(request)):
         return by_type
-    if asks_for_service(request) or by_cause in Purpose.PAGING | Purpose.PRIORITY | Purpose.EMERGENCY:
+    if is_for_service(request) or by_cause in Purpose.PAGING | Purpose.PRIORITY | Purpose.EMERGENCY:
         return by_cause
     # An update with the active flag, or with a follow-on request, may be for data. So may an attach.
     active = request.number(0) & _ACTIVE or request.options.get(_ADDITIONAL_UPDATE, b"\0")[0] & 2
