@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -26,6 +27,21 @@ def blocks(language, text=README):
 def test_the_readme_shows_real_output(session):
     command, _, output = session.partition("\n")
     assert tcloop(*shlex.split(command), cwd=ROOT).stdout == output
+
+
+@pytest.mark.parametrize("page", ["post-mortem.md", "reports.md"])
+def test_a_reader_can_follow_the_page(page, tmp_path):
+    """Its commands run in turn, a TOML block is the settings file, and "..." stands for any lines."""
+    shutil.copytree(ROOT / "samples", tmp_path / "samples")
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for language, block in re.findall(r"```(console|toml)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":
+            (tmp_path / "tcloop.toml").write_text(block, encoding="utf-8")
+        for session in block.split("$ tcloop ")[1:]:
+            command, *lines = session.splitlines()
+            pattern = "".join(r"(?:.*\n)*?" if line == "..." else re.escape(line) + r"\n" for line in lines)
+            output = tcloop(*shlex.split(command), cwd=tmp_path).stdout.replace(os.sep, "/")
+            assert re.fullmatch(pattern, output), f"{command}\n{output}"
 
 
 def test_the_readmes_first_steps_work(tmp_path):
