@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
+from support import recorders
 from support.captures import RUNS, SECOND, Pcapng, audit, path_of, pcap, sample, schema
 from support.places import posix_only
 from tcaudit.capture import feeds
@@ -232,3 +233,16 @@ def test_a_pipe_is_kept_for_a_second_reading_only_up_to_the_limit(monkeypatch, t
                     feed.rewind()
                     assert feed.read(1500) == data[:1000] + chunk
     assert states == [(True, True)] + [(False, True)] * 3 + [(False, False)] * 2
+
+
+def test_interfaces_that_are_written_in_turns_accuse_nobody(play):
+    """Each turn has UL before DL, so responses are written before their commands."""
+    run, turn = recorders.Run(*sample(RUN)), SECOND // 4
+    rows = [(one, not run.is_uplink(one)) for one in run.records]
+    rows.sort(key=lambda row: (row[0].time // turn, row[1]))
+    steps = [(recorders.on_interfaces(run, rows[: count + 1]).data, 0.5) for count in range(len(rows))]
+    result, lines = play(*steps[:-1], (steps[-1][0], 10))
+    assert (errors_in(lines), result.verdict) == ([], "pass")
+    shown = [(one["frame"], one["hex"]) for one in lines if one["type"] == "message"]
+    assert shown == [(one.frame, one.hex) for one in result.messages]
+    assert [text for _, text in shown] == MESSAGES

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from tcaudit.capture.frames import Frames
 from tcaudit.model.timers import CLOCK_DISORDER, CLOCK_JUMP_FORWARD, CLOCK_STEP_INTERVAL, SORT_WINDOW
 
+_COMPARED_OCTETS = 4
 _SPREAD = 8  # one writer's falls differ in depth by about this factor
 
 
@@ -60,15 +61,16 @@ class Falls:
 def is_written_again(frames: Frames, depth: int, earlier: Iterable[Frames]) -> bool:
     """Modems write whole stretches twice, with their first time stamps. Sorting would interleave the two.
 
-    In a burst, one frame may have the time stamp and the length of another by chance.
+    The headers of the two may differ. In a burst, one frame may look like another by chance.
     """
-    needed = 1 if depth > CLOCK_DISORDER else 2
-    first = list(zip(frames.times[:needed], map(len, frames.packets), strict=False))
-    return len(first) == needed and all(
-        any(
-            one.interface == frames.interface
-            and length in map(len, one.packets[bisect_left(one.times, time) : bisect_right(one.times, time)])
+
+    def is_known(time: int, packet: bytes) -> bool:
+        return any(
+            len(other) == len(packet) and other.endswith(packet[-_COMPARED_OCTETS:])
             for one in earlier
+            if one.interface == frames.interface
+            for other in one.packets[bisect_left(one.times, time) : bisect_right(one.times, time)]
         )
-        for time, length in first
-    )
+
+    needed = 1 if depth > CLOCK_DISORDER else 2
+    return len(frames.times) >= needed and all(map(is_known, frames.times[:needed], frames.packets))

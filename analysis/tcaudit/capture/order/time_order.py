@@ -17,7 +17,7 @@ from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import CLOCK_DISORDER, SORT_WINDOW
 
-LOOK_AHEAD_OCTETS = 2 * 1024 * 1024
+LOOK_AHEAD_OCTETS = 512 * 1024  # more would push the frames out of the processor's cache
 _WRITTEN_AGAIN = -1  # in place of the depth of a fall
 
 Ordered = Iterator[Frames | CaptureGap | DropCount | Damage | Silence]
@@ -74,7 +74,8 @@ class TimeOrder:
             parts = [frames.part(*ends) for ends in pairwise([0, *starts, len(times)])]
         for part in parts:
             fall = 0 if self._last_time is None else max(0, self._last_time - part.times[0])
-            if fall and not self.resolution.tick and is_written_again(part, fall, self._last_parts):
+            is_unusual = fall and not self._falls.is_usual(fall)
+            if is_unusual and not self.resolution.tick and is_written_again(part, fall, self._last_parts):
                 fall = _WRITTEN_AGAIN
             elif fall:
                 self._falls.note(part.times[0], fall)
