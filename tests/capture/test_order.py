@@ -132,8 +132,8 @@ def test_identical_sdus_at_both_ends_count_once_each():
 
 
 def test_an_sdu_that_one_interface_shows_twice_is_no_copy():
-    last = [one for one in RUN.records if recorders.is_gtpu(one) and RUN.is_uplink(one)][0]
-    records = recorders.by_time([*RUN.records, last._replace(time=last.time + 20 * MS)])
+    ul = next(one for one in RUN.records if recorders.is_gtpu(one) and RUN.is_uplink(one))
+    records = recorders.by_time([*RUN.records, ul._replace(time=ul.time + 20 * MS)])
     assert [one.rule for one in audit(RUN.file(records)).errors] == ["sdu-unexpected"]
 
 

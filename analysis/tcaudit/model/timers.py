@@ -10,6 +10,8 @@ MILLISECOND = 1_000_000
 
 # Frames that are written up to this late are sorted by time. libpcap holds packets for up to 1 s. Ours.
 SORT_WINDOW = 2 * SECOND
+# The processors of any host write frames this far out of order. Ours.
+HOST_DISORDER = MILLISECOND // 4
 # No clock is set back twice within this time, so time stamps that fall twice show a late writer. Ours.
 CLOCK_STEP_INTERVAL = 5 * SECOND
 # Time stamps that fall by no more than this are sorted, and no timing is in doubt for it. Ours.

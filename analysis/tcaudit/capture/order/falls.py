@@ -9,7 +9,13 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from tcaudit.capture.frames import Frames
-from tcaudit.model.timers import CLOCK_DISORDER, CLOCK_JUMP_FORWARD, CLOCK_STEP_INTERVAL, SORT_WINDOW
+from tcaudit.model.timers import (
+    CLOCK_DISORDER,
+    CLOCK_JUMP_FORWARD,
+    CLOCK_STEP_INTERVAL,
+    HOST_DISORDER,
+    SORT_WINDOW,
+)
 
 _COMPARED_OCTETS = 4
 _SPREAD = 8  # one writer's falls differ in depth by about this factor
@@ -43,7 +49,7 @@ class Falls:
 
     def is_usual(self, depth: int) -> bool:
         """Whether the writer is known to be this late."""
-        return depth <= min(self._lateness * _SPREAD, SORT_WINDOW)
+        return depth <= HOST_DISORDER or depth <= min(self._lateness * _SPREAD, SORT_WINDOW)
 
     def decide(self, depth: int, before: Sequence[Frames], after: Sequence[Frames]) -> Decision:
         """`before` and `after` have the batch of each frame that sorting would move past the other side."""
