@@ -131,6 +131,7 @@ class Choice(Field):
     bits: int
     names: Mapping[int, str]
     coded: str
+    hex_digits: int  # of the code, in the packet tree
     certain: bool
 
 

@@ -61,7 +61,7 @@ end
 local function give_up(state)
   local left = #state.data - state.position
   if left > 0 then
-    add(state, { name = "undecoded", offset = state.position, length = left })
+    state.undecoded = add(state, { name = "undecoded", offset = state.position, length = left })
   end
   state.stopped, state.partly_decoded = true, true
 end
@@ -180,7 +180,7 @@ function parts.choice(state, choice, digits, item, record)
   else
     item.value = undefined_code(state, choice, code_text, item, record)
   end
-  return item.value .. " (" .. code_text .. ")"
+  return item.value .. " (" .. numbers.shown(choice, code_text) .. ")"
 end
 
 function parts.number(state, number, digits, item, record)
@@ -399,6 +399,7 @@ local function skip_repeated(state, ie, record)
   state.items, state.pieces = {}, {}
   read_ie(state, ie, new_record(record)) -- only its fields tell its size
   state.items, state.pieces = items, pieces
+  items[#items + 1] = state.undecoded
   while #state.problems > problems and not state.stopped do
     table.remove(state.problems)
   end

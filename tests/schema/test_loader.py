@@ -114,7 +114,7 @@ M = "type: 0xe0, name: M, direction: dl"
         (with_fields("{name: a, octets: 2, dissector: a b}"), "8:41", "cannot name a dissector"),
         (with_fields("{name: z, octets: size}"), "8:27", "no number 'size' comes before this"),
         (with_fields(A, "{name: z, octets: rets}"), "9:27", "Did you mean 'rest'?"),
-        (with_fields("{name: z, octets: 0}"), "8:27", "from 1 to 65535"),
+        (with_fields("{name: z, octets: 0}", A), "8:27", "from 1 to 65535"),
         (with_fields("{name: n, bits: 8, signed: true}", "{name: z, octets: n}"), "9:27", "never negative"),
         (
             with_fields(f"{{list: l, count: n, fields: [{A}]}}", "{name: n, bits: 8}"),

@@ -99,7 +99,7 @@ class RandomSchema:
             return field | {"true_when": self.random.randint(0, 1)}, codes
         field |= {"coded": self._name()} if self._chance(0.2) else {}
         if self._chance(0.15):
-            return field | {"enum": {code: f"name {code}" for code in codes}}, codes
+            return field | {"enum": {code: f"name {code}" for code in codes}, "base": "hex"}, codes
         if self._chance(0.2):
             pool = self.random.choice(
                 [range(9), range(-4, 5), [n / 8 for n in range(9)], range(0, 9 << 40, 1 << 40)]

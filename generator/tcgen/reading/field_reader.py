@@ -21,14 +21,14 @@ from tcgen.model import (
 )
 from tcgen.octet_formats import CODINGS
 from tcgen.reading.names import NameRegister, NameScope
-from tcgen.reading.number_reader import read_code_table, read_number
+from tcgen.reading.number_reader import hex_digits, read_code_table, read_number
 from tcgen.reading.yamltree import Node
 
 MAX_BITS = 64
 MAX_OCTETS = 65535
 
-_OF_ANY_CODE = ("label", "summary", "byte_order", "certain", "coded")
-_OF_ANY_NUMBER = (*_OF_ANY_CODE, "unit", "base", "special", "scaled")
+_OF_ANY_CODE = ("label", "summary", "byte_order", "certain", "coded", "base")
+_OF_ANY_NUMBER = (*_OF_ANY_CODE, "unit", "special", "scaled")
 # By kind of field: the keys it needs, and those it may have.
 FIELD_KEYS = {
     "enum": (("name", "bits", "enum"), _OF_ANY_CODE),
@@ -66,7 +66,9 @@ class FieldReader:
                 entry, "enum", bits, lambda node: self._checker.text(node, "the code's name"), "{0: idle}"
             )
             certain = entry.boolean("certain", True)
-            choice = Choice(name, label, base.summary, bits, names, entry.text("coded"), certain)
+            choice = Choice(
+                name, label, base.summary, bits, names, entry.text("coded"), hex_digits(entry, bits), certain
+            )
             return self._declare(choice, "string", entry, record)
         number = read_number(base, bits, entry)
         return self._declare(number, number.type, entry, record)
@@ -98,7 +100,7 @@ class FieldReader:
 
     def _octets(self, base: Field, entry: YamlMapping, record: NameScope) -> OctetString:
         node, size, count = entry.at("octets"), None, ""
-        if node.kind != "scalar" or parse_decimal(node.text) is not None:
+        if not node.text or parse_decimal(node.text) is not None:
             size = entry.optional_integer("octets", 1, MAX_OCTETS)
         elif node.text != "rest":
             count = self.count_field(entry, "octets", record)
@@ -123,7 +125,7 @@ class FieldReader:
             base.name,
             base.label,
             base.summary,
-            size=size,
+            size=size or (None if count or node.text == "rest" else 1),  # a wrong size is not also "rest"
             count=count,
             format=read_as,
             show_as=show_as,

@@ -29,8 +29,8 @@ def read_number(base: Field, bits: int, entry: YamlMapping) -> Number:
     special = _special(entry, lowest, highest, table)
     minimum, maximum = (min(table.values()), max(table.values())) if table else _range(entry, lowest, highest)
     fractional = any(isinstance(value, float) for value in table.values())
-    in_hex = entry.one_of("base", ("dec", "hex"), "dec") == "hex"
-    if in_hex and fractional:
+    digits = hex_digits(entry, bits)
+    if digits and fractional:
         entry.error("base", "a value of this table is not whole, so it has no hex form. Remove 'base'.")
     if table:
         fitting = None if fractional else _integer_type(minimum, maximum)
@@ -53,12 +53,17 @@ def read_number(base: Field, bits: int, entry: YamlMapping) -> Number:
         multiple_of=entry.integer("multiple_of", 1, 2**31, 1),
         special=special,
         unit=entry.text("unit"),
-        hex_digits=-(-bits // 4) if in_hex and not fractional else 0,
+        hex_digits=0 if fractional else digits,
         scaled=_scaled(entry) if "scaled" in entry.values else None,
         coded=entry.text("coded"),
         certain=entry.boolean("certain", True),
         type=filter_type,
     )
+
+
+def hex_digits(entry: YamlMapping, bits: int) -> int:
+    """How many digits to show, or 0 for decimal."""
+    return -(-bits // 4) if entry.one_of("base", ("dec", "hex"), "dec") == "hex" else 0
 
 
 def read_code_table(
