@@ -7,5 +7,5 @@ test-wireshark: setup
 	@set -e; for version in $(WIRESHARK_VERSIONS); do \
 		scripts/fetch-wireshark.sh $$version; \
 		echo "== Wireshark $$version"; \
-		TCLOOP_WIRESHARK=$$version $(PYTHON) -m pytest -q tests/plugin -m "not window"; \
+		TCLOOP_WIRESHARK=$$version $(PYTHON) -m pytest -q tests/plugin tests/schema/test_random_schemas.py -m "not window"; \
 	done

@@ -161,6 +161,7 @@ local MESSAGES = {
               ["8"] = "E", ["9"] = "E", ["10"] = "E", ["11"] = "E", ["12"] = "F", ["13"] = "F", ["14"] = "F",
               ["15"] = "F", ["31"] = "I", ["30"] = "I", ["29"] = "I", ["28"] = "I",
             },
+            hex_digits = 0,
           },
           {
             kind = "number", name = "subchannel", label = "Sub-channel",
@@ -232,7 +233,7 @@ local MESSAGES = {
               ["0"] = "normal", ["1"] = "speech decoder", ["2"] = "speech encoder", ["4"] = "acoustic devices",
               ["3"] = "acoustic devices",
             },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
         },
       },
@@ -265,6 +266,7 @@ local MESSAGES = {
             summary = { "loop ", { name = "loop" } },
             bits = 2,
             names = { ["0"] = "G", ["1"] = "H" },
+            hex_digits = 0,
           },
         },
       },
@@ -284,6 +286,7 @@ local MESSAGES = {
             summary = { "loop ", { name = "loop" } },
             bits = 2,
             names = { ["0"] = "G", ["1"] = "H" },
+            hex_digits = 0,
           },
           {
             kind = "number", name = "loop_mechanism", label = "Loop mechanism",
@@ -329,7 +332,7 @@ local MESSAGES = {
                 summary = {},
                 bits = 1,
                 names = { ["1"] = "count" },
-                certain = true,
+                hex_digits = 0, certain = true,
               },
               { kind = "spare", bits = 3 },
               {
@@ -357,7 +360,7 @@ local MESSAGES = {
                 summary = { { name = "data_source" } },
                 bits = 1,
                 names = { ["0"] = "pseudo-random", ["1"] = "loop back" },
-                certain = true,
+                hex_digits = 0, certain = true,
               },
             },
           },
@@ -408,6 +411,7 @@ local MESSAGES = {
             summary = { { name = "positioning_technology" } },
             bits = 8,
             names = { ["0"] = "AGPS", ["1"] = "AGNSS" },
+            hex_digits = 0,
           },
         },
       },
@@ -426,6 +430,7 @@ local MESSAGES = {
             summary = { "mode ", { name = "mode" } },
             bits = 8,
             names = { ["0"] = "1", ["1"] = "2", ["2"] = "3", ["3"] = "4" },
+            hex_digits = 0,
           },
         },
       },
@@ -544,6 +549,7 @@ local MESSAGES = {
             summary = { { name = "positioning_technology" } },
             bits = 8,
             names = { ["0"] = "AGPS", ["1"] = "AGNSS" },
+            hex_digits = 0,
           },
         },
       },
@@ -587,7 +593,7 @@ local MESSAGES = {
             summary = {},
             bits = 1,
             names = { ["0"] = "north", ["1"] = "south" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
           {
             kind = "number", name = "latitude_coded", label = "Latitude, coded",
@@ -628,7 +634,7 @@ local MESSAGES = {
             summary = {},
             bits = 1,
             names = { ["0"] = "height", ["1"] = "depth" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
           {
             kind = "number", name = "altitude_coded", label = "Altitude",
@@ -657,6 +663,7 @@ local MESSAGES = {
               ["0"] = "A", ["1"] = "B", ["2"] = "C", ["3"] = "D", ["4"] = "E", ["5"] = "F", ["6"] = "G", ["7"] = "H",
               ["8"] = "I",
             },
+            hex_digits = 0,
           },
         },
       },
@@ -831,7 +838,7 @@ local MESSAGES = {
                       summary = { { name = "discovery" } },
                       bits = 1,
                       names = { ["0"] = "monitor", ["1"] = "announce" },
-                      certain = true,
+                      hex_digits = 0, certain = true,
                     },
                   },
                 },
@@ -874,7 +881,7 @@ local MESSAGES = {
                             summary = { { name = "communication" } },
                             bits = 1,
                             names = { ["0"] = "receive", ["1"] = "transmit" },
-                            certain = true,
+                            hex_digits = 0, certain = true,
                           },
                         },
                       },
@@ -917,7 +924,7 @@ local MESSAGES = {
                             summary = { { name = "communication" } },
                             bits = 1,
                             names = { ["0"] = "receive", ["1"] = "transmit" },
-                            certain = true,
+                            hex_digits = 0, certain = true,
                           },
                         },
                       },
@@ -990,7 +997,7 @@ local MESSAGES = {
                   summary = { "via ", { name = "return_via" } },
                   bits = 1,
                   names = { ["0"] = "EMM", ["1"] = "RLC" },
-                  certain = true,
+                  hex_digits = 0, certain = true,
                 },
                 {
                   kind = "number", name = "repetitions", label = "Repetitions",
@@ -1023,7 +1030,7 @@ local MESSAGES = {
                   summary = { "via ", { name = "return_via" } },
                   bits = 1,
                   names = { ["0"] = "SMR", ["1"] = "RLC" },
-                  certain = true,
+                  hex_digits = 0, certain = true,
                 },
                 {
                   kind = "number", name = "repetitions", label = "Repetitions",
@@ -1085,6 +1092,7 @@ local MESSAGES = {
               ["0"] = "A", ["1"] = "B", ["2"] = "C", ["3"] = "D", ["4"] = "E", ["5"] = "F", ["6"] = "G", ["7"] = "H",
               ["8"] = "I",
             },
+            hex_digits = 0,
           },
         },
       },
@@ -1124,6 +1132,7 @@ local MESSAGES = {
               ["0"] = "AGNSS", ["1"] = "OTDOA", ["2"] = "MBS", ["3"] = "WLAN", ["4"] = "Bluetooth", ["5"] = "Sensor",
               ["6"] = "Multi-RTT", ["7"] = "DL-TDOA", ["8"] = "DL-AoD",
             },
+            hex_digits = 0,
           },
         },
       },
@@ -1167,7 +1176,7 @@ local MESSAGES = {
             summary = {},
             bits = 1,
             names = { ["0"] = "north", ["1"] = "south" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
           {
             kind = "number", name = "latitude_coded", label = "Latitude, coded",
@@ -1208,7 +1217,7 @@ local MESSAGES = {
             summary = {},
             bits = 1,
             names = { ["0"] = "height", ["1"] = "depth" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
           {
             kind = "number", name = "altitude_coded", label = "Altitude",
@@ -1419,7 +1428,7 @@ local MESSAGES = {
             summary = { { name = "beamlock" } },
             bits = 2,
             names = { ["1"] = "Tx only", ["2"] = "Rx only", ["3"] = "Tx and Rx" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
         },
       },
@@ -1538,7 +1547,7 @@ local MESSAGES = {
             summary = { { name = "delete_nssai" }, " NSSAI" },
             bits = 2,
             names = { ["0"] = "default configured", ["1"] = "configured", ["2"] = "allowed" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
         },
       },
@@ -1567,7 +1576,7 @@ local MESSAGES = {
                   summary = { "access ", { name = "access_type" } },
                   bits = 2,
                   names = { ["0"] = "3GPP", ["1"] = "non-3GPP", ["2"] = "both" },
-                  certain = true,
+                  hex_digits = 0, certain = true,
                 },
               },
             },
@@ -1598,7 +1607,7 @@ local MESSAGES = {
             summary = { "prefer ", { name = "preferred_rrc_state" } },
             bits = 2,
             names = { ["0"] = "idle", ["1"] = "inactive", ["2"] = "connected", ["3"] = "out of connected" },
-            certain = true,
+            hex_digits = 0, certain = true,
           },
         },
       },
@@ -1804,7 +1813,7 @@ local MESSAGES = {
             summary = { "prefer ", { name = "musim_rrc_state" } },
             bits = 2,
             names = { ["0"] = "idle", ["1"] = "inactive", ["2"] = "out of connected" },
-            coded = "musim_rrc_state_coded", certain = true,
+            coded = "musim_rrc_state_coded", hex_digits = 0, certain = true,
           },
         },
       },
@@ -2325,7 +2334,7 @@ local decode = (function()
   local function give_up(state)
     local left = #state.data - state.position
     if left > 0 then
-      add(state, { name = "undecoded", offset = state.position, length = left })
+      state.undecoded = add(state, { name = "undecoded", offset = state.position, length = left })
     end
     state.stopped, state.partly_decoded = true, true
   end
@@ -2444,7 +2453,7 @@ local decode = (function()
     else
       item.value = undefined_code(state, choice, code_text, item, record)
     end
-    return item.value .. " (" .. code_text .. ")"
+    return item.value .. " (" .. numbers.shown(choice, code_text) .. ")"
   end
 
   function parts.number(state, number, digits, item, record)
@@ -2663,6 +2672,7 @@ local decode = (function()
     state.items, state.pieces = {}, {}
     read_ie(state, ie, new_record(record)) -- only its fields tell its size
     state.items, state.pieces = items, pieces
+    items[#items + 1] = state.undecoded
     while #state.problems > problems and not state.stopped do
       table.remove(state.problems)
     end
