@@ -114,6 +114,14 @@ local function has_outcome()
   return last_audit and last_audit.report and last_audit.comments
 end
 
+local function dissect_anew()
+  if redissect_packets then
+    return redissect_packets() -- Wireshark does it a moment later
+  end
+  reload_packets()
+  is_pending = false -- even if the file is gone
+end
+
 local function audit()
   if is_running then -- Wireshark takes clicks while it reads the frames
     return
@@ -133,7 +141,7 @@ local function audit()
     show_text(last_audit.text)
   end
   if is_pending or had_outcome then
-    (redissect_packets or reload_packets)()
+    dissect_anew()
   end
   return not failure
 end
