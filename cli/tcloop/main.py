@@ -18,7 +18,19 @@ from tcgen.text import printable
 from tcgen.version import VERSION
 from tcloop import _signals, _windows
 
-COMMANDS = ("audit", "show", "diff", "explain", "keys", "decode", "encode", "generate", "plugin", "samples")
+COMMANDS = (
+    "audit",
+    "show",
+    "diff",
+    "extract",
+    "explain",
+    "keys",
+    "decode",
+    "encode",
+    "generate",
+    "plugin",
+    "samples",
+)
 BAD_CALL = 2
 INTERRUPTED = 130
 PIPE_CLOSED = 141

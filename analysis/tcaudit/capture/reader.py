@@ -1,11 +1,13 @@
 """Opens a capture by what it holds, never by its name."""
 
 import codecs
+import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from tcaudit.capture.formats import foreign
@@ -36,6 +38,23 @@ def opened(path: str) -> Iterator[BinaryIO]:
         raise UnreadableCaptureError(f"{path}: cannot open it: {error.strerror}. Check the path.") from error
     with stream:
         yield stream
+
+
+def readable_twice(path: str, stack: ExitStack) -> str:
+    """A pipe is copied to a temporary file of the same name."""
+    if path != STANDARD_INPUT and Path(path).is_file():
+        return path
+    with opened(path) as source:
+        try:
+            copy = Path(stack.enter_context(TemporaryDirectory(prefix="tcloop-")), Path(path).name)
+            with copy.open("wb") as stream:
+                shutil.copyfileobj(source, stream)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot keep a copy to read it again: {error.strerror}. "
+                "Name a file, or set TMPDIR to a folder with room."
+            ) from error
+    return str(copy)
 
 
 def read_capture(path: str, progress: Progress | None = None) -> Reading:

@@ -85,15 +85,15 @@ def rewrap(layers: Layers) -> tuple[Interface, bytes]:
     if isinstance(layers.get("dct2000.ueid"), str):  # for NAS it stands outside its protocol
         log["dct2000.ueid"] = layers["dct2000.ueid"]
     if name in _CONTEXTS:
-        return Interface(EXPORTED_PDU), _exported(f"{name}-framed", _context(name, fields, log) + data)
+        return Interface(EXPORTED_PDU), exported_pdu(f"{name}-framed", _context(name, fields, log) + data)
     if name in _OF_NODES:
         node = f"{log.get('dct2000.context')}.{log.get('dct2000.context_port')}"
         address = log.get("dct2000.ipprim.dst") or log.get("dct2000.ipprim.dstv6")
         destination = ipaddress.ip_address(address).packed if address and name == "gtp" else b""
-        return Interface(EXPORTED_PDU, device=node), _exported(name, data, destination)
+        return Interface(EXPORTED_PDU, device=node), exported_pdu(name, data, destination)
     if name in _RRC and (channel := next(filter(None, map(_RRC_CHANNEL.fullmatch, fields)), None)):
         name = f"{name}.{channel[1]}.{channel[2]}{channel[3] or ''}".lower()
-    return Interface(EXPORTED_PDU, device=log.get("dct2000.ueid", "")), _exported(name, data)
+    return Interface(EXPORTED_PDU, device=log.get("dct2000.ueid", "")), exported_pdu(name, data)
 
 
 def _context(name: str, fields: dict[str, str], log: dict[str, str]) -> bytes:
@@ -108,7 +108,7 @@ def _context(name: str, fields: dict[str, str], log: dict[str, str]) -> bytes:
     return header + b"\x01"
 
 
-def _exported(name: str, data: bytes, destination: bytes = b"") -> bytes:
+def exported_pdu(name: str, data: bytes, destination: bytes = b"") -> bytes:
     tags = ((12, name.encode()), (21 if len(destination) == 4 else 23, destination), (0, b""))
     return b"".join(pack("!HH", tag, len(value)) + value for tag, value in tags) + data
 

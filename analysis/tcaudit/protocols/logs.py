@@ -57,6 +57,8 @@ class Logs:
             if len(self._modems) >= MAX_MODEMS:
                 raise LimitError(f"logs of more than {MAX_MODEMS:,} modems")
             self._modems[origin] = Modem(self._sink, self._new_layer())
+        if self._sink.trace:
+            self._sink.trace.on_connection(self._modems[origin].nas)
         return self._modems[origin]
 
     def expire(self, now: int | None) -> None:

@@ -17,6 +17,7 @@ from tcaudit.model.radio_positions import RadioPositions
 from tcaudit.model.scope import Scope
 from tcaudit.model.settings import Settings
 from tcaudit.model.ue import Ue
+from tcaudit.protocols.trace import Trace
 
 MAX_KINDS_NAMED = 64
 
@@ -75,10 +76,13 @@ class EventSink:
         self.networks: dict[str, None] = {}  # PLMNs that cells broadcast
         self.cell_area: TrackingAreas = frozenset()  # of the serving cell, where its SIB1 is known
         self.station_keys: dict[bytes, None] = {}  # the latest K_eNB and K_gNB seen in S1AP and NGAP
+        self.trace: Trace | None = None
         self.on_radio_keys: Callable[[RadioKeys], None] | None = None
 
     def harmless(self, kind: str, count: int = 1) -> None:
         """Passes over what is known to hold no test control and no looped data."""
+        if self.trace:
+            self.trace.on_harmless()
         self.count(kind, count)
 
     def unread(

@@ -1,6 +1,5 @@
 """Audits a run, then reads it once more and writes it with the outcome as comments."""
 
-import shutil
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -8,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from tcaudit.capture import pcapng_merge, pcapng_writer
 from tcaudit.capture.as_pcapng import Converted
@@ -16,7 +14,7 @@ from tcaudit.capture.formats.pcapng import Block
 from tcaudit.capture.frames import Damage
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
-from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, opened, read_capture
+from tcaudit.capture.reader import UnreadableCaptureError, read_capture, readable_twice
 from tcaudit.model.result import CaptureResult
 from tcaudit.report.comments import PREFIX, UNPREFIXED_LINE, Pairings, Repeats, file_comment, frame_comments
 from tcaudit.run.pipeline import Engine, Job, Listeners, audit_capture, unreadable
@@ -39,7 +37,7 @@ def audit_and_annotate(
     half = (lambda octets: progress(octets // 2)) if progress else None  # each octet is read twice
     with ExitStack() as stack:
         try:
-            files = [_readable_twice(path, stack) for path in paths]
+            files = [readable_twice(path, stack) for path in paths]
         except UnreadableCaptureError as error:
             return unreadable(" + ".join(paths), str(error))
         pairings, repeats = Pairings(), Repeats()
@@ -55,23 +53,6 @@ def audit_and_annotate(
         except InputError as error:
             raise AnnotationError(str(error), result) from error
     return result
-
-
-def _readable_twice(path: str, stack: ExitStack) -> str:
-    """A pipe is copied to a file of the same name."""
-    if path != STANDARD_INPUT and Path(path).is_file():
-        return path
-    with opened(path) as source:
-        try:
-            copy = Path(stack.enter_context(TemporaryDirectory(prefix="tcloop-")), Path(path).name)
-            with copy.open("wb") as stream:
-                shutil.copyfileobj(source, stream)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot keep a copy for --annotate: {error.strerror}. "
-                "Name a file, or set TMPDIR to a folder with room."
-            ) from error
-    return str(copy)
 
 
 def _renamed(result: CaptureResult, copy: str, path: str) -> CaptureResult:

@@ -1,6 +1,6 @@
 """Refuses an output file that would replace a recording."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +10,18 @@ from tcaudit.capture.octets import Octets
 from tcaudit.capture.pcapng_writer import COMMENT, bodies
 from tcaudit.report.comments import PREFIX
 from tcgen.errors import InputError
+from tcgen.files import refuse_overwrite
+
+EXTRACT_PREFIX = "tcloop extract: "  # of each comment in an extract
+
+
+def refuse_unusable_target(target: Path, inputs: Iterable[Path]) -> None:
+    """Call it before the work, which may take minutes."""
+    refuse_overwrite(target, inputs)
+    if target.is_dir() or not target.absolute().parent.is_dir():
+        raise InputError(
+            f"{target}: cannot write there: not a file in a folder that exists. Name another place."
+        )
 
 
 def refuse_to_replace_capture(target: Path) -> None:
@@ -19,10 +31,18 @@ def refuse_to_replace_capture(target: Path) -> None:
 
 
 def refuse_to_replace_unless_annotated(target: Path) -> None:
-    """For `--annotate`, which may replace what it wrote before."""
-    if is_recording(target) and not any(text.startswith(PREFIX.encode()) for text in _file_comments(target)):
+    """`--annotate` may replace what it wrote before."""
+    _refuse_unless_marked(target, PREFIX, "annotate")
+
+
+def refuse_to_replace_unless_extract(target: Path) -> None:
+    _refuse_unless_marked(target, EXTRACT_PREFIX, "extract")
+
+
+def _refuse_unless_marked(target: Path, prefix: str, verb: str) -> None:
+    if is_recording(target) and not any(text.startswith(prefix.encode()) for text in _file_comments(target)):
         raise InputError(
-            f"{target}: this is a capture that tcloop did not annotate, and it is never overwritten. "
+            f"{target}: this is a capture that tcloop did not {verb}, and it is never overwritten. "
             "Name another file."
         )
 

@@ -47,15 +47,9 @@ class Job:
 def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = None) -> CaptureResult:
     """Several paths are audited as one run. A file that cannot be read gives a result, not an exception."""
     name, listeners = " + ".join(paths), listeners or Listeners()
-    read = _reader(job.engine, listeners.progress)
-    merge = None
-    if len(paths) > 1:
-        reopen = job.engine == "native" and all(
-            path != STANDARD_INPUT and Path(path).is_file() for path in paths
-        )
-        merge = Merge(paths, read, reopen=reopen)
+    reading, merge = open_run(paths, job, listeners.progress)
     try:
-        result = audit_frames(merge.frames() if merge else read(paths[0]), name, job, listeners, paths)
+        result = audit_frames(reading, name, job, listeners, paths)
     except UnreadableCaptureError as error:
         return unreadable(name, str(error))
     except LimitError as error:
@@ -75,7 +69,7 @@ def audit_frames(
 ) -> CaptureResult:
     """`paths` are the files behind the reading, where `name` is not that of the only one."""
     settings = provenance.settings_for(paths or [name], job.settings, job.folders)
-    sink = EventSink(settings, job.keyring, _recogniser(job.schema))
+    sink = new_sink(job, settings)
     order = TimeOrder()
     listeners = _in_file_numbers(listeners, order.numbers)
     sink.on_radio_keys = listeners.radio_keys
@@ -100,6 +94,20 @@ def audit_frames(
         stages.conclude(Mark(decoders.frames, decoders.last_time), name, seen), start_utc=utc_of(clock.origin)
     )
     return provenance.with_settings(result_in_file_numbers(result, order.numbers), job.settings, settings)
+
+
+def open_run(paths: Sequence[str], job: Job, progress: Progress | None) -> tuple[Reading, Merge | None]:
+    """The frames of one file, or of several merged. Nothing is opened until the first is asked for."""
+    read = _reader(job.engine, progress)
+    if len(paths) == 1:
+        return read(paths[0]), None
+    are_files = all(path != STANDARD_INPUT and Path(path).is_file() for path in paths)
+    merge = Merge(paths, read, reopen=job.engine == "native" and are_files)
+    return merge.frames(), merge
+
+
+def new_sink(job: Job, settings: Settings) -> EventSink:
+    return EventSink(settings, job.keyring, _recogniser(job.schema))
 
 
 def _in_file_numbers(listeners: Listeners, numbers: FrameNumbers) -> Listeners:

@@ -117,16 +117,15 @@ def _check_following(captures: Sequence[str], job: Job, rereads: bool, printed: 
 
 def _check_targets(reports: Sequence[Path], annotate: Path | None, inputs: Sequence[Path]) -> None:
     """Before the work, which may take minutes."""
-    from tcaudit.run.overwriting import refuse_to_replace_capture, refuse_to_replace_unless_annotated
-    from tcgen.files import refuse_overwrite
+    from tcaudit.run.overwriting import (
+        refuse_to_replace_capture,
+        refuse_to_replace_unless_annotated,
+        refuse_unusable_target,
+    )
 
     targets = [*reports, annotate] if annotate else reports
     for target in targets:
-        refuse_overwrite(target, inputs)
-        if target.is_dir() or not target.absolute().parent.is_dir():
-            raise InputError(
-                f"{target}: cannot write there: not a file in a folder that exists. Name another place."
-            )
+        refuse_unusable_target(target, inputs)
     if annotate and annotate.resolve() in {report.resolve() for report in reports}:
         raise InputError(f"{annotate}: named by both -o and --annotate. Give each its own file.")
     for report in reports:

@@ -56,6 +56,8 @@ class Mobile:
         signalling = frame.sapi == _SIGNALLING_SAPI
         if not downlink:
             self._on_uplink(tlli, frame.information if signalling else b"")
+        if self._sink.trace:
+            self._sink.trace.on_connection(self._connection)
         if frame.kind in ("control", "empty") or not (signalling or frame.sapi in _DATA_SAPIS):
             self._sink.harmless("LLC without layer 3 signalling or user data")
             return None

@@ -95,6 +95,8 @@ class Gtpu:
         self._sink.protocols["GTP-U"] = None
         options, endpoint = read_options(packet), (destination, teid)
         tunnel = self.tunnels.by_endpoint.get(endpoint) if destination else self._in_log(teid, options)
+        if self._sink.trace and tunnel:
+            self._sink.trace.on_connection(tunnel.bearer.ue)
         if kind == ERROR_INDICATION:
             self.refusals.error_indication(source, packet[options.start :])
         elif kind != T_PDU:

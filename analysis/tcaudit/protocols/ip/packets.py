@@ -145,6 +145,8 @@ class Packets:
             self._cut = 0  # only a trailer was cut
         if packet.offset or packet.more:
             whole = self.fragments.add(packet)
+            if self._sink.trace:
+                self._sink.trace.on_ip_fragment(packet, whole)
             if whole is None:
                 return None
             packet = packet._replace(payload=whole)

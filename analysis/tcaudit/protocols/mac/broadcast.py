@@ -74,6 +74,8 @@ class MbmsAndSidelink:
         self._waits.expire(now or self._sink.time, FlushReason.END if now is None else FlushReason.NONE)
 
     def channel(self, lcid: int, *, sidelink: bool) -> Channel:
+        if self._sink.trace:
+            self._sink.trace.on_broadcast("mch", b"")
         key = (sidelink, lcid % 32)
         if key not in self._channels:
             listener = _BroadcastSdus(self._sink, key[1], sidelink=sidelink)

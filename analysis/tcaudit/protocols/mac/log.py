@@ -118,6 +118,8 @@ class MacLog:
         if (link.rnti != rnti or link.nr != nr) and link.mobility.group_under(nr, rnti) is None:
             return None
         link.on_ul(self._sink.time)
+        if self._sink.trace:
+            self._sink.trace.on_connection(link.connection)
         return link
 
     def _read_other(

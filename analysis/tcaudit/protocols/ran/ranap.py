@@ -55,6 +55,8 @@ class Ranap:
         link = links.find_or_join(*place) if joins else links.find(*place)
         if link is None:
             return
+        if self._sink.trace:
+            self._sink.trace.on_connection(link.connection)
         if isinstance(message := elements.get(_NAS), bytes):
             self._deliver_nas(links, link, source, message, first=name == "InitialUE-Message")
         elif name in ("InitialUE-Message", "DirectTransfer"):

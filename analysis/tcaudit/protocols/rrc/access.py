@@ -99,6 +99,8 @@ class RrcAccess:
     def broadcast(self, channel: Broadcast, data: bytes, *, nr: bool, narrowband: bool = False) -> None:
         if channel == "bch" and not (nr or narrowband):  # LTE's MIB bars nothing
             return
+        if self._sink.trace:
+            self._sink.trace.on_broadcast(channel, data)
         key = (channel, nr, data)
         try:
             if channel == "pcch":

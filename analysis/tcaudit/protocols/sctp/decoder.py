@@ -55,6 +55,8 @@ class Sctp:
             value = data[at + _CHUNK.size : at + length]
             if len(value) != length - _CHUNK.size:
                 break
+            if self._sink.trace:
+                self._sink.trace.on_sctp_chunk(data, at)
             self._read_chunk(source, destination, key, kind, flags, value)
             at += length + -length % 4
         if at < len(data) or cut:
@@ -100,6 +102,8 @@ class Sctp:
                 associations.pair_by_acknowledgement(stream, key, number)
             if peer := stream.peer:
                 self._numbers.acknowledge(peer, number)
+                if self._sink.trace:
+                    self._sink.trace.on_sctp_number(peer, number)
             if kind == _SHUTDOWN:
                 self._report(stream.association, AssociationEnd("the SCTP association was shut down"))
         elif kind == _INIT_ACK:
@@ -133,6 +137,8 @@ class Sctp:
         else:
             (tsn, *message, ppid), body = _I_DATA_HEADER.unpack_from(value), value[_I_DATA_HEADER.size :]
         number = self._numbers.admit(stream, tsn, hash(body))
+        if self._sink.trace:
+            self._sink.trace.on_sctp_number(stream, tsn)
         if number is None:
             return
         if ~flags & (_FIRST | _LAST):

@@ -179,6 +179,8 @@ class AmarisoftLog:
     def _name(self, label: Label, logged: _LoggedUe) -> _LoggedUe:
         for name in label.ue.split(" "):
             self._by_id.keep(name, logged)
+        if self._sink.trace:
+            self._sink.trace.on_connection(logged.connection)
         return logged
 
     def _release(self, logged: _LoggedUe, how: Leaving) -> None:
