@@ -60,6 +60,17 @@ def mutate_frames(capture: bytes, aim, mutate: Mutate, random: Random) -> bytes:
     return joined(capture[:FILE_HEADER], frames)
 
 
+def disordered(capture: bytes, random: Random) -> bytes:
+    """Shuffles, doubles and drops frames all over a run. The time stamps rise, so no sorting undoes it."""
+    frames, latest = records(capture), random.choice((0, 5_000, 250_000, 3_000_000))
+    doubled, dropped = random.choice((0, 0.05, 0.5)), random.choice((0, 0.03, 0.2))
+    copies = [frame for frame in frames for _ in range(1 + (random.random() < doubled))]
+    kept = [frame for frame in copies if random.random() >= dropped]
+    shuffled = sorted(kept, key=lambda frame: frame[0] + random.uniform(0, latest))
+    stamped = ((time, packet) for (time, _), (_, packet) in zip(kept, shuffled, strict=True))
+    return joined(capture[:FILE_HEADER], stamped)
+
+
 def mutate_octets(data: bytes, random: Random) -> bytes:
     """Without a fuzzing engine: changes a few octets, and may cut the end or copy a stretch."""
     changed = bytearray(data or b"\0")

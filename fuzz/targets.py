@@ -7,6 +7,7 @@ lower layers also run alone, on a few frames and a state that is given.
 
 from collections.abc import Callable
 from functools import cache, partial
+from random import Random
 from typing import NamedTuple
 
 import capture_checks
@@ -15,7 +16,7 @@ import text_checks
 import text_seeds
 from aims import ICMP, SCTP, after_ip, at, on_port, radio_context, radio_pdu
 from capture_checks import audit, events_of
-from mutation import records
+from mutation import disordered, records
 from tcaudit.model.events import NasMessage
 
 _RADIO_BEARERS = [
@@ -36,6 +37,11 @@ class Target(NamedTuple):
 
 def _whole_run(aim, link_types=None, run=audit):
     return Target(run, partial(seeds.captures, aim, link_types), aim)
+
+
+def _in_disorder(capture):
+    """Each input has a disorder of its own, so that a crash can be repeated."""
+    return audit(disordered(capture, Random(capture)))
 
 
 @cache
@@ -95,6 +101,8 @@ TARGETS = {
     "mac": _whole_run(radio_pdu(0)),
     "rlc": _whole_run(radio_pdu(2)),
     "pdcp-rrc": _whole_run(radio_pdu(6)),
+    "disorder": _whole_run(at(20), run=_in_disorder),
+    "radio-disorder": _whole_run(radio_context, run=_in_disorder),
     "modem": _whole_run(on_port(4729, 47928, 4997)),
     "nas": Target(audit, lambda: seeds.samples("*_nas.pcap") + _plain_nas_logs(), at(0)),
     "exported": Target(audit, lambda: seeds.nas_logs() + seeds.captures(at(0), [seeds.EXPORTED_PDU]), at(0)),

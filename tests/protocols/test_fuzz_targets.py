@@ -6,13 +6,14 @@ import pytest
 
 import seeds
 from capture_checks import audit
-from mutation import mutant, records
+from mutation import disordered, mutant, records
 from support.captures import assert_recorded, path_of
 from targets import TARGETS
 
 RUN = "lte-b-pass.wire"
 
 
+@pytest.mark.timeout(120)
 @pytest.mark.parametrize("name", TARGETS)
 def test_seeds_and_their_mutants_raise_nothing(name):
     target, chance = TARGETS[name], Random(name)
@@ -23,6 +24,15 @@ def test_seeds_and_their_mutants_raise_nothing(name):
     for seed in chance.sample(inputs, min(len(inputs), 10)):
         target.run(seed)
         target.run(mutant(seed, target.aim, chance))
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize("name", ["nr-b-pass.enb_mac_nr", "lte-a-two-drb-pass.enb_mac", RUN])
+def test_an_audit_of_shuffled_doubled_and_dropped_frames_ends(name):
+    capture = path_of(name).read_bytes()
+    verdicts = {audit(disordered(capture, Random(seed))).verdict for seed in range(40)}
+    assert "unreadable" not in verdicts
+    assert "inconclusive" in verdicts
 
 
 def test_each_wrapping_of_a_seed_still_holds_the_run():

@@ -50,6 +50,7 @@ class Drb:
     mac_i: bool = False
     rohc: bool = False
     lcid: int = 4
+    number: int = 1
     key: bytes | None = None  # where it is not the connection's
 
 
@@ -72,9 +73,9 @@ class Radio:
         self.frames, self.time, self.station_key = [], 0, None
         self.counts, self.numbers = Counter(), Counter()  # of PDCP and of RLC, by (SRB or DRB, direction)
 
-    def play(self, steps, after=None):
+    def play(self, steps, after=None, first=0):
         """`after` maps a step's index to what happens next."""
-        for index, (time, down, kind, data) in enumerate(steps):
+        for index, (time, down, kind, data) in enumerate(steps, first):
             self.time = max(time, self.time)
             if index == 0:
                 self.common(False, self.rrc.request())
@@ -167,15 +168,15 @@ class Radio:
         self.log(b"mac-nr" if nr else b"mac-lte", struct.pack("!4BH", 1, down, rnti_type, 2, rnti), pdu)
 
     def log_above_mac(self, down, kind, pdu):
-        config, ue = self.config(kind), 7
+        config, ue, number = self.config(kind), 7, self.drb.number if kind == DRB else 1
         mode = 1 if kind == 1 else 4 if config.am else 2
         plane, bits = (2, config.pdcp_sn) if kind == DRB else (1, 12 if self.nr else 5)
         if self.level == "rlc" and self.nr:
-            header = struct.pack("!5BH4B", mode, config.rlc_sn, 2, down, 3, ue, 4, kind, 5, 1)
+            header = struct.pack("!5BH4B", mode, config.rlc_sn, 2, down, 3, ue, 4, kind, 5, number)
         elif self.level == "rlc":
             header = struct.pack("!6BHBHBH", mode, 2, config.rlc_sn, 3, down, 5, ue, 6, kind, 7, 1)
         elif self.nr:
-            header = struct.pack("!10BH", plane, 2, bits, 3, down, 4, 4 if kind == 1 else 1, 5, 1, 6, ue)
+            header = struct.pack("!10BH", plane, 2, bits, 3, down, 4, 4 if kind == 1 else 1, 5, number, 6, ue)
             header += b"\x0f" * (config.mac_i or kind == SRB) + b"\x10\x03" * config.sdap
         else:
             channel = 3 if kind == 1 else 1
@@ -191,8 +192,8 @@ class Radio:
     def config(self, kind):
         return self.drb if kind == DRB else NR_DRB if self.nr else Drb()
 
-    @staticmethod
-    def next(counter, *key):
+    def next(self, counter, *key):
+        key += (self.drb.number,) * (key[0] == DRB and self.drb.number > 1)
         counter[key] += 1
         return counter[key] - 1
 

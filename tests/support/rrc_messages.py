@@ -24,7 +24,7 @@ class Lte:
     t_reordering, more_pdcp = "ms35", MappingProxyType({})
 
     def message(self, channel, name, body, *, release=8, c1=False, numbered=True, later_class=False):
-        extension = (f"{name.removesuffix('-r13')}-r{release}", body)
+        extension = (f"{name.partition('-')[0]}-r{release}", body)
         value = {"criticalExtensions": ("c1", extension) if c1 else extension}
         value |= {"rrc-TransactionIdentifier": 0} if numbered else {}
         choice = ("messageClassExtension", ("c2", (name, value))) if later_class else ("c1", (name, value))
@@ -115,7 +115,17 @@ class Lte:
             body = {"nonCriticalExtension": body}
         return self.reconfiguration(body | {"radioResourceConfigDedicated": {"drb-ToReleaseList": [1]}})
 
-    def handover(self, drb, rnti, pci, arfcn, next_hop):
+    def daps_handover(self, rnti, _new_key):
+        """In LTE every handover changes the key."""
+        bearers = {"drb-ToAddModList": [{"drb-Identity": 1, "daps-HO-r16": "true"}]}
+        return self.handover(None, rnti, 2, 0, False, radioResourceConfigDedicated=bearers)
+
+    def daps_failure(self):
+        body = {"failureType-r16": "dapsHO-failure"}
+        name = "failureInformation-r16"
+        return self.message("UL_DCCH", name, body, release=16, numbered=False, later_class=True)
+
+    def handover(self, drb, rnti, pci, arfcn, next_hop, **more):
         pusch = {"n-SB": 1, "hoppingMode": "interSubFrame", "pusch-HoppingOffset": 0, "enable64QAM": False}
         signals = {"groupHoppingEnabled": False, "groupAssignmentPUSCH": 0, "sequenceHoppingEnabled": False}
         common = {
@@ -133,6 +143,7 @@ class Lte:
             {
                 "mobilityControlInfo": mobility | {"radioResourceConfigCommon": common},
                 "securityConfigHO": {"handoverType": security},
+                **more,
             }
         )
 
@@ -236,7 +247,9 @@ class Nr:
             {"t-Reordering": self.t_reordering} if self.t_reordering else {}
         )
         return {
-            "drb-ToAddModList": [{"cnAssociation": association, "drb-Identity": 1, "pdcp-Config": config}]
+            "drb-ToAddModList": [
+                {"cnAssociation": association, "drb-Identity": drb.number, "pdcp-Config": config}
+            ]
         }
 
     def rohc_profiles(self):
@@ -257,7 +270,7 @@ class Nr:
             rlc = ("um-Bi-Directional", {"ul-UM-RLC": size, "dl-UM-RLC": down})
         leg = {
             "logicalChannelIdentity": drb.lcid,
-            "servedRadioBearer": ("drb-Identity", 1),
+            "servedRadioBearer": ("drb-Identity", drb.number),
             "rlc-Config": rlc,
         }
         return {"rlc-BearerToAddModList": [leg]}
@@ -274,6 +287,16 @@ class Nr:
             bearers["srb-ToAddModList"] = [{"srb-Identity": 1, "reestablishPDCP": "true"}]
         legs = [{"logicalChannelIdentity": lcid, "reestablishRLC": "true"} for lcid in lcids]
         return bearers, {"rlc-BearerToAddModList": legs}
+
+    def daps_handover(self, rnti, new_key):
+        bearers = {"drb-ToAddModList": [{"drb-Identity": 1, "daps-Config-r16": "true"}]}
+        sync = {"reconfigurationWithSync": {"newUE-Identity": rnti, "t304": "ms100"}}
+        keys = {"masterKeyUpdate": {"keySetChangeIndicator": False, "nextHopChainingCount": 0}}
+        return self.reconfiguration(bearers, {"spCellConfig": sync}, keys if new_key else {})
+
+    def daps_failure(self):
+        body = {"nonCriticalExtension": {"failureInfoDAPS-r16": {"failureType-r16": "daps-failure"}}}
+        return self.message("UL_DCCH", "failureInformation", body, numbered=False)
 
     def handover(self, drb, rnti, pci, arfcn, next_hop):
         carrier = {"offsetToCarrier": 0, "subcarrierSpacing": "kHz15", "carrierBandwidth": 52}

@@ -8,6 +8,7 @@ from support.forge import Wire, audit_records, ip_packet, mode_a, mode_b, pcap
 from support.forged_events import Radio
 from support.nas_frames import EXPORTED_PDU, exported
 from support.places import SAMPLES
+from support.radio_loop import LoopRun
 from tcaudit.model import events
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.gaps import GapKind
@@ -417,3 +418,21 @@ def header_compression(fires):
         else:
             radio.blind(GapKind.COMPRESSED, Scope.DL_DATA, holds="sdu")
     return radio.command("0f82").audit()
+
+
+@case("ue", clause="TS 36.323 5.4")
+def discard_timer_ignored(fires):
+    return (
+        LoopRun.closed(discardTimer="ms500").at(500).dl(PACKET).at(1200 if fires else 990).ul(PACKET).audit()
+    )
+
+
+@case("ue", clause="TS 37.324 5.2.1")
+def sdap_wrong_drb(fires):
+    return LoopRun.with_sdap().at(500).dl(PACKET, 2).at(520).ul(PACKET, 2 if fires else 1).audit()
+
+
+@case("ue", "warning", clause="TS 37.324 5.3")
+def sdap_end_marker_missing(fires):
+    loop = LoopRun.with_sdap().at(500).move_flow(1, 1, 2)
+    return (loop if fires else loop.end_marker(1)).at(600).dl(PACKET).at(620).ul(PACKET, 2).audit()

@@ -15,6 +15,8 @@ _UNPROVEN = {
     Breach.DISORDER: "the order in frame {}",
     Breach.UNMATCHED_UL: "the unmatched UL SDU of frame {}",
     Breach.WRONG_ROUTE: "the bearer of frame {}",
+    Breach.NOT_DISCARDED: "the late first transmission in frame {}",
+    Breach.NO_END_MARKER: "the missing end marker before frame {}",
     None: "what looks wrong in frame {}",
 }
 

@@ -250,3 +250,26 @@ def test_a_handover_from_lte_to_nr_keeps_the_ue(tmp_path):
     bench.signal(UP, nr.reconfigured())
     before, after = bench.send(UP, "b", 0).events(Sdu)
     assert (after.bearer.ue, after.bearer.nr, bench.told()) == (before.bearer.ue, True, "A B")
+
+
+@pytest.mark.parametrize(("lcid", "octets"), [(0, 6), (1, 8), (2, 6), (19, 8)])
+def test_with_the_lx_bit_an_ul_lcid_is_ccch(lcid, octets):
+    """TS 38.321 table 6.2.1-2c. In the DL that bit is reserved."""
+    pdu = bytes([0x80 | lcid]) + b"r" * octets + b"\x3d\0"
+    assert mac.split_nr(pdu, 0, UP, 0) == [(mac.COMMON, b"r" * octets)]
+    assert mac.split_nr(b"\x94\0", 0, UP, 0) == [(mac.UNKNOWN, b"")]
+    assert mac.split_nr(b"\x84\4data", 0, DOWN, 0) == [(4, b"data")]
+
+
+@pytest.mark.parametrize(
+    ("nr", "empty", "with_data"),
+    [
+        (False, "1d40", "1d41"),
+        (False, "1e000000", "1e000001"),
+        (True, "3d20", "3d21"),
+        (True, "3e020200", "3e020201"),
+    ],
+)
+def test_a_bsr_reports_data_by_its_size_and_not_by_its_group(nr, empty, with_data):
+    """TS 36.321 6.1.3.1, TS 38.321 6.1.3.1."""
+    assert [mac.reports_data(nr, bytes.fromhex(pdu), 0) for pdu in (empty, with_data)] == [False, True]

@@ -326,7 +326,7 @@ def test_a_capture_that_starts_after_the_bearer(name, drb, option, level):
     assert told.verdict == "pass", words(told)
     assert (told.loops[0].dl_sdus, told.loops[0].ul_sdus) == ((10, 10) if drb.nr else (8, 8))
     if level == "pdcp":  # its header describes the bearer
-        assert without == told
+        assert without == replace(told, settings=())
     else:
         assert without.verdict == "inconclusive"
         assert any("--radio-bearer" in finding.next_step for finding in without.findings)

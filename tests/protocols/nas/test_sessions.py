@@ -93,3 +93,17 @@ def test_qos_rules_hold_from_the_complete(change, answer, expected):
     assert filters(run) == {1: [ALL]}
     assert filters(run.up("2e0100cc").down(change).up(answer)) == {1: expected}
     assert filters(run.down("2e0100d3 24")) == {}
+
+
+@pytest.mark.parametrize(("response", "first"), [("7200c6", ()), ("7200c7 1a", [(10, PORT, None)])])
+def test_a_new_filter_deletes_another_bearers_of_equal_precedence(response, first):
+    """TS 24.301 6.4.2.4."""
+    run = with_two_bearers().down("7200c5 05 0101 06 21 31 0a 02 3011").up(response)
+    assert filters(run)[6] == first
+
+
+def test_a_new_qos_rule_deletes_one_of_equal_precedence():
+    """TS 24.501 6.3.2.4."""
+    run = NasRun().down(SESSION).down(NEW_RULE).up("2e0100cc")
+    run.down("2e0100cb 7a 000a 03 0007 21 31 02 3011 0a 03").up("2e0100cc")
+    assert filters(run) == {1: [ALL, (10, UDP_ONLY, 3)]}
