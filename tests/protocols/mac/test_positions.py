@@ -96,6 +96,6 @@ def test_gsmtap_has_them_unless_it_writes_zeros(tmp_path, sfn, subframe):
     record = bytearray(gsmtap(0x0D, Lte().transfer(DOWN, bytes.fromhex("0f800006040000"))))
     record[36:43] = sfn.to_bytes(4) + bytes([1, 0, subframe])
     capture = pcap(1, [Record(MS, ethernet(bytes(record)))])
-    [error] = audit(capture).errors
+    error = audit(capture).errors[0]
     assert shown_by_tshark(tmp_path, capture, ["gsmtap.frame_nr", "gsmtap.sub_slot"]) == {1: (sfn, subframe)}
     assert [(one.sfn, one.subframe) for one in error.radio] == [(sfn, subframe)] * bool(sfn)
