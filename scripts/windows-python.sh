@@ -14,6 +14,7 @@ export WINEPREFIX="$cache/prefix" WINEPATH="Z:$cache/python/Library/bin" WINEDEB
 # NumPy needs Microsoft's C runtime, which came with Python. Mono, Gecko, menus and the debugger are left out.
 export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml=;winedbg.exe,winemenubuilder.exe,winewayland.drv,winex11.drv=d"
 unset DISPLAY WAYLAND_DISPLAY TMPDIR
+unset PYTHONDONTWRITEBYTECODE # or every start would compile pycrate anew
 
 # Wine needs the libraries of its own Debian release. They become /usr in a private mount namespace.
 as_root=

@@ -20,7 +20,6 @@ from tcgen.errors import InputError
 from tcgen.files import write_text
 
 if TYPE_CHECKING:
-    from tcaudit.model.result import CaptureResult
     from tcaudit.run.pipeline import Job
 
 COPY, REPORT = "capture.pcapng", "report.html"
@@ -62,7 +61,7 @@ def audit(folder: Path, job: Job, *, has_keys: bool) -> Iterator[str]:
     if result.verdict == "unreadable":
         raise InputError(result.summary)
     copy.unlink()
-    result = result if original else _of_copy(result)
+    result = replace(result, path=Path(original).name if original else "the frames in Wireshark")
     write_text(folder / REPORT, render_html([result]))
     verdict, *details = render_text([result], Screen(_WIDTH), details=False).expandtabs().splitlines()
     yield verdict
@@ -75,10 +74,6 @@ def audit(folder: Path, job: Job, *, has_keys: bool) -> Iterator[str]:
     yield from details
     yield from (f"{frame}\t{text}" for frame, text in frame_comments(result, pairings, repeats))
     yield f"report\t{(folder / REPORT).absolute().as_uri()}"
-
-
-def _of_copy(result: CaptureResult) -> CaptureResult:
-    return replace(result, path="the frames in Wireshark")
 
 
 def _files_open_in_wireshark() -> list[str]:
