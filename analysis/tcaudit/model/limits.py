@@ -11,6 +11,8 @@ KEPT = {
     "spans": 5_000,
     "samples": 20_000,
 }
+# Of the UEs without test control, so many of the latest are followed in full. Little is kept of the others.
+UNTESTED_UES_FOLLOWED = 4096
 
 
 class Room:

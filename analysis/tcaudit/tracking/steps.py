@@ -12,7 +12,7 @@ from tcgen.text import counted
 
 Kind = Literal["message", "event", "sdus", "signal"]
 # A step, before its UE has a label: kind, frame, time, text, direction, the UE's state, and further fields.
-_Rung = tuple[Kind, int, int, str, Direction | None, tuple[str, str, str, str], dict[str, Any] | None]
+RecordedStep = tuple[Kind, int, int, str, Direction | None, tuple[str, str, str, str], dict[str, Any] | None]
 
 
 def _is_signalled(event: events.UeEvent) -> bool:
@@ -30,14 +30,14 @@ class Ladder:
     def __init__(self, context: Context, state: UeState) -> None:
         self._context = context
         self._state = state
-        self._rungs: list[_Rung] = []
+        self.recorded: list[RecordedStep] = []
 
     def add_message(self, frame: int, time: int, text: str, direction: Direction | None) -> None:
         if self._context.room.take("steps"):
             self._add("message", frame, time, text, direction)
 
     def add_event(self, event: events.UeEvent, text: str) -> None:
-        if not (self._rungs and self._rungs[-1][3] == text) and self._context.room.take("steps"):
+        if not (self.recorded and self.recorded[-1][3] == text) and self._context.room.take("steps"):
             paging = isinstance(event, events.Connected) and event.paged
             more = {"signalled": _is_signalled(event), "paging": paging}
             self._add("event", event.frame, event.time, text, None, more)
@@ -57,7 +57,7 @@ class Ladder:
 
     def steps(self, ue: str) -> Iterator[Step]:
         seconds = self._context.clock.seconds
-        for kind, frame, time, text, direction, (test_mode, loop, mode, connection), more in self._rungs:
+        for kind, frame, time, text, direction, (test_mode, loop, mode, connection), more in self.recorded:
             shown = f"mode {mode}" if loop == "closed" else loop
             yield Step(
                 kind, frame, seconds(time), ue, text, direction, test_mode, shown, connection, **more or {}
@@ -74,4 +74,4 @@ class Ladder:
     ) -> None:
         state = self._state
         after = (state.test_mode, state.loop, state.mode, str(state.access.connection.value.text))
-        self._rungs.append((kind, frame, time, text, direction, after, more))
+        self.recorded.append((kind, frame, time, text, direction, after, more))

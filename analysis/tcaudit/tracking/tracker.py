@@ -18,19 +18,9 @@ from tcaudit.tracking.test_cases import CaseBoundaries
 from tcaudit.tracking.ue.access import UplinkAccess
 from tcaudit.tracking.ue.state import UeState
 from tcaudit.tracking.ue.tracker import UeTracker
+from tcaudit.tracking.ue.trackers import UeTrackers
 from tcgen.codec import decode
 from tcgen.model import DISCRIMINATOR, Schema
-
-
-class _UeTrackers(dict[Ue, UeTracker]):
-    """Creates a UE's tracker at its first event."""
-
-    def __init__(self, schema: Schema, context: Context) -> None:
-        self._new = partial(UeTracker, schema=schema, context=context)
-
-    def __missing__(self, ue: Ue) -> UeTracker:
-        tracker = self[ue] = self._new(ue)
-        return tracker
 
 
 class Tracker:
@@ -38,7 +28,7 @@ class Tracker:
 
     def __init__(self, schema: Schema, context: Context) -> None:
         self.context = context
-        self.ues: dict[Ue, UeTracker] = _UeTrackers(schema, context)
+        self.ues = UeTrackers(schema, context)
         nobody = Ue()
         self.ladder = Ladder(
             context, UeState(nobody, UplinkAccess(context, nobody))
@@ -51,10 +41,12 @@ class Tracker:
         self._busy: dict[UeTracker, None] = {}  # may have a closed loop, or a command without its response
 
     def feed(self, batch: Iterable[Event]) -> None:
-        ues = self.ues
+        ues, tracker_of = self.ues, self.ues.get
         for event in batch:
             if type(event) is Sdu:  # inline, since a call more for each SDU costs a tenth of an audit
-                tracker = ues[event.bearer.ue]
+                tracker = tracker_of(event.bearer.ue) or ues.on_sdu_without_tracker(event)
+                if tracker is None:
+                    continue
                 run = tracker.run
                 if run.first is None:
                     run.first = event

@@ -24,6 +24,8 @@ from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.test_cases import CaseExtent
 from tcaudit.tracking.tracker import Tracker
+from tcaudit.tracking.ue.tracker import UeTracker
+from tcaudit.tracking.ue.trackers import DormantUe
 from tcaudit.verdict import no_proof, views
 from tcaudit.verdict.finding_log import FindingLog, LoopEntry
 from tcaudit.verdict.findings import in_order
@@ -37,16 +39,18 @@ _NOT_AUDITED = "This is not the tested UE, and the verdict does not cover it."
 def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -> CaptureResult:
     """`seen` comes with what only the decoders know, and is completed here."""
     context, labels = tracker.context, views.labels(tracker, finding_log.findings.tallies.values())
-    ues = [tracker.ues[ue] for ue in labels]
+    ues = [tracker.ues[ue] for ue in labels if ue in tracker.ues]
+    dormant = {ue: record for ue in labels if (record := tracker.ues.seen[ue])}
+    everybody: list[UeTracker | DormantUe] = [*ues, *dormant.values()]
     tested = [one for one in ues if one.has_control]
     seen = replace(
         seen,
         ues=len(set(labels.values())),
-        nas_messages=sum(one.nas_messages for one in ues),
-        ciphered=sum(one.ciphered for one in ues),
-        sdus=sum(one.state.sdus for one in ues),
+        nas_messages=sum(one.nas_messages for one in everybody),
+        ciphered=sum(one.ciphered for one in everybody),
+        sdus=sum(one.state.sdus for one in ues) + sum(one.sdus for one in dormant.values()),
     )
-    findings, by_loop = _findings(tracker, finding_log, labels)
+    findings, by_loop = _findings(tracker, finding_log, labels, tested)
     loops = []
     for loop_session in sorted(
         (one for ue in ues for one in ue.loop_sessions.listed), key=lambda one: one.close.event.frame
@@ -78,8 +82,9 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
     elif not decided and not any(one.state.completed for one in tested):
         findings.append(finding_log.findings.finding_of(no_proof.nothing_completed(len(messages))))
     findings = in_order(findings)
-    flowed = any(one.state.sdus or one.unreadable_sdus for one in ues)
-    shown = {one.ue: labels[one.ue] for one in tested or ues}
+    flowed = bool(seen.sdus) or any(one.unreadable_sdus for one in everybody)
+    with_steps = [] if tested else [ue for ue, one in dormant.items() if one.steps]
+    shown = {ue: labels[ue] for ue in (*with_steps, *(one.ue for one in tested or ues))}
     omitted = {kind: count for kind, count in context.room.omitted.items() if kind not in _NOT_A_LIST}
     verdict, checks, summary = sum_up(
         findings, loops, len(messages) + omitted.get("messages", 0), flowed=flowed
@@ -98,7 +103,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
         findings=tuple(findings),
         steps=_steps(tracker, shown),
         spans=_spans(tracker, finding_log, shown),
-        identities={labels[one.ue]: one.ue.identity for one in ues if one.ue.identity},
+        identities={label: ue.identity for ue, label in labels.items() if ue.identity},
         ignored_rules=tuple(sorted(context.settings.ignore)),
         lowered_rules=tuple(sorted(context.settings.warn)),
         omitted=omitted,
@@ -123,11 +128,10 @@ def message_of(message: Control, ue: str, clock: Clock) -> Message:
 
 
 def _findings(
-    tracker: Tracker, finding_log: FindingLog, labels: Mapping[Ue, str]
+    tracker: Tracker, finding_log: FindingLog, labels: Mapping[Ue, str], tested: Sequence[UeTracker]
 ) -> tuple[list[Finding], dict[LoopSession | None, list[Finding]]]:
     findings: list[Finding] = []
     by_loop: dict[LoopSession | None, list[Finding]] = defaultdict(list)
-    tested = [tracker.ues[ue] for ue in labels if tracker.ues[ue].has_control]
     for tally in finding_log.findings.tallies.values():
         if tally.ue and tally.ue not in labels:
             continue

@@ -26,7 +26,7 @@ def labels(tracker: Tracker, tallies: Iterable[Tally]) -> dict[Ue, str]:
     names: dict[Ue, str] = {}
     return {
         ue: names.setdefault(earlier.get(ue, ue), f"UE {len(names) + 1}")
-        for ue in tracker.ues
+        for ue in tracker.ues.seen
         if ue not in dropped
     }
 

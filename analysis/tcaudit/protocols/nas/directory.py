@@ -1,10 +1,12 @@
 """Find the UE of each connection, also when it comes back under a new RNTI or S1AP id."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from tcaudit.model import limits
 from tcaudit.model.access_events import TrackingAreas
-from tcaudit.model.events import Connected, Direction, Leaving, Released, SameUe, Ue
+from tcaudit.model.events import Connected, Direction, Leaving, Released, SameUe, Sessions, Ue
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import DEAD_CONNECTION_SILENCE
@@ -41,15 +43,25 @@ class Connection:
 
 
 @dataclass(eq=False, slots=True)
+class _NasProcedures:
+    """The state of one UE's session management, access restrictions and short messages."""
+
+    sessions: SessionTable
+    access: NasAccess
+    short_messages: ShortMessages = field(default_factory=ShortMessages)
+    last_pdus: dict[str | None, bytes] = field(default_factory=dict)  # by direction
+
+
+@dataclass(eq=False, slots=True)
 class UeContext:
-    """All that the NAS layer knows about one UE."""
+    """All that the NAS layer knows about one UE. Its `procedures` may be dropped, and then start unknown."""
 
     ue: Ue
     names: Names
     security: NasSecurity
-    sessions: SessionTable
-    access: NasAccess
-    short_messages: ShortMessages = field(default_factory=ShortMessages)
+    directory: "Directory"
+    procedures: _NasProcedures | None = None
+    has_test_control: bool = False
     # After its response to a command, a UE in test mode has nothing to send until it is given something.
     way_of_data: Direction | None = None
     nr: bool | None = None  # the system of its last message
@@ -60,11 +72,27 @@ class UeContext:
     switched_off: bool = False
     supports_en_dc: bool = False
     request_time: int | None = None
-    last_pdus: dict[str | None, bytes] = field(default_factory=dict)
+
+    @property
+    def sessions(self) -> SessionTable:
+        return (self.procedures or self.directory.follow(self)).sessions
+
+    @property
+    def access(self) -> NasAccess:
+        return (self.procedures or self.directory.follow(self)).access
+
+    @property
+    def short_messages(self) -> ShortMessages:
+        return (self.procedures or self.directory.follow(self)).short_messages
+
+    @property
+    def last_pdus(self) -> dict[str | None, bytes]:
+        return (self.procedures or self.directory.follow(self)).last_pdus
 
     def left(self) -> None:
         """The connection has ended, and with it the wait for any response."""
-        self.sessions.stop_waiting()
+        if self.procedures:
+            self.procedures.sessions.stop_waiting()
 
 
 class Directory:
@@ -81,6 +109,22 @@ class Directory:
         self._idle_without_tmsi: dict[UeContext, None] = {}
         self._idle_in_sight: dict[UeContext, None] = {}  # no unnamed connection has begun since they left
         self._perhaps_renamed: Recent[UeContext, None] = Recent(_RENAMED_KEPT)
+        self._followed: deque[UeContext] = deque()  # the latest UEs that were given `procedures`
+
+    def follow(self, context: UeContext) -> _NasProcedures:
+        """Gives a UE its `procedures`, and takes those of an old UE without test control to make room."""
+        sink = self._sink
+        if len(self._followed) >= limits.UNTESTED_UES_FOLLOWED:
+            oldest = self._followed.popleft()
+            if not oldest.has_test_control:
+                oldest.left()
+                oldest.procedures = None
+                oldest.security.drop_used_authentication()
+        if context.last_heard is not None:
+            sink.emit(Sessions(context.ue, sink.frame, sink.time, (), complete=False))
+        self._followed.append(context)
+        context.procedures = _NasProcedures(SessionTable(sink, context.ue), NasAccess(sink, context.ue))
+        return context.procedures
 
     def context_of(self, connection: Connection) -> UeContext:
         if connection.context:
@@ -171,8 +215,8 @@ class Directory:
                 del self._by_tmsi[outdated]
             names.tmsi = identity.tmsi
             self._by_tmsi[identity.tmsi] = context
-        if identity.network and len(names.networks) < 8:
-            names.networks[identity.network] = None
+        if identity.network and identity.network not in names.networks and len(names.networks) < 8:
+            names.networks += (identity.network,)
         if names.imsi or names.tmsi is not None:
             context.ue.identity = f"IMSI {names.imsi}" if names.imsi else f"TMSI {names.tmsi:08x}"
 
@@ -232,5 +276,7 @@ class Directory:
         self._count += 1
         if self._count > MAX_UES:
             raise LimitError(f"more than {MAX_UES:,} UEs")
-        sink, ue, names = self._sink, Ue(), Names()
-        return UeContext(ue, names, NasSecurity(sink, names), SessionTable(sink, ue), NasAccess(sink, ue))
+        names = Names()
+        context = UeContext(Ue(), names, NasSecurity(self._sink, names), self)
+        self.follow(context)
+        return context

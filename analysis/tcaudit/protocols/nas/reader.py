@@ -76,7 +76,7 @@ class PlainNasReader:
         protection: Protection,
     ) -> None:
         if messages.is_test_control(plain):
-            context.way_of_data = "dl" if direction == "ul" else None
+            context.has_test_control, context.way_of_data = True, "dl" if direction == "ul" else None
             if direction != "dl":
                 context.sessions.stop_waiting()
         elif digest := _digest(plain):

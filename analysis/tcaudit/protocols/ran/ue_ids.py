@@ -1,8 +1,10 @@
 """Find the connection that an S1AP or NGAP message is about, and notice when a message is missing."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+from tcaudit.model.access_events import TrackingAreas
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
@@ -148,10 +150,9 @@ class UeIds:
 
     def _connection(self, name: str, elements: Mapping[int, Any]) -> Connection:
         numbers = self._numbers
-        plmn = asn1.first(elements.get(numbers.location), "pLMNidentity", "pLMNIdentity")
-        cause = elements.get(numbers.establishment_cause)
+        location, cause = elements.get(numbers.location), elements.get(numbers.establishment_cause)
+        plmn = asn1.first(location, "pLMNidentity", "pLMNIdentity")
         network = network_digits(plmn) if isinstance(plmn, bytes) else None
-        code = asn1.number(asn1.first(elements.get(numbers.location), "tAC"))
         return Connection(
             self._sink.frame,
             self._sink.time,
@@ -161,5 +162,10 @@ class UeIds:
             network=network,
             paged=cause == "mt-Access",
             cause=cause if isinstance(cause, str) else "",
-            area=frozenset({(network, code)} if network and code is not None else ()),
+            area=_area(network, asn1.number(asn1.first(location, "tAC"))),
         )
+
+
+@lru_cache(maxsize=1024)  # so that all UEs of a tracking area share it
+def _area(network: str | None, code: int | None) -> TrackingAreas:
+    return frozenset({(network, code)} if network and code is not None else ())

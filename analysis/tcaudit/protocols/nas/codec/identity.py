@@ -1,6 +1,6 @@
 """The identities that NAS messages carry: TS 24.301 9.9.3.12, TS 24.501 9.11.3.4."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class Names:
     tmsi: int | None = None
     tmsi_is_5gs: bool | None = None
     other_tmsi: int | None = None  # the last one that the other system gave it
-    networks: dict[str, None] = field(default_factory=dict)
+    networks: tuple[str, ...] = ()
 
 
 class Identity(NamedTuple):

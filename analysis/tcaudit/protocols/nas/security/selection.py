@@ -61,6 +61,11 @@ class NasSecurity:
         self._unused_authentication = True
         return self._authentication
 
+    def drop_used_authentication(self) -> None:
+        """Saves memory. The keys that it gave stay."""
+        if not self._unused_authentication and not self._before_command:
+            self._authentication = None
+
     def attach_unprotected(self, nr: bool) -> None:
         """The UE has no context, so a security mode procedure comes first and takes count 0."""
         self._enter(nr, None)
