@@ -1,6 +1,6 @@
 """Narrows a result to one of its test cases."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,6 +24,21 @@ def only_test_case(result: CaptureResult, number: int | None) -> CaptureResult:
     advice = "`tcloop audit` lists them." if result.test_cases else result.summary
     has = counted(len(result.test_cases), "test case")
     raise InputError(f"{result.path}: there is no test case {number}; the capture has {has}. {advice}")
+
+
+def test_case_finder(result: CaptureResult) -> Callable[[str, int], int | None]:
+    """Gives the number of the test case that holds a UE's frame."""
+    by_ue: dict[str, list[TestCase]] = defaultdict(list)
+    for case in result.test_cases:
+        by_ue[case.ue].append(case)
+
+    def number_at(ue: str, frame: int) -> int | None:
+        place = bisect_right(
+            by_ue[ue], result.position(frame), key=lambda case: result.position(case.first_frame)
+        )
+        return by_ue[ue][place - 1].number if place else None
+
+    return number_at
 
 
 class Narrower:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from tcaudit.model.display_filter import display_filter
 from tcaudit.model.frame_references import frame_numbers_in, frame_text
 from tcaudit.model.radio_positions import RadioPosition as RadioPosition
+from tcaudit.model.sdu_table import SduTable
 from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.waivers import Waiver
 
@@ -162,6 +163,17 @@ class Timer:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class LoopStatistics:
+    """Of the SDUs that were looped back, rightly or not. A delay runs from the DL SDU to its UL SDU."""
+
+    sdus: int
+    delay_min_s: float
+    delay_mean_s: float
+    delay_max_s: float
+    throughput_bps: int | None  # their UL bits, from the first one's DL SDU to the last UL SDU
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Loop:
     """One test loop, from CLOSE UE TEST LOOP to its end."""
 
@@ -180,6 +192,8 @@ class Loop:
     sizes_bits: Mapping[str, int | None] = field(default_factory=dict)  # by bearer; None is unscaled
     samples: tuple[SduPair, ...] = ()  # the first SDUs, the first faulty or excused ones, a thinning rest
     not_owed: Mapping[str, int] = field(default_factory=dict)  # SDUs, by the exemption that excuses them
+    statistics: LoopStatistics | None = None
+    sdu_table: SduTable | None = field(default=None, compare=False)  # every SDU, where a report asks for it
 
 
 @dataclass(slots=True, unsafe_hash=True)  # never changed, but frozen ones cost three times as much

@@ -26,6 +26,7 @@ _FINDING = (
     *("evidence", "ruled_out", "not_ruled_out", "cause", "last_good_frame", "last_good_note"),
     *("utc", "other_suspects", "test_cases"),
 )
+_STATISTICS = ("sdus", "delay_min_s", "delay_mean_s", "delay_max_s", "throughput_bps")
 _COMPARISON = ("downlink", "expected", "seen", "first_difference")
 _RADIO = ("frame", "direction", "sfn", "subframe", "slot", "rlc_sn", "pdcp_sn")
 _WAIVER = ("path", "rule", "cause", "reason")
@@ -69,7 +70,10 @@ def _capture(result: CaptureResult) -> dict[str, Any]:
 
 
 def _loop(loop: Loop) -> dict[str, Any]:
-    return _pick(loop, _LOOP) | {"clock": loop.timer.clock if loop.timer else None}
+    return _pick(loop, _LOOP) | {
+        "clock": loop.timer.clock if loop.timer else None,
+        "statistics": loop.statistics and _pick(loop.statistics, _STATISTICS),
+    }
 
 
 def message_object(message: Message) -> dict[str, Any]:

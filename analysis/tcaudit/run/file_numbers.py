@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from tcaudit.capture.order.numbers import FrameNumbers
 from tcaudit.model.frame_references import frame_numbers_in
 from tcaudit.model.result import CaptureResult
+from tcaudit.model.sdu_table import SduTable
 
 Value = TypeVar("Value")
 
@@ -53,6 +54,8 @@ def _renumbered(value: Any, number_at: Callable[[int], int], *, holds_frames: bo
         return replace(value, **changes) if is_dataclass(value) else value._replace(**changes)  # type: ignore[type-var]
     if isinstance(value, tuple):
         return tuple(_renumbered(one, number_at, holds_frames=holds_frames) for one in value)
+    if isinstance(value, SduTable):
+        return value.renumbered(number_at)
     if isinstance(value, Mapping):
         return {_renumbered(key, number_at): one for key, one in value.items()}
     return value

@@ -42,6 +42,7 @@ class Job:
     keyring: Keyring = field(default_factory=Keyring)
     engine: Engine = "native"
     folders: tuple[str, ...] = ()  # the audited ones: waivers and reports name a capture by its path within
+    lists_sdus: bool = False  # for the CSV report
 
 
 def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = None) -> CaptureResult:
@@ -75,6 +76,7 @@ def audit_frames(
     sink.on_radio_keys = listeners.radio_keys
     decoders, stages = Decoders(sink), Stages(job.schema, settings, listeners, sink.protocols)
     stages.context.radio_positions = sink.positions
+    stages.context.lists_sdus = job.lists_sdus
     clock = stages.context.clock
     for events in decoders.events(order.frames(reading)):
         clock.origin, clock.resolution = decoders.first_time or 0, order.resolution.tick

@@ -36,6 +36,7 @@ class Context:
     room: Room = field(default_factory=Room)
     multicast: Multicast = field(default_factory=Multicast)
     radio_positions: RadioPositions = field(default_factory=RadioPositions)
+    lists_sdus: bool = False  # each loop keeps a table of all its SDUs
     running_loops: int = 0
     last_clock_jump: int = 0  # frame
     cell: StateMachine = field(init=False)  # the uplink access state that holds for every UE

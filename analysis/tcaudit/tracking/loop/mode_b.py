@@ -111,6 +111,10 @@ class ModeB(Loopback):
                     buffer.last_return = self._last_return = sdu
                     log.ul += 1
                     log.skip -= 1
+                    statistics = log.statistics
+                    statistics.delays.append(time - sent)
+                    statistics.ul_octets += len(data)
+                    statistics.last_ul = time
                     return
         if downlink:
             log.dl += 1

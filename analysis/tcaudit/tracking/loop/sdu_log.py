@@ -1,14 +1,21 @@
 """Counts the SDUs of one loop, and keeps a sample of their pairs for the result."""
 
 from collections import Counter
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from tcaudit.model.clock import NEVER, Clock
 from tcaudit.model.events import Sdu
+from tcaudit.model.gaps import CaptureGap
 from tcaudit.model.result import SduPair
+from tcaudit.model.scope import Scope
+from tcaudit.model.sdu_table import SduRow, SduTable
 from tcaudit.tracking.context import Context
+from tcaudit.tracking.loop.statistics import SUMMED_EVERY, RunningStatistics
 
 _SAMPLES_BEFORE_THINNING = 64  # after each so many, the step between samples doubles
+_ROW_FIELDS = attrgetter(*SduRow._fields)
 
 
 class Pairing(NamedTuple):
@@ -41,7 +48,19 @@ class Pairing(NamedTuple):
 class SduLog:
     """The SDUs of one loop that no violation is about. The hot paths have `count` and `skip` inline."""
 
-    __slots__ = ("_context", "checked", "dl", "not_expected", "samples", "skip", "ul", "unknown_flow")
+    __slots__ = (
+        "_context",
+        "_until_sample",
+        "checked",
+        "dl",
+        "not_expected",
+        "samples",
+        "skip",
+        "statistics",
+        "table",
+        "ul",
+        "unknown_flow",
+    )
 
     def __init__(self, context: Context) -> None:
         self.dl = self.ul = 0
@@ -49,7 +68,10 @@ class SduLog:
         self.unknown_flow = False  # on N3: a QoS flow whose set-up the capture lacks, if it had any
         self.samples: list[SduPair] = []
         self.not_expected: Counter[str] = Counter()
-        self.skip = 0  # SDUs to pass over before the next sample
+        self.statistics = RunningStatistics()
+        self.table = SduTable() if context.lists_sdus else None
+        self.skip = 0  # SDUs that the hot paths may take before the next call of `sample`
+        self._until_sample = 0  # ... and those to pass over after them
         self._context = context
 
     def count(self, downlink: bool, number: int = 1) -> None:
@@ -57,6 +79,40 @@ class SduLog:
             self.dl += number
         else:
             self.ul += number
+
+    def listing(self, take: Callable[[Sdu], None]) -> Callable[[Sdu], None]:
+        """Wraps a loop's `take`, so that the table gets each DL SDU that it counts."""
+        table, seconds = self.table, self._context.clock.seconds
+        if table is None:
+            return take
+
+        def take_and_list(sdu: Sdu) -> None:
+            before = self.dl
+            take(sdu)
+            if self.dl > before:
+                table.add_sent(sdu.bearer.name, sdu.frame, seconds(sdu.time), len(sdu.data))
+
+        return take_and_list
+
+    def count_unreadable(self, gap: CaptureGap) -> None:
+        downlink = bool(gap.hides & Scope.DL_DATA)
+        self.count(downlink)
+        if self.table and downlink:
+            self.table.add_sent(
+                gap.bearer or "", gap.frame, self._context.clock.seconds(gap.time), None, gap.reason
+            )
+
+    def record(self, pairing: Pairing) -> None:
+        """Every pairing comes here once, whether a violation is about it or not."""
+        context = self._context
+        if pairing.dl and pairing.ul and pairing.outcome != "excused":
+            self.statistics.add(pairing.dl, pairing.ul)
+        if context.on_pair or self.table:
+            pair = pairing.as_result(context.clock)
+            if context.on_pair:
+                context.on_pair(pair)
+            if self.table:
+                self.table.add_paired(SduRow(*_ROW_FIELDS(pair)))
 
     def mark_checked(self) -> None:
         self.checked = True
@@ -66,17 +122,18 @@ class SduLog:
             self.unknown_flow |= ul.flow not in ul.bearer.flows
 
     def sample(self, pairing: Pairing) -> None:
-        context, wanted = self._context, self.skip <= 0
-        self.skip -= 1
+        context, skip = self._context, self.skip + self._until_sample
+        wanted, skip = skip <= 0, skip - 1
         if pairing.reason:
             self.not_expected[pairing.reason] += 1
             wanted = wanted or self.not_expected[pairing.reason] <= _SAMPLES_BEFORE_THINNING
         if wanted:
             kept = len(self.samples) + 1
-            self.skip = 0 if kept < _SAMPLES_BEFORE_THINNING else 1 << kept // (_SAMPLES_BEFORE_THINNING // 4)
+            skip = 0 if kept < _SAMPLES_BEFORE_THINNING else 1 << kept // (_SAMPLES_BEFORE_THINNING // 4)
             if context.room.take("samples"):
                 self.samples.append(pairing.as_result(context.clock))
             else:
-                self.skip = NEVER
-        if context.on_pair:
-            context.on_pair(pairing.as_result(context.clock))
+                skip = NEVER
+        self.skip = 0 if self.table else min(skip, SUMMED_EVERY)
+        self._until_sample = skip - self.skip
+        self.record(pairing)
