@@ -272,7 +272,7 @@ TRANSITIONS: tuple[tuple[tuple[AccessState, ...], tuple[On, ...], AccessState | 
     (_ATTEMPT_TIMERS, (*_ACCEPTS, On.NEW_PLMN), None),
     ((_S.T3325_MAY_RUN,), (On.SERVICE_REQUEST,), None),
     (_ANY, (On.REJECT, On.RRC_REJECT), _S.REJECTED),
-    ((_S.REJECTED,), (On.SERVICE_REQUEST,), None),
+    ((_S.REJECTED,), (On.SERVICE_REQUEST, On.UPDATE_ACCEPT), None),
     (_ANY, (On.UNFORESEEN,), _S.UNFORESEEN),
     ((_S.UNFORESEEN,), _ACCEPTS, None),
     # Updates. One that fails inside the TAI list leaves the UE updated (TS 24.301 5.5.3.2.6).

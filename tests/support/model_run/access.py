@@ -412,6 +412,46 @@ def user_plane_refused(run):
     run.net.serve(None)
 
 
+def update_rejected_then_accepted(run):
+    """Cause #15 sends the UE to another tracking area."""
+    run.net.release()
+    run.move(ELSEWHERE)
+    run.update()
+    run.net.say(True, "7e00440f" if run.nr else "074b0f")
+    run.net.release()
+    run.wait(5)
+    run.move(3, cell=3)
+    run.update()
+    run.accept()
+    run.net.release()
+    run.required()
+
+
+def rrc_request_ignored(run):
+    """T300 expires three times (TS 36.331 5.3.3.6)."""
+    run.net.release()
+    run.until_expiry()
+    for _ in range(3):
+        run.tap.request("mo-Data")
+        run.wait(1, 6)
+    if run.conduct == "silent":
+        run.net.radio.drop_uplink()
+    run.connect()
+
+
+def second_loop(run):
+    """What held the UE back in one loop excuses nothing in the next."""
+    net = run.net
+    run.chance.choice([t3346_paged, not_updated, restricted_area if run.nr else request_repeated])(run)
+    run.wait(2)
+    net.exchange("0f82", "0f83", net.ue.open)
+    net.exchange(mode_b(5), "0f81", lambda: net.ue.close("B", {}, 5))
+    run.wait(0.3)
+    net.send(1, calm=True)
+    run.wait(1)
+    idle(run)
+
+
 def _service_gap(run):
     run.net.release()
     run.update(periodic=True)
@@ -540,6 +580,9 @@ STATES = {
     "five-failed-updates": State(five_failed_updates, _ERROR | {"nas": "warning"}),
     "t3346-paged-as-it-requests": State(t3346_paged_as_it_requests, points=_DATA_SHOWS),
     "user-plane-refused": State(user_plane_refused, systems=_NR),
+    "update-rejected-then-accepted": State(update_rejected_then_accepted, faults=_IDLE_FAULTS),
+    "rrc-request-ignored": State(rrc_request_ignored, faults=("silent",), points=_AIR),
+    "second-loop": State(second_loop, faults=_IDLE_FAULTS, points=_DATA_SHOWS),
     "t3447": State(t3447, _ERROR | {"nas": "warning"}, prepare=_gap_after_data),
     "t3447-after-paging": State(idle, faults=_IDLE_FAULTS, points=_DATA_SHOWS, prepare=_gap_after_paging),
     "restricted-area": State(restricted_area, _NAS_BAN, systems=_NR),
