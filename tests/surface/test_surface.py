@@ -14,7 +14,7 @@ from support.tshark import run_tshark
 from tcaudit.crypto.keyfile import build_keyring
 from tcaudit.model.settings import Drb, RadioBearer, Settings
 from tcaudit.rules.catalog import RULES
-from tcaudit.run.settings_file import NAMES, load_settings
+from tcaudit.run.settings_file import NAMES, WAIVER, load_settings
 from tcloop.main import main
 
 HERE = Path(__file__).parent
@@ -22,6 +22,12 @@ FREE_KEYS = ("fields", "identities", "not_understood_kinds", "omitted", "sizes_b
 FOR_REPORTS_ONLY = {
     "CaptureResult.steps",
     "CaptureResult.spans",
+    "CaptureResult.positions",
+    "Finding.cited_frames",
+    "Finding.decides",
+    "Finding.occurrences",
+    "TestCase.checks",
+    "Loop.sdu_table",
     "Loop.not_owed",
     "Loop.close_time",
     "Loop.end_time",
@@ -65,13 +71,14 @@ def api():
 
 
 def surface():
-    report = places.tcloop("audit", places.SAMPLES / "lte-a-zero-pad.wire.pcap", "--format", "json").stdout
+    capture, settings = places.SAMPLES / "lte-three-cases.enb_mac.pcap", HERE / "settings-waivers.toml"
+    report = places.tcloop("audit", capture, "--settings", settings, "--format", "json").stdout
     decoded = places.tcloop("decode", "0f84", "--format", "json").stdout
     fields = re.findall(r"^F\t[^\t]*\t(nas_tc\.\S+)\t(\S+)", run_tshark("-G", "fields").stdout, re.MULTILINE)
     return {
         *commands(main),
         *(f"rule {rule}" for rule in RULES),
-        *(f"setting {name}" for name in NAMES),
+        *(f"setting {name}" for name in (*NAMES, WAIVER)),
         *keys(json.loads(report), "audit"),
         *keys(json.loads(decoded), "decode"),
         *api(),
