@@ -72,7 +72,7 @@ class Nas:
             self.counts[down] += 1
             body = (
                 plain
-                if kind == 3
+                if kind in (1, 3)
                 else Cipher(self.ciphering, self.key(kdf.KeyUse.NAS_ENC), 0, down).apply(count, plain)
             )
             body = bytes([count % 256]) + body

@@ -65,6 +65,8 @@ class Cells:
             link.expire(now)
         elif link.waits.open:
             link.waits.expire(now)
+        if self._sink.trace:
+            self._sink.trace.on_connection(link.connection)
         return link
 
     def adopt(self, address: Address, ue_id: int) -> None:
@@ -107,6 +109,8 @@ class Cells:
             link.apply(rrc, downlink)
         else:
             self.access.message(rrc, None, downlink=downlink)
+        if sink.trace:
+            sink.trace.on_connection(link.connection if link else requested)
 
     def expire(self, now: int | None) -> None:
         """Gives up on PDUs that have not come. None is the end of the capture."""

@@ -53,6 +53,12 @@ class UeIds:
 
     def link(self, association: Association, name: str, elements: Mapping[int, Any]) -> Link | None:
         """None for a message about a connection that we do not know, and need not."""
+        link = self._link(association, name, elements)
+        if self._sink.trace and link:
+            self._sink.trace.on_connection(link.connection)
+        return link
+
+    def _link(self, association: Association, name: str, elements: Mapping[int, Any]) -> Link | None:
         links, numbers, core = self._links, self._numbers, association.core
         station_id, core_id = elements.get(numbers.station), elements.get(numbers.core)
         if station_id is None and (both := elements.get(numbers.both)):
