@@ -6,7 +6,7 @@ from support.rule_cases import CASES
 from tcaudit.rules.catalog import RULES
 
 # The capture's own faults that leave every check whole.
-HARMLESS = ("key-mismatch", "clock-jump", "bearer-inferred", "buffer-exceeded")
+HARMLESS = ("clock-jump", "bearer-inferred", "buffer-exceeded")
 
 
 def run(rule, fires, tmp_path):

@@ -378,7 +378,7 @@ def ciphered(fires):
 @case("capture", "warning")
 def key_mismatch(fires):
     return tcloop.audit(
-        SAMPLES / "lte-b-pass.wire.pcap", **(LAB_KEYS | {"k": "ff" * 16} if fires else LAB_KEYS)
+        SAMPLES / "lte-a-eea1-pass.wire.pcap", **(LAB_KEYS | {"k": "ff" * 16} if fires else LAB_KEYS)
     )
 
 
