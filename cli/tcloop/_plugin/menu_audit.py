@@ -26,14 +26,14 @@ COPY, REPORT = "capture.pcapng", "report.html"
 
 _FOLDER_PREFIX = "tcloop-menu-"
 _ABANDONED_AFTER_S = 7 * 24 * 3600
-_WIDTH = 78  # of Wireshark's text window, as it opens
+_WIDTH = 70  # of Wireshark's text window, as it opens
 _ONLY_A_COPY = (
     "Note: this is the audit of Wireshark's {:,} frames, since the file itself was not found or holds other "
     "frames. It lacks the packets that Wireshark ignores or filtered out on reading, and the recorder's "
     "total of dropped packets. If Statistics > Capture File Properties shows any, run 'tcloop audit' on "
     "the file."
 )
-_KEY_FILE_HINT = "Name a key file in Edit > Preferences > Protocols > NAS_TC, and audit again."
+_KEY_FILE_HINT = "Name a key file in Edit > Preferences > Protocols > NAS_TC."
 
 
 def make_folder() -> str:

@@ -23,7 +23,7 @@ _COLUMNS = (
     ("Protocol", "%p"),
     ("Length", "%L"),
     ("DL/UL", f"%Cus:{PREFIX}.direction || {PREFIX}.sdu.direction:0:R"),
-    ("SDU delay", f"%Cus:{PREFIX}.sdu.delay:0:R"),
+    ("SDU delay (s)", f"%Cus:{PREFIX}.sdu.delay:0:R"),
     ("Info", "%i"),
 )
 
