@@ -76,7 +76,7 @@ def test_coverage_names_real_rules_and_each_one_about_a_clause():
 def test_coverage_has_each_sub_clause(text):
     headings = set(
         re.findall(
-            r"^(?:- )?(5(?:\.\d+[a-c]?)+)(?:\s*$|\s+[A-Z])", text.read_text(encoding="utf-8"), re.MULTILINE
+            r"^(?:- )?(5(?:\.\d+[a-cA]?)+)(?:\s*$|\s+[A-Z])", text.read_text(encoding="utf-8"), re.MULTILINE
         )
     )
     [section] = [part for part in COVERAGE.split("\n## ") if part.startswith(f"TS {text.name[2:8]}")]

@@ -98,6 +98,13 @@ def test_a_schema_of_version_1_loads():
     assert decoded.fields == {"power_dbm": -10, "channel": 0x0102, "state": "on", "ports": [1, 5]}
 
 
+def test_a_settings_file_that_names_a_schema_with_optional_ies_loads():
+    arguments = ("--settings", HERE / "settings-schema.toml", "--format", "json")
+    decoded = json.loads(places.tcloop("decode", "0fe0 0041 01 220300f110 2105", *arguments).stdout)
+    mandatory = {"size": 1, "size_coded": 0, "site": "A", "period_ms": 40}
+    assert decoded["fields"] == mandatory | {"network": "001-01", "level": 5, "level_db": -7.5}
+
+
 def test_a_key_file_of_version_1_loads():
     keyring = build_keyring(key_file=HERE / "keys-v1.ini")
     assert (keyring.plmn, len(keyring.subscribers), keyring.sessions[0].nas_ciphering) == ("00101", 2, 2)

@@ -26,6 +26,10 @@ def _add_those_of_the_settings(
     settings = context.meta.get(SETTINGS_FILE)
     if settings is None or context.resilient_parsing:
         return named
+    from tcgen.files import read_text
+
+    if "schema" not in read_text(settings).lower():  # then `decode` need not load the auditor
+        return named
     from tcaudit.run.settings_file import schemas_in
 
     return tuple(dict.fromkeys([*schemas_in(settings), *named]))
