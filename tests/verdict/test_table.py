@@ -195,7 +195,7 @@ def test_an_absent_error_says_what_was_ruled_out_and_a_seen_one_need_not():
     missing, wrong = ended(down(looping(acknowledged=False))), ended(up(down(looping()), PACKET[:30]))
     [absent], [seen] = missing.errors, wrong.errors
     assert (absent.evidence, seen.evidence, seen.ruled_out) == ("absent", "seen", ())
-    assert "a downlink PDU lost on the air" in absent.not_ruled_out
+    assert "a loss on the air" in absent.not_ruled_out
     assert any("handover" in one for one in absent.ruled_out)
 
 

@@ -168,10 +168,12 @@ class KeyMismatch(UeEvent):
 
 
 @dataclass(slots=True)
-class RoundTrip(UeEvent):
-    """The time from an ordinary NAS request to its response."""
+class CutSdu(UeEvent):
+    """A DL SDU whose end the snap length cut off. It is a gap, unless the loop needs only its start."""
 
-    duration: int
+    start: Sdu
+    size: int
+    gap: CaptureGap
 
 
 @dataclass(slots=True)

@@ -7,6 +7,7 @@ one are in no row. A new exemption is a row here, and a call in the decoder that
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Literal
 
 from tcaudit.model.scope import Scope
 from tcaudit.model.ue import Ue
@@ -36,9 +37,7 @@ class Reach(Enum):
     CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
     RESPONDING = auto()  # within the round-trip allowance of the command
     POSTPONES = auto()  # the SDU is due when the exemption ends
-    DELIVERY = (
-        auto()
-    )  # as the SS sent it: the UE had it by the exemption's end, and it is due that much later
+    DELIVERY = auto()  # as the SS sent it, and then it counts as sent at the end of the exemption
 
 
 Excuses = Mapping[Breach, tuple[Reach, ...]]
@@ -48,7 +47,9 @@ Excuses = Mapping[Breach, tuple[Reach, ...]]
 class ExemptionEffect:
     """What one kind of exemption can cause."""
 
+    name: str  # in a finding's list of what was ruled out; kinds may share one
     excuses: Excuses
+    shown_by: Literal["any", "core", "rrc", "rlc"] = "any"  # the capture points that show every one
     outage: bool = False  # it stretches round trips, so none is measured across it
     disturbs: bool = True  # an SDU of its span does not show when T_delay_modeB started
     lets_loop_pass: bool = True  # False where a UE that does nothing brings it about
@@ -69,13 +70,18 @@ class ExemptionKind(Enum):
     """Each cause of an exemption, with its effect. Where several excuse a violation, the first is named."""
 
     # The base station did not take what the SS sent in the span.
-    REFUSED = ExemptionEffect(_NEVER_ARRIVED, outage=True)
+    REFUSED = ExemptionEffect("a refusal by the base station", _NEVER_ARRIVED, outage=True, shown_by="core")
     # What the SS sent in the span is not known to have reached the UE.
     UNACKNOWLEDGED = ExemptionEffect(
-        {**_NEVER_ARRIVED, Breach.LATE: (Reach.DELIVERY,)}, outage=True, lets_loop_pass=False
+        "a loss on the air",
+        {**_NEVER_ARRIVED, Breach.LATE: (Reach.DELIVERY,)},
+        outage=True,
+        lets_loop_pass=False,
+        shown_by="rlc",
     )
     # PDCP sent it again after a reset of the link, so the UE may have got it only at the span's end.
     SENT_AGAIN = ExemptionEffect(
+        "a loss on the air",
         {
             Breach.NO_RETURN: (Reach.POSTPONES,),
             Breach.LATE: (Reach.DELIVERY,),
@@ -83,34 +89,45 @@ class ExemptionKind(Enum):
             Breach.NOT_DISCARDED: (Reach.SENT,),
         },
         outage=True,
+        shown_by="rlc",
     )
     # The uplink access state (`access_states.py`) keeps an idle UE from requesting a connection.
-    BARRING = ExemptionEffect(_MAY_NOT_REQUEST, disturbs=False)
+    BARRING = ExemptionEffect("barring or a wait time", _MAY_NOT_REQUEST, disturbs=False)
     # It keeps the UE from requesting service, idle or not.
     BACK_OFF = ExemptionEffect(
-        {**_MAY_NOT_REQUEST, Breach.NO_RETURN: (Reach.REQUESTING, Reach.CONTROL_PLANE)}, disturbs=False
+        "a back-off",
+        {**_MAY_NOT_REQUEST, Breach.NO_RETURN: (Reach.REQUESTING, Reach.CONTROL_PLANE)},
+        disturbs=False,
     )
     # It holds back only data in signalling.
-    CONTROL_PLANE_LIMIT = ExemptionEffect({Breach.NO_RETURN: (Reach.CONTROL_PLANE,)}, disturbs=False)
+    CONTROL_PLANE_LIMIT = ExemptionEffect(
+        "a back-off", {Breach.NO_RETURN: (Reach.CONTROL_PLANE,)}, disturbs=False
+    )
     RATE_CONTROL = ExemptionEffect(
+        "rate control",
         {
             Breach.NO_RETURN: (Reach.HELD, Reach.CONTROL_PLANE),
             Breach.LATE: (Reach.HELD,),
             Breach.NOT_DISCARDED: (Reach.HELD,),
-        }
+        },
     )
     # From the UE's last sign of life until its bearers run again.
-    LINK_FAILURE = ExemptionEffect(_LINK_RESET, outage=True)
+    LINK_FAILURE = ExemptionEffect("a link failure", _LINK_RESET, outage=True, shown_by="rrc")
     # From the command until the UE has arrived.
-    HANDOVER = ExemptionEffect(_LINK_RESET, outage=True)  # noqa: PIE796
+    HANDOVER = ExemptionEffect("a handover", _LINK_RESET, outage=True)
     SUSPENSION = ExemptionEffect(
-        {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_RESPONSE: (Reach.RESPONDING,)}, disturbs=False
+        "a suspension",
+        {Breach.NO_RETURN: (Reach.SENT,), Breach.NO_RESPONSE: (Reach.RESPONDING,)},
+        disturbs=False,
     )
     NO_BEARER = ExemptionEffect(
-        {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)}, outage=True
+        "the lack of a bearer",
+        {Breach.NO_RETURN: (Reach.POSTPONES,), Breach.LATE: (Reach.POSTPONES,)},
+        outage=True,
     )
     # What entered the UE's PDCP in the span had no grant before its discardTimer expired.
     DISCARD_TIMER = ExemptionEffect(
+        "PDCP's discardTimer",
         {
             Breach.NO_RETURN: (Reach.ENTERED,),
             Breach.LATE: (Reach.ENTERED,),
@@ -118,18 +135,27 @@ class ExemptionKind(Enum):
         },
         outage=True,
         lets_loop_pass=False,
+        shown_by="rlc",
     )
     # No UL TFT or QoS rule takes the packet, or they are changing.
-    ROUTE = ExemptionEffect({Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)})
+    ROUTE = ExemptionEffect(
+        "a change of the UL TFTs or QoS rules",
+        {Breach.NO_RETURN: (Reach.ENTERED,), Breach.WRONG_ROUTE: (Reach.HELD,)},
+    )
     # The UE's loop buffer was full.
-    BUFFER = ExemptionEffect({Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)})
+    BUFFER = ExemptionEffect(
+        "a full loop buffer", {Breach.NO_RETURN: (Reach.SENT,), Breach.DISORDER: (Reach.SENT,)}
+    )
     # The specification lets the UE do anything.
-    UNSPECIFIED = ExemptionEffect(dict.fromkeys(set(Breach) - {Breach.NO_RESPONSE}, (Reach.SENT,)))
+    UNSPECIFIED = ExemptionEffect(
+        "unspecified UE behaviour", dict.fromkeys(set(Breach) - {Breach.NO_RESPONSE}, (Reach.SENT,))
+    )
     # The CLOSE and OPEN transitions.
     TRANSITION = ExemptionEffect(
+        "the start or the end of the loop",
         dict.fromkeys((Breach.DISORDER, Breach.UNMATCHED_UL), (Reach.HELD,))
         | {Breach.NO_RETURN: (Reach.HELD, Reach.REQUESTING)}
-        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.REQUESTING, Reach.POSTPONES)}
+        | {Breach.LATE: (Reach.DELIVERY, Reach.ENTERED, Reach.REQUESTING, Reach.POSTPONES)},
     )
 
     def __init__(self, effect: ExemptionEffect) -> None:

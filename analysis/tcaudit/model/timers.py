@@ -149,6 +149,10 @@ TT01 = 2500 * MILLISECOND
 TT01_MBSFN = 15 * SECOND
 # The least time that an SDU or a response gets for its way to the UE and back. Ours.
 SHORTEST_ROUND_TRIP_ALLOWANCE = 250 * MILLISECOND
+# NB-IoT is slow, and we know no limit for the copies of modes G, H and I. Ours.
+SHORTEST_NB_IOT_ROUND_TRIP = 500 * MILLISECOND
+# With time stamps this coarse, an exemption is certain only if it overlaps by more than a tick. Ours.
+COARSE_TICK = 100 * MILLISECOND
 # A slower response is the UE's doing, and says nothing of the path. Ours.
 LONGEST_ROUND_TRIP = 2 * SECOND
 # The least tolerance of T_delay_modeB, in the slowest TDD configuration. TS 36.508 6.7.

@@ -1,9 +1,6 @@
 """The one formula for the tolerance of a timer in the UE."""
 
-from tcaudit.model.timers import DEFAULT_TOLERANCE_PERCENT, FIVE_HARQ_ROUND_TRIPS_TDD, MILLISECOND
-
-SHORTEST_NB_IOT_ROUND_TRIP = 500 * MILLISECOND
-COARSE_TICK = 100 * MILLISECOND
+from tcaudit.model.timers import DEFAULT_TOLERANCE_PERCENT, FIVE_HARQ_ROUND_TRIPS_TDD
 
 
 def timer_tolerance(

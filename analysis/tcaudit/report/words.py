@@ -294,3 +294,10 @@ def provenance_details(result: CaptureResult) -> list[tuple[str, str]]:
 def version_text(results: Sequence[CaptureResult]) -> str:
     defaults = not any(result.settings for result in results)
     return f"tcloop {VERSION}" + " with the default settings" * defaults
+
+
+def coverage_text(result: CaptureResult) -> str:
+    """What a pass says, and what it does not."""
+    looped = result.checks.get("loopback") == "pass"
+    covered = "test control, looped data and uplink access" if looped else "test control and uplink access"
+    return f"{covered}, but {'not' if looped else 'neither looped data nor'} the test case's other checks"

@@ -70,7 +70,7 @@ def changed_violation(rule: Rule, observed: ReturnedChanged, words: Callable[[],
         return words()._replace(related=(dl.frame,), comparison=comparison, last_good_frame=observed.since)
 
     violation = loop_violation(rule, observed.loop_session, ul, compared)
-    violation.pairing = Pairing("wrong", dl, expected, ul)
+    violation.pairing, violation.count = Pairing("wrong", dl, expected, ul), observed.count
     if in_signalling(observed.loop_session):  # a copy may come in parts, and one of them be lost
         violation.premises = [
             *violation.premises,

@@ -169,6 +169,7 @@ class ReturnedChanged(LoopObservation):
     ul: Sdu
     since: int  # the frame of the DL SDU that was paired before
     exempt: bool  # so the UE may never have had `dl`
+    count: int = 1  # this SDU, and later ones that are wrong in the same way
     bits: int | None = None  # the size that mode A should scale to
     entries: Sequence[Entry] = ()
     inferred_drb: int | None = None

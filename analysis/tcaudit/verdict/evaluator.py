@@ -10,8 +10,7 @@ from tcaudit.model.exemptions import Exemption, ExemptionKind, Reach
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Ended
 from tcaudit.model.scope import Scope
-from tcaudit.model.timers import LIVE_WAIT_ABSENT, LIVE_WAIT_SEEN
-from tcaudit.model.tolerance import COARSE_TICK
+from tcaudit.model.timers import COARSE_TICK, LIVE_WAIT_ABSENT, LIVE_WAIT_SEEN
 from tcaudit.rules.rule import Breach, LoopPass, Violation, coarse_clock_gap
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.observations import Wait
@@ -94,7 +93,7 @@ class Evaluator:
             self._dismissed(violation, one, own if one is violation else self._exemption(one))
             for one in readings
         ):
-            self._finding_log.upheld(violation)
+            self._finding_log.upheld(violation, lambda: self._kinds_overlapping(violation))
 
     def _dismissed(
         self, violation: Violation, reading: Violation, source: Exemption | CaptureGap | None
@@ -138,6 +137,11 @@ class Evaluator:
         if postponed and wait.until - due <= wait.allowance:
             return self._too_close_to_tell(violation, wait, postponed) or postponed.source
         return too_close
+
+    def _kinds_overlapping(self, violation: Violation) -> set[ExemptionKind]:
+        breach, wait = violation.breach, violation.wait
+        spans = self._overlapping(violation, breach, wait) if breach and wait else ()
+        return {span.source.kind for _, span in spans}
 
     def _too_close_to_tell(
         self, violation: Violation, wait: Wait, span: Extent[Exemption]

@@ -10,7 +10,8 @@ from tcaudit.model.result import SduPair
 from tcaudit.model.scope import Scope
 from tcaudit.rules.rule import Breach, Uncertainty, Violation
 from tcaudit.tracking.context import Context
-from tcaudit.tracking.loop.session import LoopSession, Pairing
+from tcaudit.tracking.loop.sdu_log import Pairing
+from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.test_cases import CaseBoundaries
 from tcaudit.verdict import notices, proof, table
 from tcaudit.verdict.findings import Findings, Tally
@@ -57,17 +58,18 @@ class FindingLog:
             self.dropped += gap.count or 0
         if _stops_any_pass(gap) or gap.kind is GapKind.CLOCK:
             notice = notices.of_gap(gap)
-            notice.uncertainty = Uncertainty.TOLERATED if gap.kind is GapKind.CLOCK else None
+            notice.uncertainty = None if _stops_any_pass(gap) else Uncertainty.TOLERATED
             self._enter(notice)
 
-    def upheld(self, violation: Violation) -> None:
+    def upheld(self, violation: Violation, overlapping: Callable[[], set[ExemptionKind]]) -> None:
+        """`overlapping` gives the kinds of exemption that overlapped it, and were too short to excuse it."""
         self._sample(violation, violation.pairing)
         if violation.loop_session and violation.pairing:
             self._loop(violation.loop_session).judged = True
         if tally := self.findings.add(violation):
             finding = tally.finding
             if finding.evidence == "absent" and _accuses(violation):
-                excluded, possible = proof.ruled_out(violation)
+                excluded, possible = proof.ruled_out(violation, overlapping(), self._context.clock)
                 suspects = other_suspects(violation, self._context.protocols)
                 tally.finding = replace(
                     finding, ruled_out=excluded, not_ruled_out=possible, other_suspects=suspects

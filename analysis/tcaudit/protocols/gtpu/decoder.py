@@ -1,6 +1,6 @@
 """GTP-U (TS 29.281): user data, tied to its UE and bearer by the tunnels that signalling sets up."""
 
-from tcaudit.model.events import ReflectiveMark, Sdu, Ue
+from tcaudit.model.events import CutSdu, ReflectiveMark, Sdu, Ue
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.ip import has_header, is_address_set_up
 from tcaudit.model.scope import Scope
@@ -181,9 +181,7 @@ class Gtpu:
             )
             return
         if cut and HEADER.size + HEADER.unpack_from(packet)[2] > len(packet):
-            self._unreadable(
-                tunnel, "SDU cut by the snap length", GapKind.CUT, "the snap length cut the SDUs"
-            )
+            self._read_cut(tunnel, packet, options)
             return
         try:
             data = payload_of(packet, options.start)
@@ -205,6 +203,20 @@ class Gtpu:
             if options.rqi and options.flow is not None:
                 sink.emit(ReflectiveMark(bearer.ue, *sink.now, bearer, options.flow, data, rqi=True))
             sink.emit(sdu)
+
+    def _read_cut(self, tunnel: Tunnel, packet: bytes, options: Options) -> None:
+        sink, what, reason = self._sink, "SDU cut by the snap length", "the snap length cut the SDUs"
+        if not tunnel.downlink or len(packet) <= options.start:
+            self._unreadable(tunnel, what, GapKind.CUT, reason)
+            return
+        bearer = tunnel.flows.get(options.flow or 0, tunnel.bearer)
+        start = Sdu(bearer, True, packet[options.start :], *sink.now, options.flow)
+        size = HEADER.size + HEADER.unpack_from(packet)[2] - options.start
+        gap = CaptureGap(*sink.now, GapKind.CUT, reason, Scope.DL_DATA, bearer.ue, _name(tunnel), count=1)
+        self._directions_seen[True] = True
+        self._lone_uplink.clear()
+        sink.count(what)
+        sink.emit(CutSdu(bearer.ue, *sink.now, start, size, gap))
 
     def _note_uplink(self, tunnel: Tunnel, sdu: Sdu) -> None:
         ue = sdu.bearer.ue

@@ -72,17 +72,20 @@ def read_usual(
                 and mark == usual_mark
                 and fragment in unfragmented
                 and tunnel.paired
-                and time - tunnel.last_time < TUNNEL_PAUSE
             ):
                 repeated = ip_id == tunnel.last_ip_id and ip_id and tunnel.ip_id_varies
                 if repeated and tunnel.last_packet.endswith(packet[body - HEADER.size :]):
-                    continue
+                    if time - tunnel.last_time < TUNNEL_PAUSE:
+                        continue
+                    return number, time, packet
                 if kind == _PLAIN and not tunnel.needs_containers:
                     emit(new(Sdu, (tunnel.bearer, tunnel.downlink, packet[body:], number, time, None)))
                 elif sdu := _after_usual_options(tunnel, kind, packet, body, number, time):
                     emit(sdu)
                 else:
                     return number, time, packet
+                if time - tunnel.last_time >= TUNNEL_PAUSE:
+                    tunnel.pause = tunnel.last_time, time
                 tunnel.last_ip_id, tunnel.last_packet, tunnel.last_time = ip_id, packet, time
                 continue
         return number, time, packet

@@ -75,6 +75,8 @@ def heading_lines(
     yield from _test_case_lines(result)
     checks = ", ".join(f"{check} {words.outcome_text(outcome)}" for check, outcome in result.checks.items())
     yield labelled("checks", checks)
+    if result.verdict == "pass":
+        yield labelled("covers", words.coverage_text(result))
     yield labelled("seen", words.seen_text(result.seen))
     if result.seen.not_understood:
         yield labelled("not read", words.not_understood_text(result.seen))

@@ -11,8 +11,8 @@ from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.result import Timer
 from tcaudit.model.scope import Scope
-from tcaudit.model.timers import SECOND
-from tcaudit.model.tolerance import SHORTEST_NB_IOT_ROUND_TRIP, timer_tolerance
+from tcaudit.model.timers import SECOND, SHORTEST_NB_IOT_ROUND_TRIP
+from tcaudit.model.tolerance import timer_tolerance
 from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.expectation import Expectation

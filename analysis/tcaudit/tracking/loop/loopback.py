@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from tcaudit.model.clock import Mark
-from tcaudit.model.events import DroppedSdu, Sdu
+from tcaudit.model.clock import NEVER, Mark
+from tcaudit.model.events import CutSdu, DroppedSdu, Sdu
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
@@ -18,6 +18,7 @@ from tcaudit.tracking.loop.pairing.identical import IdenticalSdus
 from tcaudit.tracking.loop.pairing.missing import Ending, MissingSdus
 from tcaudit.tracking.loop.pairing.overflow import BufferOverflow
 from tcaudit.tracking.loop.pairing.unmatched_ul import UnmatchedUlSdus
+from tcaudit.tracking.loop.pairing.wrong import WrongSdus
 from tcaudit.tracking.loop.sdu_log import Pairing
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import LoopEnded, ReturnedChanged, ReturnedOvertaken
@@ -48,6 +49,7 @@ class Loopback(ABC):
         )
         self._unmatched = UnmatchedUlSdus(loop_session, state, buffers)
         self.discard_check = DiscardCheck(loop_session, expectation, buffers)
+        self._wrong = WrongSdus(loop_session, exemptions)
         self._dl_gap: int | None = None  # the frame of a gap whose DL SDUs may still be looped back
         context.running_loops += 1
 
@@ -78,6 +80,10 @@ class Loopback(ABC):
 
     def _emit_changed(self, buffer: LoopBuffer, observed: ReturnedChanged) -> None:
         self._context.emit(observed)
+
+    def takes_cut(self, event: CutSdu) -> bool:
+        """Queues a DL SDU of which the capture has only the start, or returns False."""
+        return False
 
     def is_holding(self) -> bool:
         """Whether the UE has UL data pending."""
@@ -122,9 +128,7 @@ class Loopback(ABC):
 
     def emit_settled(self, now: int) -> None:
         """For a live audit, which cannot wait for the loop's end."""
-        for buffer in self.buffers.values():
-            while buffer.suspects and now - buffer.suspects[0].ul.time > RIGHT_UL_SDU_WAIT:
-                self._confirm_suspect(buffer)
+        self._emit_wrong(now - RIGHT_UL_SDU_WAIT)
         self._missing.emit_overtaken_before(now - self._context.guard)
         if self._log.dl:
             self._unmatched.emit_before(now - self._context.guard)
@@ -133,9 +137,7 @@ class Loopback(ABC):
         at = ending.at
         self._context.running_loops -= 1
         self.predecessor = None
-        for buffer in self.buffers.values():
-            while buffer.suspects:
-                self._confirm_suspect(buffer)
+        self._emit_wrong(NEVER)
         self._unmatched.finish(at)
         self._conclude()
         if ending.cut_short is None:
@@ -213,12 +215,16 @@ class Loopback(ABC):
         return True
 
     def _pair_wrongly(self, ul: Sdu) -> bool:
-        buffers = self._buffers_for(ul)
-        sources = ((buffer, resemblance.source_in(buffer, ul.data)) for buffer in buffers)
-        found = [(buffer, *source) for buffer, source in sources if source]
-        if not found or any(buffer.forgotten for buffer in buffers):
+        best = None
+        for buffer in self._buffers_for(ul):
+            if buffer.forgotten:
+                return False
+            source = resemblance.source_in(buffer, ul.data)
+            if source and (best is None or source[1] < best[2]):
+                best = (buffer, *source)
+        if best is None:
             return False
-        buffer, entry, share = min(found, key=lambda match: match[2])
+        buffer, entry, share = best
         if share and self._dl_gap is not None:  # it may as well belong to an SDU that the capture lacks
             return False
         if share > resemblance.ALIKE and self.exemptions.touch(entry.sdu.time, entry.sdu.time):
@@ -231,11 +237,15 @@ class Loopback(ABC):
         return True
 
     def _confirm_suspect(self, buffer: LoopBuffer) -> None:
-        entry, ul, since = buffer.suspects.popleft()
-        exempt = self.exemptions.touch(entry.sdu.time, ul.time)
-        self._emit_changed(
-            buffer, ReturnedChanged(self.loop_session, entry.sdu, entry.expected, ul, since, exempt)
-        )
+        if observed := self._wrong.add(buffer, buffer.suspects.popleft()):
+            self._emit_changed(buffer, observed)
+
+    def _emit_wrong(self, before: int) -> None:
+        for buffer in self.buffers.values():
+            while buffer.suspects and buffer.suspects[0].ul.time < before:
+                self._confirm_suspect(buffer)
+        for buffer, observed in self._wrong.take_runs():
+            self._emit_changed(buffer, observed)
 
     def _reach(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> Waiting:
         """Takes `entry` from the queue. Those before it are overtaken."""
@@ -252,7 +262,8 @@ class Loopback(ABC):
         self, buffer: LoopBuffer, entry: Waiting, ul: Sdu, overtaken: Overtaken | None = None
     ) -> None:
         self._identical.on_pair(buffer, entry, ul)
-        self.exemptions.on_pair(entry.sdu, ul, self._expectation.allowance)
+        if self.exemptions.end >= entry.sdu.time:
+            self.exemptions.on_pair(entry.sdu, ul, self._expectation.allowance)
         self._log.mark_checked()
         buffer.last_return = ul
         backlog = overtaken.backlog if overtaken else buffer.backlog

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tcaudit.model.clock import Mark
-from tcaudit.model.events import Bearer, Sdu
+from tcaudit.model.events import Bearer, CutSdu, Sdu
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.timers import SHORTEST_ROUND_TRIP_ALLOWANCE
 from tcaudit.tracking.loop.exemptions import LoopExemptions
@@ -87,6 +87,18 @@ class ModeA(Loopback):
         if bearer.name in self._sizes.open:
             self._settle(self.buffers[bearer.name], sdu)
         self._uplink(sdu)
+
+    def takes_cut(self, event: CutSdu) -> bool:
+        """Scaling may drop all that the snap length cut off."""
+        start, buffer = event.start, self.buffers.get(event.start.bearer.name)
+        if buffer is None or buffer.ended:
+            return False
+        scalings = self._sizes.open.get(start.bearer.name, [buffer.scaling])
+        if any(one.bits is None or one.bits > 8 * len(start.data) for one in scalings):
+            return False
+        self._log.count(True)
+        self._add(buffer, start, event.size)
+        return True
 
     def bearers_changed(self, at: Mark) -> bool:
         looped = {bearer.name for bearer in self._state.looped_bearers}

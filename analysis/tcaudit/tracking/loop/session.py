@@ -8,7 +8,6 @@ from tcaudit.model.events import Sdu, Ue
 from tcaudit.model.result import Timer
 from tcaudit.model.timers import BRIEF_EXEMPTION
 from tcaudit.tracking.context import Context
-from tcaudit.tracking.loop.sdu_log import Pairing as Pairing
 from tcaudit.tracking.loop.sdu_log import SduLog
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.ue.timeline import Milestone

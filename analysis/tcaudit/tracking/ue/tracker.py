@@ -83,6 +83,12 @@ class UeTracker:
         elif isinstance(event, events.DroppedSdu):
             if self.loop_sessions.loopback:
                 self.loop_sessions.loopback.dropped(event)
+        elif isinstance(event, events.CutSdu):
+            if self.loop_sessions.loopback and self.loop_sessions.loopback.takes_cut(event):
+                self.run.add(event.start)
+            else:
+                self._context.emit(event.gap)
+                self.on_gap(event.gap)
         elif isinstance(event, LAYER_2_EVENTS):
             on_layer_2_event(event, self.state, self.loop_sessions)
         else:
@@ -283,10 +289,6 @@ class UeTracker:
         state.end_functions(surely=event.how in IDLE_AFTER)
         return text
 
-    def _round_trip(self, event: events.RoundTrip) -> str:
-        self.state.round_trips.measure(event.time - event.duration, event.time)
-        return ""
-
 
 _HANDLERS: dict[type, Callable[[UeTracker, Any], str]] = {
     events.Attach: UeTracker._attach,
@@ -296,5 +298,4 @@ _HANDLERS: dict[type, Callable[[UeTracker, Any], str]] = {
     events.BearerRefused: UeTracker._bearer_refused,
     events.Connected: UeTracker._connected,
     events.Released: UeTracker._released,
-    events.RoundTrip: UeTracker._round_trip,
 }

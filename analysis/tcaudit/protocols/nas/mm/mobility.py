@@ -1,6 +1,6 @@
 """What an EMM or 5GMM message does to its UE: attach, detach, authentication and identities."""
 
-from tcaudit.model.events import Attach, Detach, KeyMismatch, RoundTrip
+from tcaudit.model.events import Attach, Detach, KeyMismatch
 from tcaudit.protocols.nas.codec.details import cause_number
 from tcaudit.protocols.nas.codec.identity import Identity
 from tcaudit.protocols.nas.codec.messages import ParsedNas
@@ -29,8 +29,6 @@ _WITH_SESSION_STATUS = frozenset(
     }
 )
 # Timed as round trips. An attach accept is not: its response waits for several RRC procedures.
-_TIMED_REQUESTS = ("AUTHENTICATION REQUEST", "SECURITY MODE COMMAND")
-_TIMED_RESPONSES = ("AUTHENTICATION RESPONSE", "SECURITY MODE COMPLETE")
 
 
 def _supports_en_dc(attach: ParsedNas) -> bool:
@@ -56,7 +54,6 @@ class Mobility:
         self, connection: Connection, context: UeContext, message: ParsedNas, identity: Identity
     ) -> None:
         name = message.name
-        self._time_round_trip(context, name)
         if name == "IDENTITY RESPONSE" and identity.imsi:
             context = self._directory.identified(connection, identity.imsi)
             if context.attaching:  # only now do we know who attached
@@ -117,10 +114,3 @@ class Mobility:
             self._sink.emit(
                 KeyMismatch(context.ue, self._sink.frame, self._sink.time, authentication.why_no_keys())
             )
-
-    def _time_round_trip(self, context: UeContext, name: str) -> None:
-        if name in _TIMED_REQUESTS:
-            context.request_time = self._sink.time
-        elif name in _TIMED_RESPONSES and context.request_time is not None:
-            duration, context.request_time = self._sink.time - context.request_time, None
-            self._sink.emit(RoundTrip(context.ue, self._sink.frame, self._sink.time, duration))
