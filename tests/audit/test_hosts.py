@@ -76,11 +76,11 @@ def test_the_other_captures_of_a_folder_are_still_audited(folder, monkeypatch, j
 
 
 @windows_only
-def test_more_jobs_than_a_pool_on_windows_can_have(tmp_path):
-    """The pool starts a worker for each capture that it is given, so it ends after the first."""
-    paths = [str(tmp_path / f"absent-{number}") for number in range(70)]
+def test_more_jobs_than_a_pool_on_windows_can_have(monkeypatch):
+    """Python refuses such a pool when it is made. The test stops before the first worker starts."""
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor.submit", raising(KeyboardInterrupt()))
     with pytest.raises(KeyboardInterrupt):
-        campaign.audit_each(paths, Job(schema()), 128, raising(KeyboardInterrupt()))
+        campaign.audit_each([f"run-{number}" for number in range(70)], Job(schema()), 128, None)
 
 
 @windows_only
