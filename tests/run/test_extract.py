@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from support import recorders
 from support.air_dress import Radio, script_of
-from support.captures import LAB_KEY, MS, SECOND, path_of, pcap, sample, wireshark_reads
+from support.captures import LAB_KEY, MS, SECOND, Record, path_of, pcap, sample, wireshark_reads
 from support.nas_dress import Nas
 from support.places import CASES
 from support.wire_dress import Dress, data_chunk, ipv4, items_of, rewritten
@@ -119,8 +119,17 @@ def test_the_authentication_of_an_earlier_test_case_is_kept_without_that_test(tm
     ]
     radios[0].frames = [frame for radio in radios for frame in radio.frames]
     extracted(radios[0].capture(), 3, tmp_path, *KEYS)
-    assert findings(tmp_path / "out.pcapng", *KEYS)[:2] == ("fail", [("mode-a-content", "ue", 7)])
+    assert findings(tmp_path / "out.pcapng", *KEYS)[:2] == ("fail", [("mode-a-content", "ue", 4)])
     assert "ciphered" in [rule for rule, _, _ in findings(tmp_path / "out.pcapng")[1]]
+
+
+def test_a_long_pause_that_other_traffic_fills_is_no_jump_of_the_clock(tmp_path):
+    link_type, records = sample("lte-a-zero-pad.wire")
+    ssh = [Record(records[-5].time + minutes * 60 * SECOND, recorders.SSH) for minutes in range(1, 10)]
+    extracted(
+        pcap(link_type, [*records[:-4], *ssh, *recorders.shifted(records[-4:], 600 * SECOND)]), 1, tmp_path
+    )
+    assert recorders.SSH not in (tmp_path / "out.pcapng").read_bytes()
 
 
 def two_ues():
@@ -206,7 +215,8 @@ def test_a_message_that_the_capture_lacks_is_still_missed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "case", ["access/fault-nr-asks-under-full-barring", "conformance/lte-8.1.2.2-wait-time", "logs/pdu-list-pass"]
+    "case",
+    ["access/fault-nr-asks-under-full-barring", "conformance/lte-8.1.2.2-wait-time", "logs/pdu-list-pass"],
 )
 def test_system_information_rejections_and_text_logs(case, tmp_path):
     expected = json.loads((CASES / case / "expected.json").read_text(encoding="utf-8"))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
+from tcaudit.capture.extract_notes import EARLIER_TEST_TEXT
 from tcaudit.capture.frames import EXPORTED_PDU, USER_LINK_TYPES, Frames, Interface
 from tcaudit.capture.log_records import NO_RECORD, read_label
 from tcaudit.model.gaps import GapKind
@@ -29,7 +30,7 @@ LINK_CONTENTS = (
 # Between base stations or inside the core: NAS in them is a copy of what S1, NG or the air shows.
 _HARMLESS = frozenset(
     {"e1ap", "e2ap", "x2ap", "xnap", "m2ap", "m3ap", "hnbap", "sgsap", "nrppa", "lppa", "lpp"}
-    | {"diameter", "gtpv2", "pfcp", "http", "http2", "json", "radius", "dns", "sip", "sdp", "rtp", "syslog"}
+    | {"diameter", "gtpv2", "pfcp", "http", "http2", "json", "radius", "dns", "sip", "sdp", "rtp"}
 )
 _RRC_PREFIX = re.compile(r"^((lte|nr)[-_]rrc[._]|rrc\.)")
 _RRC_WITHOUT_NAS = re.compile(r"(bcch|mcch|sc\.mcch|sbcch|scch|pcch|si|[du]l\.ccch|ue\.\w+\.cap)\b.*")
@@ -175,6 +176,11 @@ class NamedMessages:
         else:
             self._count_unread(pdu, device, cut)
 
+    def _read_syslog(self, pdu: ExportedPdu, device: str, cut: int) -> None:
+        if pdu.data == EARLIER_TEST_TEXT:
+            self._sink.left_out = self._sink.frame
+        self._count_harmless(pdu, device, cut)
+
     def _count_harmless(self, pdu: ExportedPdu, _device: str, _cut: int) -> None:
         self._sink.harmless(f"{pdu.name[:40]} messages")
 
@@ -198,6 +204,7 @@ _READERS: dict[str, _Reader] = {
     "at": NamedMessages._read_at,
     r"rrc\.[du]l\.dcch": NamedMessages._read_umts_rrc,
     f"{_RRC_PREFIX.pattern}.+": NamedMessages._read_rrc,
+    "syslog": NamedMessages._read_syslog,
     "|".join(_HARMLESS): NamedMessages._count_harmless,
 }
 

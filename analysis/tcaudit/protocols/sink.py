@@ -76,6 +76,7 @@ class EventSink:
         self.networks: dict[str, None] = {}  # PLMNs that cells broadcast
         self.cell_area: TrackingAreas = frozenset()  # of the serving cell, where its SIB1 is known
         self.station_keys: dict[bytes, None] = {}  # the latest K_eNB and K_gNB seen in S1AP and NGAP
+        self.left_out = 0  # in an extract: the last frame before which an earlier test case is left out
         self.trace: Trace | None = None
         self.on_radio_keys: Callable[[RadioKeys], None] | None = None
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from tcaudit.capture import extract_notes
 from tcaudit.capture.discover import is_recording
 from tcaudit.capture.formats import pcapng
 from tcaudit.capture.octets import Octets
@@ -11,8 +12,6 @@ from tcaudit.capture.pcapng_writer import COMMENT, bodies
 from tcaudit.report.comments import PREFIX
 from tcgen.errors import InputError
 from tcgen.files import refuse_overwrite
-
-EXTRACT_PREFIX = "tcloop extract: "  # of each comment in an extract
 
 
 def refuse_unusable_target(target: Path, inputs: Iterable[Path]) -> None:
@@ -36,7 +35,7 @@ def refuse_to_replace_unless_annotated(target: Path) -> None:
 
 
 def refuse_to_replace_unless_extract(target: Path) -> None:
-    _refuse_unless_marked(target, EXTRACT_PREFIX, "extract")
+    _refuse_unless_marked(target, extract_notes.PREFIX, "extract")
 
 
 def _refuse_unless_marked(target: Path, prefix: str, verb: str) -> None:

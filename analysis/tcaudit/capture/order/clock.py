@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise, starmap
 from operator import eq
 
+from tcaudit.capture.extract_notes import EARLIER_TEST, TIME_PASSES
 from tcaudit.capture.frames import Frames, Interface
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
@@ -72,9 +73,9 @@ class ClockJumps:
         if steady and (self._fell_from is None or times[-1] < self._fell_from):
             return []
         gaps = []
-        for number, time in enumerate(times, frames.first):
+        for number, time, packet in frames:
             step = time - before
-            jumps = step not in _STEPS
+            jumps = step not in _STEPS and packet not in (EARLIER_TEST, TIME_PASSES)
             if self._fell_from is not None and time >= self._fell_from:
                 jumps |= step > max(self._fell_by // 2, CLOCK_RECOVERY)  # a modem stamped a few records early
                 self._fell_from = None

@@ -132,7 +132,7 @@ class NasLayer:
         """The NAS sequence number skips. If the layer below lost nothing, the sender made the hole."""
         sink, context, downlink = self._sink, self.directory.context_of(connection), opened.direction == "dl"
         by_sender = connection.intact_since is not None and connection.intact_since <= opened.lost_since
-        if by_sender and downlink:
+        if (by_sender and downlink) or opened.lost_since < sink.left_out:
             return
         # A UE also counts what never reached the network: a request for a connection, or a message lost on
         # the air. That hides nothing from the test, but it may be a response that seems to be missing.

@@ -15,7 +15,7 @@ from tcaudit.model.narrowing import only_test_case
 from tcaudit.model.result import CaptureResult
 from tcaudit.run.extract.owners import Owners
 from tcaudit.run.extract.selection import Selection, Selector, last_frame_needed
-from tcaudit.run.extract.writing import written
+from tcaudit.run.extract.writing import Writer
 from tcaudit.run.pipeline import Job, Listeners, audit_capture, new_sink, open_run
 from tcgen.errors import InputError
 from tcgen.files import atomic_output
@@ -101,16 +101,15 @@ def _write(
     heading = (
         f"test case {original.narrowed_to} of {sources}, cut by tcloop {VERSION}. Other UEs are left out."
     )
+    writer = Writer(selection, origin)
     try:
         with path.open("wb") as stream:
-            stream.writelines(
-                written(order.frames(reading), selection, heading, origin) if selection.frames else ()
-            )
+            stream.writelines(writer.blocks(order.frames(reading), heading))
     except OSError as error:
         raise InputError(
             f"{path.parent}: cannot write there: {error.strerror}. Set TMPDIR to a folder with room."
         ) from error
-    return list(selection.frames)
+    return writer.positions
 
 
 def _compare(original: CaptureResult, result: CaptureResult, positions: Sequence[int]) -> tuple[bool, bool]:
@@ -119,7 +118,7 @@ def _compare(original: CaptureResult, result: CaptureResult, positions: Sequence
         return False, False
     if len(result.test_cases) > 1:
         result = only_test_case(result, len(result.test_cases))
-    ours = _essence(result, lambda frame: positions[frame - 1] if frame <= len(positions) else 0)
+    ours = _essence(result, lambda frame: positions[frame - 1])
     theirs = _essence(original, original.position)
     return ours[0] == theirs[0], ours[1] == theirs[1]
 

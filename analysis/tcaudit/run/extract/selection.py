@@ -1,8 +1,9 @@
 """Chooses the frames of an extract. There are several choices, from the smallest to the most complete."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER
@@ -21,11 +22,15 @@ class Stretch(NamedTuple):
     frames: range
     without_test: bool = False  # only its ordinary signalling
 
+    def ends_before(self, frame: int) -> bool:
+        return self.without_test or self.frames.stop < frame
+
 
 class Selection(NamedTuple):
     """The frames to write, each with its change if it needs one."""
 
     frames: dict[int, Edit | None]
+    after_cuts: frozenset[int]  # the frames before which a part of an earlier test case is left out
     goes_on_until: int | None  # a frame whose time a closing note gets
 
 
@@ -52,11 +57,13 @@ class Selector:
     def choices(self) -> Iterator[Selection]:
         start, stop = self._start_of(self._index), self._start_of(self._index + 1)
         # A response is missing only if the capture goes on without it.
-        ends = [(stop, None), (stop, min(stop, self._end - 1)), (self._first_message_from(stop), None)]
+        ends = [(stop, None), (stop, min(stop, self._end - 1)), (self._message_from(stop, 0), None)]
         tried = []
         for generous, before, (end, until) in product((False, True), self._histories(start), ends):
             frames = self._frames([*before, Stretch(range(start, end))], generous=generous)
-            selection = Selection(frames, until if until and until > max(frames, default=0) else None)
+            resumes = [*(one.frames.start for one in before[1:]), start] if before else []
+            cuts = frozenset(at for at, one in zip(resumes, before, strict=True) if one.ends_before(at))
+            selection = Selection(frames, cuts, until if until and until > max(frames, default=0) else None)
             if (key := (len(frames), hash(tuple(frames)), selection.goes_on_until)) not in tried:
                 tried.append(key)
                 yield selection
@@ -69,7 +76,13 @@ class Selector:
         since = min(self._opening(max(earlier), 0), previous) if earlier else previous
         yield [Stretch(range(since, start), without_test=True)]
         starts = [since, *(one for one in map(self._start_of, range(self._index)) if one > since)]
-        yield [Stretch(range(one, min(self._first_message_from(one), start))) for one in starts]
+        # RLC allows no holes. The ATTACH ACCEPT, with a new GUTI, may follow ACTIVATE TEST MODE COMPLETE.
+        for messages in (0, 2):
+            stops = (
+                min(self._message_from(one, messages), following)
+                for one, following in pairwise([*starts, start])
+            )
+            yield [Stretch(range(one, stop)) for one, stop in zip(starts, stops, strict=True)]
         yield [Stretch(range(since, start))]
         yield [Stretch(range(1, start))]
 
@@ -87,8 +100,9 @@ class Selector:
         requests = [at for at, ue in self._owners.requests if ue in self._ues and after < at <= frame]
         return min(*openings, max(requests, default=frame), frame)
 
-    def _first_message_from(self, frame: int) -> int:
-        return min((one for one in self._messages if one >= frame), default=self._end)
+    def _message_from(self, frame: int, skipped: int) -> int:
+        index = bisect_left(self._messages, frame) + skipped
+        return self._messages[index] if index < len(self._messages) else self._end
 
     def _frames(self, stretches: Sequence[Stretch], *, generous: bool) -> dict[int, Edit | None]:
         """`generous` adds the cellular frames whose UE is unknown."""
