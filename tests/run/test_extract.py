@@ -11,7 +11,7 @@ from support import recorders
 from support.air_dress import Radio, script_of
 from support.captures import LAB_KEY, MS, SECOND, Record, path_of, pcap, sample, wireshark_reads
 from support.nas_dress import Nas
-from support.places import CASES
+from support.places import CASES, ROOT
 from support.wire_dress import Dress, data_chunk, ipv4, items_of, rewritten
 from support.wire_forms import on_ethernet, sack
 from tcaudit.crypto import kdf
@@ -253,3 +253,9 @@ def test_only_an_earlier_extract_is_replaced(tmp_path):
         for target in (tmp_path / "out", tmp_path / "out", other)
     ]
     assert (statuses, other.read_bytes()) == ([0, 0, 2], source.read_bytes())
+
+
+def test_a_stored_extract_still_gives_its_findings():
+    """Its notes say that two earlier test cases are left out."""
+    stored = ROOT / "tests/surface/extract-v1.pcapng"
+    assert findings(stored, *KEYS)[:2] == ("fail", [("mode-a-content", "ue", 4)])

@@ -254,7 +254,8 @@ class Directory:
 
     def _is_free(self, context: UeContext) -> bool:
         silence = self._sink.time - (context.last_heard or 0)
-        return context.connection is None or context.switched_off or silence > DEAD_CONNECTION_SILENCE
+        is_over = context.connection is None or context.connection.frame < self._sink.left_out
+        return is_over or context.switched_off or silence > DEAD_CONNECTION_SILENCE
 
     def bind(self, connection: Connection, context: UeContext | None) -> UeContext:
         if context is None:

@@ -74,15 +74,14 @@ class Selector:
         earlier = [frame for frame, ue in self._owners.authentications if ue in self._ues and frame < start]
         previous = self._start_of(max(0, self._index - 1))
         since = min(self._opening(max(earlier), 0), previous) if earlier else previous
-        yield [Stretch(range(since, start), without_test=True)]
-        starts = [since, *(one for one in map(self._start_of, range(self._index)) if one > since)]
+        starts = [since, *(one for one in map(self._start_of, range(self._index)) if one > since), start]
+        yield [Stretch(range(*ends), without_test=True) for ends in pairwise(starts)]
         # RLC allows no holes. The ATTACH ACCEPT, with a new GUTI, may follow ACTIVATE TEST MODE COMPLETE.
         for messages in (0, 2):
-            stops = (
-                min(self._message_from(one, messages), following)
-                for one, following in pairwise([*starts, start])
-            )
-            yield [Stretch(range(one, stop)) for one, stop in zip(starts, stops, strict=True)]
+            yield [
+                Stretch(range(first, min(self._message_from(first, messages), following)))
+                for first, following in pairwise(starts)
+            ]
         yield [Stretch(range(since, start))]
         yield [Stretch(range(1, start))]
 
