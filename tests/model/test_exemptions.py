@@ -1,4 +1,4 @@
-"""Each hindrance and each blind spot at random times, on LTE and NR, on the air and on the wire."""
+"""Each exemption and each capture gap at random times, on LTE and NR, on the air and on the wire."""
 
 import itertools
 
@@ -6,15 +6,15 @@ import pytest
 
 from support.captures import audit
 from support.model_run import SEEDS
-from support.model_run.hindrances import SYSTEMS, TAPS, possible
+from support.model_run.exemptions import POINTS, SYSTEMS, possible
 from support.model_run.plan import FAULTS, Plan
-from support.model_run.recorder import BLIND_SPOTS
+from support.model_run.recorder import GAPS
 from support.model_run.trial import Trial, plans
 
-PLACES = list(itertools.product(TAPS, SYSTEMS))
-each_place = pytest.mark.parametrize(("tap", "system"), PLACES)
-each_hindrance = pytest.mark.parametrize(
-    ("name", "tap", "system"), [(name, *place) for place in PLACES for name in possible(*place)]
+PLACES = list(itertools.product(POINTS, SYSTEMS))
+each_place = pytest.mark.parametrize(("point", "system"), PLACES)
+each_exemption = pytest.mark.parametrize(
+    ("name", "point", "system"), [(name, *place) for place in PLACES for name in possible(*place)]
 )
 
 
@@ -24,7 +24,7 @@ def check(planned):
     for plan in planned:
         trial = Trial(plan)
         wanted |= {plan.mode, plan.sdus}
-        if trial.recording.occurred if plan.blind_spot else trial.run.hindered:
+        if trial.recording.occurred if plan.gap else trial.run.affected:
             happened |= {plan.mode, plan.sdus}
         if complaint := trial.complaint():
             complaints.append(f"{plan}: {complaint}")
@@ -32,62 +32,62 @@ def check(planned):
     assert happened == wanted != set()
 
 
-def all_hindered(tap, system, **options):
-    for name in possible(tap, system):
-        yield from plans(tap, system, SEEDS, hindrance=name, **options)
+def all_exempt(point, system, **options):
+    for name in possible(point, system):
+        yield from plans(point, system, SEEDS, exemption=name, **options)
 
 
-@each_hindrance
-def test_a_hindered_ue_passes(name, tap, system):
-    check(plans(tap, system, SEEDS, hindrance=name))
+@each_exemption
+def test_an_exempt_ue_passes(name, point, system):
+    check(plans(point, system, SEEDS, exemption=name))
 
 
-@each_hindrance
-def test_a_fault_outside_a_hindrance_is_found(name, tap, system):
-    check(plans(tap, system, SEEDS, hindrance=name, faulty=True))
+@each_exemption
+def test_a_fault_outside_an_exemption_is_found(name, point, system):
+    check(plans(point, system, SEEDS, exemption=name, faulty=True))
 
 
 @each_place
-def test_each_fault_is_among_those_played(tap, system):
-    played = {plan.fault for plan in all_hindered(tap, system, faulty=True)}
-    assert played == {name for name, fault in FAULTS.items() if fault.when != "hindered"}
+def test_each_fault_is_among_those_played(point, system):
+    played = {plan.fault for plan in all_exempt(point, system, faulty=True)}
+    assert played == {name for name, fault in FAULTS.items() if fault.when != "exempt"}
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
 @pytest.mark.parametrize(
-    ("fault", "tap"),
-    [*itertools.product(["flipped-meanwhile", "late-when-idle"], TAPS), ("undeliverable-returned", "air")],
+    ("fault", "point"),
+    [*itertools.product(["flipped-meanwhile", "late-when-idle"], POINTS), ("undeliverable-returned", "air")],
 )
-def test_a_hindrance_excuses_only_what_it_can_cause(fault, tap, system):
-    planned = [plan._replace(fault=fault) for plan in all_hindered(tap, system) if plan.shows(fault)]
+def test_an_exemption_excuses_only_what_it_can_cause(fault, point, system):
+    planned = [plan._replace(fault=fault) for plan in all_exempt(point, system) if plan.shows(fault)]
     check(planned[::3] if fault == "flipped-meanwhile" else planned)
 
 
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_an_idle_ue_that_is_late_on_the_wire_is_inconclusive_unless_the_user_vouches(system):
-    for plan in plans("wire", system, SEEDS, hindrance="release"):
+    for plan in plans("wire", system, SEEDS, exemption="release"):
         trial = Trial(plan._replace(fault="late-when-idle"))
         result = audit(trial.capture, keys={}, **trial.run.options | {"free_to_ask": False})
         assert (result.verdict, trial.result.verdict) == ("inconclusive", "fail"), plan
 
 
 @each_place
-@pytest.mark.parametrize("name", BLIND_SPOTS)
-def test_a_blind_spot_neither_accuses_nor_passes_what_it_hides(name, tap, system):
-    check(plans(tap, system, SEEDS, blind_spot=name))
+@pytest.mark.parametrize("name", GAPS)
+def test_a_gap_neither_accuses_nor_passes_what_it_hides(name, point, system):
+    check(plans(point, system, SEEDS, gap=name))
 
 
 @each_place
-@pytest.mark.parametrize("name", [name for name in BLIND_SPOTS if name != "late-start"])
-def test_a_fault_outside_a_blind_spot_is_found(name, tap, system):
-    check(plans(tap, system, SEEDS, blind_spot=name, faulty=True))
+@pytest.mark.parametrize("name", [name for name in GAPS if name != "late-start"])
+def test_a_fault_outside_a_gap_is_found(name, point, system):
+    check(plans(point, system, SEEDS, gap=name, faulty=True))
 
 
-# Runs of other seeds, each with a meeting of mishaps that the usual seeds lack.
+# Runs of other seeds, each with a meeting of gaps that the usual seeds lack.
 RARE_RUNS = {
     "two flows of one tunnel": "wire nr A identical 101 refused-data - -",
     "a return lost on another bearer": "air nr B identical 203 handover - -",
-    "a hole that outlasts the closing": "air nr A identical 104 unacknowledged-data - outage",
+    "a hole that outlasts the loop": "air nr A identical 104 unacknowledged-data - outage",
     "a damaged packet beside an idle UE": "wire lte B distinct 109 barring - damage",
     "new filters of an unknown session": "air nr B identical 104 changing-filters - unread-frame",
     "a lost new name": "air nr B identical 113 lost-connection - drop-count",
@@ -113,8 +113,8 @@ RARE_RUNS = {
     "filters outlive congestion": "wire nr B distinct 114 back-off other-bearer -",
     "a loss just before a link failure": "air nr B distinct 111 link-failure dropped -",
     "a swap just before a link failure": "air nr A distinct 103 undelivered-command swapped -",
-    "an identical SDU lost after a hindrance": "air lte A identical 103 link-failure dropped -",
-    "a lost return after a hindrance": "wire lte B identical 434 rate-control - unread-frame",
+    "an identical SDU lost after an exemption": "air lte A identical 103 link-failure dropped -",
+    "a lost return after an exemption": "wire lte B identical 434 rate-control - unread-frame",
     "a whole queue among the recorder's drops": "wire nr B distinct 1655 wait-time - drop-count",
     "a wrong return is no second delay": "wire lte B identical 109 refused-data bit-flipped -",
 }

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.model_run.hindrances import HINDRANCES, UNDELIVERABLE, possible
+from support.model_run.exemptions import EXEMPTIONS, UNDELIVERABLE, possible
 from support.model_run.plan import Plan
 from support.model_run.recorder import Recording
 from support.model_run.script import Run
@@ -29,13 +29,13 @@ NAS = {
 }
 
 
-@pytest.mark.parametrize(("tap", "system"), WANTED)
-def test_tshark_finds_each_hindrance_and_nothing_malformed(tap, system, tmp_path):
-    names = [name for name in possible(tap, system) if name not in ("full-buffer", *UNDELIVERABLE)]
-    runs = [Run(Plan(tap, system, HINDRANCES[name].modes[-1], "distinct", 0, name)) for name in names]
+@pytest.mark.parametrize(("point", "system"), WANTED)
+def test_tshark_finds_each_exemption_and_nothing_malformed(point, system, tmp_path):
+    names = [name for name in possible(point, system) if name not in ("full-buffer", *UNDELIVERABLE)]
+    runs = [Run(Plan(point, system, EXEMPTIONS[name].modes[-1], "distinct", 0, name)) for name in names]
     capture = tmp_path / "model.pcapng"
     capture.write_bytes(b"".join(Recording(run).capture() for run in runs))
     text = tshark_output("-r", capture, *OPTIONS, "-P", "-V", plugin=None).lower()
-    wanted = f"{WANTED[tap, system]}|{NAS[system]}".lower().split("|")
+    wanted = f"{WANTED[point, system]}|{NAS[system]}".lower().split("|")
     assert [words for words in wanted if words not in text] == []
     assert "malformed" not in text

@@ -86,12 +86,12 @@ class Evaluator:
                 if gap:
                     self._finding_log.no_pass(loop_session, gap)
             return
-        # Identical SDUs come before the violation's own gap, which a later SDU may need.
-        own = self._exemption(violation)
-        readings = chain(() if own else violation.alternatives, (violation,))
+        own, readings = self._exemption(violation), [(violation,), violation.alternatives]
+        if not own and violation.wait and violation.wait.overtaken:
+            readings.reverse()  # later SDUs may need its gap, and have no use for its alternatives
         if not any(
             self._dismissed(violation, one, own if one is violation else self._exemption(one))
-            for one in readings
+            for one in chain(*readings)
         ):
             self._finding_log.upheld(violation, lambda: self._kinds_overlapping(violation))
 

@@ -12,7 +12,7 @@ from support.model_run.trial import Trial
 *words, path = sys.argv[1:]
 trial = Trial(Plan.named(words))
 Path(path).write_bytes(trial.capture)
-print(f"{trial.result.verdict}: {trial.complaint() or 'as it should be'}; settings {trial.run.options}")
+print(f"{trial.result.verdict}: {trial.complaint() or 'as it should be'}; settings {trial.options}")
 for finding in trial.result.findings:
     print(f"  {finding.severity} {finding.rule}, frame {finding.frame}: {finding.message}")
 for span in trial.result.spans:

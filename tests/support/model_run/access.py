@@ -11,9 +11,10 @@ from typing import NamedTuple
 from support.captures import Record, audit, pcap
 from support.forge import mode_b
 from support.model_run.air import Air
+from support.model_run.capture_point import CapturePoint, Drb
 from support.model_run.clock import Clock
 from support.model_run.network import Network
-from support.model_run.tap import Drb, Tap
+from support.model_run.script import CALM_S
 from support.model_run.wire import Wire
 from support.nas_frames import EXPORTED_PDU, exported
 
@@ -23,11 +24,11 @@ HOME, ELSEWHERE = 1, 2  # tracking area codes: the TAI list has only the first
 FORBIDDEN = "access-while-forbidden"
 
 
-class NasLog(Tap):
+class NasLog(CapturePoint):
     """The NAS messages alone, as exported PDUs."""
 
     LINK_TYPE = EXPORTED_PDU
-    page = release = bearers_changed = Tap.unseen
+    page = release = bearers_changed = CapturePoint.unseen
 
     def change_bearers(self, added, released, nas, first):
         if nas:
@@ -42,35 +43,72 @@ class NasLog(Tap):
 
 
 class AccessRun:
-    """One run of a state at a capture point. `conduct` is "obeys", "eager", "late" or "silent"."""
+    """One run of a state at a capture point. `conduct` is "obeys", "eager", "late" or "silent".
 
-    def __init__(self, state, point, system, conduct, seed):
-        self.state, self.point, self.conduct, self.nr = STATES[state], point, conduct, system == "nr"
+    With `traffic`, "distinct" or "identical" SDUs also flow before and after the state, and the UE commits
+    `fault` on one of the later ones.
+    """
+
+    def __init__(self, state, point, system, conduct, seed, traffic=None, fault=None):
+        self.state, self.point_name, self.conduct, self.nr = STATES[state], point, conduct, system == "nr"
         self.chance, self.clock = random.Random(f"{state} {point} {system} {conduct} {seed}"), Clock()
-        self.tap = {"air": Air, "wire": Wire, "nas": NasLog}[point](self.clock, self.chance, self.nr)
+        self.point = {"air": Air, "wire": Wire, "nas": NasLog}[point](self.clock, self.chance, self.nr)
+        self.point.numbered = bool(traffic)  # so that a lost GTP-U packet leaves a trace
         drb = Drb(1, True, *((12, 12) if self.nr else (10, 12)), None, False, self.nr)
-        self.net = net = Network(self.clock, self.chance, self.tap, [drb], identical=False)
+        self.net = net = Network(self.clock, self.chance, self.point, [drb], identical=traffic == "identical")
         self.nas = net.nas
         net.switch_on("0f8401")
         self.wait(3)
         if self.nr:
             net.exchange("7e0054 5407 00 00f110 000001".replace(" ", ""), "7e0055")
+        if traffic:
+            self._close_without_delay()
+            self._burst()
+            net.exchange("0f82", "0f83", net.ue.open)
+            self.wait(2 * CALM_S)
+        start, self.fault_span = self.clock.now, None
         self.state.prepare(self)
         seconds = DELAY_S * self.chance.uniform(0.93, 1.07)
         net.exchange(mode_b(DELAY_S), "0f81", lambda: net.ue.close("B", {}, seconds))
         self.wait(0.1, 0.5)
-        net.send(1, calm=True)
+        for _ in range(self.chance.randint(1, 3) if traffic else 1):
+            net.send(1, calm=True)
         self.wait(0.3, 1.5)
         self.state.play(self)
         self.wait(6, 8)
+        if traffic and conduct == "obeys" and net.radio.running:
+            if net.released > net.ue.expiry - 0.2 * DELAY_S:  # that may have left the loop unspecified
+                net.exchange("0f82", "0f83", net.ue.open)
+                self._close_without_delay()
+            self._burst(fault)
         net.exchange("0f82", "0f83", net.ue.open)
+        if conduct != "obeys":
+            self.fault_span = (start, self.clock.now)
         self.wait(1, 2)
+        if traffic:
+            self.wait(2 * CALM_S)
+            net.exchange("0f86", "0f87")
+            net.switch_off()
+
+    def _close_without_delay(self):
+        self.net.exchange(mode_b(0), "0f81", lambda: self.net.ue.close("B", {}, 0))
+        self.wait(0.3, 1)
+
+    def _burst(self, fault=None):
+        start, count = self.clock.now, self.chance.randint(3, 6)
+        faulty = self.chance.randrange(count - 1)
+        for index in range(count):
+            self.net.send(1, calm=True, fault=fault if index == faulty else None)
+            self.wait(0.02, 0.12)
+        self.wait(CALM_S)
+        if fault:
+            self.fault_span = (start, self.clock.now)
 
     def capture(self):
         records = [
-            Record(round((1_700_000_000 + one.time) * 1e6) * 1000, one.data) for one in self.tap.frames
+            Record(round((1_700_000_000 + one.time) * 1e6) * 1000, one.data) for one in self.point.frames
         ]
-        return pcap(self.tap.LINK_TYPE, records)
+        return pcap(self.point.LINK_TYPE, records)
 
     def audit(self, **options):
         return audit(self.capture(), keys={}, **options)
@@ -83,8 +121,8 @@ class AccessRun:
 
     def move(self, area=HOME, cell=2, barring=None):
         """The idle UE selects another cell."""
-        self.tap.area = area
-        self.tap.broadcast(barring, area, cell)
+        self.point.area = area
+        self.point.broadcast(barring, area, cell)
 
     def request(self, cause="mo-Data"):
         """A service request. Its type fits the cause."""
@@ -101,7 +139,7 @@ class AccessRun:
 
     def refuse(self, cause, elements="", protected=True):
         text = f"{'7e004d' if self.nr else '074e'}{cause:02x}{elements}"
-        self.net.say(True, text) if protected else self.tap.nas(True, bytes.fromhex(text))
+        self.net.say(True, text) if protected else self.point.nas(True, bytes.fromhex(text))
         self.net.turn()
         self.net.release()
 
@@ -117,7 +155,7 @@ class AccessRun:
     def give_up(self, seconds):
         """The network ignores a request, and the UE's timer ends the connection."""
         self.wait(seconds * 0.92, seconds * 1.08)
-        self.net.release(lost=self.point == "air")
+        self.net.release(lost=self.point_name == "air")
 
     def banned(self, seconds, then=None):
         """An obedient UE waits for the ban's end, and may drop its data. An eager one does not wait."""
@@ -163,9 +201,9 @@ def _paged_and_rejected(run, before, seconds):
     run.net.release()
     run.until_expiry(before)
     run.net.page()
-    run.tap.request("mt-Access")
+    run.point.request("mt-Access")
     run.wait(0.01)
-    run.tap.reject(seconds)
+    run.point.reject(seconds)
 
 
 def _ignored(run, count):
@@ -317,7 +355,7 @@ def bearer_then_late(run):
     _paged_and_rejected(run, 2, 16)
     run.wait(16)
     run.request()
-    run.tap.secure()
+    run.point.secure()
     run.nas.SERVICE_ACCEPT and run.net.say(True, run.nas.SERVICE_ACCEPT)
     run.net.change_bearers(run.net.radio.drbs, (), first=True)
     run.wait(10 if run.conduct == "late" else 0.001)
@@ -432,7 +470,7 @@ def rrc_request_ignored(run):
     run.net.release()
     run.until_expiry()
     for _ in range(3):
-        run.tap.request("mo-Data")
+        run.point.request("mo-Data")
         run.wait(1, 6)
     if run.conduct == "silent":
         run.net.radio.drop_uplink()
@@ -499,7 +537,7 @@ def allowed_area(run):
 
 def no_user_plane(run):
     run.net.radio.stop()
-    run.tap.release_user_plane(run.net.radio.drbs)
+    run.point.release_user_plane(run.net.radio.drbs)
     if run.conduct == "silent":
         run.net.ue.buffer.clear()
         run.until_expiry(-30)
@@ -511,22 +549,22 @@ def no_user_plane(run):
 
 
 def _resume(run):
-    run.tap.resume(run.net.radio.drbs, "mo-Data")
+    run.point.resume(run.net.radio.drbs, "mo-Data")
     run.net.radio.run()
 
 
 def inactive(run):
     run.net.radio.stop()
-    run.tap.suspend()
+    run.point.suspend()
     run.required(lambda: _resume(run))
 
 
 def resumption_rejected(run):
     run.net.radio.stop()
-    run.tap.suspend()
+    run.point.suspend()
     run.until_expiry()
-    run.tap.request_resumption("mo-Data")
-    run.tap.reject(10)
+    run.point.request_resumption("mo-Data")
+    run.point.reject(10)
     run.wait(2, 8) if run.conduct == "eager" else run.wait(9.2, 14)
     _resume(run)
 

@@ -6,14 +6,14 @@ from collections import Counter
 from support.air_dress import Drb as Format
 from support.air_dress import lte_rlc_header, nr_rlc_header
 from support.model_run import rrc
-from support.model_run.tap import Tap
+from support.model_run.capture_point import CapturePoint
 from support.wire_dress import udp
 
 _NO_RNTI, _P_RNTI, _C_RNTI, _SI_RNTI = 0, 1, 3, 4
 _SRB1 = 1
 
 
-class Air(Tap):
+class Air(CapturePoint):
     NAME, LINK_TYPE = "air", 149
 
     def __init__(self, clock, chance, nr):

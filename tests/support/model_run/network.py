@@ -9,14 +9,15 @@ from support.model_run.ue import Ue
 
 
 class Network:
-    def __init__(self, clock, chance, tap, drbs, identical):
-        self.clock, self.chance, self.tap, self.identical = clock, chance, tap, identical
-        self.nas = FiveGs() if tap.nr else Eps()
-        self.radio = Radio(clock, chance, tap, drbs)
+    def __init__(self, clock, chance, point, drbs, identical):
+        self.clock, self.chance, self.point, self.identical = clock, chance, point, identical
+        self.nas = FiveGs() if point.nr else Eps()
+        self.radio = Radio(clock, chance, point, drbs)
         self.radio.to_core = self._returned
         self.ue = Ue(clock, chance, self.radio)
         self.backhaul = chance.uniform(0.001, 0.01)
         self.refusing = False
+        self.released = 0  # the time of the last release
         self.sdus, self.messages = [], []
 
     def turn(self):
@@ -26,7 +27,7 @@ class Network:
     def say(self, down, text, kind=2, heard=True):
         pdu, control = self.nas.protect(down, text, kind), text.startswith("0f")
         self.messages += [text] * control
-        self.tap.nas(down, pdu, control and heard, heard)
+        self.point.nas(down, pdu, control and heard, heard)
         return pdu
 
     def exchange(self, request, answer, act=None):
@@ -41,15 +42,15 @@ class Network:
         self.clock.wait(0.005)
 
     def switch_on(self, activate):
-        tap, nas, (first, *others) = self.tap, self.nas, self.radio.drbs
-        tap.broadcast(None)
+        point, nas, (first, *others) = self.point, self.nas, self.radio.drbs
+        point.broadcast(None)
         self.clock.wait(0.2)
         self.connect(nas.ATTACH, None)
         self.say(True, nas.SECURITY_MODE[0], kind=3)
         self.turn()
         self.say(False, nas.SECURITY_MODE[1], kind=4)
         self.exchange(activate, "0f85")
-        tap.secure()
+        point.secure()
         if nas.REGISTERED:
             self.exchange(*nas.REGISTERED)
         self.change_bearers((first,), (), *nas.default_bearer(), first=True)
@@ -72,36 +73,37 @@ class Network:
         self.release()
 
     def connect(self, nas, cause):
-        self.tap.request(cause)
+        self.point.request(cause)
         self.clock.wait(0.01)
-        self.tap.connect(nas, cause)
+        self.point.connect(nas, cause)
         self.clock.wait(0.01)
 
     def change_bearers(self, added, released, request=None, answer=None, first=False):
-        self.tap.change_bearers(added, released, request and self.nas.protect(True, request), first)
+        self.point.change_bearers(added, released, request and self.nas.protect(True, request), first)
         self.clock.wait(self.backhaul)
         for drb in released:
             self.radio.remove(drb.number)
         self.turn()
-        self.tap.bearers_changed(added, released, first)
+        self.point.bearers_changed(added, released, first)
         if answer:
             self.say(False, answer)
         self.clock.wait(0.01)
 
     def release(self, lost=False):
+        self.released = self.clock.now
         self.radio.stop()
-        self.tap.release(lost)
+        self.point.release(lost)
         self.clock.wait(0.06)
 
     def page(self):
-        self.tap.page()
+        self.point.page()
         self.clock.wait(self.chance.uniform(0.02, 0.3))
 
     def ask(self, paged=False):
         self.connect(self.nas.service_request(paged), "mt-Access" if paged else "mo-Data")
 
     def serve(self, accept, bearers_after=0.0):
-        self.tap.secure()
+        self.point.secure()
         if accept:
             self.say(True, accept)
         self.clock.wait(bearers_after + 0.005)
@@ -119,9 +121,9 @@ class Network:
     def send(self, number=None, size=None, **labels):
         sdu = self.new_sdu(number, size, **labels)
         drb = next(drb for drb in self.radio.drbs if drb.number == sdu.drb)
-        self.tap.packet(True, drb, sdu.data, sdu.calm)
+        self.point.packet(True, drb, sdu.data, sdu.calm)
         if self.refusing:
-            self.clock.after(2 * self.backhaul, self.tap.refuse, drb)
+            self.clock.after(2 * self.backhaul, self.point.refuse, drb)
         else:
             self.clock.after(self.backhaul, self.radio.send, True, drb.number, sdu, sdu.data)
 
@@ -132,4 +134,4 @@ class Network:
 
     def _returned(self, drb, sdu, data):
         sdu.returned = self.clock.now
-        self.clock.after(self.backhaul, self.tap.packet, False, drb, data, sdu.calm)
+        self.clock.after(self.backhaul, self.point.packet, False, drb, data, sdu.calm)

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from support.model_run.hindrances import HINDRANCES, UNDELIVERABLE
+from support.model_run.exemptions import EXEMPTIONS, UNDELIVERABLE
 
 
 class Fault(NamedTuple):
-    when: str  # on one "sdu", in the "timer", at the "opening", or "hindered": within the hindrance's span
+    when: str  # on one "sdu", in the "timer", at the "opening", or "exempt": within the exemption's span
     mode_a: str | None  # the one error that it must give
     mode_b: str | None
     distinct: bool = False  # identical SDUs could hide it
@@ -26,21 +26,21 @@ FAULTS = {
     "timer-long": Fault("timer", None, "mode-b-late"),
     "keeps-looping": Fault("opening", "uplink-while-open", "uplink-while-open"),
     "open-unanswered": Fault("opening", "no-response", "no-response"),
-    "flipped-meanwhile": Fault("hindered", "mode-a-content", "mode-b-modified"),
-    "undeliverable-returned": Fault("hindered", "sdu-unexpected", "sdu-unexpected", distinct=True),
-    "late-when-idle": Fault("hindered", None, "mode-b-late"),
+    "flipped-meanwhile": Fault("exempt", "mode-a-content", "mode-b-modified"),
+    "undeliverable-returned": Fault("exempt", "sdu-unexpected", "sdu-unexpected", distinct=True),
+    "late-when-idle": Fault("exempt", None, "mode-b-late"),
 }
 
 
 class Plan(NamedTuple):
-    tap: str  # "air" or "wire"
+    point: str  # "air" or "wire"
     system: str  # "lte" or "nr"
     mode: str
     sdus: str  # "distinct" or "identical"
     seed: int
-    hindrance: str | None = None
+    exemption: str | None = None  # or an uplink access state and the UE's conduct, as in "t302:obeys"
     fault: str | None = None
-    blind_spot: str | None = None
+    gap: str | None = None
 
     @classmethod
     def named(cls, words):
@@ -56,14 +56,14 @@ class Plan(NamedTuple):
         if not fault.rule(self.mode) or (fault.distinct and self.sdus == "identical"):
             return False
         if name == "other-bearer":  # on N3, mode A's QFI is the base station's choice
-            on_n3 = (self.tap, self.system, self.mode) == ("wire", "nr", "A")
-            return self.hindrance != "released-bearer" and not on_n3
+            on_n3 = (self.point, self.system, self.mode) == ("wire", "nr", "A")
+            return self.exemption != "released-bearer" and not on_n3
         if name == "flipped-meanwhile":
-            return self.hindrance and not HINDRANCES[self.hindrance].lasts
+            return self.exemption and not EXEMPTIONS[self.exemption].lasts
         if name == "open-unanswered":  # a later, ciphered message could be the answer
-            return self.blind_spot != "ciphering"
+            return self.gap != "ciphering"
         only_with = {"undeliverable-returned": UNDELIVERABLE, "late-when-idle": ["release"]}
         if name in only_with:
-            return self.hindrance in only_with[name]
+            return self.exemption in only_with[name]
         # With a discardTimer, a late UE may have had no grant: the model grants only around its data.
-        return (name, self.hindrance) not in (("unscaled", "full-buffer"), ("timer-long", "discard-timer"))
+        return (name, self.exemption) not in (("unscaled", "full-buffer"), ("timer-long", "discard-timer"))

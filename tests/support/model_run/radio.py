@@ -18,7 +18,7 @@ class Sdu:
     data: bytes
     drb: int
     sent: float
-    calm: bool = False  # no hindrance is near
+    calm: bool = False  # no exemption is near
     fault: str | None = None  # that the UE commits on it
     due: float | None = None  # when the loop handed it on
     returned: float | None = None
@@ -44,8 +44,8 @@ class _Entity:
 
 
 class Radio:
-    def __init__(self, clock, chance, tap, drbs):
-        self.clock, self.chance, self.tap = clock, chance, tap
+    def __init__(self, clock, chance, point, drbs):
+        self.clock, self.chance, self.point = clock, chance, point
         self.entities = {(drb.number, down): _Entity(drb, down) for drb in drbs for down in (False, True)}
         self.running = False  # the DRBs are set up and not suspended
         self.audible = self.granting = True
@@ -121,7 +121,7 @@ class Radio:
                 pdu.count, entity.next_count = entity.next_count, entity.next_count + 1
                 if not entity.down and self.clock.now > self.flip_after:
                     pdu.data, pdu.sdu.fault, self.flip_after = flipped(pdu.data), "bit-flipped", math.inf
-            self.tap.pdu(entity.down, drb, pdu.count, pdu.data, pdu.sdu.calm)
+            self.point.pdu(entity.down, drb, pdu.count, pdu.data, pdu.sdu.calm)
             entity.unacknowledged += [pdu] * drb.acknowledged
             if self.audible:
                 self._receive(entity, pdu)
@@ -130,7 +130,7 @@ class Radio:
         self.acknowledge_later(entity)
         if pdu.count < entity.expected:
             return
-        if pdu.count > entity.expected and (self.tap.nr or not entity.drb.acknowledged):
+        if pdu.count > entity.expected and (self.point.nr or not entity.drb.acknowledged):
             entity.stalled_until = self.clock.now + REORDERING_MS / 1000
         entity.expected = pdu.count + 1
         deliver = self.to_ue if entity.down else self.to_core
@@ -140,10 +140,10 @@ class Radio:
         if not (self.running and self.audible and (self.granting or not entity.down)):
             return
         if entity.owes_status:
-            self.tap.status(not entity.down, entity.drb)
+            self.point.status(not entity.down, entity.drb)
             entity.unacknowledged, entity.owes_status = [], False
 
     def _grant(self):
         """The test system grants without being asked, and a UE with nothing to send pads."""
         if self.running and self.audible and self.granting and not self.held_octets():
-            self.tap.padding()
+            self.point.padding()

@@ -1,4 +1,4 @@
-"""What goes wrong in recording a run. Each mishap leaves a trace, and keeps away from the UE's fault."""
+"""What goes wrong in recording a run. Each gap leaves a trace, and keeps away from the UE's fault."""
 
 import random
 from dataclasses import replace
@@ -13,20 +13,21 @@ _ESP = 50
 
 
 class Recording:
-    """`hides` says that the mishap took something without which no audit may pass."""
+    """`hides` says that the gap took something without which no audit may pass."""
 
-    def __init__(self, run):
-        self.run, self.chance = run, random.Random(f"recorder {run.plan}")
-        self.frames = [replace(frame) for frame in run.tap.frames]
-        self.on_air = run.plan.tap == "air"
+    def __init__(self, run, plan=None):
+        self.run, self.plan = run, plan or run.plan
+        self.chance = random.Random(f"recorder {self.plan}")
+        self.frames = [replace(frame) for frame in run.point.frames]
+        self.on_air = self.plan.point == "air"
         self.hides = self.occurred = False
         self.owned_drops = self.broken_off = 0
-        if run.plan.blind_spot:
-            BLIND_SPOTS[run.plan.blind_spot](self)
+        if self.plan.gap:
+            GAPS[self.plan.gap](self)
 
     def capture(self):
         file = Pcapng()
-        file.interface(self.run.tap.LINK_TYPE)
+        file.interface(self.run.point.LINK_TYPE)
         parts, file.data = [file.data], b""
         for frame in self.frames:
             micros, size = round((_EPOCH_S + frame.time) * 1e6), len(frame.data)
@@ -48,7 +49,7 @@ class Recording:
             return indices
         before = {frame.stream: frame for frame in frames if frame.time < span[0] - CALM_S + 1}
         after = {frame.stream: frame for frame in reversed(frames) if frame.time > span[1] + CALM_S - 1}
-        if self.run.plan.fault == "open-unanswered":  # any later frame could be the late answer
+        if self.plan.fault == "open-unanswered":  # any later frame could be the late answer
             after = {}
 
         def is_away(frame):
@@ -168,7 +169,7 @@ def unread_frame(recording):
         return
     frame = recording.chance.choice(frames)
     if recording.on_air:
-        tags = frame.data.index(b"mac-") + (6 if recording.run.tap.nr else 7) + 3
+        tags = frame.data.index(b"mac-") + (6 if recording.run.point.nr else 7) + 3
         data = frame.data[:tags] + b"\x7f\0" + frame.data[tags:]
         frame.data = data[:4] + len(data).to_bytes(2) + data[6:]
     else:
@@ -202,11 +203,11 @@ def late_start(recording):
 
 
 def ciphering(recording):
-    """The script has started it, before one of the closings."""
+    """The script has started it, before one of the loops."""
     recording.occurred = recording.hides = recording.run.net.nas.cipher is not None
 
 
-BLIND_SPOTS = {
+GAPS = {
     "ciphering": ciphering,
     "lost-frames": lost_frames,
     "outage": outage,

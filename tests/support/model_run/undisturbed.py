@@ -36,7 +36,7 @@ _NEED_DISTINCT_SDUS = ("swapped", "other-bearer")
 
 
 def play(seed, fault=None):
-    """The wire, and the SDUs down and up of each closing."""
+    """The wire, and the SDUs down and up of each loop."""
     chance = random.Random(seed)
     wire = Wire(nr=fault not in _NEED_TWO_BEARERS and chance.random() < 0.3)
     cases = [chance.randint(1, 2) for _ in range(chance.randint(1, 3))]

@@ -4,14 +4,14 @@ import struct
 from collections import Counter
 
 from support.model_run import control_plane
-from support.model_run.tap import Tap
+from support.model_run.capture_point import CapturePoint
 from support.wire_dress import SCTP, UDP, Item, data_chunk, ethernet, gtpu, ipv4, udp
 
 CORE = bytes([192, 0, 2, 100])
 _ERROR_INDICATION, _END_MARKER = 26, 254
 
 
-class Wire(Tap):
+class Wire(CapturePoint):
     NAME, LINK_TYPE = "wire", 1
 
     def __init__(self, clock, chance, nr):

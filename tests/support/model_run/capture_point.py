@@ -1,4 +1,4 @@
-"""What the model tells a tap point. Each tap writes what it can see of that, and ignores the rest."""
+"""What the model tells a capture point. Each writes what it can see of that, and ignores the rest."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Frame:
     dropped_before: int = 0
 
 
-class Tap:
+class CapturePoint:
     def __init__(self, clock, chance, nr):
         self.clock, self.chance, self.nr = clock, chance, nr
         self.frames = []

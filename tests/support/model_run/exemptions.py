@@ -7,22 +7,22 @@ from typing import NamedTuple
 from support.model_run.nas import PORTS
 from support.model_run.ue import BUFFER_OCTETS
 
-TAPS, SYSTEMS = ("air", "wire"), ("lte", "nr")
+POINTS, SYSTEMS = ("air", "wire"), ("lte", "nr")
 
 
-class Hindrance(NamedTuple):
+class ExemptionCase(NamedTuple):
     play: Callable  # returns True if it takes effect without costing an SDU of the traffic
     modes: str = "AB"
-    taps: tuple[str, ...] = TAPS  # the others would show no trace of the loss
+    points: tuple[str, ...] = POINTS  # the others would show no trace of the loss
     systems: tuple[str, ...] = SYSTEMS
     idle: bool = False  # in mode B it takes the connection away, so T_delay_modeB must be running
     hidden_on_wire: bool = False  # there the UE just seems late, and the verdict is inconclusive
-    lasts: bool = False  # to the end of its closing, so only a fault in another one is outside it
+    lasts: bool = False  # to the end of its loop, so only a fault in another one is outside it
     needs: tuple[str, ...] = ()  # "am", "am-on-wire", "am-in-lte", "um", "two", "discard", "unscaled"
 
 
-def possible(tap, system):
-    return [name for name, one in HINDRANCES.items() if tap in one.taps and system in one.systems]
+def possible(point, system):
+    return [name for name, one in EXEMPTIONS.items() if point in one.points and system in one.systems]
 
 
 def _go_idle(net):
@@ -55,10 +55,10 @@ def wait_time(net):
     net.clock.wait_until(net.ue.expiry - net.chance.uniform(0.5, 2) * paged)
     if paged:
         net.page()
-    net.tap.request("mt-Access" if paged else "mo-Data")
+    net.point.request("mt-Access" if paged else "mo-Data")
     net.clock.wait(0.01)
     seconds = net.chance.randint(8, 16)
-    net.tap.reject(seconds)
+    net.point.reject(seconds)
     net.clock.wait(seconds + 0.02)
     _come_back(net)
 
@@ -66,15 +66,15 @@ def wait_time(net):
 def barring(net):
     _go_idle(net)
     net.clock.wait_until(net.chance.uniform(net.clock.now, net.ue.expiry - 0.5))
-    net.tap.broadcast("p00")
+    net.point.broadcast("p00")
     net.clock.wait_until(net.ue.expiry + net.chance.uniform(6, 30))
-    net.tap.broadcast(None)
+    net.point.broadcast(None)
     net.clock.wait(net.chance.uniform(0, 5.2))  # T303 or T390 runs on, for up to 1.3 times the barring time
     _come_back(net)
 
 
 def back_off(net):
-    """A release after the expiry leaves the rest of the closing unspecified (TS 36.509 5.4.4.11)."""
+    """A release after the expiry leaves the rest of the loop unspecified (TS 36.509 5.4.4.11)."""
     _go_idle(net)
     paged = net.chance.random() < 0.5
     net.clock.wait_until(net.ue.expiry - net.chance.uniform(1, 2) * paged)
@@ -123,25 +123,25 @@ def _fade(net, seconds):
 
 def _reestablish(net, resend=True):
     net.radio.running = False
-    net.tap.reestablish()
+    net.point.reestablish()
     net.radio.reestablish(resend)
     net.clock.wait(net.chance.uniform(0.01, 0.3))
-    net.tap.take_up(net.radio.drbs)
+    net.point.take_up(net.radio.drbs)
     net.radio.run()
 
 
 def link_failure(net, resend=True):
     """The wire shows it only if another base station takes the UE. If not, it must not look like a delay."""
-    moves = net.tap.NAME == "wire" and net.chance.random() < 0.5
+    moves = net.point.NAME == "wire" and net.chance.random() < 0.5
     seconds = net.chance.uniform(0.5, 3)
-    if net.tap.NAME == "wire" and not moves and net.ue.expiry:
+    if net.point.NAME == "wire" and not moves and net.ue.expiry:
         net.clock.wait_until(net.ue.expiry + 0.5)
         seconds /= 3
     _fade(net, seconds)
     net.clock.wait(seconds)
     _reestablish(net, resend)
     if moves:
-        net.tap.arrive(net.radio.drbs)
+        net.point.arrive(net.radio.drbs)
 
 
 def unacknowledged_data(net):
@@ -155,7 +155,7 @@ def undelivered_command(net):
     net.clock.wait(net.chance.uniform(0.05, 0.5))
     pdu = net.say(True, "0f82", heard=False)
     net.clock.wait(net.chance.uniform(0.5, 7))
-    net.tap.not_delivered(pdu)
+    net.point.not_delivered(pdu)
     _reestablish(net)
     return True
 
@@ -176,32 +176,32 @@ def handover(net):
     net.traffic(0.6, 14)
     net.clock.wait(net.chance.uniform(0.1, 0.3))
     net.radio.running = False
-    net.tap.command_handover(net.radio.drbs)
+    net.point.command_handover(net.radio.drbs)
     net.radio.reestablish()
     for (_, down), entity in net.radio.entities.items():
         if not entity.drb.acknowledged and not down and net.chance.random() < 0.7:
             entity.waiting.clear()  # RLC had them already
     net.traffic(0.03, 1)
     net.clock.wait(net.chance.uniform(0.04, 0.25))
-    net.tap.arrive(net.radio.drbs)
+    net.point.arrive(net.radio.drbs)
     net.radio.run()
 
 
 def suspension(net):
     net.clock.wait(net.chance.uniform(0.3, 1.5))
     net.radio.stop()
-    net.tap.suspend()
+    net.point.suspend()
     if net.ue.mode == "B":
         net.clock.wait_until(net.ue.expiry)
     else:
         net.clock.wait(net.chance.uniform(1, 10))
-        if net.tap.nr:  # the core does not know, and its data makes the base station page
+        if net.point.nr:  # the core does not know, and its data makes the base station page
             net.send()
             net.clock.wait(0.02)
-        if not (net.tap.nr and net.tap.NAME == "wire"):
-            net.tap.page()
+        if not (net.point.nr and net.point.NAME == "wire"):
+            net.point.page()
         net.clock.wait(net.chance.uniform(0.1, 0.4))
-    net.tap.resume(net.radio.drbs, "mo-Data" if net.ue.mode == "B" else "mt-Access")
+    net.point.resume(net.radio.drbs, "mo-Data" if net.ue.mode == "B" else "mt-Access")
     net.radio.run()
     net.traffic(0.2, 3)
     return True
@@ -229,7 +229,7 @@ def undeliverable_pdu(how, net):
     net.traffic(0.6, 6)
     net.clock.wait(net.chance.uniform(0.1, 0.5))
     entity, sdu = net.radio.entities[1, True], net.new_sdu(1)
-    net.tap.undeliverable(how, entity.drb, entity.next_count, sdu.data)
+    net.point.undeliverable(how, entity.drb, entity.next_count, sdu.data)
     if net.ue.takes_anything:
         net.ue.receive(entity.drb, sdu, sdu.data)
     entity.next_count += how == "bad-length-indicator"
@@ -268,27 +268,27 @@ UNDELIVERABLE = {
     "pdcp-duplicate": (SYSTEMS, ("am-in-lte",)),
     "bad-length-indicator": (("lte",), ("um",)),
 }
-HINDRANCES = {
-    "release": Hindrance(release, "B", idle=True),
-    "wait-time": Hindrance(wait_time, "B", idle=True, hidden_on_wire=True),
-    "barring": Hindrance(barring, "B", idle=True, hidden_on_wire=True),
-    "back-off": Hindrance(back_off, "B", idle=True, lasts=True),
-    "rate-control": Hindrance(rate_control, "B"),
-    "link-failure": Hindrance(link_failure, needs=("am-on-wire",)),
-    "lost-connection": Hindrance(lost_connection, "B", idle=True),
-    "handover": Hindrance(handover),
-    "suspension": Hindrance(suspension, idle=True),
-    "late-bearer": Hindrance(late_bearer, "B", idle=True),
-    "released-bearer": Hindrance(released_bearer, "A", needs=("two",)),
-    "discard-timer": Hindrance(discard_timer, taps=("air",), needs=("discard",)),
-    "unacknowledged-data": Hindrance(unacknowledged_data, taps=("air",), needs=("am",)),
-    "undelivered-command": Hindrance(undelivered_command),
-    "refused-data": Hindrance(refused_data, taps=("wire",)),
+EXEMPTIONS = {
+    "release": ExemptionCase(release, "B", idle=True),
+    "wait-time": ExemptionCase(wait_time, "B", idle=True, hidden_on_wire=True),
+    "barring": ExemptionCase(barring, "B", idle=True, hidden_on_wire=True),
+    "back-off": ExemptionCase(back_off, "B", idle=True, lasts=True),
+    "rate-control": ExemptionCase(rate_control, "B"),
+    "link-failure": ExemptionCase(link_failure, needs=("am-on-wire",)),
+    "lost-connection": ExemptionCase(lost_connection, "B", idle=True),
+    "handover": ExemptionCase(handover),
+    "suspension": ExemptionCase(suspension, idle=True),
+    "late-bearer": ExemptionCase(late_bearer, "B", idle=True),
+    "released-bearer": ExemptionCase(released_bearer, "A", needs=("two",)),
+    "discard-timer": ExemptionCase(discard_timer, points=("air",), needs=("discard",)),
+    "unacknowledged-data": ExemptionCase(unacknowledged_data, points=("air",), needs=("am",)),
+    "undelivered-command": ExemptionCase(undelivered_command),
+    "refused-data": ExemptionCase(refused_data, points=("wire",)),
     **{
-        how: Hindrance(partial(undeliverable_pdu, how), taps=("air",), systems=systems, needs=needs)
+        how: ExemptionCase(partial(undeliverable_pdu, how), points=("air",), systems=systems, needs=needs)
         for how, (systems, needs) in UNDELIVERABLE.items()
     },
-    "changing-filters": Hindrance(changing_filters, "B", needs=("two",)),
-    "full-buffer": Hindrance(full_buffer, needs=("unscaled",)),
-    "edges": Hindrance(edges, lasts=True),
+    "changing-filters": ExemptionCase(changing_filters, "B", needs=("two",)),
+    "full-buffer": ExemptionCase(full_buffer, needs=("unscaled",)),
+    "edges": ExemptionCase(edges, lasts=True),
 }
