@@ -138,6 +138,7 @@ def test_a_changed_sdu_is_cited_by_its_line(rows, rule, tmp_path):
     path = save(tmp_path / "run.txt", changed(rows, line, 3, rows[line - 1][3][:-4] + "5aa5"), "A title\n\n")
     result = tcloop.audit(path)
     assert (errors(result), result.errors[0].frame) == ([(rule, "ue")], line + 2)
+    assert f"error {rule}: line {line + 2}, UE at fault" in places.tcloop("audit", path).stdout
 
 
 @pytest.mark.parametrize("rows", [MODE_A, MODE_B])

@@ -34,7 +34,7 @@ def find_captures(
             continue
         files = sorted(_below(Path(path)))
         inside = [file for file in files if _is_wanted(file, any_format)]
-        logs = set(filter(_is_text_log, inside))
+        logs = set(filter(is_text_log, inside))
         if any_format or takes_log or len(logs) < len(inside):
             taken = {log for log in logs if takes_log and not any_format and takes_log(str(log))}
             inside = [file for file in inside if file not in logs or file in taken]
@@ -89,9 +89,9 @@ def _is_wanted(path: Path, any_format: bool) -> bool:
         return named
 
 
-def _is_text_log(path: Path) -> bool:
+def is_text_log(path: Path) -> bool:
     try:
-        if _CAPTURE_NAME.search(path.name):
+        if _CAPTURE_NAME.search(path.name) or not path.is_file():
             return False
         with path.open("rb") as stream:
             found = format_of(Octets(stream).more(b"", HEAD_OCTETS))

@@ -5,7 +5,8 @@ from struct import pack
 from typing import NamedTuple
 from zlib import crc32
 
-PDU_LIST, AMARISOFT = "PDU list", "Amarisoft log"
+from tcaudit.model.frame_references import TEXT_LOGS
+
 # Channels, beside those of RRC and the DRBs.
 NAS, USER_DATA, NO_OCTETS, NEW_ID = "NAS", "user data", "no octets", "new id"
 LABEL_TAG = 33  # Wireshark shows it in the Protocol column
@@ -37,7 +38,7 @@ def nas_record(label: Label, pdu: bytes) -> bytes:
 def read_label(text: bytes) -> Label | None:
     """None for a Protocol column that another program wrote."""
     parts = text.rstrip(b"\0").decode("ascii", "replace").split("|")
-    return Label(*parts) if len(parts) == len(Label._fields) and parts[0] in (PDU_LIST, AMARISOFT) else None
+    return Label(*parts) if len(parts) == len(Label._fields) and parts[0] in TEXT_LOGS else None
 
 
 @lru_cache(maxsize=1024)

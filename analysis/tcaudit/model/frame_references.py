@@ -3,12 +3,17 @@
 import re
 from collections.abc import Iterator, Sequence
 
-_REFERENCE = re.compile(r"\b(?:[Ff]rames \d+(?:(?:, |,? and |,? or | to |-)\d+\b)*|[Ff]rame \d+\b)")
+PDU_LIST, AMARISOFT = TEXT_LOGS = "PDU list", "Amarisoft log"  # in these, frame N is line N
+_REFERENCE = re.compile(r"\b(?:[Ff]rames \d+(?:(?:, |,? and |,? or | to |-)\d+\b)*|(?:[Ff]rame|^line) \d+\b)")
 _NUMBER = re.compile(r"\d+")
 
 
 def frame_text(frame: int) -> str:
     return f"frame {frame}"
+
+
+def line_text(frame: int) -> str:
+    return f"line {frame}"
 
 
 def frame_range_text(first: int, last: int | None) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
-from tcaudit.model.frame_references import frame_range_text, frame_text
+from tcaudit.model.frame_references import TEXT_LOGS, frame_range_text, frame_text, line_text
 from tcaudit.model.result import (
     CaptureResult,
     Finding,
@@ -126,7 +126,8 @@ def seen_text(seen: Seen) -> str:
         parts[-1] += f" ({seen.ciphered:,} ciphered)"
     text = ", ".join([*parts, counted(seen.sdus, "SDU")])
     protocols = " and ".join(filter(None, (", ".join(seen.carriers[:-1]), *seen.carriers[-1:])))
-    return f"{text} in {protocols}" if protocols else text
+    text = f"{text} in {protocols}" if protocols else text
+    return text + "; frame N of a text log is its line N" * any(log in seen.carriers for log in TEXT_LOGS)
 
 
 def not_understood_text(seen: Seen) -> str:
@@ -135,7 +136,12 @@ def not_understood_text(seen: Seen) -> str:
 
 def finding_place(finding: Finding) -> str:
     place = frame_text(finding.frame) if finding.frame else "whole capture"
-    place += f" ({finding.origin})" if finding.origin else ""
+    if finding.origin:
+        place = (
+            finding.origin
+            if finding.origin == line_text(finding.frame or 0)
+            else f"{place} ({finding.origin})"
+        )
     return f"{place}, {finding.count:,} times" if finding.count > 1 else place
 
 

@@ -6,6 +6,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Literal
 
+from tcaudit.capture.discover import is_text_log
 from tcaudit.capture.frames import Reading
 from tcaudit.capture.merge import Merge
 from tcaudit.capture.octets import Progress
@@ -15,6 +16,7 @@ from tcaudit.capture.reader import STANDARD_INPUT, UnreadableCaptureError, read_
 from tcaudit.crypto.keyring import Keyring
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Tick
+from tcaudit.model.frame_references import TEXT_LOGS, frame_text, line_text
 from tcaudit.model.result import CaptureResult, Seen
 from tcaudit.model.settings import Settings
 from tcaudit.model.timers import SECOND
@@ -56,12 +58,16 @@ def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = 
     except LimitError as error:
         return unreadable(name, f"{name}: {error}, which is past our limit. Split it with editcap.")
     result = replace(result, files=provenance.capture_files(paths))
-    if merge is None:
+    logs = set(paths) if not merge and any(log in result.seen.carriers for log in TEXT_LOGS) else set()
+    if not (merge or logs):
         return result
-    origins = [one.frame and "{}, frame {}".format(*merge.origin(one.frame)) for one in result.findings]
-    findings = (
-        replace(one, origin=origin or None) for one, origin in zip(result.findings, origins, strict=True)
-    )
+    logs = logs or {path for path in paths if is_text_log(Path(path))}
+
+    def origin(frame: int) -> str:
+        path, number = merge.origin(frame) if merge else (paths[0], frame)
+        return f"{path}, " * bool(merge) + (line_text if path in logs else frame_text)(number)
+
+    findings = (replace(one, origin=origin(one.frame)) if one.frame else one for one in result.findings)
     return replace(result, findings=tuple(findings))
 
 

@@ -7,7 +7,6 @@ from tcaudit.capture.formats.text_lines import MAX_LINE_CHARACTERS, AddRecord, r
 from tcaudit.capture.formats.text_times import LogClock
 from tcaudit.capture.frames import MalformedFileError, Reading
 from tcaudit.capture.log_records import (
-    AMARISOFT,
     NAS,
     NEW_ID,
     NO_OCTETS,
@@ -17,6 +16,7 @@ from tcaudit.capture.log_records import (
     record,
 )
 from tcaudit.capture.octets import Octets
+from tcaudit.model.frame_references import AMARISOFT
 
 _FIRST_LINE = re.compile(r"(?P<time>\d[\d:./T -]{0,32}?) +\[(?P<layer>[A-Z][A-Z\d_-]{1,9})\] +(?P<rest>.*)")
 _BANNER = re.compile(r"^# lte(?:enb|mme|ue)\w* version", re.MULTILINE)

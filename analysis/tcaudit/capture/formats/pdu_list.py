@@ -8,8 +8,9 @@ from tcaudit.capture.formats.pdu_columns import Columns, columns_in
 from tcaudit.capture.formats.text_lines import AddRecord, read_lines, text_of
 from tcaudit.capture.formats.text_times import LogClock
 from tcaudit.capture.frames import MalformedFileError, Reading
-from tcaudit.capture.log_records import NAS, PDU_LIST, Label, nas_record, record
+from tcaudit.capture.log_records import NAS, Label, nas_record, record
 from tcaudit.capture.octets import Octets
+from tcaudit.model.frame_references import PDU_LIST
 from tcaudit.model.ip import is_one_packet
 from tcgen.checking import quoted
 from tcgen.errors import InputError

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from tcaudit.capture.log_records import AMARISOFT, Label
+from tcaudit.capture.log_records import Label
+from tcaudit.model.frame_references import AMARISOFT
 from tcaudit.protocols.modem.log import Modem
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.sink import EventSink
