@@ -141,8 +141,7 @@ class FindingLog:
         place = entry.outcomes[pairing.outcome]
         if place == 1 or (place <= _SAMPLES_OF_A_KIND and context.room.take("samples")):
             entry.samples.append(pairing.as_result(context.clock))
-        if context.on_pair:
-            context.on_pair(pairing.as_result(context.clock))
+        violation.loop_session.sdus.record(pairing)
 
 
 def _accuses(violation: Violation) -> bool:

@@ -83,6 +83,10 @@ class ModeA(Loopback):
                         buffer.octets -= entry.octets
                     buffer.last_return = sdu
                     log.skip -= 1
+                    statistics = log.statistics
+                    statistics.delays.append(time - sent)
+                    statistics.ul_octets += len(data)
+                    statistics.last_ul = time
                     return
         if bearer.name in self._sizes.open:
             self._settle(self.buffers[bearer.name], sdu)

@@ -53,13 +53,13 @@ class LoopSessions:
             command, self._context, self._state.bearers_complete, self._context.room.take("loops")
         )
         loop_session.history = self._state.access.on_close(command.at)
-        self.current, self.take = loop_session, self._count
+        self.current, self.take = loop_session, loop_session.sdus.listing(self._count)
         if loop_session.listed:
             self.listed.append(loop_session)
         if specified and command.mode in _LOOPBACKS:
             loop_session.returns_data = True
             loopback = self.loopback = _LOOPBACKS[command.mode](loop_session, self._state)
-            loopback.predecessor, self.take = self.draining, loopback.take
+            loopback.predecessor, self.take = self.draining, loop_session.sdus.listing(loopback.take)
             loopback.queue_in_flight(self._open.recent)
         elif specified:
             self.counting = Counting(loop_session, self._state)
@@ -100,13 +100,13 @@ class LoopSessions:
         """The loop goes on, and its SDUs are only counted."""
         if self.loopback:
             self.loopback.finish(Ending(at, cut_short, patience))
-            self.loopback, self.take = None, self._count
+            self.loopback, self.take = None, self.loopback.loop_session.sdus.listing(self._count)
         self.counting = None
 
     def on_gap(self, gap: CaptureGap) -> None:
         loop_session = self.current
         if loop_session and loop_session.returns_data and gap.holds == "sdu":
-            loop_session.sdus.count(bool(gap.hides & Scope.DL_DATA))
+            loop_session.sdus.count_unreadable(gap)
         for loopback in self.running:
             loopback.on_gap(gap)
         if loop_session and gap.certain and gap.hides & Scope.SIGNALLING == Scope.UL_SIGNALLING:
