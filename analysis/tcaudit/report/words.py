@@ -9,6 +9,7 @@ from tcaudit.model.result import (
     CaptureResult,
     Finding,
     Loop,
+    LoopStatistics,
     RadioPosition,
     SduPair,
     Seen,
@@ -72,6 +73,13 @@ def loop_text(loop: Loop) -> str:
         f"{name}: {'unscaled' if bits is None else f'{bits} bits'}" for name, bits in loop.sizes_bits.items()
     ]
     return "; ".join([*parts, *([", ".join(sizes)] if sizes else [])])
+
+
+def statistics_text(statistics: LoopStatistics) -> str:
+    delays = (statistics.delay_min_s, statistics.delay_mean_s, statistics.delay_max_s)
+    text = "min {:,.1f} ms, mean {:,.1f} ms, max {:,.1f} ms".format(*(1000 * delay for delay in delays))
+    rate = statistics.throughput_bps
+    return text if rate is None else f"{text}; throughput {rate / 1000:,.1f} kbit/s"
 
 
 def delay_name(loop: Loop) -> str:

@@ -154,4 +154,6 @@ def _capture(result: CaptureResult, *, details: bool, alone: bool) -> Iterator[L
 def _loop_lines(loop: Loop, *, name_ue: bool) -> Iterator[Line]:
     who = f"{loop.ue}, " if name_ue else ""
     yield labelled("loop", who + words.loop_line(loop))
+    if loop.statistics:
+        yield labelled("delay", words.statistics_text(loop.statistics))
     yield from (labelled("exempt", text) for text in words.not_expected_texts(loop))

@@ -100,7 +100,8 @@ class LoopSessions:
         """The loop goes on, and its SDUs are only counted."""
         if self.loopback:
             self.loopback.finish(Ending(at, cut_short, patience))
-            self.loopback, self.take = None, self.loopback.loop_session.sdus.listing(self._count)
+            self.take = self.loopback.loop_session.sdus.listing(self._count)
+            self.loopback = None
         self.counting = None
 
     def on_gap(self, gap: CaptureGap) -> None:
