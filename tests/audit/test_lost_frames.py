@@ -1,7 +1,7 @@
 """A passing run with any one frame taken out: no error is `seen`, and a signalling log gives none at all.
 
-Of a tap with user data, a seeded sample of frames is tried. TCLOOP_EVERY_FRAME=1 tries them all, and adds the
-runs with handover and link failure.
+Of a capture with user data, a seeded sample of frames is tried. TCLOOP_EVERY_FRAME=1 tries them all, and
+adds the runs with handover and link failure.
 """
 
 import json
@@ -22,7 +22,7 @@ from tcaudit.run.pipeline import Job, Listeners, audit_frames
 from tcaudit.run.settings_file import load_settings
 
 EVERY_FRAME = bool(os.environ.get("TCLOOP_EVERY_FRAME"))
-FRAMES_READ = 3000  # for each tap with user data, over all audits of its sample
+FRAMES_READ = 3000  # for each capture with user data, over all audits of its sample
 
 
 def has_data(path):
@@ -30,7 +30,7 @@ def has_data(path):
 
 
 def recorded(folder):
-    """Each tap of each conforming run. With radio loss, some taps may rightly give another verdict."""
+    """Each capture of each conforming run. With radio loss, some of them may rightly give another verdict."""
     for path in sorted(folder.glob("*/*.pcap")):
         record = json.loads((path.parent / "expected.json").read_text())
         usual = record["with_user_plane" if has_data(path) else "signalling_only"]
@@ -54,7 +54,7 @@ def samples():
             )
 
 
-TAPS = [*recorded(LAB), *(recorded(MOBILITY) if EVERY_FRAME else ())] or list(samples())
+CAPTURES = [*recorded(LAB), *(recorded(MOBILITY) if EVERY_FRAME else ())] or list(samples())
 
 
 def audit_without(lost, batches, job):
@@ -67,7 +67,7 @@ def audit_without(lost, batches, job):
     )
 
 
-@pytest.mark.parametrize(("path", "keys", "cells", "verdicts"), TAPS)
+@pytest.mark.parametrize(("path", "keys", "cells", "verdicts"), CAPTURES)
 def test_one_lost_frame_proves_nothing(path, keys, cells, verdicts):
     batches = [item for item in read_capture(str(path)) if isinstance(item, Frames)]
     job = Job(schema(), load_settings(None, {"cell": cells}), build_keyring(**keys))
@@ -99,10 +99,10 @@ def test_a_secondary_leg_is_in_doubt_only_if_data_went_before_it_showed(lost, ve
 
 
 @needs_shared
-@pytest.mark.parametrize(("tap", "first"), [("enb_mac", 27), ("ue_mac", 30), ("enb_rlc", 36)])
-def test_numbers_that_start_anew_in_a_log_from_mid_run_are_not_taken_for_copies(tap, first):
+@pytest.mark.parametrize(("log", "first"), [("enb_mac", 27), ("ue_mac", 30), ("enb_rlc", 36)])
+def test_numbers_that_start_anew_in_a_log_from_mid_run_are_not_taken_for_copies(log, first):
     """It begins with an acknowledgement on SRB2, and the handover that follows cannot be told from noise."""
-    [batch] = read_capture(str(MOBILITY / "lte-b-handover-pass" / f"{tap}.pcap"))
+    [batch] = read_capture(str(MOBILITY / "lte-b-handover-pass" / f"{log}.pcap"))
     job = Job(schema(), load_settings(None, {}), build_keyring())
     late = batch.part(first - 1, len(batch.times))
     assert audit_frames(iter([late]), "late", job, Listeners()).verdict == "inconclusive"

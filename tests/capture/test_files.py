@@ -148,7 +148,7 @@ def test_a_merged_finding_names_its_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "taps",
+    "points",
     [
         ("lte-a-pass.wire", "lte-a-pass.enb_mac"),
         ("lte-a-pass.wire", "lte-a-pass.ue_nas"),
@@ -159,8 +159,8 @@ def test_a_merged_finding_names_its_file(tmp_path):
     ],
     ids=" + ".join,
 )
-def test_two_taps_of_one_run(taps):
-    assert_recorded(tcloop.audit([path_of(tap) for tap in taps], **LAB_KEY), taps[0])
+def test_two_capture_points_of_one_run(points):
+    assert_recorded(tcloop.audit([path_of(point) for point in points], **LAB_KEY), points[0])
 
 
 def test_a_cut_piece_in_the_middle_of_a_merge_accuses_nobody(tmp_path):

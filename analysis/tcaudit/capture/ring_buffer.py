@@ -17,7 +17,7 @@ _NAMES = {
 }
 
 
-class _Piece(NamedTuple):
+class _RingFile(NamedTuple):
     """One file of a ring buffer."""
 
     ring: tuple[Path, str, int]  # folder, stem, and the number of the first piece
@@ -53,8 +53,8 @@ class RingBuffers:
         return [number for number in range(first, piece.number) if number not in self._numbers[recording]]
 
 
-def _piece_of(path: Path) -> _Piece | None:
+def _piece_of(path: Path) -> _RingFile | None:
     for pattern, first in _NAMES.items():
         if match := pattern.fullmatch(path.name):
-            return _Piece((path.parent, match["stem"], first), int(match["number"] or 0))
+            return _RingFile((path.parent, match["stem"], first), int(match["number"] or 0))
     return None

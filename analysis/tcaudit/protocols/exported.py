@@ -1,4 +1,4 @@
-"""Wireshark's exported PDUs: a protocol's name, perhaps addresses, then one message."""
+"""Reads Wireshark's exported PDUs: a protocol's name, perhaps addresses, then one message."""
 
 from typing import NamedTuple
 
@@ -22,6 +22,8 @@ _TABLE_ENTRIES = {
 
 
 class ExportedPdu(NamedTuple):
+    """One message, with the name of its dissector. Each end is an address and a port."""
+
     name: str
     source: tuple[bytes, int]
     destination: tuple[bytes, int]

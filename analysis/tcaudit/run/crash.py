@@ -1,4 +1,4 @@
-"""One line for a fault of our own."""
+"""Describes an internal error in one line, in place of a traceback."""
 
 import sys
 from pathlib import Path

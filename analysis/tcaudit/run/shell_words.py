@@ -1,4 +1,4 @@
-"""Arguments of a command that the user will paste into a POSIX shell, cmd or PowerShell."""
+"""Quotes the arguments of a command that the user will paste into a POSIX shell, cmd or PowerShell."""
 
 import re
 import shlex

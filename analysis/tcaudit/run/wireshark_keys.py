@@ -1,4 +1,4 @@
-"""Derived PDCP keys, in the forms that Wireshark takes. This is the one output that holds keys."""
+"""Writes derived PDCP keys in the forms that Wireshark takes. This is the one output that holds keys."""
 
 import sys
 import unicodedata

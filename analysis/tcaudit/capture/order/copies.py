@@ -47,7 +47,7 @@ class _Watch:
         return self.sctp_repeats >= max(_DOUBLED_SIGNALLING, self.sctp_packets // 4)
 
 
-class Copies:
+class LinkCopies:
     """Compares SCTP and GTP-U packets by their addresses, IP identification and content.
 
     Test systems send identical SDUs, and some give them all one identification. So the n-th sighting of a

@@ -8,7 +8,7 @@ from operator import lt
 
 from tcaudit.capture.frames import NO_PACKET, Damage, DropCount, Frames, Reading, Silence
 from tcaudit.capture.order.clock import ClockJumps, Resolution
-from tcaudit.capture.order.copies import Copies
+from tcaudit.capture.order.copies import LinkCopies
 from tcaudit.capture.order.falls import Falls, is_written_again
 from tcaudit.capture.order.numbers import FrameNumbers
 from tcaudit.capture.order.sorter import Sorter, octets_of
@@ -33,7 +33,7 @@ class TimeOrder:
         self.numbers = FrameNumbers()
         self.resolution = Resolution()
         self._falls = Falls()
-        self._copies = Copies()
+        self._copies = LinkCopies()
         self._jumps = ClockJumps()
         self._sorter = Sorter(self.numbers)
         self._ahead: deque[tuple[Frames, int, int]] = deque()  # with its octets, and the fall before it

@@ -25,7 +25,7 @@ DATA_CHUNKS = (0, 64)  # DATA and I-DATA
 _LAST_FRAGMENT = 1  # a flag of theirs
 
 
-class Kind(IntFlag):
+class FrameKind(IntFlag):
     """What a frame is, beside whose it is."""
 
     HARMLESS = auto()
@@ -36,7 +36,7 @@ class Kind(IntFlag):
 
 
 @dataclass(eq=False, slots=True)
-class Owner:
+class FrameOwner:
     """A connection, a modem's log or a UE, with the first and the last of its frames."""
 
     of: OfUe | Ue
@@ -68,15 +68,15 @@ class Chunk:
     kind: int
     numbering: Numbering | None = None
     tsn: int = 0
-    owner: Owner | None = None
+    owner: FrameOwner | None = None
     same_as: "Chunk | None" = None  # its first transmission, or the last fragment of its message
 
     @property
-    def final_owner(self) -> Owner | None:
+    def final_owner(self) -> FrameOwner | None:
         return self.owner or (self.same_as.final_owner if self.same_as else None)
 
 
-class Piece(NamedTuple):
+class PacketPiece(NamedTuple):
     """Where a frame holds a part of an SCTP packet."""
 
     frame: int
@@ -88,7 +88,7 @@ class Piece(NamedTuple):
 class SctpPacket(NamedTuple):
     """`data` is kept only where it lies in several frames."""
 
-    pieces: list[Piece]
+    pieces: list[PacketPiece]
     chunks: list[Chunk]
     data: bytes | None
 
@@ -97,7 +97,7 @@ class Owners:
     """The decoders' trace. Frames are positions in time order."""
 
     def __init__(self, sink: EventSink) -> None:
-        self.all: list[Owner] = []
+        self.all: list[FrameOwner] = []
         self.kinds = bytearray(1)
         self.sctp: dict[int, SctpPacket] = {}  # by its last frame
         self.fragments: dict[int, list[int]] = {}  # the frames of a datagram, by the last of them
@@ -111,8 +111,8 @@ class Owners:
         self._numbers = array("I", [0])  # for each frame: its owner's place in `all`, from 1
         self._places: dict[int, int] = {}  # by the id of what owns
         self._numberings: dict[Stream, Numbering] = {}
-        self._datagrams: Recent[object, list[Piece]] = Recent(4096)
-        self._reassembled: tuple[int, list[Piece], int] = (0, [], 0)  # frame, pieces and length
+        self._datagrams: Recent[object, list[PacketPiece]] = Recent(4096)
+        self._reassembled: tuple[int, list[PacketPiece], int] = (0, [], 0)  # frame, pieces and length
         self._chunk: tuple[int, Chunk, int] | None = None  # the current one, with its frame and flags
         self._batch: Frames | None = None
 
@@ -121,7 +121,7 @@ class Owners:
         for batch in Decoders(self._sink).events(self._up_to(ordered, last)):
             self._on_events(batch)
 
-    def of(self, frame: int) -> Owner | None:
+    def of(self, frame: int) -> FrameOwner | None:
         return self.all[number - 1] if (number := self._numbers[frame]) else None
 
     def on_connection(self, connection: OfUe | Ue) -> None:
@@ -134,12 +134,12 @@ class Owners:
 
     def on_harmless(self) -> None:
         if self._sink.frame not in self.sctp:
-            self.kinds[self._sink.frame] |= Kind.HARMLESS
+            self.kinds[self._sink.frame] |= FrameKind.HARMLESS
 
     def on_broadcast(self, channel: str, data: bytes) -> None:
         frame = self._sink.frame
-        self.kinds[frame] |= {"pcch": Kind.PAGING, "mch": Kind.OF_ANY_UE}.get(
-            channel, Kind.SYSTEM_INFORMATION
+        self.kinds[frame] |= {"pcch": FrameKind.PAGING, "mch": FrameKind.OF_ANY_UE}.get(
+            channel, FrameKind.SYSTEM_INFORMATION
         )
         if channel in ("bch", "bcch"):  # a MIB differs each time, by its SFN
             self.broadcasts[frame] = hash((self._sink.interface, data if channel == "bcch" else b""))
@@ -147,7 +147,9 @@ class Owners:
     def on_ip_fragment(self, fragment: IpPacket, whole: bytes | None) -> None:
         key, frame = (fragment.source, fragment.destination, fragment.protocol, fragment.id), self._sink.frame
         pieces = self._datagrams.keep(key, self._datagrams.get(key, []))
-        pieces.append(Piece(frame, self._find(fragment.payload), fragment.offset, len(fragment.payload)))
+        pieces.append(
+            PacketPiece(frame, self._find(fragment.payload), fragment.offset, len(fragment.payload))
+        )
         if whole is not None:
             self.fragments[frame] = [piece.frame for piece in self._datagrams.pop(key)]
             self._reassembled = frame, pieces, len(whole)
@@ -160,7 +162,9 @@ class Owners:
                 pieces = [one._replace(in_packet=one.in_packet + len(packet) - length) for one in pieces]
                 self.sctp[frame] = SctpPacket(pieces, [], packet)
             else:
-                self.sctp[frame] = SctpPacket([Piece(frame, self._find(packet), 0, len(packet))], [], None)
+                self.sctp[frame] = SctpPacket(
+                    [PacketPiece(frame, self._find(packet), 0, len(packet))], [], None
+                )
         self.sctp[frame].chunks.append(chunk)
         self._chunk = frame, chunk, packet[at + 1]
 
@@ -200,7 +204,7 @@ class Owners:
     def _number_of(self, of: OfUe | Ue, frame: int) -> int:
         number = self._places.get(id(of))
         if number is None:
-            self.all.append(Owner(of, frame, frame))
+            self.all.append(FrameOwner(of, frame, frame))
             number = self._places[id(of)] = len(self.all)
         self.all[number - 1].last = frame
         return number
@@ -208,7 +212,7 @@ class Owners:
     def _on_events(self, batch: Iterable[Event]) -> None:
         for event in batch:
             if type(event) is events.Sdu:
-                self.kinds[event.frame] |= Kind.OF_THE_TEST
+                self.kinds[event.frame] |= FrameKind.OF_THE_TEST
                 if not self._numbers[event.frame] and event.frame not in self.sctp:
                     self._numbers[event.frame] = self._number_of(event.bearer.ue, event.frame)
             elif isinstance(event, events.UeEvent | events.CaptureEvent | Exemption | CaptureGap):
@@ -222,7 +226,7 @@ class Owners:
             and event.payload[0] & 15 == DISCRIMINATOR
         ):
             self.messages[event.frame, event.payload.hex()].append(event.ue)
-            self.kinds[event.frame] |= Kind.OF_THE_TEST
+            self.kinds[event.frame] |= FrameKind.OF_THE_TEST
         elif isinstance(event, events.SameUe):
             self.twins.append((event.ue, event.other))
         elif isinstance(event, events.Connected):
@@ -234,14 +238,14 @@ class Owners:
         """A timer that expires emits its event at any frame. Of harmless frames, only ICMP bears on a UE."""
         frame, ue = event.frame, getattr(event, "ue", None)
         is_refusal = isinstance(event, Exemption) and event.kind is ExemptionKind.REFUSED
-        if frame >= len(self.kinds) or (self.kinds[frame] & Kind.HARMLESS and not is_refusal):
+        if frame >= len(self.kinds) or (self.kinds[frame] & FrameKind.HARMLESS and not is_refusal):
             return
-        if ue and (self.kinds[frame] & Kind.PAGING or not all(self._owners_in(frame))):
+        if ue and (self.kinds[frame] & FrameKind.PAGING or not all(self._owners_in(frame))):
             self.mentions[frame].add(ue)
         elif not ue and not isinstance(event, events.Signal):
-            self.kinds[frame] |= Kind.OF_ANY_UE
+            self.kinds[frame] |= FrameKind.OF_ANY_UE
 
-    def _owners_in(self, frame: int) -> Iterator[Owner | None]:
+    def _owners_in(self, frame: int) -> Iterator[FrameOwner | None]:
         if packet := self.sctp.get(frame):
             yield from (chunk.owner for chunk in packet.chunks)
         else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dpkt import crc32c
 
-from tcaudit.run.extract.owners import DATA_CHUNKS, Chunk, Numbering, Piece, SctpPacket
+from tcaudit.run.extract.owners import DATA_CHUNKS, Chunk, Numbering, PacketPiece, SctpPacket
 
 _PAD = 0x84  # RFC 4820
 _CHECKSUM = slice(8, 12)
@@ -17,7 +17,7 @@ class Edit(NamedTuple):
     """The changes to one SCTP packet. Its length stays, so the headers around it stay right."""
 
     packet: SctpPacket
-    piece: Piece
+    piece: PacketPiece
     tsns: Mapping[int, int | None]  # by the chunk's place; None turns the chunk into padding
 
     def applied(self, frame: bytes) -> bytes:

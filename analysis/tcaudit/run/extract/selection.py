@@ -10,7 +10,7 @@ from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Ue
 from tcaudit.model.result import CaptureResult, TestCase
 from tcaudit.protocols.nas.directory import Connection
-from tcaudit.run.extract.owners import DATA_CHUNKS, Chunk, Kind, Owner, Owners
+from tcaudit.run.extract.owners import DATA_CHUNKS, Chunk, FrameKind, FrameOwner, Owners
 from tcaudit.run.extract.sctp_numbers import Edit, kept_packets
 
 _EARLIER_BROADCASTS = 32  # different ones
@@ -31,7 +31,7 @@ class Selection(NamedTuple):
 
     frames: dict[int, Edit | None]
     after_cuts: frozenset[int]  # the frames before which a part of an earlier test case is left out
-    goes_on_until: int | None  # a frame whose time a closing note gets
+    goes_on_until: int | None  # a frame whose time the last note gets
 
 
 def last_frame_needed(result: CaptureResult, case: TestCase) -> int:
@@ -112,17 +112,19 @@ class Selector:
         inside = bytearray(self._end)
         for frames, without_test in stretches:
             for frame in range(frames.start, min(frames.stop, self._end)):
-                inside[frame] = not (without_test and owners.kinds[frame] & Kind.OF_THE_TEST)
+                inside[frame] = not (without_test and owners.kinds[frame] & FrameKind.OF_THE_TEST)
 
-        def is_wanted(frame: int, owner: Owner | None) -> bool:
+        def is_wanted(frame: int, owner: FrameOwner | None) -> bool:
             kind = owners.kinds[frame]
-            if not self._ues.isdisjoint(owners.mentions.get(frame, ())) and (not owner or kind & Kind.PAGING):
+            if not self._ues.isdisjoint(owners.mentions.get(frame, ())) and (
+                not owner or kind & FrameKind.PAGING
+            ):
                 return True
-            if kind & (Kind.PAGING | Kind.SYSTEM_INFORMATION):
-                return bool(kind & Kind.SYSTEM_INFORMATION)
+            if kind & (FrameKind.PAGING | FrameKind.SYSTEM_INFORMATION):
+                return bool(kind & FrameKind.SYSTEM_INFORMATION)
             if owner and (owner.ue or not generous):
                 return owner in own
-            return bool(kind & Kind.OF_ANY_UE) or (generous and not kind & Kind.HARMLESS)
+            return bool(kind & FrameKind.OF_ANY_UE) or (generous and not kind & FrameKind.HARMLESS)
 
         def is_wanted_chunk(frame: int, chunk: Chunk) -> bool:
             has_content = chunk.kind in DATA_CHUNKS or frame in owners.mentions
