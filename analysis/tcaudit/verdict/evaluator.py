@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from itertools import chain
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import SameUe, Ue
@@ -34,6 +33,8 @@ class Evaluator:
         self._exemptions = Exemptions()
         self._gaps = CaptureGaps()
         self._twins: dict[Ue | None, set[Ue]] = defaultdict(set)  # the same UE at other capture points
+        # Identical SDUs with no exemption, by loop and content. A gap may still hide their UL SDUs.
+        self._unexcused: dict[object, dict[object, deque[Violation]]] = defaultdict(dict)
         self._pending: deque[Violation | LoopPass] = deque()
 
     def on_violation(self, violation: Violation | LoopPass) -> None:
@@ -77,23 +78,34 @@ class Evaluator:
 
     def _settle(self, violation: Violation | LoopPass) -> None:
         if isinstance(violation, LoopPass):
-            loop_session = violation.loop_session
-            if violation.gap:
-                self._finding_log.no_pass(loop_session, violation.gap)
-            for premise in violation.premises:
-                known = loop_session.all_bearers_known
-                gap = self._gaps.breaking(premise, loop_session.ue, None, count=0, all_tunnels_known=known)
-                if gap:
-                    self._finding_log.no_pass(loop_session, gap)
-            return
-        own, readings = self._exemption(violation), [(violation,), violation.alternatives]
-        if not own and violation.wait and violation.wait.overtaken:
-            readings.reverse()  # later SDUs may need its gap, and have no use for its alternatives
-        if not any(
-            self._dismissed(violation, one, own if one is violation else self._exemption(one))
-            for one in chain(*readings)
-        ):
+            self._settle_pass(violation)
+        elif not any(self._dismissed(violation, *one) for one in self._readings(violation)):
             self._finding_log.upheld(violation, lambda: self._kinds_overlapping(violation))
+
+    def _settle_pass(self, loop_pass: LoopPass) -> None:
+        loop_session, known = loop_pass.loop_session, loop_pass.loop_session.all_bearers_known
+        self._unexcused.pop(loop_session, None)
+        if loop_pass.gap:
+            self._finding_log.no_pass(loop_session, loop_pass.gap)
+        for premise in loop_pass.premises:
+            if gap := self._gaps.breaking(premise, loop_session.ue, None, count=0, all_tunnels_known=known):
+                self._finding_log.no_pass(loop_session, gap)
+
+    def _readings(self, violation: Violation) -> Iterator[tuple[Violation, Exemption | CaptureGap | None]]:
+        """The violation, and the same one about identical SDUs: those with an exemption come first."""
+        if exemption := self._exemption(violation):
+            yield violation, exemption
+        unexcused: deque[Violation] = deque()
+        if violation.alternatives and violation.pairing:
+            content = (_own_bearer(violation), violation.pairing.expected)
+            unexcused = self._unexcused[violation.loop_session].setdefault(content, unexcused)
+        for reading in violation.alternatives:
+            if exemption := self._exemption(reading):
+                yield reading, exemption
+            unexcused.append(reading)
+        yield violation, None
+        while unexcused:
+            yield unexcused.popleft(), None
 
     def _dismissed(
         self, violation: Violation, reading: Violation, source: Exemption | CaptureGap | None
