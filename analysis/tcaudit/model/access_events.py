@@ -1,14 +1,15 @@
 """The events that drive the uplink access state machine. `access_states.py` has its states."""
 
 from dataclasses import dataclass
-from enum import Enum, Flag, auto
+from enum import Flag, auto
 
+from tcaudit.model.enums import KeyEnum
 from tcaudit.model.ue import Ue
 
 TrackingAreas = frozenset[tuple[str, int]]  # each a PLMN's digits and a tracking area code
 
 
-class Trigger(Enum):
+class Trigger(KeyEnum):
     """What can change whether a UE must, may or must not send."""
 
     # The connection

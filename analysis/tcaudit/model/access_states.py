@@ -13,6 +13,7 @@ from enum import Enum, auto
 from tcaudit.model import timers
 from tcaudit.model.access_events import Purpose
 from tcaudit.model.access_events import Trigger as On
+from tcaudit.model.enums import KeyEnum
 from tcaudit.model.exemptions import ExemptionKind
 
 _NOTHING = Purpose(0)
@@ -52,7 +53,7 @@ _START_CLAUSE = ("TS 24.301 5.6.1.1", "TS 24.501 5.6.1.1")
 _ABORTED = "The UE may have aborted the earlier procedure"
 
 
-class AccessState(Enum):
+class AccessState(KeyEnum):
     """The named states."""
 
     # The connection. An idle or inactive UE also depends on the state of its cell.

@@ -1,10 +1,11 @@
 """The events that the decoders hand to tracking. Times are integer nanoseconds."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import auto
 from typing import Literal, NamedTuple
 
 from tcaudit.model.access_events import AccessEvent
+from tcaudit.model.enums import KeyEnum
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap
 from tcaudit.model.handles import Ended
@@ -222,7 +223,7 @@ class Connected(UeEvent):
     paged: bool = False  # it says that it responds to paging
 
 
-class Leaving(Enum):
+class Leaving(KeyEnum):
     """How a connection ended, as far as the capture shows it."""
 
     RELEASED = auto()

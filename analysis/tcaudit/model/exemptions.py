@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal
 
+from tcaudit.model.enums import KeyEnum
 from tcaudit.model.scope import Scope
 from tcaudit.model.ue import Ue
 
@@ -66,7 +67,7 @@ _LINK_RESET: Excuses = {
 _NEVER_ARRIVED: Excuses = dict.fromkeys((Breach.NO_RETURN, Breach.NO_RESPONSE), (Reach.SENT,))
 
 
-class ExemptionKind(Enum):
+class ExemptionKind(KeyEnum):
     """Each cause of an exemption, with its effect. Where several excuse a violation, the first is named."""
 
     # The base station did not take what the SS sent in the span.

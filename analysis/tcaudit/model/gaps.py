@@ -1,15 +1,16 @@
 """Capture gaps: spans in which the capture does not show some traffic, or in which we did not read it."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import auto
 from typing import Literal
 
 from tcaudit.model.clock import Mark
+from tcaudit.model.enums import KeyEnum
 from tcaudit.model.scope import Scope
 from tcaudit.model.ue import Ue
 
 
-class GapKind(Enum):
+class GapKind(KeyEnum):
     """The cause of a capture gap. It chooses the rule id and the advice, so it must be true."""
 
     LOST = auto()  # numbers or acknowledgements prove that the capture lacks something

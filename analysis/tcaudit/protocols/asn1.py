@@ -1,6 +1,7 @@
 """Decode ASN.1 with pycrate, loading each module on first use, and search the decoded values by name."""
 
 import re
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
@@ -16,6 +17,7 @@ _DECODER_SLIPS = (AssertionError, ArithmeticError, LookupError, TypeError, Value
 _LONGEST_REMEMBERED = 512  # octets of an IE
 _TWO_OCTETS, _FRAGMENTED = 0x80, 0xC0  # forms of a length (X.691 11.9)
 _FRAGMENT_OCTETS = 16_384
+_id_and_length = struct.Struct("!HxB").unpack_from
 
 
 class UnknownProcedureError(MalformedError):
@@ -165,6 +167,9 @@ class _IeType(NamedTuple):
         return cls(definition)
 
 
+_NO_MESSAGE: tuple[str, dict[int, _IeType]] = "", {}
+
+
 class Elements(Mapping[int, Any]):
     """A message's IEs by id. pycrate decodes each on first use. Values are shared: change none."""
 
@@ -206,10 +211,9 @@ class Elements(Mapping[int, Any]):
 
 def procedure(path: str, data: bytes, what: str) -> tuple[str, Mapping[int, Any]]:
     """The message name and the IEs of S1AP and its relatives. IEs that pycrate does not know are left out."""
-    if message := _messages(path).get(data[:2]):
-        name, types = message
-        if (octets := _walk(data, types)) is not None:
-            return name, Elements(octets, types, what)
+    name, types = _messages(path).get(data[:2], _NO_MESSAGE)
+    if name and (octets := _walk(data, types)) is not None:
+        return name, Elements(octets, types, what)
     pdu = decode_aligned(path, data, what)[1]
     if not isinstance(pdu, dict):
         raise MalformedError(what)
@@ -234,15 +238,14 @@ def _walk(data: bytes, types: dict[int, _IeType]) -> dict[int, bytes] | None:
             return None
         at = 3
         for _ in range(body[1] << 8 | body[2]):  # id, criticality, length, value
-            key, length = body[at] << 8 | body[at + 1], body[at + 3]
+            key, length = _id_and_length(body, at)
             if length < _TWO_OCTETS:
-                at += 4 + length
-                value = body[at - length : at]
+                value = body[at + 4 : (at := at + 4 + length)]
             else:
                 value, at = _open_type(body, at + 3)
             if key in types:
                 octets[key] = value
-    except IndexError:
+    except (IndexError, struct.error):
         return None
     return octets if at == len(body) else None
 

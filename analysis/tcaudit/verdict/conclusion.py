@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from tcaudit.model.clock import Clock
 from tcaudit.model.events import Ue
@@ -98,7 +99,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
         checks=checks,
         summary=summary,
         seen=seen,
-        messages=tuple(sorted(messages, key=lambda message: message.frame)),
+        messages=tuple(sorted(messages, key=attrgetter("frame"))),
         loops=tuple(loops),
         findings=tuple(findings),
         steps=_steps(tracker, shown),
@@ -150,7 +151,7 @@ def _findings(
 
 def _steps(tracker: Tracker, shown: Mapping[Ue, str]) -> tuple[Step, ...]:
     steps = [step for ue, label in shown.items() for step in tracker.ues[ue].ladder.steps(label)]
-    return tuple(sorted([*steps, *tracker.ladder.steps("")], key=lambda step: step.frame))
+    return tuple(sorted([*steps, *tracker.ladder.steps("")], key=attrgetter("frame")))
 
 
 def _spans(tracker: Tracker, finding_log: FindingLog, shown: Mapping[Ue, str]) -> tuple[Span, ...]:

@@ -3,15 +3,19 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from operator import attrgetter
+from typing import TypeVar
 
 from tcaudit.model.clock import NEVER
 from tcaudit.model.narrowing import in_test_case
-from tcaudit.model.result import CaptureResult, Finding, Loop, Occurrence, TestCase
+from tcaudit.model.result import CaptureResult, Finding, Loop, Message, Occurrence, Step, TestCase
 from tcaudit.tracking.test_cases import CaseExtent
 from tcaudit.verdict.summary import by_weight, sum_up
 
 _FIRST_FRAME = attrgetter("first_frame")
+_UE = attrgetter("ue")
+_Item = TypeVar("_Item", Step, Message, Loop)
 
 
 @dataclass(eq=False, slots=True)
@@ -62,28 +66,32 @@ def _cases_of(ue: str, extents: Iterable[CaseExtent]) -> Iterator[_Case]:
 
 def _gather(result: CaptureResult, by_ue: Mapping[str, Sequence[_Case]]) -> None:
     """Gives each test case its last frame, its messages and its loops."""
-
-    def holding(ue: str, frame: int) -> _Case | None:
-        own = by_ue.get(ue, ())
-        place = bisect_right(own, frame, key=_FIRST_FRAME)
-        return own[place - 1] if place and frame < own[place - 1].until else None
-
-    for step in result.steps:
-        if case := holding(step.ue, step.frame):
-            case.last_frame = max(case.last_frame, step.last_frame or step.frame)
-            case.has_sdus |= step.kind == "sdus"
-    for message in result.messages:
-        if case := holding(message.ue, message.frame):
-            case.messages += 1
-    for loop in result.loops:
-        if case := holding(loop.ue, loop.close_frame):
-            case.loops.append(loop)
+    for case, steps in _by_case(result.steps, "frame", by_ue):
+        runs = [step.last_frame or 0 for step in steps if step.kind == "sdus"]
+        case.last_frame, case.has_sdus = max(case.last_frame, steps[-1].frame, *runs), bool(runs)
+    for case, messages in _by_case(result.messages, "frame", by_ue):
+        case.messages = len(messages)
+    for case, loops in _by_case(result.loops, "close_frame", by_ue):
+        case.loops = loops
     lacks_steps = bool(result.omitted.keys() & {"steps", "signals"})
     for case in (case for own in by_ue.values() for case in own):
         if lacks_steps:
             case.last_frame = max(case.last_frame, min(case.until - 1, result.seen.frames))
         if case.extent.is_over:
             case.until = min(case.until, case.last_frame + 1)
+
+
+def _by_case(
+    items: Iterable[_Item], frame: str, by_ue: Mapping[str, Sequence[_Case]]
+) -> Iterator[tuple[_Case, list[_Item]]]:
+    """Each test case with its items, if it has any. The items are sorted by the attribute `frame`."""
+    frame_of = attrgetter(frame)
+    for ue, group in groupby(sorted(items, key=_UE), _UE):
+        own = list(group)
+        for case in by_ue.get(ue, ()):
+            first, stop = (bisect_left(own, edge, key=frame_of) for edge in (case.first_frame, case.until))
+            if first < stop:
+                yield case, own[first:stop]
 
 
 def _concerned(finding: Finding, by_ue: Mapping[str, Sequence[_Case]]) -> list[_Case]:

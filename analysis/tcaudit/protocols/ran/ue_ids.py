@@ -101,9 +101,8 @@ class UeIds:
             link.located = True
             link.nr = asn1.has(elements[numbers.location], "userLocationInformationNR") or None
         link.earlier_frame, link.last_frame = link.last_frame, self._sink.frame
-        link.connection.intact_since = (
-            max(link.first_frame, association.last_loss) if association.has_tsns else None
-        )
+        numbered = association.streams and association.has_tsns
+        link.connection.intact_since = max(link.first_frame, association.last_loss) if numbered else None
         return link
 
     def pair(self, association: Association, link: Link, name: str, message: ApMessageType) -> int | None:

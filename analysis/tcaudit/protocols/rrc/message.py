@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import auto
 from typing import Any, NamedTuple
 
+from tcaudit.model.enums import KeyEnum
 from tcaudit.protocols import asn1
 from tcaudit.protocols.rlc.receiver import RlcConfig
 from tcaudit.protocols.rlc.timers import UNKNOWN_REORDERING, RadioTimer, RlcTimers, duration
@@ -13,7 +14,7 @@ _ABBREVIATION = re.compile(r"rrc|dl|ul|ue|rn|scg|mcg|mbms|mbs|csfb|wlan|pur|iab|
 _CAUSES = ("establishmentCause", "resumeCause", "reestablishmentCause", "releaseCause")
 
 
-class Kind(Enum):
+class Kind(KeyEnum):
     """The part that an RRC message plays in its connection."""
 
     OTHER = auto()

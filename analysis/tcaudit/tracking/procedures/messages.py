@@ -48,13 +48,15 @@ class Validity(Enum):
 class Control:
     """A test-control message in a capture: the NAS event and its decoded content."""
 
-    __slots__ = ("decoded", "direction", "event", "type")
+    __slots__ = ("at", "decoded", "direction", "event", "is_umts", "type")
 
     def __init__(self, event: NasMessage, decoded: Decoded) -> None:
         message = decoded.message
         self.event = event
         self.decoded = decoded
         self.type = message.type if message else None
+        self.at = Mark(event.frame, event.time)
+        self.is_umts = message is not None and message.type in UMTS_TYPES
         usual = message.direction if message and message.direction != "both" else None
         self.direction: Direction | None = event.direction or usual
 
@@ -79,14 +81,6 @@ class Control:
     def may_be_answered_twice(self) -> bool:
         """SET MUSIM UAI REQUEST: once for the state, and once for the gaps (TS 38.509 5.13.3)."""
         return "musim_gaps" in self.decoded.fields
-
-    @property
-    def is_umts(self) -> bool:
-        return self.type is not None and self.type in UMTS_TYPES
-
-    @property
-    def at(self) -> Mark:
-        return Mark(self.event.frame, self.event.time)
 
     @property
     def is_skipped(self) -> bool:

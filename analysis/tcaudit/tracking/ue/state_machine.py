@@ -50,7 +50,8 @@ class StateMachine:
         self._next_expiry = NEVER
 
     def fire(self, event: AccessEvent) -> None:
-        self.expire(event.frame, event.time)
+        if self._next_expiry <= event.time:
+            self.expire(event.frame, event.time)
         self._apply(event, self.active)
 
     def expire(self, frame: int, now: int) -> None:
@@ -78,11 +79,12 @@ class StateMachine:
         return None if state in table.CELL_STATES else state.value.timer[self.fiveg] or event.duration
 
     def _apply(self, event: AccessEvent, held: dict[AccessState, Period]) -> None:
-        fitting = []
-        for states, _, target in _ROWS[event.trigger]:
-            left = [held[state] for state in states if state in held]
-            if left or not states:
-                fitting.append((left, target))
+        is_in_none = held.keys().isdisjoint
+        fitting = [
+            ([held[state] for state in states if state in held], target)
+            for states, _, target in _ROWS[event.trigger]
+            if not (states and is_in_none(states))
+        ]
         for left, target in fitting:
             for period in left:
                 self._leave(period.state, event)

@@ -97,7 +97,8 @@ class UeTracker:
                 self.ladder.add_event(event, text)
 
     def on_signal(self, signal: events.Signal) -> None:
-        self._end_run()
+        if self.run.first:
+            self._end_run()
         self.ladder.add_signal(signal)
         if signal.weight == "failure":
             if self.failure is None:
@@ -171,7 +172,8 @@ class UeTracker:
         self.state.lose_track()
 
     def _advance(self, time: int) -> None:
-        self._end_run()
+        if self.run.first:
+            self._end_run()
         self.loop_sessions.tick(time)
 
     def _end_run(self) -> None:

@@ -6,8 +6,8 @@ from operator import attrgetter
 
 from tcaudit.model import limits
 from tcaudit.model.events import Sdu, Ue
+from tcaudit.model.result import Step
 from tcaudit.tracking.context import Context
-from tcaudit.tracking.steps import RecordedStep
 from tcaudit.tracking.ue.tracker import UeTracker
 from tcgen.model import Schema
 
@@ -27,7 +27,7 @@ class DormantUe:
     ciphered: int
     unreadable_sdus: int
     sdus: int
-    steps: list[RecordedStep] | None
+    steps: list[Step] | None
     state: tuple[object, ...]
 
 
