@@ -112,6 +112,13 @@ def at_most(work: str, ours: float, theirs: float, most: float) -> Row:
     )
 
 
+def beside_a_good_ue(what: str, build: Build, work: Callable[[Path], Work], bench: Bench) -> Row:
+    frames = bench.size(500_000)
+    good = inputs.write(bench.folder / "good.pcap", ETHERNET, inputs.s1_loop(frames))
+    ours, theirs = in_slices((work(bench.write(ETHERNET, build(frames))), audit(good, verdict=LOOP_PASSES)))
+    return at_most(f"{what}, beside one good UE, {frames:,} S1-U frames, in processor time", ours, theirs, 5)
+
+
 def user_plane(what: str, build: Build, least: float, bench: Bench) -> Row:
     path = bench.write(ETHERNET, build(frames := bench.size(1_000_000)))
     printing = bench.tshark(["-r", path, *S1_FIELDS], S1_PRINTED)
@@ -270,8 +277,13 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
     "silent": partial(
         growth, "The UE returns nothing", partial(inputs.s1_loop, ue=inputs.silent), work=_failing
     ),
-    "wrong": partial(growth, "Every SDU is wrong", partial(inputs.s1_loop, ue=inputs.wrong), work=_failing),
-    "many-ues": partial(growth, "1,000 UEs at once", partial(inputs.s1_loop, ues=1000)),
+    "wrong": partial(
+        beside_a_good_ue, "Every SDU is wrong", partial(inputs.s1_loop, ue=inputs.wrong), _failing
+    ),
+    "many-ues": partial(beside_a_good_ue, "1,000 UEs at once", partial(inputs.s1_loop, ues=1000), audit),
+    "memory-wrong": partial(
+        growth, "Every SDU is wrong", partial(inputs.s1_loop, ue=inputs.wrong), work=_failing, most=FLAT
+    ),
     "any": partial(
         growth, "Mode A from tcpdump -i any", inputs.cooked_s1_loop, link_type=inputs.LINUX_COOKED_2
     ),
