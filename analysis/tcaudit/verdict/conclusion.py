@@ -205,4 +205,6 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         sizes_bits=loop_session.sizes_bits,
         samples=tuple(samples),
         not_owed=dict((loop_session.sdus.not_expected + entry.not_expected).most_common()),
+        statistics=loop_session.sdus.statistics.result(),
+        sdu_table=loop_session.sdus.table,
     )

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import codecs
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import click
+
+from tcgen.text import printable
 from tcloop.commands import _console
 
 if TYPE_CHECKING:
     from tcaudit.model.result import CaptureResult
     from tcaudit.report.text.terminal import Screen
 
-FORMATS = ("text", "json", "junit", "html")
-_BY_SUFFIX = {".txt": "text", ".json": "json", ".xml": "junit", ".html": "html", ".htm": "html"}
+FORMATS = ("text", "json", "junit", "html", "csv")
+_BY_SUFFIX = {
+    ".txt": "text",
+    ".json": "json",
+    ".xml": "junit",
+    ".html": "html",
+    ".htm": "html",
+    ".csv": "csv",
+}
 
 
 class ReportFile(NamedTuple):
@@ -41,6 +52,10 @@ def write(file: ReportFile, results: Sequence[CaptureResult], *, details: bool) 
     from tcgen.files import atomic_output
 
     with atomic_output(file.path) as stream:
+        if file.format == "csv":
+            from tcaudit.report.csv_report import needs_byte_order_mark
+
+            stream.write(codecs.BOM_UTF8 * needs_byte_order_mark(results))
         for piece in _pieces(file.format, results, Screen(), details):
             stream.write(piece.encode("utf-8", "backslashreplace"))
 
@@ -48,6 +63,14 @@ def write(file: ReportFile, results: Sequence[CaptureResult], *, details: bool) 
 def show(report_format: str, results: Sequence[CaptureResult], *, details: bool) -> None:
     for piece in _pieces(report_format, results, _console.screen(), details):
         _console.show(piece)
+
+
+def warn_beside_csv(results: Sequence[CaptureResult]) -> None:
+    """A table of SDUs has no place for the settings, or for the waivers that match nothing."""
+    from tcaudit.report import overview
+
+    for note in (*overview.override_notes(results), *overview.waiver_notes(results)):
+        click.echo(f"tcloop: {printable(note)}", err=True)
 
 
 def _pieces(
@@ -61,6 +84,10 @@ def _pieces(
         from tcaudit.report.junit import render_junit
 
         return [render_junit(results)]
+    if report_format == "csv":
+        from tcaudit.report.csv_report import csv_pieces
+
+        return csv_pieces(results)
     if report_format == "html":
         from tcaudit.report.html.page import render_html
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,6 +75,7 @@ def command(
     job = job_from(options, captures)
     paths = captures_of(captures, job, merge=merge)
     files, printed = _reports.planned(outputs, output_format)
+    job = replace(job, lists_sdus="csv" in (printed, *(file.format for file in files)))
     _check_targets([file.path for file in files], annotate, [*map(Path, paths), *files_read(options)])
     for option, given in (("--annotate", annotate), ("--case", case)):
         if given and len(paths) > 1 and not merge:
@@ -99,6 +101,8 @@ def command(
             printed = printed or "text"
     if printed and not follow:
         _reports.show(printed, results, details=details)
+    if {printed, *(file.format for file in files)} - {None} == {"csv"}:
+        _reports.warn_beside_csv(results)
     if failures:
         raise InputError("\n".join(map(str, failures)))
     raise SystemExit(_console.status_of(results))

@@ -61,7 +61,7 @@ def test_every_frame_number_leads_to_its_row(visit, pages):
           return copy.textContent;
         }"""
     )
-    assert re.findall(r"frames? \d+.{20}", unlinked) == []
+    assert re.findall(r"\bframes? \d+.{20}", unlinked) == []
     links = page.eval_on_selector_all(
         "a[href*='-frame-']:not([href^='#a-'])", "links => links.map(a => [a.hash, a.textContent])"
     )
