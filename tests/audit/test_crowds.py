@@ -4,6 +4,7 @@ import gc
 
 import pytest
 
+from support.captures import MS, SECOND, Record, audit, pcap, sample
 from support.forge import Wire, ip_packet, mode_b
 from support.wire_forms import errors
 from tcaudit.model import limits
@@ -73,3 +74,18 @@ def test_only_the_latest_ues_are_followed_in_full(monkeypatch):
     monkeypatch.setattr(Stages, "conclude", count_and_conclude)
     wire.audit()
     assert during == [count + FOLLOWED for count in before]
+
+
+def test_a_radio_connection_that_made_room_goes_on_as_the_same_ue():
+    """Each UE's connection is set up, and its authentication comes only after all the others."""
+    link_type, records = sample("lte-a-pass.enb_mac")
+
+    def of_each_ue(some, start):
+        for index in range(CROWD):
+            rnti = (0x100 + index).to_bytes(2)
+            for place, (_, frame, _) in enumerate(some):
+                yield Record(start + index * 100 * MS + place * MS, frame[:19] + rnti + frame[21:])
+
+    frames = [*of_each_ue(records[1:4], SECOND), *of_each_ue(records[4:6], 3 * SECOND)]
+    seen = audit(pcap(link_type, frames)).seen
+    assert (seen.ues, seen.nas_messages) == (CROWD, 2 * CROWD)

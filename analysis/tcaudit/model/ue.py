@@ -8,3 +8,5 @@ class Ue:
     """One device at one capture point, across its connections. `identity` is set once it is seen."""
 
     identity: str = ""
+    imsi: str | None = None
+    shares_identity: bool = False  # it attached under the identity of a UE whose connection was still up

@@ -32,14 +32,21 @@ def labels(tracker: Tracker, tallies: Iterable[Tally]) -> dict[Ue, str]:
 
 
 def is_another_device(other: UeTracker, ciphered: Finding, tested: Iterable[UeTracker]) -> bool:
-    """Whether a ciphered UE is no tested one: it has another identity, or is active during their tests."""
-    first, last_sdu = ciphered.frame or 0, other.run.last
+    """Whether a ciphered UE is none of the tested ones, under another name or before a restart."""
+    ue, first, last_sdu = other.ue, ciphered.frame or 0, other.run.last
     last = max(first, *ciphered.related_frames, last_sdu.frame if last_sdu else 0)
-    return all(
-        (other.ue.identity and one.ue.identity not in ("", other.ue.identity))
-        or any(first < message.event.frame < last for message in one.messages)
-        for one in tested
-    )
+
+    def differs_from(one: UeTracker) -> bool:
+        frames = [message.event.frame for message in one.messages]
+        if ue.imsi and one.ue.imsi and ue.imsi != one.ue.imsi:
+            return True
+        # The tested UE's TMSIs are known only from its start, so an earlier UE may be it with an old one.
+        named_apart = bool(ue.identity and one.ue.identity) and not (ue.imsi or ue.shares_identity)
+        return (named_apart and first > min(frames, default=first)) or any(
+            first < frame < last for frame in frames
+        )
+
+    return all(map(differs_from, tested))
 
 
 def _rank(view: UeTracker, findings: list[Finding]) -> tuple[int, ...]:

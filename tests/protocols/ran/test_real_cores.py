@@ -104,6 +104,18 @@ def test_a_ciphered_ue_prevents_a_pass_only_if_it_may_be_the_tested_one(who, ver
     assert (result.verdict, {one.rule for one in result.findings}) == (verdict, {"ciphered"})
 
 
+@pytest.mark.parametrize(("own", "verdict"), [(True, "inconclusive"), (False, "pass")])
+def test_a_ciphered_attach_with_the_tested_ues_own_tmsi_may_be_its_next_test_case(own, verdict):
+    wire = Wire()
+    phone = looped(wire.phone().attach())
+    other = CipheredPhone(wire, phone.now + 1)
+    other.connect(
+        bytes.fromhex(f"074101{(phone if own else other).guti()}02e0e000040201d011"), "mo-Signalling"
+    )
+    other.send(other.SECURITY_MODE[0], kind=3).reply("9c44", kind=4).send("9c4411")
+    assert wire.audit().verdict == verdict
+
+
 def test_a_copy_on_s5_u_is_counted_once_under_its_name():
     items = items_of(LTE)
     copies = [

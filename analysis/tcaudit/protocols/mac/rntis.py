@@ -1,8 +1,10 @@
 """Maps RNTIs to RRC connections, through set-up, handover, re-establishment and resume."""
 
+from collections import OrderedDict
 from functools import partial
 from itertools import islice
 
+from tcaudit.model import limits
 from tcaudit.model.events import Connected, Leaving
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
@@ -46,6 +48,8 @@ class Cells:
         )
         # Only these are watched, since a night leaves thousands of links that were never released.
         self._awake: Recent[RadioLink, None] = Recent(MAX_CONNECTIONS)
+        self._by_activity: OrderedDict[RadioLink, None] = OrderedDict()  # the longest silent first
+        self._dropped: Recent[Address, Connection] = Recent(MAX_CONNECTIONS)  # of links that made room
         self._announced: Recent[tuple[bool, int], RadioLink] = Recent(1024)
         self._from_other_system: Recent[tuple[bool, int], tuple[int | None, Rrc]] = Recent(64)
         self._suspended: Recent[int, RadioLink] = Recent(MAX_CONNECTIONS)
@@ -61,7 +65,7 @@ class Cells:
             if now < link.checked - SECOND:  # the clock stepped back, and any wait may have run out
                 link.emit_ungranted(link.checked + RADIO_CHECK_PERIOD + link.bearers.shortest_discard)
             link.checked, link.ue_id = now, link.ue_id if ue_id is None else ue_id
-            self._awake.keep(link, None)
+            self._note_activity(link)
             link.expire(now)
         elif link.waits.open:
             link.waits.expire(now)
@@ -125,8 +129,25 @@ class Cells:
             else:
                 link.expire(now)
 
+    def _note_activity(self, link: RadioLink) -> None:
+        """Among many links, the longest silent one without test control keeps only its connection."""
+        self._awake.keep(link, None)
+        self._by_activity[link] = None
+        self._by_activity.move_to_end(link)
+        if len(self._by_activity) > limits.UNTESTED_UES_FOLLOWED:
+            oldest, _ = self._by_activity.popitem(last=False)
+            context = oldest.connection.context
+            if not (context and context.has_test_control) and not oldest.mobility.suspended:
+                oldest.pause()
+                held = [address for address in oldest.addresses if self.links.get(address) is oldest]
+                self._forget(oldest)
+                if held and context and oldest.ended is None:
+                    oldest.connection.from_start = False
+                    self._dropped.keep(held[-1], oldest.connection)
+
     def _forget(self, link: RadioLink) -> None:
-        del self._awake[link]
+        self._awake.pop(link, None)
+        self._by_activity.pop(link, None)
         link.waits.expire(self._sink.time, FlushReason.END)
         for address in link.addresses:
             if self.links.get(address) is link:
@@ -143,6 +164,8 @@ class Cells:
                 return announced
         if link and not self._has_left(link, address):
             return link
+        if connection := self._dropped.pop(address, None):
+            return self._new(address, connection)
         if arriving := self._from_other_system.pop((nr, rnti), None):
             return self._arrive_from_other_system(address, *arriving)
         if self._point.layer != "mac" and (known := self._under_a_new_id(address)):
@@ -317,12 +340,14 @@ class Cells:
         displaced = self.links.pop(address, None)
         if displaced and displaced is not link and (displaced.nr, displaced.rnti) == address[1:]:
             displaced.end(Leaving.INFERRED)
+        if connection := self._dropped.pop(address, None):
+            self._point.nas.directory.release(connection, Leaving.INFERRED)
         self.links[address] = link
         if isinstance(address[0], LogOrigin):
             address[0].has_connections = True
         link.addresses.append(address)
         link.checked = link.checked or self._sink.time - RADIO_CHECK_PERIOD
-        self._awake.keep(link, None)
+        self._note_activity(link)
         if len(self.links) > MAX_CONNECTIONS:
             self.links.pop(next(iter(self.links))).end(Leaving.OUT_OF_SIGHT)
         return link

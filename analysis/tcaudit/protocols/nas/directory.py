@@ -153,7 +153,9 @@ class Directory:
         known = self._by_imsi.get(identity.imsi or "") or self._by_tmsi.get(identity.tmsi or -1)
         # The system that a UE has left may not notice for a long time.
         changes_system = known and identity.nr is not None and known.nr is (not identity.nr)
-        return self.bind(connection, known if known and (changes_system or self._is_free(known)) else None)
+        context = self.bind(connection, known if known and (changes_system or self._is_free(known)) else None)
+        context.ue.shares_identity |= known not in (None, context)
+        return context
 
     def first_known(self, *tmsis: int | None) -> int | None:
         return next((tmsi for tmsi in tmsis if tmsi in self._by_tmsi), tmsis[0])
@@ -199,7 +201,7 @@ class Directory:
     def name(self, context: UeContext, identity: Identity) -> None:
         names = context.names
         if identity.imsi:
-            names.imsi = identity.imsi
+            names.imsi = context.ue.imsi = identity.imsi
             self._by_imsi[identity.imsi] = context
         if identity.tmsi is not None:
             outdated = names.tmsi

@@ -18,6 +18,7 @@ from tcaudit.protocols.nas.security.counts import Opened
 from tcaudit.protocols.sink import EventSink, MalformedError
 from tcgen.text import counted
 
+_NO_MAC = bytes(4)
 _SENT_AGAIN_AS_IT_IS = (INTEGRITY_ONLY, NEW_CONTEXT)
 
 # A message that only one UE can have sent or received -> where, for whom and when it was seen.
@@ -55,10 +56,11 @@ class NasLayer:
         security = context.security
         if message is None:
             return self._open_unprotected(context, pdu, direction)
-        if any(message.mac):
-            if context.last_pdus.get(direction) == pdu and message.kind not in _SENT_AGAIN_AS_IT_IS:
+        if message.mac != _NO_MAC:
+            last_pdus = context.last_pdus
+            if last_pdus.get(direction) == pdu and message.kind not in _SENT_AGAIN_AS_IT_IS:
                 return None  # its receiver drops a replay too (TS 24.301 4.4.3.2)
-            context.last_pdus[direction] = pdu
+            last_pdus[direction] = pdu
             self._sighted(context, pdu)
         return security.open(message, direction, may_be_plain=may_be_plain, data_on_a_tie=context.way_of_data)
 
@@ -193,9 +195,10 @@ class NasLayer:
 
     def _sighted(self, context: UeContext, pdu: bytes) -> None:
         sink = self._sink
-        layer, other, time = self._sightings.get(pdu) or (self, context, 0)
-        if layer is not self and abs(sink.time - time) <= CAPTURE_POINTS_APART:
-            sink.emit(SameUe(context.ue, sink.frame, sink.time, other.ue, other_tap=True))
+        if pdu in self._sightings:
+            layer, other, time = self._sightings[pdu]
+            if layer is not self and abs(sink.time - time) <= CAPTURE_POINTS_APART:
+                sink.emit(SameUe(context.ue, sink.frame, sink.time, other.ue, other_tap=True))
         self._sightings.keep(pdu, (self, context, sink.time))
 
 
