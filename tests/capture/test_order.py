@@ -10,6 +10,8 @@ import pytest
 from support import recorders
 from support.captures import MS, SECOND, Record, audit, events_of, pcap, sample, wireshark_reads
 from support.places import CASES, tcloop, tool
+from support.wire_dress import CORE, STATION, data_chunk, ethernet
+from support.wire_forms import chunk, sack, sctp
 from tcaudit.capture.frames import COPY, Frames, Interface
 from tcaudit.capture.order import sorter, time_order
 from tcaudit.capture.order.time_order import TimeOrder
@@ -162,3 +164,26 @@ def test_the_resolution_comes_from_the_time_stamps(tick):
 
 def test_round_time_stamps_that_never_repeat_are_not_coarse():
     assert ordered(numbered(range(0, 20_000, 1000)))[0].resolution.tick == 0
+
+
+def test_one_late_direction_is_sorted_though_the_time_falls_only_once():
+    attach = RUN.records[2:9]
+    written = sorted(attach, key=RUN.is_uplink)
+    assert [frame[2] for frame in ordered(RUN.file(written))[1]] == [one.data for one in attach]
+
+
+def test_a_late_copy_of_the_sctp_handshake_does_not_start_the_association_anew():
+    init = Record(START, ethernet(sctp(STATION, CORE, 0, chunk(1, bytes(16)))))
+    frames = ordered(RUN.file([init, init._replace(time=START + 300 * MS)]))[1]
+    assert [frame[3] for frame in frames] == [1, COPY]
+
+
+def test_an_acknowledgement_before_its_message_shows_that_two_clocks_differ(tmp_path):
+    """The base station's file is 50 ms behind."""
+    dl = [sctp(CORE, STATION, 1, data_chunk(tsn, 46, b"Diameter")) for tsn in (1, 2)]
+    ul = [sctp(STATION, CORE, 2, sack(tsn)) for tsn in (1, 2)]
+    for name, packets, times in (("dl", dl, (0, 1000)), ("ul", ul, (10, 960))):
+        records = [Record(START + time * MS, ethernet(one)) for time, one in zip(times, packets, strict=True)]
+        (tmp_path / name).write_bytes(RUN.file(records))
+    report = tcloop("audit", "--merge", tmp_path).stdout
+    assert "SCTP acknowledges the message of frame 4 too early, by 0.040 s" in report

@@ -38,6 +38,9 @@ class Interface:
     recording: int = 0  # which of the merged files; the pieces of one ring buffer are one recording
 
 
+Packet = tuple[Interface, bytes]
+
+
 class Drop(NamedTuple):
     """What is missing between two frames of one interface: dropped packets, or a piece of a ring buffer."""
 

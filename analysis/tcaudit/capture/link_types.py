@@ -9,6 +9,7 @@ LINK_LAYERS: dict[int, tuple[int | None, int]] = {
     **dict.fromkeys((0, 108), (None, 4)),  # BSD loopback
     **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
 }
+_VLAN_TAGS = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
 NOT_CELLULAR = {
     **dict.fromkeys((187, 201, 251, 254, 255, 256, 272), "Bluetooth"),
     **dict.fromkeys((191, 195, 215, 230, 283), "IEEE 802.15.4"),
@@ -24,6 +25,14 @@ NOT_CELLULAR = {
 # Linux's usbmon and USBPcap -> where the transfer type is
 USB = {189: 9, 220: 9, 249: 22}
 _NOT_BULK = (b"\0", b"\1", b"\2")  # isochronous, interrupt, control
+
+
+def ip_start(link_type: int, frame: bytes) -> int:
+    """Where the IP header is, if the frame has nothing but VLAN tags before it."""
+    type_at, start = LINK_LAYERS[link_type]
+    while type_at is not None and type_at + 2 == start and frame[type_at:start] in _VLAN_TAGS:
+        type_at, start = type_at + 4, start + 4
+    return start
 
 
 def is_usb_without_payload(link_type: int, packet: bytes) -> bool:

@@ -6,21 +6,30 @@ Copies that one host makes within microseconds, also with other addresses, are l
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from itertools import groupby
 from typing import TypeVar
 
 from tcaudit.capture.frames import COPY, Frames, Interface
-from tcaudit.capture.link_types import LINK_LAYERS
+from tcaudit.capture.link_types import LINK_LAYERS, ip_start
 from tcaudit.model.timers import LINK_COPY_WINDOW, PACKET_COPY_WINDOW
 
 _REMEMBERED = 32_768  # packets; fewer than the IP identification counts
 _PROBATION = 4096  # frames of an interface with no copy, after which it is no longer searched
 _DOUBLED_SIGNALLING = 3  # so many SCTP packets, and every second one, show that one interface has both ends
-_VLAN_TAGS = (b"\x81\x00", b"\x88\xa8", b"\x91\x00")
 _UDP, _SCTP, _IPV6_FRAGMENT = 17, 132, 44
+_HANDSHAKE = (b"\x01", b"\x02", b"\x0a", b"\x0b")  # INIT and COOKIE ECHO, and their ACKs
 _GTPU_PORT = (2152).to_bytes(2)
 
 Value = TypeVar("Value")
+
+
+class _Traffic(Enum):
+    """The packets that are compared."""
+
+    HANDSHAKE = auto()  # of SCTP. A late copy would start the association anew.
+    SIGNALLING = auto()
+    DATA = auto()  # GTP-U, and any IP fragment
 
 
 @dataclass(slots=True)
@@ -89,7 +98,7 @@ class LinkCopies:
         found = _content(interface.link_type, frame)
         if found is None:
             return False
-        protocol, content = found
+        kind, content = found
         seen = self._sightings.pop(content, None)
         if seen is None or abs(time - seen.time) > LINK_COPY_WINDOW:
             seen = _Sightings(time, {})
@@ -98,18 +107,19 @@ class LinkCopies:
         _keep(self._sightings, content, seen)
         if seen.counts[interface] <= most:
             return True
-        return (protocol == _SCTP or watch.has_both_ends) and _is_second(watch, protocol, content, time)
+        return (kind is not _Traffic.DATA or watch.has_both_ends) and _is_second(watch, kind, content, time)
 
 
-def _is_second(watch: _Watch, protocol: int, content: int, time: int) -> bool:
+def _is_second(watch: _Watch, kind: _Traffic, content: int, time: int) -> bool:
     """On an interface that has both ends, every second sighting of a content is a copy."""
     earlier = watch.unpaired.pop(content, None)
     lag = LINK_COPY_WINDOW + 1 if earlier is None else abs(time - earlier)
-    if protocol == _SCTP:
+    if kind is not _Traffic.DATA:
         watch.sctp_packets += 1
         if PACKET_COPY_WINDOW < lag <= LINK_COPY_WINDOW:
             watch.sctp_repeats, watch.longest_lag = watch.sctp_repeats + 1, max(lag, watch.longest_lag)
-    if watch.has_both_ends and lag <= min(2 * watch.longest_lag, LINK_COPY_WINDOW):
+    is_paired = watch.has_both_ends or kind is _Traffic.HANDSHAKE
+    if is_paired and lag <= min(2 * watch.longest_lag, LINK_COPY_WINDOW):
         return True
     _keep(watch.unpaired, content, time)
     return False
@@ -121,11 +131,9 @@ def _keep(table: OrderedDict[int, Value], content: int, value: Value) -> None:
         table.popitem(last=False)
 
 
-def _content(link_type: int, frame: bytes) -> tuple[int, int] | None:
-    """The IP protocol, and a hash of what a link leaves unchanged. The sender's checksums may be unset."""
-    type_at, start = LINK_LAYERS[link_type]
-    while type_at is not None and type_at + 2 == start and frame[type_at:start] in _VLAN_TAGS:
-        type_at, start = type_at + 4, start + 4
+def _content(link_type: int, frame: bytes) -> tuple[_Traffic, int] | None:
+    """What it is, and a hash of what a link leaves unchanged. The sender's checksums may be unset."""
+    start = ip_start(link_type, frame)
     head = frame[start : start + 40]
     if len(head) < 28:
         return None
@@ -133,16 +141,17 @@ def _content(link_type: int, frame: bytes) -> tuple[int, int] | None:
         protocol, identity = head[9], head[2:6] + head[12:20]
         payload = frame[start + (head[0] & 0x0F) * 4 : start + (int.from_bytes(head[2:4]) or len(frame))]
         if int.from_bytes(head[6:8]) & 0x3FFF:  # a fragment
-            return 0, hash((identity, head[6:8], payload[12:]))
+            return _Traffic.DATA, hash((identity, head[6:8], payload[12:]))
     elif head[0] >> 4 == 6:
         protocol, identity = head[6], head[8:40]
         payload = frame[start + 40 : start + 40 + int.from_bytes(head[4:6])]
         if protocol == _IPV6_FRAGMENT:
-            return 0, hash((identity, payload[:8], payload[20:]))
+            return _Traffic.DATA, hash((identity, payload[:8], payload[20:]))
     else:
         return None
     if protocol == _SCTP:
-        return protocol, hash((identity, payload[:8], payload[12:]))
+        kind = _Traffic.HANDSHAKE if payload[12:13] in _HANDSHAKE else _Traffic.SIGNALLING
+        return kind, hash((identity, payload[:8], payload[12:]))
     if protocol == _UDP and _GTPU_PORT in (payload[:2], payload[2:4]):
-        return protocol, hash((identity, payload[8:]))
+        return _Traffic.DATA, hash((identity, payload[8:]))
     return None

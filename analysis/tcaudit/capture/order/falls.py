@@ -3,12 +3,14 @@
 A late writer leaves the time stamps right and the file's order wrong. A step does the opposite.
 """
 
+import re
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from tcaudit.capture.frames import Frames
+from tcaudit.capture.frames import Frames, Packet
+from tcaudit.capture.link_types import LINK_LAYERS, ip_start
 from tcaudit.model.timers import (
     CLOCK_DISORDER,
     CLOCK_JUMP_FORWARD,
@@ -18,6 +20,7 @@ from tcaudit.model.timers import (
 )
 
 _COMPARED_OCTETS = 4
+_MAC_DIRECTION = re.compile(rb"mac-(?:lte|nr).(.)", re.DOTALL)
 _SPREAD = 8  # one writer's falls differ in depth by about this factor
 
 
@@ -51,17 +54,29 @@ class Falls:
         """Whether the writer is known to be this late."""
         return depth <= HOST_DISORDER or depth <= min(self._lateness * _SPREAD, SORT_WINDOW)
 
-    def decide(self, depth: int, before: Sequence[Frames], after: Sequence[Frames]) -> Decision:
-        """`before` and `after` have the batch of each frame that sorting would move past the other side."""
-        interfaces_differ = {one.interface for one in before}.isdisjoint(one.interface for one in after)
+    def decide(self, depth: int, before: Sequence[Packet], after: Sequence[Packet]) -> Decision:
+        """`before` and `after` are the frames that sorting would move past the other side."""
+        interfaces_differ = {one for one, _ in before}.isdisjoint(one for one, _ in after)
         if depth > SORT_WINDOW:
             late = depth < CLOCK_JUMP_FORWARD and (interfaces_differ or self._past_window > 1)
             return Decision(sort=False, certain=not late)
         if interfaces_differ or self.is_usual(depth):
             return Decision(sort=True, certain=True)
-        # After a step, time goes on from the lower value. A frame that was held up comes alone.
+        # After a step, time goes on from the lower value for every sender. A held-up frame comes alone.
+        senders_differ = set(map(_sender, before)).isdisjoint(map(_sender, after))
         is_small = depth <= max(CLOCK_DISORDER, self._lateness * _SPREAD**2)
-        return Decision(sort=is_small or 1 in (len(before), len(after)), certain=False)
+        return Decision(sort=is_small or senders_differ or 1 in (len(before), len(after)), certain=False)
+
+
+def _sender(packet: Packet) -> bytes:
+    """The direction of a logged MAC PDU, or else the IP source. It is empty where there is neither."""
+    interface, frame = packet
+    if mac := _MAC_DIRECTION.search(frame, 0, 80):
+        return mac[1]
+    if interface.link_type not in LINK_LAYERS:
+        return b""
+    header = frame[ip_start(interface.link_type, frame) :]
+    return header[8:24] if header[:1] >= b"\x60" else header[12:16]
 
 
 def is_written_again(frames: Frames, depth: int, earlier: Iterable[Frames]) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby, repeat
 from operator import attrgetter, itemgetter
 
-from tcaudit.capture.frames import Frames
+from tcaudit.capture.frames import Frames, Packet
 from tcaudit.capture.order.numbers import FrameNumbers
 from tcaudit.model.clock import NEVER
 from tcaudit.model.timers import SORT_WINDOW
@@ -47,12 +47,12 @@ class Sorter:
             self._take_apart()
         self.latest_time = max(self.latest_time, frames.times[-1])
 
-    def later_than(self, time: int) -> list[Frames]:
-        """For each frame that is held and has a later time stamp: the batch that it came in."""
+    def later_than(self, time: int) -> list[Packet]:
+        """The frames that are held and have a later time stamp."""
         rows = self._sorted_rows()
-        later = [row[3] for row in rows[bisect_right(rows, time, key=_TIME) :]]
+        later = [(row[3].interface, row[2]) for row in rows[bisect_right(rows, time, key=_TIME) :]]
         for frames, _ in self._batches:
-            later += repeat(frames, len(frames.times) - bisect_right(frames.times, time))
+            later += zip(repeat(frames.interface), frames.packets[bisect_right(frames.times, time) :])
         return later
 
     def release_old(self) -> Iterator[Frames]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, compress, count, islice, pairwise, repeat
 from operator import lt
 
-from tcaudit.capture.frames import NO_PACKET, Damage, DropCount, Frames, Reading, Silence
+from tcaudit.capture.frames import NO_PACKET, Damage, DropCount, Frames, Packet, Reading, Silence
 from tcaudit.capture.order.clock import ClockJumps, Resolution
 from tcaudit.capture.order.copies import LinkCopies
 from tcaudit.capture.order.falls import Falls, is_written_again
@@ -127,11 +127,11 @@ class TimeOrder:
         yield from self._with_gaps(self._sorter.release_all())
         self._sorter.restart()
 
-    def _earlier_than(self, time: int, first: Frames) -> list[Frames]:
-        """For each frame from `first` on, until the clock is at `time` again: the batch that it came in."""
-        earlier: list[Frames] = []
+    def _earlier_than(self, time: int, first: Frames) -> list[Packet]:
+        """The frames from `first` on, until the clock is at `time` again."""
+        earlier: list[Packet] = []
         for frames in chain([first], (frames for frames, _, _ in self._ahead)):
-            earlier += repeat(frames, bisect_left(frames.times, time))
+            earlier += zip(repeat(frames.interface), frames.packets[: bisect_left(frames.times, time)])
             if frames.times[-1] >= time:
                 break
         return earlier

@@ -118,7 +118,7 @@ class TsnTracker:
         sink = self._sink
         if not self._clocks_differ and sink.time > hole.time:
             self._clocks_differ, early = True, duration(sink.time - hole.time)
-            sign = f"SCTP acknowledges the message of frame {sink.frame} {early} before it is sent"
+            sign = f"SCTP acknowledges the message of frame {sink.frame} too early, by {early}"
             sink.emit(clock_offset(Mark(sink.frame, sink.time), sign, Scope.TRAFFIC))
 
     def _missed(self, stream: Stream, end: int, reason: str) -> None:
