@@ -1,9 +1,14 @@
 """Bans on control plane data at each capture point. tests/model/test_access.py has those on mode B."""
 
+import random
+
 import pytest
 
 from support.captures import audit
+from support.forged_events import Radio
 from support.narrowband import TAPS, Run, close
+from tcaudit.model.access_events import AccessEvent, AccessRequest, Purpose, Trigger
+from tcaudit.model.timers import SECOND
 
 DATA = bytes.fromhex("f0f0f0")
 each_point = pytest.mark.parametrize("point", TAPS)
@@ -51,3 +56,21 @@ def test_t3346_forbids_data_and_no_response_to_paging(point):
     assert findings(rejected().ask_with(DATA), point) == forbidden(point)
     assert findings(rejected().ask(paged=True).up(DATA), point) == []
     assert findings(rejected().wait(50).ask_with(DATA), point) == []
+
+
+@pytest.mark.parametrize("system", ["eps", "5gs"])
+def test_triggers_in_any_order_accuse_only_of_a_forbidden_request(system):
+    accused = set()
+    for seed in range(60):
+        chance, radio = random.Random(seed), Radio(system)
+        for _ in range(80):
+            trigger, at = chance.choice(list(Trigger)), radio.wait(chance.choice([0, 1, 20])).here()
+            if trigger.name.endswith("REQUEST"):
+                event = AccessRequest(
+                    *at, radio.ue, trigger, "a request", purpose=chance.choice(list(Purpose))
+                )
+            else:
+                event = AccessEvent(*at, chance.choice([radio.ue, None]), trigger, "seen", 30 * SECOND)
+            radio.events.append(event)
+        accused |= {error.rule for error in radio.audit().errors}
+    assert accused == {"access-while-forbidden"}

@@ -6,7 +6,9 @@ import pytest
 
 from support.air_dress import DRB, NR_DRB, Drb, lte_rlc_header, nr_rlc_header
 from support.radio_bench import DOWN, LTE_AM, LTE_UM, UP, Bench
-from tcaudit.model.doubts import CaptureGap, ExemptionKind, Scope
+from tcaudit.model.exemptions import ExemptionKind
+from tcaudit.model.gaps import CaptureGap
+from tcaudit.model.scope import Scope
 
 NR_UM = replace(NR_DRB, am=False)
 ACKNOWLEDGED = pytest.mark.parametrize("drb", [LTE_AM, NR_DRB], ids=["lte", "nr"])

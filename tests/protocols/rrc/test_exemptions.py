@@ -4,8 +4,10 @@ import pytest
 
 from support.air_dress import NR_DRB
 from support.radio_bench import DOWN, LTE_AM, LTE_UM, UP, Bench
-from tcaudit.model.doubts import CaptureGap, Exemption, ExemptionKind, GapKind, Scope
 from tcaudit.model.events import Leaving, Released, Signal
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.scope import Scope
 
 BOTH = pytest.mark.parametrize("drb", [LTE_AM, NR_DRB], ids=["lte", "nr"])
 

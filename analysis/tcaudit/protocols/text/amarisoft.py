@@ -110,8 +110,6 @@ class AmarisoftLog:
             self._end_outage(logged)
         if from_ue:
             logged.last_ul_time = self._sink.time
-        if rrc.drbs or rrc.kind in (Kind.SECURITY, Kind.RESUME):
-            logged.connection.served = True
 
     def _read_new_id(self, label: Label, _content: bytes) -> None:
         """The base station has found whose re-establishment or handover a new id was."""
@@ -144,8 +142,6 @@ class AmarisoftLog:
             self._sink.gap(GapKind.UNREAD, reason, Scope.SIGNALLING, logged.ue, certain=False, since=0)
         elif label.direction == "ul":
             logged.last_ul_time = self._sink.time
-        elif procedure == "id-InitialContextSetup":
-            logged.connection.served = True
 
     def _read_without_octets(self, label: Label, _content: bytes) -> None:
         reason = f"the log names {label.layer} messages, but does not have their octets"

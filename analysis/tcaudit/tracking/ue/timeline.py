@@ -51,7 +51,7 @@ def absence_in(
         if elsewhere or (one.time < sent and one.turn is not Turn.LOST) or one.time > until:
             continue
         if released is None:
-            if one.turn in (Turn.RELEASED, Turn.LOST) and one.time <= latest:
+            if one.turn in (Turn.RELEASED, Turn.LOST) and one.time <= min(latest, until - 1):
                 released = one
         elif one.turn is Turn.BEARERS:
             if one.time >= ready:
