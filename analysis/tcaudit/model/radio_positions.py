@@ -2,12 +2,12 @@
 
 from collections import OrderedDict, deque
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice
 from typing import Literal
 
 _MAX_NOTES = 32_768
 _MAX_FRAMES = 16_384  # more than the violations that wait in the evaluator can cite
-_MAX_MESSAGES = 1024
+_NOTES_OF_A_MESSAGE = 4  # the latest ones: its frame's clock, and the PDUs before it in that frame
 _MAX_PDUS_OF_A_FRAME = 4
 
 # Plain tuples, since each frame of a log makes one or two.
@@ -37,6 +37,7 @@ class RadioPositions:
     def __init__(self) -> None:
         self._notes: deque[ClockNote | PduNote] = deque(maxlen=_MAX_NOTES)
         self.note = self._notes.append
+        self._message_notes: deque[ClockNote | PduNote] = deque(maxlen=_MAX_NOTES // 4)
         self._recent: _NotesByFrame = OrderedDict()
         self._cited: _NotesByFrame = OrderedDict()
         self._messages: _NotesByFrame = OrderedDict()
@@ -44,15 +45,14 @@ class RadioPositions:
     def __bool__(self) -> bool:
         return bool(self._notes or self._recent)
 
-    def keep_message(self, frame: int) -> None:
+    def keep_message(self) -> None:
         """The current frame has a NAS message, which a finding may cite after any amount of data."""
-        notes = list(takewhile(lambda note: note[0] == frame, reversed(self._notes)))
-        _put(self._messages, frame, notes[::-1], _MAX_MESSAGES)
+        self._message_notes += islice(reversed(self._notes), _NOTES_OF_A_MESSAGE)
 
     def keep(self, frame: int) -> None:
         """A violation cites the frame, and may become a finding only much later."""
         if notes := self._notes_of(frame):
-            _put(self._cited, frame, notes, _MAX_FRAMES)
+            _put(self._cited, frame, notes)
 
     def of(self, frame: int, bearer: str | None = None, sdu: bytes | None = None) -> list[RadioPosition]:
         """The position of this SDU, or else of the frame's PDUs on this DRB, on SRBs, or on any bearer."""
@@ -66,18 +66,19 @@ class RadioPositions:
         return [RadioPosition(frame, "dl" if notes[0][1] else "ul", *clock, *pair) for pair in numbers]
 
     def _notes_of(self, frame: int) -> list[ClockNote | PduNote]:
-        while self._notes:
-            note = self._notes.popleft()
-            if notes := self._recent.get(note[0]):
-                notes.append(note)
-            else:
-                _put(self._recent, note[0], [note], _MAX_FRAMES)
+        for notes, index in ((self._notes, self._recent), (self._message_notes, self._messages)):
+            while notes:
+                note = notes.popleft()
+                if note[0] not in index:
+                    _put(index, note[0], [note])
+                elif index is self._recent or note not in index[note[0]]:
+                    index[note[0]].append(note)
         return self._cited.get(frame) or self._recent.get(frame) or self._messages.get(frame) or []
 
 
-def _put(kept: _NotesByFrame, frame: int, notes: list[ClockNote | PduNote], most: int) -> None:
+def _put(kept: _NotesByFrame, frame: int, notes: list[ClockNote | PduNote]) -> None:
     kept[frame] = notes
-    if len(kept) > most:
+    if len(kept) > _MAX_FRAMES:
         kept.popitem(last=False)
 
 

@@ -38,6 +38,7 @@ class Intervals:
     def touch(self, start: int, end: int) -> bool:
         if start > self.end:
             return False
-        return any(since <= end for since in self._running.values()) or any(
-            since <= end and start <= until for since, until in self._ended
-        )
+        for since, until in self._ended:
+            if since <= end and start <= until:
+                return True
+        return bool(self._running) and min(self._running.values()) <= end

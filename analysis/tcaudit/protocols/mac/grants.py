@@ -1,11 +1,17 @@
 """Finds the spans in which a UE had no UL grant, and so may have discarded SDUs (TS 36.323 5.4)."""
 
 from collections.abc import Iterable
+from functools import cache
 
 from tcaudit.model.timers import LOOP_PROCESSING_TIME
 from tcaudit.protocols.pdcp.drb import DataBearer
 from tcaudit.protocols.rlc.timers import RadioTimer
 from tcaudit.protocols.rlc.ul_buffer import UlBuffer
+
+
+@cache
+def _reason(timer: RadioTimer) -> str:
+    return f"the UE had no UL grant for as long as its discardTimer of {timer}"
 
 
 class Grants:
@@ -24,9 +30,8 @@ class Grants:
             timer = RadioTimer.of(drb.bearer.discard_timer) if drb.bearer.discard_timer else None
             if timer and until - timer.shortest > granted:
                 drb.ungranted = until
-                reason = f"the UE had no UL grant for as long as its discardTimer of {timer}"
                 span = self._waiting_since(drb, granted, timer), until - timer.shortest
-                drb.exempt_discarded(reason, *span, cause_span=(granted, until))
+                drb.exempt_discarded(_reason(timer), *span, cause_span=(granted, until))
 
     def _waiting_since(self, drb: DataBearer, granted: int, timer: RadioTimer) -> int:
         """The last grant may have been too small, unless it was padded, or too early for the loop."""

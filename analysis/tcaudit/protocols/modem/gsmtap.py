@@ -124,7 +124,7 @@ class Gsmtap:
                 if record.sfn is not None and record.sfn < _SFNS and record.subframe < _SUBFRAMES:
                     clock = (record.sfn << 4 | record.subframe).to_bytes(2)
                     self._sink.positions.note((self._sink.frame, not channel.startswith("ul"), clock))
-                    self._sink.positions.keep_message(self._sink.frame)
+                    self._sink.positions.keep_message()
                 modem.receive_rrc(payload, channel, nr=content == "NR", cut=cut)
             else:
                 what = f"{content} RRC with GSMTAP sub-type {sub_type}"

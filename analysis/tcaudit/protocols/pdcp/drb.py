@@ -66,7 +66,8 @@ class DataBearer(PdcpEntity):
     def use_timers(self, timers: PdcpTimers | None, *, out_of_order: bool | None = None) -> None:
         if timers:
             self._reordering = timers.reordering
-            self.bearer = replace(self.bearer, discard_timer=timers.discard)
+            if timers.discard != self.bearer.discard_timer:
+                self.bearer = replace(self.bearer, discard_timer=timers.discard)
             self._longest_discard = RadioTimer.of(timers.discard).longest if timers.discard else 0
         self._out_of_order = self._out_of_order or bool(out_of_order)
         self._configure_receivers()
@@ -184,7 +185,18 @@ class DataBearer(PdcpEntity):
         """For the SDUs that entered UL PDCP from `since` to `until`."""
         kind, ue, name = ExemptionKind.DISCARD_TIMER, self.bearer.ue, self.bearer.name
         self._emit(
-            Exemption(*self._sink.now, kind, reason, ue, name, since, until, Scope.UL_DATA, cause_span)
+            Exemption(
+                self._sink.frame,
+                self._sink.time,
+                kind,
+                reason,
+                ue,
+                name,
+                since,
+                until,
+                Scope.UL_DATA,
+                cause_span,
+            )
         )
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:

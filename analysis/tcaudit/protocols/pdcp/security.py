@@ -19,7 +19,7 @@ _SEARCHES = 2
 _LONGEST_FOR_EVERY_EARFCN = 128  # octets; the first message in a new cell has about ten
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed; a frozen one costs three times as much
 class SignallingPdu:
     """A PDCP PDU of an SRB, still protected."""
 
@@ -100,9 +100,9 @@ class AsSecurity:
 
         None is a DL PDU with a wrong MAC-I under keys that fitted the PDU before it.
         """
-        keys_fitted, self._last_verified = self._last_verified and not keys_may_change, False
         if self.ciphering == NULL:
             return pdu.body[:-MAC_I_OCTETS], True
+        keys_fitted, self._last_verified = self._last_verified and not keys_may_change, False
         if self.keys is None and self._searches and len(pdu.body) <= LONGEST_SEARCHED:
             self._searches -= 1
             self._search(pdu)

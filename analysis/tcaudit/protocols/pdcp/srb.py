@@ -98,6 +98,8 @@ class SignallingBearer(PdcpEntity):
         self._queue_gap(self._sink.frame - 1, reason, downlink, GapKind.DAMAGED, certain=True)
 
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
+        if not sent.sdus:
+            return
         last_ul, unacked = (
             self._waits.last_ul_before_reset,
             UnacknowledgedSdus(self._sink, self._reader.ue, None),

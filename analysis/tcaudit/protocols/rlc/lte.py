@@ -116,7 +116,7 @@ class LteReceiver(RlcReceiver[_Pdu]):
 
     def _window_middle(self) -> int:
         """A UM window follows the highest number (TS 36.322 5.1.2.2.1)."""
-        return self._last + 1 if self._held and not self._acknowledged else self.vr_r
+        return self.vr_r if self._acknowledged else self._last + 1
 
     def _discard(self, number: int) -> None:
         """TS 36.322 5.5.1: a PDU with an invalid value is as if it had never come."""

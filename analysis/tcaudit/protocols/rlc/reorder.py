@@ -57,6 +57,7 @@ class Reorder(ABC, Generic[Item]):
     def __init__(self, bits: int, downlink: bool, waits: Waits, *, from_start: bool) -> None:
         self.downlink = downlink
         self.mask = (1 << bits) - 1
+        self._window = 1 << bits - 1
         self.rx_deliv = 0  # the first count that is not yet delivered
         self.in_sequence = self.from_start = self._anchored = from_start
         self.frame = 0  # of the last PDU in order
@@ -73,7 +74,7 @@ class Reorder(ABC, Generic[Item]):
     def count_of(self, number: int) -> int:
         if not self._anchored:
             self._anchored, self.rx_deliv = True, number
-        lowest = self._window_middle() - (self.mask + 1) // 2
+        lowest = (self._window_middle() if self._held else self.rx_deliv) - self._window
         return lowest + (number - lowest & self.mask)
 
     def is_new(self, count: int) -> bool:
@@ -104,6 +105,7 @@ class Reorder(ABC, Generic[Item]):
         return False
 
     def _window_middle(self) -> int:
+        """While PDUs are held."""
         return self.rx_deliv
 
     def _hold(self, count: int, item: Item, frame: int, time: int, octets: int) -> None:

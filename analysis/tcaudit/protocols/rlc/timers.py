@@ -1,6 +1,7 @@
 """The timers of RLC and PDCP, as RRC sets them."""
 
 import re
+from functools import cache
 from typing import Any, NamedTuple
 
 from tcaudit.model.timers import (
@@ -27,6 +28,7 @@ class RadioTimer(NamedTuple):
     longest: int
 
     @staticmethod
+    @cache
     def of(value: int) -> "RadioTimer":
         """With the tolerance of TS 36.508 6.7."""
         return RadioTimer(value - value // 10, value, value + max(value // 10, FIVE_HARQ_ROUND_TRIPS_FDD))

@@ -17,7 +17,7 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 Broadcast = Literal["bch", "bcch", "pcch"]  # the MIB; other system information; paging
 
 _DEFINITIONS = {"bch": "BCCH_BCH_Message", "bcch": "BCCH_DL_SCH_Message", "pcch": "PCCH_Message"}
-_ENVELOPES = ("DLInformationTransfer", "ULInformationTransfer", "DLDedicatedMessageSegment")
+ENVELOPES = ("DLInformationTransfer", "ULInformationTransfer", "DLDedicatedMessageSegment")
 _NOTABLE = (Kind.REESTABLISH_REQUEST, Kind.SUSPEND, Kind.LEAVE)
 _FAILURES = (Kind.REJECT, Kind.REESTABLISH_REJECT)
 _TRIGGERS = {
@@ -77,7 +77,7 @@ class RrcAccess:
 
     def _signal(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> Signal | None:
         """None for a mere envelope."""
-        if rrc.name in _ENVELOPES or rrc.kind is Kind.UNKNOWN:
+        if rrc.name in ENVELOPES or rrc.kind is Kind.UNKNOWN:
             return None
         weight: Literal["routine", "notable", "failure"] = "routine"
         waits = rrc.wait_time or rrc.extended_wait_time

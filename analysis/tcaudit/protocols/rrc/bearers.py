@@ -162,9 +162,6 @@ class RadioBearers:
                 drb.reestablish(resumes=resumes)
         self._from_start = True
 
-    def expire(self, now: int, flush_reason: FlushReason = FlushReason.NONE) -> None:
-        self._waits.expire(now, flush_reason)
-
     def finish(self) -> None:
         """Emits what is still open, since no acknowledgement will come any more."""
         for entity in (*self._srbs.values(), *self.drbs.values()):
@@ -222,6 +219,7 @@ class RadioBearers:
             default_for_session=bearer.default_for_session if change.default is None else change.default,
             sdap_up=sdap_up,
             sdap_down=sdap_down,
+            discard_timer=change.timers.discard if change.timers else bearer.discard_timer,
         )
         ciphering = config.ciphering if change.ciphering is None else change.ciphering
         config = replace(
@@ -259,8 +257,11 @@ class RadioBearers:
             # Whether NR PDCP over LTE RLC alone is an "NR DRB" (TS 38.509 6.3.1) is left open there.
             nr = True if change.nr or drb.bearer.nr else None if drb.config.nr else False
             acknowledged = change.rlc.acknowledged
-            bearer = replace(drb.bearer, acknowledged=acknowledged, two_way=change.rlc.two_way, nr=nr)
-            drb.reconfigure(replace(bearer, shows_receipts=acknowledged and self._legs.shows_rlc), drb.config)
+            shown = acknowledged and self._legs.shows_rlc
+            bearer = replace(
+                drb.bearer, acknowledged=acknowledged, two_way=change.rlc.two_way, nr=nr, shows_receipts=shown
+            )
+            drb.reconfigure(bearer, drb.config)
             channel = Channel(change.nr, change.rlc, drb, self._waits, from_start=True)
             self._legs.add(change.secondary, lcid, channel)
         elif change.srb and change.srb <= _LAST_SRB_WITH_NAS and lcid:  # a second leg

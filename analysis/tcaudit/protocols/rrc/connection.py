@@ -21,7 +21,7 @@ from tcaudit.protocols.nas.security.selection import NasSecurity
 from tcaudit.protocols.pdcp.keys import AsKeys, KnownCells
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
-from tcaudit.protocols.rrc.access import RrcAccess
+from tcaudit.protocols.rrc.access import ENVELOPES, RrcAccess
 from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
@@ -116,12 +116,14 @@ class RadioLink:
         self.waits.last_ul = time
 
     def emit_ungranted(self, until: int) -> None:
-        if self._point.layer != "f1" and not self.mobility.suspended:
+        silent = until - self.waits.last_ul > self.bearers.shortest_discard
+        if silent and self._point.layer != "f1" and not self.mobility.suspended:
             self.grants.emit_lack(self.bearers.drbs.values(), self.waits.last_ul, until)
 
     def expire(self, now: int) -> None:
-        self.bearers.expire(now)
-        self.mobility.expire()
+        self.waits.expire(now)
+        if self.mobility.may_arrive:
+            self.mobility.expire()
         if not self._interruptions.running and now > self._interruptions.ended + RADIO_STALL:
             self.bearers.emit_unacknowledged(but_for_reordering=True)
 
@@ -213,26 +215,34 @@ class RadioLink:
             self._point.nas.directory.release(self.connection, how)
 
     def apply(self, rrc: Rrc, downlink: bool) -> None:
-        sink, point = self._sink, self._point
-        point.cells.note(rrc.pci, rrc.arfcns)
-        if rrc.tmsi is not None:
-            self.connection.tmsi = rrc.tmsi
         if downlink and self.dcch.narrowband:
             self.dcch.requests.add(rrc.name)
         if rrc.nas or rrc.kind is Kind.SUSPEND:
             self._settle(downlink)
+        if is_rrcs_own := rrc.name not in ENVELOPES:
+            self._follow_rrc(rrc, downlink)
+        if rrc.nas:
+            self._pass_on_nas(rrc.nas, downlink)
+        if is_rrcs_own:
+            self._follow_release(rrc)
+        self._point.follow(self, rrc)
+
+    def _follow_rrc(self, rrc: Rrc, downlink: bool) -> None:
+        if rrc.pci is not None or rrc.arfcns:
+            self._point.cells.note(rrc.pci, rrc.arfcns)
+        if rrc.tmsi is not None:
+            self.connection.tmsi = rrc.tmsi
         self._signal(rrc, downlink)
         if rrc.unfollowed and not self._unfollowed:
             reason = f"RRC sets up {rrc.unfollowed}, which is not read"
-            self._unfollowed = sink.gap(GapKind.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
+            self._unfollowed = self._sink.gap(GapKind.UNREAD, reason, Scope.DATA, self.ue(), lasting=True)
         self.mobility.apply(rrc)
-        if rrc.nas:
-            self._pass_on_nas(rrc.nas, downlink)
+
+    def _follow_release(self, rrc: Rrc) -> None:
         if rrc.kind is Kind.SUSPEND or (rrc.kind is Kind.REJECT and self.mobility.suspended):
-            sink.emit(Released(self.ue(), sink.frame, sink.time, Leaving.POSSIBLE))
+            self._sink.emit(Released(self.ue(), *self._sink.now, Leaving.POSSIBLE))
         elif rrc.kind in _LEAVING:
             self.end(_LEAVING[rrc.kind])
-        point.follow(self, rrc)
 
     def _signal(self, rrc: Rrc, downlink: bool) -> None:
         access, ue = self._point.access, self._known_ue()
@@ -253,16 +263,18 @@ class RadioLink:
 
     def _pass_on_nas(self, pdus: list[bytes], downlink: bool) -> None:
         sink, before, place = self._sink, self.connection.context, len(self._sink.events)
-        sink.positions.keep_message(sink.frame)
+        sink.positions.keep_message()
         if downlink:
             self.dcch.commanded = sink.time
-        for pdu in filter(None, pdus):
-            self._point.nas.receive(self.connection, pdu, "dl" if downlink else "ul")
-        sent = [one.data for one in sink.events[place:] if isinstance(one, ControlPlaneData) and one.downlink]
-        if sent:
-            self._point.user_data.keep(self.ue(), (self._user_data() + sent)[-_USER_DATA_KEPT:])
+        for pdu in pdus:
+            if pdu:
+                self._point.nas.receive(self.connection, pdu, "dl" if downlink else "ul")
         if not downlink:
             self._point.unread.on_ul_nas(self.connection)
+        elif self.dcch.narrowband and (
+            sent := [one.data for one in sink.events[place:] if isinstance(one, ControlPlaneData)]
+        ):
+            self._point.user_data.keep(self.ue(), (self._user_data() + sent)[-_USER_DATA_KEPT:])
         if self._lacks_signalling and any(
             isinstance(one, NasMessage) and sink.recognise(one.payload) for one in sink.events[place:]
         ):
@@ -278,7 +290,7 @@ class RadioLink:
 
     def _settle(self, downlink: bool) -> None:
         """Emits what is known of the data so far, before a message that may end the loop."""
-        self.bearers.expire(self._sink.time, FlushReason.SIGNALLING)
+        self.waits.expire(self._sink.time, FlushReason.SIGNALLING)
         self.emit_ungranted(self._sink.time)
         if downlink:
             self.legs.emit_unseen(ends=False)
@@ -301,7 +313,7 @@ class RadioLink:
             )
 
     def _finish(self) -> None:
-        self.bearers.expire(self._sink.time, FlushReason.END)
+        self.waits.expire(self._sink.time, FlushReason.END)
         self.bearers.finish()
         self.emit_ungranted(self._sink.time)
         self.legs.emit_unseen(ends=True)

@@ -42,7 +42,7 @@ class UnreadConnections:
 
     def on_ul_nas(self, connection: Connection) -> None:
         self._last_nas = connection, self._sink.time
-        for other, data in list(self._unread.items()):
+        for other, data in list(self._unread.items()) if self._unread else ():
             if other is not connection and connection.time < data.last_time:
                 del self._unread[other]
 

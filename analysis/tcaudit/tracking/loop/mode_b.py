@@ -243,7 +243,8 @@ class ModeB(Loopback):
         flows = [flow for _, flow in taken if flow is not None] if ul.flow is None else [ul.flow]
         if mapping is None or not ul.bearer.on_air:
             return True
-        allowed = {flow: mapping.allowed(ul.bearer.session, flow, dl, ready) for flow in flows}
+        has_choice = self._expectation.several_routes
+        allowed = {flow: mapping.allowed(ul.bearer.session, flow, dl, ready) for flow in flows if has_choice}
         mapping.on_pair(dl, ul, flows)
         wrong = {flow: drbs for flow, drbs in allowed.items() if drbs and name not in drbs.names}
         if not wrong or len(wrong) < len(allowed):

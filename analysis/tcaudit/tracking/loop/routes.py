@@ -3,6 +3,7 @@
 from collections import deque
 
 from tcaudit.model.events import Sdu, Session
+from tcaudit.model.ip import has_header
 from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.ul_tft import Route
 from tcaudit.tracking.ue.state import UeState
@@ -20,6 +21,7 @@ class Routes:
         self._state = state
         self._fiveg = fiveg
         self._tables: deque[tuple[int, tuple[Session, ...], bool]] = deque(maxlen=_CHANGES_KEPT)
+        self._catch_all: Route | None = None  # of the latest filters, if they send every packet there
         self.follow(0)
 
     @property
@@ -29,22 +31,20 @@ class Routes:
     @property
     def are_all_one(self) -> bool:
         """Every packet goes the same way."""
-        filters = [one for session in self.sessions for one in session.filters or ()]
-        takes_all = any(all(kind == _MATCH_ALL for kind, _ in one.components) for one in filters)
-        return not self.matter or (
-            len(self.sessions) == 1 == len({one.flow for one in filters})
-            and takes_all
-            and not self._state.derived_rules
-        )
+        return not self.matter or (self._catch_all is not None and not self._state.derived_rules)
 
     def follow(self, time: int) -> None:
         table = (self._state.sessions, self._state.sessions_complete)
         if not self._tables or table != self._tables[-1][1:]:
             self._tables.append((time, *table))
+            self._catch_all = _catch_all(table[0])
             self.matter |= len(table[0]) > 1 or any(session.filters != () for session in table[0])
 
     def between(self, data: bytes, start: int, end: int) -> set[Route] | None:
         """Every route that was right at some moment of the span. None if we cannot tell."""
+        since, _, complete = self._tables[-1]
+        if self._catch_all and since <= start and complete and not self._state.derived_rules:
+            return {self._catch_all} if has_header(data) else None
         found: set[Route] = set()
         for sessions, complete in self._in_force(start, end):
             rules = self._state.derived_rules
@@ -80,3 +80,11 @@ class Routes:
             if since <= start:
                 return found
         return [*found, ((), False)]
+
+
+def _catch_all(sessions: tuple[Session, ...]) -> Route | None:
+    filters = sessions[0].filters or () if len(sessions) == 1 and sessions[0].default else ()
+    takes_all = any(all(kind == _MATCH_ALL for kind, _ in one.components) for one in filters)
+    return (
+        (sessions[0].id, filters[0].flow) if takes_all and len({one.flow for one in filters}) == 1 else None
+    )
