@@ -41,7 +41,9 @@ def test_a_long_loop_is_whole_and_has_its_statistics(tmp_path, close):
         if number != 2000:
             delays.append(0.004 if number == 1700 else 0.03 - number % 10 / 1000)
             phone.up(sdu, at=sent + delays[-1])
-    phone.up(ip_packet(b"its own"), at=sent + 1).wait(140).command("0f82")
+    phone.up(ip_packet(b"its own", source=(192, 0, 2, 9), destination=(198, 51, 100, 1)), at=sent + 1).wait(
+        140
+    ).command("0f82")
     (tmp_path / "a.pcap").write_bytes(pcap(wire.records(), 1))
     outcomes = [row["outcome"] for row in rows_of(tmp_path / "a.pcap")]
     assert outcomes == ["returned"] * 2000 + ["missing"] + ["returned"] * 499 + ["unexpected"]

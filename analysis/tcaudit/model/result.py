@@ -214,6 +214,7 @@ class Step:
     ul_sdus: int = 0
     layer: str = ""  # of a signal
     weight: Literal["routine", "notable", "failure"] = "notable"
+    has_time: bool = True  # if not, `time` is only that of the step before
     signalled: bool = False  # of an event: a signal in the same frame says the same
     paging: bool = False  # a signal that pages the UE, or the event of its response
 

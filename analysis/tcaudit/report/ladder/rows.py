@@ -190,10 +190,8 @@ def _with_cited(entries: Sequence[Entry], cited: set[int], position: Position) -
             own[min(holding, key=lambda at: _fitness(rungs[at]))].append(frame)
         else:
             before = rungs[max(0, stop - 1)]
-            step = Step("event", frame, before.step.time, before.step.ue, _NO_STEP)
-            rung = Rung(
-                step, before.state, (), before.within, range(place, place + 1), (frame,), has_time=False
-            )
+            step = Step("event", frame, before.step.time, before.step.ue, _NO_STEP, has_time=False)
+            rung = Rung(step, before.state, (), before.within, range(place, place + 1), (frame,))
             added.append((places[stop - 1] + 1 if stop else 0, rung))
     for at, frames in own.items():
         marked[places[at]] = replace(rungs[at], cited=tuple(frames))

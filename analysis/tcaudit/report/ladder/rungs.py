@@ -26,7 +26,6 @@ class Rung:
     within: str  # the kind of span that it lies in, if any
     positions: range  # of its frames, in time order
     cited: tuple[int, ...] = ()  # the frames whose links lead here
-    has_time: bool = True
 
     @property
     def frame(self) -> int:
@@ -39,6 +38,10 @@ class Rung:
     @property
     def frames(self) -> str:
         return f"{self.frame}-{self.last_frame}" if self.last_frame != self.frame else str(self.frame)
+
+    @property
+    def time_text(self) -> str:
+        return f"{self.step.time:.3f}" if self.step.has_time else ""
 
     @property
     def is_routine(self) -> bool:
@@ -56,6 +59,10 @@ class SpanStart:
     @property
     def frames(self) -> str:
         return str(self.frame) if self.in_turn else ""
+
+    @property
+    def time_text(self) -> str:
+        return f"{self.span.start:.3f}"
 
     @property
     def text(self) -> str:

@@ -89,14 +89,14 @@ def _around(whole: Step, known: Sequence[_Sdu], apart: set[int], position: Posit
     if not any(sdu.position in apart for sdu in known):
         yield whole
         return
-    rest = replace(whole, text=f"more of this run's {whole.text}")
+    rest = replace(whole, text=f"part of a run of {whole.text}")
     for at, group in groupby(known, _POSITION):
         if at in apart:
             sdus = list(group)
             if position(rest.frame) < at:
                 yield replace(rest, last_frame=max(rest.frame, sdus[0].frame - 1))
             yield _run(whole, sdus)
-            rest = replace(rest, frame=sdus[0].frame + 1, time=sdus[0].time)
+            rest = replace(rest, frame=sdus[0].frame + 1, time=sdus[0].time, has_time=False)
     if position(rest.frame) <= position(whole.last_frame or whole.frame):
         yield rest
 

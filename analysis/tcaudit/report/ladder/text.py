@@ -31,7 +31,7 @@ class _DrawnRow:
     """What is drawn of any row."""
 
     frames: str
-    time: float
+    time: str
     text: str
     style: str
     within: str
@@ -58,7 +58,7 @@ def render_ladder(result: CaptureResult, screen: Screen, *, details: bool = Fals
 def _ladder(ladder: LadderDiagram, screen: Screen) -> str:
     bars = [_bar(row) for row in ladder.rows if not isinstance(row, Fold)]
     frames = max(5, *(len(bar.frames) for bar in bars))
-    times = max(6, *(len(f"{bar.time:.3f}") for bar in bars))
+    times = max(6, *(len(bar.time) for bar in bars))
     margin = frames + times + 3
     screen = replace(screen, width=min(screen.width or _WIDEST, _WIDEST))
     span = (screen.width or _WIDEST) - margin - _STATE_ROOM - 3
@@ -77,7 +77,7 @@ def _ladder(ladder: LadderDiagram, screen: Screen) -> str:
         state = row.state if isinstance(row, Rung) else before
         changes, before = list(_changes(before, state)), state
         if drawn:
-            parts += _drawn(bar, f"{bar.frames:>{frames}} {bar.time:{times}.3f}  ", span, changes, screen)
+            parts += _drawn(bar, f"{bar.frames:>{frames}} {bar.time:>{times}}  ", span, changes, screen)
         else:
             text = bar.text + (f" [{', '.join(changes)}]" if changes else "")
             lead = f"{bar.frames:>{frames}} {words.way_text(down=bar.down, up=bar.up)} "
@@ -89,14 +89,14 @@ def _ladder(ladder: LadderDiagram, screen: Screen) -> str:
 
 def _bar(row: Rung | SpanStart | Routine) -> _DrawnRow:
     if isinstance(row, SpanStart):
-        return _DrawnRow(row.frames, row.span.start, row.text, "yellow", row.within)
+        return _DrawnRow(row.frames, row.time_text, row.text, "yellow", row.within)
     if isinstance(row, Routine):
-        return _DrawnRow(row.frames, row.first.step.time, f"({row.text})", "dim", row.first.within)
+        return _DrawnRow(row.frames, row.first.time_text, f"({row.text})", "dim", row.first.within)
     step = row.step
     style = "bold red" if step.weight == "failure" else "dim" if row.is_routine else _STYLES[step.kind]
     down, up = words.ways(step)
     stroke = _STROKES[step.kind] if down or up or step.kind != "signal" else " "
-    return _DrawnRow(row.frames, step.time, words.step_text(step), style, row.within, stroke, down, up)
+    return _DrawnRow(row.frames, row.time_text, words.step_text(step), style, row.within, stroke, down, up)
 
 
 def _changes(before: tuple[str, ...], after: tuple[str, ...]) -> Iterator[str]:

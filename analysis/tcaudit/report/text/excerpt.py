@@ -26,16 +26,18 @@ def excerpt_lines(sequences: Sequences, finding: Finding) -> Iterator[Line]:
             yield Line(f"    {':':>{frames}} ", f"{counted(len(between), 'step')} left out", "dim")
         before, entry = index, entries[index]
         pointer = ">" if isinstance(entry, Rung) and any(one is finding for one in entry.findings) else " "
-        yield Line(f"  {pointer} {frame:>{frames}} {time:>{times}} s {way} ", text, "dim")
+        yield Line(
+            f"  {pointer} {frame:>{frames}} {time:>{times}} {'s' if time else ' '} {way} ", text, "dim"
+        )
 
 
 def _cells(entry: Entry) -> tuple[str, str, str, str]:
     if isinstance(entry, SpanStart):
-        return entry.frames, f"{entry.span.start:.3f}", words.way_text(), entry.text
+        return entry.frames, entry.time_text, words.way_text(), entry.text
     down, up = words.ways(entry.step)
     return (
         entry.frames,
-        f"{entry.step.time:.3f}",
+        entry.time_text,
         words.way_text(down=down, up=up),
         words.step_text(entry.step),
     )
