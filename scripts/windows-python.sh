@@ -12,7 +12,9 @@ done >"$cache/python/Lib/site-packages/tcloop.pth"
 
 export WINEPREFIX="$cache/prefix" WINEPATH="Z:$cache/python/Library/bin" WINEDEBUG=-all LC_ALL=C.UTF-8
 # NumPy needs Microsoft's C runtime, which came with Python. Mono, Gecko, menus and the debugger are left out.
+# So are the drivers: with them each stat() asks the mount manager, and an audit takes several times as long.
 export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree,mshtml=;winedbg.exe,winemenubuilder.exe,winewayland.drv,winex11.drv=d"
+WINEDLLOVERRIDES="$WINEDLLOVERRIDES;winedevice.exe,plugplay.exe=d"
 unset DISPLAY WAYLAND_DISPLAY TMPDIR
 unset PYTHONDONTWRITEBYTECODE # or every start would compile pycrate anew
 
