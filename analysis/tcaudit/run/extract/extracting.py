@@ -1,7 +1,7 @@
 """Audits a capture, cuts one test case out of it, and checks that the extract gives the same findings."""
 
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from tcaudit.capture.order.time_order import TimeOrder
 from tcaudit.capture.reader import readable_twice
 from tcaudit.model.narrowing import only_test_case
 from tcaudit.model.result import CaptureResult
+from tcaudit.rules.capture import CIPHERED
 from tcaudit.run.extract.owners import Owners
 from tcaudit.run.extract.selection import Selection, Selector, last_frame_needed
 from tcaudit.run.extract.writing import Writer
@@ -27,9 +28,7 @@ class Extract(NamedTuple):
     """What was written."""
 
     original: CaptureResult  # narrowed to the test case
-    result: (
-        CaptureResult  # of the extract. The test case is its last; earlier ones are there if it needs them.
-    )
+    result: CaptureResult  # of the extract, whose last test case it is
     same_warnings: bool
 
 
@@ -38,36 +37,52 @@ def extract(
 ) -> Extract:
     """Several paths are merged. `number` may be None if the capture has one test case."""
     job = replace(job, settings=replace(job.settings, waivers=()))  # they go by a file's path
-    third = (lambda octets: progress(octets // 3)) if progress else None  # each octet is read three times
+    half = (lambda octets: progress(octets // 2)) if progress else None  # each octet is decoded twice
     name = " + ".join(paths)
     with ExitStack() as stack:
         files = [readable_twice(path, stack) for path in paths]
-        whole = replace(audit_capture(files, job, Listeners(third)), path=name)
+        whole = replace(audit_capture(files, job, Listeners(half)), path=name)
         original = only_test_case(whole, _case_number(whole, number))
         [case] = original.test_cases
         owners = Owners(new_sink(job, job.settings))
-        owners.read(TimeOrder().frames(open_run(files, job, third)[0]), last_frame_needed(whole, case))
+        owners.read(TimeOrder().frames(open_run(files, job, half)[0]), last_frame_needed(whole, case))
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="tcloop-")))
-        best: tuple[Extract, Path] | None = None
-        for trial, selection in enumerate(Selector(owners, whole, case).choices()):
-            path = folder / f"{trial}.pcapng"
-            positions = _write(files, job, original, selection, path, None if trial else third)
-            result = audit_capture([str(path)], replace(job, engine="native"))
-            same_errors, same_warnings = _compare(original, result, positions)
-            if same_errors and (same_warnings or not best):
-                best = Extract(original, replace(result, path=str(target)), same_warnings), path
-            else:
-                path.unlink()
-            if best and best[0].same_warnings:
-                break
+        best = _best_of(Selector(owners, whole, case).choices(), files, job, original, folder)
         if best is None:
             raise InputError(
                 f"{name}: no extract of test case {case.number} has the same findings, so none was written. "
                 f"{original.summary} Send the whole capture, with --case {case.number}."
             )
-        with atomic_output(target) as stream, best[1].open("rb") as source:
+        with atomic_output(target) as stream, Path(best.result.path).open("rb") as source:
             shutil.copyfileobj(source, stream)
-    return best[0]
+    return best._replace(result=replace(best.result, path=str(target)))
+
+
+def _best_of(
+    choices: Iterable[Iterable[Selection]],
+    files: Sequence[str],
+    job: Job,
+    original: CaptureResult,
+    folder: Path,
+) -> Extract | None:
+    """Writes and audits each, until one has the same findings. Else it is the first with the same errors."""
+    best = None
+    for ends in choices:
+        for selection in ends:
+            path = folder / ("second.pcapng" if best else "first.pcapng")
+            positions = _write(files, job, original, selection, path)
+            result = audit_capture([str(path)], replace(job, engine="native"))
+            same_errors, same_warnings = _compare(original, result, positions)
+            if same_errors and same_warnings:
+                return Extract(original, result, same_warnings)
+            best = best or (Extract(original, result, same_warnings) if same_errors else None)
+            if _is_ciphered(result) and not _is_ciphered(original):  # another end brings no keys
+                break
+    return best
+
+
+def _is_ciphered(result: CaptureResult) -> bool:
+    return any(finding.rule == CIPHERED.id for finding in result.findings)
 
 
 def _case_number(result: CaptureResult, number: int | None) -> int:
@@ -82,15 +97,10 @@ def _case_number(result: CaptureResult, number: int | None) -> int:
 
 
 def _write(
-    files: Sequence[str],
-    job: Job,
-    original: CaptureResult,
-    selection: Selection,
-    path: Path,
-    progress: Progress | None,
+    files: Sequence[str], job: Job, original: CaptureResult, selection: Selection, path: Path
 ) -> list[int]:
     """Returns the position in the original of each frame that it wrote."""
-    order, (reading, merge) = TimeOrder(), open_run(files, job, progress)
+    order, (reading, merge) = TimeOrder(), open_run(files, job, None)
 
     def origin(position: int) -> str:
         number = order.numbers.number_at(position)

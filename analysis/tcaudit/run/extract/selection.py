@@ -54,18 +54,24 @@ class Selector:
         del self._spans[self._index + 2 :]
         self._messages = [result.position(one.frame) for one in result.messages if one.ue == case.ue]
 
-    def choices(self) -> Iterator[Selection]:
-        start, stop = self._start_of(self._index), self._start_of(self._index + 1)
-        # A response is missing only if the capture goes on without it.
-        ends = [(stop, None), (stop, min(stop, self._end - 1)), (self._message_from(stop, 0), None)]
-        tried = []
-        for generous, before, (end, until) in product((False, True), self._histories(start), ends):
+    def choices(self) -> Iterator[Iterator[Selection]]:
+        """For each choice of what comes before the test case, the choices of its end."""
+        start, tried = self._start_of(self._index), set[object]()
+        for generous, before in product((False, True), self._histories(start)):
+            yield self._with_each_end(before, start, tried, generous=generous)
+
+    def _with_each_end(
+        self, before: Sequence[Stretch], start: int, tried: set[object], *, generous: bool
+    ) -> Iterator[Selection]:
+        """A response is missing only if the capture goes on without it."""
+        stop = self._start_of(self._index + 1)
+        resumes = [*(one.frames.start for one in before[1:]), start] if before else []
+        cuts = frozenset(at for at, one in zip(resumes, before, strict=True) if one.ends_before(at))
+        for end, until in ((stop, 0), (stop, min(stop, self._end - 1)), (self._message_from(stop, 0), 0)):
             frames = self._frames([*before, Stretch(range(start, end))], generous=generous)
-            resumes = [*(one.frames.start for one in before[1:]), start] if before else []
-            cuts = frozenset(at for at, one in zip(resumes, before, strict=True) if one.ends_before(at))
-            selection = Selection(frames, cuts, until if until and until > max(frames, default=0) else None)
+            selection = Selection(frames, cuts, until if until > max(frames, default=0) else None)
             if (key := (len(frames), hash(tuple(frames)), selection.goes_on_until)) not in tried:
-                tried.append(key)
+                tried.add(key)
                 yield selection
 
     def _histories(self, start: int) -> Iterator[list[Stretch]]:
