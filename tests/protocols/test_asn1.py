@@ -15,6 +15,7 @@ from support.captures import events_of, path_of
 from support.places import PUBLIC, SAMPLES, needs_shared
 from support.wire_dress import decoded, items_of, procedure
 from tcaudit.protocols import asn1, bounded, pycrate_copy
+from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.sink import LimitError, MalformedError
 
 S1AP, NGAP = (f"{name}.{name}_PDU_Descriptions.{name}_PDU" for name in ("S1AP", "NGAP"))
@@ -23,7 +24,7 @@ RUNS = {S1AP: "lte-b-idle-pass.wire", NGAP: "nr-a-pass.wire"}
 
 def messages_in(paths):
     """Each (definition, message) that the decoders come upon."""
-    with mock.patch.object(asn1, "procedure", side_effect=asn1.procedure) as spy:
+    with mock.patch.object(ie_list, "procedure", side_effect=ie_list.procedure) as spy:
         for path in paths:
             events_of(path.read_bytes())
     return sorted({call.args[:2] for call in spy.call_args_list})
@@ -44,7 +45,7 @@ def by_pycrate(path, data, *, strictly=False):
 
 def by_us(path, data):
     with suppress(MalformedError):
-        name, elements = asn1.procedure(path, data, "message")
+        name, elements = ie_list.procedure(path, data, "message")
         return name, dict(elements)
     return None
 
@@ -53,7 +54,7 @@ def hold_against_pycrate(messages):
     expected = {message: by_pycrate(*message) for message in messages}
     sound = [message for message in messages if expected[message]]
     assert [data.hex() for path, data in sound if by_us(path, data) != expected[path, data]] == []
-    walked = sum(isinstance(asn1.procedure(*message, "")[1], asn1.Elements) for message in sound)
+    walked = sum(isinstance(ie_list.procedure(*message, "")[1], ie_list.Elements) for message in sound)
     assert walked > 0.9 * len(messages)
 
 
@@ -88,7 +89,7 @@ def test_a_message_that_is_cut_anywhere_is_refused(path):
     for item in items_of(RUNS[path])[:12]:
         for length in range(0, len(item.data), 3):
             with pytest.raises(MalformedError):
-                asn1.procedure(path, item.data[:length], "message")
+                ie_list.procedure(path, item.data[:length], "message")
 
 
 @pytest.mark.parametrize("size", [126, 127, 128, 300, 16_000, 20_000])
@@ -96,7 +97,7 @@ def test_each_form_of_a_length(size):
     pdu = random.Random(size).randbytes(size)
     triples = (74, "UERadioCapability", pdu), (8, "ENB-UE-S1AP-ID", 7)
     data = procedure(False, 9, "InitialContextSetupRequest", *triples)
-    _, elements = asn1.procedure(S1AP, data, "message")
+    _, elements = ie_list.procedure(S1AP, data, "message")
     assert (list(elements), elements[8]) == ([74, 8], 7)
     assert size > 16_383 or elements[74] == pdu
 

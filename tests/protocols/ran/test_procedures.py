@@ -23,8 +23,7 @@ from tcaudit.model.events import Bearers, Connected, Released, Signal
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.handles import Ended
-from tcaudit.protocols import asn1
-from tcaudit.protocols.ran import messages
+from tcaudit.protocols.ran import ie_list, messages
 from tcaudit.protocols.ran import mobility as moves
 from tcaudit.protocols.ran.ngap import Ngap
 from tcaudit.protocols.ran.s1ap import S1ap
@@ -253,7 +252,7 @@ def test_a_message_that_cannot_be_read_keeps_a_log_from_passing(message, said):
 
 @pytest.mark.parametrize("protocol", [S1ap, Ngap])
 def test_each_message_that_pycrate_knows_is_read_or_else_holds_no_nas(protocol):
-    for name, types in asn1._messages(protocol.PDU).values():
+    for name, types in ie_list._messages(protocol.PDU).values():
         assert (name in messages.READ) != messages.is_harmless(name), name
         assert name in messages.READ or protocol.NAS not in types, name
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
-from tcaudit.protocols import asn1
 from tcaudit.protocols.gb.bssgp import Gb
 from tcaudit.protocols.gtpu.decoder import Gtpu
 from tcaudit.protocols.inter_rat import InterRatUes
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.nas.layer import NasLayer
+from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.ran.connections import PDU_SESSION, Links
 from tcaudit.protocols.ran.f1ap import F1ap
 from tcaudit.protocols.ran.losses import Losses
@@ -87,7 +87,7 @@ class CoreProtocols:
                 decode(association, source, data)
             else:
                 self._pass_over(protocol)
-        except asn1.UnknownProcedureError as error:
+        except ie_list.UnknownProcedureError as error:
             sink.count(f"{error} that is not read")
             self.lose(
                 association, Loss(sink.frame - 1, f"one {error} is not read", GapKind.UNREAD, source, 1)

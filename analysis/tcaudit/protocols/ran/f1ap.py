@@ -5,6 +5,7 @@ from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.nas.directory import MAX_UES
+from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.sink import EventSink
 
 _PDU = "F1AP.F1AP_PDU_Descriptions.F1AP_PDU"
@@ -27,7 +28,7 @@ class F1ap:
         self._rntis: Recent[tuple[object, int], int] = Recent(MAX_UES)
 
     def receive(self, association: object, data: bytes) -> None:
-        name, elements = asn1.procedure(_PDU, data, "F1AP message")
+        name, elements = ie_list.procedure(_PDU, data, "F1AP message")
         self._sink.protocols["F1AP"] = None
         du_id, pdu = asn1.number(elements.get(_DU_ID)), elements.get(_RRC)
         if du_id is None:

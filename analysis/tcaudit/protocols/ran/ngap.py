@@ -4,6 +4,7 @@ from typing import Any
 
 from tcaudit.model.events import BearerRefused
 from tcaudit.protocols import asn1
+from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.ran.connections import Link
 from tcaudit.protocols.ran.procedures import Elements, StationProtocol
 from tcaudit.protocols.ran.ue_ids import IdNumbers
@@ -60,7 +61,7 @@ class Ngap(StationProtocol):
         if not isinstance(transfer, dict) and list_id in _REQUESTED + _ANSWERED:
             raise MalformedError("NGAP message")
         if list_id in _REQUESTED:
-            inner = asn1.information_elements(transfer)
+            inner = ie_list.information_elements(transfer)
             self.links.set_up(link, session, _flows([inner.get(ie) for ie in _FLOWS_ADDED]))
             self.links.drop_flows(link, session, _flows(inner.get(_FLOWS_RELEASED)))
             for ie in _UPLINK_TUNNELS:

@@ -11,7 +11,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.model.timers import BACKHAUL_ROUND_TRIP
 from tcaudit.protocols import asn1
 from tcaudit.protocols.nas.codec.identity import digits
-from tcaudit.protocols.ran import messages
+from tcaudit.protocols.ran import ie_list, messages
 from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.ran.messages import ApMessageType
 from tcaudit.protocols.ran.mobility import RanMobility, ServingLinks
@@ -71,19 +71,19 @@ class StationProtocol(ABC):
 
     def understands(self, data: bytes) -> bool:
         try:
-            name, elements = asn1.procedure(self.PDU, data, self.NAME)
+            name, elements = ie_list.procedure(self.PDU, data, self.NAME)
             known = dict(elements)
         except MalformedError:
             return False
         return self.IDS.station in known or (name in _RESTARTS and len(known) >= 3)
 
     def receive(self, association: Association, source: bytes, data: bytes) -> None:
-        name, elements = asn1.procedure(self.PDU, data, self._what)
+        name, elements = ie_list.procedure(self.PDU, data, self._what)
         self._sink.protocols[self.NAME] = None
         message = messages.READ.get(name)
         if message is None:
             if not messages.is_harmless(name):
-                raise asn1.UnknownProcedureError(f"{self.NAME} {name}")
+                raise ie_list.UnknownProcedureError(f"{self.NAME} {name}")
             return
         if message.direction and message.direction not in association.senders:
             association.note_sender(message.direction, source)

@@ -11,6 +11,7 @@ from tcaudit.protocols.inter_rat import InterRatUes
 from tcaudit.protocols.nas.codec.identity import digits
 from tcaudit.protocols.nas.directory import MAX_UES, Connection, UeContext
 from tcaudit.protocols.nas.mm import gmm
+from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.ran.mobility import RanMobility, ServingLinks
 from tcaudit.protocols.sink import EventSink, MalformedError
@@ -43,7 +44,7 @@ class Ranap:
         self._connections = 0
 
     def receive(self, association: object, number: int, source: bytes, data: bytes) -> None:
-        name, elements = asn1.procedure(_PDU, data, "RANAP message")
+        name, elements = ie_list.procedure(_PDU, data, "RANAP message")
         self._sink.protocols["RANAP"] = None
         place = association, number
         if name == "InitialUE-Message":

@@ -6,6 +6,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.cursor import Cursor
+from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 _M3UA_DATA, _PROTOCOL_DATA, _SCCP_USER = b"\x01\x01", 0x0210, 3
@@ -32,7 +33,7 @@ class Sigtran:
         self._segments: Recent[tuple[object, int, int], bytes] = Recent(256)
 
     def receive_rua(self, association: object, source: bytes, data: bytes) -> None:
-        _, elements = asn1.procedure(_RUA_PDU, data, "RUA message")
+        _, elements = ie_list.procedure(_RUA_PDU, data, "RUA message")
         context, message = asn1.number(elements.get(_RUA_CONTEXT)), elements.get(_RUA_RANAP)
         if context is not None and isinstance(message, bytes):
             self._deliver(

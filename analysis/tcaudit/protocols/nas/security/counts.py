@@ -37,7 +37,8 @@ class NasCount:
         return step - modulus if step > modulus * 3 // 4 and self.count + step >= modulus else step
 
     def count_of(self, sequence: int, modulus: int = 256) -> int:
-        return self.count + self.step_to(sequence, modulus)
+        following = self.count + 1
+        return following if following % modulus == sequence else self.count + self.step_to(sequence, modulus)
 
 
 class Counts:

@@ -113,7 +113,9 @@ class NasSecurity:
             self._enter(message.nr, message)
         if message.kind == NEW_CONTEXT and messages.name_of(message.body) == "SECURITY MODE COMMAND":
             self._start(message)
-        else:
+        elif (
+            self._before_command or self._native or self._context.mapped_roots or self._sink.keyring.sessions
+        ):
             self._choose_context(message, direction)
         context, frame = self._context, self._sink.frame
         opened = context.verified(message, direction, frame) if context.keys else None
@@ -126,7 +128,7 @@ class NasSecurity:
             context.counts.place(opened, message.sequence, frame, data_on_a_tie if is_data else None)
         if message.kind == EMM_TRANSPORT and opened.payload is not None:
             opened.payload = message.plain_message(opened.payload)
-        elif has_ciphered_container(message):
+        elif not message.says_ciphered and has_ciphered_container(message):
             open_container(opened, context, may_be_plain=may_be_plain)
         return opened
 
@@ -138,6 +140,8 @@ class NasSecurity:
                 direction
             )
             return Opened(message.body if plain else None, direction)
+        if direction and not hidden and not context.keys:  # there is nothing to find out
+            return Opened(message.body, direction)
         look = self.look_at(message.body) if hidden or not direction else None
         opened = Opened(message.body, direction or (look.direction if look else None))
         if hidden:
