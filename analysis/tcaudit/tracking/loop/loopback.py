@@ -99,7 +99,7 @@ class Loopback(ABC):
 
     def on_exemption(self, exemption: Exemption) -> None:
         self.exemptions.add(exemption, exemption.start, exemption.until)
-        self._identical.on_exemption(exemption)
+        self._identical.reconsider(exemption.start - self._expectation.allowance)
 
     def on_gap(self, gap: CaptureGap) -> None:
         if gap.hides & Scope.DL_DATA:
@@ -176,6 +176,10 @@ class Loopback(ABC):
 
     def _pair_exactly(self, ul: Sdu) -> bool:
         buffers = self._buffers_for(ul)
+        if (
+            len(buffers) > 1 and self._expectation.routes
+        ):  # identical packets of several bearers share a queue
+            buffers = sorted(buffers, key=lambda one: next(iter(one)).sdu.time if one else NEVER)
         for buffer in buffers:
             if buffer.starts_with(data := buffer.scaling.trim(ul.data)):
                 self._on_return(buffer, next(iter(buffer)), ul)
@@ -289,7 +293,7 @@ class Loopback(ABC):
         wait.overtaken = True
         contents = [one.expected for one in buffer.returned]
         repeated = entry.expected in contents or contents.count(by.data) > 1 or buffer.holds(by.data)
-        unique = not (repeated or self._unmatched.held or self._unmatched.first_emitted)
+        unique = not (repeated or self._unmatched.may_include(ul.data, by.data))
         self._context.emit(ReturnedOvertaken(self.loop_session, entry.sdu, ul, wait, unique))
 
     def _hold_unmatched(self, ul: Sdu, repeats: Sdu | None, since: int | None = None) -> None:

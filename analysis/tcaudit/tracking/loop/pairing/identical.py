@@ -1,12 +1,10 @@
 """Tells identical SDUs apart by their times, and says which of them may be the one that is missing."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import pairwise, repeat, takewhile
 
 from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Sdu
-from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.tracking.intervals import Intervals
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.pairing.buffer import Ambiguity, LoopBuffer, Overtaken, Waiting
@@ -27,14 +25,13 @@ class IdenticalSdus:
         self._expectation = expectation
         self._exemptions = exemptions
         self._buffers = buffers
-        self._ungranted: dict[str, Intervals] = defaultdict(Intervals)  # by bearer
 
     def presumed_lost(self, buffer: LoopBuffer, ul: Sdu) -> list[LoopBuffer]:
         """The buffers whose oldest SDU to pass over, once for each, since a later one fits `ul` better."""
         allowance, previous = self._expectation.allowance, buffer.last_return
         paused = previous is None or ul.time - previous.time > allowance
         lost = self._left_before_a_pause(buffer, ul, allowance) if paused else []
-        return lost or [buffer] * (self._discarded_before(buffer, ul) if previous and self._ungranted else 0)
+        return lost or [buffer] * (self._discarded_before(buffer, ul) if previous else 0)
 
     def on_pair(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
         if self._exemptions.touch(entry.sdu.time, ul.time) or self.may_be_unrouted(buffer, entry, ul):
@@ -47,12 +44,6 @@ class IdenticalSdus:
             ambiguity.last_return = ul
             if not waiting:
                 del buffer.ambiguous[entry.expected]
-
-    def on_exemption(self, exemption: Exemption) -> None:
-        bearer, since, until = exemption.bearer, exemption.start, exemption.until
-        if exemption.kind is ExemptionKind.DISCARD_TIMER and bearer and until is not None:
-            self._ungranted[bearer].add(bearer, since, until)
-        self.reconsider(since - self._expectation.allowance)
 
     def reconsider(self, since: int = -NEVER) -> None:
         """An exemption or a gap that shows late makes candidates of the SDUs that were paired meanwhile."""
@@ -85,7 +76,7 @@ class IdenticalSdus:
         due, touch, overdue = self._expectation.due, self._exemptions.touch, ul.time - allowance
         oldest, fellows = next(iter(buffer)), list(self._fellows(buffer))
         returns = [one.last_return.time for one in fellows if one.last_return]
-        since = max([due(oldest.sdu), *returns])
+        since = max([min(due(next(iter(one)).sdu) for one in fellows if one), *returns])
         if not returns or since >= overdue or (touch(since, since + allowance) and touch(overdue, ul.time)):
             return []
         lost, prompt = [], False
@@ -98,15 +89,11 @@ class IdenticalSdus:
         return lost if prompt else []
 
     def _discarded_before(self, buffer: LoopBuffer, ul: Sdu) -> int:
-        """Those whose discardTimer expired while the UE had no grant."""
-        ungranted, place = self._ungranted[buffer.bearer.name], 0
-        for entry, following in pairwise(buffer):
-            due, timer = self._expectation.due(entry.sdu), entry.sdu.bearer.discard_timer or NEVER
-            if (
-                following.expected != entry.expected
-                or ul.time - due <= timer
-                or not ungranted.touch(due, due)
-            ):
+        """How many of the oldest SDUs have outlived their discardTimer, and have an identical one behind."""
+        place = 0
+        for entry, following in pairwise(buffer) if ul.bearer.discard_timer else ():
+            held = ul.time - self._expectation.due(entry.sdu)
+            if following.expected != entry.expected or held <= (ul.bearer.discard_timer or NEVER):
                 break
             place += 1
         return place

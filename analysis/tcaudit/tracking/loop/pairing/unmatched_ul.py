@@ -64,6 +64,9 @@ class UnmatchedUlSdus:
                 return self._take(key).ul
         return None
 
+    def may_include(self, *contents: bytes) -> bool:
+        return self.first_emitted is not None or any(data in self._by_content for data in contents)
+
     def dropped_source(self, ul: Sdu, buffers: Sequence[LoopBuffer]) -> DroppedSdu | None:
         for event in self.dropped:
             if event.data and any(buffer.scaling.apply(event.data) == ul.data for buffer in buffers):
