@@ -97,6 +97,7 @@ class Violation:
     loop_session: LoopSession | None = None
     pairing: Pairing | None = None
     alternatives: Iterable["Violation"] = ()  # it stands only if each of these would
+    alternatives_after: Sdu | None = None  # of those that earlier violations left, the ones after this SDU
     party: Party | None = None
     uncertainty: Uncertainty | None = None
     clause: str | None = None

@@ -79,6 +79,7 @@ def _missing(observed: Unreturned) -> Iterator[Violation]:
     violation = _missing_violation(observed)
     if observed.identical:
         violation.alternatives = map(_missing_violation, observed.identical)
+        violation.alternatives_after = observed.identical_after
     yield violation
 
 

@@ -158,6 +158,7 @@ class Unreturned(LoopObservation):
     count: int = 1
     # Identical SDUs that were paired during an exemption or a gap. One of them may be the missing one.
     identical: Iterator["Unreturned"] | None = None
+    identical_after: Sdu | None = None  # the counts show that the missing one was sent after this UL SDU
 
 
 @dataclass(slots=True)

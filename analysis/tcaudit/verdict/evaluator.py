@@ -12,6 +12,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.model.timers import COARSE_TICK, LIVE_WAIT_ABSENT, LIVE_WAIT_SEEN
 from tcaudit.rules.rule import Breach, LoopPass, Violation, coarse_clock_gap
 from tcaudit.tracking.context import Context
+from tcaudit.tracking.loop.pairing.identical import may_follow
 from tcaudit.tracking.observations import Wait
 from tcaudit.verdict import table
 from tcaudit.verdict.exemptions import Exemptions
@@ -105,7 +106,9 @@ class Evaluator:
             unexcused.append(reading)
         yield violation, None
         while unexcused:
-            yield unexcused.popleft(), None
+            reading = unexcused.popleft()
+            if reading.at and may_follow(reading.at, violation.alternatives_after):
+                yield reading, None
 
     def _dismissed(
         self, violation: Violation, reading: Violation, source: Exemption | CaptureGap | None

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from itertools import pairwise, repeat, takewhile
 
-from tcaudit.model.clock import NEVER
+from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import Sdu
 from tcaudit.tracking.intervals import Intervals
 from tcaudit.tracking.loop.expectation import Expectation
@@ -64,12 +64,15 @@ class IdenticalSdus:
             return False
         return bool(expectation.filter_exemption(entry.sdu, expectation.wait_for(entry.sdu, ul.time, None)))
 
-    def candidates_for(self, buffer: LoopBuffer, data: bytes, by: Sdu | None) -> Iterator[Overtaken] | None:
-        """Those that may be missing in place of the oldest SDU left over, which `by` has overtaken."""
+    def candidates_for(
+        self, buffer: LoopBuffer, data: bytes, by: Sdu | None
+    ) -> tuple[Iterator[Overtaken], Sdu | None] | None:
+        """Those that may be missing in place of the oldest SDU left over, and the UL SDU that they follow."""
         ambiguity = buffer.ambiguous.get(data)
         if ambiguity is None:
             return None
-        return _drawn(ambiguity, _next_floor(ambiguity), by) if by else _drawn_at_the_end(ambiguity)
+        floor = next(iter(ambiguity.floor), ambiguity.last_return)
+        return _drawn(ambiguity, _next_floor(ambiguity), by) if by else _drawn_at_the_end(ambiguity), floor
 
     def _left_before_a_pause(self, buffer: LoopBuffer, ul: Sdu, allowance: int) -> list[LoopBuffer]:
         """A UE that was silent with no exemption, and is prompt now, no longer holds the overdue SDUs."""
@@ -113,6 +116,11 @@ class IdenticalSdus:
         return (one for one in self._buffers if one.ambiguous is buffer.ambiguous)
 
 
+def may_follow(dl: Sdu | Mark, ul: Sdu | None) -> bool:
+    """RLC may deliver an SDU long after its frame, and the clock may step back."""
+    return ul is None or dl.frame > ul.frame or dl.time >= ul.time
+
+
 def _next_floor(ambiguity: Ambiguity) -> Sdu | None:
     return ambiguity.floor.popleft() if ambiguity.floor else ambiguity.last_return
 
@@ -127,6 +135,5 @@ def _drawn(ambiguity: Ambiguity, floor: Sdu | None, by: Sdu | None) -> Iterator[
     candidates = ambiguity.candidates
     while candidates and (by is None or candidates[0].by.frame < by.frame):
         candidate = candidates.popleft()
-        dl = candidate.entry.sdu
-        if floor is None or dl.frame > floor.frame or dl.time >= floor.time:
+        if may_follow(candidate.entry.sdu, floor):
             yield candidate

@@ -149,7 +149,8 @@ class MissingSdus:
             self._discarded(observed.dl, NO_FILTER if observed.expected else "")
             return
         if others is not None:
-            observed.identical = map(self._with_own_exemption, map(self._overtaken_observed, others))
+            observed.identical = map(self._with_own_exemption, map(self._overtaken_observed, others[0]))
+            observed.identical_after = others[1]
         self._context.emit(observed)
 
     def _with_own_exemption(self, observed: Unreturned) -> Unreturned:
