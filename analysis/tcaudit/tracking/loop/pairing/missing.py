@@ -143,26 +143,27 @@ class MissingSdus:
         )
 
     def _emit(self, buffer: LoopBuffer, observed: Unreturned, by: Sdu | None) -> None:
-        exemption = self._with_own_exemption(observed).wait.exemption
+        dl, wait = observed.dl, observed.wait
+        wait.exemption = self._expectation.filter_exemption(dl, wait) or self._queued_too_long(observed)
         others = self._identical.candidates_for(buffer, observed.expected, by)
-        if not observed.expected or (exemption and exemption.reason == NO_FILTER):
-            self._discarded(observed.dl, NO_FILTER if observed.expected else "")
+        if not observed.expected or (wait.exemption and wait.exemption.reason == NO_FILTER):
+            self._discarded(dl, NO_FILTER if observed.expected else "")
             return
-        if others is not None:
-            observed.identical = map(self._with_own_exemption, map(self._overtaken_observed, others[0]))
-            observed.identical_after = others[1]
+        if others:
+            observed.identical, observed.identical_after = map(self._as_candidate, others[0]), others[1]
         self._context.emit(observed)
 
-    def _with_own_exemption(self, observed: Unreturned) -> Unreturned:
-        dl, previous, timer = observed.dl, observed.previous, observed.dl.bearer.discard_timer
-        exemption = self._expectation.filter_exemption(dl, observed.wait)
-        if not exemption and timer and previous and previous.time - self._expectation.due(dl) >= timer // 2:
-            reason = (
-                f"the UE still sent older data when the discardTimer of {timer // MILLISECOND} ms expired"
-            )
-            exemption = Exemption(previous.frame, previous.time, ExemptionKind.DISCARD_TIMER, reason)
-        observed.wait.exemption = exemption
+    def _as_candidate(self, passed: Overtaken) -> Unreturned:
+        observed = self._overtaken_observed(passed)
+        observed.wait.exemption = self._expectation.filter_exemption(observed.dl, observed.wait)
         return observed
+
+    def _queued_too_long(self, observed: Unreturned) -> Exemption | None:
+        previous, timer = observed.previous, observed.dl.bearer.discard_timer
+        if not (timer and previous and previous.time - self._expectation.due(observed.dl) >= timer // 2):
+            return None
+        reason = f"the UE still sent older data when the discardTimer of {timer // MILLISECOND} ms expired"
+        return Exemption(previous.frame, previous.time, ExemptionKind.DISCARD_TIMER, reason)
 
     def _discarded(self, dl: Sdu, reason: str) -> None:
         """The UE had to discard it, and did."""
