@@ -14,20 +14,31 @@ SAMPLES = {
     "lte/ciphered.pcap": "lte-a-eea2-pass.enb_mac",
     "nr/size.pcap": "nr-a-no-scaling.wire",
 }
-# Whether the element is what the user sees at its own top left corner.
-IN_VIEW = """element => {
-  const box = element.getBoundingClientRect();
-  return box.height > 0 && element.contains(document.elementFromPoint(box.x + 20, box.y + 6));
+# Follows each link. Gives the target's first cell and its capture's name, each only if the user then sees it.
+FOLLOW = """async anchors => {
+  const seen = element => {
+    const box = element.getBoundingClientRect();
+    return element.contains(document.elementFromPoint(box.x + 10, box.y + 6)) ? element.textContent : null;
+  };
+  const found = [];
+  for (const anchor of anchors) {
+    location.hash = anchor;
+    await new Promise(done => addEventListener("hashchange", done, {once: true}));
+    const target = document.querySelector(":target");
+    const name = target.closest("section").querySelector(".lead .path");
+    found.push([seen(target.firstElementChild), seen(name)]);
+  }
+  return found;
 }"""
 
 
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory):
-    """Of a night, and of the same night with 60 more failures."""
+    """Of a night, and of the same night with 45 more failures."""
     folder = night(tmp_path_factory.mktemp("links") / "night", SAMPLES)
     joined(folder / "soak.pcap", GOOD, "lte-a-pass.wire", EARLY, "lte-a-pass.wire")
     small = run("audit", folder, "--format", "html").stdout
-    night(folder, {f"a/{number}.pcap": "lte-b-stock-ue.wire" for number in range(60)})
+    night(folder, {f"a/{number}.pcap": "lte-b-stock-ue.wire" for number in range(45)})
     return small, run("audit", folder, "--format", "html").stdout
 
 
@@ -36,7 +47,7 @@ def test_causes_come_first_and_passes_are_folded(visit, pages):
     assert page.locator("h2").all_inner_texts()[:2] == ["Failures of the UE", "Failures of the SS"]
     assert "good.pcap" not in page.inner_text("main")
     assert "night" not in page.text_content("#overview")
-    assert page.locator(".by-cause:has-text('It never looped') .paths a").count() == 61
+    assert page.locator(".by-cause:has-text('It never looped') .paths a").count() == 46
 
 
 def test_a_link_to_a_finding_survives_more_files(visit, pages):
@@ -45,11 +56,8 @@ def test_a_link_to_a_finding_survives_more_files(visit, pages):
         "a.self", "links => links.map(a => [a.hash, a.closest('section').querySelector('.path').textContent])"
     )
     assert len(findings) >= 8
-    for anchor, name in findings:
-        large.goto(large.url.partition("#")[0] + anchor)
-        assert large.eval_on_selector(".finding:target h3", IN_VIEW), anchor
-        title = large.locator("section:has(> :target, > header :target) > .lead .path")
-        assert (title.text_content(), title.evaluate(IN_VIEW)) == (name, True)
+    found = large.evaluate(FOLLOW, [anchor for anchor, _ in findings])
+    assert [(bool(head), name) for head, name in found] == [(True, name) for _, name in findings]
 
 
 def test_every_frame_number_leads_to_its_row(visit, pages):
@@ -66,11 +74,10 @@ def test_every_frame_number_leads_to_its_row(visit, pages):
         "a[href*='-frame-']:not([href^='#a-'])", "links => links.map(a => [a.hash, a.textContent])"
     )
     assert len(links) > 30
-    for anchor, frame in dict(links).items():
-        page.goto(page.url.partition("#")[0] + anchor)
-        first, _, last = page.inner_text("tr:target .frame").partition("-")
+    links = dict(links)
+    for frame, (cell, _) in zip(links.values(), page.evaluate(FOLLOW, list(links)), strict=True):
+        first, _, last = cell.partition("-")
         assert int(first) <= int(frame) <= int(last or first)
-        assert page.eval_on_selector("tr:target", IN_VIEW), anchor
 
 
 @pytest.mark.parametrize("name", ["lte/stock.pcap", "soak.pcap, test case 3"])

@@ -11,7 +11,7 @@ from tcaudit.model import frame_references
 from tcaudit.model.result import CaptureResult
 from tcaudit.report import hex_view, not_expected, overview, words
 from tcaudit.report.html import size_plot, timeline
-from tcaudit.report.html.sections import Section, plan
+from tcaudit.report.html.sections import PageSection, plan
 from tcgen.files import data_folder
 from tcgen.text import counted, printable
 
@@ -57,7 +57,7 @@ def render_html(results: Sequence[CaptureResult]) -> str:
     return page.encode("ascii", "xmlcharrefreplace").decode() + "\n"
 
 
-def _linked(text: str, section: Section, ue: str | None = None) -> Markup:
+def _linked(text: str, section: PageSection, ue: str | None = None) -> Markup:
     """The text, with each frame number in it as a link to its row of the ladder diagram."""
     text, parts, done = printable(text), [], 0
     for number in frame_references.frame_numbers_in(text):

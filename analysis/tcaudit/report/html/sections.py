@@ -25,7 +25,7 @@ _LONGEST_ANCHOR = 60
 
 
 @dataclass(eq=False, slots=True)
-class Section:
+class PageSection:
     """What is drawn of one capture, or of one of its test cases."""
 
     whole: CaptureResult
@@ -33,7 +33,7 @@ class Section:
     name: str
     anchor: str
     finding_anchors: dict[int, str]  # by the finding's `id`, for the whole capture
-    parts: list["Section"] = field(default_factory=list)  # its test cases, the worst first
+    parts: list["PageSection"] = field(default_factory=list)  # its test cases, the worst first
     in_full: bool = False
     loops: Sequence[Loop] = ()
     ladders: LadderDiagrams = field(default_factory=lambda: LadderDiagrams((), 0, ()))
@@ -66,7 +66,7 @@ class Section:
         return None
 
 
-def plan(results: Sequence[CaptureResult], examples: Sequence[tuple[int, Finding]]) -> list[Section]:
+def plan(results: Sequence[CaptureResult], examples: Sequence[tuple[int, Finding]]) -> list[PageSection]:
     """One for each result. `examples` are drawn in full: a finding of each cause, and its result's place."""
     names = Counter(result.relative_path for result in results)
     anchors: Counter[str] = Counter()
@@ -102,15 +102,15 @@ def _unique(anchor: str, used: Counter[str]) -> str:
     return anchor if used[anchor] == 1 else f"{anchor}_{used[anchor]}"
 
 
-def _section(result: CaptureResult, name: str, anchor: str) -> Section:
-    section = Section(result, result, name, anchor, {})
+def _section(result: CaptureResult, name: str, anchor: str) -> PageSection:
+    section = PageSection(result, result, name, anchor, {})
     if len(result.test_cases) > 1:
         narrower = Narrower(
             replace(result, findings=tuple(one for one in result.findings if len(one.test_cases) == 1))
         )
         for case in (result.test_cases[at] for at in overview.worst_first(result.test_cases)):
             own = narrower.to(case)
-            part = Section(own, own, name, f"{anchor}-case-{case.number}", section.finding_anchors)
+            part = PageSection(own, own, name, f"{anchor}-case-{case.number}", section.finding_anchors)
             section.parts.append(part)
         section.result = replace(
             result, findings=tuple(one for one in result.findings if len(one.test_cases) != 1)
@@ -123,11 +123,11 @@ def _section(result: CaptureResult, name: str, anchor: str) -> Section:
     return section
 
 
-def _holder(section: Section, finding: Finding) -> Section:
+def _holder(section: PageSection, finding: Finding) -> PageSection:
     return next((part for part in section.parts if (part.result.narrowed_to,) == finding.test_cases), section)
 
 
-def _lay_out(section: Section, sharing: int) -> None:
+def _lay_out(section: PageSection, sharing: int) -> None:
     """The page's room is shared among so many sections that are drawn in full."""
     if section.in_full:
         section.loops = overview.worst_loops(section.result, max(3, 12 // sharing))
@@ -147,7 +147,7 @@ def _lay_out(section: Section, sharing: int) -> None:
                     section.frame_anchors.setdefault((None, frame), anchor)
 
 
-def _citations(section: Section) -> Iterator[Citation]:
+def _citations(section: PageSection) -> Iterator[Citation]:
     """Every frame whose number the section shows outside its ladder diagram."""
     for finding in section.findings:
         yield from ((finding.ue, frame) for frame in finding.cited_frames)
