@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import crowds
 import inputs
 import repeats
 from inputs import BARE_NGAP, BARE_S1AP, ETHERNET, SRSRAN_MAC, Record
@@ -235,6 +236,14 @@ def findings(bench: Bench) -> Row:
     return Row(work, _cell(more), _cell(fewer), f"{ratio:.2f} x the memory", f"{FLAT:g} x", ratio <= FLAT)
 
 
+def crowd(what: str, link_type: int, build: Build, bench: Bench) -> Row:
+    """More UEs than the limit allows. The capture is refused only once 100,000 are in memory."""
+    ues = bench.size(101_000)
+    expected, status = ("more than 100,000 UEs", 2) if ues > 100_000 else ("INCONCLUSIVE", 3)
+    cost = Work([TCLOOP, "audit", bench.write(link_type, build(ues))], expected, status).cost()
+    return Row(f"{ues:,} UEs attach {what}", _cell(cost), "", "", "500 MiB", cost.mebibytes < 500)
+
+
 def _median_in_slices(first: Work, second: Work) -> list[float]:
     """The processor times of the pair, out of three, whose ratio is in the middle."""
     return sorted((in_slices((first, second)) for _ in range(3)), key=lambda pair: pair[0] / pair[1])[1]
@@ -274,8 +283,10 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
         growth, "The same with --follow", inputs.signalling, frames=100_000, work=followed
     ),
     "memory-findings": findings,
+    "crowd-s1ap": partial(crowd, "on S1AP, each with a bearer", BARE_S1AP, crowds.s1ap_crowd),
+    "crowd-mac": partial(crowd, "in an LTE MAC log", SRSRAN_MAC, crowds.mac_crowd),
     "silent": partial(
-        growth, "The UE returns nothing", partial(inputs.s1_loop, ue=inputs.silent), work=_failing
+        growth, "The UE returns nothing", partial(inputs.s1_loop, ue=inputs.silent), work=_failing, most=FLAT
     ),
     "wrong": partial(
         beside_a_good_ue, "Every SDU is wrong", partial(inputs.s1_loop, ue=inputs.wrong), _failing
@@ -285,7 +296,13 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
         growth, "Every SDU is wrong", partial(inputs.s1_loop, ue=inputs.wrong), work=_failing, most=FLAT
     ),
     "any": partial(
-        growth, "Mode A from tcpdump -i any", inputs.cooked_s1_loop, link_type=inputs.LINUX_COOKED_2
+        growth,
+        "Mode A from tcpdump -i any",
+        inputs.cooked_s1_loop,
+        link_type=inputs.LINUX_COOKED_2,
+        most=FLAT,
     ),
-    "aes": partial(growth, "LTE MAC under AES", inputs.ciphered_mac, link_type=SRSRAN_MAC, work=_with_keys),
+    "aes": partial(
+        growth, "LTE MAC under AES", inputs.ciphered_mac, link_type=SRSRAN_MAC, work=_with_keys, most=FLAT
+    ),
 }

@@ -80,9 +80,17 @@ def _module(name: str) -> ModuleType:
     return module
 
 
-def _skip_tags(linker: Any) -> None:
-    """PER has no use for the tags of BER, and finding them takes a fifth of the linking."""
+def _link_less(linker: Any) -> None:
+    """PER has no use for the tags of BER. And a type that names a basic type needs only the first binding."""
     linker.get_tag_chain = linker.get_cont_tags_dict = lambda _: ()
+    bind = linker.bind_all_attrs
+
+    def bind_once_if_complete(one: Any) -> None:
+        if one._tr._typeref is not None or "_is_bound" not in vars(one):
+            bind(one)
+            one._is_bound = True
+
+    linker.bind_all_attrs = bind_once_if_complete
 
 
 def _read_bits_in_one_step(charpy: Any) -> None:
@@ -99,7 +107,7 @@ def _read_bits_in_one_step(charpy: Any) -> None:
     charpy.Charpy.get_uint = get_uint
 
 
-_TUNING = {_LINKER: _skip_tags, "pycrate_core.charpy": _read_bits_in_one_step}
+_TUNING = {_LINKER: _link_less, "pycrate_core.charpy": _read_bits_in_one_step}
 
 
 def _import(

@@ -225,7 +225,7 @@ class Cells:
         return None
 
     def _arrive_from_other_system(self, address: Address, tmsi: int | None, command: Rrc) -> RadioLink:
-        link = self._new(address, Connection(self._sink.frame, self._sink.time, True, tmsi=tmsi, served=True))
+        link = self._new(address, Connection(self._sink.frame, self._sink.time, True, tmsi=tmsi))
         link.mobility.enter(command)
         return link
 
