@@ -62,6 +62,7 @@ class Stages:
 
     def feed(self, events: Iterable[Event], now: int) -> None:
         self._tracker.feed(events)
+        self.context.radio_positions.forget_old()
         if self._listeners.finding:
             self._tracker.emit_settled(now)
             self._evaluator.settle_ripe(now)

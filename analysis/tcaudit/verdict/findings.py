@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
 from tcaudit.model.events import Ue
-from tcaudit.model.radio_positions import RadioPosition
+from tcaudit.model.radio_positions import SRB, RadioPosition
 from tcaudit.model.result import Finding
 from tcaudit.model.waivers import Waiver
 from tcaudit.model.wall_clock import utc_of
@@ -117,16 +117,11 @@ class Findings:
         return overridden(found, settings)
 
     def _radio_positions(self, violation: Violation) -> tuple[RadioPosition, ...]:
-        positions, bearer = self._context.radio_positions, violation.bearer
-        return tuple(
-            position
-            for frame, sdu in (violation.radio_frames() if positions else {}).items()
-            for position in (
-                positions.of(frame, sdu.bearer.name, sdu.data)
-                if sdu
-                else positions.of(frame, bearer.name if bearer else None)
-            )
-        )
+        positions, found = self._context.radio_positions, []
+        for frame, sdu in violation.radio_frames().items() if positions else ():
+            bearer = sdu.bearer if sdu else violation.bearer
+            found += positions.of(frame, (bearer.drb if bearer else None) or SRB, sdu.data if sdu else None)
+        return tuple(found)
 
 
 def in_order(findings: Iterable[Finding]) -> list[Finding]:

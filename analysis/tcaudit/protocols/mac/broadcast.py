@@ -25,9 +25,7 @@ class _BroadcastSdus(Upper):
         self._sidelink = sidelink
         self._after_loss = False
 
-    def receive(
-        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
-    ) -> int:
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
         if self._sidelink:
             # The key's index and identity are zero unless it is ciphered (TS 33.303 6.2.3.6).
             if pdu and not (pdu[0] & 0x1F or any(pdu[1:3])):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tcaudit.model.events import Direction
 from tcaudit.model.gaps import GapKind
+from tcaudit.model.radio_positions import pack_clock
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.cursor import Cursor
 from tcaudit.protocols.modem.log import NO_NAS, Modem
@@ -123,7 +124,9 @@ class Gsmtap:
             if channel := _CHANNELS[record.version, content].get(sub_type):
                 if record.sfn is not None and record.sfn < _SFNS and record.subframe < _SUBFRAMES:
                     clock = (record.sfn << 4 | record.subframe).to_bytes(2)
-                    self._sink.positions.note((self._sink.frame, not channel.startswith("ul"), clock))
+                    self._sink.positions.note(
+                        pack_clock(self._sink.frame, channel[:2] != "ul", -len(clock), clock)
+                    )
                     self._sink.positions.keep_message()
                 modem.receive_rrc(payload, channel, nr=content == "NR", cut=cut)
             else:

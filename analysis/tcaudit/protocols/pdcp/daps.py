@@ -14,9 +14,7 @@ class SourceCell(Upper):
         self._drb = drb
         self._protection = drb.keep_protection()
 
-    def receive(
-        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
-    ) -> int:
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
         drb = self._drb
         in_the_target, drb.protection = drb.protection, self._protection
         try:

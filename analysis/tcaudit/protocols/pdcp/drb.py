@@ -7,6 +7,7 @@ from dataclasses import replace
 from tcaudit.model.events import Bearer, DroppedSdu, Sdu
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
+from tcaudit.model.radio_positions import pack_pdu
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.pdcp.data import DlReceiver, UlReceiver
 from tcaudit.protocols.pdcp.entity import PdcpEntity
@@ -46,6 +47,7 @@ class DataBearer(PdcpEntity):
         self.unacked = UnacknowledgedSdus(sink, lambda: self.bearer.ue, bearer.name)
         self._security = security
         self._emit = sink.emit
+        self._identity = bearer.drb or 1
         self._note = sink.positions.note
         self._lacks_reflective_mapping = lacks_reflective_mapping
         self._longest_discard = 0  # the discardTimer with its tolerance, where it is finite
@@ -88,9 +90,7 @@ class DataBearer(PdcpEntity):
     def rekey(self) -> None:
         self.protection = Protection(self._security, self.bearer, self.config, self._hidden_counts)
 
-    def receive(
-        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
-    ) -> int:
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
         receiver = self._dl if downlink else self._ul
         header = receiver.header
         if len(pdu) <= header or not pdu[0] & 0x80:
@@ -107,9 +107,9 @@ class DataBearer(PdcpEntity):
         else:
             data = protection.open(downlink, count, pdu, header, counted=receiver.from_start)
             if isinstance(data, OpenFailure):
-                self._note((frame, downlink, self.bearer.name, rlc_sn, number, 0))
+                self._note(pack_pdu(frame, downlink, self._identity, rlc_sn, number, 0))
                 return self._not_opened(downlink, count, data, frame, time)
-        self._note((frame, downlink, self.bearer.name, rlc_sn, number, id(data)))
+        self._note(pack_pdu(frame, downlink, self._identity, rlc_sn, number, id(data)))
         if self._longest_discard and not downlink:
             self._check_queueing(count, data, frame, time, began)
         if in_order and not self._waits.blocking:

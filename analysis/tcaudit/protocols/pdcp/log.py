@@ -1,6 +1,7 @@
 """Reads a log of PDCP PDUs, whose context header names the UE and describes the bearer."""
 
 from tcaudit.model.gaps import GapKind
+from tcaudit.model.radio_positions import NO_SN
 from tcaudit.model.scope import Scope
 from tcaudit.model.settings import RadioBearer
 from tcaudit.protocols.mac.rntis import Cells
@@ -61,7 +62,7 @@ class PdcpLog:
             link.receive_signalling(number, downlink, pdu)
         else:
             drb = link.bearers.drbs.get(number) or _described(link, nr, number, fixed, tags)
-            drb.receive(downlink, pdu, sink.frame, sink.time, None, sink.time)
+            drb.receive(downlink, pdu, sink.frame, sink.time, NO_SN, sink.time)
 
     def _read_common(
         self, address: Address, downlink: bool, channel: str | None, pdu: bytes | None, narrowband: bool

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from tcaudit.model.events import Ue
 from tcaudit.model.gaps import GapKind
+from tcaudit.model.radio_positions import NO_SN, SRB, pack_pdu
 from tcaudit.protocols.pdcp.entity import PdcpEntity, PdcpReceiver
 from tcaudit.protocols.pdcp.security import SignallingPdu
 from tcaudit.protocols.rlc.acknowledgements import UnacknowledgedSdus
@@ -66,15 +67,13 @@ class SignallingBearer(PdcpEntity):
         self.nr = self.nr if nr is None else nr
         self._start(from_start=True)
 
-    def receive(
-        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
-    ) -> int:
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
         receiver = self.receivers[downlink]
         if len(pdu) <= receiver.header:
             self.invalid(downlink, "PDCP header")
             return NO_COUNT
         number, count = int.from_bytes(pdu[: receiver.header]) & receiver.mask, receiver.rx_deliv
-        self._sink.positions.note((frame, downlink, None, rlc_sn, number, 0))
+        self._sink.positions.note(pack_pdu(frame, downlink, SRB, rlc_sn, number, 0))
         if receiver.in_sequence and number == count & receiver.mask:
             receiver.rx_deliv, receiver.frame, receiver.hashes[count % REMEMBERED] = (
                 count + 1,
@@ -139,10 +138,8 @@ class SignallingBearer(PdcpEntity):
 class BareBearer(SignallingBearer):
     """SRB1bis of NB-IoT, whose RLC SDUs reach RRC without PDCP."""
 
-    def receive(
-        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
-    ) -> int:
-        self._sink.positions.note((frame, downlink, None, rlc_sn, None, 0))
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
+        self._sink.positions.note(pack_pdu(frame, downlink, SRB, rlc_sn, NO_SN, 0))
         self._pass_up(downlink, 0, pdu, frame, time)
         return NO_COUNT
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from tcaudit.model.radio_positions import NO_SN
 from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Recent, Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
@@ -59,7 +60,7 @@ class NrReceiver(RlcReceiver[bytes]):
             return
         sdu: bytes | None = pdu[start:]
         if not numbered:
-            self.upper.receive(self.downlink, pdu[1:], frame, time, None, time)
+            self.upper.receive(self.downlink, pdu[1:], frame, time, NO_SN, time)
             return
         self._flags |= first
         number = (first << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & self.mask

@@ -31,9 +31,7 @@ class Upper(ABC):
     carries_data = False
 
     @abstractmethod
-    def receive(
-        self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int | None, began: int
-    ) -> int:
+    def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
         """Takes an RLC SDU. Returns its PDCP COUNT, or NO_COUNT.
 
         Frame, time and `rlc_sn` are those of the PDU that completes it; its first one was sent at `began`.

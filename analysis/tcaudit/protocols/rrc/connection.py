@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 from tcaudit.crypto.kdf import KeyUse
@@ -11,6 +11,7 @@ from tcaudit.model.events import ControlPlaneData, Leaving, NasMessage, Released
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.handles import Handle
+from tcaudit.model.radio_positions import NO_SN
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Recent
@@ -183,7 +184,7 @@ class RadioLink:
             return
         if number <= 1 and self.mobility.may_arrive:
             self.mobility.watch_pdcp(downlink, pdu)
-        self.bearers.srb(max(number, 1)).receive(downlink, pdu, *self._sink.now, None, self._sink.time)
+        self.bearers.srb(max(number, 1)).receive(downlink, pdu, *self._sink.now, NO_SN, self._sink.time)
         self.waits.run_rrc()
 
     def pause(self) -> None:
@@ -254,7 +255,9 @@ class RadioLink:
 
     def _name_signals(self, place: int) -> None:
         if self._unnamed:
-            self._sink.events[place:place] = [replace(one, ue=self._known_ue()) for one in self._unnamed]
+            for event in self._unnamed:
+                event.ue = self._known_ue()
+            self._sink.events[place:place] = self._unnamed
             self._unnamed = []
 
     def _known_ue(self) -> Ue | None:
