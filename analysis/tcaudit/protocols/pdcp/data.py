@@ -1,6 +1,6 @@
 """The two directions of a DRB's PDCP. The downlink is received as a conforming UE must receive it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.pdcp.entity import PdcpEntity, PdcpReceiver, RlcEvidence
@@ -70,12 +70,20 @@ class DlReceiver(_DrbReceiver):
         self._pass_up = deliver
         self._drop = drop
         self._newest = -1  # the last count that came with RLC in normal operation
+        self._newest_time = 0
+        self._last_delayed = 0  # the last delivery of an SDU that had waited
         self._deferred: list[tuple[int, Hole]] = []
         self._unseen: Hole | None = None
 
     def holds_unseen(self, hole: Hole) -> None:
         super().holds_unseen(hole)
         self._unseen = hole
+
+    def on_unacknowledged(self, counts: Iterable[int]) -> None:
+        if len(self.unconfirmed) > MAX_HELD:
+            self.unconfirmed.clear()
+        self.unconfirmed.update(counts)
+        self.delayed_until = max(self.delayed_until, self._last_delayed)
 
     def explain(self, count: int) -> None:
         """Notes that this PDU was dropped, so that the UE lacks it too."""
@@ -86,7 +94,9 @@ class DlReceiver(_DrbReceiver):
 
     def _deliver(self, count: int, item: Data, frame: int, time: int) -> None:
         self.time = time
-        if count in self.unconfirmed or self._entity.resetting:
+        if count != self._newest or time > self._newest_time:
+            self._last_delayed = max(time, self._last_delayed)
+        if count in self.unconfirmed:
             self.delayed_until = max(time, self.delayed_until)
         if item is not None:
             self._pass_up(True, item, frame, time)
@@ -100,7 +110,7 @@ class DlReceiver(_DrbReceiver):
             at = min(time, self._timer_started + self.timer.nominal)
             self._entity.on_timer_race(at, time)
         if not self._entity.resetting:
-            self._newest = count
+            self._newest, self._newest_time = count, time
             if unseen := self._unseen:  # it may be delivered with this one
                 self._unseen = None
                 self._entity.emit_gap(True, Hole(unseen.since, certain=False, count=unseen.count))

@@ -202,9 +202,7 @@ class DataBearer(PdcpEntity):
     def unacknowledged(self, sent: Unacknowledged, *, ends: bool) -> None:
         sdus, last_ul = [one for one in sent.sdus if one[3] != NO_COUNT], self._waits.last_ul_before_reset
         self.unacked.add(sdus, polled=sent.polled, last_ul=last_ul, broke=self.now if ends else last_ul)
-        if len(self._dl.unconfirmed) > MAX_HELD:
-            self._dl.unconfirmed.clear()
-        self._dl.unconfirmed.update(one[3] for one in sdus)
+        self._dl.on_unacknowledged(one[3] for one in sdus)
 
     def finish(self) -> None:
         """Emits a gap for an incomplete last UL SDU, since no later number will show that loss."""
