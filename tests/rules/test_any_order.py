@@ -90,9 +90,9 @@ def step(radio, bearers, chance):
         lambda: radio.add(*pick([(events.MulticastSdu, 1, flag), (events.SidelinkSdu, sdu)])),
         lambda: radio.add(events.ControlPlaneData, flag, pick(["esm", "sms", "rlc"]), sdu, 5),
         lambda: radio.add(events.DroppedSdu, bearer, pick([None, sdu]), "dropped"),
-        lambda: radio.hinder(pick(list(ExemptionKind)), pick([None, 0, 2]), pick([0, 3])),
+        lambda: radio.exempt(pick(list(ExemptionKind)), pick([None, 0, 2]), pick([0, 3])),
         lambda: radio.lift(pick([*ExemptionKind, *GapKind])),
-        lambda: radio.blind(
+        lambda: radio.gap(
             pick(list(GapKind)),
             pick([*Scope, Scope.TRAFFIC]),
             anybody=flag,

@@ -186,7 +186,7 @@ def test_a_sequence_gap_takes_the_blame_from_the_ue(downlink, gap, verdict):
     since = len(radio.events)
     radio.sdu(drb, not downlink, OTHER)
     if gap:
-        radio.blind(hides=Scope.data(bool(downlink)), since=since)
+        radio.gap(hides=Scope.data(bool(downlink)), since=since)
     radio.echo(drb, PACKET[:50], PACKET[:50])
     assert radio.wait(1).command("0f82").audit().verdict == verdict
 
@@ -219,7 +219,7 @@ def test_a_damaged_packet_between_closings_that_were_logged_out_of_order():
 def test_the_loop_survives_a_handover_that_loses_what_is_in_flight():
     radio = Radio()
     drb = radio.drb(1)
-    radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).hinder(
+    radio.bearers(drb).command(mode_a()).wait(1).sdu(drb, True, PACKET).exempt(
         ExemptionKind.HANDOVER, 0
     ).bearers(drb)
     [error] = radio.sdu(drb, True, OTHER).wait(1).command("0f82").audit().errors

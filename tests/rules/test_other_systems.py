@@ -164,7 +164,7 @@ def test_gprs_may_take_its_time():
     ],
     ids=str,
 )
-def test_what_gb_hides_is_a_blind_spot(mishap, rule):
+def test_what_gb_hides_is_a_gap(mishap, rule):
     result = run(reselection_to_gprs, then=lambda gb: gb.data(True, LONG).data(False, LONG, **mishap)).audit()
     assert (result.verdict, errors(result)) == ("inconclusive", [])
     assert rule in {finding.rule for finding in result.findings}

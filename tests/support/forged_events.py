@@ -1,4 +1,4 @@
-"""Events straight into the story, for what only the air interface shows."""
+"""Events straight into tracking, for what only the air interface shows."""
 
 from dataclasses import replace
 
@@ -34,7 +34,7 @@ class Radio:
         self.events.append(kind(*who, *self.here(), *values))
         return self
 
-    def blind(self, kind=GapKind.LOST, hides=Scope.TRAFFIC, *, anybody=False, **more):
+    def gap(self, kind=GapKind.LOST, hides=Scope.TRAFFIC, *, anybody=False, **more):
         ue = None if anybody else self.ue
         self.events.append(
             CaptureGap(*self.here(), kind, f"something is {kind.name.lower()}", hides, ue, **more)
@@ -42,12 +42,12 @@ class Radio:
         return self
 
     def damaged(self):
-        return self.blind(GapKind.DAMAGED, Scope.DATA, anybody=True, count=1)
+        return self.gap(GapKind.DAMAGED, Scope.DATA, anybody=True, count=1)
 
     def clock_jump(self):
-        return self.blind(GapKind.CLOCK, Scope.TIME, anybody=True, since=len(self.events))
+        return self.gap(GapKind.CLOCK, Scope.TIME, anybody=True, since=len(self.events))
 
-    def hinder(self, kind, seconds=None, back=0, **more):
+    def exempt(self, kind, seconds=None, back=0, **more):
         """From `back` seconds ago, for `seconds` more or until `lift`."""
         frame, time = self.here()
         span = {"since": time - round(back * SECOND)}

@@ -333,7 +333,7 @@ def access_while_forbidden(fires):
 
 @case("capture", "warning")
 def not_delivered(fires):
-    radio = Radio().nas("dl", "0f86").hinder(ExemptionKind.REFUSED, 0, back=0.02)
+    radio = Radio().nas("dl", "0f86").exempt(ExemptionKind.REFUSED, 0, back=0.02)
     return (radio.wait(9).nas("dl", "0f8801") if fires else radio.nas("ul", "0f87")).audit()
 
 
@@ -416,7 +416,7 @@ def header_compression(fires):
         if step == "close":
             radio.command(mode_a())
         else:
-            radio.blind(GapKind.COMPRESSED, Scope.DL_DATA, holds="sdu")
+            radio.gap(GapKind.COMPRESSED, Scope.DL_DATA, holds="sdu")
     return radio.command("0f82").audit()
 
 

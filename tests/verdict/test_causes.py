@@ -21,10 +21,10 @@ def on_the_air(close):
 )
 def test_a_lost_queue_and_a_loop_that_ends_read_differently(kind, name):
     queue, drb = on_the_air(mode_b(3))
-    queue.sdu(drb, True, PACKET).wait(1).hinder(kind, 0.1).wait(5).echo(drb, OTHER, OTHER)
+    queue.sdu(drb, True, PACKET).wait(1).exempt(kind, 0.1).wait(5).echo(drb, OTHER, OTHER)
     loop, drb = on_the_air(mode_a())
     last_good = len(loop.echo(drb, PACKET, PACKET).events)
-    loop.wait(1).hinder(kind, 0.1).wait(1).sdu(drb, True, OTHER)
+    loop.wait(1).exempt(kind, 0.1).wait(1).sdu(drb, True, OTHER)
     [lost], [stopped] = (radio.wait(1).command("0f82").audit().errors for radio in (queue, loop))
     assert (lost.cause, stopped.cause) == (
         f"it lost its queue at a {name}",

@@ -1,4 +1,4 @@
-"""Each hindrance excuses what it can cause, and no more."""
+"""Each exemption excuses what it can cause, and no more."""
 
 import pytest
 
@@ -12,8 +12,7 @@ from tcaudit.model.gaps import GapKind
 from tcaudit.model.handles import Ended
 from tcaudit.model.limits import KEPT
 from tcaudit.model.scope import Scope
-from tcaudit.verdict import evaluator as judge
-from tcaudit.verdict import table
+from tcaudit.verdict import evaluator, table
 
 ASKING = (ExemptionKind.BARRING, ExemptionKind.BACK_OFF)
 RESETS = (ExemptionKind.HANDOVER, ExemptionKind.LINK_FAILURE)
@@ -56,7 +55,7 @@ def test_every_kind_of_capture_gap_has_its_rule():
 @pytest.mark.parametrize(("ended", "errors"), [((), 0), ((0,), 0), ((1,), 0), ((0, 1), 1)])
 @pytest.mark.parametrize("seconds", [None, 60])
 def test_ending_one_exemption_leaves_another_of_its_kind_running(seconds, ended, errors):
-    radio = looping().hinder(ExemptionKind.REFUSED, seconds).hinder(ExemptionKind.REFUSED, seconds)
+    radio = looping().exempt(ExemptionKind.REFUSED, seconds).exempt(ExemptionKind.REFUSED, seconds)
     started = radio.events[-2:]
     for index in ended:
         radio.events.append(Ended(*radio.here(), started[index]))
@@ -64,9 +63,9 @@ def test_ending_one_exemption_leaves_another_of_its_kind_running(seconds, ended,
 
 
 @pytest.mark.parametrize("kind", ExemptionKind)
-def test_no_hindrance_excuses_wrong_octets_or_an_early_return(kind):
-    wrong = up(down(looping().hinder(kind)), PACKET[:-1] + b"?")
-    early = up(down(looping(mode_b(5)).hinder(kind)).wait(1))
+def test_no_exemption_excuses_wrong_octets_or_an_early_return(kind):
+    wrong = up(down(looping().exempt(kind)), PACKET[:-1] + b"?")
+    early = up(down(looping(mode_b(5)).exempt(kind)).wait(1))
     assert [error.rule for radio in (wrong, early) for error in ended(radio).errors] == [
         "mode-a-content",
         "mode-b-early",
@@ -74,15 +73,15 @@ def test_no_hindrance_excuses_wrong_octets_or_an_early_return(kind):
 
 
 @pytest.mark.parametrize("kind", ExemptionKind)
-def test_a_hindrance_ends(kind):
-    radio = looping().hinder(kind).wait(1).lift(kind).wait(1)
+def test_an_exemption_ends(kind):
+    radio = looping().exempt(kind).wait(1).lift(kind).wait(1)
     assert outcome(ended(down(radio))) == ("fail", [("sdu-missing", 1)])
 
 
 @pytest.mark.parametrize("kind", ASKING)
 @pytest.mark.parametrize("returns", [False, True])
 def test_a_ue_that_may_not_ask_may_send_late_or_drop(kind, returns):
-    radio = back(idle_with_a_packet().hinder(kind, 10).wait(10))
+    radio = back(idle_with_a_packet().exempt(kind, 10).wait(10))
     result = ended(up(radio) if returns else radio, free_to_ask=True)
     assert (result.verdict, dict(result.loops[0].not_owed)) == (
         "pass",
@@ -92,12 +91,12 @@ def test_a_ue_that_may_not_ask_may_send_late_or_drop(kind, returns):
 
 @pytest.mark.parametrize("kind", ASKING)
 def test_what_keeps_a_ue_from_asking_excuses_nothing_while_it_is_connected(kind):
-    assert outcome(ended(down(looping(mode_b(2)).hinder(kind)).wait(3))) == ("fail", [("sdu-missing", 1)])
+    assert outcome(ended(down(looping(mode_b(2)).exempt(kind)).wait(3))) == ("fail", [("sdu-missing", 1)])
 
 
 @pytest.mark.parametrize("kind", ASKING)
 def test_a_wait_that_ends_before_the_timer_or_begins_long_after_it_is_no_excuse(kind):
-    radio = idle_with_a_packet().hinder(kind, 1).wait(9).hinder(kind, 1).wait(2)
+    radio = idle_with_a_packet().exempt(kind, 1).wait(9).exempt(kind, 1).wait(2)
     assert outcome(ended(up(back(radio)), free_to_ask=True)) == ("fail", [("mode-b-late", 1)])
 
 
@@ -114,7 +113,7 @@ def test_an_idle_ue_is_late_only_where_it_was_free_to_ask(proof, verdict):
     ("after", "expected"), [(0.1, []), (2, [("mode-b-late", 1)]), (None, [("sdu-missing", 1)])]
 )
 def test_a_link_reset_only_postpones_what_the_ue_holds(kind, after, expected):
-    radio = down(looping(mode_b(2))).wait(1).hinder(kind).wait(4).lift(kind)
+    radio = down(looping(mode_b(2))).wait(1).exempt(kind).wait(4).lift(kind)
     assert outcome(ended(radio if after is None else up(radio.wait(after))))[1] == expected
 
 
@@ -123,13 +122,13 @@ def test_a_link_reset_only_postpones_what_the_ue_holds(kind, after, expected):
     [({}, "fail"), ({"acknowledged": False}, "pass"), ({"shows_receipts": False}, "pass")],
 )
 def test_data_in_flight_at_a_handover_may_be_lost_unless_the_ue_acknowledged_it(bearer, verdict):
-    radio = down(looping(**bearer)).hinder(ExemptionKind.HANDOVER, 0.05).wait(1)
+    radio = down(looping(**bearer)).exempt(ExemptionKind.HANDOVER, 0.05).wait(1)
     assert ended(up(down(radio, OTHER), OTHER)).verdict == verdict
 
 
 @pytest.mark.parametrize(("lost", "expected"), [(1, []), (2, [("sdu-missing", 1)])])
-def test_among_identical_sdus_a_hindrance_excuses_as_many_as_it_touches(lost, expected):
-    radio = down(looping()).hinder(ExemptionKind.UNACKNOWLEDGED, 0, back=0.02).wait(1)
+def test_among_identical_sdus_an_exemption_excuses_as_many_as_it_touches(lost, expected):
+    radio = down(looping()).exempt(ExemptionKind.UNACKNOWLEDGED, 0, back=0.02).wait(1)
     for index in range(40):
         down(radio).wait(0.3) if index == 20 and lost == 2 else up(down(radio)).wait(0.3)
     assert outcome(ended(radio))[1] == expected
@@ -139,7 +138,7 @@ def test_a_round_trip_across_an_outage_widens_nothing():
     radio = (
         looping()
         .nas("dl", "0f82")
-        .hinder(ExemptionKind.LINK_FAILURE, 1.5)
+        .exempt(ExemptionKind.LINK_FAILURE, 1.5)
         .wait(1.5)
         .nas("ul", "0f83")
         .wait(1)
@@ -147,16 +146,16 @@ def test_a_round_trip_across_an_outage_widens_nothing():
     assert outcome(ended(up(down(radio.command(mode_b(2)).wait(1)).wait(3))))[1] == [("mode-b-late", 1)]
 
 
-def test_a_blind_spot_costs_only_the_sdus_that_it_touches():
+def test_a_gap_costs_only_the_sdus_that_it_touches():
     radio = down(looping())
-    radio.blind(hides=Scope.UL_DATA, since=len(radio.events), count=1)
+    radio.gap(hides=Scope.UL_DATA, since=len(radio.events), count=1)
     up(down(radio, OTHER), OTHER)
     assert outcome(ended(down(radio, ip_packet(b"third")))) == ("fail", [("sdu-missing", 1)])
 
 
 @pytest.mark.parametrize(("bearer", "verdict"), [("DRB 1", "inconclusive"), ("DRB 2", "fail")])
-def test_a_blind_spot_of_another_bearer_explains_nothing(bearer, verdict):
-    assert ended(down(looping()).blind(hides=Scope.UL_DATA, bearer=bearer)).verdict == verdict
+def test_a_gap_of_another_bearer_explains_nothing(bearer, verdict):
+    assert ended(down(looping()).gap(hides=Scope.UL_DATA, bearer=bearer)).verdict == verdict
 
 
 @pytest.mark.parametrize(
@@ -173,7 +172,7 @@ def test_a_pass_needs_the_signalling_and_the_data_of_its_loops(hides, certain, i
     radio = up(down(looping()))
     if not in_loop:
         radio.command("0f82").wait(1)
-    radio.blind(GapKind.UNREAD, hides, anybody=True, certain=certain)
+    radio.gap(GapKind.UNREAD, hides, anybody=True, certain=certain)
     assert (ended(radio) if in_loop else radio.audit()).verdict == verdict
 
 
@@ -200,9 +199,9 @@ def test_an_absent_error_says_what_was_ruled_out_and_a_seen_one_need_not():
 
 
 @pytest.mark.parametrize("damaged", [False, True])
-def test_doubts_still_count_past_the_limits_of_what_is_kept(damaged, monkeypatch):
+def test_gaps_still_count_past_the_limits_of_what_is_kept(damaged, monkeypatch):
     monkeypatch.setitem(KEPT, "findings", 2)
-    monkeypatch.setattr(judge, "MAX_PENDING", 4)
+    monkeypatch.setattr(evaluator, "MAX_PENDING", 4)
     radio = looping().command("0f82")
     for _ in range(30):
         down(radio.command(mode_a()).wait(1))
@@ -212,11 +211,11 @@ def test_doubts_still_count_past_the_limits_of_what_is_kept(damaged, monkeypatch
 
 
 @pytest.mark.parametrize(("dropped", "verdict"), [(29, "fail"), (30, "inconclusive")])
-def test_a_count_of_drops_at_the_end_reaches_claims_that_were_folded(dropped, verdict, monkeypatch):
-    monkeypatch.setattr(judge, "MAX_PENDING", 1)
+def test_a_count_of_drops_at_the_end_reaches_violations_that_were_folded(dropped, verdict, monkeypatch):
+    monkeypatch.setattr(evaluator, "MAX_PENDING", 1)
     radio = looping()
     for number in range(30):
         down(radio, ip_packet(b"", number=number))
     radio.wait(1).command("0f82").wait(1).command("0f86")
-    radio.blind(GapKind.DROPPED, anybody=True, since=0, count=dropped)
+    radio.gap(GapKind.DROPPED, anybody=True, since=0, count=dropped)
     assert radio.audit().verdict == verdict

@@ -52,7 +52,8 @@ BEARER_INFERRED = Rule(
     explanation="S1-U and N3 show bearers, not DRBs. We take the DRB as the EPS bearer identity minus 4, or "
     "as 1 for a UE's only PDU session. Where the sizes in CLOSE do not fit that, each bearer may use any of "
     "them, and the result is inconclusive unless the UL SDUs use each size once. N3 also hides SDAP "
-    "headers, so SDUs that are right with a header in either direction pass.",
+    "headers, so SDUs that are right with a header in either direction pass. One bearer with one entry gets "
+    "no note.",
     next_step="Give the map, as in --bearer-map 5=1,6=2.",
     severity="info",
     check="loopback",
