@@ -239,8 +239,10 @@ def findings(bench: Bench) -> Row:
 def crowd(what: str, link_type: int, build: Build, bench: Bench) -> Row:
     """More UEs than the limit allows. The capture is refused only once 100,000 are in memory."""
     ues = bench.size(101_000)
-    expected, status = ("more than 100,000 UEs", 2) if ues > 100_000 else ("INCONCLUSIVE", 3)
-    cost = Work([TCLOOP, "audit", bench.write(link_type, build(ues))], expected, status).cost()
+    expected, status = ("more than 100,000 UEs", 2) if ues > 100_000 else ("inconclusive", 3)
+    cost = Work(
+        [TCLOOP, "audit", bench.write(link_type, build(ues)), "--format", "json"], expected, status
+    ).cost()
     return Row(f"{ues:,} UEs attach {what}", _cell(cost), "", "", "500 MiB", cost.mebibytes < 500)
 
 

@@ -10,7 +10,7 @@ from support.wire_forms import errors
 from tcaudit.model import limits
 from tcaudit.protocols.nas.sm.sessions import SessionTable
 from tcaudit.run.stages import Stages
-from tcaudit.tracking.ue.tracker import UeTracker
+from tcaudit.tracking.ue.state import UeState
 
 FOLLOWED, CROWD = 3, 12
 
@@ -62,18 +62,22 @@ def test_a_dormant_ue_is_still_known_not_to_be_in_test_mode():
 
 def test_only_the_latest_ues_are_followed_in_full(monkeypatch):
     def alive():
-        gc.collect()
-        return [sum(type(one) is kind for one in gc.get_objects()) for kind in (UeTracker, SessionTable)]
+        return [sum(type(one) is kind for one in gc.get_objects()) for kind in (UeState, SessionTable)]
 
     def count_and_conclude(*arguments):
         during.extend(alive())
         return conclude(*arguments)
 
+    gc.collect()
     wire, during, conclude, before = Wire(), [], Stages.conclude, alive()
     crowd(wire, 0)
     monkeypatch.setattr(Stages, "conclude", count_and_conclude)
-    wire.audit()
-    assert during == [count + FOLLOWED for count in before]
+    gc.disable()  # the others must be freed without the collector
+    try:
+        wire.audit()
+    finally:
+        gc.enable()
+    assert during == [before[0] + FOLLOWED + 1, before[1] + FOLLOWED]  # one state is for the signals of no UE
 
 
 def test_a_radio_connection_that_made_room_goes_on_as_the_same_ue():

@@ -248,6 +248,13 @@ class SameUe(UeEvent):
 
 
 @dataclass(slots=True)
+class Dormant:
+    """Tracking keeps only a short record of this UE from now on. It has had no test control."""
+
+    ue: Ue
+
+
+@dataclass(slots=True)
 class CaptureEvent:
     """An event that belongs to no one UE."""
 

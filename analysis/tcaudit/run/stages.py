@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tcaudit.capture.octets import Progress
 from tcaudit.model.clock import Mark
-from tcaudit.model.events import Event, SameUe, Ue
+from tcaudit.model.events import Dormant, Event, SameUe, Ue
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap
 from tcaudit.model.handles import Ended
@@ -25,7 +25,7 @@ from tcaudit.verdict.findings import Tally
 from tcaudit.verdict.views import labels
 from tcgen.model import Schema
 
-_FOR_THE_EVALUATOR = Exemption | CaptureGap | Ended | SameUe
+_FOR_THE_EVALUATOR = Exemption | CaptureGap | Ended | SameUe | Dormant
 
 
 @dataclass(frozen=True, slots=True)

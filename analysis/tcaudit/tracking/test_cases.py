@@ -47,6 +47,10 @@ class CaseBoundaries:
     def extents_of(self, ue: Ue) -> list[CaseExtent]:
         return self._ues[ue].extents if ue in self._ues else []
 
+    def forget(self, ue: Ue) -> None:
+        """For a UE without test control. A later test case of it begins with its first message."""
+        self._ues.pop(ue, None)
+
     def section_of(self, frame: int) -> int:
         """A number that differs for two past frames if a boundary may lie between them."""
         place = bisect_right(self._cuts, frame)

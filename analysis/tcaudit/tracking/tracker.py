@@ -28,7 +28,7 @@ class Tracker:
 
     def __init__(self, schema: Schema, context: Context) -> None:
         self.context = context
-        self.ues = UeTrackers(schema, context)
+        self.ues = UeTrackers(schema, context, self._on_dormant)
         nobody = Ue()
         self.ladder = Ladder(
             context, UeState(nobody, UplinkAccess(context, nobody))
@@ -77,6 +77,11 @@ class Tracker:
     def finish(self, at: Mark) -> None:
         for tracker in self.ues.values():
             tracker.finish(at)
+
+    def _on_dormant(self, ue: Ue) -> None:
+        self.case_boundaries.forget(ue)
+        self._unused_keys.pop(ue, None)
+        self.context.emit(events.Dormant(ue))
 
     def _of_ue(self, event: events.UeEvent) -> None:
         tracker = self.ues[event.ue]

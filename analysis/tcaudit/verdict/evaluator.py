@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.events import SameUe, Ue
+from tcaudit.model.events import Dormant, SameUe, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind, Reach
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Ended
@@ -43,7 +43,7 @@ class Evaluator:
         if len(self._pending) > MAX_PENDING:
             self._settle(self._pending.popleft())
 
-    def on_event(self, source: Exemption | CaptureGap | Ended | SameUe) -> None:
+    def on_event(self, source: Exemption | CaptureGap | Ended | SameUe | Dormant) -> None:
         if isinstance(source, SameUe):
             if source.other_tap:
                 self._twins[source.ue].add(source.other)
@@ -55,6 +55,8 @@ class Evaluator:
         elif isinstance(source, CaptureGap):
             self._gaps.add(source)
             self._finding_log.note_gap(source)
+        elif isinstance(source, Dormant):
+            self._gaps.forget_ciphered(source.ue)
         else:
             if isinstance(source.started, Exemption):
                 self._exemptions.end(source.started, source.time)

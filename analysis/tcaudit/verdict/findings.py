@@ -8,6 +8,7 @@ from tcaudit.model.radio_positions import SRB, RadioPosition
 from tcaudit.model.result import Finding
 from tcaudit.model.waivers import Waiver
 from tcaudit.model.wall_clock import utc_of
+from tcaudit.rules import capture
 from tcaudit.rules.catalog import RULES
 from tcaudit.rules.rule import Violation
 from tcaudit.tracking.context import Context
@@ -57,6 +58,8 @@ class Findings:
         kind = (violation.rule.id, table.weight_of(violation), violation.ue, self._waiver_of(violation))
         key: Hashable = (*kind, violation.group)
         if key not in self.tallies and not self._context.room.take("findings"):
+            if violation.rule is capture.CIPHERED:  # one finding for all further UEs, which prevents a pass
+                violation.ue, kind = None, (*kind[:2], None, kind[3])
             key = kind  # so that no verdict is lost
         if known := self.tallies.get(key):
             known.count += violation.count

@@ -51,6 +51,14 @@ class CaptureGaps:
     def end(self, gap: CaptureGap, frame: int) -> None:
         self._all[gap.ue][_kind_of(gap)].end(gap, frame)
 
+    def forget_ciphered(self, ue: Ue) -> None:
+        """For a UE without test control. Its state stays unknown, so no violation can rest on that time."""
+        kinds = self._all.get(ue, {})
+        for kind in [one for one in kinds if one.kind is GapKind.CIPHERED and one.counted]:
+            del kinds[kind], self._unspent[ue, kind]
+        if not kinds:
+            self._all.pop(ue, None)
+
     def breaking(
         self,
         premise: Premise,

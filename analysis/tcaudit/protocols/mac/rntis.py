@@ -1,5 +1,6 @@
 """Maps RNTIs to RRC connections, through set-up, handover, re-establishment and resume."""
 
+import gc
 from collections import OrderedDict
 from functools import partial
 from itertools import islice
@@ -31,6 +32,7 @@ from tcaudit.protocols.rrc.unread import UnreadConnections
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 MAX_CONNECTIONS = 20_000
+_DROPPED_BETWEEN_COLLECTIONS = 4096
 _LINKS_SEARCHED = 256
 _RETURN_REQUESTS = (Kind.REESTABLISH_REQUEST, Kind.RESUME_REQUEST)
 
@@ -50,6 +52,7 @@ class Cells:
         self._awake: Recent[RadioLink, None] = Recent(MAX_CONNECTIONS)
         self._by_activity: OrderedDict[RadioLink, None] = OrderedDict()  # the longest silent first
         self._dropped: Recent[Address, Connection] = Recent(MAX_CONNECTIONS)  # of links that made room
+        self._dropped_links = 0
         self._announced: Recent[tuple[bool, int], RadioLink] = Recent(1024)
         self._from_other_system: Recent[tuple[bool, int], tuple[int | None, Rrc]] = Recent(64)
         self._suspended: Recent[int, RadioLink] = Recent(MAX_CONNECTIONS)
@@ -141,6 +144,9 @@ class Cells:
                 oldest.pause()
                 held = [address for address in oldest.addresses if self.links.get(address) is oldest]
                 self._forget(oldest)
+                self._dropped_links += 1
+                if not self._dropped_links % _DROPPED_BETWEEN_COLLECTIONS:
+                    gc.collect()  # a link's parts refer to each other, and old objects are seldom collected
                 if held and context and oldest.ended is None:
                     oldest.connection.from_start = False
                     self._dropped.keep(held[-1], oldest.connection)

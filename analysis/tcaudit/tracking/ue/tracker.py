@@ -171,6 +171,11 @@ class UeTracker:
         self.loop_sessions.on_capture_end(at)
         self.state.lose_track()
 
+    def discard(self) -> None:
+        """Breaks the cycles among its parts, so that their memory is free at once."""
+        self.state.access.pending = lambda: None
+        self.loop_sessions.take = lambda _: None
+
     def _advance(self, time: int) -> None:
         if self.run.first:
             self._end_run()

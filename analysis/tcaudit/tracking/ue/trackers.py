@@ -1,6 +1,7 @@
 """Keeps a tracker for each UE, but only a short record of most UEs that have no test control."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -34,10 +35,11 @@ class DormantUe:
 class UeTrackers(dict[Ue, UeTracker]):
     """Creates a UE's tracker at its first event, and again at the next event of a dormant UE."""
 
-    def __init__(self, schema: Schema, context: Context) -> None:
+    def __init__(self, schema: Schema, context: Context, on_dormant: Callable[[Ue], None]) -> None:
         self.seen: dict[Ue, DormantUe | None] = {}  # every UE, in the order of their first events
         self._schema = schema
         self._context = context
+        self._on_dormant = on_dormant
         self._oldest_first: deque[UeTracker] = deque()
 
     def __missing__(self, ue: Ue) -> UeTracker:
@@ -60,6 +62,8 @@ class UeTrackers(dict[Ue, UeTracker]):
     def _make_dormant(self, tracker: UeTracker) -> None:
         if not tracker.has_control:
             del self[tracker.ue]
+            tracker.discard()
+            self._on_dormant(tracker.ue)
             self.seen[tracker.ue] = DormantUe(
                 tracker.nas_messages,
                 tracker.ciphered,

@@ -1,6 +1,6 @@
 """One NAS security context: what it can verify and decipher (TS 24.301 4.4, TS 24.501 4.4)."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -29,7 +29,7 @@ class SecurityContext:
     keys: NasKeys | None = None
     ciphering: int | None = None
     eps_algorithms: tuple[int, int] | None = None  # ciphering and integrity, as 5GS chose them for EPS
-    mapped_roots: list[bytes] = field(default_factory=list, repr=False)  # one may be its K_ASME or K_AMF
+    mapped_roots: Sequence[bytes] = field(default=(), repr=False)  # one may be its K_ASME or K_AMF
     evidence: PlainTextEvidence = field(default_factory=PlainTextEvidence)
     searches: int = _SEARCHES
 
@@ -48,7 +48,7 @@ class SecurityContext:
         for way, count in self._counts(message, direction):
             if keys.verifies(message, count, way == "dl"):
                 self.counts.ways[way].shows_true_mac, self.searches = True, _SEARCHES
-                self.mapped_roots.clear()
+                self.mapped_roots = ()
                 hidden = message.says_ciphered and keys.ciphering != NULL
                 payload = keys.decipher(message.body, count, way == "dl") if hidden else message.body
                 return self.counts.count(Opened(payload, way, True, hidden), count, frame)
