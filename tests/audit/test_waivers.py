@@ -101,3 +101,9 @@ def test_a_wrong_waiver_is_named_with_its_line(tmp_path, change, complaint):
     good = {"path": "*", "rule": "sdu-missing", "reason": "x"}
     result = run("audit", tmp_path / "a.pcap", "--settings", settings(tmp_path, good, good | change))
     assert (result.exit_code, "lab.toml:6: " in result.stderr, complaint in result.stderr) == (2, True, True)
+
+
+def test_an_annotated_capture_has_the_reason(waived, tmp_path):
+    folder, *options = waived
+    run("audit", folder / "lte" / "known.pcap", *options, "--annotate", tmp_path / "out.pcapng")
+    assert b"waived: mode-b-early (FW-17)" in (tmp_path / "out.pcapng").read_bytes()

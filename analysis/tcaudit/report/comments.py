@@ -98,7 +98,7 @@ class Repeats:
 
 
 def file_comment(result: CaptureResult, remarks: list[str]) -> str:
-    lines = [_verdict_text(result), *words.settings_texts(result), *remarks]
+    lines = [_verdict_text(result), *_notes(result), *remarks]
     lines += (_finding_text(one, result) for one in result.findings if not _has_frame(one, result))
     return "\n".join(PREFIX + printable(line) for line in lines)
 
@@ -108,7 +108,7 @@ def frame_comments(result: CaptureResult, pairings: Pairings, repeats: Repeats) 
 
     The plugin cannot read the file's comment, so the first frame repeats the verdict and what has no frame.
     """
-    notes = [(1, " ".join([_verdict_text(result), *(f"({text})" for text in words.settings_texts(result))]))]
+    notes = [(1, " ".join([_verdict_text(result), *(f"({text})" for text in _notes(result))]))]
     notes += (
         (one.frame if one.frame and _has_frame(one, result) else 1, _finding_text(one, result))
         for one in result.findings
@@ -171,3 +171,7 @@ def _sort(numbers: "array[int]") -> None:
     import numpy as np  # slow to load, and only an annotation needs it
 
     np.frombuffer(numbers, np.uint64).sort()
+
+
+def _notes(result: CaptureResult) -> list[str]:
+    return words.settings_texts(result) + words.waived_texts(result.findings)
