@@ -4,7 +4,7 @@ import pytest
 
 from support.places import SAMPLES
 from support.tshark import tshark_fields
-from tcaudit.model.display_filter import display_filter
+from tcaudit.model.result.display_filter import display_filter
 
 
 @pytest.mark.parametrize("frames", [[22, 15, 17, 16, 15], [1, 3, 5, 6, 12, 20, 33, 44, 64]])

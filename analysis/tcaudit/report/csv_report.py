@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
 
-from tcaudit.model.narrowing import test_case_finder
 from tcaudit.model.result import CaptureResult, Finding
-from tcaudit.model.wall_clock import utc_after
+from tcaudit.model.result.narrowing import test_case_finder
+from tcaudit.model.result.wall_clock import utc_after
 from tcgen.text import printable
 
 COLUMNS = (

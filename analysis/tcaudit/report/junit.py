@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from tcaudit.model.narrowing import Narrower
 from tcaudit.model.result import CaptureResult, Check, Finding, Outcome
+from tcaudit.model.result.narrowing import Narrower
 from tcaudit.report import overview, words
 from tcaudit.report.text.capture import findings_lines, heading_lines
 from tcaudit.report.text.terminal import Line, Screen, render

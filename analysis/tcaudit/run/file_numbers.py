@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from tcaudit.capture.order.numbers import FrameNumbers
 from tcaudit.model.frame_references import frame_numbers_in
 from tcaudit.model.result import CaptureResult
-from tcaudit.model.sdu_table import SduTable
+from tcaudit.model.result.sdu_table import SduTable
 
 Value = TypeVar("Value")
 

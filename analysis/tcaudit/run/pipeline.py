@@ -18,9 +18,9 @@ from tcaudit.model.clock import Mark
 from tcaudit.model.events import Tick
 from tcaudit.model.frame_references import TEXT_LOGS, frame_text, line_text
 from tcaudit.model.result import CaptureResult, Seen
+from tcaudit.model.result.wall_clock import utc_of
 from tcaudit.model.settings import Settings
 from tcaudit.model.timers import SECOND
-from tcaudit.model.wall_clock import utc_of
 from tcaudit.protocols.dispatch import Decoders
 from tcaudit.protocols.sink import EventSink, LimitError, Recognised, Recogniser
 from tcaudit.run import provenance

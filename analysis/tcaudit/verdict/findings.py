@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from tcaudit.model.events import Ue
 from tcaudit.model.radio_positions import SRB, RadioPosition
 from tcaudit.model.result import Finding
+from tcaudit.model.result.wall_clock import utc_of
 from tcaudit.model.waivers import Waiver
-from tcaudit.model.wall_clock import utc_of
 from tcaudit.rules import capture
 from tcaudit.rules.catalog import RULES
 from tcaudit.rules.rule import Violation

@@ -8,8 +8,8 @@ from operator import attrgetter
 from typing import TypeVar
 
 from tcaudit.model.clock import NEVER
-from tcaudit.model.narrowing import in_test_case
 from tcaudit.model.result import CaptureResult, Finding, Loop, Message, Occurrence, Step, TestCase
+from tcaudit.model.result.narrowing import in_test_case
 from tcaudit.tracking.test_cases import CaseExtent
 from tcaudit.verdict.summary import by_weight, sum_up
 

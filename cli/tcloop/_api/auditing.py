@@ -7,8 +7,8 @@ from typing import Literal
 
 from tcaudit.capture.discover import find_captures
 from tcaudit.crypto.keyfile import build_keyring
-from tcaudit.model.narrowing import only_test_case
 from tcaudit.model.result import CaptureResult
+from tcaudit.model.result.narrowing import only_test_case
 from tcaudit.run.pipeline import Job, audit_capture
 from tcaudit.run.provenance import folders_among
 from tcaudit.run.settings_file import load_settings, schemas_in, with_other_choices

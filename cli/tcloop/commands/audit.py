@@ -70,7 +70,7 @@ def command(
     **options: Any,
 ) -> None:
     """Check the procedures and the looped data in captures."""
-    from tcaudit.model.narrowing import only_test_case
+    from tcaudit.model.result.narrowing import only_test_case
 
     job = job_from(options, captures)
     paths = captures_of(captures, job, merge=merge)

@@ -56,7 +56,7 @@ def command(old: str, new: str, cases: tuple[int, ...], jobs: int, **options: An
 
 
 def _compare_runs(paths: Sequence[str], numbers: Sequence[int | None], job: Job) -> int:
-    from tcaudit.model.narrowing import only_test_case
+    from tcaudit.model.result.narrowing import only_test_case
     from tcaudit.report.diff.comparison import compare
     from tcaudit.report.diff.text import render_comparison
     from tcaudit.run.pipeline import Listeners, audit_capture
@@ -85,7 +85,7 @@ def _compare_campaigns(paths: Sequence[str], numbers: Sequence[int | None], job:
 
 
 def _campaign(path: str, number: int | None, job: Job, jobs: int) -> list[CaptureResult]:
-    from tcaudit.model.narrowing import only_test_case
+    from tcaudit.model.result.narrowing import only_test_case
     from tcaudit.run.campaign import audit_each
     from tcaudit.run.provenance import folders_among
     from tcaudit.run.stored_reports import is_stored_report, read_report

@@ -17,7 +17,7 @@ from tcloop.commands._job_options import CAPTURE, case_option, job_from, job_opt
 def command(captures: tuple[str, ...], merge: bool, details: bool, case: int | None, **options: Any) -> None:
     """Draw a run as a ladder diagram, with its findings."""
     from tcaudit.capture.discover import find_captures
-    from tcaudit.model.narrowing import only_test_case
+    from tcaudit.model.result.narrowing import only_test_case
     from tcaudit.report.ladder.text import render_ladder
     from tcaudit.run.pipeline import Listeners, audit_capture
     from tcgen.errors import InputError

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from tcaudit.model.narrowing import Narrower
 from tcaudit.model.result import CaptureResult, Finding
+from tcaudit.model.result.narrowing import Narrower
 from tcaudit.report import words
 from tcaudit.report.diff.pairing import paired
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from hashlib import sha256
 
 from tcaudit.model.frame_references import frame_numbers_in
-from tcaudit.model.narrowing import Narrower
 from tcaudit.model.result import CaptureResult, Finding, Loop
+from tcaudit.model.result.narrowing import Narrower
 from tcaudit.report import not_expected, overview
 from tcaudit.report.html.timeline import drawn_spans
 from tcaudit.report.ladder.rows import Citation, LadderDiagrams, build_ladders

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from tcaudit.model.frame_references import frame_text
-from tcaudit.model.narrowing import Narrower
 from tcaudit.model.result import CaptureResult, Finding, Loop
+from tcaudit.model.result.narrowing import Narrower
 from tcaudit.report import overview, words
 from tcaudit.report.ladder.rungs import Sequences
 from tcaudit.report.text.excerpt import excerpt_lines

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from tcaudit.capture.octets import Progress
 from tcaudit.capture.order.time_order import TimeOrder
 from tcaudit.capture.reader import readable_twice
-from tcaudit.model.narrowing import only_test_case
 from tcaudit.model.result import CaptureResult
+from tcaudit.model.result.narrowing import only_test_case
 from tcaudit.rules.capture import CIPHERED
 from tcaudit.run.extract.owners import Owners
 from tcaudit.run.extract.selection import Selection, Selector, last_frame_needed

@@ -9,8 +9,8 @@ from tcaudit.model.clock import NEVER, Clock
 from tcaudit.model.events import Sdu
 from tcaudit.model.gaps import CaptureGap
 from tcaudit.model.result import SduPair
+from tcaudit.model.result.sdu_table import SduRow, SduTable
 from tcaudit.model.scope import Scope
-from tcaudit.model.sdu_table import SduRow, SduTable
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.loop.statistics import SUMMED_EVERY, RunningStatistics
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from tcaudit.model.result import CaptureResult, Finding, Loop, Message, Step, TestCase
-from tcaudit.model.wall_clock import utc_after
+from tcaudit.model.result.wall_clock import utc_after
 from tcgen.errors import InputError
 from tcgen.text import counted
 

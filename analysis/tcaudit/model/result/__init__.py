@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from tcaudit.model.display_filter import display_filter
 from tcaudit.model.frame_references import frame_numbers_in, frame_text
 from tcaudit.model.radio_positions import RadioPosition as RadioPosition
-from tcaudit.model.sdu_table import SduTable
+from tcaudit.model.result.display_filter import display_filter
+from tcaudit.model.result.sdu_table import SduTable
 from tcaudit.model.setting_in_use import SettingInUse
 from tcaudit.model.waivers import Waiver
 
