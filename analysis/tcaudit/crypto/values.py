@@ -25,9 +25,9 @@ class Value:
     def key(self, *allowed_octets: int) -> bytes:
         digits = "".join(group.removeprefix("0x") for group in _HEX_SEPARATORS.split(self.text.lower()))
         wanted = " or ".join(str(2 * octets) for octets in allowed_octets)
-        if stray := re.search("[^0-9a-f]", digits):
+        if wrong := re.search("[^0-9a-f]", digits):
             raise self.error(
-                f"is not hex: digit {stray.start() + 1} is none of 0-9 and a-f. Give {wanted} hex digits."
+                f"is not hex: digit {wrong.start() + 1} is none of 0-9 and a-f. Give {wanted} hex digits."
             )
         if len(digits) not in [2 * octets for octets in allowed_octets]:
             raise self.error(f"needs {wanted} hex digits, and has {len(digits)}. Copy the whole key again.")
