@@ -96,6 +96,9 @@ class Air(CapturePoint):
         self.change_bearers((), tuple(drbs), None, False)
         self.clock.wait(0.02)
         self.bearers_changed((), drbs, False)
+        for drb in drbs:  # a new RLC entity starts at 0 (TS 38.322 5.1.1)
+            for down in (False, True):
+                self.numbers[rrc.lcid_of(drb, self.nr), down] = 0
 
     def request_resumption(self, cause):
         self.new_rnti()
