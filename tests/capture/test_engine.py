@@ -43,7 +43,7 @@ def through_wireshark(path):
 
 
 def assert_engines_agree(path, original=None):
-    assert replace(through_wireshark(path), path="") == replace(
+    assert replace(through_wireshark(path), path="", settings=()) == replace(
         tcloop.audit(original or path, **LAB_KEY), path=""
     )
 

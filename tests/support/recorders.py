@@ -1,5 +1,6 @@
 """Changes a recorded run as real recorders do. Each change gives the files that the recorder would leave."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from support.captures import MS, SECOND, Pcapng, Record, pcap, snapped
@@ -146,10 +147,11 @@ def ring_piece_missing(run, chance):
 
 
 def dl_frame_lost(run, chance):
-    """The DL SDU of a loop whose return is there: the lab's UEs send nothing else."""
-    returned = {one.data[42:][-16:] for one in run.records if is_gtpu(one) and run.is_uplink(one)}
+    """A DL SDU whose return is there. The loss of one of identical SDUs leaves no trace."""
+    returned = {one.data[-16:] for one in run.records if is_gtpu(one) and run.is_uplink(one)}
     sent = [one for one in run.records if is_gtpu(one) and not run.is_uplink(one)]
-    lost = chance.choice([one for one in sent if one.data[42:][-16:] in returned] or [None])
+    traced = returned - {end for end, count in Counter(one.data[-16:] for one in sent).items() if count > 1}
+    lost = chance.choice([one for one in sent if one.data[-16:] in traced] or [None])
     return {"run.pcap": run.file([one for one in run.records if one is not lost])}
 
 
