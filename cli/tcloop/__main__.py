@@ -1,3 +1,5 @@
+"""Runs the command for `python -m tcloop`."""
+
 from tcloop.main import main
 
 if __name__ == "__main__":

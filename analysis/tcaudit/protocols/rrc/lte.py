@@ -23,7 +23,7 @@ from tcaudit.protocols.rrc.message import (
     trailing_number,
 )
 
-_KINDS = {
+KINDS = {
     "rrcConnectionRequest": Kind.REQUEST,
     "rrcEarlyDataRequest": Kind.REQUEST,
     "rrcEarlyDataComplete": Kind.RELEASE,
@@ -58,7 +58,7 @@ def read(data: bytes, *, downlink: bool, dedicated: bool, narrowband: bool = Fal
     value, exact = decode(
         f"{'DL' if downlink else 'UL'}_{'DCCH' if dedicated else 'CCCH'}_Message", data, narrowband
     )
-    rrc, body = outline(value, _KINDS, exact=exact)
+    rrc, body = outline(value, KINDS, exact=exact)
     rrc.narrowband = narrowband
     if rrc.kind in (Kind.RECONFIGURE, Kind.SETUP, Kind.REESTABLISH, Kind.RESUME):
         _configure(rrc, body, narrowband)

@@ -25,7 +25,7 @@ from tcaudit.protocols.rrc.message import (
 from tcaudit.protocols.sink import MalformedError
 
 _MODULE = "RRCNR.NR_RRC_Definitions."
-_KINDS = {
+KINDS = {
     "rrcSetupRequest": Kind.REQUEST,
     "rrcReject": Kind.REJECT,
     "rrcReconfigurationComplete": Kind.RECONFIGURED,
@@ -53,7 +53,7 @@ def decode(definition: str, data: bytes) -> tuple[Any, bool]:
 def read(data: bytes, *, downlink: bool, dedicated: bool) -> Rrc:
     channel = "DCCH" if dedicated else "CCCH1" if len(data) == 8 and not downlink else "CCCH"
     value, exact = decode(f"{'DL' if downlink else 'UL'}_{channel}_Message", data)
-    rrc, body = outline(value, _KINDS, exact=exact)
+    rrc, body = outline(value, KINDS, exact=exact)
     if rrc.kind in (Kind.RECONFIGURE, Kind.SETUP, Kind.RESUME):
         _configure(rrc, body)
     rrc.nas = [*asn1.find(body, "dedicatedNAS-Message"), *items(body, "dedicatedNAS-MessageList")]

@@ -19,7 +19,7 @@ _RESUME_IDS = ("resumeIdentity", "resumeID", "fullI-RNTI", "shortI-RNTI")
 
 def read_rrc_text(text: str, *, nr: bool) -> Rrc:
     with _of_the_usual_shape():
-        rrc, body = outline(parse_value(text, _WHAT), rrc_nr._KINDS if nr else rrc_lte._KINDS, exact=True)
+        rrc, body = outline(parse_value(text, _WHAT), rrc_nr.KINDS if nr else rrc_lte.KINDS, exact=True)
         for later in ("conditionalReconfiguration-r16", "mrdc-SecondaryCellGroupConfig", "nr-Config-r15"):
             take(body, later)
         rrc.nas = [*asn1.find(body, "dedicatedInfoNAS", "dedicatedNAS-Message")]
