@@ -20,7 +20,6 @@ LAB_K, LAB_OPC = "00112233445566778899aabbccddeeff", "63bfa50ee6523365ff14c1f45f
 SECOND = 1_000_000_000
 ETHERNET, SRSRAN_MAC, BARE_S1AP, BARE_NGAP, LINUX_COOKED_2 = 1, 149, 150, 152, 276
 NR_MAC = "nr-b-pass.enb_mac_nr.pcap"
-_NR_BLOCK_OCTETS = (1153, 1024)  # as recorded: uplink, downlink
 _STEP = 500_000  # between frames
 _UPLINK_OCTETS = 128  # the samples close their loop with 1024 bits
 _STATION, _CORE = bytes([127, 0, 1, 1]), bytes([127, 0, 1, 100])
@@ -160,31 +159,6 @@ def ciphered_mac(frames: int) -> Iterator[Record]:
                 )
 
     return run.around(loop())
-
-
-def nr_mac(frames: int) -> Iterator[Record]:
-    """The recorded mode B loop goes on after its delay, in the four PDUs that srsRAN spends on an SDU."""
-    run = Run.of(NR_MAC)
-    context, recorded = run.during[0][1][:31], 8
-    report, padding = bytes([0x3D, 0]), bytes([0x3F])
-
-    def framed(downlink: bool, *parts: bytes) -> bytes:
-        pdu = b"".join((*parts, padding)).ljust(_NR_BLOCK_OCTETS[downlink], b"\0")
-        return b"".join(
-            (context[:4], (31 + len(pdu)).to_bytes(2), context[6:15], bytes([downlink]), context[16:], pdu)
-        )
-
-    def loop() -> Iterator[bytes]:
-        for count, sdu in zip(range(recorded, recorded + frames // 4), _sdus(), strict=False):
-            status = struct.pack("!BBHB", 0x04, 3, (count + 1) % 4096, 0)
-            headers = struct.pack("!BHH", 0x44, len(sdu) + 5, 0xC000 | count % 4096)
-            data = headers + (0x800000 | count % 2**18).to_bytes(3) + sdu
-            yield framed(True, data)
-            yield framed(False, status, data, report)
-            yield framed(True, status)
-            yield framed(False, report)
-
-    return replace(run, before=run.before + run.during).around(loop())
 
 
 def signalling(messages: int, *, faulty: bool = False) -> Iterator[Record]:

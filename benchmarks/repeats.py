@@ -16,10 +16,6 @@ CONNECTION_IDS = [
 ]
 
 
-def lte_mac(frames: int) -> Iterator[Record]:
-    return repeated(LTE_MAC, frames=frames)
-
-
 def repeated(sample: str, *, times: int = 0, frames: int = 0) -> Iterator[Record]:
     """A whole run over and over: so many times, or until it has so many frames."""
     records = records_of(str(data_folder("samples") / sample))

@@ -128,24 +128,12 @@ def user_plane(what: str, build: Build, least: float, bench: Bench) -> Row:
     )
 
 
-def mac(system: str, build: Build, fields: list[str], bench: Bench) -> Row:
-    path = bench.write(SRSRAN_MAC, build(frames := bench.size(200_000)))
-    numbers = bench.tshark(["-r", path, *fields], "\n40\n")  # only a DRB counts that far
-    return faster(
-        f"{frames:,} {system} MAC frames, beside tshark",
-        audit(path, verdict=LOOP_PASSES),
-        numbers,
-        3,
-        turns=5,
-    )
-
-
-def short_nr_runs(bench: Bench) -> Row:
-    """No target: most of these frames are signalling, with an attach every 87."""
-    path = bench.write(SRSRAN_MAC, repeats.repeated(inputs.NR_MAC, frames=(frames := bench.size(200_000))))
-    numbers = bench.tshark(["-r", path, *NR_MAC_FIELDS], "\n4\n")
-    work = f"{frames:,} NR MAC frames of short runs, beside tshark"
-    return faster(work, audit(path, verdict=LOOP_PASSES), numbers, 0)._replace(target="", met=None)
+def mac(system: str, sample: str, fields: list[str], pdcp_sn: int, least: float, bench: Bench) -> Row:
+    """A recorded run over and over. tshark must print `pdcp_sn`, a number that PDCP reaches in it."""
+    path = bench.write(SRSRAN_MAC, repeats.repeated(sample, frames=(frames := bench.size(200_000))))
+    numbers = bench.tshark(["-r", path, *fields], f"\n{pdcp_sn}\n")
+    work = f"{frames:,} {system} MAC frames of recorded runs, beside tshark"
+    return faster(work, audit(path, verdict=LOOP_PASSES), numbers, least, turns=3)
 
 
 def signalling(protocol: str, bench: Bench) -> Row:
@@ -272,9 +260,8 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
     "mode-a": partial(user_plane, "in mode A", inputs.s1_loop, 7),
     "mode-b": partial(user_plane, "in mode B", inputs.s1_mode_b, 7),
     "ipv6": partial(user_plane, "in tunnels over IPv6", inputs.s1_loop_over_ipv6, 7),
-    "lte-mac": partial(mac, "LTE", repeats.lte_mac, LTE_MAC_FIELDS),
-    "nr-mac": partial(mac, "NR", inputs.nr_mac, NR_MAC_FIELDS),
-    "nr-mac-runs": short_nr_runs,
+    "lte-mac": partial(mac, "LTE", repeats.LTE_MAC, LTE_MAC_FIELDS, 40, 3),
+    "nr-mac": partial(mac, "NR", inputs.NR_MAC, NR_MAC_FIELDS, 4, 0.8),
     "pyshark": pyshark,
     "help": partial(start_up, ["--help"], "Usage"),
     "decode": partial(start_up, ["decode", "0f8400"], "ACTIVATE"),

@@ -6,7 +6,8 @@ import pytest
 
 from support.air_dress import NR_DRB
 from support.forge import Wire, ip_packet, mode_b
-from support.radio_loop import RDI, RQI, LoopRun, packet
+from support.radio_bench import DOWN, UP
+from support.radio_loop import MODE_A, RDI, RQI, LoopRun, packet
 
 PASS, WRONG_DRB, WRONG_FLOW = ("pass",), ("fail", "error sdap-wrong-drb"), ("fail", "error mode-b-bearer")
 NO_MARKER = ("pass", "warning sdap-end-marker-missing")
@@ -57,6 +58,28 @@ def test_a_queued_sdu_keeps_its_drb_only_until_the_end_marker():
     assert queued().end_marker(1).ul(A).ul(B, 2).outcome() == WRONG_DRB
 
 
+@pytest.mark.parametrize("first_on", [1, 2])
+@pytest.mark.parametrize(("drbs", "outcome"), [((1, 2), PASS), ((2, 1), PASS), ((1, 1), WRONG_DRB)])
+def test_either_of_two_identical_packets_may_be_the_queued_one(first_on, drbs, outcome):
+    loop = LoopRun.with_sdap().at(400).dl(A, first_on).at(450).dl(A, 2, bits=RDI).at(480)
+    assert loop.ul(A, drbs[0]).ul(A, drbs[1]).end_marker(1).outcome() == outcome
+
+
+@pytest.mark.parametrize(("drb", "outcome"), [(2, PASS), (1, WRONG_DRB)])
+def test_rdi_counts_while_the_loop_is_open(drb, outcome):
+    loop = LoopRun.with_sdap().at(2000).exchange("0f82", "0f83").at(4000).dl(A, 2, bits=RDI)
+    (loop.end_marker(1) if drb == 2 else loop).at(4500).exchange(mode_b(0), "0f81")
+    assert loop.at(5000).dl(B).ul(B, drb).outcome() == outcome
+
+
+@pytest.mark.parametrize(("moved", "outcome"), [(True, PASS), (False, ("fail", "error sdu-unexpected"))])
+def test_in_mode_a_an_end_marker_that_rrc_called_for_is_no_data(moved, outcome):
+    loop = LoopRun.with_sdap().at(2000).exchange("0f82", "0f83").at(3000).exchange(MODE_A, "0f81")
+    loop.at(3500).data(DOWN, A).data(UP, A).at(4000)
+    (loop.move_flow(1, 1, 2) if moved else loop).end_marker(1)
+    assert loop.at(4500).data(DOWN, B).data(UP, B).outcome() == outcome
+
+
 def test_an_rrc_rule_binds_only_once_the_ue_has_confirmed_it():
     loop = LoopRun.with_sdap().at(500).move_flow(1, 1, 2, confirm=False).at(502).dl(A).at(520).confirm()
     assert loop.ul(A).end_marker(1).outcome() == PASS
@@ -95,7 +118,7 @@ def test_an_rdi_that_the_capture_lost_accuses_nobody():
 def test_mode_a_loops_below_sdap():
     loop = LoopRun.closed(replace(NR_DRB, sdap=True)).at(500)
     for sdu in (bytes([RDI | RQI | 1]) + A, b"\1"):
-        loop.data(True, sdu).data(False, sdu)
+        loop.data(DOWN, sdu).data(UP, sdu)
     assert loop.outcome() == PASS
 
 

@@ -132,10 +132,11 @@ class ReflectiveMark(UeEvent):
 
 @dataclass(slots=True)
 class EndMarker(UeEvent):
-    """The UL SDU that follows has the form of an SDAP end marker (TS 37.324 6.2.3)."""
+    """An UL PDCP SDU has the form of an SDAP end marker (TS 37.324 6.2.3)."""
 
     bearer: Bearer
     flow: int
+    certain: bool = False  # RRC has just mapped that flow; if not, it also follows as an SDU, for mode A
 
 
 @dataclass(slots=True)

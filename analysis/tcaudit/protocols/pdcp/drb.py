@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
-from tcaudit.model.events import Bearer, DroppedSdu, Sdu
+from tcaudit.model.events import Bearer, DroppedSdu, EndMarker, Sdu
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.radio_positions import pack_pdu
@@ -47,6 +47,7 @@ class DataBearer(PdcpEntity):
         self.unacked = UnacknowledgedSdus(sink, lambda: self.bearer.ue, bearer.name)
         self._security = security
         self._emit = sink.emit
+        self.remapped_flows: set[int] = set()  # by RRC: the UE may send their end markers on this DRB
         self._identity = bearer.drb or 1
         self._note = sink.positions.note
         self._lacks_reflective_mapping = lacks_reflective_mapping
@@ -312,6 +313,10 @@ class DataBearer(PdcpEntity):
         emit = self._emit if downlink else self._waits.emit_ul
         sdu = Sdu(self.bearer, downlink, data, frame, time, None)
         if self._has_sdap and (event := sdap_event(sdu, self._lacks_reflective_mapping)):
+            if isinstance(event, EndMarker) and event.flow in self.remapped_flows:
+                self.remapped_flows.remove(event.flow)
+                emit(replace(event, certain=True))
+                return
             emit(event)
         emit(sdu)
 

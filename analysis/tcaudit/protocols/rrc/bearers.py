@@ -114,6 +114,8 @@ class RadioBearers:
             (key, not drb.config.nr) not in versions for key, drb in released.items()
         ):
             self.announce()
+        for drb in self.drbs.values():
+            drb.remapped_flows.update(flow for change in rrc.drbs for flow in change.flows_added)
         self._change_srbs(rrc)
         for change in sorted(rrc.drbs, key=lambda change: not change.nr_pdcp):
             self._change_drb(change)

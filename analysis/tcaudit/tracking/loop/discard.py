@@ -51,7 +51,7 @@ class DiscardCheck:
         limit = event.longest_discard + self._loop_session.context.clock.resolution
         if event.reported and event.reported >= ready and event.first_sent - max(due, event.reported) > limit:
             return NotDiscarded(self._loop_session, dl, ul, max(due, event.reported), event.first_sent, True)
-        entered = max(due, event.buffer_empty) + LOOP_PROCESSING_TIME
+        entered, limit = max(due, event.buffer_empty), limit + LOOP_PROCESSING_TIME
         if event.first_sent - entered <= limit:
             return None
         # A UE that had a grant to spare after the SDU was due may only be slow in its loop.

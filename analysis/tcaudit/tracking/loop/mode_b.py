@@ -10,6 +10,7 @@ from tcaudit.model.ip import has_header
 from tcaudit.model.timers import SHORTEST_ROUND_TRIP_ALLOWANCE
 from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.delay_timer import DelayTimer
+from tcaudit.tracking.loop.drb_check import DrbCheck
 from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.loopback import Loopback
@@ -70,6 +71,9 @@ class ModeB(Loopback):
         self._routes = Routes(state, fiveg=self._fiveg)
         self._after_delay = _AfterDelay(loop_session, state, self._routes, self.timer)
         super().__init__(loop_session, state, self._after_delay, exemptions)
+        self._drb_check = DrbCheck(self._after_delay, self.buffers.values())
+        if state.flow_mapping:
+            state.flow_mapping.on_close(loop_session.close.at)
         self._furthest: dict[tuple[LoopBuffer, str], tuple[int, int]] = {}  # by buffer and UL bearer
         self._ambiguous: dict[bytes, Ambiguity] = {}
         self._last_return: Sdu | None = None
@@ -231,28 +235,17 @@ class ModeB(Loopback):
         ready = self.timer.window(dl)[0]
         routes = self._routes.between(entry.expected, ready, ul.time) if self._routes.matter else None
         taken = [one for one in routes or () if ul_tft.took_route(ul, one) is not False]
-        if routes is None or taken:
-            return self._took_its_drb(dl, ul, ready, routes, taken)
-        return self._emit_elsewhere(dl, ul, routes)
-
-    def _took_its_drb(
-        self, dl: Sdu, ul: Sdu, ready: int, routes: set[Route] | None, taken: list[Route]
-    ) -> bool:
-        """SDAP's part of the route. Without an UL header, the flow is the one that the QoS rules give."""
-        mapping, name = self._state.flow_mapping, ul.bearer.name
-        flows = [flow for _, flow in taken if flow is not None] if ul.flow is None else [ul.flow]
-        if mapping is None or not ul.bearer.on_air:
-            return True
-        has_choice = self._expectation.several_routes
-        allowed = {flow: mapping.allowed(ul.bearer.session, flow, dl, ready) for flow in flows if has_choice}
-        mapping.on_pair(dl, ul, flows)
-        wrong = {flow: drbs for flow, drbs in allowed.items() if drbs and name not in drbs.names}
-        if not wrong or len(wrong) < len(allowed):
-            return True
-        flow, drbs = next(iter(wrong.items()))
-        if routes and ul.flow is None and name not in drbs.former:  # it may as well have chosen a wrong flow
+        if routes is not None and not taken:
             return self._emit_elsewhere(dl, ul, routes)
-        self._context.emit(ReturnedOnWrongDrb(self.loop_session, dl, ul, flow, drbs))
+        mapping = self._state.flow_mapping
+        # Without an UL SDAP header, the flow is the one that the QoS rules give.
+        flows = [flow for _, flow in taken if flow is not None] if ul.flow is None else [ul.flow]
+        wrong = mapping and ul.bearer.on_air and self._drb_check.on_pair(mapping, entry, ul, flows)
+        if not wrong:
+            return True
+        if routes and ul.flow is None and ul.bearer.name not in wrong[1].former:  # or the flow is wrong
+            return self._emit_elsewhere(dl, ul, routes)
+        self._context.emit(ReturnedOnWrongDrb(self.loop_session, dl, ul, *wrong))
         return False
 
     def _emit_elsewhere(self, dl: Sdu, ul: Sdu, routes: set[Route]) -> bool:

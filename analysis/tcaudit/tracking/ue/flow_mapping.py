@@ -79,6 +79,13 @@ class FlowMapping:
                 if rule.mark is None and rule.confirmed is None:
                     rule.confirmed = at
 
+    def on_close(self, at: Mark) -> None:
+        """An RDI bit that came in AM before the loop was closed has reached the UE."""
+        for rules in self._rules.values():
+            rule = rules[-1]
+            if rule.mark and rule.mark.bearer.acknowledged and not _is_optional(rule):
+                rule.confirmed = rule.confirmed or at
+
     def on_rdi(self, mark: ReflectiveMark) -> None:
         key = mark.bearer.session, mark.flow
         self._rules[key] = self._history(key)

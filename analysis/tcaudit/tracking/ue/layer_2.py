@@ -23,6 +23,7 @@ def follow_drbs(state: UeState) -> None:
 
 def on_layer_2_event(event: UeEvent, state: UeState, loops: LoopSessions) -> None:
     mapping = state.flow_mapping
+    in_mode_a = state.loop == "closed" and state.mode == "A"  # it loops below SDAP, so any octet is data
     if isinstance(event, UlQueueing):
         for loopback in loops.running:
             loopback.discard_check.queued.append(event)
@@ -30,15 +31,14 @@ def on_layer_2_event(event: UeEvent, state: UeState, loops: LoopSessions) -> Non
         mapping.on_rrc(event)
     elif isinstance(event, Reconfigured) and mapping:
         mapping.on_reconfigured(Mark(event.frame, event.time))
-    elif state.loop == "closed" and state.mode == "A":  # its loop lies below SDAP, so any octet is data
-        return
-    elif isinstance(event, EndMarker) and mapping:
+    elif isinstance(event, EndMarker) and mapping and (event.certain or not in_mode_a):
         mapping.on_end_marker(event)
-    elif isinstance(event, ReflectiveMark):
+    elif isinstance(event, ReflectiveMark) and not in_mode_a:
         _on_mark(event, state, loops)
 
 
 def _on_mark(mark: ReflectiveMark, state: UeState, loops: LoopSessions) -> None:
+    loops.tick(mark.time)
     sure = state.loop == "closed" or (state.loop == "open" and not loops.draining)  # that SDAP got it
     if mark.rdi and state.flow_mapping:
         state.flow_mapping.on_rdi(mark if sure else replace(mark, may_ignore_rdi=True))
