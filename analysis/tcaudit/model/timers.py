@@ -127,6 +127,17 @@ T3430, T3510 = 15 * SECOND, 15 * SECOND
 NB_IOT_NAS_TIMER_EXTENSION = 240 * SECOND
 # After a procedure that brought no user plane, the UE waits for the release. TS 24.501 10.2.
 T3540 = 10 * SECOND
+# From a failed update until the next attempt: T3411 or T3511 is 10 s (TS 24.301 10.2, TS 24.501 10.2). We add
+# the tolerance of the timer before it, and T300.
+UPDATE_RETRY_TIME = 14 * SECOND
+# A UE repeats its preamble within this time: the longest backoff, rounded up. TS 38.321 7.2.
+PREAMBLE_RETRY_TIME = 2 * SECOND
+# A log that has had SIB1 at least this often, ... Ours.
+SYSTEM_INFORMATION_PERIOD = 3 * SECOND
+# ... and for this long, has every SIB1. A longer pause shows that the cell was off. Ours.
+STEADY_BROADCAST_TIME = 5 * SECOND
+# A UE without coverage needs this long to find a cell that is switched on. Ours.
+CELL_SEARCH_TIME = 30 * SECOND
 # The least value of T3525. TS 24.501 10.2. We take it for T3325 too.
 SHORTEST_T3325 = 60 * SECOND
 # The range from which a UE draws T3346 after an unprotected reject. TS 24.008 table 11.3a.
