@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 from support import recorders
 from support.captures import RUNS, SECOND, Pcapng, audit, path_of, pcap, sample, schema
-from support.places import posix_only
+from support.places import ON_WINDOWS, posix_only
 from tcaudit.capture import feeds
 from tcaudit.report.text.live import LiveJson
 from tcaudit.run import follow
@@ -27,9 +27,6 @@ MESSAGES = RUNS["lte-b-pass"][0].split()
 MODE_A = sample("lte-a-pass.wire")[1]
 BEFORE_RETURNS = 19  # frames of MODE_A, up to its second downlink SDU; the next frame is that one's return
 OVERTAKEN = MODE_A[:19] + MODE_A[20:22]  # that return is missing, and the next one has come
-# Windows sends only Ctrl-Break to a single program, and only to one that has a process group of its own.
-INTERRUPT = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT)
-OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 def as_pcap(records):
@@ -49,7 +46,7 @@ def following(*arguments):
     """The process, and its lines as they come."""
     command = [sys.executable, "-m", "tcloop", "audit", "--follow", *map(str, arguments)]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, bufsize=0, creationflags=OWN_GROUP, **pipes) as process:
+    with subprocess.Popen(command, bufsize=0, **pipes) as process:
         lines = Queue()
         threading.Thread(target=lambda: [*map(lines.put, process.stdout), lines.put(b"")]).start()
         try:
@@ -58,7 +55,10 @@ def following(*arguments):
             process.kill()
 
 
-@pytest.mark.parametrize(("write", "piped"), [(as_pcap, True), (as_pcapng, True), (as_pcapng, False)])
+@pytest.mark.parametrize(
+    ("write", "piped"),
+    [(as_pcap, True), (as_pcapng, True), pytest.param(as_pcapng, False, marks=posix_only("SIGINT"))],
+)
 def test_each_message_is_printed_before_the_next_frame_comes(tmp_path, write, piped):
     records, path = sample(RUN)[1], tmp_path / "run"
     frames = [message.frame for message in audit(as_pcap(records)).messages]
@@ -71,7 +71,10 @@ def test_each_message_is_printed_before_the_next_frame_comes(tmp_path, write, pi
         for frame, expected in zip(frames, MESSAGES, strict=True):
             sent += sink.write(write(records[:frame])[sent:])
             assert next(messages)["hex"] == expected
-        process.send_signal(INTERRUPT)
+        if ON_WINDOWS:
+            process.stdin.close()
+        else:
+            process.send_signal(signal.SIGINT)
         last = json.loads(list(lines)[-1])
         assert (process.wait(), last["type"], last["verdict"], process.stderr.read()) == (
             0,
