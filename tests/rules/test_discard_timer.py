@@ -32,7 +32,7 @@ def test_an_sdu_that_outlives_the_timer_without_a_grant(drb, level, faulty):
     assert starved().ul(A).ul(B).outcome() == faulty
 
 
-@pytest.mark.parametrize(("waited", "outcome"), [(555, PASS), (570, ERROR)])
+@pytest.mark.parametrize(("waited", "outcome"), [(595, PASS), (610, ERROR)])
 def test_the_timer_has_its_tolerance(waited, outcome):
     assert run(LTE_AM).at(500).dl(A).at(500 + waited).ul(A).outcome() == outcome
 
