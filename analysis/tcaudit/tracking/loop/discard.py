@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import islice
 
 from tcaudit.model.events import Sdu, UlQueueing
-from tcaudit.model.timers import LOOP_PROCESSING_TIME, RADIO_STALL
+from tcaudit.model.timers import LONGEST_LOOP_PROCESSING_TIME, RADIO_STALL
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Waiting
 from tcaudit.tracking.loop.session import LoopSession
@@ -51,7 +51,7 @@ class DiscardCheck:
         limit = event.longest_discard + self._loop_session.context.clock.resolution
         if event.reported and event.reported >= ready and event.first_sent - max(due, event.reported) > limit:
             return NotDiscarded(self._loop_session, dl, ul, max(due, event.reported), event.first_sent, True)
-        entered, limit = max(due, event.buffer_empty), limit + LOOP_PROCESSING_TIME
+        entered, limit = max(due, event.buffer_empty), limit + LONGEST_LOOP_PROCESSING_TIME
         if event.first_sent - entered <= limit:
             return None
         # A UE that had a grant to spare after the SDU was due may only be slow in its loop.
