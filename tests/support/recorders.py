@@ -113,6 +113,13 @@ def planes_in_two_files(run, _chance, offset=0):
     }
 
 
+def directions_in_two_files(run, _chance, offset=0):
+    return {
+        "dl.pcap": run.file([one for one in run.records if not run.is_uplink(one)]),
+        "ul.pcap": run.file(shifted(filter(run.is_uplink, run.records), offset)),
+    }
+
+
 # These lose information.
 
 
@@ -128,10 +135,7 @@ def planes_on_two_clocks(run, chance):
 
 def directions_on_two_clocks(run, chance):
     offset = chance.choice([50, 500, 2000, 20_000]) * MS * chance.choice([-1, 1])
-    return {
-        "dl.pcap": run.file([one for one in run.records if not run.is_uplink(one)]),
-        "ul.pcap": run.file(shifted(filter(run.is_uplink, run.records), offset)),
-    }
+    return directions_in_two_files(run, chance, offset)
 
 
 def whole_seconds(run, chance):
@@ -170,7 +174,13 @@ def same_rnti_in_two_logs(run, chance):
 ANY, WIRE, AIR = (ETHERNET, MAC_IN_UDP), (ETHERNET,), (MAC_IN_UDP,)
 # change -> the link types that it applies to
 REORDERING = {queues_race: ANY, one_direction_late: ANY, interfaces_in_turns: ANY}
-LOSSLESS = {whole_ring: ANY, drop_elsewhere: ANY, both_ends: WIRE, planes_in_two_files: WIRE}
+LOSSLESS = {
+    whole_ring: ANY,
+    drop_elsewhere: ANY,
+    both_ends: WIRE,
+    planes_in_two_files: WIRE,
+    directions_in_two_files: WIRE,
+}
 LOSSY = {
     clock_steps_back: ANY,
     planes_on_two_clocks: WIRE,

@@ -15,6 +15,7 @@ from tcgen.model import DISCRIMINATOR
 _COMPARED_OCTETS = 16  # mode A's scaling keeps the start of an SDU
 _REMEMBERED_SDUS = 8192
 _MAX_BURSTS = 1024
+_AFTER_A_REQUEST = ("AUTHENTICATION REQUEST", "IDENTITY REQUEST", "SECURITY MODE COMMAND")  # of the UE
 _Interval = tuple[int, int]
 
 
@@ -81,8 +82,8 @@ class ClockOffset:
             self._unanswered += 1
         elif signal.name.endswith(("RESPONSE", "COMPLETE")):
             self._unanswered -= 1
-            if self._unanswered < 0:
-                self._out_of_turn = self._out_of_turn or Mark(signal.frame, signal.time)
+        if self._unanswered < 0 or (signal.name in _AFTER_A_REQUEST and not self._with_ul):
+            self._out_of_turn = self._out_of_turn or Mark(signal.frame, signal.time)
 
     def _on_sdu(self, sdu: Sdu) -> None:
         key, at = (sdu.bearer.ue, sdu.data[:_COMPARED_OCTETS]), Mark(sdu.frame, sdu.time)

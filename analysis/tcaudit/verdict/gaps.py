@@ -112,9 +112,13 @@ class CaptureGaps:
 
 
 def _frames_of(violation: Violation) -> list[int]:
-    """Its own frame, and that of its DL SDU."""
+    """Its own frame, that of its DL SDU, and those of the SDUs that overtook it."""
     frames = [one.frame for one in (violation.at, violation.pairing and violation.pairing.dl) if one]
-    return [*frames, *violation.in_words().related] if violation.breach is Breach.DISORDER else frames
+    if violation.breach is Breach.DISORDER:
+        frames += violation.in_words().related
+    elif violation.wait and violation.wait.overtaken:  # its premises end at the UL SDU that overtook it
+        frames += (premise.last for premise in violation.premises)
+    return frames
 
 
 def _kind_of(gap: CaptureGap) -> _GapKey:

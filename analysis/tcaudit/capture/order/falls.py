@@ -65,7 +65,7 @@ class Falls:
         # After a step, time goes on from the lower value for every sender. A held-up frame comes alone.
         senders_differ = set(map(_sender, before)).isdisjoint(map(_sender, after))
         is_small = depth <= max(CLOCK_DISORDER, self._lateness * _SPREAD**2)
-        return Decision(sort=is_small or senders_differ or 1 in (len(before), len(after)), certain=False)
+        return Decision(sort=is_small or senders_differ or len(after) == 1, certain=False)
 
 
 def _sender(packet: Packet) -> bytes:
