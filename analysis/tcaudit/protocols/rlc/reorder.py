@@ -51,7 +51,13 @@ class Reorder(ABC, Generic[Item]):
     While `in_sequence`, the next number needs only a comparison, which the hot paths make themselves.
     """
 
-    __slots__ = ("__dict__", "rx_deliv")  # a slot, so that RLC can give it its own name
+    # Slots let RLC give `rx_deliv` its own name. They also keep the subclasses below the 30 attributes
+    # past which CPython's instances become slow.
+    __slots__ = (
+        *("__dict__", "downlink", "mask", "rx_deliv", "in_sequence", "from_start", "frame", "hashes"),
+        *("_window", "_anchored", "_waits", "_held", "_first", "_last", "_nacked", "_skipped"),
+        *("_timer_started", "_rx_reord", "_outside_window", "_next_outside"),
+    )
     is_rlc: bool
 
     def __init__(self, bits: int, downlink: bool, waits: Waits, *, from_start: bool) -> None:
