@@ -41,7 +41,9 @@ class Trigger(KeyEnum):
     SERVICE_ACCEPT = auto()
     UPDATE_ACCEPT = auto()
     REJECT = auto()  # that gives no timer
+    REJECT_UNTIL_UPDATE = auto()  # its cause leaves the UE deregistered, or with limited service
     UPDATE_REJECT = auto()
+    LAST_UPDATE_ATTEMPT = auto()  # the attempt counter reaches five if it fails
     FIFTH_EXPIRY = auto()
     PAGED = auto()
     PAGING_RESPONSE = auto()
@@ -66,9 +68,11 @@ class Trigger(KeyEnum):
     CELL_OPEN = auto()
     CELL_INCOMPLETE = auto()
     CELL_MAY_BAR = auto()
+    CELL_MAY_BAR_DATA = auto()  # and lets every UE with priority through
     CELL_BARS_CLASSES = auto()
     CELL_BARS_DATA = auto()
     CELL_UNSUITABLE = auto()
+    CELL_SILENT = auto()  # emitted afterwards, with the time of the cell's last SIB1
     CELL_CHANGE = auto()
     CELLS_INTERLEAVE = auto()
     # Of the state's own timer

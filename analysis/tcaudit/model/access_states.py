@@ -48,6 +48,7 @@ _DATA = Purpose.DATA | Purpose.UNKNOWN
 _ORIGINATED = Purpose.DATA | Purpose.LOW_PRIORITY | Purpose.SIGNALLING | Purpose.PRIORITY
 _SERVICE_REQUEST_TIMER = (timers.T3417, timers.T3517)
 _UPDATE_TIMER = (timers.T3430, timers.T3510)
+_RETRY_TIMER = (timers.UPDATE_RETRY_TIME,) * 2
 _BACK_OFF_CLAUSE = ("TS 24.301 5.6.1.6", "TS 24.501 5.6.1.7")
 _START_CLAUSE = ("TS 24.301 5.6.1.1", "TS 24.501 5.6.1.1")
 _ABORTED = "The UE may have aborted the earlier procedure"
@@ -102,12 +103,23 @@ class AccessState(KeyEnum):
     NOT_UPDATED = StateRow(
         _MUST_NOT,
         ("the UE's tracking area update failed", "the UE's registration failed"),
-        _DROP,
         clause=("TS 24.301 5.2.3.2.2", "TS 24.501 5.2.3.2.3"),
         forbids_rrc=Purpose.DATA,
         forbids_nas=_DATA,
     )
-    REJECTED = StateRow(_MAY, "the UE did not get the service that it requested", _DROP)
+    # The UE must repeat a failed update in time. Only then is it free to have dropped its data.
+    T3411 = StateRow(_MAY, ("T3411 is running", "T3511 is running"), _POSTPONE, _RETRY_TIMER)
+    UPDATE_REPEATED = StateRow(_MAY, "the UE had to repeat its update", _DROP, _UPDATE_TIMER)
+    T3402 = StateRow(_MAY, ("the UE may wait for T3402", "the UE may wait for T3502"), _DROP)
+    MUST_REGISTER = StateRow(
+        _MUST_NOT,
+        ("the UE must first attach, or update its tracking area", "the UE must first register again"),
+        _DROP,
+        clause=("TS 24.301 5.6.1.5", "TS 24.501 5.6.1.5"),
+        forbids_nas=_DATA,
+    )
+    # It ends with the connection, so it excuses no data that is due later.
+    REJECTED = StateRow(_MAY, "the UE did not get the service that it requested", _DROP, (timers.T3540,) * 2)
     UNFORESEEN = StateRow(_UNKNOWN, "its effect on uplink access is not known")
 
     # Timers
@@ -184,6 +196,7 @@ class AccessState(KeyEnum):
     CELL_UNKNOWN = StateRow(_UNKNOWN, "the capture lacks system information that can bar access")
     CELL_OPEN = StateRow(_MUST, "the cell bars nothing")
     CELL_MAY_BAR = StateRow(_MAY, "", _DROP_IF_IDLE)
+    CELL_MAY_BAR_DATA = StateRow(_MAY, "", ExemptionKind.CLASS_BARRING)
     CELL_UNSUITABLE = StateRow(_MAY, "the UE may have no suitable cell", _DROP_IF_IDLE)
     CELL_BARS_CLASSES = StateRow(
         _MUST_NOT,
@@ -196,22 +209,26 @@ class AccessState(KeyEnum):
     CELL_BARS_DATA = StateRow(
         _MUST_NOT,
         "",
-        _DROP_IF_IDLE,
+        ExemptionKind.CLASS_BARRING,
         clause=("TS 36.331 5.3.3.11", "TS 38.331 5.3.14.5"),
         forbids_rrc=Purpose.DATA,
         forbids_nas=Purpose.DATA,  # 5GS checks it for a connected UE too (TS 24.501 4.5.1)
     )
     # A UE that was barred may drop its data, so T303 and T390, which no capture shows, need no state.
     BARRING_LIFTED = StateRow(_MAY, "the UE may not yet know that the barring is lifted", _DROP_IF_IDLE)
+    CELL_SILENT = StateRow(_UNKNOWN, "the UE may have had no coverage")
     CELLS_INTERLEAVE = StateRow(_MUST, "the log has several cells, and does not say which one serves the UE")
 
 
 _S = AccessState
 CONNECTION_STATES = (_S.UNSEEN, _S.IDLE, _S.INACTIVE, _S.CONNECTED)
-BARRING_STATES = (_S.CELL_MAY_BAR, _S.CELL_BARS_CLASSES, _S.CELL_BARS_DATA)
+# A UE that requests with priority in one of these was free to do so all along (TS 36.331 5.3.3.11).
+PRIORITY_PASSES = (_S.CELL_MAY_BAR_DATA, _S.CELL_BARS_DATA)
+BARRING_STATES = (_S.CELL_MAY_BAR, _S.CELL_BARS_CLASSES, *PRIORITY_PASSES)
 CELL_STATES = (_S.CELL_UNKNOWN, _S.CELL_OPEN, _S.CELL_UNSUITABLE, *BARRING_STATES)
 _AREA_STATES = (_S.ALLOWED_AREA, _S.NON_ALLOWED_AREA, _S.PERHAPS_NON_ALLOWED_AREA)
 _UPDATES = (_S.UPDATE_PENDING, _S.UPDATE_IN_AREA_PENDING)
+_UNTIL_UPDATED = (_S.NOT_UPDATED, _S.T3411, _S.UPDATE_REPEATED, _S.T3402, _S.MUST_REGISTER)
 _ATTEMPT_TIMERS = (_S.T3325, _S.T3325_MAY_RUN)
 _WAITS = (
     _S.RRC_REQUESTED,
@@ -224,6 +241,7 @@ _ANY = ()
 _ENDS = (On.RELEASED, On.LOST)
 _NAS_REQUESTS = (On.SERVICE_REQUEST, On.UPDATE_REQUEST, On.UPDATE_IN_AREA)
 _RRC_REJECTS = (On.RRC_REJECT, On.WAIT_TIME, On.EXTENDED_WAIT_TIME)
+_UPDATE_FAILS = (*_ENDS, On.EXPIRY, On.UPDATE_REJECT)
 _ACCEPTS = (On.SERVICE_ACCEPT, On.UPDATE_ACCEPT)
 _IN_SERVICE = (On.USER_PLANE_UP, On.TEST_COMMAND)
 
@@ -232,11 +250,11 @@ EXCLUSIVE = (CONNECTION_STATES, CELL_STATES, _AREA_STATES, _UPDATES, _ATTEMPT_TI
 # These states hold back only data that needs a bearer, and not that of the control plane.
 WITHOUT_BEARER = (_S.LEAVING, *_WAITS[1:])
 # Their past decides whether an SDU was REQUIRED or UNKNOWN.
-DECIDE_IF_KNOWN = (_S.CELL_OPEN, _S.CELL_UNKNOWN, _S.UNFORESEEN, _S.PERHAPS_INACTIVE)
+DECIDE_IF_KNOWN = (_S.CELL_OPEN, _S.CELL_SILENT, _S.UNFORESEEN, _S.PERHAPS_INACTIVE)
 # These states go on with the timer of the state that they come from.
 KEEP_THE_TIMER = (_S.T302, _S.T302_RESELECTED, _S.T3346_PAGED)
 # One lost message would undo these bans.
-REST_ON_SILENCE = (_S.T3417, _S.T3325, _S.NOT_UPDATED, *_UPDATES)
+REST_ON_SILENCE = (_S.T3417, _S.T3325, _S.NOT_UPDATED, _S.MUST_REGISTER, *_UPDATES)
 
 # (the states that it leaves, on any of these triggers, the state that it enters). Every row that fits fires.
 TRANSITIONS: tuple[tuple[tuple[AccessState, ...], tuple[On, ...], AccessState | None], ...] = (
@@ -260,6 +278,7 @@ TRANSITIONS: tuple[tuple[tuple[AccessState, ...], tuple[On, ...], AccessState | 
     ((_S.SIGNALLING_ONLY,), _ACCEPTS, _S.AWAITING_RELEASE),
     (_ANY, (On.DATA_REQUEST,), _S.DATA_REQUESTED),
     ((_S.DATA_REQUESTED,), (On.EXPIRY,), _S.DATA_REQUEST_IGNORED),
+    ((_S.REJECTED,), (On.RELEASED, On.SERVICE_REQUEST, On.UPDATE_ACCEPT), None),
     ((_S.DATA_REQUESTED,), (On.RELEASED,), _S.REJECTED),
     (_WAITS, (On.USER_PLANE_UP, On.LOOP_CLOSED), None),
     (_ANY, (On.LINK_FAILURE, On.LOST), _S.RECOVERING),
@@ -273,16 +292,20 @@ TRANSITIONS: tuple[tuple[tuple[AccessState, ...], tuple[On, ...], AccessState | 
     (_ATTEMPT_TIMERS, (*_ACCEPTS, On.NEW_PLMN), None),
     ((_S.T3325_MAY_RUN,), (On.SERVICE_REQUEST,), None),
     (_ANY, (On.REJECT, On.RRC_REJECT), _S.REJECTED),
-    ((_S.REJECTED,), (On.SERVICE_REQUEST, On.UPDATE_ACCEPT), None),
-    (_ANY, (On.UNFORESEEN,), _S.UNFORESEEN),
+    (_ANY, (On.REJECT_UNTIL_UPDATE,), _S.MUST_REGISTER),
+    # NR reports barring after a reject without a wait time too, and never its end (TS 38.331 5.3.15.2).
+    (_ANY, (On.UNFORESEEN, On.RRC_REJECT), _S.UNFORESEEN),
     ((_S.UNFORESEEN,), _ACCEPTS, None),
     # Updates. One that fails inside the TAI list leaves the UE updated (TS 24.301 5.5.3.2.6).
     (_ANY, (On.UPDATE_REQUEST,), _S.UPDATE_PENDING),
     (_ANY, (On.UPDATE_IN_AREA,), _S.UPDATE_IN_AREA_PENDING),
-    ((_S.UPDATE_PENDING,), (*_ENDS, On.EXPIRY, On.UPDATE_REJECT), _S.NOT_UPDATED),
+    ((_S.UPDATE_PENDING,), _UPDATE_FAILS, _S.NOT_UPDATED),
+    ((_S.UPDATE_PENDING,), _UPDATE_FAILS, _S.T3411),
+    ((_S.T3411, _S.NOT_UPDATED), (On.UPDATE_REQUEST,), _S.UPDATE_REPEATED),
+    (_ANY, (On.LAST_UPDATE_ATTEMPT,), _S.T3402),
     ((_S.UPDATE_IN_AREA_PENDING,), (*_ENDS, On.UPDATE_REJECT), None),
-    ((*_UPDATES, _S.NOT_UPDATED), (On.UPDATE_ACCEPT, On.TEST_COMMAND, On.SIGNALLING_GAP), None),
-    ((_S.T3417, _S.NOT_UPDATED, _S.REJECTED, _S.UNFORESEEN, *_ATTEMPT_TIMERS), _IN_SERVICE, None),
+    ((*_UPDATES, *_UNTIL_UPDATED), (On.UPDATE_ACCEPT, On.TEST_COMMAND, On.SIGNALLING_GAP), None),
+    ((_S.T3417, _S.REJECTED, _S.UNFORESEEN, *_UNTIL_UPDATED, *_ATTEMPT_TIMERS), _IN_SERVICE, None),
     # Timers
     (_ANY, (On.WAIT_TIME,), _S.T302),
     ((_S.T302,), (On.CELL_CHANGE,), _S.T302_RESELECTED),
@@ -307,6 +330,9 @@ TRANSITIONS: tuple[tuple[tuple[AccessState, ...], tuple[On, ...], AccessState | 
     (_ANY, (On.CELL_INCOMPLETE,), _S.CELL_UNKNOWN),
     (CELL_STATES, (On.CELL_CHANGE,), _S.CELL_UNKNOWN),
     (_ANY, (On.CELL_MAY_BAR,), _S.CELL_MAY_BAR),
+    (_ANY, (On.CELL_MAY_BAR_DATA,), _S.CELL_MAY_BAR_DATA),
+    (_ANY, (On.CELL_SILENT,), _S.CELL_SILENT),
+    ((_S.CELL_SILENT,), (On.CELL_CHANGE,), None),
     (_ANY, (On.CELL_UNSUITABLE,), _S.CELL_UNSUITABLE),
     (_ANY, (On.CELL_BARS_CLASSES,), _S.CELL_BARS_CLASSES),
     (_ANY, (On.CELL_BARS_DATA,), _S.CELL_BARS_DATA),

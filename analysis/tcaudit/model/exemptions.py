@@ -35,7 +35,8 @@ class Reach(Enum):
     HELD = auto()  # at any moment from the DL SDU until it was overdue
     IN_FLIGHT = auto()  # while it was on its way, unless the capture shows that the UE had it
     REQUESTING = auto()  # while the UE had to request a connection
-    CONTROL_PLANE = auto()  # at any moment of the wait, for data in signalling
+    WITHOUT_PRIORITY = auto()  # the same, unless its request shows priority
+    CONTROL_PLANE = auto()  # at any moment after it could leave the UE, for data in signalling
     RESPONDING = auto()  # within the round-trip allowance of the command
     POSTPONES = auto()  # the SDU is due when the exemption ends
     DELIVERY = auto()  # as the SS sent it, and then it counts as sent at the end of the exemption
@@ -94,6 +95,10 @@ class ExemptionKind(KeyEnum):
     )
     # The uplink access state (`access_states.py`) keeps an idle UE from requesting a connection.
     BARRING = ExemptionEffect("barring or a wait time", _MAY_NOT_REQUEST, disturbs=False)
+    # The same, but a UE with priority may pass.
+    CLASS_BARRING = ExemptionEffect(
+        "barring or a wait time", dict.fromkeys(_MAY_NOT_REQUEST, (Reach.WITHOUT_PRIORITY,)), disturbs=False
+    )
     # It keeps the UE from requesting service, idle or not.
     BACK_OFF = ExemptionEffect(
         "a back-off",

@@ -81,7 +81,9 @@ def _timer(observed: DelayRan) -> Iterator[Violation | LoopPass]:
         violation.premises = [*violation.premises, first_sdu, clock]
         yield violation
     elif late := _late_violation(observed, tick):
-        for one in filter(None, (late, _late_on_its_bearer(observed, tick))):
+        on_its_bearer = _late_on_its_bearer(observed, tick)
+        asked_in_time = observed.sign.time <= observed.wait.due + observed.round_trip + tick
+        for one in filter(None, (None if on_its_bearer and asked_in_time else late, on_its_bearer)):
             one.premises = [*one.premises, Premise(Scope.UL_DATA, observed.start.frame, ul.frame), clock]
             yield one
     elif too_early > -tick or _late_violation(observed, -tick):
@@ -119,10 +121,10 @@ def _late_violation(observed: DelayRan, margin: int) -> Violation | None:
 
 
 def _late_on_its_bearer(observed: DelayRan, margin: int) -> Violation | None:
-    """A ban may excuse a late request. Data that the UE has kept is still due once its bearer is up."""
+    """Whatever a ban excuses, data that the UE has kept is still due once its bearer is up."""
     wait, ul, loop_session = observed.wait, observed.ul, observed.loop_session
     back = wait.access and wait.access.back
-    if back is None or observed.sign.time <= wait.due + observed.round_trip + margin:
+    if back is None:
         return None
     # A release after the expiry leaves the loop unspecified, and a later DL SDU may be the one that came.
     released = any(

@@ -16,6 +16,7 @@ _GAPS = {
     Scope.UL_SIGNALLING: "UL signalling",
 }
 _OF_A_LOOP = (Breach.NO_RETURN, Breach.LATE)
+_BARRING = (ExemptionKind.BARRING, ExemptionKind.CLASS_BARRING)
 
 
 def ruled_out(
@@ -56,7 +57,7 @@ def _kinds_tried(violation: Violation, breach: Breach, wait: Wait) -> list[Exemp
     beside_the_point = {
         ExemptionKind.ROUTE: bool(loop_session and loop_session.close.mode not in "BI4"),
         ExemptionKind.DISCARD_TIMER: bool(bearer and bearer.on_air and not bearer.discard_timer),
-        ExemptionKind.BARRING: bool(wait.access and wait.access.vouched),
+        **dict.fromkeys(_BARRING, bool(wait.access and wait.access.vouched)),
     }
     return [
         kind
@@ -77,6 +78,7 @@ def _never_shown(violation: Violation) -> list[str]:
     causes = []
     if violation.breach in _OF_A_LOOP and wait and bearer and not bearer.in_signalling:
         causes += [] if bearer.on_air else ["a loss or a delay in the base station"]
+        causes += ["a loss of coverage, or preambles that the capture lacks"] if wait.access else []
         causes += [] if wait.overtaken else ["UL grants that the SS withheld"]
     elif not violation.loop_session:
         causes.append("what happened outside the capture, such as an AT command or a restart")

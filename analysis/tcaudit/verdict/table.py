@@ -84,8 +84,8 @@ def windows(reach: Reach, violation: Violation, wait: Wait) -> list[tuple[int, i
         arrived = min(wait.sent + half, overdue) if wait.overtaken else wait.sent + half
         worked = min(wait.link_worked + 1, wait.sent)  # a reset that was over by then cost it nothing
         return [(max(wait.sent - half, worked), arrived), (max(wait.ready - half, worked), overdue)]
-    if reach is Reach.REQUESTING and access:
+    if access and (reach is Reach.REQUESTING or (reach is Reach.WITHOUT_PRIORITY and not access.priority)):
         return [access.ban_span]
     if reach is Reach.CONTROL_PLANE and violation.bearer and violation.bearer.in_signalling:
-        return [(wait.sent, wait.until)]
+        return [(min(wait.ready, wait.until), wait.until)]
     return [(wait.sent, wait.sent + wait.allowance)] if reach is Reach.RESPONDING else []

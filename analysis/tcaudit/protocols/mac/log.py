@@ -8,6 +8,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.protocols.mac import pdu as mac
 from tcaudit.protocols.mac.broadcast import MbmsAndSidelink
 from tcaudit.protocols.mac.context_header import Tags
+from tcaudit.protocols.mac.random_access import RandomAccess
 from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.pdcp.srb import SRB1BIS
 from tcaudit.protocols.rlc.channel import Channel
@@ -20,7 +21,8 @@ _NO_RNTI, _P_RNTI, _RA_RNTI, _C_RNTI, _SI_RNTI, _SPS_RNTI, _M_RNTI, _SL_BCH, _SL
 _RESERVED_RNTIS = {0xFFFF: _SI_RNTI, 0xFFFE: _P_RNTI}  # srsUE logs NR broadcast as if it were a C-RNTI's
 _BROADCAST: dict[int, BroadcastChannel] = {_NO_RNTI: "bch", _P_RNTI: "pcch", _SI_RNTI: "bcch"}
 _SINGLE_CELL_MULTICAST = (9, 10)
-_RNTI, _UE_ID, _PREDEFINED, _CRC, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x0F  # tags of the context header
+# Tags of the context header
+_RNTI, _UE_ID, _PREDEFINED, _CRC, _PREAMBLE, _NARROWBAND = 0x02, 0x03, 0x05, 0x07, 0x09, 0x0F
 
 
 class MacHeader:
@@ -34,6 +36,7 @@ class MacHeader:
         self.identity = self.rnti or self.ue_id
         self.rnti_type = fixed[2] if fixed[2] == _SPS_RNTI else _RESERVED_RNTIS.get(self.rnti or 0, fixed[2])
         self.narrowband = not nr and bool(tags.get(_NARROWBAND))
+        self.is_preamble = not nr and _PREAMBLE in tags
         self.received = nr or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))
         self.split: Callable[[bytes, int, bool, int], mac.SubPdus] = (
             mac.split_nr if nr else mac.split_narrowband if self.narrowband else mac.split_lte
@@ -47,6 +50,12 @@ class MacLog:
         self._sink = sink
         self._cells = cells
         self._broadcast = broadcast
+        self._random_access = RandomAccess(sink)
+
+    def read_event(self, header: object) -> None:
+        """A frame without a PDU."""
+        if isinstance(header, MacHeader) and header.is_preamble:
+            self._random_access.on_attempt("preamble")
 
     def read(self, header: MacHeader, origin: object, data: bytes, payload: int, cut: int) -> None:
         sink, nr, downlink = self._sink, header.nr, header.downlink
@@ -61,6 +70,8 @@ class MacLog:
             if downlink or any(data[payload:]):
                 self._damaged(address, downlink, error, cut)
             return
+        if self._random_access.attempts and not downlink and any(data[payload:]):
+            self._random_access.on_ul_pdu()
         if padded := not downlink and parts and parts[-1] is mac.PADDING_PART:
             parts.pop()
         if nr and not downlink and parts and parts[-1][0] < 0:  # its elements come after the data
@@ -192,7 +203,9 @@ class MacLog:
             elif nr and kind == _M_RNTI:  # Wireshark's number for MsgB in two-step random access
                 hides = Scope.DL_SIGNALLING
                 self._sink.unread("MAC of two-step random access", hides=hides, certain=False)
-            elif kind != _RA_RNTI:
+            elif kind == _RA_RNTI:
+                self._random_access.on_attempt("response")
+            else:
                 self._sink.unread(
                     f"MAC with RNTI type {kind}", hides=Scope.data(downlink) | Scope.signalling(downlink)
                 )

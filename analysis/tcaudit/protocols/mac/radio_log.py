@@ -92,6 +92,8 @@ class RadioLogs:
                 if clock := data[sfn]:
                     note(pack_clock(sink.frame, header.downlink, -len(clock), clock))
                 read_pdu(header, origin.cell, data, payload, cut)
+            else:
+                self._mac.read_event(header)
         return None
 
     def _first_of(self, name: str) -> _Framing:

@@ -142,6 +142,11 @@ class Directory:
         context = self.known(tmsi=tmsi, imsi=imsi)
         return context.ue if context else None
 
+    def is_stranger(self, tmsi: int | None) -> bool:
+        """The TMSI cannot be that of any UE that we have seen."""
+        all_named = not (self._idle_without_tmsi or self._perhaps_renamed)
+        return all_named and tmsi is not None and tmsi not in self._by_tmsi
+
     def may_have_been_renamed(self, context: UeContext) -> None:
         """A downlink message that the capture lacks may have given it a new TMSI."""
         self._perhaps_renamed.keep(context, None)

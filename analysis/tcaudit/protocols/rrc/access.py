@@ -5,7 +5,9 @@ from typing import Any, Literal, Protocol
 
 from tcaudit.model.access_events import AccessEvent, AccessRequest, Purpose, Trigger
 from tcaudit.model.events import Signal, Ue
-from tcaudit.model.timers import SECOND
+from tcaudit.model.exemptions import Exemption, ExemptionKind
+from tcaudit.model.scope import Scope
+from tcaudit.model.timers import SECOND, UPDATE_RETRY_TIME
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.rrc import barring
@@ -135,6 +137,23 @@ class RrcAccess:
             if ue:
                 self._sink.emit(AccessEvent(*self._sink.now, ue, Trigger.PAGED))
             self._sink.emit(Signal(self._sink.frame, self._sink.time, ue, "RRC", "dl", "Paging"))
+
+
+def of_no_ue(
+    events: list[Signal | AccessEvent], *, stranger: bool
+) -> Iterator[Signal | AccessEvent | Exemption]:
+    """A request that got no further, and its wait time, count for every UE that may have sent it."""
+    for event in events:
+        if isinstance(event, Signal) or (event.duration and not stranger):
+            yield event
+        elif event.trigger is Trigger.RRC_REQUEST and not stranger:
+            reason, until = (
+                f"{event.text} names no known UE, and got no further",
+                event.time + UPDATE_RETRY_TIME,
+            )
+            yield Exemption(
+                event.frame, event.time, ExemptionKind.BARRING, reason, until=until, affects=Scope.UL_DATA
+            )
 
 
 def _decode(channel: Broadcast, data: bytes, nr: bool, narrowband: bool) -> Any:

@@ -29,12 +29,14 @@ _SIB2_EXCEPTIONS = (
     *(f"ac-BarringSkipFor{what}" for what in ("MMTELVoice", "MMTELVideo", "SMS")),
     *("ac-BarringPerPLMN-List", "ac-BarringForCSFB", "acdc-BarringForCommon", "acdc-BarringPerPLMN-List"),
 )
+_PRIORITY_BITS = ("ac-BarringForSpecialAC", "uac-BarringForAccessIdentity")  # a set bit bars that class too
 _OTHER_RULES = "The cell has other barring rules too, which may let this request through"
 _WORST_FIRST = (
     Trigger.CELL_UNSUITABLE,
     Trigger.CELL_BARS_DATA,
     Trigger.CELL_BARS_CLASSES,
     Trigger.CELL_MAY_BAR,
+    Trigger.CELL_MAY_BAR_DATA,
 )
 _RADIO_FRAME = 10 * timers.MILLISECOND
 
@@ -134,7 +136,7 @@ def _class_barring(body: Any) -> Barring:
     """SSAC and the barring of CS fallback hold back calls, and no looped data."""
     if config := first(body, "ac-BarringForMO-Data"):
         exception = _OTHER_RULES if asn1.has(body, *_SIB2_EXCEPTIONS) else ""
-        return _of_data("mobile originated data", first(config, "ac-BarringFactor"), exception)
+        return _of_data("mobile originated data", config, exception)
     if config := first(body, "acdc-BarringConfig"):
         return Barring(_with_chance("categories of applications (ACDC)", first(config, "ac-BarringFactor")))
     if asn1.has(list(asn1.find(body, "udt-RestrictingForCommon", "udt-Restricting")), "udt-Restricting"):
@@ -169,7 +171,7 @@ def _unified_barring(info: Any) -> Barring:
     for implicit in asn1.find(info, "uac-ImplicitACBarringList", "uac-ImplicitAC-BarringList"):
         pairs += enumerate(implicit, 1)
     barred = {
-        category: first(sets[index - 1], "uac-BarringFactor")
+        category: sets[index - 1]
         for category, index in pairs
         if category not in _CALL_CATEGORIES and 1 <= index <= len(sets)
     }
@@ -180,13 +182,16 @@ def _unified_barring(info: Any) -> Barring:
         others = others or asn1.has(info, "uac-AccessCategory1-SelectionAssistanceInfo")
         return _of_data(f"access category {_DATA_CATEGORY}", barred[_DATA_CATEGORY], _OTHER_RULES * others)
     for category in sorted(barred, key=_SIGNALLING_CATEGORIES.__contains__):
-        what = _with_chance(f"access category {category}", barred[category])
+        what = _with_chance(f"access category {category}", first(barred[category], "uac-BarringFactor"))
         return Barring(what, only_signalling=category in _SIGNALLING_CATEGORIES)
     return Barring()
 
 
-def _of_data(what: str, factor: str, exception: str) -> Barring:
-    trigger = Trigger.CELL_BARS_DATA if factor == "p00" else Trigger.CELL_MAY_BAR
+def _of_data(what: str, config: Any, exception: str) -> Barring:
+    factor = first(config, "ac-BarringFactor") or first(config, "uac-BarringFactor")
+    special = any(bits for bits, _ in asn1.find(config, *_PRIORITY_BITS))
+    by_chance = Trigger.CELL_MAY_BAR if special or exception else Trigger.CELL_MAY_BAR_DATA
+    trigger = Trigger.CELL_BARS_DATA if factor == "p00" else by_chance
     return Barring(_with_chance(what, factor), trigger, exception)
 
 
@@ -208,6 +213,7 @@ class CellBarring:
         self._last_cell: dict[str, tuple[bool, str, object]] = {}  # by the block's name
         self._left_behind: dict[tuple[bool, str, object], tuple[SystemBlock, int]] = {}  # of the cell before
         self._interleaved = self._moved = False
+        self._steady = (0, 0)  # the latest span of time in which SIB1 came without a pause
         self._state: tuple[Trigger, str] | None = None
 
     def read(self, block: SystemBlock, *, nr: bool) -> None:
@@ -215,6 +221,8 @@ class CellBarring:
         before = self._blocks.get(key)
         if block.cell is not None and self._last_cell.get(block.name) != key:
             self._follow_cell(key)
+        if block.name == "SIB1":
+            self._follow_pauses()
         self._blocks.keep(key, (block, sink.time))
         if before and before[0] == block and not self._interleaved:
             return
@@ -227,6 +235,18 @@ class CellBarring:
         if block.name == "SIB1":
             sink.cell_area = frozenset() if self._interleaved else block.area
         self._emit_state([one for one, _ in self._blocks.values()])
+
+    def _follow_pauses(self) -> None:
+        """A pause says nothing in a UE's log, which has SIB1 only when the UE reads it."""
+        (since, last), now = self._steady, self._sink.time
+        if now - last > timers.STEADY_BROADCAST_TIME <= last - since:
+            self._emit_silence(now - last + timers.CELL_SEARCH_TIME)
+        self._steady = since if now - last <= timers.SYSTEM_INFORMATION_PERIOD else now, now
+
+    def _emit_silence(self, duration: int | None) -> None:
+        frame, last = self._sink.frame, self._steady[1]
+        text = f"the log has no SIB1 for a while before frame {frame}"
+        self._sink.emit(AccessEvent(frame, last, None, Trigger.CELL_SILENT, text, duration))
 
     def _follow_cell(self, key: tuple[bool, str, object]) -> None:
         sink, last = self._sink, self._last_cell.get(key[1])
@@ -243,6 +263,7 @@ class CellBarring:
                     if other[1] != "MIB" or other[0] != key[0]:
                         del self._blocks[other]
                 self._moved, self._state = True, None
+                self._emit_silence(None)  # the old cell may have gone long before the new one came
                 sink.emit(AccessEvent(*sink.now, None, Trigger.CELL_CHANGE))
         if key not in self._first_logged:
             self._first_logged.keep(key, sink.time)

@@ -22,7 +22,7 @@ from tcaudit.protocols.nas.security.selection import NasSecurity
 from tcaudit.protocols.pdcp.keys import AsKeys, KnownCells
 from tcaudit.protocols.pdcp.security import AsSecurity
 from tcaudit.protocols.rlc.flush import FlushReason, Waits
-from tcaudit.protocols.rrc.access import ENVELOPES, RrcAccess
+from tcaudit.protocols.rrc.access import ENVELOPES, RrcAccess, of_no_ue
 from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
@@ -246,18 +246,21 @@ class RadioLink:
             self.end(_LEAVING[rrc.kind])
 
     def _signal(self, rrc: Rrc, downlink: bool) -> None:
-        access, ue = self._point.access, self._known_ue()
+        ue = self._known_ue()
+        events = self._point.access.events(rrc, ue, downlink=downlink)
+        self._unnamed = [*self._unnamed, *events][-_MAX_UNNAMED_SIGNALS:]
         if ue or rrc.wait_time or rrc.extended_wait_time:
             self._name_signals(len(self._sink.events))
-            access.message(rrc, ue, downlink=downlink)
-        elif events := access.events(rrc, None, downlink=downlink):
-            self._unnamed = [*self._unnamed, *events][-_MAX_UNNAMED_SIGNALS:]
 
     def _name_signals(self, place: int) -> None:
         if self._unnamed:
+            ue = self._known_ue()
             for event in self._unnamed:
-                event.ue = self._known_ue()
-            self._sink.events[place:place] = self._unnamed
+                event.ue = ue
+            stranger = ue is None and self._point.nas.directory.is_stranger(self.connection.tmsi)
+            self._sink.events[place:place] = (
+                self._unnamed if ue else of_no_ue(self._unnamed, stranger=stranger)
+            )
             self._unnamed = []
 
     def _known_ue(self) -> Ue | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from tcaudit.model import timers
 from tcaudit.model.access_events import AccessEvent, AccessRequest, Purpose, Trigger
-from tcaudit.model.access_states import CONNECTION_STATES, WITHOUT_BEARER, AccessState
+from tcaudit.model.access_states import CONNECTION_STATES, PRIORITY_PASSES, WITHOUT_BEARER, AccessState
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import Bearers, Connected, Leaving, Sdu, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind
@@ -139,14 +139,26 @@ class UplinkAccess(StateMachine):
         in_time = access.request is not None and access.request.time <= deadline
         deadline, back = min(deadline, until), access.back.time if access.back else NEVER
         span = max(access.released.time, ready), min(back, until if in_time else deadline)
-        unknown = "" if in_time else self._unknown_at(span[1], dl)
+        priority = not in_time and self._passed_barring(span[0])
+        unknown = "" if in_time else self._unknown_at(span[1], dl, priority=priority)
         vouched = bool(unknown) and self._context.settings.free_to_ask
-        return access._replace(ban_span=span, unknown="" if vouched else unknown, vouched=vouched)
+        return access._replace(
+            ban_span=span, unknown="" if vouched else unknown, vouched=vouched, priority=priority
+        )
 
-    def _unknown_at(self, time: int, dl: Sdu) -> str:
-        if period := self.held_at(_S.UNFORESEEN, time):
+    def _passed_barring(self, since: int) -> bool:
+        """The UE has requested with priority, under the barring that held at `since`."""
+        request, cell = self._rrc_request, self._context.cell
+        if request is None or request.purpose is not Purpose.PRIORITY or _S.CELLS_INTERLEAVE in cell.active:
+            return False
+        periods = (cell.held_at(state, since) for state in PRIORITY_PASSES)
+        return any(one and since <= request.time <= one.end for one in periods)
+
+    def _unknown_at(self, time: int, dl: Sdu, *, priority: bool) -> str:
+        cell = self._context.cell
+        if period := self.held_at(_S.UNFORESEEN, time) or cell.held_at(_S.CELL_SILENT, time):
             return period.reason
-        if self._context.cell.held_at(_S.CELL_OPEN, time):
+        if priority or cell.held_at(_S.CELL_OPEN, time):
             return ""
         lack = _S.CELL_UNKNOWN.value.text if dl.bearer.on_air else "this capture point shows no RRC"
         return f"{lack}, so barring or a reject may have held the UE back"

@@ -39,6 +39,7 @@ class Access(NamedTuple):
     ban_span: tuple[int, int] = (0, 0)  # a ban in this span of time lets the UE send late, or drop the SDU
     unknown: str = ""  # why the capture does not show that the UE had to request service
     vouched: bool = False  # only the user's word shows it
+    priority: bool = False  # its request shows that the cell's barring did not apply to it
 
 
 def absence_in(

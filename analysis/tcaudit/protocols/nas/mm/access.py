@@ -16,11 +16,17 @@ _REJECTS = _UPDATE_REJECTS | {"SERVICE REJECT", "AUTHENTICATION REJECT"}
 _UNFORESEEN = frozenset({"EMM STATUS", "5GMM STATUS", "AUTHENTICATION FAILURE", "SECURITY MODE REJECT"})
 _WITH_AREAS = _UPDATE_ACCEPTS | {"GUTI REALLOCATION COMMAND", "CONFIGURATION UPDATE COMMAND"}
 _READ = _REJECTS | _UNFORESEEN | _WITH_AREAS | {"SERVICE ACCEPT"}
-_RESTRICTED_SERVICE_AREA, _CS_SERVICE_UNAVAILABLE = 28, 39  # causes
+# Causes (TS 24.301 5.5.3.2.5, 5.5.3.2.6 and 5.6.1.5; TS 24.501 5.5.1.3.5, 5.5.1.3.7 and 5.6.1.5)
+_NO_SUITABLE_CELLS, _CONGESTION, _RESTRICTED_SERVICE_AREA, _CS_SERVICE_UNAVAILABLE = 15, 22, 28, 39
+_PROTOCOL_ERRORS = (95, 96, 97, 99, 111)  # after these an update counts as the fifth attempt
+_PASSING = (17, _CONGESTION, *_PROTOCOL_ERRORS)  # they only abort the procedure
+_UNTIL_UPDATE = ((3, 6, 7, 8, 9, 10, 11, 12, 13, 15, 35, 40, 42), (3, 6, 7, 9, 10, 11, 12, 13, 15, 27, 73))
 _TAI_LIST, _SERVICE_AREA_LIST, _ACCESS_CATEGORIES, _NAS_CONTAINER = 0x54, 0x27, 0x76, 0x71
 _REACTIVATION_RESULT = 0x26  # a set bit is a failure (TS 24.501 9.11.3.42)
 _ATTEMPTS = 5  # TS 24.301 5.5.3.2.6
 _AREA_UNSEEN = "The capture does not show whether the tracking area is in the UE's TAI list"
+_UNPROTECTED = "The UE may have discarded a reject that is not known to be integrity protected"
+_ANOTHER_AREA = "The UE may have found a cell in another tracking area of its TAI list"
 _ANOTHER_SYSTEM = "The update may have been of a kind that leaves the UE updated"
 
 
@@ -35,6 +41,7 @@ class NasAccess:
         self._tai_list: TrackingAreas = frozenset()
         self._service_areas: AreaList | None = None
         self._updates = 0  # requests since the last accept
+        self._last_update = (Trigger.UPDATE_IN_AREA, "")  # the kind of the last of them
         self._restricted = False  # by cause #28
 
     def on_request(self, request: ParsedNas, cause: str, area: TrackingAreas, protection: Protection) -> None:
@@ -43,6 +50,9 @@ class NasAccess:
         trigger, exception = Trigger.SERVICE_REQUEST, ""
         if not requests.is_for_service(request):
             trigger, exception = self._kind_of_update(request)
+            if trigger is Trigger.UPDATE_IN_AREA:  # a UE that is not updated stays so until an accept
+                trigger, exception = self._last_update
+            self._last_update = trigger, exception
         # A connected 5GS UE ciphers the whole message (TS 24.501 4.4.6).
         from_idle = not request.nr or protection == "integrity-only" or _NAS_CONTAINER in request.options
         self._sink.emit(
@@ -67,12 +77,16 @@ class NasAccess:
         if name in _UNFORESEEN:
             self._emit(Trigger.UNFORESEEN, f"the capture has {name}")
         elif name in _REJECTS:
-            self._read_reject(message, timers, sent)
+            if cause_number(message) != _CONGESTION:  # the UE reads no back-off timer then
+                timers = {}
+            self._read_reject(message, timers, sent, protection)
         elif name == "SERVICE ACCEPT" or name in _UPDATE_ACCEPTS:
             self._emit(Trigger.UPDATE_ACCEPT if name in _UPDATE_ACCEPTS else Trigger.SERVICE_ACCEPT)
-            self._updates *= name not in _UPDATE_ACCEPTS
+            if name in _UPDATE_ACCEPTS:
+                self._updates, self._last_update = 0, (Trigger.UPDATE_IN_AREA, "")
             if message.nr and any(message.options.get(_REACTIVATION_RESULT, b"")):
-                self._emit(Trigger.REJECT, f"{name} does not activate a PDU session's user plane")
+                for trigger in (Trigger.REJECT, Trigger.UNFORESEEN):
+                    self._emit(trigger, f"{name} does not activate a PDU session's user plane")
         if name in _WITH_AREAS:
             self._read_areas(message)
         if name in _UPDATE_ACCEPTS or "T3447" in timers:
@@ -96,12 +110,20 @@ class NasAccess:
         else:
             self._emit(Trigger.T3346_VALUE, text, duration)
 
-    def _read_reject(self, message: ParsedNas, timers: Timers, sent: str) -> None:
+    def _read_reject(self, message: ParsedNas, timers: Timers, sent: str, protection: Protection) -> None:
         cause = cause_number(message)
         if message.name in _UPDATE_REJECTS:
             self._emit(Trigger.UPDATE_REJECT, sent)
-        if not (timers.get("T3346") or (cause == _CS_SERVICE_UNAVAILABLE and not message.nr)):
+            if cause in _PROTOCOL_ERRORS:
+                self._emit(Trigger.LAST_UPDATE_ATTEMPT, sent)
+        if cause in _UNTIL_UPDATE[message.nr] or message.name == "AUTHENTICATION REJECT":
+            exception = _ANOTHER_AREA * (cause == _NO_SUITABLE_CELLS)
+            exception = _UNPROTECTED if protection in ("none", "not-shown") else exception
+            self._emit(Trigger.REJECT_UNTIL_UPDATE, sent, exception=exception)
+        elif not (timers.get("T3346") or (cause == _CS_SERVICE_UNAVAILABLE and not message.nr)):
             self._emit(Trigger.REJECT, sent)
+            if cause not in _PASSING:
+                self._emit(Trigger.UNFORESEEN, sent)
         if message.nr and cause == _RESTRICTED_SERVICE_AREA:
             self._restricted = True
             self._emit(Trigger.AREA_NOT_ALLOWED, sent)
@@ -112,6 +134,7 @@ class NasAccess:
             return Trigger.UPDATE_REQUEST, ""
         self._updates += 1
         if self._updates >= _ATTEMPTS:
+            self._emit(Trigger.LAST_UPDATE_ATTEMPT, "the update is the fifth attempt")
             return Trigger.UPDATE_REQUEST, "" if self._area else _AREA_UNSEEN
         if requests.is_periodic(request):
             return Trigger.UPDATE_IN_AREA, ""
@@ -162,5 +185,7 @@ class NasAccess:
         else:
             self._emit(Trigger.AREA_NOT_ALLOWED, "the service area list excludes the tracking area")
 
-    def _emit(self, trigger: Trigger, text: str = "", duration: int | None = None) -> None:
-        self._sink.emit(AccessEvent(*self._sink.now, self._ue, trigger, text, duration))
+    def _emit(
+        self, trigger: Trigger, text: str = "", duration: int | None = None, exception: str = ""
+    ) -> None:
+        self._sink.emit(AccessEvent(*self._sink.now, self._ue, trigger, text, duration, exception))

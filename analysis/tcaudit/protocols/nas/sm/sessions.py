@@ -71,6 +71,8 @@ class SessionTable:
         """With an EPS bearer context status or a PDU session status, which has a bit for each identity."""
         active = int.from_bytes(status[:2], "little")
         if not all(active >> identity & 1 for identity in self._entries):
+            reason = "a bearer or a session was released locally"
+            self._sink.exempt(ExemptionKind.TRANSITION, reason, self._ue, until=self._sink.time)
             self.mark_unknown()
 
     def stop_waiting(self) -> None:
