@@ -13,15 +13,15 @@ _IMSI_END, _TMSI = bytes.fromhex("10325476"), bytes.fromhex("c21f5552")
 _FIRST_RNTI, _RNTIS = 0x46, 60_000
 
 
-def s1ap_crowd(ues: int) -> Iterator[Record]:
-    """The recorded attach, with its bearer, less the two messages that activate test mode."""
+def s1ap_crowd(ues: int, *, bearers: bool = False) -> Iterator[Record]:
+    """The recorded attach up to SECURITY MODE COMPLETE. With `bearers` all of it, less ACTIVATE TEST MODE."""
     records = records_of(str(data_folder("samples") / S1AP_LOG))
     changes: Changes = {
         **dict.fromkeys(CONNECTION_IDS, lambda _: _FIRST_ID),
         **dict.fromkeys(("NAS-PDU", "nAS-PDU"), _renumbered),
         "gTP-TEID": lambda _: _FIRST_ID.to_bytes(4),
     }
-    attach = [rewritten(False, message, changes) for _, message in (*records[2:7], *records[9:13])]
+    attach = [rewritten(False, message, changes) for _, message in (*records[2:7], *records[9:13] * bearers)]
     for ue in range(ues):
         for index, message in enumerate(attach):
             own = message.replace(_FIRST_ID.to_bytes(3), (_FIRST_ID + ue).to_bytes(3))

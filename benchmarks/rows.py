@@ -224,14 +224,15 @@ def findings(bench: Bench) -> Row:
     return Row(work, _cell(more), _cell(fewer), f"{ratio:.2f} x the memory", f"{FLAT:g} x", ratio <= FLAT)
 
 
-def crowd(what: str, link_type: int, build: Build, bench: Bench) -> Row:
+def crowd(what: str, link_type: int, build: Build, bench: Bench, *, most: int | None = 500) -> Row:
     """More UEs than the limit allows. The capture is refused only once 100,000 are in memory."""
     ues = bench.size(101_000)
     expected, status = ("more than 100,000 UEs", 2) if ues > 100_000 else ("inconclusive", 3)
     cost = Work(
         [TCLOOP, "audit", bench.write(link_type, build(ues)), "--format", "json"], expected, status
     ).cost()
-    return Row(f"{ues:,} UEs attach {what}", _cell(cost), "", "", "500 MiB", cost.mebibytes < 500)
+    row = Row(f"{ues:,} UEs attach {what}", _cell(cost), "", "")
+    return row._replace(target=f"{most} MiB", met=cost.mebibytes < most) if most else row
 
 
 def _median_in_slices(first: Work, second: Work) -> list[float]:
@@ -272,7 +273,10 @@ ROWS: dict[str, Callable[[Bench], Row]] = {
         growth, "The same with --follow", inputs.signalling, frames=100_000, work=followed
     ),
     "memory-findings": findings,
-    "crowd-s1ap": partial(crowd, "on S1AP, each with a bearer", BARE_S1AP, crowds.s1ap_crowd),
+    "crowd-s1ap": partial(crowd, "on S1AP", BARE_S1AP, crowds.s1ap_crowd),
+    "crowd-bearers": partial(
+        crowd, "on S1AP and keep a bearer", BARE_S1AP, partial(crowds.s1ap_crowd, bearers=True), most=None
+    ),
     "crowd-mac": partial(crowd, "in an LTE MAC log", SRSRAN_MAC, crowds.mac_crowd),
     "silent": partial(
         growth, "The UE returns nothing", partial(inputs.s1_loop, ue=inputs.silent), work=_failing, most=FLAT

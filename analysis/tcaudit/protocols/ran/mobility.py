@@ -4,7 +4,7 @@ from tcaudit.model.events import Leaving, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.timers import BACKHAUL_ROUND_TRIP, LONGEST_LINK_OUTAGE, UNSEEN_HANDOVER
 from tcaudit.protocols.bounded import Recent
-from tcaudit.protocols.nas.directory import MAX_UES, Connection
+from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.sink import EventSink
 
@@ -36,7 +36,7 @@ class ServingLinks:
 
     def __init__(self) -> None:
         self.preparing: Recent[object, Link] = Recent(1024)  # by the container for the target
-        self.serving: Recent[Ue, Link] = Recent(MAX_UES)
+        self.serving: dict[Ue, Link] = {}
 
 
 class RanMobility:
@@ -57,7 +57,7 @@ class RanMobility:
 
     def _on_new_link(self, link: Link, ue: Ue, old: Link | None) -> None:
         """Whatever kept the UE away is over. If its old connection is still up, it had lost that one."""
-        self._serving_links.serving.keep(ue, link)
+        self._serving_links.serving[ue] = link
         self._links.outages.end(ue, *ExemptionKind)
         if old and old.serving and old.connection is not link.connection:
             old.serving = False
@@ -133,7 +133,7 @@ class RanMobility:
             source.serving, source.target, link.source = False, None, None
             links.take_over_tunnels(link)
         link.serving, link.last_heard = True, self._sink.time
-        self._serving_links.serving.keep(ue, link)
+        self._serving_links.serving[ue] = link
         links.outages.end(ue, *ExemptionKind)
         links.announce(link)
 
