@@ -16,6 +16,8 @@ LTE_NAS, OPEN, OPENED = 0x12, "0f82", "0f83"
 def shown(capture, *more):
     """For each field, its value in each frame that has one."""
     rows = tshark_fields(capture, [*FIELDS, *more], "-2", "-Y", "frame")
+    for row in rows:  # 3.4 prints eight digits
+        row[FIELDS[0]] = [hex(int(value, 16)) for value in row[FIELDS[0]]]
     return [
         {frame: row[field][0] for frame, row in enumerate(rows, 1) if row[field]}
         for field in (*FIELDS, *more)
