@@ -1,5 +1,6 @@
 """Audits many captures on several cores, and gives the results in the order of the files."""
 
+import gc
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ from tcaudit.run.provenance import relative_path
 
 _MOST_WORKERS_ON_WINDOWS = 61  # it waits for at most 63 handles, and the pool needs two
 _WAKE_EVERY_S = 0.2  # on Windows a wait without a timeout sleeps through Ctrl-C
+_job_of_worker: list[Job] = []  # sent once, since copying a schema costs as much as a small audit
 
 
 def audit_each(
@@ -39,6 +41,7 @@ def _audit_all(
         for path, result in _in_pool(waiting, job, workers):
             # A worker that dies takes the others with it. Alone, only the one that did it dies again.
             results[path] = result or dict(_in_pool([path], job, 1))[path] or _killed(path)
+            _spare_the_results()
             if progress:
                 progress(size_of(path))
     return [results[path] for path in paths]
@@ -49,6 +52,14 @@ def _audit_one(path: str, job: Job, listeners: Listeners | None = None) -> Captu
         return audit_capture([path], job, listeners)
     except Exception as error:  # noqa: BLE001 - the other captures are still audited
         return unreadable(path, f"{path}: {describe_crash(error)}")
+    finally:
+        _spare_the_results()
+
+
+def _spare_the_results() -> None:
+    """Frees what an audit has left, and keeps later collections from walking every result again."""
+    gc.collect()
+    gc.freeze()
 
 
 def _killed(path: str) -> CaptureResult:
@@ -63,13 +74,13 @@ def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, 
 
     running: dict[Future[CaptureResult], str] = {}
     lost: list[str] = []
-    with ProcessPoolExecutor(workers, initializer=_start_worker) as pool:
+    with ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(job,)) as pool:
         try:
             while running or (waiting and not lost):
                 while waiting and not lost and len(running) <= workers:
                     path = waiting.pop()
                     try:
-                        running[pool.submit(_audit_one, path, job)] = path
+                        running[pool.submit(_audit_in_worker, path)] = path
                     except BrokenProcessPool:
                         lost.append(path)
                 for future in wait(running, _WAKE_EVERY_S, FIRST_COMPLETED).done:
@@ -85,8 +96,13 @@ def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, 
     yield from ((path, None) for path in lost)
 
 
-def _start_worker() -> None:
+def _audit_in_worker(path: str) -> CaptureResult:
+    return _audit_one(path, _job_of_worker[0])
+
+
+def _start_worker(job: Job) -> None:
     """Ctrl-C and a hang-up reach the whole process group. The parent alone handles them."""
+    _job_of_worker.append(job)
     for name in ("SIGINT", "SIGHUP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)

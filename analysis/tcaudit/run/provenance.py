@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from tcaudit.capture.reader import STANDARD_INPUT
 from tcaudit.model.result import CaptureFile, CaptureResult
 from tcaudit.model.settings import Settings
+
+_CHUNK_OCTETS = 64 * 1024
 
 
 def folders_among(given: Sequence[str]) -> tuple[str, ...]:
@@ -17,7 +20,7 @@ def folders_among(given: Sequence[str]) -> tuple[str, ...]:
 def relative_path(path: str, folders: Sequence[str]) -> str | None:
     """Its path within the first of the audited folders that holds it."""
     for folder in folders:
-        if Path(path).is_relative_to(folder):
+        with suppress(ValueError):
             return Path(path).relative_to(folder).as_posix()
     return None
 
@@ -50,10 +53,14 @@ def capture_files(paths: Sequence[str]) -> tuple[CaptureFile, ...]:
 
 
 def _sha256(path: str) -> str | None:
+    file = Path(path)
     try:
-        if path == STANDARD_INPUT or not Path(path).is_file():
+        if path == STANDARD_INPUT or not file.is_file():
             return None
-        with Path(path).open("rb", buffering=0) as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        digest = hashlib.sha256()
+        with file.open("rb", buffering=0) as stream:
+            while chunk := stream.read(_CHUNK_OCTETS):  # hashlib.file_digest clears a large buffer each time
+                digest.update(chunk)
+        return digest.hexdigest()
     except OSError:
         return None
