@@ -135,3 +135,10 @@ def test_a_pass_says_what_it_covers(looped):
     result = ended(closed(mode_a()).echo(PACKET) if looped else closed(mode_a()))
     covered = "test control, looped data and uplink access, but not" if looped else "neither looped data nor"
     assert f"{covered} the test case" in render_html([result])
+
+
+@pytest.mark.parametrize(("number", "verdict"), [(2, "inconclusive"), (1, "fail")])
+def test_the_packet_of_a_lost_dl_frame_is_no_wrong_return_of_an_exempt_sdu(number, verdict):
+    phone = attached().send(mode_a()).wait(0.01).down(ip_packet(bytes(60), number=1)).wait(0.03).reply("0f81")
+    phone.wait(1).up(ip_packet(bytes(59) + b"?", number=number))
+    assert ended(phone.wait(1).echo(OTHER)).verdict == verdict

@@ -98,7 +98,9 @@ class Loopback(ABC):
                 self._unmatched.not_looped.append(sdu.data)
 
     def on_exemption(self, exemption: Exemption) -> None:
-        self.exemptions.add(exemption, exemption.start, exemption.until)
+        self.exemptions.add(
+            exemption, exemption.start, exemption.cause_span[1] if exemption.cause_span else exemption.until
+        )
         self._identical.reconsider(exemption.start - self._expectation.allowance)
 
     def on_gap(self, gap: CaptureGap) -> None:
@@ -176,9 +178,7 @@ class Loopback(ABC):
 
     def _pair_exactly(self, ul: Sdu) -> bool:
         buffers = self._buffers_for(ul)
-        if (
-            len(buffers) > 1 and self._expectation.routes
-        ):  # identical packets of several bearers share a queue
+        if len(buffers) > 1 and self._expectation.routes:  # mode B has one queue for all bearers
             buffers = sorted(buffers, key=lambda one: next(iter(one)).sdu.time if one else NEVER)
         for buffer in buffers:
             if buffer.starts_with(data := buffer.scaling.trim(ul.data)):
@@ -233,6 +233,10 @@ class Loopback(ABC):
             return False
         if share > resemblance.ALIKE and self.exemptions.touch(entry.sdu.time, entry.sdu.time):
             return False  # only the size fits, and the UE may never have had that SDU
+        if share and resemblance.is_another_packet(
+            entry.sdu, ul, self.exemptions.touch(entry.sdu.time, ul.time)
+        ):
+            return False
         buffer.suspects.append(Suspect(self._reach(buffer, entry, ul), ul, self._last_paired(buffer)))
         self._returned(buffer, entry, ul, None)
         self._paired(buffer, entry, ul)

@@ -1,7 +1,7 @@
 """Tells identical SDUs apart by their times, and says which of them may be the one that is missing."""
 
-from collections.abc import Collection, Iterator
-from itertools import pairwise, repeat, takewhile
+from collections.abc import Callable, Collection, Iterator
+from itertools import repeat, takewhile
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import Sdu
@@ -28,10 +28,11 @@ class IdenticalSdus:
 
     def presumed_lost(self, buffer: LoopBuffer, ul: Sdu) -> list[LoopBuffer]:
         """The buffers whose oldest SDU to pass over, once for each, since a later one fits `ul` better."""
-        allowance, previous = self._expectation.allowance, buffer.last_return
-        paused = previous is None or ul.time - previous.time > allowance
-        lost = self._left_before_a_pause(buffer, ul, allowance) if paused else []
-        return lost or [buffer] * (self._discarded_before(buffer, ul) if previous else 0)
+        allowance, previous, timer = self._expectation.allowance, buffer.last_return, ul.bearer.discard_timer
+        lost: list[LoopBuffer] = []
+        if (previous is None or ul.time - previous.time > allowance) and self._follows_a_pause(buffer, ul):
+            lost = self._due_before(buffer, ul.time - allowance)
+        return self._due_before(buffer, ul.time - timer) if timer and previous and not lost else lost
 
     def on_pair(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
         if self._exemptions.touch(entry.sdu.time, ul.time) or self.may_be_unrouted(buffer, entry, ul):
@@ -65,41 +66,45 @@ class IdenticalSdus:
         return bool(expectation.filter_exemption(entry.sdu, expectation.wait_for(entry.sdu, ul.time, None)))
 
     def candidates_for(
-        self, buffer: LoopBuffer, data: bytes, by: Sdu | None
+        self, buffer: LoopBuffer, data: bytes, dl: Sdu, by: Sdu | None
     ) -> tuple[Iterator[Overtaken], Sdu | None] | None:
-        """Those that may be missing in place of the oldest SDU left over, and the UL SDU that they follow."""
+        """Those that may be missing in place of `dl`, and the UL SDU that they follow."""
         ambiguity = buffer.ambiguous.get(data)
         if ambiguity is None:
             return None
         floor = next(iter(ambiguity.floor), ambiguity.last_return)
-        return _drawn(ambiguity, _next_floor(ambiguity), by) if by else _drawn_at_the_end(ambiguity), floor
+        if by is None:
+            return _drawn_at_the_end(ambiguity), floor
+        # What happened after `dl` was overtaken does not excuse it.
+        drawn = _drawn(
+            ambiguity,
+            _next_floor(ambiguity),
+            lambda one: one.by.frame < by.frame or one.entry.sdu.time <= dl.time,
+        )
+        return drawn, floor
 
-    def _left_before_a_pause(self, buffer: LoopBuffer, ul: Sdu, allowance: int) -> list[LoopBuffer]:
-        """A UE that was silent with no exemption, and is prompt now, no longer holds the overdue SDUs."""
-        due, touch, overdue = self._expectation.due, self._exemptions.touch, ul.time - allowance
-        oldest, fellows = next(iter(buffer)), list(self._fellows(buffer))
+    def _follows_a_pause(self, buffer: LoopBuffer, ul: Sdu) -> bool:
+        """Whether the UE was silent for the round-trip allowance, with an SDU due and no exemption."""
+        due, allowance, touch = self._expectation.due, self._expectation.allowance, self._exemptions.touch
+        fellows, overdue = list(self._fellows(buffer)), ul.time - allowance
         returns = [one.last_return.time for one in fellows if one.last_return]
         since = max([min(due(next(iter(one)).sdu) for one in fellows if one), *returns])
-        if not returns or since >= overdue or (touch(since, since + allowance) and touch(overdue, ul.time)):
-            return []
-        lost, prompt = [], False
-        for fellow in fellows:
-            for entry in takewhile(lambda entry: entry.expected == oldest.expected, fellow):
-                if due(entry.sdu) >= overdue:
-                    prompt = True
-                    break
-                lost.append(fellow)
-        return lost if prompt else []
+        return (
+            bool(returns)
+            and since < overdue
+            and not (touch(since, since + allowance) and touch(overdue, ul.time))
+        )
 
-    def _discarded_before(self, buffer: LoopBuffer, ul: Sdu) -> int:
-        """How many of the oldest SDUs have outlived their discardTimer, and have an identical one behind."""
-        place = 0
-        for entry, following in pairwise(buffer) if ul.bearer.discard_timer else ():
-            held = ul.time - self._expectation.due(entry.sdu)
-            if following.expected != entry.expected or held <= (ul.bearer.discard_timer or NEVER):
-                break
-            place += 1
-        return place
+    def _due_before(self, buffer: LoopBuffer, time: int) -> list[LoopBuffer]:
+        """The buffer of each SDU like the oldest that was due before `time`, if one like it is due later."""
+        data, earlier, any_later = next(iter(buffer)).expected, [], False
+        for fellow in self._fellows(buffer):
+            for entry in takewhile(lambda entry: entry.expected == data, fellow):
+                if self._expectation.due(entry.sdu) >= time:
+                    any_later = True
+                    break
+                earlier.append(fellow)
+        return earlier if any_later else []
 
     def _add_candidate(self, buffer: LoopBuffer, entry: Waiting, ul: Sdu) -> None:
         buffer.ambiguous_through = entry.sdu.frame
@@ -127,13 +132,15 @@ def _next_floor(ambiguity: Ambiguity) -> Sdu | None:
 
 def _drawn_at_the_end(ambiguity: Ambiguity) -> Iterator[Overtaken]:
     """An SDU that has an exemption of its own never gets here, and leaves its place to the next."""
-    yield from _drawn(ambiguity, _next_floor(ambiguity), None)
+    yield from _drawn(ambiguity, _next_floor(ambiguity), lambda _: True)
 
 
-def _drawn(ambiguity: Ambiguity, floor: Sdu | None, by: Sdu | None) -> Iterator[Overtaken]:
+def _drawn(
+    ambiguity: Ambiguity, floor: Sdu | None, early_enough: Callable[[Overtaken], bool]
+) -> Iterator[Overtaken]:
     """Each candidate is tried once, for all missing SDUs together."""
     candidates = ambiguity.candidates
-    while candidates and (by is None or candidates[0].by.frame < by.frame):
+    while candidates and early_enough(candidates[0]):
         candidate = candidates.popleft()
         if may_follow(candidate.entry.sdu, floor):
             yield candidate

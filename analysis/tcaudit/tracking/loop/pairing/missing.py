@@ -145,7 +145,7 @@ class MissingSdus:
     def _emit(self, buffer: LoopBuffer, observed: Unreturned, by: Sdu | None) -> None:
         dl, wait = observed.dl, observed.wait
         wait.exemption = self._expectation.filter_exemption(dl, wait) or self._queued_too_long(observed)
-        others = self._identical.candidates_for(buffer, observed.expected, by)
+        others = self._identical.candidates_for(buffer, observed.expected, dl, by)
         if not observed.expected or (wait.exemption and wait.exemption.reason == NO_FILTER):
             self._discarded(dl, NO_FILTER if observed.expected else "")
             return

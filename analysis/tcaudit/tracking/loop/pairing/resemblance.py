@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from itertools import islice
 
+from tcaudit.model import ip
+from tcaudit.model.events import Sdu
 from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Waiting
 
 _OCTETS_COMPARED = 128
@@ -21,6 +23,18 @@ def share_differing(source: bytes, seen: bytes) -> float:
     """The share of the first octets that differ."""
     difference = xor(source[:_OCTETS_COMPARED], seen)
     return 1 - difference.count(0) / len(difference) if difference else 1
+
+
+def is_another_packet(dl: Sdu, ul: Sdu, may_be_lost: bool) -> bool:
+    """Whether `ul` is a sound IPv4 packet of the same sender, so that the capture may lack its DL frame.
+
+    A UE's IP stack may change the identification alone, so the payload must differ, unless `dl` is exempt.
+    """
+    sent, seen = dl.data, ul.data
+    if ul.bearer.on_air or sent[4:6] == seen[4:6] or ul.bearer.in_signalling or seen[:1] != b"\x45":
+        return False
+    same_ends = ip.addresses(seen) is not None and ip.addresses(seen) == ip.addresses(sent)
+    return same_ends and not ip.has_wrong_checksum(seen) and (may_be_lost or any(xor(sent[20:], seen[20:])))
 
 
 def source_in(buffer: LoopBuffer, seen: bytes) -> tuple[Waiting, float] | None:
