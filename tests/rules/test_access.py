@@ -47,6 +47,14 @@ def test_a_ue_may_drop_its_data_under_t3448_and_not_under_t3396(point):
 
 
 @each_point
+def test_t3448_that_was_stopped_before_the_data_was_due_excuses_nothing(point):
+    """TS 24.301 5.6.1.4.2: an accept without the timer stops it."""
+    run = Run("G").command(close("G", 1, 20)).down(DATA).release()
+    run.ask(answer="074f 6b0122", paged=True).release().wait(3).ask(paged=True).release()
+    assert findings(run.wait(60).ask(paged=True), point) == [("sdu-missing", "error")]
+
+
+@each_point
 def test_t3346_forbids_data_and_no_response_to_paging(point):
     """TS 24.301 5.6.1.6 m)."""
 

@@ -63,8 +63,8 @@ class _Lte(rrc_messages.Lte):
         record = {"ue-Identity": ("s-TMSI", {"mmec": (1, 8), "m-TMSI": (TMSI, 32)}), "cn-Domain": "ps"}
         return self.common("PCCH_Message", "paging", {"pagingRecordList": [record]})
 
-    def request_again(self, cause):
-        identity = ("s-TMSI", {"mmec": (1, 8), "m-TMSI": (TMSI, 32)})
+    def request_again(self, cause, tmsi=TMSI):
+        identity = ("s-TMSI", {"mmec": (1, 8), "m-TMSI": (tmsi, 32)})
         body = {"ue-Identity": identity, "establishmentCause": cause, "spare": (0, 1)}
         return self.message("UL_CCCH", "rrcConnectionRequest", body, numbered=False)
 
@@ -144,8 +144,8 @@ class _Nr(rrc_messages.Nr):
         record = {"ue-Identity": ("ng-5G-S-TMSI", (0x40 << 32 | TMSI, 48))}
         return self.common("PCCH_Message", ("c1", ("paging", {"pagingRecordList": [record]})))
 
-    def request_again(self, cause):
-        identity = ("ng-5G-S-TMSI-Part1", (0x40 << 32 | TMSI, 39))
+    def request_again(self, cause, tmsi=TMSI):
+        identity = ("ng-5G-S-TMSI-Part1", (0x40 << 32 | tmsi, 39))
         body = {"ue-Identity": identity, "establishmentCause": cause, "spare": (0, 1)}
         return self.message("UL_CCCH", "rrcSetupRequest", body)
 
