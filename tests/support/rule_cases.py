@@ -391,9 +391,10 @@ def capture_truncated(fires, tmp_path):
 
 @case("capture", "warning")
 def capture_gap(fires):
-    phone = closed(mode_a())
-    phone.counts[0] += fires
-    return ended(phone)
+    """The recorder loses an EMM STATUS."""
+    phone = closed(mode_a()).reply("0760c0ffee").wait(0.1).command("0f82")
+    records = phone.wire.records()
+    return audit_records([one for one in records if not (fires and bytes.fromhex("0760c0ffee") in one[1])])
 
 
 @case("capture", "warning")
