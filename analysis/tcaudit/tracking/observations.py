@@ -7,11 +7,11 @@ from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import BearerRefused, Connected, DroppedSdu, Sdu, SidelinkSdu
 from tcaudit.model.exemptions import Exemption
 from tcaudit.model.gaps import CaptureGap
+from tcaudit.tracking.layer_2.flow_mapping import AllowedDrbs, DueEndMarker
 from tcaudit.tracking.loop.drb_sizes import Entry
 from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.procedures.preconditions import Unmet
-from tcaudit.tracking.ue.flow_mapping import AllowedDrbs, DueEndMarker
 from tcaudit.tracking.ue.timeline import Access, Milestone
 
 

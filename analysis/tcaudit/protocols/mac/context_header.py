@@ -64,22 +64,25 @@ class HeaderReader(Generic[Header]):
         self._interpret = interpret
         self._known: dict[bytes, tuple[Header, int, slice]] = {}
         self._start = 0
-        self._before = self._after = slice(0, 0)  # the last header's octets on each side of its SFN
+        self._before = self._after = slice(0, 0)
 
-    def read(self, data: bytes, start: int) -> tuple[Header, int, slice]:
-        """`start` is the place of the fixed octets. Returns the header, and the places of PDU and SFN."""
-        known = self._known.get(data[self._before] + data[self._after])
-        return known if known and start == self._start else self._read_new(data, start)
+    def cache(self, start: int) -> tuple[dict[bytes, tuple[Header, int, slice]], slice, slice]:
+        """The results of `read` so far, by a frame's octets in the two slices: its header less the SFN."""
+        if start != self._start:
+            self._known.clear()
+            self._start = start
+        return self._known, self._before, self._after
 
-    def _read_new(self, data: bytes, start: int) -> tuple[Header, int, slice]:
+    def read(self, data: bytes, begin: int, start: int) -> tuple[Header, int, slice]:
+        """The name is at `begin`, the fixed octets at `start`. Also gives the places of PDU and SFN."""
         tags, payload, clock = _read_tags(self._name, data, start)
         sfn = slice(*clock or (start, start))
         header = self._interpret(data[start : start + 3].ljust(3, b"\0"), tags), payload, sfn
         if payload < len(data):
-            shape = slice(start, sfn.start), slice(sfn.stop, payload)
+            shape = slice(begin, sfn.start), slice(sfn.stop, payload)
             if shape != (self._before, self._after) or len(self._known) >= _MAX_KNOWN:
                 self._known.clear()
-                self._start, (self._before, self._after) = start, shape
+                self._before, self._after = shape
             self._known[data[self._before] + data[self._after]] = header
         return header
 

@@ -24,7 +24,7 @@ _LAYERS: tuple[Layer, ...] = ("mac", "rlc", "pdcp")
 class _Framing(NamedTuple):
     """How the frames of one kind, such as mac-lte, are read."""
 
-    read_header: Callable[[bytes, int], tuple[Any, int, slice]]
+    headers: HeaderReader[Any]
     read_pdu: Callable[[Any, object, bytes, int, int], None]
     cells: Cells
 
@@ -73,19 +73,22 @@ class RadioLogs:
         cut: int,
     ) -> bytes | None:
         """Stops at a frame that lacks the name from `begin` to `start`, and returns it."""
-        read_header, read_pdu, cells = self._framings.get(name) or self._first_of(name)
-        sink, origin, magic = self._sink, cells.origins.current(sender), name.encode()[: start - begin]
-        note = sink.positions.note
+        headers, read_pdu, cells = self._framings.get(name) or self._first_of(name)
+        sink, origin = self._sink, cells.origins.current(sender)
+        note, (known, before, after) = sink.positions.note, headers.cache(start)
         for sink.frame, sink.time, data in frames:
-            if data[begin:start] != magic:
-                return data
-            try:
-                header, payload, sfn = read_header(data, start)
-            except UnknownTagError as error:
-                downlink = data[start + 1] == 1  # only MAC has its direction before the tags
-                one_way = Scope.data(downlink) | Scope.signalling(downlink)
-                sink.unread(str(error), hides=one_way if name.startswith("mac") else Scope.TRAFFIC)
-                continue
+            if (found := known.get(data[before] + data[after])) is None:
+                if data[begin:start] != name.encode()[: start - begin]:
+                    return data
+                try:
+                    found = headers.read(data, begin, start)
+                except UnknownTagError as error:
+                    downlink = data[start + 1] == 1  # only MAC has its direction before the tags
+                    one_way = Scope.data(downlink) | Scope.signalling(downlink)
+                    sink.unread(str(error), hides=one_way if name.startswith("mac") else Scope.TRAFFIC)
+                    continue
+                known, before, after = headers.cache(start)
+            header, payload, sfn = found
             if (size := len(data)) > MAX_LOGGED_OCTETS:
                 raise MalformedError(f"{name} length")
             if payload < size or cut:
@@ -106,9 +109,9 @@ class RadioLogs:
             log.read(nr, cell, *header, None if cut else data[at:])
 
         if layer == "mac":
-            framing = _Framing(HeaderReader(name, partial(MacHeader, nr)).read, self._mac.read, cells)
+            framing = _Framing(HeaderReader(name, partial(MacHeader, nr)), self._mac.read, cells)
         else:
-            framing = _Framing(HeaderReader(name, lambda *header: header).read, read_above_mac, cells)
+            framing = _Framing(HeaderReader(name, lambda *header: header), read_above_mac, cells)
         return self._framings.setdefault(name, framing)
 
     def expire(self, now: int | None) -> None:

@@ -9,7 +9,7 @@ from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.model.timers import RIGHT_UL_SDU_WAIT
-from tcaudit.tracking.loop.discard import DiscardCheck
+from tcaudit.tracking.layer_2.discard import DiscardCheck
 from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.pairing import resemblance

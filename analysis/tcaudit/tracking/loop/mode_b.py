@@ -8,9 +8,9 @@ from tcaudit.model.events import Bearer, Sdu
 from tcaudit.model.exemptions import ExemptionKind
 from tcaudit.model.ip import has_header
 from tcaudit.model.timers import SHORTEST_ROUND_TRIP_ALLOWANCE
+from tcaudit.tracking.layer_2.drb_check import DrbCheck
 from tcaudit.tracking.loop import ul_tft
 from tcaudit.tracking.loop.delay_timer import DelayTimer
-from tcaudit.tracking.loop.drb_check import DrbCheck
 from tcaudit.tracking.loop.exemptions import LoopExemptions
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.loopback import Loopback

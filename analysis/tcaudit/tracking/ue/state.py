@@ -5,10 +5,10 @@ from typing import Literal
 
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import Bearer, Sdu, Session, Ue
+from tcaudit.tracking.layer_2.derived_rules import DerivedRules
+from tcaudit.tracking.layer_2.flow_mapping import FlowMapping
 from tcaudit.tracking.procedures.messages import FUNCTION_COMMANDS
 from tcaudit.tracking.ue.access import UplinkAccess
-from tcaudit.tracking.ue.derived_rules import DerivedRules
-from tcaudit.tracking.ue.flow_mapping import FlowMapping
 from tcaudit.tracking.ue.round_trips import RoundTrips
 
 # "unspecified": the SS did something after which the specification lets the UE do anything.

@@ -11,6 +11,7 @@ from tcaudit.model.gaps import CaptureGap, GapKind
 from tcaudit.model.handles import Ended
 from tcaudit.model.scope import Scope
 from tcaudit.tracking.context import Context
+from tcaudit.tracking.layer_2.dispatch import LAYER_2_EVENTS, follow_drbs, on_layer_2_event
 from tcaudit.tracking.loop.control_plane import ControlPlaneLoop
 from tcaudit.tracking.loop.sessions import LoopSessions
 from tcaudit.tracking.observations import BearerRefusedInTestMode
@@ -20,7 +21,6 @@ from tcaudit.tracking.procedures.messages import Control
 from tcaudit.tracking.steps import Ladder
 from tcaudit.tracking.ue.access import UplinkAccess
 from tcaudit.tracking.ue.connection import IDLE_AFTER, ConnectionEffects
-from tcaudit.tracking.ue.layer_2 import LAYER_2_EVENTS, follow_drbs, on_layer_2_event
 from tcaudit.tracking.ue.round_trips import RoundTrips
 from tcaudit.tracking.ue.state import LoopState, SduRun, UeState
 from tcaudit.tracking.ue.state_machine import Pending

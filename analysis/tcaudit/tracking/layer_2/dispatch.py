@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from tcaudit.model.clock import Mark
 from tcaudit.model.events import EndMarker, FlowsMapped, Reconfigured, ReflectiveMark, UeEvent, UlQueueing
+from tcaudit.tracking.layer_2.derived_rules import DerivedRules
+from tcaudit.tracking.layer_2.flow_mapping import FlowMapping
 from tcaudit.tracking.loop.mode_b import ModeB
 from tcaudit.tracking.loop.sessions import LoopSessions
-from tcaudit.tracking.ue.derived_rules import DerivedRules
-from tcaudit.tracking.ue.flow_mapping import FlowMapping
 from tcaudit.tracking.ue.state import UeState
 
 LAYER_2_EVENTS = (UlQueueing, ReflectiveMark, EndMarker, FlowsMapped, Reconfigured)

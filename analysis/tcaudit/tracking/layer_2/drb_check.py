@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 from itertools import islice
 
 from tcaudit.model.events import Sdu
+from tcaudit.tracking.layer_2.flow_mapping import AllowedDrbs, FlowMapping
 from tcaudit.tracking.loop.expectation import Expectation
 from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Waiting
-from tcaudit.tracking.ue.flow_mapping import AllowedDrbs, FlowMapping
 
 _IDENTICAL_SEARCHED = 1024
 

@@ -1,0 +1,1 @@
+"""Follows what PDCP, SDAP and reflective QoS demand of a UE's UL data."""
