@@ -75,7 +75,7 @@ GPRS_TIME_PER_OCTET = MILLISECOND
 # ---- MAC, RLC, PDCP and RRC ----
 
 # From DL PDCP to UL PDCP in the UE. LTE and NR set no limit; UMTS has 10 TTI (TS 34.109 5.3.2.9). Ours.
-LOOP_PROCESSING_TIME = 10 * MILLISECOND
+LOOP_PROCESSING_TIME = 20 * MILLISECOND
 # The same, where too short a time would accuse the UE. Ours.
 LONGEST_LOOP_PROCESSING_TIME = 50 * MILLISECOND
 # Acknowledgements and repeats still use an RNTI this long after a release or a request. Ours.

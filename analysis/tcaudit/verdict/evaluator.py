@@ -95,9 +95,12 @@ class Evaluator:
                 self._finding_log.no_pass(loop_session, gap)
 
     def _readings(self, violation: Violation) -> Iterator[tuple[Violation, Exemption | CaptureGap | None]]:
-        """The violation, and the same one about identical SDUs: those with an exemption come first."""
+        """The violation, and the same one about identical SDUs: each with its exemption, if any."""
         if exemption := self._exemption(violation):
             yield violation, exemption
+        overtaken = bool(violation.wait and violation.wait.overtaken)
+        if not overtaken:  # those left over after it have only the alternatives
+            yield violation, None
         unexcused: deque[Violation] = deque()
         if violation.alternatives and violation.pairing:
             content = (_own_bearer(violation), violation.pairing.expected)
@@ -106,7 +109,8 @@ class Evaluator:
             if exemption := self._exemption(reading):
                 yield reading, exemption
             unexcused.append(reading)
-        yield violation, None
+        if overtaken:  # its gap may hide the UL SDU of one that was sent much later
+            yield violation, None
         while unexcused:
             reading = unexcused.popleft()
             if reading.at and may_follow(reading.at, violation.alternatives_after):

@@ -51,6 +51,7 @@ class Ambiguity:
     # Entry n is the last UL SDU after which at most n of this content waited. Missing SDU n came after it.
     floor: deque[Sdu | None] = field(default_factory=deque)
     last_return: Sdu | None = None
+    passed_over: tuple[Sdu | None, Sdu | None] = (None, None)  # the last SDU to overtake any, and their floor
 
 
 class Suspect(NamedTuple):

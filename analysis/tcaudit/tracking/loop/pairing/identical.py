@@ -75,10 +75,14 @@ class IdenticalSdus:
         floor = next(iter(ambiguity.floor), ambiguity.last_return)
         if by is None:
             return _drawn_at_the_end(ambiguity), floor
+        _next_floor(ambiguity)
+        if ambiguity.passed_over[0] is not by:  # those passed over together may be missing in any order
+            ambiguity.passed_over = by, floor
+        floor = ambiguity.passed_over[1]
         # What happened after `dl` was overtaken does not excuse it.
         drawn = _drawn(
             ambiguity,
-            _next_floor(ambiguity),
+            floor,
             lambda one: one.by.frame < by.frame or one.entry.sdu.time <= dl.time,
         )
         return drawn, floor

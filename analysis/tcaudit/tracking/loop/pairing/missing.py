@@ -89,10 +89,10 @@ class MissingSdus:
                 self._emit_forgotten(buffer, Ending(Mark(ul.frame, ul.time)))
 
     def finish(self, ending: Ending) -> None:
+        overtaken = [(passed, one) for one in self._buffers for passed in chain(*one.overtaken.values())]
+        for passed, buffer in sorted(overtaken, key=lambda pair: pair[0].entry.sdu.frame):
+            self._emit_overtaken(buffer, passed, ending)
         for buffer in self._buffers:
-            overtaken = chain.from_iterable(buffer.overtaken.values())
-            for passed in sorted(overtaken, key=lambda passed: passed.entry.sdu.frame):
-                self._emit_overtaken(buffer, passed, ending)
             buffer.overtaken.clear()
             self._emit_forgotten(buffer, ending)
         last_sent = {buffer: next(buffer.newest_first()).sdu.time for buffer in self._buffers if buffer}
