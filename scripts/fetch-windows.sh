@@ -15,7 +15,7 @@ trap 'exit 130' INT TERM
 
 if [ ! -d "$cache/wine" ]; then
     # Wine 8, of bookworm, cannot load the package cryptography.
-    "$root/scripts/unpack-debian.sh" trixie "$work/wine" wine wine64
+    "$root/scripts/unpack-debian.sh" trixie "$work/wine" wine wine64 libc-bin # it has the locale C.UTF-8
     # The package's install script would put this library among Wine's own.
     cp "$work/wine/usr/x86_64-w64-mingw32/lib/zlib1.dll" "$work/wine/usr/lib/x86_64-linux-gnu/wine/x86_64-windows"
     mv "$work/wine" "$cache/wine"

@@ -39,7 +39,8 @@ def read_text(path: Path) -> str:
         with path.open("rb") as stream:
             raw = stream.read(MAX_TEXT_OCTETS + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from error
+        cause = "it is a folder" if os.path.isdir(path) else error.strerror  # noqa: PTH112 - it never raises
+        raise InputError(f"{path}: cannot read it: {cause}. Check the path.") from error
     if len(raw) > MAX_TEXT_OCTETS:
         raise InputError(f"{path}: larger than the limit of 4 MiB. Check that it is the right file.")
     encoding = encoding_of(raw)

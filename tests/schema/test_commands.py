@@ -126,7 +126,10 @@ def test_decode_loads_nothing_heavy():
 
 def test_the_committed_files_are_up_to_date():
     result = tcloop("generate", "--check", cwd=ROOT)
-    assert result.stdout == "dissectors/nas_tc.lua: up to date\ndocs/messages.md: up to date\n"
+    assert (
+        result.stdout.replace("\\", "/")
+        == "dissectors/nas_tc.lua: up to date\ndocs/messages.md: up to date\n"
+    )
     assert result.returncode == 0
 
 

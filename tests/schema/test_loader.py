@@ -1,4 +1,5 @@
 import json
+import os
 import random
 import re
 
@@ -39,10 +40,10 @@ def with_messages(*messages):
 def mistakes(tmp_path):
     def load(text):
         path = tmp_path / "own.yaml"
-        path.write_text(text)
+        path.write_text(text, encoding="utf-8")
         with pytest.raises(InputError) as refusal:
             load_schema([path])
-        return str(refusal.value).replace(f"{tmp_path}/", "").split("\n")
+        return str(refusal.value).replace(f"{tmp_path}{os.sep}", "").split("\n")
 
     return load
 
@@ -185,7 +186,7 @@ def test_all_mistakes_are_reported_at_once(mistakes):
 
 
 def test_each_unreadable_file_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"(?s)absent\.yaml: cannot read it.*cannot read it: Is a directory"):
+    with pytest.raises(InputError, match=r"(?s)absent\.yaml: cannot read it.*cannot read it: it is a folder"):
         load_schema([tmp_path / "absent.yaml", tmp_path])
 
 
