@@ -1,5 +1,6 @@
 """What the reader of a forwarded report needs. Times and frames are checked with tshark."""
 
+import gzip
 import hashlib
 import json
 import re
@@ -8,6 +9,7 @@ from datetime import UTC, datetime
 import pytest
 
 import tcloop
+from support import places
 from support.forge import ip_packet, mode_a
 from support.long_captures import run
 from support.places import SAMPLES
@@ -45,6 +47,13 @@ def test_every_report_says_what_it_was_made_from(tmp_path, monkeypatch):
     assert json.loads(files[1].read_bytes())["captures"][0]["settings"] == [
         {"name": "tolerance", "value": "60", "file": str(tmp_path / "tcloop.toml")}
     ]
+
+
+@pytest.mark.parametrize("packed", [bytes, gzip.compress])
+def test_a_pipe_is_hashed_as_it_came(packed):
+    content = packed(EARLY.read_bytes())
+    report = places.tcloop("audit", "-", "--format", "json", input=content, text=False).stdout
+    assert json.loads(report)["captures"][0]["files"][0]["sha256"] == hashlib.sha256(content).hexdigest()
 
 
 def test_a_setting_that_an_option_replaces_is_not_in_use(tmp_path):

@@ -50,14 +50,18 @@ class Job:
 def audit_capture(paths: Sequence[str], job: Job, listeners: Listeners | None = None) -> CaptureResult:
     """Several paths are audited as one run. A file that cannot be read gives a result, not an exception."""
     name, listeners = " + ".join(paths), listeners or Listeners()
-    reading, merge = open_run(paths, job, listeners.progress)
+    hashing = provenance.HashingReader()
+    if len(paths) == 1 and job.engine == "native":
+        reading, merge = hashing.frames(paths[0], listeners.progress), None
+    else:
+        reading, merge = open_run(paths, job, listeners.progress)
     try:
         result = audit_frames(reading, name, job, listeners, paths)
     except UnreadableCaptureError as error:
         return unreadable(name, str(error))
     except LimitError as error:
         return unreadable(name, f"{name}: {error}, which is past our limit. Split it with editcap.")
-    result = replace(result, files=provenance.capture_files(paths))
+    result = replace(result, files=provenance.capture_files(paths, hashing.sha256))
     logs = set(paths) if not merge and any(log in result.seen.carriers for log in TEXT_LOGS) else set()
     if not (merge or logs):
         return result

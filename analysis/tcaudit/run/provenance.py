@@ -4,13 +4,15 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
+from typing import BinaryIO
 
-from tcaudit.capture.reader import STANDARD_INPUT
+from tcaudit.capture.frames import Reading
+from tcaudit.capture.octets import Progress
+from tcaudit.capture.reader import STANDARD_INPUT, opened, read_stream
 from tcaudit.model.result import CaptureFile, CaptureResult
 from tcaudit.model.settings import Settings
-
-_CHUNK_OCTETS = 64 * 1024
 
 
 def folders_among(given: Sequence[str]) -> tuple[str, ...]:
@@ -48,8 +50,30 @@ def with_settings(result: CaptureResult, given: Settings, applied: Settings) -> 
     return replace(result, settings=given.in_use, unused_waivers=unused)
 
 
-def capture_files(paths: Sequence[str]) -> tuple[CaptureFile, ...]:
-    return tuple(CaptureFile(path=path, sha256=_sha256(path)) for path in paths)
+class HashingReader:
+    """Hashes a file or a pipe while its frames are read."""
+
+    def __init__(self) -> None:
+        self.sha256: str | None = None  # known once the input has ended
+        self._digest = hashlib.sha256()
+        self._stream: BinaryIO = BytesIO()
+
+    def frames(self, path: str, progress: Progress | None) -> Reading:
+        with opened(path) as self._stream:
+            yield from read_stream(self, path, progress)
+
+    def read(self, size: int, /) -> bytes | None:
+        chunk = self._stream.read(size)
+        if chunk:
+            self._digest.update(chunk)
+        elif chunk is not None:
+            self.sha256 = self._digest.hexdigest()
+        return chunk
+
+
+def capture_files(paths: Sequence[str], known: str | None) -> tuple[CaptureFile, ...]:
+    """`known` is the SHA-256 of the only file, if its audit has read all of it."""
+    return tuple(CaptureFile(path=path, sha256=known or _sha256(path)) for path in paths)
 
 
 def _sha256(path: str) -> str | None:
@@ -57,10 +81,7 @@ def _sha256(path: str) -> str | None:
     try:
         if path == STANDARD_INPUT or not file.is_file():
             return None
-        digest = hashlib.sha256()
         with file.open("rb", buffering=0) as stream:
-            while chunk := stream.read(_CHUNK_OCTETS):  # hashlib.file_digest clears a large buffer each time
-                digest.update(chunk)
-        return digest.hexdigest()
+            return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError:
         return None

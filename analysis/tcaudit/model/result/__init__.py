@@ -251,7 +251,7 @@ class CaptureFile:
     """A file that was audited."""
 
     path: str
-    sha256: str | None  # as it is stored; None for a pipe, and for a file that was still growing
+    sha256: str | None  # as it is stored; None for a pipe that was merged, or not read to its end
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
