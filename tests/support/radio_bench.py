@@ -92,8 +92,8 @@ class Bench(Radio):
     def milliseconds(self, time):
         return None if time is None else round((time - self.start) / MS)
 
-    def told(self):
-        """`a` went down, `A` came up, `!a` was dropped; `?2` hides two SDUs, and `~2` perhaps does."""
+    def emitted(self):
+        """`a` is a DL SDU, `A` an UL SDU, `!a` was dropped; `?2` hides two SDUs, and `~2` perhaps does."""
         words = []
         for one in self.events(Sdu, DroppedSdu, CaptureGap):
             if isinstance(one, CaptureGap):

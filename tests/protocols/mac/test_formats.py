@@ -72,14 +72,14 @@ def test_nb_iot_puts_a_report_before_ccch(pdu):
 
 def test_a_reserved_lcid_drops_the_pdu_in_lte_and_its_rest_in_nr():
     lte, nr = Bench.connected(), Bench.connected(NR_DRB)
-    assert lte.block(DOWN, b"\x24\x18\x0b\x80\0" + lte.pdcp_pdu("a", 0) + b"?").told() == "!"
-    assert nr.block(DOWN, b"\4\x19\x80\0" + nr.pdcp_pdu("a", 0) + b"\x28\1?").told() == "a !"
+    assert lte.block(DOWN, b"\x24\x18\x0b\x80\0" + lte.pdcp_pdu("a", 0) + b"?").emitted() == "!"
+    assert nr.block(DOWN, b"\4\x19\x80\0" + nr.pdcp_pdu("a", 0) + b"\x28\1?").emitted() == "a !"
 
 
 def test_an_lcid_or_an_rnti_type_that_is_not_known_is_blind():
-    assert Bench.connected().block(UP, b"\x0e?").told() == "?"
-    assert Bench.connected(NR_DRB).block(DOWN, b"\x22\x10\1?").told() == "?"
-    assert Bench.connected().block(UP, b"\x04?", rnti_type=40).told() == "?"
+    assert Bench.connected().block(UP, b"\x0e?").emitted() == "?"
+    assert Bench.connected(NR_DRB).block(DOWN, b"\x22\x10\1?").emitted() == "?"
+    assert Bench.connected().block(UP, b"\x04?", rnti_type=40).emitted() == "?"
 
 
 def test_the_rntis_of_sps_and_of_configured_grants_are_the_same_ue():
@@ -90,7 +90,7 @@ def test_the_rntis_of_sps_and_of_configured_grants_are_the_same_ue():
     nr.signal(DOWN, nr.rrc.reconfiguration({}, {"physicalCellGroupConfig": physical}, {}))
     for bench, header in ((lte, b"\4"), (nr, b"\4\x19")):
         bench.send(UP, "a", 0).at(5000).block(UP, header + b"\x80\1" + bench.pdcp_pdu("b", 1), SPS, 500)
-        assert bench.send(UP, "c", 2).told() == "A B C"
+        assert bench.send(UP, "c", 2).emitted() == "A B C"
 
 
 def test_a_conditional_handover_is_followed_once_the_ue_makes_it():
@@ -107,11 +107,11 @@ def test_a_conditional_handover_is_followed_once_the_ue_makes_it():
     bench.signal(UP, bench.rrc.reconfigured())
     bench.at(5000).send(UP, "b", 1).restart(71, 2)
     bench.signal(UP, bench.rrc.reconfigured())
-    assert bench.send(UP, "c", 2, number=0).told() == "A B C"
+    assert bench.send(UP, "c", 2, number=0).emitted() == "A B C"
 
 
-@pytest.mark.parametrize(("numbers", "told", "names"), [((0, 1), "", ["RRCRelease"]), ((1,), "?", [])])
-def test_downlink_rrc_in_segments(numbers, told, names):
+@pytest.mark.parametrize(("numbers", "emitted", "names"), [((0, 1), "", ["RRCRelease"]), ((1,), "?", [])])
+def test_downlink_rrc_in_segments(numbers, emitted, names):
     bench, name = Bench.connected(NR_DRB), "dlDedicatedMessageSegment-r16"
     whole = bench.rrc.release()
     for number in numbers:
@@ -121,7 +121,7 @@ def test_downlink_rrc_in_segments(numbers, told, names):
         }
         body["rrc-MessageSegmentType-r16"] = "lastSegment" if number else "notLastSegment"
         bench.signal(DOWN, bench.rrc.message("DL_DCCH", name, body, numbered=False))
-    assert (bench.told(), [one.name for one in bench.events(Signal)]) == (told, names)
+    assert (bench.emitted(), [one.name for one in bench.events(Signal)]) == (emitted, names)
 
 
 def test_a_leg_that_never_shows_is_blind():
@@ -132,7 +132,7 @@ def test_a_leg_that_never_shows_is_blind():
         GapKind.UNCOVERED
     ]
     bench.drb = NR_DRB
-    assert bench.send(UP, "a", 0).told() == "~ A"
+    assert bench.send(UP, "a", 0).emitted() == "~ A"
     [spot], ends = bench.events(CaptureGap), bench.events(Ended)
     assert [one.frame for one in ends if one.started.kind is GapKind.UNCOVERED] == [spot.frame]
 
@@ -170,8 +170,8 @@ def test_user_data_on_srb1bis_is_no_rrc_even_where_it_decodes():
     for way, pdus in ((DOWN, down), (UP, up)):
         for number, pdu in enumerate(pdus):
             radio.log(b"mac-lte", bytes([1, way, 3, 2, 0, 70, 0x0F, 1]), bytes([3, 0x80, number]) + pdu)
-    told = [(one.path, one.data) for one in events_of(radio.capture(), ControlPlaneData)]
-    assert told == [("esm", like_rrc), ("rlc", like_rrc), ("rlc", b"\xff\xff\xff")]
+    emitted = [(one.path, one.data) for one in events_of(radio.capture(), ControlPlaneData)]
+    assert emitted == [("esm", like_rrc), ("rlc", like_rrc), ("rlc", b"\xff\xff\xff")]
     assert [one.payload for one in events_of(radio.capture(), NasMessage)][1:] == [b"\x07\x5e"]
 
 
@@ -202,7 +202,7 @@ def test_a_handover_from_nr_to_lte_keeps_the_ue(tmp_path):
     bench.counts.clear()
     bench.signal(UP, lte.reconfigured())
     before, after = bench.send(UP, "b", 0).events(Sdu)
-    assert (after.bearer.ue, after.bearer.nr, bench.told()) == (before.bearer.ue, False, "A B")
+    assert (after.bearer.ue, after.bearer.nr, bench.emitted()) == (before.bearer.ue, False, "A B")
 
 
 def test_daps_keeps_the_source_cell_under_its_own_keys():
@@ -227,8 +227,10 @@ def test_daps_keeps_the_source_cell_under_its_own_keys():
     radio.rnti, radio.station_key, radio.numbers = source
     radio.sdu(DOWN, b"source")
     carriers = Decoders(EventSink(Settings(), build_keyring(**LAB_KEY), lambda _: None))
-    told = [one for batch in carriers.events(read_stream(io.BytesIO(radio.capture()), "")) for one in batch]
-    assert [one.data for one in told if isinstance(one, Sdu)] == [b"before", b"target", b"source"]
+    emitted = [
+        one for batch in carriers.events(read_stream(io.BytesIO(radio.capture()), "")) for one in batch
+    ]
+    assert [one.data for one in emitted if isinstance(one, Sdu)] == [b"before", b"target", b"source"]
 
 
 def test_a_handover_from_lte_to_nr_keeps_the_ue(tmp_path):
@@ -249,7 +251,7 @@ def test_a_handover_from_lte_to_nr_keeps_the_ue(tmp_path):
     bench.counts.clear()
     bench.signal(UP, nr.reconfigured())
     before, after = bench.send(UP, "b", 0).events(Sdu)
-    assert (after.bearer.ue, after.bearer.nr, bench.told()) == (before.bearer.ue, True, "A B")
+    assert (after.bearer.ue, after.bearer.nr, bench.emitted()) == (before.bearer.ue, True, "A B")
 
 
 @pytest.mark.parametrize(("lcid", "octets"), [(0, 6), (1, 8), (2, 6), (19, 8)])

@@ -99,3 +99,11 @@ def test_gsmtap_has_them_unless_it_writes_zeros(tmp_path, sfn, subframe):
     error = audit(capture).errors[0]
     assert shown_by_tshark(tmp_path, capture, ["gsmtap.frame_nr", "gsmtap.sub_slot"]) == {1: (sfn, subframe)}
     assert [(one.sfn, one.subframe) for one in error.radio] == [(sfn, subframe)] * bool(sfn)
+
+
+def test_in_a_file_that_is_out_of_order_the_frames_are_the_files_own():
+    loop = LoopRun.closed().at(400).dl(packet(1)).at(420).ul(packet(1)[:-1] + b"!")
+    loop.frames[-2:] = loop.frames[:-3:-1]
+    ul_frame = len(loop.frames) - 1
+    [error] = loop.audit().errors
+    assert [(one.frame, one.direction) for one in error.radio] == [(ul_frame, "ul"), (ul_frame + 1, "dl")]

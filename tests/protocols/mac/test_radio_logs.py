@@ -322,11 +322,11 @@ def test_a_restart_that_the_capture_hides_is_a_gap(name, drb):
 def test_a_capture_that_starts_after_the_bearer(name, drb, option, level):
     start = sdu_steps(name)[0] - 3
     radio = Radio(drb, level).play(script_of(name), {start: lambda radio: radio.frames.clear()})
-    without, told = audit(radio.capture()), audit(radio.capture(), radio_bearer=[option])
-    assert told.verdict == "pass", words(told)
-    assert (told.loops[0].dl_sdus, told.loops[0].ul_sdus) == ((10, 10) if drb.nr else (8, 8))
+    without, emitted = audit(radio.capture()), audit(radio.capture(), radio_bearer=[option])
+    assert emitted.verdict == "pass", words(emitted)
+    assert (emitted.loops[0].dl_sdus, emitted.loops[0].ul_sdus) == ((10, 10) if drb.nr else (8, 8))
     if level == "pdcp":  # its header describes the bearer
-        assert without == replace(told, settings=())
+        assert without == replace(emitted, settings=())
     else:
         assert without.verdict == "inconclusive"
         assert any("--radio-bearer" in finding.next_step for finding in without.findings)

@@ -158,7 +158,7 @@ def test_nb_iot_access_barring():
 
 
 @pytest.mark.parametrize(
-    ("category", "index", "told"),
+    ("category", "index", "emitted"),
     [
         (7, 1, "open bars_data open"),
         (6, 1, "open may_bar open"),
@@ -167,7 +167,7 @@ def test_nb_iot_access_barring():
         (7, 2, "open"),
     ],
 )
-def test_unified_access_control(category, index, told):
+def test_unified_access_control(category, index, emitted):
     """Category 7 is data, 6 SMS, 3 signalling and 4 voice. A set that does not exist bars nothing."""
     bench, definition = Bench.connected(NR_DRB), nr_definitions().BCCH_DL_SCH_Message
     networks = [{"plmn-IdentityList": [{"mcc": [0, 0, 1], "mnc": [0, 1]}], "cellIdentity": (1, 36)}]
@@ -178,7 +178,7 @@ def test_unified_access_control(category, index, told):
     barring = {"uac-BarringInfo": {"uac-BarringForCommon": listed, "uac-BarringInfoSetList": sets}}
     for body in (plain, plain | barring, plain):
         broadcast(bench, definition, "systemInformationBlockType1", body)
-    assert access(bench) == told
+    assert access(bench) == emitted
 
 
 @pytest.mark.parametrize("named", [True, False])

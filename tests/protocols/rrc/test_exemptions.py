@@ -22,7 +22,7 @@ def test_a_handover_lasts_until_the_ue_has_arrived(drb, level):
     assert [one.weight for one in bench.events(Signal)] == ["notable", "routine"]
 
 
-def test_a_handover_to_a_cell_that_the_log_lacks_is_a_blind_spot():
+def test_a_handover_to_a_cell_that_the_log_lacks_is_a_capture_gap():
     bench = Bench.connected().at(100)
     bench.signal(DOWN, bench.rrc.handover(bench.drb, 71, 2, 0, False))
     assert [one.kind for one in bench.events(CaptureGap)] == [GapKind.UNCOVERED]
@@ -35,13 +35,13 @@ def test_a_link_fails_at_the_ues_last_sign_of_life(drb, level):
     bench = Bench.connected(drb, level).at(100).send(UP, "a", 0).at(3000)
     bench.reestablish()
     assert bench.spans(ExemptionKind.LINK_FAILURE) == [(100, 3005)]
-    assert bench.send(UP, "b", 1, number=0).told() == "A B"
+    assert bench.send(UP, "b", 1, number=0).emitted() == "A B"
 
 
 def test_zeros_are_no_sign_of_life_and_padding_is():
     bench = Bench.connected().at(100).padding().at(900).block(UP, bytes(30)).at(3000)
     bench.reestablish()
-    assert (bench.spans(ExemptionKind.LINK_FAILURE), bench.told()) == ([(100, 3005)], "")
+    assert (bench.spans(ExemptionKind.LINK_FAILURE), bench.emitted()) == ([(100, 3005)], "")
 
 
 @BOTH
@@ -60,22 +60,22 @@ def test_a_command_that_rlc_never_acknowledged():
     bench = Bench.connected().at(100)
     bench.nas(DOWN, bytes.fromhex("0f82"))
     bench.at(2000).reestablish()
-    (hindrance,) = [one for one in bench.events(Exemption) if one.kind is ExemptionKind.UNACKNOWLEDGED]
-    assert (hindrance.affects, bench.spans(ExemptionKind.UNACKNOWLEDGED)) == (
+    (exemption,) = [one for one in bench.events(Exemption) if one.kind is ExemptionKind.UNACKNOWLEDGED]
+    assert (exemption.affects, bench.spans(ExemptionKind.UNACKNOWLEDGED)) == (
         Scope.DL_SIGNALLING,
         [(100, 100)],
     )
 
 
 @pytest.mark.parametrize(
-    ("poll", "speaks", "told"), [(True, True, "a ~"), (False, False, "a ~"), (False, True, "a")]
+    ("poll", "speaks", "emitted"), [(True, True, "a ~"), (False, False, "a ~"), (False, True, "a")]
 )
-def test_a_ue_that_never_acknowledges_is_not_excused(poll, speaks, told):
+def test_a_ue_that_never_acknowledges_is_not_excused(poll, speaks, emitted):
     bench = Bench.connected().at(100).send(DOWN, "a", 0, poll=poll).at(5000)
     if speaks:
         bench.padding()
     bench.signal(DOWN, bench.rrc.release())
-    assert (bench.told(), bench.spans(ExemptionKind.UNACKNOWLEDGED)) == (told, [])
+    assert (bench.emitted(), bench.spans(ExemptionKind.UNACKNOWLEDGED)) == (emitted, [])
 
 
 @pytest.mark.parametrize(("padding", "spans"), [(False, [(-10, 350)]), (True, [])])
@@ -88,13 +88,13 @@ def test_no_grant_for_as_long_as_the_discard_timer(padding, spans):
     assert bench.spans(ExemptionKind.DISCARD_TIMER) == spans
 
 
-def test_an_infinite_discard_timer_hinders_nothing():
+def test_an_infinite_discard_timer_exempts_nothing():
     bench = Bench.connected(LTE_UM, discardTimer="infinity").at(9000).send(UP, "b", 3, number=0)
     assert bench.events(Exemption) == []
 
 
 @BOTH
-def test_only_the_edges_of_a_suspension_hinder(drb):
+def test_only_the_edges_of_a_suspension_are_exempt(drb):
     bench = Bench.connected(drb).at(100)
     bench.suspend()
     bench.at(5000).resume()
@@ -122,7 +122,7 @@ def test_a_last_grant_without_padding_may_have_been_too_small(drb, padded, since
 def test_all_that_went_into_an_outage_is_unacknowledged(drb):
     bench = Bench.connected(drb).at(100).send(DOWN, "a", 0, poll=True).at(2500).send(DOWN, "b", 1)
     bench.at(3000).reestablish()
-    assert (bench.told(), bench.spans(ExemptionKind.UNACKNOWLEDGED)) == ("a b", [(100, 2500)])
+    assert (bench.emitted(), bench.spans(ExemptionKind.UNACKNOWLEDGED)) == ("a b", [(100, 2500)])
 
 
 def test_the_late_release_of_a_lost_connection_leaves_the_new_one_alone():
