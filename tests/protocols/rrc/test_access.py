@@ -91,7 +91,12 @@ ACDC = {
 @pytest.mark.parametrize(
     "bars",
     [
-        {"ac-BarringInfo": {"ac-BarringForEmergency": False, "ac-BarringForMO-Data": HALF}},
+        {
+            "ac-BarringInfo": {
+                "ac-BarringForEmergency": False,
+                "ac-BarringForMO-Data": HALF | {"ac-BarringForSpecialAC": (8, 5)},
+            }
+        },
         per_plmn({"ac-BarringForEmergency-r12": False, "ac-BarringForMO-Data-r12": HALF}),
         {
             "acdc-BarringForCommon-r13": {
@@ -137,7 +142,7 @@ def test_a_neighbour_does_not_lift_a_cells_barring():
         .sib2({"ac-BarringInfo": {"ac-BarringForEmergency": False, "ac-BarringForMO-Data": HALF}})
     )
     cell.second["radioResourceConfigCommon"]["prach-Config"]["rootSequenceIndex"] += 1
-    assert access(cell.sib2().bench) == "may_bar interleave"
+    assert access(cell.sib2().bench) == "may_bar_data interleave"
 
 
 def test_nb_iot_access_barring():
