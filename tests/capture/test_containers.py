@@ -16,7 +16,7 @@ import pytest
 
 import tcloop
 from support.captures import SECOND, Record, assert_recorded, audit, path_of, pcap, sample, words
-from support.places import CASES, PUBLIC, needs_shared, tool
+from support.places import CASES, PUBLIC, needs_shared, posix_only, tool
 from tcaudit.capture.discover import find_captures
 from tcaudit.capture.frames import Damage, Frames
 from tcaudit.capture.reader import read_stream
@@ -194,6 +194,7 @@ def test_a_folders_audit_takes_all_that_looks_like_a_capture(tmp_path):
     assert find_captures([str(tmp_path)]) == [str(tmp_path / name) for name in sorted(wanted)]
 
 
+@posix_only("links for ordinary users")
 def test_links_to_folders_are_followed_once(tmp_path):
     for folder in ("runs/monday", "elsewhere"):
         (tmp_path / folder).mkdir(parents=True)

@@ -24,6 +24,8 @@ FRAME = [f"frame.{name}" for name in ("number", "time_epoch", "len", "cap_len", 
 @pytest.fixture
 def annotate(tmp_path):
     def run(*arguments, name="out.pcapng"):
+        if "wireshark" in arguments:
+            tool("tshark")
         result = CliRunner().invoke(main, ["audit", *map(str, arguments), "--annotate", str(tmp_path / name)])
         assert result.exit_code in (0, 1, 3), result.output
         assert isinstance(result.exception, SystemExit | None)

@@ -1,14 +1,13 @@
 """Markup and escape codes in a file's name or a schema stay text, in every format."""
 
 import json
-import os
 from xml.etree import ElementTree
 
 import pytest
 from click.testing import CliRunner
 
 from support.forge import Wire, pcap
-from support.places import SAMPLES
+from support.places import ON_WINDOWS, SAMPLES
 from support.results import LAB_KEY_OPTIONS, LAB_KEYS
 from support.tshark import tshark_fields
 from tcloop.main import main
@@ -16,6 +15,10 @@ from tcloop.main import main
 MARKUP = "<img src=x onerror=alert(1)>&amp;\"']]>[red]{{7*7}}"
 CODES = "\x1b[2J\x07\n\x9b\u202e\ufffe"
 SPELLED = r"\x1b[2J\x07\n\x9b\u202e\ufffe"
+NAME, SPELLED_NAME, NO_CHARACTER = MARKUP + CODES, MARKUP + SPELLED, "\udcff"
+if ON_WINDOWS:  # its file names hold none of <>"* and no ASCII control code
+    NAME, SPELLED_NAME = "&amp;'[red]{{7}}\x9b\u202e\ufffe", r"&amp;'[red]{{7}}\x9b\u202e\ufffe"
+    NO_CHARACTER = ""
 MESSAGE = "<B>VENDOR</B></svg><SCRIPT>X()</SCRIPT>"
 
 
@@ -25,7 +28,7 @@ def run(tmp_path):
     wire = Wire()
     wire.phone().attach().send("0fe0")
     wire.idle_until(60)
-    capture = tmp_path / (MARKUP + CODES + os.fsdecode(b"\xff.pcap"))
+    capture = tmp_path / f"{NAME}{NO_CHARACTER}.pcap"
     capture.write_bytes(pcap(wire.records(), 1))
     messages = [
         {"type": 0xE0, "name": MESSAGE, "clause": MARKUP, "direction": "dl", "reply": "DONE"},
@@ -48,25 +51,25 @@ def run(tmp_path):
 @pytest.mark.parametrize("call", [("audit",), ("show",), ("diff", SAMPLES / "lte-a-pass.wire.pcap")])
 def test_the_terminal(run, call):
     text = run(*call)
-    assert MARKUP + SPELLED in text
+    assert SPELLED_NAME in text
     assert MESSAGE in text
 
 
 def test_json(run):
     (capture,) = json.loads(run("audit", "--format", "json"))["captures"]
-    assert MARKUP + CODES in capture["path"]
+    assert NAME in capture["path"]
     assert capture["messages"][-1]["name"] == MESSAGE
 
 
 def test_junit(run):
     root = ElementTree.fromstring(run("audit", "--format", "junit"))
-    assert MARKUP + SPELLED in root.find(".//testcase").get("name")
+    assert SPELLED_NAME in root.find(".//testcase").get("name")
     assert MESSAGE in root.find(".//failure").text
 
 
 def test_html(run, visit):
     page = visit(run("audit", SAMPLES / "lte-a-pass.wire.pcap", "--format", "html"))
-    assert MARKUP + SPELLED in page.inner_text("#overview")
+    assert SPELLED_NAME in page.inner_text("#overview")
     assert MARKUP in page.inner_text(".clause")
     assert MESSAGE in page.inner_text(".ladder")
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
