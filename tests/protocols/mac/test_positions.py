@@ -102,8 +102,10 @@ def test_gsmtap_has_them_unless_it_writes_zeros(tmp_path, sfn, subframe):
 
 
 def test_in_a_file_that_is_out_of_order_the_frames_are_the_files_own():
-    loop = LoopRun.closed().at(400).dl(packet(1)).at(420).ul(packet(1)[:-1] + b"!")
-    loop.frames[-2:] = loop.frames[:-3:-1]
-    ul_frame = len(loop.frames) - 1
+    loop = LoopRun.closed()
+    for start, returned in ((150, packet(1)), (400, packet(1)[:-1] + b"!")):
+        loop.at(start).dl(packet(1)).at(start + 3).padding().at(start + 4).ul(returned)
+        loop.frames[-3:-1] = loop.frames[-2], loop.frames[-3]
+    ul_frame = len(loop.frames)
     [error] = loop.audit().errors
-    assert [(one.frame, one.direction) for one in error.radio] == [(ul_frame, "ul"), (ul_frame + 1, "dl")]
+    assert [(one.frame, one.direction) for one in error.radio] == [(ul_frame, "ul"), (ul_frame - 1, "dl")]

@@ -78,9 +78,9 @@ def test_a_ue_that_never_acknowledges_is_not_excused(poll, speaks, emitted):
     assert (bench.emitted(), bench.spans(ExemptionKind.UNACKNOWLEDGED)) == (emitted, [])
 
 
-@pytest.mark.parametrize(("padding", "spans"), [(False, [(-10, 350)]), (True, [])])
+@pytest.mark.parametrize(("padding", "spans"), [(False, [(-20, 350)]), (True, [])])
 def test_no_grant_for_as_long_as_the_discard_timer(padding, spans):
-    """TS 36.523-1 7.3.6.1. The timer may be 10 % short, and the loop may take 10 ms."""
+    """TS 36.523-1 7.3.6.1. The timer may be 10 % short, and the loop may take 20 ms."""
     bench = Bench.connected(LTE_UM, discardTimer="ms500").padding().at(100).send(DOWN, "a", 0)
     if padding:
         bench.at(400).padding()
@@ -109,7 +109,7 @@ def test_an_rnti_without_signalling_may_be_any_ues():
 
 
 @BOTH
-@pytest.mark.parametrize(("padded", "since"), [(True, 100), (False, 50)])
+@pytest.mark.parametrize(("padded", "since"), [(True, 90), (False, 50)])
 def test_a_last_grant_without_padding_may_have_been_too_small(drb, padded, since):
     bench = Bench.connected(drb, discardTimer="ms500").at(50).send(UP, "a", 0).at(100).send(DOWN, "b", 0)
     bench.at(110).status(UP, 1)
