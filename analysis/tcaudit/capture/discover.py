@@ -32,7 +32,7 @@ def find_captures(
         if not os.path.isdir(path):  # noqa: PTH112 - Path("") would be the current directory
             found.append(path)
             continue
-        files = sorted(_below(Path(path)))
+        files = sorted(_below(Path(path)), key=lambda file: file.parts)  # paths ignore case on Windows
         inside = [file for file in files if _is_wanted(file, any_format)]
         logs = set(filter(is_text_log, inside))
         if any_format or takes_log or len(logs) < len(inside):
