@@ -92,7 +92,7 @@ def test_the_function_checks_its_arguments_alike(wrong):
 
 def test_the_manual_has_each_name_and_its_example_loads(settings):
     assert [name for name in (*NAMES, *LINK_CONTENTS) if f"`{name}`" not in MANUAL] == []
-    [example] = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+    example = "".join(re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL))
     assert settings(example).guard_time_s == 8
 
 
