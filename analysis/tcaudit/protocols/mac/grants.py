@@ -36,6 +36,6 @@ class Grants:
     def _waiting_since(self, drb: DataBearer, granted: int, timer: RadioTimer) -> int:
         """The last grant may have been too small, unless it was padded, or too early for the loop."""
         if self._buffer.padded >= granted:
-            return granted + 1 if drb.last_return >= granted else granted - LOOP_PROCESSING_TIME
+            return max(granted - LOOP_PROCESSING_TIME, min(granted, drb.last_return) + 1)
         earliest = granted - timer.longest
         return earliest if self._buffer.padded else min(granted, max(earliest, drb.last_return))
