@@ -68,9 +68,10 @@ def test_a_ciphered_run_is_inconclusive_without_its_key(path, keys):
     result = tcloop.audit(path, **keys)
     logged_plain = path.name == "ue_nas.pcap" and path.parent.name.startswith("lte")
     assert (result.verdict, result.errors) == ("pass" if logged_plain else "inconclusive", ())
-    assert not keys or any(
+    mismatch = any(
         "this key does not match the authentication in frame" in one.message for one in result.findings
     )
+    assert mismatch == (bool(keys) and not logged_plain)
 
 
 @pytest.mark.parametrize("path", PASSING, ids=label)

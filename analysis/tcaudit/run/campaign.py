@@ -35,7 +35,7 @@ def _audit_all(
     if sys.platform == "win32":
         workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     if workers <= 1 or STANDARD_INPUT in paths:
-        return [_audit_one(path, job, Listeners(progress)) for path in paths]
+        return [_audit_one(path, job, Listeners(progress), is_first=not at) for at, path in enumerate(paths)]
     results, waiting = {}, sorted(paths, key=size_of)
     while waiting:
         for path, result in _in_pool(waiting, job, workers):
@@ -47,17 +47,19 @@ def _audit_all(
     return [results[path] for path in paths]
 
 
-def _audit_one(path: str, job: Job, listeners: Listeners | None = None) -> CaptureResult:
+def _audit_one(
+    path: str, job: Job, listeners: Listeners | None = None, *, is_first: bool = False
+) -> CaptureResult:
+    if not is_first:
+        _spare_the_results()
     try:
         return audit_capture([path], job, listeners)
     except Exception as error:  # noqa: BLE001 - the other captures are still audited
         return unreadable(path, f"{path}: {describe_crash(error)}")
-    finally:
-        _spare_the_results()
 
 
 def _spare_the_results() -> None:
-    """Frees what an audit has left, and keeps later collections from walking every result again."""
+    """Frees what the last audit has left, and keeps later collections from walking every result again."""
     gc.collect()
     gc.freeze()
 
