@@ -30,14 +30,19 @@ class Merge:
         return self._paths[self._files[run]], self._own_numbers[run] + frame - self._starts[run]
 
     def frames(self) -> Reading:
-        queue: list[tuple[int, int, Frames | None]] = []
         readers: dict[int, Reading] = {}
+        try:
+            yield from self._merged(readers)
+        finally:
+            readers.clear()  # a traceback would keep their files open, which on Windows locks them
+
+    def _merged(self, readers: dict[int, Reading]) -> Reading:
+        queue: list[tuple[int, int, Frames | None]] = []
         for index in range(len(self._paths)):
-            reader = self._read(index)
-            if self._reopen and (time := _first_time(reader)) is not None:
+            if self._reopen and (time := _first_time(self._read(index))) is not None:
                 queue.append((time, index, None))
                 continue
-            readers[index] = self._read(index) if self._reopen else reader
+            readers[index] = self._read(index)
             if first := (yield from _next_frames(readers[index])):
                 queue.append((first.times[0], index, first))
         heapq.heapify(queue)
