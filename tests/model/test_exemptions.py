@@ -85,6 +85,9 @@ def test_a_fault_outside_a_gap_is_found(name, point, system):
 
 # Runs of other seeds, each with a meeting of gaps that the usual seeds lack.
 RARE_RUNS = {
+    "a periodic update after a lost accept": "wire lte B identical 108432 still-updated:obeys - lost-frames",
+    "identical SDUs discarded on two bearers": "air lte B identical 70007 discard-timer - -",
+    "identical SDUs that no filter took": "wire lte B identical 104474 changing-filters - ciphering",
     "two flows of one tunnel": "wire nr A identical 101 refused-data - -",
     "a return lost on another bearer": "air nr B identical 203 handover - -",
     "a hole that outlasts the loop": "air nr A identical 104 unacknowledged-data - outage",

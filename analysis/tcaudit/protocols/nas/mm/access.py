@@ -52,7 +52,9 @@ class NasAccess:
             trigger, exception = self._kind_of_update(request)
             if trigger is Trigger.UPDATE_IN_AREA:  # a UE that is not updated stays so until an accept
                 trigger, exception = self._last_update
-            self._last_update = trigger, exception
+            # An update shows that the attach before it was accepted, also where the capture lacks that.
+            attach = requests.is_attach(request)
+            self._last_update = (Trigger.UPDATE_IN_AREA, "") if attach else (trigger, exception)
         # A connected 5GS UE ciphers the whole message (TS 24.501 4.4.6).
         from_idle = not request.nr or protection == "integrity-only" or _NAS_CONTAINER in request.options
         self._sink.emit(
