@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 from tcaudit.protocols import asn1
+from tcaudit.protocols.ran import ie_list
 
 _DEEPEST = 40
 _UNKNOWN = "_ext_40"  # pycrate's name for an extension of a later release
@@ -112,8 +113,8 @@ class Values:
 
 @contextmanager
 def odd_values(random, share):
-    """Meanwhile that share of all messages is changed and encoded anew, before the carriers decode it."""
-    decode, walk = asn1._decode, asn1._walk
+    """Meanwhile that share of all messages is changed and encoded anew, before it is decoded."""
+    decode, procedure = asn1._decode, ie_list.procedure
 
     def or_else(make, usual):
         try:
@@ -129,14 +130,16 @@ def odd_values(random, share):
         octets = or_else(lambda: _encoded(kind, Values(random, aligned).changed(kind, value), aligned), None)
         return decode(kind, decoder, octets, what) if octets else value
 
-    def walk_changed(data, types):
-        elements = walk(data, types)
-        if elements and random.random() < share:
+    def procedure_changed(path, data, what):
+        name, elements = procedure(path, data, what)
+        elements, types = dict(elements), ie_list._messages(path).get(data[:2], (name, {}))[1]
+        if types and random.random() < share:
             for key in random.sample(list(types), random.randint(1, len(types)) // 2 or 1):
                 if elements.pop(key, None) is None:
-                    elements[key] = or_else(lambda key=key: Values(random, True).octets(types[key]), b"")
-        return elements
+                    octets = or_else(lambda key=key: Values(random, True).octets(types[key]), b"")
+                    elements[key] = asn1._decode_aligned(types[key], octets, what)
+        return name, elements
 
-    changes = {"_decode": decode_changed, "_walk": walk_changed, "_decode_remembered": asn1._decode_aligned}
-    with mock.patch.multiple(asn1, **changes):
+    changes = {"_decode": decode_changed, "_decode_remembered": asn1._decode_aligned}
+    with mock.patch.multiple(asn1, **changes), mock.patch.object(ie_list, "procedure", procedure_changed):
         yield

@@ -16,7 +16,7 @@ from support.nas_frames import s1ap
 from support.wire_dress import CORE, SCTP, STATION, UDP, data_chunk, ipv4, udp
 from tcaudit.capture.reader import UnreadableCaptureError
 from tcaudit.protocols.nas import directory
-from tcaudit.protocols.rrc.bearers import RadioBearers
+from tcaudit.protocols.rrc.connection import RadioLink
 
 RUN = "lte-b-idle-pass.wire"
 RECORDS = sample(RUN)[1]
@@ -341,7 +341,7 @@ def test_connections_that_fell_silent_cost_no_more_work():
     for n in range(300):
         frame = udp(1, b"mac-lte" + struct.pack("!4BH2B", 1, 1, 3, 2, 70 + n, 1, 1) + b"\0\4")
         section.packet(Record((n + 1) * 60 * 10**9, frame), n % 2)
-    with mock.patch.object(RadioBearers, "expire", autospec=True) as expire:
+    with mock.patch.object(RadioLink, "expire", autospec=True) as expire:
         audit(section.data)
     assert 300 <= expire.call_count < 10 * 300
 

@@ -67,7 +67,8 @@ def test_op_in_place_of_opc():
     """TS 35.208 test set 1 gives OP, and all that an AUTN is made of."""
     k, op = "465b5ce8b199b49faa5f0a2ee238a6bc", "cdc202d5123e20f62b6d676ac72cb318"
     rand, autn = "23553cbe9637a89d218ae64dae47bf35", "55f328b43577 b9b9 4a9ffac354dfafb3"
-    capture = pcap(148, [Record(0, bytes.fromhex(f"075200 {rand} 10 {autn}"))])
+    messages = f"075200 {rand} 10 {autn}", "27 8a51c3e9 01 d1e6b4"  # a key matters only beside cipher text
+    capture = pcap(148, [Record(at, bytes.fromhex(one)) for at, one in enumerate(messages)])
     assert "key-mismatch" not in rules(audit(capture, {"k": k, "op": op}))
     assert "key-mismatch" in rules(audit(capture, {"k": k, "opc": op}))
 

@@ -36,7 +36,8 @@ class Nas:
     root: bytes | None = None
 
     def play(self, after=None):
-        for index, (self.time, down, plain) in enumerate(plain_messages()):
+        for index, (time, down, plain) in enumerate(plain_messages()):
+            self.time = max(time, self.time) if index else time
             if plain[:2] == b"\x07\x52":
                 self.challenge(plain)
             elif plain[:2] == b"\x07\x5d":
