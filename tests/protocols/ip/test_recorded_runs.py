@@ -447,8 +447,12 @@ def test_data_that_takes_a_way_of_its_own_through_nat_blames_nobody(name):
 
 @RUNS
 @pytest.mark.parametrize("length", [30, 40, 54, 68, 96, 128, 200, 300])
-def test_a_snap_length_is_inconclusive(name, length):
-    assert audit(pcap(1, snapped(sample(name)[1], length))).verdict == "inconclusive"
+def test_a_snap_length_is_inconclusive_unless_scaling_drops_what_it_cut(name, length):
+    """Past these lengths, tshark shows only DL SDUs of the loop that scales to 128 octets."""
+    harmless = length >= {"nr-a-pass.wire": 200, "lte-a-pass.wire": 300}.get(name, math.inf)
+    assert audit(pcap(1, snapped(sample(name)[1], length))).verdict == (
+        "pass" if harmless else "inconclusive"
+    )
 
 
 def audit_on_both_paths(capture):
