@@ -57,6 +57,9 @@ _ABORTED = "The UE may have aborted the earlier procedure"
 class AccessState(KeyEnum):
     """The named states."""
 
+    def __init__(self, row: StateRow) -> None:
+        self.row = row
+
     # The connection. An idle or inactive UE also depends on the state of its cell.
     UNSEEN = StateRow(_UNKNOWN, "unknown")
     IDLE = StateRow(_MUST, "idle")

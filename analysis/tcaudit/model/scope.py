@@ -17,6 +17,8 @@ class Scope(Flag):
     SIGNALLING = DL_SIGNALLING | UL_SIGNALLING
     TRAFFIC = DATA | SIGNALLING
 
+    __hash__ = object.__hash__  # as in `KeyEnum`; `Flag` makes each combination only once
+
     @staticmethod
     def data(downlink: bool) -> "Scope":
         return Scope.DL_DATA if downlink else Scope.UL_DATA

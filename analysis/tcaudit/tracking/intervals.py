@@ -13,20 +13,24 @@ class Intervals:
 
     def __init__(self) -> None:
         self.end = -NEVER  # of the one that ends last
+        self.changes = 0  # so that a caller can tell whether an earlier answer still holds
         self._latest = -NEVER  # of those that have ended
         self._ended: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED)
         self._running: dict[Hashable, int] = {}
 
     def add(self, key: Hashable, since: int, until: int | None) -> None:
         """With no `until` it runs until `close` gets its key."""
+        self.changes += 1
         if until is None:
             self._running[key] = min(since, self._running.get(key, since))
             self.end = NEVER
             return
-        if self._ended and since <= self._ended[-1][1] and until >= self._ended[-1][0]:
-            self._ended[-1] = (min(since, self._ended[-1][0]), max(until, self._ended[-1][1]))
+        ended = self._ended
+        first, last = ended[-1] if ended else (NEVER, NEVER)
+        if ended and since <= last and until >= first:
+            ended[-1] = (min(since, first), max(until, last))
         else:
-            self._ended.append((since, until))
+            ended.append((since, until))
         if until > self._latest:
             self._latest = until
         self.end = NEVER if self._running else self._latest
@@ -38,7 +42,8 @@ class Intervals:
     def touch(self, start: int, end: int) -> bool:
         if start > self.end:
             return False
-        for since, until in self._ended:
-            if since <= end and start <= until:
-                return True
+        if start <= self._latest:
+            for since, until in reversed(self._ended):
+                if start <= until and since <= end:
+                    return True
         return bool(self._running) and min(self._running.values()) <= end

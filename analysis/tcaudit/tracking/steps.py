@@ -11,7 +11,8 @@ from tcaudit.tracking.ue.state import UeState
 from tcgen.text import counted
 
 Kind = Literal["message", "event", "sdus", "signal"]
-_STATE_TEXTS = {state: str(state.value.text) for state in AccessState}
+_ALWAYS_SIGNALLED = (events.Attach, events.Connected)
+_STATE_TEXTS = {state: str(state.row.text) for state in AccessState}
 
 
 def _is_signalled(event: events.UeEvent) -> bool:
@@ -20,7 +21,7 @@ def _is_signalled(event: events.UeEvent) -> bool:
         return event.how is events.Leaving.RELEASED
     if isinstance(event, events.Detach):
         return event.switch_off
-    return isinstance(event, events.Attach | events.Connected)
+    return isinstance(event, _ALWAYS_SIGNALLED)
 
 
 class Ladder:
@@ -45,11 +46,8 @@ class Ladder:
         if self._context.room.take("signals"):
             text = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
             step = self._add("signal", signal.frame, signal.time, text, signal.direction)
-            step.layer, step.weight, step.paging = (
-                signal.layer,
-                signal.weight,
-                signal.name.upper() == "PAGING",
-            )
+            step.layer, step.weight = signal.layer, signal.weight
+            step.paging = signal.name.upper() == "PAGING"
 
     def add_sdus(self, first: Sdu, last: Sdu, up: int, down: int) -> None:
         if self._context.room.take("steps"):

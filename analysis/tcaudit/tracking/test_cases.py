@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from tcaudit.model.events import Attach, Connected, Detach, Released, Ue, UeEvent
 from tcaudit.tracking.procedures.messages import ACTIVATE, DEACTIVATE, UMTS_ACTIVATE, UMTS_DEACTIVATE, Control
 
+_CONNECTION_EVENTS = (Attach, Connected, Detach, Released)
+
 
 @dataclass(slots=True)
 class CaseExtent:
@@ -57,7 +59,7 @@ class CaseBoundaries:
         return self._cuts[place - 1] if place else 0
 
     def on_event(self, event: UeEvent) -> None:
-        if not isinstance(event, Attach | Connected | Detach | Released):
+        if not isinstance(event, _CONNECTION_EVENTS):
             return
         cases = self._ues[event.ue]
         current = cases.extents[-1] if cases.extents else None
@@ -88,9 +90,10 @@ class CaseBoundaries:
             current = self._begin(cases, frame)
         cases.attach, cases.opening, cases.attach_is_running = None, None, False
         current.last_message = frame
-        current.has_response |= uplink
-        deactivates = not uplink and message.type in (DEACTIVATE, UMTS_DEACTIVATE)
-        current.is_over = deactivates or (current.is_over and not activates)
+        if uplink:
+            current.has_response = True
+        elif activates or message.type in (DEACTIVATE, UMTS_DEACTIVATE):
+            current.is_over = not activates
 
     def on_ciphered(self, ue: Ue, frame: int) -> None:
         """Unreadable signalling after an attach may hold an ACTIVATE TEST MODE, and a DEACTIVATE too.

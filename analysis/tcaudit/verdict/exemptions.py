@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Ue
@@ -13,11 +12,7 @@ from tcaudit.verdict.spans import Extent, Extents
 MAX_SPANS = 4096  # of one kind and UE; past it the older half is forgotten
 
 
-class _ExemptionKey(NamedTuple):
-    """Exemptions that agree in these can be joined."""
-
-    bearer: str | None
-    affects: Scope
+_ExemptionKey = tuple[str | None, Scope]  # exemptions of the same bearer and scope can be joined
 
 
 class Exemptions:
@@ -25,14 +20,15 @@ class Exemptions:
 
     def __init__(self) -> None:
         self.forgotten_until: dict[Ue | None, int] = {}
-        self._all: dict[Ue | None, dict[ExemptionKind, dict[_ExemptionKey, Extents[Exemption]]]] = {}
+        self._all: dict[Ue | None, dict[ExemptionKind, dict[_ExemptionKey, Extents[Exemption]]]] = (
+            defaultdict(lambda: defaultdict(lambda: defaultdict(Extents)))
+        )
 
     def add(self, exemption: Exemption) -> bool:
         """False when `forget_old` is due."""
-        kinds = self._all.setdefault(exemption.ue, {}).setdefault(exemption.kind, defaultdict(Extents))
-        spans = kinds[_ExemptionKey(exemption.bearer, exemption.affects)]
-        last = NEVER if exemption.until is None else max(exemption.start, exemption.until)
-        spans.add(Extent(exemption.start, last, exemption), exemption.time)
+        spans, start = self._spans_of(exemption), exemption.start
+        last = NEVER if exemption.until is None else max(start, exemption.until)
+        spans.add(Extent(start, last, exemption), exemption.time)
         return len(spans.ended) <= MAX_SPANS
 
     def older_half_ends(self, exemption: Exemption) -> int:
@@ -55,12 +51,12 @@ class Exemptions:
         first: int,
         last: int,
     ) -> Iterator[Extent[Exemption]]:
-        for kind, spans in self._all[ue][exemption_kind].items():
-            if kind.affects & scope and (bearer is None or kind.bearer in (None, bearer)):
+        for (own_bearer, affects), spans in self._all[ue][exemption_kind].items():
+            if affects & scope and (bearer is None or own_bearer in (None, bearer)):
                 yield from spans.overlapping(first, last)
 
     def kinds_of(self, ue: Ue | None) -> Iterable[ExemptionKind]:
         return self._all.get(ue, ())
 
     def _spans_of(self, exemption: Exemption) -> Extents[Exemption]:
-        return self._all[exemption.ue][exemption.kind][_ExemptionKey(exemption.bearer, exemption.affects)]
+        return self._all[exemption.ue][exemption.kind][exemption.bearer, exemption.affects]

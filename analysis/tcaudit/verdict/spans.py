@@ -44,7 +44,10 @@ class Extents(Generic[Source]):
 
     def _join(self, span: Extent[Source]) -> None:
         ended = self.ended
-        start = end = len(ended) if not ended or ended[-1].last < span.first else self._index(span.first)
+        if not ended or ended[-1].last < span.first:
+            ended.append(span)
+            return
+        start = end = self._index(span.first)
         while end < len(ended) and ended[end].first <= span.last:
             end += 1
         ended[start:end] = [_joined([*ended[start:end], span])]

@@ -28,12 +28,13 @@ def by_weight(findings: Iterable[Finding]) -> list[Finding]:
 
 
 def outcome_of(findings: Iterable[Finding], otherwise: Outcome) -> Outcome:
-    findings = list(findings)
-    if any(one.severity == "error" for one in findings):
-        return "fail"
-    if any(one.inconclusive and one.rule != capture.HEADER_COMPRESSION.id for one in findings):
-        return "inconclusive"
-    return otherwise
+    outcome = otherwise
+    for one in findings:
+        if one.severity == "error":
+            return "fail"
+        if one.inconclusive and one.rule != capture.HEADER_COMPRESSION.id:
+            outcome = "inconclusive"
+    return outcome
 
 
 def _checks(findings: Sequence[Finding], loops: Sequence[Loop], *, hidden_data: bool) -> dict[Check, Outcome]:

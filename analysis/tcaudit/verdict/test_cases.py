@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
 from typing import TypeVar
@@ -89,7 +90,8 @@ def _by_case(
     for ue, group in groupby(sorted(items, key=_UE), _UE):
         own = list(group)
         for case in by_ue.get(ue, ()):
-            first, stop = (bisect_left(own, edge, key=frame_of) for edge in (case.first_frame, case.until))
+            first = bisect_left(own, case.first_frame, key=frame_of)
+            stop = bisect_left(own, case.until, key=frame_of)
             if first < stop:
                 yield case, own[first:stop]
 
@@ -113,21 +115,18 @@ def _concerned(finding: Finding, by_ue: Mapping[str, Sequence[_Case]]) -> list[_
 
 def _judged(case: _Case, undecided: Sequence[Finding]) -> TestCase:
     """`undecided` are the findings that keep the whole capture from passing."""
-    bare = TestCase(
-        number=case.number,
-        ue=case.ue,
-        first_frame=case.first_frame,
-        last_frame=case.last_frame,
-        verdict="inconclusive",
-        checks={},
-        summary="",
+    result = partial(
+        TestCase, number=case.number, ue=case.ue, first_frame=case.first_frame, last_frame=case.last_frame
     )
-    findings = by_weight(in_test_case(finding, bare) for finding in case.findings)
+    findings = case.findings
+    if findings:
+        bare = result(verdict="inconclusive", checks={}, summary="")
+        findings = by_weight(in_test_case(finding, bare) for finding in findings)
     verdict, checks, summary = sum_up(findings, case.loops, case.messages, flowed=case.has_sdus)
     if verdict == "pass" and undecided and any(loop.outcome == "inconclusive" for loop in case.loops):
         summary = "A capture gap keeps one of its loops from being checked."
-        return replace(bare, checks={**checks, "loopback": "inconclusive"}, summary=summary)
-    if verdict == "pass" and not case.extent.has_response:
+        verdict, checks["loopback"] = "inconclusive", "inconclusive"
+    elif verdict == "pass" and not case.extent.has_response:
         summary = "The capture has no test-control message from the UE in this test case."
-        return replace(bare, checks={**checks, "procedure": "inconclusive"}, summary=summary)
-    return replace(bare, verdict=verdict, checks=checks, summary=summary)
+        verdict, checks["procedure"] = "inconclusive", "inconclusive"
+    return result(verdict=verdict, checks=checks, summary=summary)

@@ -22,6 +22,8 @@ class DelayTimer:
         self._loop_session = loop_session
         self._exemptions = exemptions
         self._queued: list[Sdu] = []  # before the expiry: the first few, and the last
+        self._first_sure: Sdu | None = None  # the first of them that no exemption touches ...
+        self._sure_as_of: int | None = None  # ... as of so many changes of the exemptions
         self._first_back: Sdu | None = None  # the DL SDU of `expiry`
         self._ended_otherwise = False  # that UL SDU did not leave the buffer at the expiry
         self._asked: Connected | None = None
@@ -33,7 +35,7 @@ class DelayTimer:
 
     def window(self, dl: Sdu) -> tuple[int, int]:
         """The earliest and the latest moment at which the SDU leaves the buffer."""
-        if not self.delay or not self._queued:
+        if not self.delay or not self._queued or (self.expiry and self.expiry.time <= dl.time):
             return dl.time, dl.time
         ready = self._queued[0].time + self.delay - self.tolerance
         due = self.latest_expiry(dl)
@@ -51,6 +53,8 @@ class DelayTimer:
         if self.expiry is None:
             self._queued[_STARTERS_KEPT:] = []
             self._queued.append(sdu)
+            if self._first_sure is None or len(self._queued) > _STARTERS_KEPT:
+                self._sure_as_of = None
 
     def connected(self, event: Connected) -> None:
         if self.expiry is None:
@@ -118,8 +122,10 @@ class DelayTimer:
 
     def _start(self) -> Sdu | None:
         """An exempt SDU may have started the timer, or not. One that was looped back has."""
-        sure = next((one for one in self._queued if not self._exemptions.touch(one.time, one.time)), None)
-        back = self._first_back
+        if self._sure_as_of != self._exemptions.changes:
+            self._sure_as_of, touch = self._exemptions.changes, self._exemptions.touch
+            self._first_sure = next((one for one in self._queued if not touch(one.time, one.time)), None)
+        sure, back = self._first_sure, self._first_back
         if back and (sure is None or (back.time < sure.time and back.data != sure.data)):
             return back
         return sure

@@ -27,7 +27,7 @@ class Expectation:
 
     @property
     def allowance(self) -> int:
-        return self._state.round_trips.allowance_for(self.round_trip)
+        return self._state.round_trips.allowance_for(self.data_round_trip)
 
     def window(self, dl: Sdu) -> tuple[int, int]:
         """The earliest and the latest moment at which the loop hands this SDU to the uplink."""

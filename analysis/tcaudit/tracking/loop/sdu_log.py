@@ -32,7 +32,7 @@ class Pairing(NamedTuple):
         dl, ul = self.dl, self.ul
         return SduPair(
             outcome=self.outcome,
-            bearer=next(sdu.bearer.name for sdu in (dl, ul) if sdu),
+            bearer=dl.bearer.name if dl else ul.bearer.name if ul else "",
             dl_frame=dl.frame if dl else None,
             dl_time=clock.seconds(dl.time) if dl else None,
             dl_size=len(dl.data) if dl else None,

@@ -41,7 +41,7 @@ class LoopSessions:
 
     @property
     def running(self) -> list[Loopback]:
-        return [one for one in (self.draining, self.loopback) if one]
+        return list(filter(None, (self.draining, self.loopback)))
 
     def close(self, command: Control, *, specified: bool) -> None:
         earlier = self.current

@@ -1,6 +1,6 @@
 """Finds from the UL SDUs which size each bearer uses, where CLOSE and the capture point leave it open."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 from tcaudit.model.events import Bearer, Sdu
 from tcaudit.tracking.loop import drb_sizes
@@ -21,7 +21,7 @@ class SizeChoice:
         self.open: dict[str, list[Scaling]] = {}  # what each bearer may yet turn out to use
         self.sizings: dict[LoopBuffer, Sizing] = {}
         self._loop_session = loop_session
-        self._returns: Counter[LoopBuffer] = Counter()
+        self._returns: dict[LoopBuffer, int] = defaultdict(int)
 
     def new_buffer(
         self, bearer: Bearer, bearers: list[Bearer], ambiguous: dict[bytes, Ambiguity]

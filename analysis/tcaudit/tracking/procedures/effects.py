@@ -34,10 +34,10 @@ class Procedures:
         form = message.form
         if form is not Validity.SOUND:
             self._context.emit(MessageSent(message, self._state.case))
-        if form is Validity.VOID and message.is_skipped:
-            self._exchanges.on_skipped(message)
-        if form is Validity.VOID or message.type is None:
-            return
+            if form is Validity.VOID and message.is_skipped:
+                self._exchanges.on_skipped(message)
+            if form is Validity.VOID or message.type is None:
+                return
         if message.direction == "dl":
             self._command(message, form)
         elif message.direction == "ul":

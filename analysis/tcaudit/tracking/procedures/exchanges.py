@@ -87,7 +87,8 @@ class Exchanges:
         kind, state = reply.type or 0, self._state
         heard, state.seen_from_start = state.seen_from_start, True
         request = self._take(reply)
-        self._second_responses = [one for one in self._second_responses if one == kind][-_MAX_WAITING:]
+        if self._second_responses:
+            self._second_responses = [one for one in self._second_responses if one == kind][-_MAX_WAITING:]
         if request and request.command.may_be_answered_twice:
             self._second_responses.append(kind)
         if request is None and self._second_responses:
@@ -149,7 +150,9 @@ class Exchanges:
         if not fitting:
             return self._ended.pop(kind, None)
         # Where the SS gave up and sent the command again, a single response is the second one's.
-        request = next((one for one in fitting if one.next_command is None), fitting[-1])
+        for request in fitting:
+            if request.next_command is None:
+                break
         for earlier in self._waiting[: self._waiting.index(request)]:
             if earlier not in fitting:
                 self._give_up(earlier, f"the UE answers the later {request.command.name}", reply.at)
@@ -188,7 +191,8 @@ class Exchanges:
             cut_short, patience = self._capture_gap(end, GapKind.UNCOVERED, reason, advice), NEVER
         wait = replace(wait, cut_short=cut_short, patience=patience, overtaken=bool(request.answered_again))
         expected, unsure = self._schema.messages[request.replies[0]].name, request.duty is ResponseDuty.UNSURE
-        heard = (state.last_uplink, request.heard_before, request.heard_meanwhile, request.answered_again)
+        last_heard = Mark(state.last_uplink.frame, state.last_uplink.time) if state.last_uplink else None
+        heard = (last_heard, request.heard_before, request.heard_meanwhile, request.answered_again)
         self._context.emit(Unanswered(command, expected, unsure, why, end, wait, *heard, request.case))
 
     def _time(self, request: Request, reply: Control) -> None:

@@ -24,7 +24,7 @@ FUNCTION_COMMANDS: dict[int | None, tuple[str, bool]] = {
     ACTIVATE_POWER_LIMIT: ("power limit", True),
     DEACTIVATE_POWER_LIMIT: ("power limit", False),
 }
-UMTS_TYPES = range(0x40, 0x50)
+UMTS_TYPES = frozenset(range(0x40, 0x50))
 
 
 class ResponseDuty(Enum):
@@ -48,25 +48,23 @@ class Validity(Enum):
 class Control:
     """A test-control message in a capture: the NAS event and its decoded content."""
 
-    __slots__ = ("at", "decoded", "direction", "event", "is_umts", "type")
+    __slots__ = ("at", "decoded", "direction", "event", "is_umts", "mode", "type")
 
     def __init__(self, event: NasMessage, decoded: Decoded) -> None:
         message = decoded.message
         self.event = event
         self.decoded = decoded
         self.type = message.type if message else None
+        self.mode = str(decoded.fields.get("mode", "?"))
         self.at = Mark(event.frame, event.time)
-        self.is_umts = message is not None and message.type in UMTS_TYPES
-        usual = message.direction if message and message.direction != "both" else None
-        self.direction: Direction | None = event.direction or usual
+        self.is_umts = self.type in UMTS_TYPES
+        self.direction: Direction | None = event.direction or (
+            message.direction if message and message.direction != "both" else None
+        )
 
     @property
     def name(self) -> str:
         return self.decoded.name
-
-    @property
-    def mode(self) -> str:
-        return str(self.decoded.fields.get("mode", "?"))
 
     @property
     def is_standard(self) -> bool:

@@ -91,9 +91,11 @@ def _bearer_to_loop(situation: Situation) -> Unmet | None:
 
 def _few_bearers(situation: Situation) -> Unmet | None:
     command, state, _ = situation
+    if command.mode != "A":
+        return None
     drbs = {bearer.name if bearer.on_air else bearer.session for bearer in state.looped_bearers}
     count = len(drbs) if drbs or command.event.system == "5gs" else len(state.sessions)
-    if command.mode != "A" or count <= MAX_MODE_A_BEARERS:
+    if count <= MAX_MODE_A_BEARERS:
         return None
     return Unmet(Precondition.FEW_BEARERS, str(count), state.session_frame)
 
@@ -155,7 +157,10 @@ _BY_TYPE: dict[int | None, tuple[Callable[[Situation], Unmet | None], ...]] = {
 def first_unmet(situation: Situation) -> Unmet | None:
     if situation.command.type in _OFTEN_REPLACED and not situation.command.is_standard:
         return None
-    return next(filter(None, (check(situation) for check in _BY_TYPE.get(situation.command.type, ()))), None)
+    for check in _BY_TYPE.get(situation.command.type, ()):
+        if unmet := check(situation):
+            return unmet
+    return None
 
 
 def umts_response_duty(situation: Situation, unmet: Unmet | None) -> ResponseDuty:

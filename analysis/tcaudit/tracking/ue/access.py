@@ -8,7 +8,7 @@ from tcaudit.model import timers
 from tcaudit.model.access_events import AccessEvent, AccessRequest, Purpose, Trigger
 from tcaudit.model.access_states import CONNECTION_STATES, PRIORITY_PASSES, WITHOUT_BEARER, AccessState
 from tcaudit.model.clock import NEVER, Mark
-from tcaudit.model.events import Bearers, Connected, Leaving, Sdu, Ue
+from tcaudit.model.events import Bearers, Connected, Leaving, NasMessage, Sdu, Ue
 from tcaudit.model.exemptions import Exemption, ExemptionKind
 from tcaudit.tracking.context import Context
 from tcaudit.tracking.ue.bans import ForbiddenRequest, bans_broken_by
@@ -43,7 +43,8 @@ class UplinkAccess(StateMachine):
         self._service_gap: int | None = None
 
     def trigger(self, trigger: Trigger, at: Mark, text: str = "") -> None:
-        self.fire(AccessEvent(*at, self._ue, trigger, text))
+        if self.reacts_to(trigger, at.time):
+            self.fire(AccessEvent(*at, self._ue, trigger, text))
 
     def note(self, turn: Turn, at: Mark, text: str = "", session: int | None = None) -> None:
         self.history.append(Milestone(turn, *at, text, session))
@@ -73,10 +74,10 @@ class UplinkAccess(StateMachine):
             self._follow_user_plane(Mark(event.frame, event.time))
         return []
 
-    def on_response(self, at: Mark) -> None:
+    def on_response(self, at: Mark | NasMessage) -> None:
         """Any DL NAS message, or a user plane."""
         if _S.T3417 in self.active:
-            self.trigger(Trigger.RESPONSE, at)
+            self.trigger(Trigger.RESPONSE, Mark(at.frame, at.time))
         self._ignored.clear()
 
     def on_connected(self, event: Connected) -> None:
@@ -134,7 +135,7 @@ class UplinkAccess(StateMachine):
             )
         deadline = due + allowance
         for period in self.timeline:
-            if period.state.value.exemption is ExemptionKind.NO_BEARER and period.cause.time <= deadline:
+            if period.state.row.exemption is ExemptionKind.NO_BEARER and period.cause.time <= deadline:
                 deadline = max(deadline, period.end + allowance)
         in_time = access.request is not None and access.request.time <= deadline
         deadline, back = min(deadline, until), access.back.time if access.back else NEVER
@@ -160,7 +161,7 @@ class UplinkAccess(StateMachine):
             return period.reason
         if priority or cell.held_at(_S.CELL_OPEN, time):
             return ""
-        lack = _S.CELL_UNKNOWN.value.text if dl.bearer.on_air else "this capture point shows no RRC"
+        lack = _S.CELL_UNKNOWN.row.text if dl.bearer.on_air else "this capture point shows no RRC"
         return f"{lack}, so barring or a reject may have held the UE back"
 
     def _on_request(self, request: AccessRequest) -> list[ForbiddenRequest]:
@@ -256,7 +257,7 @@ class UplinkAccess(StateMachine):
 
     def _exempts(self, state: AccessState) -> bool:
         """A wait for a user plane postpones only data that is pending, and that lacks one."""
-        if state.value.exemption is not ExemptionKind.NO_BEARER:
+        if state.row.exemption is not ExemptionKind.NO_BEARER:
             return True
         pending = self.pending()
         if pending is None or (pending == "control-plane" and state in WITHOUT_BEARER):

@@ -37,7 +37,7 @@ def bans_broken_by(
     if not in_rrc and request.trigger is not Trigger.SERVICE_REQUEST:
         return
     for ban in (*ue.active.values(), *filter(None, map(cell.active.get, _CELL_BANS))):
-        row = ban.state.value
+        row = ban.state.row
         forbidden = ue.for_system(row.forbids_rrc) if in_rrc else row.forbids_nas
         if request.purpose in forbidden and _applies(ban, request, ue):
             exception = ue.for_system(row.exception) or ban.exception or _exception(ban, request, ue, cell)

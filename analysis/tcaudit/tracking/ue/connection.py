@@ -76,7 +76,8 @@ class ConnectionEffects:
         loopback = self._loop_sessions.loopback
         returns = (one.last_return for one in loopback.buffers.values()) if loopback else ()
         signs = [Mark(up.frame, up.time) for up in returns if up]
-        return max([*signs, self._state.last_uplink or Mark(0, 0)])
+        heard = self._state.last_uplink
+        return max([*signs, Mark(heard.frame, heard.time) if heard else Mark(0, 0)])
 
     def _loop_outlives(self, how: Leaving, at: Mark, left: Mark) -> None:
         state, loopback = self._state, self._loop_sessions.loopback

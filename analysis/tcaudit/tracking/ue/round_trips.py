@@ -15,11 +15,11 @@ class RoundTrips:
 
     @property
     def allowance(self) -> int:
-        return self.allowance_for(self.longest)
+        return self.allowance_for(0)
 
     def allowance_for(self, round_trip: int) -> int:
-        """How long a message or an SDU may take to the UE and back."""
-        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * round_trip) + self._clock.resolution
+        """How long a message or an SDU may take to the UE and back, given one more `round_trip`."""
+        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * self.longest, 2 * round_trip) + self._clock.resolution
 
     def measure(self, start: int, end: int) -> None:
         if end - start <= LONGEST_ROUND_TRIP and not self.outages.touch(start, end):

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tcaudit.model.clock import Mark
-from tcaudit.model.events import Bearer, Sdu, Session, Ue
+from tcaudit.model.events import Bearer, NasMessage, Sdu, Session, Ue
 from tcaudit.tracking.layer_2.derived_rules import DerivedRules
 from tcaudit.tracking.layer_2.flow_mapping import FlowMapping
 from tcaudit.tracking.procedures.messages import FUNCTION_COMMANDS
@@ -14,6 +13,8 @@ from tcaudit.tracking.ue.round_trips import RoundTrips
 # "unspecified": the SS did something after which the specification lets the UE do anything.
 TestMode = Literal["on", "off", "unknown", "unspecified"]
 LoopState = Literal["closed", "open", "unknown", "unspecified"]
+
+_NO_FUNCTION_ACTIVE = {name: False for name, _ in FUNCTION_COMMANDS.values()}
 
 
 @dataclass(slots=True)
@@ -53,8 +54,8 @@ class UeState:
     seen_from_start: bool = False  # every command to which the UE could still respond was seen
     case: int = 0  # counts the test cases, so that each has findings of its own
     completed: int = 0  # procedures
-    last_uplink: Mark | None = None  # NAS message
-    last_downlink: Mark | None = None
+    last_uplink: NasMessage | None = None
+    last_downlink: NasMessage | None = None
     has_downlink_data: bool = False
     sdus: int = 0
     on_air: bool = False  # its user data is seen there
@@ -81,8 +82,10 @@ class UeState:
 
     def end_functions(self, *, surely: bool) -> None:
         """The UE has left RRC_CONNECTED, or may have (TS 38.509 5.4.3.3, 5.11.3.3)."""
-        names = (name for name, _ in FUNCTION_COMMANDS.values())
-        self.functions = {name: False for name in names if surely or self.functions.get(name) is False}
+        if surely:
+            self.functions = dict(_NO_FUNCTION_ACTIVE)
+        elif any(self.functions.values()):
+            self.functions = {name: False for name, active in self.functions.items() if not active}
 
     def next_case(self) -> None:
         self.case += 1

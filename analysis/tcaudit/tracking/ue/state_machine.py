@@ -16,6 +16,12 @@ from tcaudit.model.tolerance import timer_tolerance
 
 _PERIODS_KEPT = 128
 _ROWS = {one: [row for row in table.TRANSITIONS if one in row[1]] for one in Trigger}
+# The states in which a trigger changes something. One that does so in any state is left out.
+_REACTING = {
+    trigger: frozenset(state for states, _, _ in rows for state in states)
+    for trigger, rows in _ROWS.items()
+    if all(states for states, _, _ in rows)
+}
 _RIVALS = {state: group for group in table.EXCLUSIVE for state in group}
 _LEADS_ON = {state for states, _, _ in _ROWS[Trigger.EXPIRY] for state in states}
 
@@ -49,6 +55,11 @@ class StateMachine:
         self._tolerance_percent = tolerance_percent
         self._next_expiry = NEVER
 
+    def reacts_to(self, trigger: Trigger, time: int) -> bool:
+        """Whether firing it may change anything."""
+        states = _REACTING.get(trigger)
+        return states is None or self._next_expiry <= time or not states.isdisjoint(self.active)
+
     def fire(self, event: AccessEvent) -> None:
         if self._next_expiry <= event.time:
             self.expire(event.frame, event.time)
@@ -76,15 +87,13 @@ class StateMachine:
         return True
 
     def _timer(self, state: AccessState, event: AccessEvent) -> int | None:
-        return None if state in table.CELL_STATES else state.value.timer[self.fiveg] or event.duration
+        return None if state in table.CELL_STATES else state.row.timer[self.fiveg] or event.duration
 
     def _apply(self, event: AccessEvent, held: dict[AccessState, Period]) -> None:
-        is_in_none = held.keys().isdisjoint
-        fitting = [
-            ([held[state] for state in states if state in held], target)
-            for states, _, target in _ROWS[event.trigger]
-            if not (states and is_in_none(states))
-        ]
+        is_in_none, fitting = held.keys().isdisjoint, []
+        for states, _, target in _ROWS[event.trigger]:
+            if not (states and is_in_none(states)):
+                fitting.append((list(filter(None, map(held.get, states))), target))
         for left, target in fitting:
             for period in left:
                 self._leave(period.state, event)
@@ -98,11 +107,12 @@ class StateMachine:
                 period.handle.end((event.frame, event.time))
 
     def _enter(self, state: AccessState, event: AccessEvent, earlier: Period | None) -> None:
-        row, cause = state.value, earlier.cause if earlier and state in table.KEEP_THE_TIMER else event
-        for rival in _RIVALS.get(state, (state,)):
+        row, cause = state.row, earlier.cause if earlier and state in table.KEEP_THE_TIMER else event
+        for rival in filter(self.active.__contains__, _RIVALS.get(state, (state,))):
             self._leave(rival, event)
         seen = "" if isinstance(cause, AccessRequest) else cause.text
-        reason = ", so ".join(filter(None, (seen, self.for_system(row.text))))
+        text = self.for_system(row.text)
+        reason = f"{seen}, so {text}" if seen and text else seen or text
         period = self.active[state] = Period(state, cause, reason, (earlier or event).exception)
         if (timer := self._timer(state, cause)) is not None:
             tolerance = timer_tolerance(timer, self._tolerance_percent)

@@ -1,6 +1,7 @@
 """Follows one UE: what an attach, a release, a handover or a capture gap does to its test function."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 from tcaudit.model import events
@@ -27,6 +28,7 @@ from tcaudit.tracking.ue.state_machine import Pending
 from tcaudit.tracking.ue.timeline import Turn
 from tcgen.model import Schema
 
+_NAME = attrgetter("name")
 _ENDED_BY_DETACH = frozenset("AB124")
 _MOVES = {
     ExemptionKind.HANDOVER: (Turn.HANDOVER, Trigger.HANDOVER),
@@ -57,14 +59,15 @@ class UeTracker:
 
     def on_nas(self, event: events.NasMessage, direction: events.Direction | None) -> None:
         self.nas_messages += 1
-        self.state.access.fiveg = event.system == "5gs"
+        state = self.state
+        state.access.fiveg = event.system == "5gs"
         if direction == "ul":
-            self.state.last_uplink = Mark(event.frame, event.time)
+            state.last_uplink = event
             self._exchanges.heard_uplink(event.frame)
         elif direction == "dl":
-            self.state.last_downlink = Mark(event.frame, event.time)
+            state.last_downlink = event
             self._exchanges.heard_downlink()
-            self.state.access.on_response(self.state.last_downlink)
+            state.access.on_response(event)
 
     def on_control(self, message: Control) -> None:
         event = message.event
@@ -78,7 +81,11 @@ class UeTracker:
         self.ladder.add_message(event.frame, event.time, message.decoded.summary, message.direction)
 
     def receive(self, event: events.UeEvent) -> None:
-        if isinstance(event, events.ControlPlaneData):
+        if handler := _HANDLERS.get(type(event)):
+            self._advance(event.time)
+            if text := handler(self, event):
+                self.ladder.add_event(event, text)
+        elif isinstance(event, events.ControlPlaneData):
             self._control_plane_data(event)
         elif isinstance(event, events.DroppedSdu):
             if self.loop_sessions.loopback:
@@ -91,10 +98,6 @@ class UeTracker:
                 self.on_gap(event.gap)
         elif isinstance(event, LAYER_2_EVENTS):
             on_layer_2_event(event, self.state, self.loop_sessions)
-        else:
-            self._advance(event.time)
-            if text := _HANDLERS[type(event)](self, event):
-                self.ladder.add_event(event, text)
 
     def on_signal(self, signal: events.Signal) -> None:
         if self.run.first:
@@ -130,11 +133,9 @@ class UeTracker:
     def on_ended(self, event: Ended) -> None:
         if event.started.kind is ExemptionKind.SUSPENSION:
             self.state.access.on_suspension(Mark(event.frame, event.time), ends=True)
-        for intervals in (
-            self.state.round_trips.outages,
-            *(one.exemptions for one in self.loop_sessions.running),
-        ):
-            intervals.close(event.started, event.time)
+        self.state.round_trips.outages.close(event.started, event.time)
+        for loopback in self.loop_sessions.running:
+            loopback.exemptions.close(event.started, event.time)
 
     def on_gap(self, gap: CaptureGap) -> None:
         if gap.holds == "nas":
@@ -179,7 +180,8 @@ class UeTracker:
     def _advance(self, time: int) -> None:
         if self.run.first:
             self._end_run()
-        self.loop_sessions.tick(time)
+        if self.loop_sessions.draining:
+            self.loop_sessions.tick(time)
 
     def _end_run(self) -> None:
         run, state = self.run, self.state
@@ -258,7 +260,7 @@ class UeTracker:
 
     def _bearers(self, event: events.Bearers) -> str:
         state = self.state
-        before, after = ({bearer.name for bearer in bearers} for bearers in (state.bearers, event.bearers))
+        before, after = set(map(_NAME, state.bearers)), set(map(_NAME, event.bearers))
         state.bearers, state.bearers_complete = event.bearers, event.complete
         follow_drbs(state)
         if before - after:
@@ -268,7 +270,7 @@ class UeTracker:
         state.access.on_bearers(event)
         self._bearers_changed(event)
         changes = ((after - before, "set up"), (before - after, "released"))
-        return "; ".join(f"{', '.join(sorted(names))} {verb}" for names, verb in changes if names)
+        return "; ".join([f"{', '.join(sorted(names))} {verb}" for names, verb in changes if names])
 
     def _bearers_changed(self, event: events.UeEvent) -> None:
         state, loopback = self.state, self.loop_sessions.loopback

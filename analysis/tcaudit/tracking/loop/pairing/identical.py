@@ -50,8 +50,10 @@ class IdenticalSdus:
         """An exemption or a gap that shows late makes candidates of the SDUs that were paired meanwhile."""
         for buffer in self._buffers:
             through, last = buffer.ambiguous_through, buffer.last_return
+            if last is None:
+                continue
             heads = (next(iter(one)) for one in self._fellows(buffer) if one)
-            if last and any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
+            if any(head.sdu.time <= last.time for head in heads):  # or else all was back by then
                 for entry in buffer.returned:
                     if entry.sdu.time >= since and entry.sdu.frame > through:
                         self._add_candidate(buffer, entry, last)
@@ -90,7 +92,7 @@ class IdenticalSdus:
     def _follows_a_pause(self, buffer: LoopBuffer, ul: Sdu) -> bool:
         """Whether the UE was silent for the round-trip allowance, with an SDU due and no exemption."""
         due, allowance, touch = self._expectation.due, self._expectation.allowance, self._exemptions.touch
-        fellows, overdue = list(self._fellows(buffer)), ul.time - allowance
+        fellows, overdue = self._fellows(buffer), ul.time - allowance
         returns = [one.last_return.time for one in fellows if one.last_return]
         since = max([min(due(next(iter(one)).sdu) for one in fellows if one), *returns])
         return (
@@ -118,11 +120,11 @@ class IdenticalSdus:
                 candidates.append(Overtaken(entry, ul, buffer.last_return, -NEVER))
 
     def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
-        return sum(one.holds(data) + len(one.overtaken.get(data, ())) for one in self._fellows(buffer))
+        return sum([one.holds(data) + len(one.overtaken.get(data, ())) for one in self._fellows(buffer)])
 
-    def _fellows(self, buffer: LoopBuffer) -> Iterator[LoopBuffer]:
+    def _fellows(self, buffer: LoopBuffer) -> list[LoopBuffer]:
         """This buffer, and those whose SDUs an UL SDU cannot tell from its own."""
-        return (one for one in self._buffers if one.ambiguous is buffer.ambiguous)
+        return [one for one in self._buffers if one.ambiguous is buffer.ambiguous]
 
 
 def may_follow(dl: Sdu | Mark, ul: Sdu | None) -> bool:

@@ -89,6 +89,8 @@ class MissingSdus:
                 self._emit_forgotten(buffer, Ending(Mark(ul.frame, ul.time)))
 
     def finish(self, ending: Ending) -> None:
+        if not any(one or one.overtaken or one.forgotten for one in self._buffers):
+            return
         overtaken = [(passed, one) for one in self._buffers for passed in chain(*one.overtaken.values())]
         for passed, buffer in sorted(overtaken, key=lambda pair: pair[0].entry.sdu.frame):
             self._emit_overtaken(buffer, passed, ending)

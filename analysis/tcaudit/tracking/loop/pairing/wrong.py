@@ -1,6 +1,6 @@
 """Turns UL SDUs with wrong octets into observations, and counts a long run of them as one."""
 
-from collections import Counter
+from collections import defaultdict
 
 from tcaudit.tracking.intervals import Intervals
 from tcaudit.tracking.loop.pairing.buffer import LoopBuffer, Suspect
@@ -19,7 +19,7 @@ class WrongSdus:
     def __init__(self, loop_session: LoopSession, exemptions: Intervals) -> None:
         self._loop_session = loop_session
         self._exemptions = exemptions
-        self._seen: Counter[_WrongKind] = Counter()
+        self._seen: dict[_WrongKind, int] = defaultdict(int)
         self._runs: dict[_WrongKind, ReturnedChanged] = {}
 
     def add(self, buffer: LoopBuffer, suspect: Suspect) -> ReturnedChanged | None:
