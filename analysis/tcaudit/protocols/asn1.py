@@ -127,7 +127,9 @@ def _search(value: Any, names: tuple[str, ...], found: list[Any]) -> None:
 
 
 def first(value: Any, *names: str) -> Any:
-    return next(find(value, *names), None)
+    found: list[Any] = []
+    _search(value, names, found)
+    return found[0] if found else None
 
 
 def has(value: Any, *names: str) -> bool:

@@ -102,12 +102,23 @@ def _read_bits_in_one_step(charpy: Any) -> None:
         if count is None or count <= 0 or bits._concat or (end := start + count) > bits._len_bit:
             return general(bits, count)
         bits._cur = end
+        if (start & 7) + count <= 8:
+            return bits._buf[start >> 3] >> (-end & 7) & (1 << count) - 1
         return int.from_bytes(bits._buf[start >> 3 : end + 7 >> 3]) >> (-end & 7) & (1 << count) - 1
 
     charpy.Charpy.get_uint = get_uint
 
 
-_TUNING = {_LINKER: _link_less, "pycrate_core.charpy": _read_bits_in_one_step}
+def _use_plain_dict(dictobj: Any) -> None:
+    """pycrate has an ordered dictionary in Python. What it adds to `dict` only BER needs."""
+    dictobj.ASN1Dict = dict
+
+
+_TUNING = {
+    _LINKER: _link_less,
+    "pycrate_core.charpy": _read_bits_in_one_step,
+    "pycrate_asn1rt.dictobj": _use_plain_dict,
+}
 
 
 def _import(

@@ -85,10 +85,6 @@ class UeContext:
     def short_messages(self) -> ShortMessages:
         return (self.procedures or self.directory.follow(self)).short_messages
 
-    @property
-    def last_pdus(self) -> dict[str | None, bytes]:
-        return (self.procedures or self.directory.follow(self)).last_pdus
-
     def left(self) -> None:
         """The connection has ended, and with it the wait for any response."""
         if self.procedures:

@@ -19,6 +19,7 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 from tcgen.text import counted
 
 _NO_MAC = bytes(4)
+_FIVEG = frozenset({FIVEG_MM, FIVEG_SM})
 _SENT_AGAIN_AS_IT_IS = (INTEGRITY_ONLY, NEW_CONTEXT)
 
 # A message that only one UE can have sent or received -> where, for whom and when it was seen.
@@ -53,25 +54,27 @@ class NasLayer:
         context = connection.context
         if context is None or context.last_heard is None:
             context = self._identify(connection, pdu, message)
-        security = context.security
         if message is None:
             return self._open_unprotected(context, pdu, direction)
         if message.mac != _NO_MAC:
-            last_pdus = context.last_pdus
+            last_pdus = (context.procedures or self.directory.follow(context)).last_pdus
             if last_pdus.get(direction) == pdu and message.kind not in _SENT_AGAIN_AS_IT_IS:
                 return None  # its receiver drops a replay too (TS 24.301 4.4.3.2)
             last_pdus[direction] = pdu
             self._sighted(context, pdu)
-        return security.open(message, direction, may_be_plain=may_be_plain, data_on_a_tie=context.way_of_data)
+        return context.security.open(
+            message, direction, may_be_plain=may_be_plain, data_on_a_tie=context.way_of_data
+        )
 
     def deliver(self, connection: Connection, opened: Opened, system: System, protection: Protection) -> None:
         sink, context = self._sink, connection.context or self.directory.context_of(connection)
         plain = opened.payload
         if opened.lost:
             self.report_loss(connection, opened)
-        if context.nr is (system != "5gs"):
-            context.sessions.restart(complete=False)  # the other system names them anew
-        context.nr = system == "5gs"
+        if context.nr is not (system == "5gs"):
+            if context.nr is not None:
+                context.sessions.restart(complete=False)  # the other system names them anew
+            context.nr = system == "5gs"
         if plain is None:
             self._report_ciphered(context, signalling(opened.direction), "nas")
             self.lose_track(context)
@@ -203,7 +206,7 @@ class NasLayer:
 
 
 def system_of(pdu: bytes) -> System:
-    return "5gs" if pdu and pdu[0] in (FIVEG_MM, FIVEG_SM) else "eps"
+    return "5gs" if pdu and pdu[0] in _FIVEG else "eps"
 
 
 def protection_of(message: Protected | None, pdu: bytes) -> Protection:

@@ -25,6 +25,7 @@ _MAX_STATION_KEYS = 16
 _CORES_REMEMBERED = 256
 _SENT_REMEMBERED = 8
 _SENT = Struct("qq")
+_SENT_BEFORE = slice((1 - _SENT_REMEMBERED) * _SENT.size, None)  # what stays when one more is noted
 
 
 @dataclass(eq=False, slots=True)
@@ -51,7 +52,7 @@ class Link:
     sent: bytes = b""  # the hash and the time of each of the latest DL NAS messages, packed to save memory
 
     def note_sent(self, pdu: bytes, time: int) -> None:
-        self.sent = self.sent[(1 - _SENT_REMEMBERED) * _SENT.size :] + _SENT.pack(hash(pdu), time)
+        self.sent = self.sent[_SENT_BEFORE] + _SENT.pack(hash(pdu), time)
 
     def times_sent(self, pdu: bytes | None = None) -> list[int]:
         """The times of the latest DL NAS messages, or of those among them that are `pdu`."""

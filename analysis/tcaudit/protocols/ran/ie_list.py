@@ -16,20 +16,20 @@ _FRAGMENT_OCTETS = 16_384
 _LAYOUTS_KEPT = 2048
 _HEAD_OCTETS = 11  # of a message, as far as the value of its first IE
 
+_Conversion = Callable[[bytes], Any]
+
 
 class UnknownProcedureError(MalformedError):
     """The message is sound as far as we can tell, but of a later release than pycrate's."""
 
 
 class _Layout(NamedTuple):
-    """Where the IEs of a message lie. Ids and NAS PDUs are only a length and octets, and need no decoder."""
+    """Where the IEs of a message lie. Ids, keys and NAS PDUs are simple: they need no decoder."""
 
     name: str
     read_framing: Callable[[bytes], tuple[bytes, ...]]  # the ids and the lengths of the IEs
     framing: tuple[bytes, ...]
-    read_simple: Callable[[bytes], tuple[bytes, ...]]
-    simple: tuple[int, ...]  # the ids of the IEs that `read_simple` gives
-    integers: tuple[int, ...]  # those of them that are numbers
+    simple: dict[int, tuple[slice, _Conversion]]  # the octets of each such IE, and what makes its value
     places: dict[int, tuple[Any, int]]  # of each IE that pycrate knows: its type, and where its length is
 
 
@@ -39,16 +39,15 @@ class Elements(Mapping[int, Any]):
     __slots__ = ("_data", "_places", "_simple", "_what")
 
     def __init__(self, layout: _Layout, data: bytes, what: str) -> None:
-        self._simple: dict[int, Any] = dict(zip(layout.simple, layout.read_simple(data)))  # noqa: B905
-        for key in layout.integers:
-            self._simple[key] = int.from_bytes(self._simple[key])
+        self._simple = layout.simple
         self._places = layout.places
         self._data = data
         self._what = what
 
     def get(self, key: int, default: Any = None) -> Any:
         if key in self._simple:
-            return self._simple[key]
+            octets, convert = self._simple[key]
+            return convert(self._data[octets])
         if key not in self._places:
             return default
         definition, at = self._places[key]
@@ -116,41 +115,50 @@ def _walk(data: bytes, at: int, name: str, types: dict[int, Any]) -> _Layout | N
     if data[at]:
         return None
     count, at = data[at + 1] << 8 | data[at + 2], at + 3
-    framing, simple_values = f"{at}s", f"{at}x"
-    simple: dict[int, bool] = {}  # -> it is a number
+    framing = f"{at}s"
+    simple: dict[int, tuple[slice, _Conversion]] = {}
     places: dict[int, tuple[Any, int]] = {}
     for _ in range(count):
         key, (value, end) = data[at] << 8 | data[at + 1], _open_type(data, at + 3)
         if key in places:
             return None
-        is_simple = key in types and _is_length_and_octets(types[key], value)
+        content = len(value)
         if key in types:
             places[key] = types[key], at + 3
-        if is_simple:
-            simple[key] = types[key].TYPE == "INTEGER"
-        content = len(value) - is_simple
+            if form := _simple_form(types[key], value):
+                content -= form[0]
+                simple[key] = slice(end - content, end), form[1]
         framing += f"{end - at - content}s{content}x"
-        simple_values += f"{end - at - content}x{content}{'s' if is_simple else 'x'}"
         at = end
     if at != len(data):
         return None
-    read_framing, integers = Struct(framing).unpack, tuple(filter(simple.get, simple))
-    return _Layout(
-        name, read_framing, read_framing(data), Struct(simple_values).unpack, tuple(simple), integers, places
-    )
+    read_framing = Struct(framing).unpack
+    return _Layout(name, read_framing, read_framing(data), simple, places)
 
 
-def _is_length_and_octets(definition: Any, value: bytes) -> bool:
-    """Whether a value is one octet with a length, and then that many octets (X.691 11.5.7.4 and 17.8)."""
+def _simple_form(definition: Any, value: bytes) -> tuple[int, _Conversion] | None:
+    """Of a value that is whole octets after their length, if any: the octets of that, and its conversion.
+
+    X.691 11.5.7.4, 16.10 and 17.8.
+    """
     if not 0 < len(value) <= _TWO_OCTETS:
-        return False
+        return None
     if definition.TYPE == "OCTET STRING":
-        return not definition._const_sz and not definition._const_cont and value[0] == len(value) - 1
+        is_free = not definition._const_sz and not definition._const_cont
+        return (1, bytes) if is_free and value[0] == len(value) - 1 else None
+    if definition.TYPE == "BIT STRING":
+        size = definition._const_sz
+        is_fixed = size and size.ext is None and size.lb == size.ub == 8 * len(value)
+        return (0, _bit_string) if is_fixed and not definition._const_cont else None
     bounds = definition._const_val if definition.TYPE == "INTEGER" else None
     if bounds and bounds.ext is None and bounds.lb == 0 and (bounds.ub or 0) > 0xFFFF:
         length_bits: int = ((bounds.ub.bit_length() - 1) // 8).bit_length()
-        return value[0] >> 8 - length_bits == len(value) - 2
-    return False
+        return (1, int.from_bytes) if value[0] >> 8 - length_bits == len(value) - 2 else None
+    return None
+
+
+def _bit_string(octets: bytes) -> tuple[int, int]:
+    return int.from_bytes(octets), 8 * len(octets)
 
 
 def _open_type(data: bytes, at: int) -> tuple[bytes, int]:

@@ -8,6 +8,7 @@ from tcaudit.protocols.nas.directory import Connection
 from tcaudit.protocols.ran.connections import Link, Links
 from tcaudit.protocols.sink import EventSink
 
+_ALL_EXEMPTIONS = tuple(ExemptionKind)
 _HANDOVERS_IN_SYSTEM = ("intralte", "intra5gs")
 # Values of CauseRadioNetwork
 CAUSES_OUT_OF_SIGHT = frozenset(
@@ -58,7 +59,7 @@ class RanMobility:
     def _on_new_link(self, link: Link, ue: Ue, old: Link | None) -> None:
         """Whatever kept the UE away is over. If its old connection is still up, it had lost that one."""
         self._serving_links.serving[ue] = link
-        self._links.outages.end(ue, *ExemptionKind)
+        self._links.outages.end(ue, *_ALL_EXEMPTIONS)
         if old and old.serving and old.connection is not link.connection:
             old.serving = False
             if not self._links.context(link).attaching:
@@ -134,7 +135,7 @@ class RanMobility:
             links.take_over_tunnels(link)
         link.serving, link.last_heard = True, self._sink.time
         self._serving_links.serving[ue] = link
-        links.outages.end(ue, *ExemptionKind)
+        links.outages.end(ue, *_ALL_EXEMPTIONS)
         links.announce(link)
 
     def switched(self, link: Link, what: str, since: int | None = None) -> None:

@@ -19,7 +19,7 @@ _LISTS = frozenset({*_REQUESTED, *_ANSWERED, *_FAILED, *_RELEASED})
 # IE ids inside a request's transfer
 _UPLINK_TUNNELS = (139, 126, 140)
 _FLOWS_ADDED = (136, 135)
-_FLOWS_RELEASED = 137
+_FLOWS_RELEASED = (137,)
 _FLOWS_LOST = ("qosFlowFailedToSetupList", "qosFlowReleasedList")
 
 
@@ -49,30 +49,29 @@ class Ngap(StationProtocol):
             changed = True
             for item in elements[list_id]:
                 self._read_item(link, list_id, item)
-                pdus += (item[name] for name in ("nAS-PDU", "pDUSessionNAS-PDU") if name in item)
+                pdus += [item[name] for name in ("nAS-PDU", "pDUSessionNAS-PDU") if name in item]
         if changed:
             self.links.announce(link)
         return pdus
 
     def _read_item(self, link: Link, list_id: int, item: dict[str, Any]) -> None:
         session = item["pDUSessionID"]
-        transfers = (value for key, value in item.items() if key.endswith("Transfer"))
-        transfer: Any = next((value[1] for value in transfers if isinstance(value, tuple)), None)
+        transfer = _transfer_of(item)
         if not isinstance(transfer, dict) and list_id in _REQUESTED + _ANSWERED:
             raise MalformedError("NGAP message")
         if list_id in _REQUESTED:
             inner = ie_list.information_elements(transfer)
-            self.links.set_up(link, session, _flows([inner.get(ie) for ie in _FLOWS_ADDED]))
-            self.links.drop_flows(link, session, _flows(inner.get(_FLOWS_RELEASED)))
-            for ie in _UPLINK_TUNNELS:
-                uplink = list(asn1.find(inner.get(ie), "uL-NGU-UP-TNLInformation")) or inner.get(ie)
+            self.links.set_up(link, session, _flows(inner, _FLOWS_ADDED))
+            self.links.drop_flows(link, session, _flows(inner, _FLOWS_RELEASED))
+            for ie in filter(inner.get, _UPLINK_TUNNELS):
+                uplink = list(asn1.find(inner[ie], "uL-NGU-UP-TNLInformation")) or inner[ie]
                 self._tunnels(link, session, uplink, downlink=False)
         elif list_id in _ANSWERED:
             downlink = list(asn1.find(transfer, "uPTransportLayerInformation", "dL-NGU-UP-TNLInformation"))
             self._tunnels(link, session, downlink, downlink=True)
-            uplink = list(asn1.find(transfer, "uL-NGU-UP-TNLInformation", "uLNGU-UP-TNLInformation"))
-            self._tunnels(link, session, uplink, downlink=False)
-            self.links.drop_flows(link, session, _flows([transfer.get(name) for name in _FLOWS_LOST]))
+            if uplink := list(asn1.find(transfer, "uL-NGU-UP-TNLInformation", "uLNGU-UP-TNLInformation")):
+                self._tunnels(link, session, uplink, downlink=False)
+            self.links.drop_flows(link, session, _flows(transfer, _FLOWS_LOST))
         else:
             self.links.take_down(link, session)
             if (
@@ -91,5 +90,17 @@ class Ngap(StationProtocol):
             )
 
 
-def _flows(value: Any) -> list[int]:
-    return list(asn1.find(value, "qosFlowIdentifier"))
+def _transfer_of(item: dict[str, Any]) -> Any:
+    for name, value in item.items():
+        if isinstance(value, tuple) and name.endswith("Transfer"):
+            return value[1]
+    return None
+
+
+def _flows(transfer: dict[Any, Any], lists: tuple[int | str, ...]) -> list[int]:
+    """The QoS flows in those of the lists that the transfer has."""
+    flows: list[int] = []
+    for key in lists:
+        if key in transfer:
+            flows += asn1.find(transfer[key], "qosFlowIdentifier")
+    return flows

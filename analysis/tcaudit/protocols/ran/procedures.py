@@ -28,7 +28,9 @@ _TRANSPORTS: dict[str, Direction] = {
 }
 _RESTARTS = ("S1SetupRequest", "NGSetupRequest")
 _RESETS = ("Reset", "NGReset")
-_OF_NO_UE = ("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS)
+_OF_NO_UE = frozenset(
+    name for name in messages.READ if name.startswith(("S1Setup", "NGSetup", "Overload", "Paging", *_RESETS))
+)
 
 
 class _UeMessage(NamedTuple):
@@ -79,32 +81,32 @@ class StationProtocol(ABC):
 
     def receive(self, association: Association, source: bytes, data: bytes) -> None:
         name, elements = ie_list.procedure(self.PDU, data, self._what)
-        self._sink.protocols[self.NAME] = None
-        message = messages.READ.get(name)
-        if message is None:
+        sink = self._sink
+        sink.protocols[self.NAME] = None
+        if name not in messages.READ:
             if not messages.is_harmless(name):
                 raise ie_list.UnknownProcedureError(f"{self.NAME} {name}")
             return
-        if message.direction and message.direction not in association.senders:
-            association.note_sender(message.direction, source)
-        if name in _TRANSPORTS:
-            self._read_transport(self._ids.link(association, name, elements), name, elements)
-        elif name.startswith(_OF_NO_UE):
+        message = messages.READ[name]
+        direction = message.direction
+        if direction and direction not in association.senders:
+            association.note_sender(direction, source)
+        if name in _OF_NO_UE:
             self._read_general(association, name, message, elements)
         elif link := self._ids.link(association, name, elements):
-            requested = self._ids.pair(association, link, name, message)
-            from_core = bool(source) and source == association.core
-            self._read_procedure(_UeMessage(link, name, elements, requested, from_core), message)
+            if sink.trace:
+                sink.trace.on_connection(link.connection)
+            if name in _TRANSPORTS:
+                self._deliver_nas(link, elements.get(self.NAS), _TRANSPORTS[name])
+                if name == "InitialUEMessage":
+                    self.links.announce(link)
+            else:
+                requested = self._ids.pair(association, link, name, message)
+                from_core = bool(source) and source == association.core
+                self._read_procedure(_UeMessage(link, name, elements, requested, from_core), message)
         else:
             self._signal(None, name, message, elements)
-        association.last_frame = self._sink.frame
-
-    def _read_transport(self, link: Link | None, name: str, elements: Elements) -> None:
-        if link is None:
-            raise MalformedError(self._what)
-        self._deliver_nas(link, elements.get(self.NAS), _TRANSPORTS[name])
-        if name == "InitialUEMessage":
-            self.links.announce(link)
+        association.last_frame = sink.frame
 
     def _deliver_nas(self, link: Link, pdu: object, direction: Direction) -> None:
         if not isinstance(pdu, bytes) or not pdu:
@@ -118,7 +120,7 @@ class StationProtocol(ABC):
                 self._refused(link, "the core sent a NAS message on a connection that had ended", time)
         links.nas.receive(link.connection, pdu, direction)
         ue = (link.connection.context or links.context(link)).ue
-        if link.paths and link.ue is not ue:
+        if link.ue is not ue and link.paths:
             links.announce(link)
         if direction == "ul" and link.serving:
             self._mobility.on_uplink(link, ue)
@@ -144,11 +146,13 @@ class StationProtocol(ABC):
         context = link.connection.context
         self._signal(context.ue if context else None, name, message, elements)
         if name != "NASNonDeliveryIndication":  # it gives a NAS message back
-            self.links.note_station_key(elements.get(self.STATION_KEY))
+            if key := elements.get(self.STATION_KEY):
+                self.links.note_station_key(key)
             pdus = [elements[self.NAS]] if self.NAS in elements else []
             for pdu in pdus + self.read_bearers(link, elements):
                 self._deliver_nas(link, pdu, "dl")
-        self._read_inactive_state(link, elements)
+        if self.NAME == "NGAP":
+            self._read_inactive_state(link, elements)
         if handler := _HANDLERS.get(name):
             handler(self, received)
         elif step := _MOBILITY_STEPS.get(name):

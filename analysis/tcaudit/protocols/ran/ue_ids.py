@@ -20,7 +20,9 @@ from tcaudit.protocols.sink import EventSink, MalformedError
 _OPENINGS = ("InitialUEMessage", "ENBCPRelocationIndication", "RANCPRelocationIndication")
 _ARRIVALS = ("PathSwitchRequest", "HandoverRequestAcknowledge")
 _ENDINGS = ("UEContextReleaseComplete", "ErrorIndication")
-_RENAMINGS = ("PathSwitchRequestAcknowledge", "UEContextModificationRequest")
+_RENAMINGS = frozenset({"PathSwitchRequestAcknowledge", "UEContextModificationRequest"})
+_PLACINGS = frozenset({*_OPENINGS, *_ARRIVALS})
+_WITH_NEW_CORE_ID = _PLACINGS | _RENAMINGS
 _WITHOUT_STATION_ID = ("UEContextReleaseCommand", "HandoverFailure", "ErrorIndication")
 _FOR_DATA = ("mo-Data", "delay-TolerantAccess", "mo-ExceptionData")
 
@@ -53,50 +55,24 @@ class UeIds:
 
     def link(self, association: Association, name: str, elements: Mapping[int, Any]) -> Link | None:
         """None for a message about a connection that we do not know, and need not."""
-        link = self._link(association, name, elements)
-        if self._sink.trace and link:
-            self._sink.trace.on_connection(link.connection)
-        return link
-
-    def _link(self, association: Association, name: str, elements: Mapping[int, Any]) -> Link | None:
-        links, numbers, core = self._links, self._numbers, association.core
+        numbers, core = self._numbers, association.core
         station_id, core_id = elements.get(numbers.station), elements.get(numbers.core)
         if station_id is None and (both := elements.get(numbers.both)):
             station_id = asn1.first(both, "eNB-UE-S1AP-ID", "rAN-UE-NGAP-ID")
             core_id = asn1.first(both, "mME-UE-S1AP-ID", "aMF-UE-NGAP-ID")
         if station_id is None:
             return self._by_core_id(name, elements, core, core_id)
-        link = links.find(association, station_id)
-        if name in _OPENINGS:
-            if link and link.serving:
-                self._missing(
-                    association,
-                    link,
-                    "the base station gives a new connection the id of one that was not released",
-                )
-            link = links.open(association, station_id, self._connection(name, elements))
-        elif name in _ARRIVALS:
-            moving = links.by_core(core, elements.get(numbers.source_core, core_id), anywhere=True)
-            link = (
-                links.place(moving, association, station_id)
-                if moving
-                else links.find_or_join(association, station_id)
-            )
-        elif link is None:
-            if name in _ENDINGS:
+        link = self._links.find(association, station_id)
+        if link is None or name in _PLACINGS:
+            link = self._place(association, name, elements, link, station_id, core_id)
+            if link is None:
                 return None
-            link = self._join(association, station_id, name)
-        elif (
-            link.core_key
-            and core_id not in (None, link.core_key[1])
-            and link.serving
-            and name not in _RENAMINGS
-        ):
-            self._missing(association, link, "the core's id of the connection changes")
         if name in _RENAMINGS:
             core_id = elements.get(numbers.new_core, core_id)
-        if core_id is not None and link.serving and link.core_key != (core, core_id):
-            links.name_at_core(link, core, core_id)
+        if link.core_key != (core, core_id) and core_id is not None and link.serving:
+            if link.core_key and link.core_key[1] != core_id and name not in _WITH_NEW_CORE_ID:
+                self._missing(association, link, "the core's id of the connection changes")
+            self._links.name_at_core(link, core, core_id)
         if not link.located and numbers.location in elements:
             link.located = True
             link.nr = asn1.has(elements[numbers.location], "userLocationInformationNR") or None
@@ -104,6 +80,29 @@ class UeIds:
         numbered = association.streams and association.has_tsns
         link.connection.intact_since = max(link.first_frame, association.last_loss) if numbered else None
         return link
+
+    def _place(
+        self,
+        association: Association,
+        name: str,
+        elements: Mapping[int, Any],
+        known: Link | None,
+        station_id: int,
+        core_id: int | None,
+    ) -> Link | None:
+        """The link of a connection that is new at this base station. `known` has had the id so far."""
+        links = self._links
+        if name in _OPENINGS:
+            if known and known.serving:
+                reason = "the base station gives a new connection the id of one that was not released"
+                self._missing(association, known, reason)
+            return links.open(association, station_id, self._connection(name, elements))
+        if name in _ARRIVALS:
+            source_id = elements.get(self._numbers.source_core, core_id)
+            if moving := links.by_core(association.core, source_id, anywhere=True):
+                return links.place(moving, association, station_id)
+            return links.find_or_join(association, station_id)
+        return None if name in _ENDINGS else self._join(association, station_id, name)
 
     def pair(self, association: Association, link: Link, name: str, message: ApMessageType) -> int | None:
         """Notes a request. For a response, returns the time of its request."""

@@ -91,7 +91,7 @@ def is_session_management(plain: bytes) -> bool:
 
 
 def is_test_control(plain: bytes) -> bool:
-    return bool(plain) and plain[0] & 0x0F == TEST_CONTROL
+    return plain[0] & 0x0F == TEST_CONTROL if plain else False
 
 
 def is_ordinary(plain: bytes) -> bool:

@@ -28,7 +28,7 @@ _WITH_SESSION_STATUS = frozenset(
         "SERVICE REJECT",
     }
 )
-# Timed as round trips. An attach accept is not: its response waits for several RRC procedures.
+_WITH_SESSION_LOSS = _REJECTS | requests.OPENINGS
 
 
 def _supports_en_dc(attach: ParsedNas) -> bool:
@@ -58,7 +58,7 @@ class Mobility:
             context = self._directory.identified(connection, identity.imsi)
             if context.attaching:  # only now do we know who attached
                 self._attach(context)
-        elif requests.is_attach(message):
+        elif name in requests.OPENINGS and requests.is_attach(message):
             context.fresh = context.last_heard is None and not requests.comes_from_another_system(message)
             context.supports_en_dc = _supports_en_dc(message)
             if context.names.imsi and identity.imsi not in (None, context.names.imsi):
@@ -69,7 +69,7 @@ class Mobility:
             self._authenticate(context, message.octets)
         elif name == "SECURITY MODE REJECT":
             context.security.reject_command()
-        elif _may_end_sessions(message):
+        elif name in _WITH_SESSION_LOSS and _may_end_sessions(message):
             context.sessions.mark_unknown()
         elif name in ("ATTACH ACCEPT", "REGISTRATION ACCEPT"):
             context.attaching = False

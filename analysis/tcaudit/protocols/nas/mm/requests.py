@@ -37,6 +37,7 @@ _PURPOSES = {
     **dict.fromkeys((_FIVEG_TYPES[2], _EXTENDED_TYPES[1], _CONTROL_PLANE_TYPES[1]), Purpose.PAGING),
     **dict.fromkeys((_FIVEG_TYPES[3], _FIVEG_TYPES[4], _EXTENDED_TYPES[2]), Purpose.EMERGENCY),
 }
+_ALSO_OF_UPDATES = Purpose.PAGING | Purpose.PRIORITY | Purpose.EMERGENCY
 _PERIODIC, _ACTIVE = 3, 0x08  # in the update type and in the registration type
 _ADDITIONAL_UPDATE = 0xF0  # has the signalling active flag
 _MAY_HOLD_DATA_STATUS = frozenset({0x40, 0x71})  # the uplink data status, and the NAS message container
@@ -121,7 +122,7 @@ def purpose_of(request: ParsedNas, by_cause: Purpose) -> Purpose:
     """The service type, or where that leaves it open, the establishment cause."""
     if by_type := _PURPOSES.get(service_type(request)):
         return by_type
-    if is_for_service(request) or by_cause in Purpose.PAGING | Purpose.PRIORITY | Purpose.EMERGENCY:
+    if is_for_service(request) or by_cause in _ALSO_OF_UPDATES:
         return by_cause
     # An update with the active flag, or with a follow-on request, may be for data. So may an attach.
     active = request.number(0) & _ACTIVE or request.options.get(_ADDITIONAL_UPDATE, b"\0")[0] & 2
