@@ -25,7 +25,7 @@ from tcaudit.verdict.findings import Tally
 from tcaudit.verdict.views import labels
 from tcgen.model import Schema
 
-_FOR_THE_EVALUATOR = Exemption | CaptureGap | Ended | SameUe | Dormant
+_FOR_THE_EVALUATOR = (Exemption, Ended, CaptureGap, SameUe, Dormant)
 
 
 @dataclass(frozen=True, slots=True)

@@ -92,11 +92,11 @@ class Tracker:
             tracker.receive(event)
 
     def _nas(self, event: events.NasMessage) -> None:
-        tracker = self.ues[event.ue]
-        if not event.payload or event.payload[0] & 0x0F != DISCRIMINATOR:
+        tracker, payload = self.ues[event.ue], event.payload
+        if not payload or payload[0] & 0x0F != DISCRIMINATOR:
             tracker.on_nas(event, event.direction)
             return
-        message = Control(event, self._decode(event.payload, event.system))
+        message = Control(event, self._decode(payload, event.system))
         tracker.on_nas(event, message.direction)
         if self.on_message:
             self.on_message(message)

@@ -1,6 +1,6 @@
 """Builds a capture's result from the tracker and the finding log, once the capture has ended."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
@@ -34,6 +34,7 @@ from tcaudit.verdict.summary import outcome_of, sum_up
 from tcaudit.verdict.test_cases import with_test_cases
 
 _NOT_A_LIST = ("samples", "spans")
+_NO_ENTRY = LoopEntry()
 _NOT_AUDITED = "This is not the tested UE, and the verdict does not cover it."
 
 
@@ -56,7 +57,7 @@ def conclude(tracker: Tracker, finding_log: FindingLog, path: str, seen: Seen) -
     for loop_session in sorted(
         (one for ue in ues for one in ue.loop_sessions.listed), key=lambda one: one.close.event.frame
     ):
-        entry = finding_log.loops.get(loop_session) or LoopEntry()
+        entry = finding_log.loops.get(loop_session) or _NO_ENTRY
         loops.append(_loop(loop_session, entry, labels[loop_session.ue], by_loop[loop_session]))
         if (
             loop_session.returns_data
@@ -174,6 +175,13 @@ def _spans(tracker: Tracker, finding_log: FindingLog, shown: Mapping[Ue, str]) -
     )
 
 
+def _not_expected(loop_session: LoopSession, entry: LoopEntry) -> dict[str, int]:
+    """The numbers of exempt SDUs, the commonest reason first."""
+    if not (loop_session.sdus.not_expected or entry.not_expected):
+        return {}
+    return dict((Counter(loop_session.sdus.not_expected) + entry.not_expected).most_common())
+
+
 def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequence[Finding]) -> Loop:
     close, seconds, fields = (
         loop_session.close,
@@ -204,7 +212,7 @@ def _loop(loop_session: LoopSession, entry: LoopEntry, ue: str, findings: Sequen
         timer=loop_session.timer,
         sizes_bits=loop_session.sizes_bits,
         samples=tuple(samples),
-        not_owed=dict((loop_session.sdus.not_expected + entry.not_expected).most_common()),
+        not_owed=_not_expected(loop_session, entry),
         statistics=loop_session.sdus.statistics.result(),
         sdu_table=loop_session.sdus.table,
     )

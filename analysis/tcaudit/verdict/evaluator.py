@@ -44,25 +44,24 @@ class Evaluator:
             self._settle(self._pending.popleft())
 
     def on_event(self, source: Exemption | CaptureGap | Ended | SameUe | Dormant) -> None:
-        if isinstance(source, SameUe):
-            if source.other_tap:
-                self._twins[source.ue].add(source.other)
-                self._twins[source.other].add(source.ue)
-        elif isinstance(source, Exemption):
+        if isinstance(source, Exemption):
             self._finding_log.note_exemption(source)
             if not self._exemptions.add(source):
                 self._make_room(source)
-        elif isinstance(source, CaptureGap):
-            self._gaps.add(source)
-            self._finding_log.note_gap(source)
-        elif isinstance(source, Dormant):
-            self._gaps.forget_ciphered(source.ue)
-        else:
+        elif isinstance(source, Ended):
             if isinstance(source.started, Exemption):
                 self._exemptions.end(source.started, source.time)
             else:
                 self._gaps.end(source.started, source.frame)
             self._finding_log.spans.end(source)
+        elif isinstance(source, CaptureGap):
+            self._gaps.add(source)
+            self._finding_log.note_gap(source)
+        elif isinstance(source, Dormant):
+            self._gaps.forget_ciphered(source.ue)
+        elif source.other_tap:
+            self._twins[source.ue].add(source.other)
+            self._twins[source.other].add(source.ue)
 
     def twins_of(self, ue: Ue) -> set[Ue]:
         return self._twins.get(ue, set())

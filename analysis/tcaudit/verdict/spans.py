@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 Source = TypeVar("Source")
 
 _MAX_RUNNING = 64  # past it, the oldest can no longer be ended early
-_LAST = attrgetter("last")
+_FIRST, _LAST, _COUNT = attrgetter("first"), attrgetter("last"), attrgetter("count")
 
 
 @dataclass(eq=False, slots=True)
@@ -74,5 +74,4 @@ class Extents(Generic[Source]):
 def _joined(spans: list[Extent[Source]]) -> Extent[Source]:
     if len(spans) == 1:
         return spans[0]
-    first, last = min(one.first for one in spans), max(one.last for one in spans)
-    return Extent(first, last, spans[0].source, sum(one.count for one in spans))
+    return Extent(min(map(_FIRST, spans)), max(map(_LAST, spans)), spans[0].source, sum(map(_COUNT, spans)))

@@ -49,7 +49,6 @@ def sizing(
     *,
     complete: bool,
 ) -> Sizing:
-    every = (None, *(entry.bits for entry in entries))
     if not entries:
         return Sizing(None)
     known = _known_drb(bearer, settings)
@@ -58,16 +57,15 @@ def sizing(
             None, tuple(entry.bits for entry in entries if known is None or entry.drb == known.identity)
         )
     drb = known or _by_convention(bearer, bearers, close, complete=complete)
-    usual = {
-        found.identity
-        for one in bearers
-        if (found := _known_drb(one, settings) or _by_convention(one, bearers, close, complete=complete))
-    }
     fitting = [entry for entry in entries if drb and entry.drb == drb.identity and drb.nr in (None, entry.nr)]
     likely = fitting[0].bits if fitting else None
     inferred = None if known or drb is None else drb.identity
-    if drb is None or (not known and any(entry.drb not in usual for entry in entries)):
-        return Sizing(likely, every, inferred)
+    unexplained = set() if known else {entry.drb for entry in entries}
+    for one in bearers if unexplained else ():
+        if usual := _known_drb(one, settings) or _by_convention(one, bearers, close, complete=complete):
+            unexplained.discard(usual.identity)
+    if drb is None or unexplained:
+        return Sizing(likely, (None, *[entry.bits for entry in entries]), inferred)
     if (
         drb.nr is None
         and any(entry.nr for entry in fitting)

@@ -98,10 +98,9 @@ class Loopback(ABC):
                 self._unmatched.not_looped.append(sdu.data)
 
     def on_exemption(self, exemption: Exemption) -> None:
-        self.exemptions.add(
-            exemption, exemption.start, exemption.cause_span[1] if exemption.cause_span else exemption.until
-        )
-        self._identical.reconsider(exemption.start - self._expectation.allowance)
+        start, cause_span = exemption.start, exemption.cause_span
+        self.exemptions.add(exemption, start, cause_span[1] if cause_span else exemption.until)
+        self._identical.reconsider(start - self._expectation.allowance)
 
     def on_gap(self, gap: CaptureGap) -> None:
         if gap.hides & Scope.DL_DATA:
@@ -118,9 +117,11 @@ class Loopback(ABC):
 
     def is_draining(self, time: int) -> bool:
         """After the loop's end: whether its last UL SDUs may still come."""
-        moments = [self.loop_session.end.time if self.loop_session.end else time]
-        moments += (buffer.last_return.time for buffer in self.buffers.values() if buffer.last_return)
-        return time - max(moments) <= self._expectation.allowance
+        latest = self.loop_session.end.time if self.loop_session.end else time
+        for buffer in self.buffers.values():
+            if buffer.last_return:
+                latest = max(latest, buffer.last_return.time)
+        return time - latest <= self._expectation.allowance
 
     def takes_late_return(self, ul: Sdu) -> bool:
         """After the loop's end: pairs one of its last UL SDUs, or returns False."""

@@ -1,6 +1,5 @@
 """Mode B (TS 36.509 5.4.4) and UMTS mode 4: IP packets are looped back unchanged, by the UL TFTs."""
 
-from dataclasses import replace
 from itertools import chain, takewhile
 
 from tcaudit.model.clock import Mark
@@ -57,8 +56,8 @@ class _AfterDelay(Expectation):
     def wait_for_expiry(self, start: Sdu, until: int) -> Wait:
         """As the timer should have run, whenever the first UL SDU came."""
         wait, due = self.wait_for(start, until, None), self._timer.latest_expiry(start)
-        access = self._access(start, min(wait.ready, until), due, until)
-        return replace(wait, due=due, access=access)
+        wait.due, wait.access = due, self._access(start, min(wait.ready, until), due, until)
+        return wait
 
 
 class ModeB(Loopback):
@@ -232,8 +231,9 @@ class ModeB(Loopback):
 
     def _took_its_route(self, entry: Waiting, ul: Sdu) -> bool:
         dl = entry.sdu
-        ready = self.timer.window(dl)[0]
-        routes = self._routes.between(entry.expected, ready, ul.time) if self._routes.matter else None
+        routes = None
+        if self._routes.matter:
+            routes = self._routes.between(entry.expected, self.timer.window(dl)[0], ul.time)
         taken = [one for one in routes or () if ul_tft.took_route(ul, one) is not False]
         if routes is not None and not taken:
             return self._emit_elsewhere(dl, ul, routes)

@@ -1,6 +1,6 @@
 """Counts the SDUs of one loop, and keeps a sample of their pairs for the result."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Literal, NamedTuple
@@ -67,7 +67,7 @@ class SduLog:
         self.checked = False  # the UE has shown its loop at work
         self.unknown_flow = False  # on N3: a QoS flow whose set-up the capture lacks, if it had any
         self.samples: list[SduPair] = []
-        self.not_expected: Counter[str] = Counter()
+        self.not_expected: dict[str, int] = defaultdict(int)
         self.statistics = RunningStatistics()
         self.table = SduTable() if context.lists_sdus else None
         self.skip = 0  # SDUs that the hot paths may take before the next call of `sample`
@@ -82,9 +82,10 @@ class SduLog:
 
     def listing(self, take: Callable[[Sdu], None]) -> Callable[[Sdu], None]:
         """Wraps a loop's `take`, so that the table gets each DL SDU that it counts."""
-        table, seconds = self.table, self._context.clock.seconds
+        table = self.table
         if table is None:
             return take
+        seconds = self._context.clock.seconds
 
         def take_and_list(sdu: Sdu) -> None:
             before = self.dl

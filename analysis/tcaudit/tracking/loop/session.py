@@ -24,6 +24,7 @@ class LoopSession:
     returns_data: bool = False  # its SDUs are paired
     completed: Mark | None = None
     end: Mark | None = None  # None when the capture ends first
+    ue: Ue = field(init=False)
     sdus: SduLog = field(init=False)
     measured_delay: int | None = None
     timer: Timer | None = None
@@ -32,11 +33,7 @@ class LoopSession:
     stepped_back: Mark | None = None  # the frame of the clock's first step back, and the latest time before
 
     def __post_init__(self) -> None:
-        self.sdus = SduLog(self.context)
-
-    @property
-    def ue(self) -> Ue:
-        return self.close.event.ue
+        self.ue, self.sdus = self.close.event.ue, SduLog(self.context)
 
     @property
     def rests_on_signalling_from(self) -> int:

@@ -90,9 +90,8 @@ class LoopSessions:
             loopback.exemptions.on_opening(at)
             loopback.exemptions.lift_all(at)
             self.draining = loopback
-            self._open.recent.extend(
-                entry.sdu for one in loopback.buffers.values() for entry in one.first_few()
-            )
+            for buffer in filter(None, loopback.buffers.values()):
+                self._open.recent.extend(entry.sdu for entry in buffer.first_few())
         self.current = self.loopback = self.counting = None
         self.take = self._take_while_open
 

@@ -1,6 +1,7 @@
 """The state of a UE's test function. It starts unknown, not off."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Literal
 
 from tcaudit.model.events import Bearer, NasMessage, Sdu, Session, Ue
@@ -14,6 +15,7 @@ from tcaudit.tracking.ue.round_trips import RoundTrips
 TestMode = Literal["on", "off", "unknown", "unspecified"]
 LoopState = Literal["closed", "open", "unknown", "unspecified"]
 
+_IS_TWO_WAY = attrgetter("two_way")
 _NO_FUNCTION_ACTIVE = {name: False for name, _ in FUNCTION_COMMANDS.values()}
 
 
@@ -65,7 +67,7 @@ class UeState:
 
     @property
     def looped_bearers(self) -> list[Bearer]:
-        return [bearer for bearer in self.bearers if bearer.two_way]
+        return list(filter(_IS_TWO_WAY, self.bearers))
 
     def set_test_mode(self, value: TestMode, frame: int) -> None:
         self.test_mode, self.test_mode_frame, self.switch_on_assumed = value, frame, False

@@ -1,7 +1,7 @@
 """Tells identical SDUs apart by their times, and says which of them may be the one that is missing."""
 
 from collections.abc import Callable, Collection, Iterator
-from itertools import repeat, takewhile
+from itertools import repeat
 
 from tcaudit.model.clock import NEVER, Mark
 from tcaudit.model.events import Sdu
@@ -105,7 +105,9 @@ class IdenticalSdus:
         """The buffer of each SDU like the oldest that was due before `time`, if one like it is due later."""
         data, earlier, any_later = next(iter(buffer)).expected, [], False
         for fellow in self._fellows(buffer):
-            for entry in takewhile(lambda entry: entry.expected == data, fellow):
+            for entry in fellow:
+                if entry.expected != data:
+                    break
                 if self._expectation.due(entry.sdu) >= time:
                     any_later = True
                     break
@@ -120,7 +122,10 @@ class IdenticalSdus:
                 candidates.append(Overtaken(entry, ul, buffer.last_return, -NEVER))
 
     def _waiting_like(self, buffer: LoopBuffer, data: bytes) -> int:
-        return sum([one.holds(data) + len(one.overtaken.get(data, ())) for one in self._fellows(buffer)])
+        count = 0
+        for one in self._fellows(buffer):
+            count += one.holds(data) + len(one.overtaken.get(data, ()))
+        return count
 
     def _fellows(self, buffer: LoopBuffer) -> list[LoopBuffer]:
         """This buffer, and those whose SDUs an UL SDU cannot tell from its own."""
