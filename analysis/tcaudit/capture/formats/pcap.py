@@ -31,7 +31,7 @@ def read_pcap(octets: Octets, buffer: bytes) -> Reading:
     number, offset, position = 1, 0, FILE_HEADER
     while True:
         frames = Frames(interface, number)
-        add_time, add_packet = frames.times.append, frames.packets.append
+        times, packets = frames.times, frames.packets
         size, wanted, damage = len(buffer), header, ""
         while (start := position + header) <= size:
             seconds, ticks, length, original = unpack(buffer, position)
@@ -44,12 +44,12 @@ def read_pcap(octets: Octets, buffer: bytes) -> Reading:
                     wanted += length
                     break
                 if original > length:
-                    frames.cut[number + len(frames.times)] = original - length
-            add_time(seconds * 1_000_000_000 + ticks * tick)
-            add_packet(buffer[start:end])
+                    frames.cut[number + len(times)] = original - length
+            times.append(seconds * 1_000_000_000 + ticks * tick)
+            packets.append(buffer[start:end])
             position = end
-        if frames.times:
-            number += len(frames.times)
+        if times:
+            number += len(times)
             yield frames
         offset += position
         if not damage:

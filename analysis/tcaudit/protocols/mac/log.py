@@ -38,6 +38,7 @@ class MacHeader:
         self.narrowband = not nr and bool(tags.get(_NARROWBAND))
         self.is_preamble = not nr and _PREAMBLE in tags
         self.received = nr or (tags.get(_CRC, 1) == 1 and not tags.get(_PREDEFINED))
+        self.is_good_c_rnti = self.received and self.rnti_type == _C_RNTI
         self.split: Callable[[bytes, int, bool, int], mac.SubPdus] = (
             mac.split_nr if nr else mac.split_narrowband if self.narrowband else mac.split_lte
         )
@@ -58,11 +59,8 @@ class MacLog:
             self._random_access.on_attempt("preamble")
 
     def read(self, header: MacHeader, origin: object, data: bytes, payload: int, cut: int) -> None:
-        sink, nr, downlink = self._sink, header.nr, header.downlink
-        address = (origin, nr, header.identity)
-        if (header.rnti_type != _C_RNTI or not header.received) and not self._is_dedicated(
-            header, address, data[payload:], cut
-        ):
+        downlink, address = header.downlink, (origin, header.nr, header.identity)
+        if not (header.is_good_c_rnti or self._is_dedicated(header, address, data[payload:], cut)):
             return
         try:
             parts = header.split(data, payload, downlink, cut)
@@ -70,24 +68,27 @@ class MacLog:
             if downlink or any(data[payload:]):
                 self._damaged(address, downlink, error, cut)
             return
-        if self._random_access.attempts and not downlink and any(data[payload:]):
-            self._random_access.on_ul_pdu()
-        if padded := not downlink and parts and parts[-1] is mac.PADDING_PART:
-            parts.pop()
-        if nr and not downlink and parts and parts[-1][0] < 0:  # its elements come after the data
-            parts.sort(key=_is_no_name)
+        if not downlink:
+            if self._random_access.attempts and any(data[payload:]):
+                self._random_access.on_ul_pdu()
+            if padded := parts and parts[-1] is mac.PADDING_PART:
+                del parts[-1]
+            if parts and parts[-1][0] < 0 and header.nr:  # its elements come after the data
+                parts.sort(key=_is_no_name)
+        sink = self._sink
         link: RadioLink | None = None
-        group: CellGroup | None = None
         for lcid, content in parts:
             if lcid <= 0:
                 address = self._read_other(address, downlink, lcid, content, header.narrowband)
                 continue
             if link is None:
                 link, time = self._cells.link(address, header.ue_id), sink.time
-                own = link.rnti == address[2] and link.nr == nr
-                group = link.legs.master if own else link.mobility.group_under(nr, address[2])
-            if group is None:  # a straggler in the cell that the UE left
-                return
+                if link.rnti == address[2] and link.nr == header.nr:
+                    group = link.legs.master
+                elif (further := link.mobility.group_under(header.nr, address[2])) is not None:
+                    group = further
+                else:  # a straggler in the cell that the UE left
+                    return
             channel = group.get(lcid) or self._first_use(link, group, header, lcid)
             if content and channel is not None:
                 if link.mobility.may_arrive and link.mobility.watch_rlc(
@@ -100,13 +101,15 @@ class MacLog:
             elif channel and content is None:
                 link.cut(downlink, signalling=not channel.upper.carries_data, data=channel.upper.carries_data)
         if not downlink:
-            if link is None and not (link := self._shows_a_grant(address, data, payload)):
+            # srsENB logs an unused grant as zeros.
+            if link is None and not ((padded or any(data[payload:])) and (link := self._granted(address))):
                 return
-            buffer = link.waits.ul_buffer
             if padded:
-                buffer.padded = sink.time
-            elif link.bearers.shortest_discard < NEVER and buffer.reported <= buffer.padded:
-                buffer.reported = sink.time * mac.reports_data(nr, data, payload)
+                link.waits.ul_buffer.padded = sink.time
+            elif link.bearers.shortest_discard < NEVER:
+                buffer = link.waits.ul_buffer
+                if buffer.reported <= buffer.padded:
+                    buffer.reported = sink.time * mac.reports_data(header.nr, data, payload)
 
     def _is_dedicated(self, header: MacHeader, address: Address, pdu: bytes, cut: int) -> bool:
         """Reads a PDU that is not a C-RNTI's good one. True if it is a UE's all the same."""
@@ -120,11 +123,10 @@ class MacLog:
             self._read_broadcast(header.nr, header.rnti_type, header.downlink, pdu, cut, header.narrowband)
         return False
 
-    def _shows_a_grant(self, address: Address, data: bytes, start: int) -> RadioLink | None:
-        """The connection that used a grant for a PDU without data. srsENB logs an unused grant as zeros."""
+    def _granted(self, address: Address) -> RadioLink | None:
+        """The connection that used a grant for a PDU without data."""
         link, (_, nr, rnti) = self._cells.links.get(address), address
-        used = data[start : start + 1] > b"\0" or any(data[start:])
-        if link is None or link.ended is not None or not used:
+        if link is None or link.ended is not None:
             return None
         if (link.rnti != rnti or link.nr != nr) and link.mobility.group_under(nr, rnti) is None:
             return None

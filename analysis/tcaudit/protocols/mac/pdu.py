@@ -110,8 +110,7 @@ def split_lte(data: bytes, position: int, downlink: bool, cut: int, table: Table
     table, places, offset = table or _LTE[downlink], [], 0
     try:
         while True:
-            octet = data[position]
-            kind, length = table[octet & 0x1F]
+            kind, length = table[(octet := data[position]) & 0x1F]
             position += 1
             if kind < _PADDING:
                 if kind == _EXTENDED and 32 + (data[position] & 0x3F) in _LTE_EXTENDED_CHANNELS:
@@ -152,30 +151,27 @@ def split_nr(data: bytes, position: int, downlink: bool, cut: int, table: Table 
     size, table = len(data), table or _NR[downlink]
     parts: SubPdus = []
     while position < size:
-        octet = data[position]
-        kind, length = table[octet]
-        if kind == _PADDING:
-            if not downlink:
-                parts.append(PADDING_PART)
-            return parts
-        position += 1
+        kind, length = table[octet := data[position]]
         if kind < _ELEMENT:
+            if kind == _PADDING:
+                if not downlink:
+                    parts.append(PADDING_PART)
+                return parts
             if kind != _EXTENDED:  # TS 38.321 5.13: the rest is dropped
                 return [*parts, (kind, b"")]
+            position += 1
             extended = _NR_EXTENDED[downlink].get(data[position] if position < size else 0)
             if extended is None:
                 return [*parts, (UNKNOWN, b"")]
-            kind, length, position = _ELEMENT, extended, position + 1
-        if length < 0:
-            if position + 1 >= size:
-                length = int.from_bytes(data[position:])
-                position += 2 if octet & 0x40 else 1
-            elif octet & 0x40:
-                length = data[position] << 8 | data[position + 1]
-                position += 2
-            else:
-                length = data[position]
-                position += 1
+            kind, length = _ELEMENT, extended
+        if length >= 0:
+            position += 1
+        elif octet & 0x40:
+            length = int.from_bytes(data[position + 1 : position + 3])
+            position += 3
+        else:
+            position += 2
+            length = data[position - 1] if position <= size else 0
         end = position + length
         if end <= size:
             if kind != _ELEMENT:

@@ -27,7 +27,7 @@ from tcaudit.protocols.rrc import nr as rrc_nr
 from tcaudit.protocols.rrc.access import RrcAccess
 from tcaudit.protocols.rrc.connection import Address, CapturePoint, Layer, RadioLink
 from tcaudit.protocols.rrc.dcch import read_rrc
-from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.message import OTHER, SUSPEND, UNKNOWN, Kind, Rrc
 from tcaudit.protocols.rrc.unread import UnreadConnections
 from tcaudit.protocols.sink import EventSink, MalformedError
 
@@ -109,7 +109,7 @@ class Cells:
         if not downlink:
             self._last_common.pop((address, True), None)
             self._announced.pop(address[1:], None)
-        if rrc.kind is Kind.UNKNOWN:
+        if rrc.kind is UNKNOWN:
             sink.unread("RRC message of a later release", hides=Scope.signalling(downlink), certain=False)
         elif link := self._addressee(address, rrc, requested):
             link.dcch.narrowband = link.dcch.narrowband or narrowband
@@ -311,18 +311,21 @@ class Cells:
 
     def _follow(self, link: RadioLink, rrc: Rrc) -> None:
         context = link.connection.context
-        current = context is not None and context.connection is link.connection
-        if context and current and (earlier := self._of_ue.get(context)) is not link:
+        if (
+            context
+            and context.connection is link.connection
+            and (earlier := self._of_ue.get(context)) is not link
+        ):
             self._of_ue.keep(context, link)
             if earlier:
                 earlier.abandon(link.connection, switched_on=context.attaching)
                 self._awake.keep(earlier, None)
-        if rrc.kind is Kind.SUSPEND:
+        if rrc.kind is SUSPEND:
             for identity in rrc.resume_ids:
                 self._suspended.keep(identity, link)
         elif rrc.target_container and context:
             self._announce_other_system(not link.nr, rrc.target_container, context)
-        elif rrc.kind is not Kind.OTHER:
+        elif rrc.kind is not OTHER:
             for key in link.mobility.rntis_to_come():
                 if key != (link.nr, link.rnti):
                     self._announced.keep(key, link)

@@ -311,7 +311,7 @@ class DataBearer(PdcpEntity):
 
     def _deliver(self, downlink: bool, data: bytes, frame: int, time: int) -> None:
         emit = self._emit if downlink else self._waits.emit_ul
-        sdu = Sdu(self.bearer, downlink, data, frame, time, None)
+        sdu = _new_tuple(Sdu, (self.bearer, downlink, data, frame, time, None))
         if self._has_sdap and (event := sdap_event(sdu, self._lacks_reflective_mapping)):
             if isinstance(event, EndMarker) and event.flow in self.remapped_flows:
                 self.remapped_flows.remove(event.flow)

@@ -69,17 +69,14 @@ class SignallingBearer(PdcpEntity):
 
     def receive(self, downlink: bool, pdu: bytes, frame: int, time: int, rlc_sn: int, began: int) -> int:
         receiver = self.receivers[downlink]
-        if len(pdu) <= receiver.header:
+        if len(pdu) <= (header := receiver.header):
             self.invalid(downlink, "PDCP header")
             return NO_COUNT
-        number, count = int.from_bytes(pdu[: receiver.header]) & receiver.mask, receiver.rx_deliv
+        number, count = (pdu[0] << 8 | pdu[1] if header == 2 else pdu[0]) & receiver.mask, receiver.rx_deliv
         self._sink.positions.note(pack_pdu(frame, downlink, SRB, rlc_sn, number, 0))
         if receiver.in_sequence and number == count & receiver.mask:
-            receiver.rx_deliv, receiver.frame, receiver.hashes[count % REMEMBERED] = (
-                count + 1,
-                frame,
-                hash(pdu),
-            )
+            receiver.rx_deliv, receiver.frame = count + 1, frame
+            receiver.hashes[count % REMEMBERED] = hash(pdu)
             self._pass_up(downlink, count, pdu, frame, time)
         else:
             receiver.put(receiver.count_of(number), pdu, hash(pdu), frame, time, len(pdu))

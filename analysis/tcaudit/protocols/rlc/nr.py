@@ -1,6 +1,7 @@
 """NR RLC, AM and UM (TS 38.322 6.2.2). It joins segments, and keeps AM's numbers only to find holes."""
 
 from dataclasses import dataclass, field
+from functools import cache
 
 from tcaudit.model.radio_positions import NO_SN
 from tcaudit.model.timers import RADIO_STALL
@@ -12,10 +13,18 @@ from tcaudit.protocols.rlc.timers import NEVER, UNKNOWN_REORDERING
 from tcaudit.protocols.rlc.ul_buffer import UNSEEN_START
 from tcaudit.protocols.rlc.upper import Upper
 
-_WHOLE, _FIRST, _LAST = 0, 1, 2
+_FIRST, _LAST = 1, 2  # values of SI; 0 is a whole SDU
 _POLL = 0x40
 _MAX_SEGMENTED_SDUS = 256
 _MAX_SEGMENTS = 1024
+
+
+@cache
+def _layouts(header: int, *, acknowledged: bool) -> list[tuple[int, int]]:
+    """By a data PDU's first octet: its SI field, and where its data starts."""
+    starts = (header if acknowledged else 1, header, header + 2, header + 2)  # a whole UM SDU has no SN
+    kinds = (first >> 4 & 3 if acknowledged else first >> 6 for first in range(256))
+    return [(kind, starts[kind]) for kind in kinds]
 
 
 @dataclass(slots=True)
@@ -47,37 +56,31 @@ class NrReceiver(RlcReceiver[bytes]):
     ) -> None:
         super().__init__(config, downlink, upper, waits, from_start=from_start)
         self._header = {6: 1, 12: 2}.get(self._sn_bits, 3)
+        self._layouts = _layouts(self._header, acknowledged=self._acknowledged)
         self._segments: Recent[int, _SduSegments] = Recent(_MAX_SEGMENTED_SDUS)
         self._segment_frame = 0
 
     def put(self, pdu: bytes, frame: int, time: int) -> None:
-        first, header = pdu[0], self._header
-        kind = first >> 4 & 3 if self._acknowledged else first >> 6
-        numbered = kind or self._acknowledged
-        start = (header + 2 if kind >= _LAST else header) if numbered else 1
-        if len(pdu) <= start:
+        kind, start = self._layouts[first := pdu[0]]
+        if not (sdu := pdu[start:]):
             self.upper.invalid(self.downlink, "RLC header")
             return
-        sdu: bytes | None = pdu[start:]
-        if not numbered:
-            self.upper.receive(self.downlink, pdu[1:], frame, time, NO_SN, time)
+        if not (self._acknowledged or kind):
+            self.upper.receive(self.downlink, sdu, frame, time, NO_SN, time)
             return
         self._flags |= first
+        header, count, began = self._header, self.rx_next, time
         number = (first << 8 | pdu[1] if header == 2 else int.from_bytes(pdu[:header])) & self.mask
-        count = self.rx_next
-        in_order = self.in_sequence and number == count & self.mask
-        if not in_order:
+        if not (in_order := self.in_sequence and number == count & self.mask):
             count = self.count_of(number)
-        began = time if in_order or self.is_new(count) else UNSEEN_START
-        if kind != _WHOLE:
+            began = time if self.is_new(count) else UNSEEN_START
+        if kind:
             segments = self._segments.get(count)
             began = segments.began if segments else began if kind == _FIRST else UNSEEN_START
-            self._segment_frame = frame
-            sdu = self._rejoined(
-                count, int.from_bytes(pdu[header:start]), pdu[start:], time, began, last=kind == _LAST
-            )
-        if sdu is None:
-            return
+            self._segment_frame, offset = frame, int.from_bytes(pdu[header:start])
+            if (whole := self._rejoined(count, offset, sdu, time, began, last=kind == _LAST)) is None:
+                return
+            sdu = whole
         if not self._acknowledged:
             self.upper.receive(self.downlink, sdu, frame, time, number, began)
             return

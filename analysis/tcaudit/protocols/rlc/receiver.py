@@ -112,8 +112,9 @@ class RlcReceiver(Reorder[Item]):
         """All before `number` has arrived, but for `missing`."""
         if time < self.stale_until and self.stale_number in (None, number):
             return
-        self._flags = 0
-        count = self.count_of(number)
+        self._flags, count = 0, self.rx_next
+        if not self.in_sequence or (number - count) & self.mask:
+            count = self.count_of(number)
         if count < self._ack_sn:
             return
         if count > self._ack_sn:

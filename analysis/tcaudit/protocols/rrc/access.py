@@ -13,7 +13,7 @@ from tcaudit.protocols.bounded import Recent
 from tcaudit.protocols.rrc import barring
 from tcaudit.protocols.rrc import lte as rrc_lte
 from tcaudit.protocols.rrc import nr as rrc_nr
-from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.message import REJECT, SUSPEND, UNKNOWN, Kind, Rrc
 from tcaudit.protocols.sink import EventSink, MalformedError
 
 Broadcast = Literal["bch", "bcch", "pcch"]  # the MIB; other system information; paging
@@ -21,6 +21,7 @@ Broadcast = Literal["bch", "bcch", "pcch"]  # the MIB; other system information;
 _DEFINITIONS = {"bch": "BCCH_BCH_Message", "bcch": "BCCH_DL_SCH_Message", "pcch": "PCCH_Message"}
 ENVELOPES = ("DLInformationTransfer", "ULInformationTransfer", "DLDedicatedMessageSegment")
 _NOTABLE = (Kind.REESTABLISH_REQUEST, Kind.SUSPEND, Kind.LEAVE)
+_REQUESTS = (Kind.REQUEST, Kind.RESUME_REQUEST)
 _FAILURES = (Kind.REJECT, Kind.REESTABLISH_REJECT)
 _TRIGGERS = {
     Kind.SETUP: Trigger.RRC_SET_UP,
@@ -59,15 +60,17 @@ class RrcAccess:
 
     def _triggers(self, rrc: Rrc, ue: Ue | None) -> Iterator[AccessEvent]:
         frame, time = self._sink.frame, self._sink.time
-        if rrc.kind in (Kind.REQUEST, Kind.RESUME_REQUEST):
+        if rrc.kind in _REQUESTS:
             purpose = Purpose.of_cause(rrc.cause)
             yield AccessRequest(
                 frame, time, ue, Trigger.RRC_REQUEST, rrc.name, purpose=purpose, narrowband=rrc.narrowband
             )
         elif rrc.kind in _TRIGGERS:
             yield AccessEvent(frame, time, ue, _TRIGGERS[rrc.kind])
-        elif rrc.kind is Kind.REJECT and not (rrc.wait_time or rrc.extended_wait_time):
+        elif rrc.kind is REJECT and not (rrc.wait_time or rrc.extended_wait_time):
             yield AccessEvent(frame, time, ue, Trigger.RRC_REJECT, f"the network sent {rrc.name}")
+        if not (rrc.wait_time or rrc.extended_wait_time or rrc.data_wait_time):
+            return
         for trigger, field, seconds in (
             (Trigger.EXTENDED_WAIT_TIME, "an extendedWaitTime", rrc.extended_wait_time),
             (Trigger.WAIT_TIME, "a wait time", rrc.wait_time),
@@ -79,7 +82,7 @@ class RrcAccess:
 
     def _signal(self, rrc: Rrc, ue: Ue | None, *, downlink: bool) -> Signal | None:
         """None for a mere envelope."""
-        if rrc.name in ENVELOPES or rrc.kind is Kind.UNKNOWN:
+        if rrc.name in ENVELOPES or rrc.kind is UNKNOWN:
             return None
         weight: Literal["routine", "notable", "failure"] = "routine"
         waits = rrc.wait_time or rrc.extended_wait_time
@@ -169,12 +172,13 @@ def _detail(rrc: Rrc) -> str:
         parts.append(f"extended wait time {rrc.extended_wait_time} s")
     if rrc.new_rnti is not None:
         parts.append("handover" if rrc.pci is None else f"handover to PCI {rrc.pci}")
-    if any(rrc.candidates.values()):
+    if rrc.candidates and any(rrc.candidates.values()):
         parts.append("conditional handover")
-    if rrc.kind is Kind.SUSPEND and not rrc.cause:
+    if rrc.kind is SUSPEND and not rrc.cause:
         parts.append("suspension")
     if rrc.kind is Kind.LEAVE:
         parts.append("to another system")
-    parts += [f"releases DRB {drb}" for drb in rrc.drbs_released]
-    parts += [f"DRB {drb}" for drb in dict.fromkeys(change.drb for change in rrc.drbs)]
+    if rrc.drbs or rrc.drbs_released:
+        parts += [f"releases DRB {drb}" for drb in rrc.drbs_released]
+        parts += [f"DRB {drb}" for drb in dict.fromkeys(change.drb for change in rrc.drbs)]
     return ", ".join(parts)

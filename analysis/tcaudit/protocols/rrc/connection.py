@@ -27,7 +27,7 @@ from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
 from tcaudit.protocols.rrc.interruptions import Interruptions
-from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.message import REJECT, SUSPEND, Kind, Rrc
 from tcaudit.protocols.rrc.mobility import RrcMobility
 from tcaudit.protocols.rrc.unread import UnreadConnections
 from tcaudit.protocols.sink import EventSink, RadioKeys
@@ -122,7 +122,8 @@ class RadioLink:
             self.grants.emit_lack(self.bearers.drbs.values(), self.waits.last_ul, until)
 
     def expire(self, now: int) -> None:
-        self.waits.expire(now)
+        if self.waits.open:
+            self.waits.expire(now)
         if self.mobility.may_arrive:
             self.mobility.expire()
         if not self._interruptions.running and now > self._interruptions.ended + RADIO_STALL:
@@ -218,7 +219,7 @@ class RadioLink:
     def apply(self, rrc: Rrc, downlink: bool) -> None:
         if downlink and self.dcch.narrowband:
             self.dcch.requests.add(rrc.name)
-        if rrc.nas or rrc.kind is Kind.SUSPEND:
+        if rrc.nas or rrc.kind is SUSPEND:
             self._settle(downlink)
         if is_rrcs_own := rrc.name not in ENVELOPES:
             self._follow_rrc(rrc, downlink)
@@ -240,7 +241,7 @@ class RadioLink:
         self.mobility.apply(rrc)
 
     def _follow_release(self, rrc: Rrc) -> None:
-        if rrc.kind is Kind.SUSPEND or (rrc.kind is Kind.REJECT and self.mobility.suspended):
+        if rrc.kind is SUSPEND or (rrc.kind is REJECT and self.mobility.suspended):
             self._sink.emit(Released(self.ue(), *self._sink.now, Leaving.POSSIBLE))
         elif rrc.kind in _LEAVING:
             self.end(_LEAVING[rrc.kind])
@@ -286,7 +287,8 @@ class RadioLink:
         ):
             self._has_test_control = True
             self._point.unread.forget(self.connection)
-        self._name_signals(place)
+        if self._unnamed:
+            self._name_signals(place)
         if self.connection.context is not before:
             self.bearers.announce()
 
@@ -296,12 +298,13 @@ class RadioLink:
 
     def _settle(self, downlink: bool) -> None:
         """Emits what is known of the data so far, before a message that may end the loop."""
-        self.waits.expire(self._sink.time, FlushReason.SIGNALLING)
+        if self.waits.open:
+            self.waits.expire(self._sink.time, FlushReason.SIGNALLING)
         self.emit_ungranted(self._sink.time)
         if downlink:
             self.legs.emit_unseen(ends=False)
-        if downlink and not self._interruptions.running:
-            self.bearers.emit_unacknowledged()
+            if not self._interruptions.running:
+                self.bearers.emit_unacknowledged()
 
     def _check_for_lost_handover(self) -> None:
         """Emits a gap if the UE may have gone on under an unknown RNTI, after an unlogged handover."""

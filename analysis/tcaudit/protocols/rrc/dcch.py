@@ -14,7 +14,7 @@ from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.pdcp.security import MAC_I_OCTETS, AsSecurity, SignallingPdu
 from tcaudit.protocols.rrc import lte as rrc_lte
 from tcaudit.protocols.rrc import nr as rrc_nr
-from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.message import UNKNOWN, Kind, Rrc
 from tcaudit.protocols.rrc.segments import Segments
 from tcaudit.protocols.sink import EventSink, MalformedError
 
@@ -113,7 +113,7 @@ class Dcch:
             return
         data, sure = opened
         sure = sure or self._reads_plain
-        if sure and not self.narrowband and is_of_no_use(data, nr=self._nr, downlink=pdu.downlink):
+        if sure and not (pdu.downlink or self.narrowband) and is_of_no_use(data, nr=self._nr, downlink=False):
             if self._nr and data[0] >> 3 == _NR_CAPABILITIES and (context := self._connection.context):
                 self._capabilities.keep(context.ue, data)
             return
@@ -134,7 +134,7 @@ class Dcch:
             else:
                 self._ciphered(pdu.downlink)
             return
-        if rrc.kind is Kind.SECURITY and rrc.algorithms:
+        if rrc.algorithms and rrc.kind is Kind.SECURITY:
             self._security.start(rrc.algorithms, pdu)
             self.expected, self._reads_plain = Kind.SECURITY_COMPLETE, False
         self._pass_on(rrc, pdu.downlink)
@@ -170,12 +170,13 @@ class Dcch:
         except MalformedError as error:
             self._undecodable(error, downlink)
             return
-        if rrc.kind is Kind.UNKNOWN:
+        if rrc.kind is UNKNOWN:
             self._sink.count("RRC message of a later release")
             reason = "an RRC message is of a later release than we read"
             self.gap(self._sink.frame - 1, reason, downlink, GapKind.UNREAD)
         else:
-            self.requests.discard(_RESPONSES.get(rrc.name, ""))
+            if self.requests:
+                self.requests.discard(_RESPONSES.get(rrc.name, ""))
             self._apply(rrc, downlink)
 
     def _is_plain_text(self, rrc: Rrc, pdu: SignallingPdu) -> bool:

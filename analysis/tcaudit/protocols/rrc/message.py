@@ -40,6 +40,10 @@ class Kind(KeyEnum):
     UNKNOWN = auto()  # of a later release
 
 
+# Every message is compared with these, and Python 3.11 is slow to look up an enum's member.
+OTHER, REJECT, SUSPEND, UNKNOWN = Kind.OTHER, Kind.REJECT, Kind.SUSPEND, Kind.UNKNOWN
+
+
 class RrcSegment(NamedTuple):
     """The content of a DLDedicatedMessageSegment."""
 

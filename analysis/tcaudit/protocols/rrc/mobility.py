@@ -9,10 +9,11 @@ from tcaudit.protocols.rrc.bearers import RadioBearers
 from tcaudit.protocols.rrc.cell_groups import CellGroup, CellGroups
 from tcaudit.protocols.rrc.dcch import Dcch
 from tcaudit.protocols.rrc.interruptions import Interruptions
-from tcaudit.protocols.rrc.message import Kind, Rrc
+from tcaudit.protocols.rrc.message import REJECT, SUSPEND, Kind, Rrc
 from tcaudit.protocols.sink import EventSink
 
 _CONFIGURING = (Kind.SETUP, Kind.RECONFIGURE, Kind.REESTABLISH, Kind.RESUME)
+_CONFIRMING = (Kind.RECONFIGURED, Kind.RESUMED)
 _MAX_FURTHER_RNTIS = 16
 _SRB_RLC_HEADER, _LTE_EXTENSION_BIT = 2, 0x04
 
@@ -60,6 +61,8 @@ class RrcMobility:
         return self._command is not None
 
     def rntis_to_come(self) -> list[tuple[bool, int]]:
+        if not (self._command or self._candidates):
+            return list(self._further)
         targets = [self._command, *self._candidates.values()]
         return [
             *((self._nr, one.new_rnti) for one in targets if one and one.new_rnti is not None),
@@ -180,7 +183,7 @@ class RrcMobility:
             moved = self._legs.reset & set(self._bearers.drbs.values()) and not rrc.source_released
             if moved and rrc.kind is Kind.RECONFIGURE and not self._interruptions.running:
                 self._interruptions.begin(ExemptionKind.HANDOVER, "a bearer is being moved to other cells")
-        elif rrc.kind is Kind.SUSPEND:
+        elif rrc.kind is SUSPEND:
             self._suspend(rrc)
         elif rrc.kind is Kind.DAPS_FAILURE:  # without RLC numbers or a new key, nothing showed it earlier
             self._forget_targets()
@@ -189,8 +192,8 @@ class RrcMobility:
         elif self._ends_an_interruption(rrc):
             self._interruptions.end()
             self._waits.failed = None
-            self.suspended = self.suspended and rrc.kind is Kind.REJECT
-        if rrc.kind in (Kind.RECONFIGURED, Kind.RESUMED):
+            self.suspended = self.suspended and rrc.kind is REJECT
+        if rrc.kind in _CONFIRMING:
             self._bearers.on_reconfigured()
         if rrc.kind is self._dcch.expected:
             self._dcch.expected = None
@@ -229,7 +232,7 @@ class RrcMobility:
     def _ends_an_interruption(self, rrc: Rrc) -> bool:
         if rrc.kind is Kind.REESTABLISHED:  # DRBs stay suspended until the next reconfiguration
             return not self._bearers.drbs
-        return rrc.kind in (Kind.RECONFIGURED, Kind.RESUMED, Kind.REJECT) and self._command is None
+        return (rrc.kind in _CONFIRMING or rrc.kind is REJECT) and self._command is None
 
     def _suspend(self, rrc: Rrc) -> None:
         """Exempts only the moment of suspension: afterwards the UE may request access as an idle one may."""
