@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from tcaudit.protocols import pycrate_copy
 from tcaudit.protocols.sink import MalformedError
 
-_CONTAINERS = (dict, list, tuple)
+_CONTAINERS = frozenset({dict, list, tuple})
 _RELEASE_SUFFIX = re.compile(r"(-NB)?(-(r\d+|v\d\w+))?$")
 # On bad input pycrate raises its own errors, and also these from inside its decoder.
 _DECODER_SLIPS = (AssertionError, ArithmeticError, LookupError, TypeError, ValueError, AttributeError)

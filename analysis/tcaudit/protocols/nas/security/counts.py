@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from tcaudit.model.events import Direction
 
 LONGEST_LOSS = 64  # a longer step of the sequence number is a restart, unless a MAC proves the count
-_UPLINK_COUNTS_KEPT = 8
+_EARLIER_UPLINK_COUNTS = slice(-7, None)  # that are kept beside the latest
 BOTH: tuple[Direction, ...] = ("dl", "ul")
 
 
@@ -54,29 +54,27 @@ class Counts:
         for way in self.ways.values():
             way.frame = 0
 
-    def place(self, opened: Opened, sequence: int, frame: int, on_a_tie: Direction | None) -> Opened:
+    def find_direction(self, opened: Opened, sequence: int, frame: int, on_a_tie: Direction | None) -> None:
         """A message that does not say its direction takes the one whose count it continues."""
+        fitting = [way for way in BOTH if self.ways[way].step_to(sequence) == 1]
+        certain = all(way.frame for way in self.ways.values())
+        if len(fitting) == 1 and not certain:
+            self.count(Opened(None, fitting[0]), self.ways[fitting[0]].count + 1, frame)
+            return
+        opened.direction = fitting[0] if len(fitting) == 1 else on_a_tie if fitting else None
         if opened.direction is None:
-            fitting = [way for way in BOTH if self.ways[way].step_to(sequence) == 1]
-            certain = all(way.frame for way in self.ways.values())
-            if len(fitting) == 1 and not certain:
-                self.count(Opened(None, fitting[0]), self.ways[fitting[0]].count + 1, frame)
-                return opened
-            opened.direction = fitting[0] if len(fitting) == 1 else on_a_tie if fitting else None
-            if opened.direction is None:
-                self.forget()
-                return opened
-        return self.count(opened, self.ways[opened.direction].count_of(sequence), frame)
+            self.forget()
 
     def count(self, opened: Opened, count: int, frame: int) -> Opened:
         way = self.ways[opened.direction or "ul"]
-        if way.frame and count > way.count + 1 and (opened.mac_correct or count - way.count <= LONGEST_LOSS):
-            opened.lost, opened.lost_since = count - way.count - 1, way.frame
+        step = count - way.count
+        if step > 1 and way.frame and (opened.mac_correct or step <= LONGEST_LOSS):
+            opened.lost, opened.lost_since = step - 1, way.frame
         elif way.unprotected_attach and 1 < count % 256 <= LONGEST_LOSS:
             opened.lost, opened.lost_since = count % 256, way.unprotected_attach
-        elif not way.frame or count > way.count + 1:
+        elif step > 1 or not way.frame:
             way.first_frame = frame
         way.count, way.frame, way.unprotected_attach = count, frame, 0
         if opened.direction == "ul":
-            self.recent_uplink = (*self.recent_uplink[1 - _UPLINK_COUNTS_KEPT :], count)
+            self.recent_uplink = (*self.recent_uplink[_EARLIER_UPLINK_COUNTS], count)
         return opened

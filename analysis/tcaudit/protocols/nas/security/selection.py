@@ -121,11 +121,12 @@ class NasSecurity:
         opened = context.verified(message, direction, frame) if context.keys else None
         if opened is None:
             opened = self._unverified(message, direction, may_be_plain)
-            is_data = not opened.direction and (
-                message.kind == EMM_TRANSPORT
-                or messages.name_of(opened.payload or b"") == "ESM DATA TRANSPORT"
-            )
-            context.counts.place(opened, message.sequence, frame, data_on_a_tie if is_data else None)
+            counts = context.counts
+            if opened.direction is None:
+                on_a_tie = data_on_a_tie if _is_user_data(message, opened) else None
+                counts.find_direction(opened, message.sequence, frame, on_a_tie)
+            if opened.direction:
+                counts.count(opened, counts.ways[opened.direction].count_of(message.sequence), frame)
         if message.kind == EMM_TRANSPORT and opened.payload is not None:
             opened.payload = message.plain_message(opened.payload)
         elif not message.says_ciphered and has_ciphered_container(message):
@@ -235,6 +236,10 @@ class NasSecurity:
         for session in self._sink.keyring.sessions:
             if keys := keys_from_session(session, nr, ciphering, integrity):
                 yield keys
+
+
+def _is_user_data(message: Protected, opened: Opened) -> bool:
+    return message.kind == EMM_TRANSPORT or messages.name_of(opened.payload or b"") == "ESM DATA TRANSPORT"
 
 
 def _algorithms(selected: bytes, nr: bool) -> tuple[int, int]:
