@@ -28,7 +28,7 @@ class ExportedPdu(NamedTuple):
     source: tuple[bytes, int]
     destination: tuple[bytes, int]
     data: bytes
-    label: bytes = b""  # the text of the Protocol column
+    label: bytes = b""  # of a record from a text log
 
 
 def read_exported(packet: bytes) -> ExportedPdu:
