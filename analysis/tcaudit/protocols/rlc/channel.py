@@ -1,5 +1,6 @@
 """A logical channel: an RLC receiver for each direction."""
 
+from functools import lru_cache
 from typing import Any
 
 from tcaudit.model.timers import RADIO_LOG_LAG
@@ -11,6 +12,7 @@ from tcaudit.protocols.rlc.timers import RlcTimers
 from tcaudit.protocols.rlc.upper import Upper
 
 
+@lru_cache(maxsize=32)
 def usual_rlc(nr: bool, acknowledged: bool = True, sn_bits: int | None = None) -> RlcConfig:
     """An RLC configuration for a bearer that RRC did not show. An illegal SN length becomes the usual one."""
     lengths = ((12, 18) if acknowledged else (12, 6)) if nr else ((10, 16) if acknowledged else (10, 5))

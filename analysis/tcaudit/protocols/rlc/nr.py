@@ -5,10 +5,10 @@ from functools import cache
 
 from tcaudit.model.radio_positions import NO_SN
 from tcaudit.model.timers import RADIO_STALL
-from tcaudit.protocols.bounded import Recent, Reservation
+from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
 from tcaudit.protocols.rlc.receiver import RlcConfig, RlcReceiver, StatusBits
-from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole
+from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole, forget_oldest
 from tcaudit.protocols.rlc.timers import NEVER, UNKNOWN_REORDERING
 from tcaudit.protocols.rlc.ul_buffer import UNSEEN_START
 from tcaudit.protocols.rlc.upper import Upper
@@ -55,9 +55,9 @@ class NrReceiver(RlcReceiver[bytes]):
         self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
     ) -> None:
         super().__init__(config, downlink, upper, waits, from_start=from_start)
-        self._header = {6: 1, 12: 2}.get(self._sn_bits, 3)
+        self._header = (self._sn_bits + 7) // 8
         self._layouts = _layouts(self._header, acknowledged=self._acknowledged)
-        self._segments: Recent[int, _SduSegments] = Recent(_MAX_SEGMENTED_SDUS)
+        self._segments: dict[int, _SduSegments] = {}
         self._segment_frame = 0
 
     def put(self, pdu: bytes, frame: int, time: int) -> None:
@@ -90,9 +90,9 @@ class NrReceiver(RlcReceiver[bytes]):
             count, sdu if count < self.rx_next else b"", hash(sdu), frame, time, 0
         ):
             return
-        self._sent.append(
-            (count, frame, time, self.upper.receive(self.downlink, sdu, frame, time, number, began))
-        )
+        pdcp_count = self.upper.receive(self.downlink, sdu, frame, time, number, began)
+        if self.downlink:
+            self._sent.append((count, frame, time, pdcp_count))
 
     def read_status(self, status: bytes, time: int) -> None:
         if status[0] & 0x70 or len(status) < 3:
@@ -143,7 +143,9 @@ class NrReceiver(RlcReceiver[bytes]):
             and time - segments.time > UNKNOWN_REORDERING.longest + RADIO_STALL
         )
         if segments is None or stale or len(segments.reservations) >= _MAX_SEGMENTS:
-            segments = self._segments.keep(count, _SduSegments(time, began))
+            self._segments.pop(count, None)
+            segments = self._segments[count] = _SduSegments(time, began)
+            forget_oldest(self._segments, _MAX_SEGMENTED_SDUS)
             if not self._acknowledged and count >= self.rx_next:
                 self.rx_next = count + 1
                 for number, earlier in self._segments.items():

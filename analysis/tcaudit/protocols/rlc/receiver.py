@@ -11,6 +11,8 @@ from tcaudit.protocols.rlc.timers import UNKNOWN_REORDERING, RlcTimers
 from tcaudit.protocols.rlc.upper import Reset, Sent, Unacknowledged, Upper
 
 MAX_SDU_OCTETS = 65_536
+_UNKNOWN_TIMERS = RlcTimers()
+_NOT_KEPT: deque[Sent] = deque(maxlen=0)  # stays empty, so receivers can share it
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,14 +39,14 @@ class RlcReceiver(Reorder[Item]):
         self, config: RlcConfig, downlink: bool, upper: Upper, waits: Waits, *, from_start: bool
     ) -> None:
         super().__init__(config.sn_bits[downlink], downlink, waits, from_start=from_start)
-        self.timers = RlcTimers()
+        self.timers = _UNKNOWN_TIMERS
         self._acknowledged = config.acknowledged
         self._sn_bits = config.sn_bits[downlink]
         self.upper = upper
         self.stale_until = 0  # after a re-establishment, a report may still be about the PDUs from before ...
         self.stale_number: int | None = None  # ... and must then have this ACK_SN, where we know it
         self._as_the_ue = downlink and upper.carries_data
-        self._sent: deque[Sent] = deque(maxlen=MAX_HELD if downlink and config.acknowledged else 0)
+        self._sent: deque[Sent] = deque(maxlen=MAX_HELD) if downlink and config.acknowledged else _NOT_KEPT
         self._flags = 0  # all first octets since the last STATUS report
         self._ack_sn = 0  # ACK_SN, as a count
         self._ack_sn_time = 0

@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
-from tcaudit.protocols.bounded import Recent, Reservation
+from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, FlushReason, Waits
 from tcaudit.protocols.rlc.timers import RadioTimer
 
@@ -13,6 +14,13 @@ Item = TypeVar("Item")
 REMEMBERED = 256  # numbers whose content is known by its hash
 _MAX_SKIPPED = 1024
 _PDUS_OF_A_RESTART = 8
+
+
+def forget_oldest(table: dict[int, Item], limit: int) -> None:
+    """Bounds a plain dictionary. Most of a connection's stay empty, and cost far less than a `Recent`."""
+    if len(table) > limit:
+        for key in list(islice(table, len(table) - limit)):
+            del table[key]
 
 
 @dataclass(slots=True)
@@ -72,7 +80,7 @@ class Reorder(ABC, Generic[Item]):
         self._held: dict[int, Held[Item]] = {}
         self._first = self._last = 0  # of the counts that are held
         self._nacked: set[int] = set()  # the true receiver lacks these too
-        self._skipped: Recent[int, Hole | None] = Recent(_MAX_SKIPPED)
+        self._skipped: dict[int, Hole | None] = {}
         self._timer_started = 0  # when the reordering timer started
         self._rx_reord = 0  # the timer runs for the counts below this one
         self._outside_window = self._next_outside = 0
@@ -138,7 +146,9 @@ class Reorder(ABC, Generic[Item]):
 
     def _pass_over(self, until: int, hole: Hole | None) -> None:
         for count in range(max(self.rx_deliv, until - _MAX_SKIPPED), until):
-            self._skipped.keep(count, hole)
+            self._skipped.pop(count, None)
+            self._skipped[count] = hole
+        forget_oldest(self._skipped, _MAX_SKIPPED)
         if hole and not hole.until and until in self._held:
             hole.until = self._held[until].frame, self._held[until].time
         if hole and hole.missing is None:
