@@ -28,29 +28,30 @@ class Ladder:
     """Collects the steps of one UE, each with the UE's state after it."""
 
     def __init__(self, context: Context, state: UeState) -> None:
-        self._context = context
+        self._has_room = context.room.take
+        self._seconds = context.clock.seconds
         self._state = state
         self.recorded: list[Step] = []
 
     def add_message(self, frame: int, time: int, text: str, direction: Direction | None) -> None:
-        if self._context.room.take("steps"):
+        if self._has_room("steps"):
             self._add("message", frame, time, text, direction)
 
     def add_event(self, event: events.UeEvent, text: str) -> None:
-        if not (self.recorded and self.recorded[-1].text == text) and self._context.room.take("steps"):
+        if not (self.recorded and self.recorded[-1].text == text) and self._has_room("steps"):
             step = self._add("event", event.frame, event.time, text, None)
             step.signalled = _is_signalled(event)
             step.paging = isinstance(event, events.Connected) and event.paged
 
     def add_signal(self, signal: Signal) -> None:
-        if self._context.room.take("signals"):
+        if self._has_room("signals"):
             text = f"{signal.name}, {signal.detail}" if signal.detail else signal.name
             step = self._add("signal", signal.frame, signal.time, text, signal.direction)
             step.layer, step.weight = signal.layer, signal.weight
             step.paging = signal.name.upper() == "PAGING"
 
     def add_sdus(self, first: Sdu, last: Sdu, up: int, down: int) -> None:
-        if self._context.room.take("steps"):
+        if self._has_room("steps"):
             parts = [counted(count, f"{way} SDU") for count, way in ((down, "DL"), (up, "UL")) if count]
             direction: Direction | None = None if up and down else "dl" if down else "ul"
             step = self._add("sdus", first.frame, first.time, ", ".join(parts), direction)
@@ -63,7 +64,7 @@ class Ladder:
         return self.recorded
 
     def _add(self, kind: Kind, frame: int, time: int, text: str, direction: Direction | None) -> Step:
-        state, seconds = self._state, self._context.clock.seconds(time)
+        state, seconds = self._state, self._seconds(time)
         loop = f"mode {state.mode}" if state.loop == "closed" else state.loop
         connection = _STATE_TEXTS[state.access.connection]
         step = Step(kind, frame, seconds, "", text, direction, state.test_mode, loop, connection)

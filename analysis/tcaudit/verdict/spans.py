@@ -37,10 +37,11 @@ class Extents(Generic[Source]):
                 self._join(one)
 
     def end(self, started: Source, last: int) -> None:
-        for span in [one for one in self._running if one.source is started]:
-            self._running.remove(span)
-            span.last = max(span.first, min(span.last, last))
-            self._join(span)
+        for span in self._running.copy():
+            if span.source is started:
+                self._running.remove(span)
+                span.last = max(span.first, min(span.last, last))
+                self._join(span)
 
     def _join(self, span: Extent[Source]) -> None:
         ended = self.ended

@@ -11,6 +11,7 @@ from tcaudit.tracking.loop.session import LoopSession
 from tcaudit.tracking.observations import SizesInferred
 
 _RETURNS_TO_SETTLE = 64
+_NOTHING_BACK = Scaling(0)
 
 
 class SizeChoice:
@@ -38,7 +39,7 @@ class SizeChoice:
         buffer = LoopBuffer(bearer, Scaling(sizing.likely), ambiguous)
         self.sizings[buffer] = sizing
         loop_session.record_size(bearer.name, sizing.likely)
-        sizes = list(dict.fromkeys((sizing.likely, *sizing.others)))
+        sizes = dict.fromkeys((sizing.likely, *sizing.others))
         hidden = [form for bits in sizes for form in drb_sizes.hidden_header_forms(bearer, bits)]
         self.open[bearer.name] = [*map(Scaling, sizes), *hidden]
         return buffer
@@ -69,15 +70,17 @@ class SizeChoice:
 
     def conclude(self) -> SizesInferred | None:
         for buffer in self.sizings:
-            if not buffer.last_return and Scaling(0) in self.open.get(buffer.bearer.name, ()):
-                self._choose(buffer, Scaling(0))
+            if not buffer.last_return and _NOTHING_BACK in self.open.get(buffer.bearer.name, ()):
+                self._choose(buffer, _NOTHING_BACK)
         loop_session = self._loop_session
+        if not loop_session.sdus.dl or loop_session.close.is_umts:
+            return None
         guessed = {
             buffer: one
             for buffer, one in self.sizings.items()
             if one.others or one.inferred or buffer.scaling.hides_headers
         }
-        if not guessed or not loop_session.sdus.dl or loop_session.close.is_umts:
+        if not guessed:
             return None
         usual = all(
             buffer.scaling.bits == one.likely and (one.inferred or not one.others)

@@ -24,7 +24,10 @@ class RunningStatistics:
     def add(self, dl: Sdu, ul: Sdu) -> None:
         self.delays.append(ul.time - dl.time)
         self.ul_octets += len(ul.data)
-        self.last_ul, self._first_dl = max(self.last_ul, ul.time), min(self._first_dl, dl.time)
+        if ul.time > self.last_ul:
+            self.last_ul = ul.time
+        if dl.time < self._first_dl:
+            self._first_dl = dl.time
         if len(self.delays) >= SUMMED_EVERY:
             self._sum_up()
 

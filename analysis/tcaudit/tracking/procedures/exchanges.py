@@ -43,6 +43,7 @@ class Exchanges:
         self._schema = schema
         self._context = context
         self._state = state
+        self._guard = context.guard
         self._waiting: list[Request] = []
         self._ended: dict[int, Request] = {}  # by response type; a late response still matches
         self._repeating: set[int] = set()
@@ -110,7 +111,7 @@ class Exchanges:
     def emit_settled(self, now: int) -> None:
         for request in list(self._waiting):
             following = request.next_command
-            if following and now - following.event.time > self._context.guard:
+            if following and now - following.event.time > self._guard:
                 self._give_up(request, "", following.at)
 
     def heard_downlink(self) -> None:
@@ -129,7 +130,7 @@ class Exchanges:
 
     def finish(self, at: Mark) -> None:
         for request in list(self._waiting):
-            command, guard = request.command, max(self._context.guard, request.tt01)
+            command, guard = request.command, max(self._guard, request.tt01)
             waited = duration(max(0, at.time - command.event.time))
             reason = f"the capture ends {waited} after {command.name}, with no response yet"
             gap = self._capture_gap(at, GapKind.ENDED, reason)
@@ -150,8 +151,10 @@ class Exchanges:
         if not fitting:
             return self._ended.pop(kind, None)
         # Where the SS gave up and sent the command again, a single response is the second one's.
-        for request in fitting:
-            if request.next_command is None:
+        request = fitting[-1]
+        for one in fitting:
+            if one.next_command is None:
+                request = one
                 break
         for earlier in self._waiting[: self._waiting.index(request)]:
             if earlier not in fitting:
@@ -199,7 +202,7 @@ class Exchanges:
         command, context = request.command, self._context
         if context.last_clock_jump <= command.event.frame:
             self._state.round_trips.measure(command.event.time, reply.event.time)
-        limit = request.tt01 or context.guard
+        limit = request.tt01 or self._guard
         following = None if command.is_umts else request.next_command
         slow = reply.event.time - command.event.time > limit
         if (slow or following) and request.duty is not ResponseDuty.OPTIONAL:

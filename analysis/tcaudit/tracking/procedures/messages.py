@@ -86,8 +86,8 @@ class Control:
 
     @property
     def goes_the_wrong_way(self) -> bool:
-        message, shown = self.decoded.message, self.event.direction
-        return bool(message and shown and message.direction not in ("both", shown))
+        message = self.decoded.message
+        return message is not None and message.direction != self.direction and message.direction != "both"
 
     @property
     def is_insecure(self) -> bool:

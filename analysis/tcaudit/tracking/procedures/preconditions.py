@@ -80,12 +80,17 @@ def _bearer_to_loop(situation: Situation) -> Unmet | None:
     no_drb = state.bearers_complete and not state.looped_bearers
     no_session = state.sessions_complete and not state.sessions and not state.bearers
     fiveg = command.event.system == "5gs"
-    needed, missing = {
-        "A": ("two-way data radio bearer", no_drb or no_session),
-        "B": ("PDU session" if fiveg else "EPS bearer", no_session),
-        "C": ("MTCH", multicast.announced == 0 and not multicast.sdus and not fiveg),
-        **dict.fromkeys("124", ("two-way radio bearer", no_drb)),
-    }.get(command.mode, ("", False))
+    match command.mode:
+        case "A":
+            needed, missing = "two-way data radio bearer", no_drb or no_session
+        case "B":
+            needed, missing = "PDU session" if fiveg else "EPS bearer", no_session
+        case "C":
+            needed, missing = "MTCH", multicast.announced == 0 and not multicast.sdus and not fiveg
+        case "1" | "2" | "4":
+            needed, missing = "two-way radio bearer", no_drb
+        case _:
+            return None
     return Unmet(Precondition.BEARER_TO_LOOP, needed, state.session_frame) if missing else None
 
 

@@ -19,8 +19,10 @@ class RoundTrips:
 
     def allowance_for(self, round_trip: int) -> int:
         """How long a message or an SDU may take to the UE and back, given one more `round_trip`."""
-        return max(SHORTEST_ROUND_TRIP_ALLOWANCE, 2 * self.longest, 2 * round_trip) + self._clock.resolution
+        twice = 2 * (round_trip if round_trip > self.longest else self.longest)  # `max` is slower
+        allowance = twice if twice > SHORTEST_ROUND_TRIP_ALLOWANCE else SHORTEST_ROUND_TRIP_ALLOWANCE
+        return allowance + self._clock.resolution
 
     def measure(self, start: int, end: int) -> None:
-        if end - start <= LONGEST_ROUND_TRIP and not self.outages.touch(start, end):
-            self.longest = max(self.longest, end - start)
+        if self.longest < end - start <= LONGEST_ROUND_TRIP and not self.outages.touch(start, end):
+            self.longest = end - start

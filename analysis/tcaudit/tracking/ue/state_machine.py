@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Literal, TypeVar
 
 from tcaudit.model import access_states as table
@@ -15,6 +16,7 @@ from tcaudit.model.scope import Scope
 from tcaudit.model.tolerance import timer_tolerance
 
 _PERIODS_KEPT = 128
+_BAN_END = attrgetter("ban_end")
 _ROWS = {one: [row for row in table.TRANSITIONS if one in row[1]] for one in Trigger}
 # The states in which a trigger changes something. One that does so in any state is left out.
 _REACTING = {
@@ -67,7 +69,7 @@ class StateMachine:
 
     def expire(self, frame: int, now: int) -> None:
         while self._next_expiry <= now:
-            period = min(self.active.values(), key=lambda one: one.ban_end, default=None)
+            period = min(self.active.values(), key=_BAN_END, default=None)
             self._next_expiry = period.ban_end if period else NEVER
             if period and period.ban_end <= now:
                 self._on_expiry(period, AccessEvent(frame, period.ban_end, period.cause.ue, Trigger.EXPIRY))
@@ -90,10 +92,13 @@ class StateMachine:
         return None if state in table.CELL_STATES else state.row.timer[self.fiveg] or event.duration
 
     def _apply(self, event: AccessEvent, held: dict[AccessState, Period]) -> None:
-        is_in_none, fitting = held.keys().isdisjoint, []
+        is_in_none = held.keys().isdisjoint
+        fitting: list[tuple[list[Period], AccessState | None]] = []
         for states, _, target in _ROWS[event.trigger]:
-            if not (states and is_in_none(states)):
-                fitting.append((list(filter(None, map(held.get, states))), target))
+            if not states:
+                fitting.append(([], target))
+            elif not is_in_none(states):
+                fitting.append(([held[state] for state in states if state in held], target))
         for left, target in fitting:
             for period in left:
                 self._leave(period.state, event)
