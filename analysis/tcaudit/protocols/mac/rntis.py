@@ -125,6 +125,7 @@ class Cells:
             if link.ended is not None:
                 if now is None or abs(now - link.ended) > OLD_RNTI_LIFETIME:
                     self._forget(link)
+                    link.bearers.discard()
             elif now is None or abs(now - link.checked) > SILENT_CONNECTION_TIME:
                 del self._awake[link]
                 link.checked = 0

@@ -170,6 +170,14 @@ class RadioBearers:
             entity.finish()
         self.emit_unacknowledged()
 
+    def discard(self) -> None:
+        """Frees the bearers of a connection that has long ended. Their cycles would wait for a collection."""
+        self._waits.open.clear()
+        self._legs.discard()
+        for entity in (*self._srbs.values(), *self.drbs.values()):
+            vars(entity).clear()
+        self._srbs, self.drbs = {}, {}
+
     def emit_unacknowledged(self, *, but_for_reordering: bool = False) -> None:
         """The exemption must span an SDU's delivery, so it may wait until PDCP reordering has ended."""
         for drb in self.drbs.values():

@@ -120,6 +120,11 @@ class CellGroups:
             if channel.upper in without_master_leg:
                 self._remove(self.master, lcid)
 
+    def discard(self) -> None:
+        """Drops every channel, with no word to its bearer."""
+        for table in (self.master, self.secondary, self.source, self.reset, self._owners, self._released):
+            table.clear()
+
     def release_all_of(self, drb: DataBearer) -> None:
         for group in (self.master, self.secondary, self.source):
             for lcid in [lcid for lcid, channel in group.items() if self._owners.get(channel) is drb]:
