@@ -85,6 +85,7 @@ def test_a_fault_outside_a_gap_is_found(name, point, system):
 
 # Runs of other seeds, each with a meeting of gaps that the usual seeds lack.
 RARE_RUNS = {
+    "a suspension after a gap": "air lte B distinct 113450 resumption-rejected:obeys - outage",
     "a periodic update after a lost accept": "wire lte B identical 108432 still-updated:obeys - lost-frames",
     "identical SDUs discarded on two bearers": "air lte B identical 70007 discard-timer - -",
     "identical SDUs that no filter took": "wire lte B identical 104474 changing-filters - ciphering",

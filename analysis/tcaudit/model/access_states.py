@@ -265,7 +265,7 @@ TRANSITIONS: tuple[tuple[tuple[AccessState, ...], tuple[On, ...], AccessState | 
     (_ANY, (On.RRC_SET_UP, On.CONNECTED), _S.CONNECTED),
     ((_S.UNSEEN,), (On.TEST_COMMAND,), _S.CONNECTED),
     (_ANY, _ENDS, _S.IDLE),
-    ((_S.CONNECTED,), (On.SUSPENDED,), _S.INACTIVE),
+    ((_S.CONNECTED, _S.UNSEEN), (On.SUSPENDED,), _S.INACTIVE),
     ((_S.INACTIVE,), (On.RESUMED,), _S.CONNECTED),
     ((_S.CONNECTED,), (On.PERHAPS_RELEASED, On.SIGNALLING_GAP), _S.UNSEEN),
     ((_S.IDLE, _S.INACTIVE), (On.SIGNALLING_GAP,), _S.UNSEEN),
