@@ -1,31 +1,47 @@
 """Finds the log records of radio stacks and modems in UDP, and keeps a decoder for each source."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from tcaudit.protocols.mac.context_header import framing_of
-from tcaudit.protocols.mac.radio_log import RadioLogs
 from tcaudit.protocols.modem import gsmtap, qcsuper, ueransim
-from tcaudit.protocols.modem.log import Modem
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.sink import EventSink, LimitError
-from tcaudit.protocols.text.decoder import TextLogs
+
+if TYPE_CHECKING:
+    from tcaudit.protocols.mac.radio_log import RadioLogs
+    from tcaudit.protocols.modem.log import Modem
+    from tcaudit.protocols.text.decoder import TextLogs
 
 MAX_MODEMS = 1024
 _SCAT_LAYER_2_PORT = 47290
 
 
 class Logs:
-    """The decoders of MAC, RLC and PDCP logs, and one for each modem, made at its first record."""
+    """The decoders of radio, modem and text logs. Each is loaded at its first record."""
 
     def __init__(self, sink: EventSink, new_layer: Callable[[], NasLayer]) -> None:
-        self.radio = RadioLogs(sink, new_layer)
         self.gsmtap = gsmtap.Gsmtap(sink, self.modem)
-        self.text = TextLogs(sink, new_layer, self.modem)
         self._nr_records = qcsuper.NrRecords(sink, self.modem)
         self._simulation = ueransim.RadioLinkSimulation(sink, self.modem)
         self._sink = sink
         self._new_layer = new_layer
         self._modems: dict[object, Modem] = {}
+
+    @cached_property
+    def radio(self) -> RadioLogs:
+        from tcaudit.protocols.mac.radio_log import RadioLogs
+
+        return RadioLogs(self._sink, self._new_layer)
+
+    @cached_property
+    def text(self) -> TextLogs:
+        from tcaudit.protocols.text.decoder import TextLogs
+
+        return TextLogs(self._sink, self._new_layer, self.modem)
 
     def read_udp(self, addresses: bytes, ports: tuple[int, int], payload: bytes, cut: int) -> bool:
         """False when the payload is no log's. `addresses` is the source, then the destination."""
@@ -54,6 +70,8 @@ class Logs:
 
     def modem(self, origin: object) -> Modem:
         if origin not in self._modems:
+            from tcaudit.protocols.modem.log import Modem
+
             if len(self._modems) >= MAX_MODEMS:
                 raise LimitError(f"logs of more than {MAX_MODEMS:,} modems")
             self._modems[origin] = Modem(self._sink, self._new_layer())
@@ -62,6 +80,7 @@ class Logs:
         return self._modems[origin]
 
     def expire(self, now: int | None) -> None:
-        self.radio.expire(now)
+        if "radio" in vars(self):
+            self.radio.expire(now)
         for modem in self._modems.values():
             modem.nas.expire(now)

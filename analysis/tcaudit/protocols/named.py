@@ -15,7 +15,7 @@ from tcaudit.protocols.ip.packets import Packets
 from tcaudit.protocols.link_contents import IP_ETHER_TYPES, recognise_content
 from tcaudit.protocols.logs import Logs
 from tcaudit.protocols.mac.context_header import FRAMINGS, framing_of
-from tcaudit.protocols.modem.log import CHANNELS
+from tcaudit.protocols.modem.channels import CHANNELS
 from tcaudit.protocols.ran.dispatch import BARE_PROTOCOLS, CoreProtocols
 from tcaudit.protocols.sctp.decoder import Association
 from tcaudit.protocols.sink import EventSink, MalformedError

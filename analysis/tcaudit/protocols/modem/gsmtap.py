@@ -1,16 +1,21 @@
 """GSMTAP versions 2 and 3, as QCSuper, SCAT and Rayhunter write it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tcaudit.model.events import Direction
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.radio_positions import pack_clock
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.cursor import Cursor
-from tcaudit.protocols.modem.log import NO_NAS, Modem
+from tcaudit.protocols.modem.channels import NO_NAS
 from tcaudit.protocols.nas.codec.header import read_protected
 from tcaudit.protocols.sink import EventSink, MalformedError
+
+if TYPE_CHECKING:
+    from tcaudit.protocols.modem.log import Modem
 
 PORT = 4729
 _UPLINK_FLAG = 0x4000

@@ -6,22 +6,18 @@ from tcaudit.model.events import Direction
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.modem.channels import BROADCASTS, OF_ONE_UE
 from tcaudit.protocols.modem.connection import RrcConnection
 from tcaudit.protocols.nas.device_log import DeviceLog
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.nas.reader import signalling
-from tcaudit.protocols.rrc.access import Broadcast, RrcAccess
+from tcaudit.protocols.rrc.access import RrcAccess
 from tcaudit.protocols.rrc.dcch import is_of_no_use, read_rrc
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.rrc.segments import Segments
 from tcaudit.protocols.rrc.umts import UmtsRrc
 from tcaudit.protocols.sink import EventSink, MalformedError
 
-# Channels go by Wireshark's names, and NB-IoT's end in ".nb".
-_BROADCASTS: dict[str, Broadcast] = {"bcch.bch": "bch", "bcch.dl.sch": "bcch", "pcch": "pcch"}
-_OF_ONE_UE = ("dl.ccch", "dl.dcch", "ul.ccch", "ul.ccch1", "ul.dcch")
-NO_NAS = "no NAS"  # multicast and sidelink channels, and parts of a message that is also logged whole
-CHANNELS = (*_BROADCASTS, *_OF_ONE_UE)
 _RECORDS_REMEMBERED = 4096
 _AT_TEST_CONTROL = re.compile(rb"\+(CATM|CCUTLE)\s*=\s*\d", re.IGNORECASE)  # test mode and loop mode E
 
@@ -103,9 +99,9 @@ class Modem:
 
     def receive_rrc(self, data: bytes, channel: str, *, nr: bool, cut: bool) -> None:
         narrowband, channel = channel.endswith(".nb"), channel.removesuffix(".nb")
-        if channel not in _OF_ONE_UE:
-            if channel in _BROADCASTS and data and not cut:
-                self._access.broadcast(_BROADCASTS[channel], data, nr=nr, narrowband=narrowband)
+        if channel not in OF_ONE_UE:
+            if channel in BROADCASTS and data and not cut:
+                self._access.broadcast(BROADCASTS[channel], data, nr=nr, narrowband=narrowband)
             return
         downlink, dedicated = channel.startswith("dl"), channel.endswith("dcch")
         direction: Direction = "dl" if downlink else "ul"

@@ -1,11 +1,16 @@
 """Qualcomm's NR RRC record (log code 0xB821), which QCSuper writes as it is, for want of a GSMTAP type."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tcaudit.model.gaps import GapKind
-from tcaudit.protocols.modem.log import NO_NAS, Modem
+from tcaudit.protocols.modem.channels import NO_NAS
 from tcaudit.protocols.sink import EventSink
+
+if TYPE_CHECKING:
+    from tcaudit.protocols.modem.log import Modem
 
 PORT = 47928
 _BEFORE_MULTICAST = (

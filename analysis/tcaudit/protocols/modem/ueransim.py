@@ -1,13 +1,18 @@
 """UERANSIM's radio link simulation: RRC messages and IP packets between UE and gNB, each under one header."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from struct import Struct
+from typing import TYPE_CHECKING
 
 from tcaudit.model.events import Bearer, Bearers, Sdu
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
-from tcaudit.protocols.modem.log import Modem
 from tcaudit.protocols.sink import EventSink
+
+if TYPE_CHECKING:
+    from tcaudit.protocols.modem.log import Modem
 
 PORT = 4997  # the gNB's
 _MAGIC = b"\x03\x03"  # then the rest of the version, which starts with 3

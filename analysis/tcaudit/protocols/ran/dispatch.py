@@ -1,17 +1,18 @@
 """Pass each SCTP message to its protocol, which is found by port or PPID."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from tcaudit.model.gaps import GapKind
 from tcaudit.model.scope import Scope
 from tcaudit.protocols.gb.bssgp import Gb
 from tcaudit.protocols.gtpu.decoder import Gtpu
 from tcaudit.protocols.inter_rat import InterRatUes
-from tcaudit.protocols.mac.rntis import Cells
 from tcaudit.protocols.nas.layer import NasLayer
 from tcaudit.protocols.ran import ie_list
 from tcaudit.protocols.ran.connections import PDU_SESSION, Links
-from tcaudit.protocols.ran.f1ap import F1ap
 from tcaudit.protocols.ran.losses import Losses
 from tcaudit.protocols.ran.mobility import ServingLinks
 from tcaudit.protocols.ran.ngap import Ngap
@@ -20,6 +21,9 @@ from tcaudit.protocols.ran.s1ap import S1ap
 from tcaudit.protocols.ran.sigtran import Sigtran
 from tcaudit.protocols.sctp.associations import Association, AssociationEnd, Loss, Refusal
 from tcaudit.protocols.sink import EventSink, MalformedError
+
+if TYPE_CHECKING:
+    from tcaudit.protocols.ran.f1ap import F1ap
 
 _BY_PORT = {36412: "s1ap", 38412: "ngap", 38472: "f1ap", 2905: "m3ua", 29169: "rua"}
 _BY_PPID = {18: "s1ap", 60: "ngap", 62: "f1ap", 3: "m3ua", 19: "rua", 4: "SUA"}
@@ -58,13 +62,14 @@ class CoreProtocols:
         own, visits = (Links(sink, one, user_plane, "RAB", from_log=from_log) for one in (new_layer(), nas))
         ranap = Ranap(sink, own, visits, inter_rat, serving_links)
         self.gb = Gb(sink, new_layer(), inter_rat)
-        self._f1ap = F1ap(sink, Cells(sink, new_layer()))
+        self._new_layer = new_layer
+        self._f1ap: F1ap | None = None
         sigtran = Sigtran(sink, ranap.receive)
         # Each takes the association, the sender's address and the message.
         self._decoders: dict[str, Callable[[Association, bytes, bytes], None]] = {
             "s1ap": self._s1ap.receive,
             "ngap": self._ngap.receive,
-            "f1ap": lambda association, _, data: self._f1ap.receive(association, data),
+            "f1ap": lambda association, _, data: self._loaded_f1ap().receive(association, data),
             "ranap": lambda association, source, data: ranap.receive(association, 0, source, data),
             "m3ua": lambda association, _, data: sigtran.receive_m3ua(association, data),
             "rua": sigtran.receive_rua,
@@ -100,6 +105,14 @@ class CoreProtocols:
         if len(association.senders) == 1 and not association.is_two_way:
             losses.watch(association)
 
+    def _loaded_f1ap(self) -> F1ap:
+        if self._f1ap is None:  # it needs all radio layers, which take long to load
+            from tcaudit.protocols.mac.rntis import Cells
+            from tcaudit.protocols.ran.f1ap import F1ap
+
+            self._f1ap = F1ap(self._sink, Cells(self._sink, self._new_layer()))
+        return self._f1ap
+
     def _pass_over(self, protocol: str) -> None:
         if protocol in _HARMLESS:
             self._sink.harmless(f"SCTP with {protocol}")
@@ -116,13 +129,14 @@ class CoreProtocols:
         else:
             association.last_loss = max(association.last_loss, (report.shown or self._sink.now).frame)
             self._losses.lose(association, report)
-            self._f1ap.cells.lose(association, report.since, report.reason)
+            self._loaded_f1ap().cells.lose(association, report.since, report.reason)
 
     def expire(self, now: int | None) -> None:
         for association in list(self._losses.one_way):
             self._losses.look_at(association, now)
         self._gtpu.expire(now)
-        self._f1ap.cells.expire(now)
+        if self._f1ap:
+            self._f1ap.cells.expire(now)
         self.gb.expire(now)
 
     def _probe(self, data: bytes) -> str | None:
