@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from tcaudit.capture.formats import foreign
@@ -44,6 +43,8 @@ def readable_twice(path: str, stack: ExitStack) -> str:
     """A pipe is copied to a temporary file of the same name."""
     if path != STANDARD_INPUT and Path(path).is_file():
         return path
+    from tempfile import TemporaryDirectory
+
     with opened(path) as source:
         try:
             copy = Path(stack.enter_context(TemporaryDirectory(prefix="tcloop-")), Path(path).name)

@@ -1,7 +1,6 @@
 """Reads tcloop.toml: a lab's waivers, and the command line's options, spelled with underscores."""
 
 import re
-import tomllib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -161,6 +160,8 @@ def _as_text(value: Any) -> str:
 
 def _from_file(path: Path) -> tuple[list[_GivenSetting], list[Waiver], list[Path]]:
     text = without_code_fence(plain_characters(read_text(path)))
+    import tomllib
+
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -15,7 +15,7 @@ from tcaudit.tracking.procedures.preconditions import Unmet
 from tcaudit.tracking.ue.timeline import Access, Milestone
 
 
-@dataclass(slots=True, kw_only=True)
+@dataclass(eq=False, slots=True, kw_only=True)
 class Wait:
     """The times of the wait for one UL SDU or response."""
 
@@ -44,7 +44,7 @@ class Wait:
         return Wait(sent=since, ready=since, due=until, until=until, allowance=0)
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class MessageSent:
     """A test-control message that is malformed, unknown, unprotected or in the wrong direction."""
 
@@ -52,7 +52,7 @@ class MessageSent:
     case: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class PreconditionUnmet:
     """A command in a state for which the specification does not define it."""
 
@@ -61,7 +61,7 @@ class PreconditionUnmet:
     case: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Answered:
     """A response that took longer than `limit`, or came after the next command."""
 
@@ -74,7 +74,7 @@ class Answered:
     clock: str
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Unanswered:
     """A command that got no response."""
 
@@ -91,7 +91,7 @@ class Unanswered:
     case: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class UnmatchedResponse:
     """A response with no command before it."""
 
@@ -103,7 +103,7 @@ class UnmatchedResponse:
     cut_short: CaptureGap | None = None
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class BearerRefusedInTestMode:
     """The UE rejected a bearer while test mode was on."""
 
@@ -111,7 +111,7 @@ class BearerRefusedInTestMode:
     case: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class OpenLoopUplink:
     """An UL SDU in test mode while the loop is open."""
 
@@ -123,28 +123,28 @@ class OpenLoopUplink:
     case: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class LoopObservation:
     """Any observation about one loop."""
 
     loop_session: LoopSession
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class LoopEnded(LoopObservation):
     """All SDUs of the loop have been emitted."""
 
     end: Mark
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class ReleasedAfterExpiry(LoopObservation):
     """The connection was released in mode B after T_delay_modeB had expired."""
 
     at: Mark
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Unreturned(LoopObservation):
     """A DL SDU that was not looped back."""
 
@@ -161,7 +161,7 @@ class Unreturned(LoopObservation):
     identical_after: Sdu | None = None  # the counts show that the missing one was sent after this UL SDU
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class ReturnedChanged(LoopObservation):
     """An UL SDU with other octets than were expected for its DL SDU."""
 
@@ -176,7 +176,7 @@ class ReturnedChanged(LoopObservation):
     inferred_drb: int | None = None
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class ReturnedElsewhere(LoopObservation):
     """An UL SDU on another bearer than was expected."""
 
@@ -187,7 +187,7 @@ class ReturnedElsewhere(LoopObservation):
     flow_unknown: bool = False  # its QoS flow is none that was set up
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class ReturnedOnWrongDrb(LoopObservation):
     """An UL SDU on a DRB that SDAP does not map its QoS flow to."""
 
@@ -197,7 +197,7 @@ class ReturnedOnWrongDrb(LoopObservation):
     allowed: AllowedDrbs
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class EndMarkerMissing(LoopObservation):
     """A QoS flow moved to the DRB of `ul`, and its old DRB had no end marker by `end`."""
 
@@ -206,7 +206,7 @@ class EndMarkerMissing(LoopObservation):
     end: Mark
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class NotDiscarded(LoopObservation):
     """An UL SDU that was first sent later than its discardTimer allows."""
 
@@ -217,7 +217,7 @@ class NotDiscarded(LoopObservation):
     proven: bool  # the log shows that it waited in UL PDCP all that time
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class ReturnedOvertaken(LoopObservation):
     """An SDU that was looped back after a later one."""
 
@@ -227,7 +227,7 @@ class ReturnedOvertaken(LoopObservation):
     unique: bool  # no other SDU could be taken for it, or for the one that overtook it
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class UnmatchedUlSdu(LoopObservation):
     """An UL SDU that matches no DL SDU."""
 
@@ -239,14 +239,14 @@ class UnmatchedUlSdu(LoopObservation):
     gap: CaptureGap | None = None  # where the SDU itself shows that the capture lacks its DL SDU
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class NotIp(LoopObservation):
     """A DL SDU of mode B with no valid IP header."""
 
     dl: Sdu
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class DelayRan(LoopObservation):
     """T_delay_modeB as measured, from the first DL SDU to the first UL SDU."""
 
@@ -262,7 +262,7 @@ class DelayRan(LoopObservation):
     wait: Wait
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class DelayedAgain(LoopObservation):
     """An SDU that the UE held for another T_delay_modeB after the expiry."""
 
@@ -271,7 +271,7 @@ class DelayedAgain(LoopObservation):
     wait: Wait
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class FirstCopy(LoopObservation):
     """The first UL data of mode G or H."""
 
@@ -281,7 +281,7 @@ class FirstCopy(LoopObservation):
     tolerance: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class SizesInferred(LoopObservation):
     """The size that each bearer uses, where the capture shows no DRB identities."""
 
@@ -289,7 +289,7 @@ class SizesInferred(LoopObservation):
     consistent: bool  # with the sizes in CLOSE
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class CountsReported(LoopObservation):
     """The UE's packet counters."""
 
@@ -299,7 +299,7 @@ class CountsReported(LoopObservation):
     in_flight: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class FinalCount(LoopObservation):
     """The last MBMS packet count of a loop."""
 
@@ -308,7 +308,7 @@ class FinalCount(LoopObservation):
     sent: int
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class SidelinkSent(LoopObservation):
     """A sidelink SDU of a UE in mode E."""
 

@@ -132,7 +132,7 @@ class Finding:
         return self.severity == "error" or self.inconclusive
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, unsafe_hash=True, kw_only=True)  # as `Step`
 class SduPair:
     """One SDU's way through a loop. Sizes are octets; the side that was not seen is None."""
 
