@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -82,7 +83,8 @@ def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, 
                 while waiting and not lost and len(running) <= workers:
                     path = waiting.pop()
                     try:
-                        running[pool.submit(_audit_in_worker, path)] = path
+                        with _signals_held():
+                            running[pool.submit(_audit_in_worker, path)] = path
                     except BrokenProcessPool:
                         lost.append(path)
                 for future in wait(running, _WAKE_EVERY_S, FIRST_COMPLETED).done:
@@ -98,6 +100,19 @@ def _in_pool(waiting: list[str], job: Job, workers: int) -> Iterator[tuple[str, 
     yield from ((path, None) for path in lost)
 
 
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """A pool that is interrupted while it starts its workers cannot be shut down."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGINT, signal.SIGTERM, signal.SIGHUP))
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _audit_in_worker(path: str) -> CaptureResult:
     return _audit_one(path, _job_of_worker[0])
 
@@ -109,6 +124,8 @@ def _start_worker(job: Job) -> None:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, (signal.SIGTERM,))
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
