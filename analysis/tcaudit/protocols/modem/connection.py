@@ -7,7 +7,7 @@ from tcaudit.protocols.nas.device_log import DeviceLog
 from tcaudit.protocols.rrc.message import Kind, Rrc
 from tcaudit.protocols.sink import EventSink
 
-_LEAVING = {Kind.RELEASE: Leaving.RELEASED, Kind.LEAVE: Leaving.OUT_OF_SIGHT, Kind.SUSPEND: Leaving.POSSIBLE}
+LEAVING = {Kind.RELEASE: Leaving.RELEASED, Kind.LEAVE: Leaving.OUT_OF_SIGHT, Kind.SUSPEND: Leaving.POSSIBLE}
 
 
 class RrcConnection:
@@ -38,8 +38,8 @@ class RrcConnection:
             self._request = None
         elif kind in (Kind.SETUP, Kind.RESUME):
             self._open(anew=kind is Kind.SETUP)
-        elif kind in _LEAVING:
-            self._close(_LEAVING[kind])
+        elif kind in LEAVING:
+            self._close(LEAVING[kind])
             return
         elif kind is Kind.REESTABLISH_REJECT:
             self._close(Leaving.INFERRED)

@@ -71,7 +71,6 @@ class UeContext:
     fresh: bool = True  # nothing was seen of it before its current attach
     switched_off: bool = False
     supports_en_dc: bool = False
-    request_time: int | None = None
 
     @property
     def sessions(self) -> SessionTable:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field
 from functools import cache
 
+from tcaudit.model.clock import NEVER
 from tcaudit.model.radio_positions import NO_SN
 from tcaudit.model.timers import RADIO_STALL
 from tcaudit.protocols.bounded import Reservation
 from tcaudit.protocols.rlc.flush import MAX_HELD, Waits
 from tcaudit.protocols.rlc.receiver import RlcConfig, RlcReceiver, StatusBits
 from tcaudit.protocols.rlc.reorder import REMEMBERED, Hole, forget_oldest
-from tcaudit.protocols.rlc.timers import NEVER, UNKNOWN_REORDERING
+from tcaudit.protocols.rlc.timers import UNKNOWN_REORDERING
 from tcaudit.protocols.rlc.ul_buffer import UNSEEN_START
 from tcaudit.protocols.rlc.upper import Upper
 

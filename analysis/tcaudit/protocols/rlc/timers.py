@@ -15,8 +15,6 @@ from tcaudit.model.timers import (
     SRB_T_REORDERING,
 )
 
-NEVER = 1 << 80
-
 _MILLISECONDS = re.compile(r"ms(\d+)(?:dot(\d+))?")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from tcaudit.crypto.algorithms import NULL
+from tcaudit.model.clock import NEVER
 from tcaudit.model.events import Bearer, Bearers, FlowsMapped, Reconfigured
 from tcaudit.model.settings import RadioBearer
 from tcaudit.protocols.pdcp.drb import DataBearer
@@ -15,7 +16,6 @@ from tcaudit.protocols.rlc.flush import FlushReason, Waits
 from tcaudit.protocols.rlc.timers import (
     DEFAULT_SRB_TIMERS,
     NARROWBAND_TIMERS,
-    NEVER,
     UNKNOWN_REORDERING,
     RadioTimer,
 )

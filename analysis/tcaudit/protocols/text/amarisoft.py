@@ -12,6 +12,7 @@ from tcaudit.model.handles import Handle
 from tcaudit.model.scope import Scope
 from tcaudit.protocols import asn1
 from tcaudit.protocols.bounded import Recent
+from tcaudit.protocols.modem.connection import LEAVING
 from tcaudit.protocols.nas.codec import messages
 from tcaudit.protocols.nas.codec.header import read_protected
 from tcaudit.protocols.nas.directory import Connection
@@ -24,7 +25,6 @@ from tcaudit.protocols.text.rrc import networks_in, read_rrc_text
 from tcaudit.protocols.text.value_notation import parse_value
 
 _MAX_IDS = 20_000
-_LEAVING = {Kind.RELEASE: Leaving.RELEASED, Kind.LEAVE: Leaving.OUT_OF_SIGHT, Kind.SUSPEND: Leaving.POSSIBLE}
 _NO_DATA = "Capture S1 or NG with GTP-U, or MAC. To check signalling alone, log only RRC, S1AP, NGAP and NAS."
 _NO_OCTETS = "Log RRC, S1AP or NGAP with level=debug and max_size above 0, or NAS with payload=1."
 _MOVES = ("id-HandoverPreparation", "id-HandoverNotification", "id-PathSwitchRequest")
@@ -93,8 +93,8 @@ class AmarisoftLog:
         self._follow(logged, rrc, from_ue=label.direction == "ul" and label.channel.startswith("DCCH"))
 
     def _follow(self, logged: _LoggedUe, rrc: Rrc, *, from_ue: bool) -> None:
-        if rrc.kind in _LEAVING:
-            self._release(logged, _LEAVING[rrc.kind])
+        if rrc.kind in LEAVING:
+            self._release(logged, LEAVING[rrc.kind])
             for resume_id in rrc.resume_ids:
                 self._suspended.keep(resume_id, logged)
         elif rrc.kind is Kind.RESUME_REQUEST:
